@@ -1,0 +1,1 @@
+"""Day-ahead probabilistic electricity-load forecasts for many entities at once."""

@@ -1,0 +1,1 @@
+"""The day's step, and its fold over origins."""

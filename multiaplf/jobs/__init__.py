@@ -1,0 +1,1 @@
+"""What the flows and commands do to a workspace, free of Prefect."""

@@ -1,0 +1,101 @@
+"""The one interface that every model meets.
+
+Shapes: K entities, P = PAST steps before the origin, H leads, Q quantile levels.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import STEPS_PER_DAY
+
+Floats = NDArray[np.floating[Any]]
+State = dict[str, NDArray[Any]]
+"""Named arrays of numbers, booleans or text; never objects."""
+
+PAST = 35 * STEPS_PER_DAY
+"""Steps of history in every window. It is fixed, so a day's cost doesn't grow with history."""
+
+LATEST_ARRIVAL = 96
+"""Steps after its end within which a load is still learned: a delay of 72 hours, and a day until the next origin."""
+
+PARTS = ("level", "calendar", "weather", "surprise")
+
+
+class Day(IntFlag):
+    """What is special about a local date."""
+
+    WEEKEND = 1
+    HOLIDAY = 2
+    OBSERVED = 4  # a day off in lieu of a holiday; HOLIDAY is set too
+    BRIDGE = 8  # a lone working day between a holiday and another day off
+    BEFORE_HOLIDAY = 16  # working days only, as are the next two
+    AFTER_HOLIDAY = 32
+    YEAR_END = 64  # 24 December to 2 January
+    SPECIAL = 128  # one of the user's special days
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Each entity's own local calendar; every array is (K, P + H)."""
+
+    hour: NDArray[np.int8]
+    weekday: NDArray[np.int8]  # Monday is 0
+    day_of_year: NDArray[np.int16]
+    flags: NDArray[np.uint16]  # Day bits
+
+    @property
+    def day_off(self) -> NDArray[np.bool_]:
+        return (self.flags & int(Day.WEEKEND | Day.HOLIDAY)) > 0
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that was known at one origin. Column P is lead 1, the step that starts at the origin.
+
+    Origins come in order, usually a day (23 to 25 steps) apart. Arrays may be views of buffers that the next origin
+    overwrites: a model never writes to them, and copies what it keeps.
+    """
+
+    origin: int  # step number of column P
+    entities: tuple[str, ...]  # a new name has joined; a name that is gone has retired
+    loads: Floats  # (K, P); NaN where not yet known, missing or quarantined
+    weather: Mapping[str, Floats]  # (K, P + H) each; NaN where unknown; "temperature" is in °C
+    calendar: Calendar
+    outside: Mapping[str, Floats] = field(default_factory=dict)  # (K, H) forecasts made by others, by their name
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A distribution for each entity and lead; NaN for an entity about which the model can say nothing."""
+
+    mean: Floats  # (K, H)
+    std: Floats  # (K, H)
+    quantiles: Floats  # (K, H, Q), never decreasing along Q
+    covariance: Floats | None = None  # (H, K, K), from dense Gaussian models only
+
+
+class Model(Protocol):
+    """Built for a fixed number of leads; `learn` then `forecast` see the same window at each origin."""
+
+    def learn(self, window: Window) -> None:
+        """Learn each newly known hour once, and queue whatever must wait for its load."""
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        """Forecast every lead, leaving the state alone. The state doesn't depend on `levels`."""
+
+    def state(self) -> State:
+        """Everything learned, of a size that doesn't grow with history."""
+
+    def restore(self, state: State) -> None:
+        """Take up what `state` returned, exactly."""
+
+
+@runtime_checkable
+class Explaining(Protocol):
+    def explain(self, window: Window) -> Floats:
+        """The mean split into PARTS that add up to it, as (K, H, 4), leaving the state alone."""

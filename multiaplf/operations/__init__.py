@@ -1,0 +1,1 @@
+"""Health, alerts and backups."""

@@ -1,0 +1,1 @@
+"""The screen that judges each load against its entity's own history."""

@@ -1,0 +1,43 @@
+"""Settings from a file or from arguments, with errors that name the key."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from multiaplf.errors import InputError, NewerFormatError
+from multiaplf.settings.schema import SETTINGS_FORMAT, Settings
+
+Table = TypeVar("Table", bound=BaseModel)
+
+
+def validated(table: type[Table], values: dict[str, Any], where: str) -> Table:
+    try:
+        return table.model_validate(values)
+    except ValidationError as error:
+        causes = []
+        for fault in error.errors():
+            key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+            cause = "is required. Add it." if fault["type"] == "missing" else fault["msg"].removeprefix("Value error, ")
+            causes.append(f"{key}: {cause}" if key else cause)
+        raise InputError(f"{where}: " + "\n  ".join(dict.fromkeys(causes))) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path of the settings file.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: {error}. Correct it; the file must be TOML, saved as UTF-8.") from None
+    if isinstance(written := values.get("format"), int) and written > SETTINGS_FORMAT:
+        raise NewerFormatError(f"{path} has format {written}; this release reads {SETTINGS_FORMAT}. Upgrade multiaplf.")
+    return values
+
+
+def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
+    """The file's settings, if any, under those overrides that are not None."""
+    values = read_toml(path) if path else {}
+    values |= {key: value for key, value in overrides.items() if value is not None}
+    return validated(Settings, values, str(path) if path else "settings")

@@ -1,0 +1,47 @@
+"""The one interface that every source meets."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Protocol
+
+import pandas as pd
+
+from multiaplf.settings import Settings
+
+Table = Literal["loads", "weather", "forecasts"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a run or a backfill asks of a source. A source may return more hours than were asked for."""
+
+    table: Table
+    start: pd.Timestamp  # UTC; the first hour wanted
+    end: pd.Timestamp  # UTC; hours that start before this are wanted
+    settings: Settings
+    folder: Path  # the workspace, against which relative paths resolve
+    origin: pd.Timestamp | None = None  # of a daily run; None in a backfill
+    deadline: float | None = None  # on time.monotonic(); by then, return what has arrived
+    strict: bool = False  # raise InputError on bad rows, where a run sets them aside
+    seen: frozenset[str] = frozenset()  # fingerprints from earlier batches: that content need not be read again
+
+
+@dataclass
+class Batch:
+    """Hourly rows, each key once, with `timestamp` and `issued_at` in UTC and `entity` as text.
+
+    loads:      timestamp, entity, load (NaN for an empty reading), optionally partial (some of the hour is missing)
+    weather:    timestamp, numeric variables (temperature in °C), optionally entity (without it, all entities share
+                the rows) and issued_at (NaT for an observation)
+    forecasts:  timestamp, entity, mean, optionally issued_at
+    """
+
+    rows: pd.DataFrame
+    notes: list[str] = field(default_factory=list)  # what was inferred
+    problems: list[str] = field(default_factory=list)  # what was set aside, with place, cause and remedy
+    fingerprints: list[str] = field(default_factory=list)  # of content that was read without a problem
+
+
+class Source(Protocol):
+    def pull(self, request: Request) -> Batch:
+        """Raise SourceError or InputError if nothing can be had."""

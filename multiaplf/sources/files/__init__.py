@@ -1,0 +1,1 @@
+"""One reader for load and weather files."""
