@@ -1,1 +1,5 @@
-"""One reader for load and weather files."""
+"""One general reader for files and frames as people have them."""
+
+from multiaplf.sources.files.reader import read_bytes, read_frame, read_path
+
+__all__ = ["read_bytes", "read_frame", "read_path"]
