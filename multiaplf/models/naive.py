@@ -1,0 +1,102 @@
+"""The seasonal-naive model: the yardstick for skill scores, and the forecast of last resort."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.models.base import PAST, Floats, Forecast, State, Window
+from multiaplf.models.gaussian import gaussian_forecast
+from multiaplf.models.roster import former_rows, realign
+
+WEEK = 7 * STEPS_PER_DAY
+FIRST_GUESS = 0.25
+"""The standard deviation assumed before any error has been seen, as a share of the load."""
+
+_POOLED_DAYS = 7  # each hour of the day counts the variance over all hours as this many days of its own
+_OTHER_DAYS_BACK = sorted(range(1, PAST // STEPS_PER_DAY + 8), key=lambda days: (days % 7 != 0, days))[1:]
+
+
+class SeasonalNaive:
+    """Repeats the same local hour of a week earlier.
+
+    Where that load is unknown it takes an earlier week, then the same hour of the latest day that has it, then the last
+    load ever seen. Intervals are normal, as wide as that rule's errors were over the last four weeks.
+    """
+
+    def __init__(self, lead_count: int) -> None:
+        self._lead_count = lead_count
+        self._entities: tuple[str, ...] = ()
+        self._last_load: Floats = np.empty(0)
+
+    def learn(self, window: Window) -> None:
+        self._last_load = self._latest_loads(window)
+        self._entities = window.entities
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        mean = seasonal_loads(window, self._lead_count)
+        if np.isnan(mean).any():
+            mean = np.where(np.isnan(mean), self._latest_loads(window)[:, None], mean)
+        return gaussian_forecast(mean, np.sqrt(seasonal_variance(window.loads, mean)), levels)
+
+    def state(self) -> State:
+        return {"entities": np.array(self._entities, dtype=str), "last_load": self._last_load.copy()}
+
+    def restore(self, state: State) -> None:
+        self._entities = tuple(state["entities"].tolist())
+        self._last_load = state["last_load"].copy()
+
+    def _latest_loads(self, window: Window) -> Floats:
+        latest = window.loads[:, -1].astype(float)
+        if not np.isnan(latest).any():
+            return latest
+        latest = window.loads[np.arange(len(latest)), -1 - np.isnan(window.loads[:, ::-1]).argmin(axis=1)]
+        remembered = realign(self._last_load, former_rows(self._entities, window.entities), np.nan)
+        return np.where(np.isnan(latest), remembered, latest)
+
+
+def seasonal_loads(window: Window, lead_count: int) -> Floats:
+    """For each entity and lead, the load at that local hour on the best earlier day; NaN if no day has one."""
+    rows, columns = np.arange(len(window.entities))[:, None], PAST + np.arange(lead_count)
+    loads = _days_earlier(window, rows, columns, 7)
+    unknown = np.isnan(loads)
+    if unknown.any():
+        rows, leads = np.nonzero(unknown & ~np.isnan(window.loads).all(axis=1, keepdims=True))
+        for days in _OTHER_DAYS_BACK:
+            if not len(rows):
+                break
+            loads[rows, leads] = found = _days_earlier(window, rows, PAST + leads, days)
+            rows, leads = rows[np.isnan(found)], leads[np.isnan(found)]
+    return loads
+
+
+def seasonal_variance(loads: Floats, mean: Floats) -> Floats:
+    """The mean square of week-on-week changes at each lead's time of day, as (K, H).
+
+    An entity without a day's worth of those gets its day-on-day changes, and failing them a share of `mean`.
+    """
+    variance = _change_variance(loads, WEEK)
+    if (young := np.isnan(variance[:, 0])).any():
+        variance[young] = _change_variance(loads[young], STEPS_PER_DAY)
+    variance = variance[:, np.arange(mean.shape[1]) % STEPS_PER_DAY]
+    if young.any():
+        size = np.fmax.reduce(np.abs(mean), axis=1, keepdims=True)
+        variance = np.where(np.isnan(variance), (FIRST_GUESS * size) ** 2, variance)
+    return variance
+
+
+def _days_earlier(window: Window, rows: NDArray[np.intp], columns: NDArray[np.intp], days: int) -> Floats:
+    hour, half_day = window.calendar.hour, STEPS_PER_DAY // 2
+    source = columns - days * STEPS_PER_DAY
+    clock_change = (hour[rows, columns] - hour[rows, np.maximum(source, 0)] + half_day) % STEPS_PER_DAY - half_day
+    moved = source + clock_change
+    inside = (source >= 0) & (moved >= 0) & (moved < PAST)
+    return np.where(inside, window.loads[rows, moved % PAST], np.float64(np.nan))
+
+
+def _change_variance(loads: Floats, lag: int) -> Floats:
+    squares = np.square(loads[:, lag:] - loads[:, :-lag], dtype=float)
+    squares = squares.reshape(len(loads), (PAST - lag) // STEPS_PER_DAY, STEPS_PER_DAY)
+    counts, sums = (~np.isnan(squares)).sum(axis=1), np.fmax(squares, 0).sum(axis=1)
+    count = counts.sum(axis=1, keepdims=True)
+    pooled = sums.sum(axis=1, keepdims=True) / np.where(count >= STEPS_PER_DAY, count, np.nan)
+    return (sums + _POOLED_DAYS * pooled) / (counts + _POOLED_DAYS)
