@@ -1,10 +1,55 @@
-"""Where loads, weather and outside forecasts come from."""
+"""Where loads and weather come from: one table for each `kind` of source."""
 
-from typing import Literal
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, Literal, Self, get_args
+from urllib.parse import parse_qsl, urlsplit
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from multiaplf.settings.base import Section, suggestion
 from multiaplf.settings.reading import ReadOptions
+
+AEMO_REGIONS = ("NSW1", "QLD1", "SA1", "TAS1", "VIC1")
+WEATHER_VARIABLES = ("temperature", "dew_point", "irradiance", "wind_speed", "humidity", "cloud_cover")
+SECRET_NAME = re.compile(r"key$|token|secret|passw|pwd|signature|^sig$|credential", re.IGNORECASE)
+
+
+def _variable_name(name: str) -> str:
+    # The message leaves the value out: it may be the key itself, pasted into the wrong place.
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
+        raise ValueError("give the name of an environment variable, in capitals, and keep the secret in that variable.")
+    return name
+
+
+def _without_secret(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.password or any(SECRET_NAME.search(name) for name, _ in parse_qsl(parts.query)):
+        raise ValueError("holds a password or key, and settings are stored. Name an environment variable instead.")
+    return url
+
+
+def _web_address(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError("is no web address. Start it with https:// or http://.")
+    return _without_secret(url)
+
+
+def _one_of(what: str, choices: tuple[str, ...]) -> Callable[[Any], Any]:
+    def check(word: Any) -> Any:
+        if word not in choices:
+            hint = suggestion(str(word), choices)
+            raise ValueError(f"unknown {what} '{word}'.{hint} The {what}s are: {', '.join(choices)}.")
+        return word
+
+    return check
+
+
+VariableName = Annotated[str, AfterValidator(_variable_name)]
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+EiaCode = Annotated[str, Field(min_length=1), AfterValidator(str.upper)]
 
 
 class FileSource(ReadOptions):
@@ -12,5 +57,113 @@ class FileSource(ReadOptions):
     path: str = Field(description="A file, folder or glob, relative to the workspace.")
 
 
-LoadSource = FileSource
-WeatherSource = FileSource
+class _Addressed(ReadOptions):
+    url: Annotated[str, AfterValidator(_without_secret)] | None = None
+    url_env: VariableName | None = Field(None, description="Environment variable with a URL that holds a secret.")
+
+    @model_validator(mode="after")
+    def _has_one_address(self) -> Self:
+        if (self.url is None) == (self.url_env is None):
+            raise ValueError("give either url, or url_env for a URL that holds a password or key.")
+        return self
+
+
+class UrlSource(_Addressed):
+    kind: Literal["url"] = "url"
+    url: WebAddress | None = Field(None, description="A file's address; {day:%Y%m%d} stands for each day wanted.")
+
+    @field_validator("url")
+    @classmethod
+    def _only_day_is_filled_in(cls, url: str | None) -> str | None:
+        try:
+            (url or "").format(day=date.min)
+        except (LookupError, ValueError, AttributeError, TypeError):
+            raise ValueError("braces can hold only the day. Write {day:%Y%m%d}, or %7B and %7D for braces.") from None
+        return url
+
+
+class SqlSource(_Addressed):
+    kind: Literal["sql"] = "sql"
+    query: str = Field(min_length=1, description="A SELECT, in which :start and :end bound the hours wanted.")
+
+
+class PythonSource(ReadOptions):
+    kind: Literal["python"] = "python"
+    source: str = Field(description="module:name, or file.py:name in the workspace, of a class or object with pull().")
+
+    @field_validator("source")
+    @classmethod
+    def _names_an_object(cls, source: str) -> str:
+        place, _, name = source.rpartition(":")
+        if not place or not name.isidentifier():
+            raise ValueError(f"'{source}' names no object. Write module:name or file.py:name.")
+        return source
+
+
+class NyisoSource(Section):
+    kind: Literal["nyiso"] = "nyiso"
+    base_url: WebAddress = "https://mis.nyiso.com/public/csv"
+
+
+class AemoSource(Section):
+    kind: Literal["aemo"] = "aemo"
+    regions: tuple[Annotated[str, AfterValidator(_one_of("region", AEMO_REGIONS))], ...] = AEMO_REGIONS
+    base_url: WebAddress = "https://aemo.com.au/aemo/data/nem/priceanddemand"
+
+
+class EiaSource(Section):
+    kind: Literal["eia"] = "eia"
+    authority: EiaCode = Field(description="A balancing authority's code, such as PJM.")
+    subregions: bool = Field(False, description="Pull each of its sub-regions in place of the whole.")
+    names: dict[EiaCode, str] = Field(default_factory=dict, description="Entity names for EIA's codes.")
+    key_env: VariableName = "EIA_API_KEY"
+    base_url: WebAddress = "https://api.eia.gov/v2"
+
+    @field_validator("names")
+    @classmethod
+    def _names_are_distinct(cls, names: dict[str, str]) -> dict[str, str]:
+        if len(set(names.values())) < len(names):
+            raise ValueError("two codes have one name. Name them apart, and add them up with a group.")
+        return names
+
+
+class EntsoeSource(Section):
+    kind: Literal["entsoe"] = "entsoe"
+    zones: dict[str, str] = Field(min_length=1, description="Each entity's name, and its bidding zone's EIC code.")
+    key_env: VariableName = "ENTSOE_API_KEY"
+    base_url: WebAddress = "https://web-api.tp.entsoe.eu/api"
+
+    @field_validator("zones")
+    @classmethod
+    def _codes_are_eic(cls, zones: dict[str, str]) -> dict[str, str]:
+        for code in zones.values():
+            if not re.fullmatch(r"[0-9A-Z-]{16}", code):
+                raise ValueError(f"'{code}' is no EIC code. Give its 16 characters, as in DK1 = '10YDK-1--------W'.")
+        return zones
+
+
+class OpenMeteoSource(Section):
+    kind: Literal["open-meteo"] = "open-meteo"
+    variables: tuple[Annotated[str, AfterValidator(_one_of("variable", WEATHER_VARIABLES))], ...] = Field(
+        WEATHER_VARIABLES[:4]
+    )
+    key_env: VariableName | None = Field(None, description="Environment variable with the key of a paid plan.")
+    base_url: WebAddress | None = Field(None, description="A server of your own; {api} stands for each host's name.")
+
+
+def _by_kind(union: Any) -> BeforeValidator:
+    """Validate a table as its own kind alone, so that an error's path holds only the user's keys."""
+    tables = {table.model_fields["kind"].default: table for table in get_args(union)}
+    known = _one_of("kind", tuple(tables))
+
+    def choose(given: Any) -> Any:
+        return tables[known(given.get("kind", "file"))].model_validate(given) if isinstance(given, dict) else given
+
+    return BeforeValidator(choose)
+
+
+_Loads = FileSource | UrlSource | SqlSource | PythonSource | NyisoSource | AemoSource | EiaSource | EntsoeSource
+_Weather = FileSource | UrlSource | SqlSource | PythonSource | OpenMeteoSource
+
+LoadSource = Annotated[_Loads, Field(discriminator="kind"), _by_kind(_Loads)]
+WeatherSource = Annotated[_Weather, Field(discriminator="kind"), _by_kind(_Weather)]

@@ -1,0 +1,83 @@
+"""From a source's settings to its rows."""
+
+from hashlib import sha256
+from importlib import import_module
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from multiaplf.errors import InputError, SourceError
+from multiaplf.settings import sources as kinds
+from multiaplf.settings.schema import OutsideForecast
+from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.services.secrets import redacted
+
+Config = kinds.LoadSource | kinds.WeatherSource | OutsideForecast
+
+
+def pull(config: Config, request: Request) -> Batch:
+    """The source's rows for the request. No error, note or problem holds a key."""
+    if isinstance(config, kinds.FileSource | OutsideForecast):
+        return _read_files(config, request)
+    connector = import_module(f"multiaplf.sources.services.{config.kind.replace('-', '_')}")
+    name = describe(config)
+    try:
+        batch: Batch = connector.pull(config, request)
+    except (InputError, SourceError) as error:
+        kind, message = InputError if isinstance(error, InputError) else SourceError, redacted(f"{name}: {error}")
+    else:
+        batch.notes = [redacted(f"{name}: {note}") for note in dict.fromkeys(batch.notes)]
+        batch.problems = [redacted(f"{name}: {problem}") for problem in dict.fromkeys(batch.problems)]
+        return batch
+    # Raised out here, so that it is chained to no exception that knows a key.
+    raise kind(message)
+
+
+def describe(config: Config) -> str:
+    """A name without secrets. It changes with what is asked for, but not with a service's key or address."""
+    match config:
+        case OutsideForecast():
+            return f"{config.name} {config.path}"
+        case kinds.FileSource():
+            return config.path
+        case kinds.UrlSource():
+            return f"url {_address(config)}"
+        case kinds.SqlSource():
+            return f"sql {_address(config)} #{_digest(' '.join(config.query.split()))}"
+        case kinds.PythonSource():
+            return f"python {config.source}"
+        case kinds.NyisoSource():
+            return "nyiso"
+        case kinds.AemoSource():
+            return f"aemo {','.join(sorted(config.regions))}"
+        case kinds.EiaSource():
+            renamed = f" #{_digest(str(sorted(config.names.items())))}" if config.names else ""
+            return f"eia {config.authority}{' sub-regions' * config.subregions}{renamed}"
+        case kinds.EntsoeSource():
+            return f"entsoe {','.join(f'{name}={code}' for name, code in sorted(config.zones.items()))}"
+        case kinds.OpenMeteoSource():
+            return f"open-meteo {','.join(sorted(config.variables))}"
+
+
+def _read_files(config: kinds.FileSource | OutsideForecast, request: Request) -> Batch:
+    from multiaplf.sources.files import read_path
+
+    return read_path(
+        request.folder / Path(config.path).expanduser(),
+        request.table,
+        timezone=request.settings.timezone,
+        options=config,
+        strict=request.strict,
+        seen=request.seen,
+    )
+
+
+def _address(config: kinds.UrlSource | kinds.SqlSource) -> str:
+    if config.url is None:
+        return f"${config.url_env}"
+    # A query string may hold a key under a name that the settings didn't recognise.
+    query = urlsplit(config.url).query
+    return config.url.partition("?")[0] + (f"?#{_digest(query)}" if query else "")
+
+
+def _digest(text: str) -> str:
+    return sha256(text.encode()).hexdigest()[:8]

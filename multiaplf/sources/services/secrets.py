@@ -1,0 +1,50 @@
+"""Keys and passwords: read from the environment, and struck out of whatever a source says."""
+
+import os
+import re
+from contextlib import suppress
+from urllib.parse import parse_qsl, quote, quote_plus, unquote
+
+from multiaplf.errors import InputError
+from multiaplf.settings.sources import SECRET_NAME
+
+# Shorter values, such as `csv` in a query, are words of ordinary messages.
+SHORTEST_GUESSED_SECRET = 8
+
+_secrets: set[str] = set()
+
+
+def secret(variable: str, what: str) -> str:
+    value = os.environ.get(variable, "").strip()
+    if not value:
+        raise InputError(f"the environment variable {variable} is not set. Put {what} in it.")
+    if not value.isprintable():
+        raise InputError(f"the environment variable {variable} has a line break or the like in it. Put {what} in it.")
+    _secrets.add(value)
+    return value
+
+
+def secret_url(variable: str) -> str:
+    """The URL in that variable. Servers and drivers quote its parts, so each is a secret too."""
+    url = secret(variable, "the URL")
+    _secrets.update(re.findall(r"://[^:/]*:(.+)@", url))
+    with suppress(ValueError):
+        for name, value in parse_qsl(url.partition("?")[2]):
+            if SECRET_NAME.search(name) or len(value) >= SHORTEST_GUESSED_SECRET:
+                _secrets.add(value)
+    return url
+
+
+def redacted(text: str) -> str:
+    """`text` without the secrets read so far, or those that a user's own source is likely to have read."""
+    likely = {
+        value
+        for name, value in os.environ.items()
+        if SECRET_NAME.search(name) and len(value) >= SHORTEST_GUESSED_SECRET
+    }
+    spellings = {
+        spell(value, errors="replace") for value in _secrets | likely for spell in (quote, quote_plus, unquote)
+    }
+    for spelling in sorted(spellings | _secrets | likely, key=len, reverse=True):
+        text = text.replace(spelling, "***")
+    return text
