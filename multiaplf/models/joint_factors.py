@@ -1,0 +1,98 @@
+"""Correlations between entities, as factors made of their recent errors.
+
+Each of D past origins is one factor, so no K × K matrix is ever formed and every cost is linear in entities.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiaplf.models.base import Floats
+
+MEMORY = 120
+"""Origins whose errors are kept."""
+
+HALF_LIFE = 60.0
+RECENCY = (0.5 ** (np.arange(MEMORY) / HALF_LIFE)).astype(np.float32)
+
+FIRST_CORRELATION = 0.5
+"""Assumed until two entities have had an error in the same hour."""
+
+PRIOR_DAYS = 4.0
+"""The prior's weight at first. It fades exponentially: over thousands of entities, a trace of it would swamp the data."""
+
+TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Factors:
+    """At lead h, the correlation of entities i and j is
+
+    unit[i] unit[j] (Σ_d weight[d] errors[i, d] errors[j, d] + common[i] common[j] + own[i]² [i = j])
+    """
+
+    errors: Floats  # (K, H, D) over their root mean square, with gaps filled by what the other entities imply
+    size: Floats  # (K, H) that root mean square: 1 if the model's std is right
+    weight: Floats  # (H, D), 0 where no entity has an error
+    common: Floats  # (K, H) loading on one further factor, which stands in for what was never seen
+    own: Floats  # (K, H) loading on the entity's own noise, likewise
+    unit: Floats  # (K, H) makes the diagonal 1
+
+    def loadings(self) -> Floats:
+        """(H, K, D + 1): times its transpose, the correlation off the diagonal."""
+        factors = np.concatenate([self.errors * np.sqrt(self.weight), self.common[..., None]], axis=-1, dtype=float)
+        return (factors * self.unit[..., None]).transpose(1, 0, 2)
+
+    def take(self, rows: np.ndarray) -> "Factors":
+        return Factors(
+            self.errors[rows], self.size[rows], self.weight, self.common[rows], self.own[rows], self.unit[rows]
+        )
+
+
+def fit_factors(errors: Floats) -> Factors:
+    """Factors from standardised errors (K, H, D), newest first and NaN where unknown.
+
+    A gap is filled as if all pairs had the average correlation ρ: given n other errors that add up to m, its
+    expectation is ρm / (1 + (n − 1)ρ). The variance that this leaves unexplained goes to `common` and `own`.
+    """
+    gaps = np.isnan(errors)
+    missing = gaps.astype(np.float32)
+    errors = errors.copy()
+    errors[gaps] = 0
+    present = len(errors) - missing.sum(axis=0)
+    weight = RECENCY * (present > 0)
+    days = weight.sum(axis=-1)
+    unseen = _weighted_sum(missing, weight)
+    seen = np.maximum(days - unseen, 0)
+    power = np.square(errors) @ RECENCY
+    varies = power > TINY
+    size = np.sqrt(np.divide(power, seen, out=np.ones_like(power), where=varies))
+    errors /= size[..., None]
+
+    together = errors.sum(axis=0)
+    pairs = float(np.vdot(weight, present * (present - 1)))
+    products = float(np.vdot(weight, together * together)) - float(seen.sum(where=varies))
+    average = min(max(products / pairs, 0.0), 0.999) if pairs else FIRST_CORRELATION
+    gain = average / (1 + (present - 1) * average)
+    errors += missing * (gain * together)
+
+    prior = PRIOR_DAYS * np.exp(-days / PRIOR_DAYS)
+    common = average * (_weighted_sum(missing, weight * np.maximum(1 - gain * present, 0)) + prior)
+    own = (1 - average) * (unseen + prior) + ~varies * seen
+    variance = _weighted_sum(np.square(errors), weight) + common + own
+    return Factors(errors, size, weight, np.sqrt(common), np.sqrt(own), 1 / np.sqrt(variance))
+
+
+def lead_correlation(errors: Floats) -> Floats:
+    """(H, H) correlation of one entity's errors across leads, pooled over entities; 0.9 per step at first."""
+    lead_count = errors.shape[1]
+    leads = np.arange(lead_count)
+    paths = (np.nan_to_num(errors) * np.sqrt(RECENCY)).transpose(1, 0, 2).reshape(lead_count, -1)
+    moments = paths @ paths.T + PRIOR_DAYS * 0.9 ** np.abs(leads[:, None] - leads)
+    spread = np.sqrt(moments.diagonal())
+    return moments / spread / spread[:, None]
+
+
+def _weighted_sum(values: Floats, weight: Floats) -> Floats:
+    """Σ_d values[k, h, d] weight[h, d]"""
+    return np.vecdot(values, weight)
