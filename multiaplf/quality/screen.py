@@ -1,0 +1,163 @@
+"""The screen's memory from one origin to the next, and its choice of what needs a closer look."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.models.base import PAST, Floats, State
+from multiaplf.quality.faults import NEAR_ZERO, QUIET, RAISED, find_faults, find_wild, runs
+from multiaplf.quality.norms import Norm, measure
+from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
+
+WEEK = 7 * STEPS_PER_DAY
+LARGEST = 1e150  # readings are capped here, so that infinities can be subtracted and summed
+
+# What is remembered about each step of the window, with its value where nothing is.
+_BLANKS: dict[str, np.generic] = {
+    "loads": np.float64(np.nan),  # as last judged, without partial and rejected hours
+    "accepted": np.False_,
+    "faults": np.uint8(Verdict.OK),  # the screen's own findings
+    "verdicts": np.uint8(Verdict.OK),  # those, overlaid with partial hours and rulings
+}
+
+
+class Screen:
+    """Judges a pool's loads at each origin in turn. Each entity is judged on its own history alone.
+
+    When not `enabled`, only partial hours and the user's rulings count.
+    """
+
+    def __init__(self, enabled: bool = True) -> None:
+        self._enabled = enabled
+        self._origin = 0
+        self._entities: tuple[str, ...] = ()
+        self._memory: State = {name: np.full((0, PAST), blank) for name, blank in _BLANKS.items()}
+        self._norms: Values = np.empty((0, len(Norm._fields)))  # NaN until an entity has a week of loads
+
+    def state(self) -> State:
+        arrays = {"origin": np.array([self._origin]), "entities": np.array(self._entities, str), "norms": self._norms}
+        return {name: array.copy() for name, array in (arrays | self._memory).items()}
+
+    def restore(self, state: State) -> None:
+        self._origin = int(state["origin"][0])
+        self._entities = tuple(state["entities"].tolist())
+        self._norms = np.array(state["norms"], np.float64)
+        self._memory = {name: np.array(state[name], blank.dtype) for name, blank in _BLANKS.items()}
+
+    def verdicts_before(self, origin: int, entities: tuple[str, ...]) -> Codes:
+        """The verdicts that stand from the last origin, as (K, PAST) aligned to this one's window."""
+        return self._recall("verdicts", origin, entities)
+
+    def judge(
+        self, origin: int, entities: tuple[str, ...], loads: Floats, partial: Mask, rulings: NDArray[np.int8]
+    ) -> Codes:
+        """The verdict on each step of the window; OK where the load is unknown.
+
+        All arrays are (K, PAST). `loads` are raw; `rulings` are +1 where the user accepted, -1 where they rejected.
+        """
+        accepted, rejected = rulings > 0, rulings < 0
+        usable = np.clip(np.asarray(loads, np.float64), -LARGEST, LARGEST)
+        unknown = np.isnan(usable)
+        usable[rejected | (partial & ~accepted)] = np.nan
+
+        if self._enabled:
+            faults, norms = self._find(origin, entities, usable, accepted)
+        else:
+            faults, norms = np.zeros(usable.shape, np.uint8), np.full((len(entities), len(Norm._fields)), np.nan)
+
+        verdicts = faults.copy()
+        verdicts[partial] = Verdict.PARTIAL
+        verdicts[rejected] = Verdict.REJECTED
+        verdicts[accepted | unknown] = Verdict.OK
+        self._origin, self._entities, self._norms = origin, entities, norms
+        self._memory = {"loads": usable, "accepted": accepted, "faults": faults, "verdicts": verdicts}
+        return verdicts.copy()
+
+    def _find(self, origin: int, entities: tuple[str, ...], loads: Values, accepted: Mask) -> tuple[Codes, Values]:
+        """The faults and norms after this origin's new, late, revised and newly accepted hours."""
+        before, faults = self._recall("loads", origin, entities), self._recall("faults", origin, entities)
+        norms = self._rows(self._norms, entities, np.float64(np.nan)).copy()
+        changed = (loads != before) & ~(np.isnan(loads) & np.isnan(before))
+        ruled = accepted != self._recall("accepted", origin, entities)
+        changed |= ruled
+
+        new = np.isnan(norms[:, 0])
+        for row in np.flatnonzero(new):
+            faults[row], norms[row] = _judge_newcomer(loads[row], accepted[row])
+        doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
+        due = ~new & (origin // WEEK != self._origin // WEEK)
+        for row in np.flatnonzero(doubtful):
+            norm = Norm(*norms[row].tolist())
+            _revise(faults[row], find_faults(loads[row], accepted[row], norm), loads[row], changed[row])
+            # A load on the move needs its norm to keep up.
+            latest = loads[row, -STEPS_PER_DAY:]
+            due[row] |= ((latest > norm.high + norm.jump / 2) | (latest < norm.low - norm.jump / 2)).any()
+        if due.any():
+            norms[due] = _renewed(norms[due], loads[due], faults[due], accepted[due])
+        return faults, norms
+
+    def _recall(self, name: str, origin: int, entities: tuple[str, ...]) -> NDArray[Any]:
+        recalled = np.full((len(entities), PAST), _BLANKS[name])
+        elapsed = origin - self._origin
+        if 0 <= elapsed < PAST:
+            recalled[:, : PAST - elapsed] = self._rows(self._memory[name], entities, _BLANKS[name])[:, elapsed:]
+        return recalled
+
+    def _rows(self, array: NDArray[Any], entities: tuple[str, ...], blank: np.generic) -> NDArray[Any]:
+        """A remembered array with a row for each of `entities`."""
+        if entities == self._entities:
+            return array
+        places = {entity: row for row, entity in enumerate(self._entities)}
+        return np.vstack([array, np.full(array.shape[1], blank)])[[places.get(entity, -1) for entity in entities]]
+
+
+def _judge_newcomer(loads: Values, accepted: Mask) -> tuple[Codes, Values]:
+    """Judge every hour afresh until there is a week to measure a norm from, so no early mistake lasts."""
+    faults = find_wild(loads)
+    trusted = np.where((faults == Verdict.OK) | accepted, loads, np.nan)
+    if np.count_nonzero(~np.isnan(trusted)) < WEEK:
+        return faults, np.full(len(Norm._fields), np.nan)
+    norm = measure(trusted[None])[0]
+    return find_faults(loads, accepted, Norm(*norm.tolist())), norm
+
+
+def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mask:
+    """The entities in which a change might start, extend or end a fault. On most days there are none."""
+    first = max(int(changed.any(axis=0).argmax()) - 2, 0)
+    loads, changed = loads[:, first:], changed[:, first:]
+    norm = Norm(*norms.T[:, :, None])
+    sizes, moves = np.abs(loads), np.abs(loads[:, 1:] - loads[:, :-1])
+    floor = np.maximum(QUIET * norm.peak, NEAR_ZERO * np.maximum(norm.low, -norm.high))
+    odd = (sizes > RAISED * norm.peak) | (sizes < floor) | (loads * norm.high < 0) | (faults[:, first:] > 0)
+    odd[:, 1:] |= ~(moves <= norm.jump)  # which is also true beside a gap
+    odd[:, 2:] |= (moves[:, 1:] == 0) & (moves[:, :-1] == 0)
+    # A late or revised hour also bears on its neighbours.
+    near = changed.copy()
+    near[:, 1:] |= changed[:, :-1] & ~np.isnan(loads[:, 1:])
+    near[:, :-1] |= changed[:, 1:] & (faults[:, first:-1] > 0)
+    return (odd & near).any(axis=1)
+
+
+def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
+    """Take the new findings for each span that a change touches; other hours keep the verdict of their own time."""
+    unknown = np.isnan(loads)
+    disputed = (found != faults) & ~unknown
+    if disputed.any():
+        for start, stop in runs(changed | unknown | (faults > 0) | (found > 0)):
+            if changed[start:stop].any():
+                faults[start:stop] = found[start:stop]
+    faults[unknown] = Verdict.OK
+
+
+def _renewed(norms: Values, loads: Values, faults: Codes, accepted: Mask) -> Values:
+    """Norms measured afresh, except through a hold or a long gap: there the old norm is the only witness."""
+    trusted = np.where((faults == Verdict.OK) | accepted, loads, np.nan)
+    steps = np.arange(1, PAST + 1)
+    last_held = (steps * (is_held(faults) & ~accepted)).max(axis=1)
+    holding = (last_held > PAST - WEEK) & (last_held > (steps * accepted).max(axis=1))
+    ready = ~holding & ((~np.isnan(trusted)).sum(axis=1) >= WEEK)
+    if ready.any():
+        norms[ready] = measure(trusted[ready])
+    return norms
