@@ -33,10 +33,15 @@ class SeasonalNaive:
         self._entities = window.entities
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
-        mean = seasonal_loads(window, self._lead_count)
-        if np.isnan(mean).any():
-            mean = np.where(np.isnan(mean), self._latest_loads(window)[:, None], mean)
+        mean = self.guess(window, PAST + np.arange(self._lead_count))
         return gaussian_forecast(mean, np.sqrt(seasonal_variance(window.loads, mean)), levels)
+
+    def guess(self, window: Window, columns: NDArray[np.intp]) -> Floats:
+        """What the rule gives for these columns of the window, past or future."""
+        loads = _seasonal_loads(window, columns)
+        if np.isnan(loads).any():
+            return np.where(np.isnan(loads), self._latest_loads(window)[:, None], loads)
+        return loads
 
     def state(self) -> State:
         return {"entities": np.array(self._entities, dtype=str), "last_load": self._last_load.copy()}
@@ -54,21 +59,6 @@ class SeasonalNaive:
         return np.where(np.isnan(latest), remembered, latest)
 
 
-def seasonal_loads(window: Window, lead_count: int) -> Floats:
-    """For each entity and lead, the load at that local hour on the best earlier day; NaN if no day has one."""
-    rows, columns = np.arange(len(window.entities))[:, None], PAST + np.arange(lead_count)
-    loads = _days_earlier(window, rows, columns, 7)
-    unknown = np.isnan(loads)
-    if unknown.any():
-        rows, leads = np.nonzero(unknown & ~np.isnan(window.loads).all(axis=1, keepdims=True))
-        for days in _OTHER_DAYS_BACK:
-            if not len(rows):
-                break
-            loads[rows, leads] = found = _days_earlier(window, rows, PAST + leads, days)
-            rows, leads = rows[np.isnan(found)], leads[np.isnan(found)]
-    return loads
-
-
 def seasonal_variance(loads: Floats, mean: Floats) -> Floats:
     """The mean square of week-on-week changes at each lead's time of day, as (K, H).
 
@@ -82,6 +72,20 @@ def seasonal_variance(loads: Floats, mean: Floats) -> Floats:
         size = np.fmax.reduce(np.abs(mean), axis=1, keepdims=True)
         variance = np.where(np.isnan(variance), (FIRST_GUESS * size) ** 2, variance)
     return variance
+
+
+def _seasonal_loads(window: Window, columns: NDArray[np.intp]) -> Floats:
+    """For each entity and column, the load at that local hour on the best earlier day; NaN if no day has one."""
+    loads = _days_earlier(window, np.arange(len(window.entities))[:, None], columns, 7)
+    unknown = np.isnan(loads)
+    if unknown.any():
+        rows, places = np.nonzero(unknown & ~np.isnan(window.loads).all(axis=1, keepdims=True))
+        for days in _OTHER_DAYS_BACK:
+            if not len(rows):
+                break
+            loads[rows, places] = found = _days_earlier(window, rows, columns[places], days)
+            rows, places = rows[np.isnan(found)], places[np.isnan(found)]
+    return loads
 
 
 def _days_earlier(window: Window, rows: NDArray[np.intp], columns: NDArray[np.intp], days: int) -> Floats:

@@ -1,0 +1,279 @@
+"""The published recursions, made to live with late loads, gaps and entities that come and go.
+
+Shapes: the K entities, in order of name, form G groups of n that learn together. Multi-APLF has one group; APLF has K.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.models.base import LATEST_ARRIVAL, PAST, Calendar, Floats, Forecast, State, Window
+from multiaplf.models.gaussian import gaussian_forecast
+from multiaplf.models.naive import SeasonalNaive, seasonal_variance
+from multiaplf.models.published import features, prediction
+from multiaplf.models.published.regression import Cells, RegressionBank, Rule, outer
+from multiaplf.models.published.units import OUT_OF_SCALE, revised_units
+from multiaplf.models.roster import former_rows, realign
+
+READY_AFTER = 7
+"""Hours of a calendar type that an entity must have taught before its forecast for that type is the model's own."""
+
+_RIDGE = 1e-8  # share of each variance added to it, which keeps twin entities from making W1 + W2 singular
+_LEAST_VARIANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class _Variant:
+    joint: bool
+    transition_forgetting: float
+    observation_forgetting: float
+    trace_limit: float
+    gram_first: bool
+
+
+_VARIANTS = {
+    "multi-aplf": _Variant(True, 0.9, 0.9, 1e4, gram_first=False),
+    "multi-aplf-published": _Variant(True, 0.9, 0.9, 1e4, gram_first=True),
+    "aplf": _Variant(False, 0.2, 0.7, 10, gram_first=False),
+}
+
+
+@dataclass(frozen=True)
+class _Grouped:
+    """A window as the recursions see it."""
+
+    window: Window
+    types: NDArray[np.intp]  # (G, P + H)
+    loads: Floats  # (G, P, n), in each entity's unit
+    temperatures: Floats  # (G, P + H, n), in °F
+
+    def cells(self, columns: NDArray[np.intp]) -> Cells:
+        """Indexes a (G, C, ...) array as (G, len(columns), ...)."""
+        return np.arange(len(self.types))[:, None], self.types[:, columns]
+
+
+class MultiAplf:
+    """Adaptive probabilistic load forecasting, of all entities jointly or of each alone.
+
+    Each of 48 calendar types has a transition model (the loads given the last hour's) and an observation model (the
+    loads given the weather). Both are learned recursively, and a forecast fuses them hour by hour.
+
+    `variant` is "multi-aplf" (Theorem 1), "multi-aplf-published" (the order of updates in Algorithm 1) or "aplf".
+    A forgetting factor left out takes the value in that variant's paper.
+    """
+
+    def __init__(
+        self,
+        lead_count: int,
+        *,
+        variant: str,
+        transition_forgetting: float | None = None,
+        observation_forgetting: float | None = None,
+        correlation_threshold: float = 0.1,
+    ) -> None:
+        paper = _VARIANTS[variant]
+        self._lead_count, self._joint, self._threshold = lead_count, paper.joint, correlation_threshold
+        groups, size = (1, 0) if paper.joint else (0, 1)
+
+        def bank(forgetting: float, inputs: int) -> RegressionBank:
+            rule = Rule(forgetting, paper.trace_limit, paper.gram_first)
+            return RegressionBank(rule, groups, features.TYPE_COUNT, size, inputs)
+
+        self._transition = bank(transition_forgetting or paper.transition_forgetting, 1 + size)
+        self._observation = bank(observation_forgetting or paper.observation_forgetting, 1 + 2 * size)
+        self._naive = SeasonalNaive(lead_count)
+        self._entities: tuple[str, ...] = ()
+        self._origin = 0
+        self._units: Floats = np.empty(0)
+        self._learned = np.zeros((groups, PAST), dtype=bool)  # by column of the last window
+        self._temperature_sum: Floats = np.zeros((groups, features.TYPE_COUNT, size))
+        self._temperature_count: Floats = np.zeros((groups, features.TYPE_COUNT, size))
+
+    def learn(self, window: Window) -> None:
+        window = _in_name_order(window)
+        self._naive.learn(window)
+        self._admit(window)
+        if not window.entities:
+            return
+        data = self._grouped(window)
+        groups, columns = self._take_new_hours(data)
+        types = data.types[groups, columns]
+        # Hours of different types don't affect each other, so a day is one batch.
+        waiting = np.arange(len(groups))
+        while len(waiting):
+            _, first = np.unique(groups[waiting] * features.TYPE_COUNT + types[waiting], return_index=True)
+            self._learn_hours(data, groups[waiting[first]], columns[waiting[first]])
+            waiting = np.delete(waiting, first)
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        count, leads = len(window.entities), PAST + np.arange(self._lead_count)
+        rows = former_rows(self._entities, window.entities)
+        window = _in_name_order(window)
+        data = self._grouped(window)
+        means, covariances = self._run_forward(data)
+        mean = self._by_entity(means) * self._units[:, None]
+        covariance = covariances[0] if self._joint else covariances[:, :, 0, 0].T[:, :, None] * np.eye(count)
+        covariance = covariance * outer(np.nan_to_num(self._units))
+        unready = self._by_entity(self._unready(data.cells(leads)))
+        if unready.any():
+            naive = self._naive.guess(window, leads)
+            mean = np.where(unready, naive, mean)
+            covariance = prediction.set_apart(covariance, unready.T, seasonal_variance(window.loads, naive).T)
+        covariance = covariance[:, rows[:, None], rows]
+        return gaussian_forecast(mean[rows], np.sqrt(prediction.diagonal(covariance).T), levels, covariance)
+
+    def state(self) -> State:
+        own = {
+            "entities": np.array(self._entities, dtype=str),
+            "origin": np.array([self._origin]),
+            "units": self._units.copy(),
+            "learned": self._learned.copy(),
+            "temperature_sum": self._temperature_sum.copy(),
+            "temperature_count": self._temperature_count.copy(),
+        }
+        parts = self._parts().items()
+        return own | {f"{prefix}{name}": array for prefix, part in parts for name, array in part.state().items()}
+
+    def restore(self, state: State) -> None:
+        self._entities, self._origin = tuple(state["entities"].tolist()), int(state["origin"][0])
+        self._units, self._learned = state["units"].copy(), state["learned"].copy()
+        self._temperature_sum = state["temperature_sum"].copy()
+        self._temperature_count = state["temperature_count"].copy()
+        for prefix, part in self._parts().items():
+            part.restore({name.removeprefix(prefix): array for name, array in state.items() if name.startswith(prefix)})
+
+    def _parts(self) -> dict[str, RegressionBank | SeasonalNaive]:
+        return {"transition_": self._transition, "observation_": self._observation, "naive_": self._naive}
+
+    def _admit(self, window: Window) -> None:
+        """Bring the state to this window's entities and origin."""
+        rows = former_rows(self._entities, window.entities)
+        former_units = realign(self._units, rows, np.nan)
+        self._units = revised_units(former_units, window.loads)
+        rows[np.abs(self._units - former_units) > 0] = -1
+        if window.entities != self._entities or (rows < 0).any():
+            self._realign(rows)
+        elapsed = min(max(window.origin - self._origin, 0), PAST)
+        self._learned = np.hstack([self._learned[:, elapsed:], np.zeros((len(self._learned), elapsed), dtype=bool)])
+        self._entities, self._origin = window.entities, window.origin
+        self._observation.intercept_prior = len(rows) if self._joint else 1
+
+    def _realign(self, rows: NDArray[np.intp]) -> None:
+        axis = 2 if self._joint else 0
+        self._temperature_sum = realign(self._temperature_sum, rows, 0, axis)
+        self._temperature_count = realign(self._temperature_count, rows, 0, axis)
+        if self._joint:
+            first, second = (np.where(rows < 0, -1, start + rows) for start in (1, 1 + len(self._entities)))
+            self._transition.realign_members(rows, np.r_[0, first])
+            self._observation.realign_members(rows, np.r_[0, first, second])
+        else:
+            self._learned = realign(self._learned, rows, False)
+            self._transition.realign_groups(rows)
+            self._observation.realign_groups(rows)
+
+    def _grouped(self, window: Window) -> _Grouped:
+        types = (features.common_types if self._joint else features.own_types)(window.calendar)
+        loads = window.loads / self._units[:, None]
+        loads[np.abs(loads) > OUT_OF_SCALE] = np.nan
+        return _Grouped(window, types, self._by_group(loads), self._by_group(features.fahrenheit(window)))
+
+    def _by_group(self, values: np.ndarray) -> np.ndarray:
+        """(K, T) as (G, T, n)."""
+        return values.T[None] if self._joint else values[:, :, None]
+
+    def _by_entity(self, values: np.ndarray) -> np.ndarray:
+        """(G, T, n) as (K, T)."""
+        return values[0].T if self._joint else values[:, :, 0]
+
+    def _take_new_hours(self, data: _Grouped) -> tuple[NDArray[np.intp], ...]:
+        """The group and column of each hour to learn now. An hour waits for loads that may yet arrive."""
+        known = ~np.isnan(data.loads)
+        due = known.any(axis=2) & ~self._learned
+        due[:, 0] = False
+        recent = known[:, -LATEST_ARRIVAL - 1 :]
+        complete = (recent | ~recent.any(axis=1, keepdims=True)).all(axis=2)
+        due[:, -LATEST_ARRIVAL:] &= complete[:, 1:] & complete[:, :-1]
+        self._learned |= due
+        return np.nonzero(due)
+
+    def _learn_hours(self, data: _Grouped, groups: NDArray[np.intp], columns: NDArray[np.intp]) -> None:
+        cells = groups, data.types[groups, columns]
+        loads, previous = data.loads[groups, columns], data.loads[groups, columns - 1]
+        steps = np.where(np.isnan(previous), np.nan, loads)
+        if (np.isnan(previous).any(axis=1) & ~np.isnan(steps).all(axis=1)).any():
+            previous = np.where(np.isnan(previous), self._stand_ins(data, columns - 1)[0], previous)
+        self._transition.update(cells, features.with_intercept(previous), steps)
+
+        temperatures = data.temperatures[groups, columns]
+        measured = ~np.isnan(temperatures)
+        self._temperature_sum[cells] += np.where(measured, temperatures, 0)
+        self._temperature_count[cells] += measured
+        self._observation.update(cells, self._weather_inputs(cells, temperatures), loads)
+
+    def _weather_inputs(self, cells: Cells, temperatures: Floats) -> Floats:
+        count = self._temperature_count[cells]
+        return features.weather_inputs(temperatures, self._temperature_sum[cells] / np.where(count, count, np.nan))
+
+    def _unready(self, cells: Cells) -> NDArray[np.bool_]:
+        return self._transition.count[cells] < READY_AFTER
+
+    def _stand_ins(self, data: _Grouped, columns: NDArray[np.intp]) -> Floats:
+        """The loads expected without recent ones, as (G, T, n): M_r u_r, or the naive model's where that is unready."""
+        cells = data.cells(columns)
+        expected = self._observation.predict(cells, self._weather_inputs(cells, data.temperatures[:, columns]))
+        if (unready := self._unready(cells)).any():
+            naive = np.nan_to_num(self._naive.guess(data.window, columns) / self._units[:, None])
+            return np.where(unready, self._by_group(naive.clip(-OUT_OF_SCALE, OUT_OF_SCALE)), expected)
+        return expected
+
+    def _noise(self, bank: RegressionBank, cells: Cells) -> Floats:
+        covariance = prediction.drop_weak_correlations(bank.covariance[cells], self._threshold)
+        variances = prediction.diagonal(covariance)
+        variances += _RIDGE * variances + _LEAST_VARIANCE
+        return covariance
+
+    def _run_forward(self, data: _Grouped) -> tuple[Floats, Floats]:
+        """Means (G, H, n) and covariances (G, H, n, n), starting at the last load of the most delayed entity."""
+        start = PAST - 1 - np.isnan(data.loads[:, : -LATEST_ARRIVAL - 2 : -1]).argmin(axis=1).max()
+        columns = np.arange(start, PAST + self._lead_count)
+        cells = data.cells(columns)
+        expected, unready = self._stand_ins(data, columns), self._unready(cells)
+        coefficients = self._transition.coefficients[cells]
+        step_noise, weather_noise = self._noise(self._transition, cells), self._noise(self._observation, cells)
+        if unready.any():
+            coefficients[unready] = 0
+            coefficients[unready, 0] = expected[unready]
+            step_noise = prediction.set_apart(step_noise, unready, _LEAST_VARIANCE)
+            weather_noise = prediction.set_apart(weather_noise, unready, _LEAST_VARIANCE)
+        lowest, highest = self._plausible_range(data)
+
+        means, covariances = np.empty_like(expected), np.empty_like(step_noise)
+        mean, covariance = expected[:, 0], weather_noise[:, 0]
+        for step, column in enumerate(columns.tolist()):
+            if step:
+                mean, covariance = prediction.advance(mean, covariance, coefficients[:, step], step_noise[:, step])
+                mean, covariance = prediction.fuse(mean, covariance, expected[:, step], weather_noise[:, step])
+            if column < PAST:
+                mean, covariance = prediction.condition(mean, covariance, data.loads[:, column])
+            mean = np.minimum(np.maximum(mean, lowest), highest)
+            means[:, step], covariances[:, step] = mean, covariance
+        return means[:, PAST - start :], covariances[:, PAST - start :]
+
+    def _plausible_range(self, data: _Grouped) -> tuple[Floats, Floats]:
+        """The range of recent and of usual loads, widened by half on each side; nothing else bounds A's powers."""
+        usual = np.where(self._transition.count > 0, self._transition.mean_input[..., 1:], np.nan)
+        loads = np.concatenate([data.loads, usual], axis=1)
+        lowest, highest = np.fmin.reduce(loads, axis=1), np.fmax.reduce(loads, axis=1)
+        margin = (highest - lowest) / 2
+        return np.nan_to_num(lowest - margin), np.nan_to_num(highest + margin)
+
+
+def _in_name_order(window: Window) -> Window:
+    names = tuple(sorted(window.entities))
+    if names == window.entities:
+        return window
+    rows = former_rows(window.entities, names)
+    weather = {name: values[rows] for name, values in window.weather.items()}
+    calendar = Calendar(**{name: values[rows] for name, values in vars(window.calendar).items()})
+    return Window(window.origin, names, window.loads[rows], weather, calendar)
