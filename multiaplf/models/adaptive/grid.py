@@ -1,0 +1,67 @@
+"""A window laid out as whole days of each entity's own clock, so that "this hour yesterday" is one row up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.models.base import PAST, Day, Floats, Window
+
+DAYS = 21
+"""Days before the origin that features are made from."""
+
+NOW = DAYS * DAY
+"""The origin's column."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Arrays have a row for each entity, and a column for each local hour from DAYS before the origin."""
+
+    loads: Floats  # (K, NOW)
+    weather: dict[str, Floats]  # (K, NOW + H) each, as are the next three
+    weekday: NDArray[np.int8]
+    day_of_year: NDArray[np.int16]
+    flags: NDArray[np.uint16]
+    origin_hour: NDArray[np.intp]  # (K,)
+    lead_columns: NDArray[np.intp]  # (K, the window's leads): where each falls among the H local hours ahead
+
+    @property
+    def day_off(self) -> NDArray[np.bool_]:
+        return by_day((self.flags & int(Day.WEEKEND | Day.HOLIDAY)) > 0)
+
+
+def by_day(hourly: np.ndarray) -> np.ndarray:
+    """(..., hours) as (..., days, 24)."""
+    return hourly.reshape(*hourly.shape[:-1], -1, DAY)
+
+
+def clock_shift(hours: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
+    """How far the clock was put forward, if it moved by `hours` (modulo a day) in so many steps."""
+    return (hours - steps + DAY // 2) % DAY - DAY // 2
+
+
+def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Grid:
+    """The window's rows in this order. A skipped hour has no load, and a repeated one keeps one of its two."""
+    calendar = window.calendar
+    width = calendar.hour.shape[1]
+    origin_hour = calendar.hour[order, PAST].astype(np.intp)
+    wanted = np.arange(PAST - NOW, PAST + hours_ahead)
+    nearest = np.minimum(wanted, width - 1)
+    shift = clock_shift(calendar.hour[order].take(nearest, axis=1) - origin_hour[:, None], nearest - PAST)
+    columns = np.minimum(wanted - shift, width - 1)
+    cells = order[:, None] * width + columns
+    loads = window.loads.take(order[:, None] * PAST + np.minimum(columns[:, :NOW], PAST - 1)).astype(np.float64)
+    if shift.any():
+        loads[(calendar.hour.take(cells[:, :NOW]) - origin_hour[:, None] - wanted[:NOW]) % DAY != 0] = np.nan
+    leads = np.arange(width - PAST)
+    return Grid(
+        loads=loads,
+        weather={name: values.take(cells).astype(np.float32) for name, values in window.weather.items()},
+        weekday=calendar.weekday.take(cells),
+        day_of_year=calendar.day_of_year.take(cells),
+        flags=calendar.flags.take(cells),
+        origin_hour=origin_hour,
+        lead_columns=np.clip(leads + shift[:, NOW : NOW + len(leads)], 0, hours_ahead - 1),
+    )

@@ -1,0 +1,49 @@
+"""Saving, restoring and re-ordering whatever a part of the model has learned."""
+
+import copy
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.models.base import State
+
+
+class Learned:
+    """Its state is its public arrays, and the state of its public `Learned` attributes."""
+
+    shared: ClassVar[tuple[str, ...]] = ()
+    """Attributes that belong to the pool. All others have a row for each entity, zero for a newcomer."""
+
+    def _parts(self) -> dict[str, "np.ndarray | Learned"]:
+        public = {name: part for name, part in vars(self).items() if not name.startswith("_")}
+        return {name: part for name, part in public.items() if isinstance(part, np.ndarray | Learned)}
+
+    def state(self) -> State:
+        state: State = {}
+        for name, part in self._parts().items():
+            if isinstance(part, Learned):
+                state |= {f"{name}.{key}": array for key, array in part.state().items()}
+            else:
+                state[name] = part.copy()
+        return state
+
+    def restore(self, state: State) -> None:
+        for name, part in self._parts().items():
+            if isinstance(part, Learned):
+                prefix = f"{name}."
+                part.restore({key.removeprefix(prefix): state[key] for key in state if key.startswith(prefix)})
+            else:
+                setattr(self, name, np.array(state[name], order="C"))
+
+    def for_entities(self, rows: NDArray[np.intp]) -> Self:
+        """A copy with these rows, where -1 is a newcomer. The pool's parts are not copied."""
+        chosen = copy.copy(self)
+        for name, part in self._parts().items():
+            if name in self.shared:
+                continue
+            if isinstance(part, Learned):
+                setattr(chosen, name, part.for_entities(rows))
+            else:
+                setattr(chosen, name, np.concatenate([part, np.zeros((1, *part.shape[1:]), part.dtype)])[rows])
+        return chosen

@@ -1,0 +1,102 @@
+"""How each entity's load responds to the calendar and the weather at each local hour."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, TEMPERATURE
+from multiaplf.models.adaptive.grid import DAYS, by_day
+from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive.ridge import Sums, mix, solve
+from multiaplf.models.adaptive.tune import T
+from multiaplf.models.base import LATEST_ARRIVAL, Floats
+
+_OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
+_EARLIER = T("earlier", 0.85) ** np.arange(DAYS, dtype=np.float32)[::-1]
+_MEMORY = T("rmem", 0.999)
+_HOURS = np.arange(DAY)
+_APART = np.abs((_HOURS - _HOURS[:, None] + DAY // 2) % DAY - DAY // 2)
+_NEIGHBOURS = (T("rnb", 0.3) ** _APART * (_APART < 5)).astype(np.float32)
+
+
+class Response(Learned):
+    """Load and features are both taken as differences from earlier days, so that drift in level can't bias it."""
+
+    shared = ("pool_weights",)
+
+    def __init__(self) -> None:
+        self.sums = Sums((0, DAY), FURTHER.start)
+        self.pool_weights = np.zeros((DAY, FURTHER.start), np.float32)
+        self.own_weights = np.zeros((0, DAY, FURTHER.start), np.float32)
+        self.learned = np.zeros((0, _OPEN_DAYS * DAY), bool)
+        self.miss = np.zeros(0, np.float32)
+
+    def widen(self, feature_count: int) -> None:
+        """Make room for new weather columns."""
+        present = self.pool_weights.shape[-1]
+        if feature_count > present:
+            places = [present] * (feature_count - present)
+            self.sums.products = np.insert(np.insert(self.sums.products, places, 0, axis=-1), places, 0, axis=-2)
+            self.pool_weights = np.insert(self.pool_weights, places, 0, axis=-1)
+            self.own_weights = np.insert(self.own_weights, places, 0, axis=-1)
+
+    def _weights(self, origin_hour: NDArray[np.intp]) -> Floats:
+        """(F, K, 24), from the origin's hour on."""
+        hours = (origin_hour[:, None] + _HOURS) % DAY
+        weights = (self.pool_weights + self.own_weights)[np.arange(len(hours))[:, None], hours]
+        return np.ascontiguousarray(weights.transpose(2, 0, 1))
+
+    def predict(self, features: Floats, origin_hour: NDArray[np.intp]) -> Floats:
+        """The effects of the calendar, of temperature and of further weather, as (3, K, days, 24)."""
+        weights = self._weights(origin_hour)
+        return np.array(
+            [np.einsum("fkdh,fkh->kdh", features[of], weights[of]) for of in (CALENDAR, TEMPERATURE, FURTHER)]
+        )
+
+    def learn(self, features: Floats, loads: Floats, origin_hour: NDArray[np.intp], elapsed: NDArray[np.intp]) -> None:
+        """Learn the recent hours not learned yet; `elapsed` local hours have passed since the last call."""
+        entities, width = np.arange(len(loads))[:, None], self.learned.shape[1]
+        before = np.arange(width) + elapsed[:, None]
+        learned = self.learned[entities, np.minimum(before, width - 1)] & (before < width)
+        known = np.isfinite(loads)
+        fresh = by_day(known[:, -width:] & ~learned)
+        self.learned = learned | known[:, -width:]
+        known, loads = by_day(known), by_day(np.where(known, loads, 0))
+        weights = self._weights(origin_hour)
+        local = (_HOURS - origin_hour[:, None]) % DAY
+        for open_day in np.flatnonzero(fresh.any(axis=(0, 2))):
+            day = DAYS - _OPEN_DAYS + open_day
+            shares = known[:, : day + 1] * _EARLIER[-day - 1 :, None]
+            total = shares[:, :day].sum(axis=1)
+            shares /= -np.maximum(total, 1e-9)[:, None]
+            shares[:, day] = 1
+            rows = np.empty((len(features) + 1, len(loads), DAY), np.float32)
+            np.einsum("fkdh,kdh->fkh", features[:, :, : day + 1], shares, out=rows[:-1])
+            np.einsum("kdh,kdh->kh", loads[:, : day + 1], shares, out=rows[-1])
+            usable = fresh[:, open_day] & (total > 0)
+            miss = np.abs(rows[-1] - np.einsum("fkh,fkh->kh", rows[:-1], weights)) * usable
+            count = usable.sum(axis=1)
+            step = np.where(self.miss > 0, 0.05 / DAY, 1 / np.maximum(count, 1))
+            self.miss += step * (miss.sum(axis=1) - count * self.miss)
+            rows *= np.sqrt(usable * robust_weight(miss, self.miss[:, None], T("rrob", 2)))
+            rows = rows.transpose(1, 2, 0)[entities, local]
+            self.sums.products += np.einsum("khi,khj->khij", rows, rows)
+
+    def refit(self, days: int) -> None:
+        """Each entity's hour is drawn to the pool's weights for that hour, plus its own departure over all hours."""
+        gram, moment = self.sums.products[..., :-1, :-1], self.sums.products[..., -1, :-1]
+
+        def unexplained(weights: Floats) -> Floats:
+            return moment - (gram @ weights[..., None])[..., 0]
+
+        pool = mix(_NEIGHBOURS, self.sums.products.sum(axis=0))
+        self.pool_weights = solve(pool[:, :-1, :-1], pool[:, -1, :-1], T("rpa", 1))
+        departure = solve(gram.sum(axis=1), unexplained(self.pool_weights).sum(axis=1), T("rda", 5))[:, None]
+        self.own_weights = departure + solve(gram, unexplained(self.pool_weights + departure), T("ra", 1))
+        self.sums.products *= _MEMORY**days
+
+
+def robust_weight(miss: Floats, usual_miss: Floats, tolerance: float) -> Floats:
+    """Huber's weight, divided by the usual miss so that an erratic entity counts for less in the pool."""
+    usual_miss = np.maximum(usual_miss, 0.005)
+    return 0.03 * tolerance / np.maximum(miss, tolerance * usual_miss)
