@@ -40,7 +40,7 @@ def redacted(text: str) -> str:
     likely = {
         value
         for name, value in os.environ.items()
-        if SECRET_NAME.search(name) and len(value) >= SHORTEST_GUESSED_SECRET
+        if SECRET_NAME.search(name) and len(value) >= SHORTEST_GUESSED_SECRET and not name.endswith("PWD")
     }
     spellings = {
         spell(value, errors="replace") for value in _secrets | likely for spell in (quote, quote_plus, unquote)

@@ -1,0 +1,53 @@
+"""Demand in Australia's National Electricity Market: a file for each region and month."""
+
+from datetime import timedelta, timezone
+from functools import partial
+from http import HTTPStatus
+
+import pandas as pd
+
+from multiaplf.settings.sources import AemoSource
+from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.services.pieces import Piece, csv_columns, empty, gather, hourly_loads, past_end
+from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.web import Reply, Web, connect
+
+LIMIT = RateLimit(5, seconds=1)
+MARKET_TIME = timezone(timedelta(hours=10))  # in every region, all year
+FIRST_FIVE_MINUTE_MONTH = pd.Period("2021-10", "M")
+
+
+def pull(config: AemoSource, request: Request) -> Batch:
+    first, last = (stamp.tz_convert(MARKET_TIME).tz_localize(None) for stamp in (request.start, past_end(request)))
+    months = pd.period_range(first, last - pd.Timedelta(minutes=1), freq="M")
+    with connect(request.deadline, LIMIT) as web:
+        pieces = [
+            Piece(_file(month, region), partial(_fetch, web, config, request, month, region))
+            for month in months
+            for region in config.regions
+        ]
+        return gather(pieces, request)
+
+
+def _file(month: pd.Period, region: str) -> str:
+    return f"PRICE_AND_DEMAND_{month.strftime('%Y%m')}_{region}.csv"
+
+
+def _fetch(web: Web, config: AemoSource, request: Request, month: pd.Period, region: str) -> Batch:
+    name = _file(month, region)
+    step = pd.Timedelta(minutes=5 if month >= FIRST_FIVE_MINUTE_MONTH else 30)
+
+    def parse(reply: Reply) -> pd.DataFrame | None:
+        if reply.status == HTTPStatus.NOT_FOUND:
+            return None
+        content = reply.accepted("AEMO turns scripts away at times; download the file by hand and read it as a file.")
+        table = csv_columns(content, ("REGION", "SETTLEMENTDATE", "TOTALDEMAND"))
+        ends = pd.to_datetime(table["SETTLEMENTDATE"].str.replace("/", "-"), format="ISO8601")
+        starts = ends.dt.tz_localize(MARKET_TIME).dt.tz_convert("UTC") - step
+        load = pd.to_numeric(table["TOTALDEMAND"].str.strip()).astype(float)
+        return pd.DataFrame({"timestamp": starts, "entity": table["REGION"], "load": load})
+
+    readings = web.get(f"{config.base_url.rstrip('/')}/{name}", parse)
+    if readings is None:
+        return empty("loads", f"{name}: not published.")
+    return hourly_loads(readings, step, name, request)

@@ -1,0 +1,83 @@
+"""Hourly demand of a US balancing authority or its sub-regions, from the Energy Information Administration."""
+
+import json
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from multiaplf.errors import SourceError
+from multiaplf.settings.sources import EiaSource
+from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.services.pieces import Piece, empty, gather, hourly_loads, past_end, spans
+from multiaplf.sources.services.secrets import secret
+from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.web import Reply, Web, connect
+
+LIMIT = RateLimit(2, seconds=1)
+PAGE_ROWS = 5000
+SPAN_DAYS = 31
+HOUR = pd.Timedelta(hours=1)
+PERIOD = "%Y-%m-%dT%H"  # UTC, and the END of the hour
+
+
+def pull(config: EiaSource, request: Request) -> Batch:
+    key = secret(config.key_env, "your free key from eia.gov/opendata")
+    with connect(request.deadline, LIMIT, key) as web:
+        pieces = [
+            Piece(f"{start:%Y-%m-%d} to {end:%Y-%m-%d}", partial(_fetch, web, config, request, start, end))
+            for start, end in spans(request.start, past_end(request), SPAN_DAYS)
+        ]
+        return gather(pieces, request)
+
+
+def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
+    # Rows published between two pages can shift the later one, so a wrong count gets a second reading.
+    for _ in range(2):
+        readings, total = _pages(web, config, start, end)
+        if (count := len(readings.drop_duplicates(["timestamp", "entity"]))) == total:
+            break
+    else:
+        raise SourceError(f"the pages hold {count} distinct rows of a stated {total}. Try again later.")
+    if not total:
+        return empty("loads", f"no rows from {start:%Y-%m-%d}. If there should be, check authority and subregions.")
+    return hourly_loads(readings, HOUR, f"EIA {config.authority}", request)
+
+
+def _pages(web: Web, config: EiaSource, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.DataFrame, int]:
+    if config.subregions:
+        route, columns, facets = "region-sub-ba-data", ("subba", "parent"), {"parent": config.authority}
+    else:
+        route, columns, facets = "region-data", ("respondent", "type"), {"respondent": config.authority, "type": "D"}
+    query: dict[str, Any] = {"frequency": "hourly", "data[0]": "value", "length": PAGE_ROWS}
+    query |= {"start": (start + HOUR).strftime(PERIOD), "end": end.strftime(PERIOD)}
+    query |= {f"facets[{facet}][]": value for facet, value in facets.items()}
+    # Pages overlap unless the order is fixed by the whole key.
+    for rank, column in enumerate(("period", *columns)):
+        query |= {f"sort[{rank}][column]": column, f"sort[{rank}][direction]": "asc"}
+
+    url = f"{config.base_url.rstrip('/')}/electricity/rto/{route}/data/"
+    pages, offset, total = [], 0, 1
+    while offset < total:
+        page, total = web.get(url, partial(_page, config, columns[0], offset), query | {"offset": offset})
+        pages.append(page)
+        offset += len(page)
+        if page.empty or (len(pages) > 1 and page.equals(pages[-2])):
+            break
+    return pd.concat(pages, ignore_index=True), total
+
+
+def _page(config: EiaSource, code_column: str, offset: int, reply: Reply) -> tuple[pd.DataFrame, int]:
+    response = json.loads(reply.accepted(f"Check the key in {config.key_env}, and authority."))["response"]
+    rows, total = response["data"], int(response["total"])
+    if not rows and offset < total:
+        raise ValueError(f"an empty page at row {offset} of {total}")
+    if units := {row["value-units"] for row in rows} - {"megawatthours"}:
+        raise ValueError(f"values in {units.pop()}")
+    codes = [str(row[code_column]) for row in rows]
+    page = {
+        "timestamp": pd.to_datetime([row["period"] for row in rows], format=PERIOD, utc=True) - HOUR,
+        "entity": pd.array([config.names.get(code.upper(), code) for code in codes], dtype="str"),
+        "load": pd.to_numeric(pd.Series([row["value"] for row in rows])).astype(float),
+    }
+    return pd.DataFrame(page), total

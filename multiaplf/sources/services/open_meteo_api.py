@@ -1,0 +1,127 @@
+"""One request to Open-Meteo: from its values at points to each site's values for our hours."""
+
+import json
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from multiaplf.settings.schema import Location
+from multiaplf.settings.sources import OpenMeteoSource
+from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.web import Reply, Web
+
+Sites = dict[str, tuple[Location, ...]]
+
+LIMIT = RateLimit(550, seconds=60)  # the free plan allows 600
+HOUR = pd.Timedelta(hours=1)
+
+
+class Variable(NamedTuple):
+    name: str
+    unit: str
+    stamped_after: pd.Timedelta = pd.Timedelta(0)  # from the start of our hour to the stamp that describes it
+
+
+VARIABLES = {
+    "temperature": Variable("temperature_2m", "°C"),
+    "dew_point": Variable("dew_point_2m", "°C"),
+    "irradiance": Variable("shortwave_radiation", "W/m²", HOUR),
+    "wind_speed": Variable("wind_speed_10m", "km/h"),
+    "humidity": Variable("relative_humidity_2m", "%"),
+    "cloud_cover": Variable("cloud_cover", "%"),
+}
+
+
+class Api:
+    def __init__(self, web: Web, config: OpenMeteoSource) -> None:
+        self._web, self._config = web, config
+        self._variables = {name: VARIABLES[name] for name in ("temperature", *config.variables)}
+
+    def weather(
+        self, host: str, sites: Sites, hours: pd.DatetimeIndex, ages: NDArray[np.int64], issued_at: Any
+    ) -> list[pd.DataFrame]:
+        """Each site's rows for `hours`, from runs `ages` days old; age 0 is the host's own value."""
+        points = list(dict.fromkeys((place.latitude, place.longitude) for site in sites.values() for place in site))
+        fields = {
+            (name, age): variable.name + (f"_previous_day{age}" if age else "")
+            for name, variable in self._variables.items()
+            for age in np.unique(ages)
+        }
+        tables = self._request(
+            host, points, {field: VARIABLES[name].unit for (name, _), field in fields.items()}, hours
+        )
+
+        values = np.full((len(points), len(hours), len(self._variables)), np.nan)
+        for (name, age), field in fields.items():
+            stamps = hours[ages == age] + VARIABLES[name].stamped_after
+            values[:, ages == age, list(self._variables).index(name)] = _at(tables[field], stamps).T
+
+        frames = []
+        for entity, site in sites.items():
+            own = values[[points.index((place.latitude, place.longitude)) for place in site]]
+            mean = np.ma.average(np.ma.masked_invalid(own), axis=0, weights=[place.weight for place in site])
+            keys = pd.DataFrame({"timestamp": hours.as_unit("us"), "entity": entity})
+            keys["issued_at"] = pd.Series(issued_at, index=keys.index, dtype="datetime64[us, UTC]")
+            keys[list(self._variables)] = mean.filled(np.nan).round(3)
+            frames.append(keys.dropna(subset=list(self._variables), how="all"))
+        return frames
+
+    def _request(
+        self, host: str, points: list[tuple[float, float]], units: dict[str, str], hours: pd.DatetimeIndex
+    ) -> dict[str, pd.DataFrame]:
+        first, last = hours.min(), (hours.max() + HOUR).ceil("h")
+        query = {
+            "latitude": ",".join(f"{latitude:.4f}" for latitude, _ in points),
+            "longitude": ",".join(f"{longitude:.4f}" for _, longitude in points),
+            "hourly": ",".join(units),
+            "start_date": f"{first:%Y-%m-%d}",
+            "end_date": f"{last:%Y-%m-%d}",
+            # A named zone would get the offset in force today on every row, whatever its season.
+            "timezone": "GMT",
+            "timeformat": "unixtime",
+        }
+        days = (last.date() - first.date()).days + 1
+        cost = len(points) * max(1, len(units) / 10 * max(1, days / 14))
+        return self._web.get(self._url(host), partial(self._tables, len(points), units), query, cost)
+
+    def _url(self, host: str) -> str:
+        public = f"https://{'customer-' if self._config.key_env else ''}{{api}}.open-meteo.com"
+        base = (self._config.base_url or public).replace("{api}", host).rstrip("/")
+        return f"{base}/v1/{'archive' if host == 'archive-api' else 'forecast'}"
+
+    def _tables(self, count: int, units: dict[str, str], reply: Reply) -> dict[str, pd.DataFrame]:
+        """For each field, its values by stamp and point."""
+        key_env = self._config.key_env
+        remedy = f"Check the key in {key_env}, and that its plan has past weather." if key_env else "Check base_url."
+        answer = json.loads(reply.accepted(remedy))
+        places = answer if isinstance(answer, list) else [answer]
+        if len(places) != count:
+            raise ValueError(f"{len(places)} locations for {count}")
+        stamps = _stamps(places[0])
+        if not stamps.is_unique or any(place["hourly"]["time"] != places[0]["hourly"]["time"] for place in places):
+            raise ValueError("hours that repeat, or differ between locations")
+        tables = {}
+        for field, unit in units.items():
+            values = np.array([place["hourly"][field] for place in places], dtype=float)
+            for place, own in zip(places, values, strict=True):
+                if not np.isnan(own).all() and place["hourly_units"][field] != unit:
+                    raise ValueError(f"{field} in {place['hourly_units'][field]}")
+            tables[field] = pd.DataFrame(values.T, index=stamps)
+        return tables
+
+
+def _stamps(place: dict[str, Any]) -> pd.DatetimeIndex:
+    times = place["hourly"]["time"]
+    if place["hourly_units"]["time"] == "unixtime":
+        return pd.to_datetime(times, unit="s", utc=True)
+    return pd.to_datetime(times, utc=True) - pd.Timedelta(seconds=place["utc_offset_seconds"])
+
+
+def _at(table: pd.DataFrame, stamps: pd.DatetimeIndex) -> NDArray[np.float64]:
+    """The values at `stamps`, interpolated where the workspace's hours start between UTC's."""
+    earlier, later = stamps.floor("h"), stamps.ceil("h")
+    share = np.asarray((stamps - earlier) / HOUR)[:, None]
+    return (1 - share) * table.reindex(earlier).to_numpy() + share * table.reindex(later).to_numpy()

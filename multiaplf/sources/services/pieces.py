@@ -1,0 +1,112 @@
+"""A pull as a series of requests, any of which may fail."""
+
+import csv
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.errors import InputError, SourceError
+from multiaplf.sources.base import Batch, Request, Table
+from multiaplf.sources.files import read_frame
+from multiaplf.sources.services import waiting
+
+FAILURES_IN_A_ROW = 3  # after so many, the service is taken to be down
+KEY_COLUMNS = ("timestamp", "entity", "issued_at")
+
+
+@dataclass(frozen=True)
+class Piece:
+    name: str
+    fetch: Callable[[], Batch]
+
+
+def gather(pieces: Sequence[Piece], request: Request) -> Batch:
+    """Fetch pieces, given oldest first, into one batch. Raise the first failure if no rows came.
+
+    A daily run starts with the newest, which its forecast needs most. Where pieces overlap, the newer one holds.
+    """
+    order = list(range(len(pieces)))[:: 1 if request.origin is None else -1]
+    arrived: dict[int, Batch] = {}
+    failures: list[SourceError | InputError] = []
+    in_a_row = 0
+    for index in order:
+        try:
+            arrived[index], in_a_row = pieces[index].fetch(), 0
+        except (SourceError, InputError) as error:
+            if isinstance(error, InputError) and request.strict:
+                raise
+            kind = InputError if isinstance(error, InputError) else SourceError
+            failures.append(kind(f"{pieces[index].name}: {error}"))
+            in_a_row += 1
+            if in_a_row == FAILURES_IN_A_ROW or isinstance(error, waiting.OutOfTimeError):
+                break
+    batch = merged([arrived[index] for index in sorted(arrived)], request.table)
+    if failures and batch.rows.empty:
+        raise failures[0]
+    batch.problems += map(str, failures)
+    if left := order[len(arrived) + len(failures) :]:
+        first, last = pieces[min(left)].name, pieces[max(left)].name
+        span = first if len(left) == 1 else f"{first} up to {last}"
+        batch.problems.append(f"{span}: not asked for after that failure. Backfill those days later.")
+    return batch
+
+
+def merged(batches: Sequence[Batch], table: Table) -> Batch:
+    """One batch with each key once; the later batch holds."""
+    whole = empty(table)
+    if frames := [batch.rows for batch in batches if not batch.rows.empty]:
+        rows = pd.concat(frames, ignore_index=True)
+        keys = [column for column in KEY_COLUMNS if column in rows]
+        if "partial" in rows:
+            rows["partial"] = rows["partial"].eq(True)
+        whole.rows = rows.drop_duplicates(keys, keep="last").sort_values(keys, ignore_index=True)
+    for batch in batches:
+        whole.notes += batch.notes
+        whole.problems += batch.problems
+        whole.fingerprints += batch.fingerprints
+    return whole
+
+
+def empty(table: Table, *notes: str) -> Batch:
+    value = {"loads": "load", "weather": "temperature", "forecasts": "mean"}[table]
+    types = {"timestamp": "datetime64[us, UTC]", "entity": "str", value: "float64"}
+    return Batch(pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()}), list(notes))
+
+
+def spans(start: pd.Timestamp, end: pd.Timestamp, days: int) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """From `start` to `end` in parts of at most `days`."""
+    edges = [*pd.date_range(start, end, freq=pd.Timedelta(days=days), inclusive="left"), end] if start < end else []
+    return list(pairwise(edges))
+
+
+def past_end(request: Request) -> pd.Timestamp:
+    """The end of the wanted hours that are over."""
+    offset = clock.grid_offset(request.settings.timezone)
+    return min(request.end, (waiting.now() - offset).floor(clock.STEP) + offset)
+
+
+def hourly_loads(readings: pd.DataFrame, step: pd.Timedelta, name: str, request: Request) -> Batch:
+    """The wanted hours of `timestamp, entity, load` readings, each the mean power over a `step` from its stamp."""
+    readings = readings[(readings["timestamp"] >= request.start) & (readings["timestamp"] < past_end(request))]
+    if readings["load"].isna().all():
+        return empty("loads")
+    batch = read_frame(readings, name, "loads", timezone=request.settings.timezone, options=None, strict=request.strict)
+    # The service's contract says how to read these; nothing was inferred.
+    return Batch(batch.rows, problems=batch.problems)
+
+
+def csv_columns(content: bytes, columns: Sequence[str]) -> pd.DataFrame:
+    """Those columns as text. Raise ValueError for a file without them, or with a line cut short."""
+    try:
+        header, *lines = [line for line in csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")) if line]
+    except csv.Error as error:
+        raise ValueError(error) from None
+    if missing := [column for column in columns if column not in header]:
+        raise ValueError(f"no column {missing[0]!r}")
+    if any(len(line) != len(header) for line in lines):
+        raise ValueError("a line's fields don't match the header")
+    return pd.DataFrame(lines, columns=header, dtype="str")[list(columns)]

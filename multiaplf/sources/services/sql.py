@@ -1,0 +1,92 @@
+"""The rows of a query on the user's own database."""
+
+import re
+from functools import partial
+
+import pandas as pd
+import sqlalchemy
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
+
+from multiaplf.errors import InputError
+from multiaplf.settings.sources import SqlSource
+from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.files import read_frame
+from multiaplf.sources.services import waiting
+from multiaplf.sources.services.pieces import empty
+from multiaplf.sources.services.secrets import secret_url
+
+CONNECT_SECONDS = 30
+# The bounds are UTC and a table's stamps may be local, or mark the end. Asking for more keeps the edge hours whole.
+MARGIN = pd.Timedelta(days=1)
+
+
+def pull(config: SqlSource, request: Request) -> Batch:
+    engine = _engine(config, request)
+    edges = {"start": request.start - MARGIN, "end": request.end + MARGIN}
+    bounds = [
+        sqlalchemy.bindparam(name, edges[name].to_pydatetime(), sqlalchemy.DateTime(timezone=True))
+        for name in sqlalchemy.text(config.query).compile().params
+        if name in edges
+    ]
+    select = partial(_select, engine, sqlalchemy.text(config.query).bindparams(*bounds), request.deadline)
+    frame = waiting.retried(lambda: waiting.before(request.deadline, select), request.deadline)
+    if frame.empty:
+        return empty(request.table)
+    timezone = request.settings.timezone
+    batch = read_frame(frame, "the query", request.table, timezone=timezone, options=config, strict=request.strict)
+    if bounds:
+        wanted = batch.rows["timestamp"].between(request.start, request.end, inclusive="left")
+        batch.rows = batch.rows[wanted].reset_index(drop=True)
+    return batch
+
+
+def _engine(config: SqlSource, request: Request) -> sqlalchemy.Engine:
+    try:
+        url = sqlalchemy.make_url(config.url or secret_url(str(config.url_env)))
+    except (ArgumentError, ValueError):
+        raise InputError("the URL is malformed. Write it as postgresql://user:password@host/database.") from None
+    if "@" in (url.host or ""):
+        # The driver would take the rest of the password for the host, and quote it.
+        raise InputError("the password holds an @. Write it as %40.")
+    if url.drivername in ("postgres", "postgresql"):
+        url = url.set(drivername="postgresql+psycopg")
+    if url.drivername.startswith("postgresql+psycopg"):
+        url = url.set(query={"connect_timeout": str(CONNECT_SECONDS), **url.query})
+    if url.get_backend_name() == "sqlite":
+        path = request.folder / (url.database or "")
+        if not path.is_file():
+            raise InputError(f"{path} is no file. Check the URL; a relative path starts at the workspace.")
+        url = url.set(database=f"{path.resolve().as_uri()}?mode=ro", query={"uri": "true"})
+    try:
+        return sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    except (ImportError, ArgumentError) as error:
+        postgres = url.drivername == "postgresql+psycopg"
+        remedy = "pip install 'multiaplf[postgres]'" if postgres else "check the URL, and install its SQLAlchemy driver"
+        raise InputError(f"no driver for {url.drivername} ({error}). To get one, {remedy}.") from None
+
+
+def _select(engine: sqlalchemy.Engine, query: sqlalchemy.TextClause, deadline: float | None) -> pd.DataFrame:
+    try:
+        connection = engine.connect()
+    except SQLAlchemyError as error:
+        raise waiting.PassingError(f"no connection ({_cause(error)})") from None
+    # Closing rolls back: nothing is ever committed.
+    with connection:
+        try:
+            if engine.dialect.name == "postgresql":
+                connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+                if deadline is not None:
+                    # The server stops a query soon after we have stopped waiting for it.
+                    milliseconds = round(1000 * min(max(waiting.seconds_left(deadline), 0) + 1, 86_400))
+                    connection.exec_driver_sql(f"SET LOCAL statement_timeout = {milliseconds}")
+            return pd.read_sql_query(query, connection)
+        except (SQLAlchemyError, pd.errors.DatabaseError) as error:
+            fault = error if isinstance(error, SQLAlchemyError) else error.__cause__ or error
+            if isinstance(fault, DBAPIError) and fault.connection_invalidated:
+                raise waiting.PassingError(f"the connection was lost ({_cause(fault)})") from None
+            raise InputError(f"the query failed ({_cause(fault)}). Correct it; it may only read.") from None
+
+
+def _cause(error: BaseException) -> str:
+    """The driver's first line, without SQLAlchemy's copy of the statement."""
+    return re.sub(r"\s+", " ", str(getattr(error, "orig", None) or error).strip().partition("\n")[0])

@@ -1,0 +1,54 @@
+"""A file on a web server, or one for each day or month."""
+
+from functools import partial
+from http import HTTPStatus
+from pathlib import PurePosixPath
+from urllib.parse import urlsplit
+
+from multiaplf import clock
+from multiaplf.errors import InputError
+from multiaplf.settings.sources import UrlSource
+from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.files import read_bytes
+from multiaplf.sources.services.pieces import Piece, empty, gather
+from multiaplf.sources.services.secrets import secret_url
+from multiaplf.sources.services.waiting import PassingError, RateLimit
+from multiaplf.sources.services.web import Reply, Web, connect
+
+LIMIT = RateLimit(10, seconds=1)
+
+
+def pull(config: UrlSource, request: Request) -> Batch:
+    template = config.url or secret_url(str(config.url_env))
+    timezone = config.timezone or request.settings.timezone
+    first, last = (clock.local_day(stamp, timezone) for stamp in (request.start, request.end - clock.STEP))
+    try:
+        days = {template.format(day=day): day for day in clock.days_between(first, max(first, last))}
+        paths = {url: PurePosixPath(urlsplit(url).path) for url in days}
+    except (LookupError, ValueError, AttributeError, TypeError):
+        raise InputError("the URL is malformed. Check it; braces can hold only the day, as in {day:%Y%m%d}.") from None
+    dated = template not in days
+
+    with connect(request.deadline, LIMIT) as web:
+        pieces = []
+        for url, day in days.items():
+            # Any part of a secret URL may be the secret, so only the file's type is told.
+            stem = paths[url].stem if config.url else f"download-{day}" if dated else ""
+            name = (stem or "download") + "".join(paths[url].suffixes[-1:])[:8]
+            pieces.append(Piece(name, partial(_fetch, web, config, request, url, name, dated)))
+        return gather(pieces, request)
+
+
+def _fetch(web: Web, config: UrlSource, request: Request, url: str, name: str, dated: bool) -> Batch:
+    def content_of(reply: Reply) -> bytes | None:
+        if dated and reply.status == HTTPStatus.NOT_FOUND:
+            return None
+        if content := reply.accepted("Check the URL."):
+            return content
+        raise PassingError("the reply is empty")
+
+    content = web.get(url, content_of)
+    if content is None:
+        return empty(request.table, f"{name}: not published.")
+    timezone = request.settings.timezone
+    return read_bytes(content, name, request.table, timezone=timezone, options=config, strict=request.strict)

@@ -1,0 +1,114 @@
+"""HTTP for every connector: timeouts, retries, a size limit, and no URL in any log or error."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from time import monotonic
+from typing import Any, TypeVar
+
+import httpx
+
+from multiaplf.errors import SourceError
+from multiaplf.sources.services import waiting
+from multiaplf.sources.services.secrets import redacted
+from multiaplf.sources.services.waiting import PassingError, RateLimit
+
+Parsed = TypeVar("Parsed")
+
+USER_AGENT = "multiaplf (electricity-load forecasts)"
+SILENCE_SECONDS = 60
+REPLY_SECONDS = 600
+RATE_LIMITED_SECONDS = 30  # when a 429 names no wait; three of these outlast a limit counted by the minute
+MAX_REPLY_BYTES = 1024**3
+QUOTED_CHARACTERS = 200
+
+# These log each URL and header, keys included. Other code's requests are still logged.
+for _logger in ("httpx", "httpcore.http11", "httpcore.proxy"):
+    logging.getLogger(_logger).addFilter(lambda record: record.threadName != waiting.THREAD_NAME)
+
+
+@dataclass(frozen=True, repr=False)
+class Reply:
+    status: int
+    content: bytes
+
+    def accepted(self, remedy: str) -> bytes:
+        """The content of a success; otherwise a SourceError with the server's reason and the remedy."""
+        if self.status != HTTPStatus.OK:
+            raise SourceError(f"refused with {self}. {remedy}")
+        if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)\b", self.content[:1000], re.IGNORECASE):
+            raise PassingError(f"a web page came in place of data: {self}")
+        return self.content
+
+    def __str__(self) -> str:
+        # Keys are struck out before the cut, which could leave half of one.
+        text = redacted(self.content[:100_000].decode(errors="replace"))
+        words = " ".join(re.sub(r"<[^<>]*>", " ", text).split())[:QUOTED_CHARACTERS]
+        return f"HTTP {self.status} {words!r}" if words else f"HTTP {self.status}"
+
+
+class Web:
+    def __init__(self, client: httpx.Client, deadline: float | None, limit: RateLimit | None) -> None:
+        self._client, self._deadline, self._limit = client, deadline, limit
+
+    def get(
+        self, url: str, parse: Callable[[Reply], Parsed], query: dict[str, Any] | None = None, cost: float = 1
+    ) -> Parsed:
+        """The parsed reply. One that `parse` can't make sense of counts as damaged, and is asked for again."""
+
+        def attempt() -> Parsed:
+            if self._limit:
+                self._limit.take(cost, self._deadline)
+            reply = waiting.before(self._deadline, lambda: self._download(url, query))
+            try:
+                return parse(reply)
+            except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+                cause = redacted(f"{type(error).__name__}: {error}")[:QUOTED_CHARACTERS]
+                raise PassingError(f"the reply is cut off or not as documented ({cause})") from None
+
+        return waiting.retried(attempt, self._deadline)
+
+    def _download(self, url: str, query: dict[str, Any] | None) -> Reply:
+        give_up = monotonic() + min(REPLY_SECONDS, waiting.seconds_left(self._deadline))
+        content = bytearray()
+        try:
+            with self._client.stream("GET", url, params=query) as response:
+                for chunk in response.iter_bytes():
+                    content += chunk
+                    if len(content) > MAX_REPLY_BYTES:
+                        raise SourceError(f"the reply is over {MAX_REPLY_BYTES:,} bytes. Serve smaller files.")
+                    if monotonic() > give_up:
+                        raise PassingError("the reply came too slowly")
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects, UnicodeError) as error:
+            raise SourceError(f"the address leads nowhere ({type(error).__name__}). Check it.") from None
+        except httpx.HTTPError as error:
+            raise PassingError(f"no whole reply ({type(error).__name__}: {error})") from None
+        reply = Reply(response.status_code, bytes(content))
+        asked = _retry_after(response.headers.get("Retry-After", ""))
+        if reply.status == HTTPStatus.TOO_MANY_REQUESTS:
+            raise PassingError(f"over the rate limit: {reply}", RATE_LIMITED_SECONDS if asked is None else asked)
+        if response.is_server_error or reply.status == HTTPStatus.REQUEST_TIMEOUT:
+            raise PassingError(f"the server failed: {reply}", asked or 0)
+        return reply
+
+
+@contextmanager
+def connect(deadline: float | None, limit: RateLimit | None = None, key: str | None = None) -> Iterator[Web]:
+    """A connection that sends `key` as X-Api-Key. It then follows no redirect, which would hand the key on."""
+    if key and not key.isascii():
+        raise SourceError("the key has characters that no key has. Copy it again.")
+    headers = {"User-Agent": USER_AGENT} | ({"X-Api-Key": key} if key else {})
+    with httpx.Client(headers=headers, timeout=SILENCE_SECONDS, follow_redirects=not key) as client:
+        yield Web(client, deadline, limit)
+
+
+def _retry_after(header: str) -> float | None:
+    if header.isdecimal():
+        return float(header)
+    with suppress(ValueError, TypeError):
+        return (parsedate_to_datetime(header) - waiting.now()).total_seconds()
+    return None
