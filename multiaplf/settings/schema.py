@@ -196,5 +196,10 @@ class Settings(Section):
         day = clock.local_day(moment, self.timezone)
         return day if self.origin(day) <= moment else day - timedelta(days=1)
 
+    def next_origin_day(self, moment: pd.Timestamp) -> date:
+        """The day of the first origin at or after `moment`."""
+        day = self.origin_day(moment)
+        return day if self.origin(day) == moment else day + timedelta(days=1)
+
 
 _PLAIN_ENTITY = Entity.model_construct()

@@ -1,0 +1,86 @@
+"""What callers pass in, checked and put in the engine's terms."""
+
+import logging
+from collections.abc import Collection, Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from multiaplf import clock, schemas
+from multiaplf.engine.inputs import Inputs
+from multiaplf.errors import InputError
+from multiaplf.settings import Settings
+from multiaplf.settings.reading import ReadOptions
+from multiaplf.sources import files
+from multiaplf.sources.base import Table
+
+Data = pd.DataFrame | str | Path
+"""A frame, or a file, folder or glob."""
+
+log = logging.getLogger("multiaplf")
+
+
+def read_table(
+    data: Data,
+    table: Table,
+    settings: Settings,
+    options: ReadOptions | None = None,
+    entities: Collection[str] = (),
+) -> pd.DataFrame:
+    """The validated rows; anything malformed is refused."""
+    reading: dict[str, Any] = {"timezone": settings.timezone, "options": options}
+    if isinstance(data, pd.DataFrame):
+        source = f"the {table} frame"
+        batch = files.read_frame(data, source, table, **reading)
+    elif isinstance(data, str | Path):
+        source = str(data)
+        batch = files.read_path(data, table, **reading)
+    else:
+        raise InputError(f"The {table} are a {type(data).__name__}. Pass a pandas DataFrame or a path.")
+    batch = schemas.validate(batch, table, source, settings, strict=True)
+    if table != "loads":
+        batch = schemas.match_entities(batch, table, source, settings, entities, strict=True)
+    for note in batch.notes:
+        log.info(note)
+    return batch.rows
+
+
+def read_inputs(
+    settings: Settings,
+    loads: pd.DataFrame | None,
+    weather: Data | None,
+    outside: Mapping[str, Data],
+    entities: Collection[str] = (),
+) -> Inputs:
+    """Join weather and outside forecasts to loads that `read_table` has already checked."""
+    entities = {*entities, *(() if loads is None else loads["entity"].unique())}
+    configured = {forecast.name: forecast for forecast in settings.outside_forecasts}
+    return Inputs.from_tables(
+        settings,
+        loads,
+        None if weather is None else read_table(weather, "weather", settings, None, entities),
+        {
+            name: read_table(data, "forecasts", settings, configured.get(name), entities)
+            for name, data in outside.items()
+        },
+    )
+
+
+def as_day(given: date | str, what: str) -> date:
+    if isinstance(given, date):
+        return given.date() if isinstance(given, datetime) else given
+    try:
+        return date.fromisoformat(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{what}: '{given}' is not a date. Write it as 2017-03-01.") from None
+
+
+def as_moment(given: datetime | str, timezone: str, what: str) -> pd.Timestamp:
+    """A time as UTC; without an offset it is local."""
+    try:
+        moment = given if isinstance(given, datetime) else datetime.fromisoformat(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{what}: '{given}' is not a time. Write it as 2017-03-01T11:00.") from None
+    return clock.as_utc(moment, timezone)

@@ -1,0 +1,47 @@
+"""What a forecast rests on: the codes of its `quality` and `weather` columns."""
+
+from enum import IntEnum, IntFlag, auto
+
+NEW_DAYS = 14
+OLD_WEATHER_HOURS = 48
+
+
+class Flag(IntFlag):
+    NEW = auto()
+    STALE = auto()
+    GAPS = auto()
+    QUARANTINED = auto()
+    HELD = auto()
+    NO_WEATHER = auto()
+    OLD_WEATHER = auto()
+    FALLBACK = auto()
+    INCOMPLETE = auto()
+    LOADS_PROBLEM = auto()
+    WEATHER_PROBLEM = auto()
+
+
+MEANING = {
+    Flag.NEW: f"The entity has under {NEW_DAYS} days of history.",
+    Flag.STALE: "Its newest usable load is more than an hour older than its usual delay explains.",
+    Flag.GAPS: "Three or more of its latest 24 hours are missing.",
+    Flag.QUARANTINED: "Some of its latest 24 hours were set aside as doubtful.",
+    Flag.HELD: "Its loads are held until you rule on them.",
+    Flag.NO_WEATHER: "It usually has weather, but has none for this hour.",
+    Flag.OLD_WEATHER: f"The weather forecast is more than {OLD_WEATHER_HOURS} hours old.",
+    Flag.FALLBACK: "The model failed, so this is the seasonal-naive forecast.",
+    Flag.INCOMPLETE: "A member of the group has no forecast and is left out of the sum.",
+    Flag.LOADS_PROBLEM: "A load source failed in this run, or some of its rows were set aside.",
+    Flag.WEATHER_PROBLEM: "A weather source failed in this run, or some of its rows were set aside.",
+}
+
+
+def quality(flags: int) -> str:
+    return ";".join(str(flag.name).lower() for flag in Flag(flags)) or "ok"
+
+
+class WeatherKind(IntEnum):
+    """Ordered so that a group takes the greatest of its members'."""
+
+    NONE = 0
+    FORECAST = 1
+    OBSERVED = 2  # it had no issue time, and stood in for its own forecast

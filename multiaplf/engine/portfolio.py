@@ -1,0 +1,146 @@
+"""All entities together: which pool each belongs to, and the forecasts of their sums."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf import clock
+from multiaplf.engine import states
+from multiaplf.engine.flags import Flag
+from multiaplf.engine.pool import PoolDay
+from multiaplf.errors import InputError
+from multiaplf.models.base import PARTS, Floats, Forecast, State
+from multiaplf.models.joint import JointErrors
+from multiaplf.settings.schema import PUBLISHED_MODELS, Settings
+
+POOL_SIZE = 200
+MOST_ENTITIES_WITH_STORED_COVARIANCE = 20
+_STRETCH_CELLS = 2_000_000
+_LONGEST_STRETCH = 122
+
+Groups = dict[str, NDArray[np.intp]]
+
+
+@dataclass(frozen=True)
+class Issue:
+    """One origin's forecasts at the published leads. Rows are the entities, then the groups."""
+
+    day: date
+    entities: tuple[str, ...]
+    groups: Groups
+    forecasts: dict[str, Forecast]  # by model, the main one first
+    flags: NDArray[np.uint16]
+    weather: NDArray[np.int8]
+    parts: Floats | None
+    covariance: Floats | None  # (H, K, K) between entities, under the main model
+
+
+class Portfolio:
+    def __init__(self, settings: Settings, state: State | None = None) -> None:
+        self._settings = settings
+        self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
+        self.joints = {name: JointErrors(settings.lead_count) for name in settings.models}
+        self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
+        if state:
+            self.roster = state["roster"].tolist()
+            for number, joint in enumerate(self.joints.values()):
+                joint.restore(states.part(state, f"joint{number}"))
+
+    def state(self) -> State:
+        joints = {f"joint{number}": joint.state() for number, joint in enumerate(self.joints.values())}
+        return {"roster": np.array(self.roster, dtype=str), **states.nest(joints)}
+
+    def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
+        """Enrol the entities that appear by these days' origins, and return every pool's members."""
+        origins = [clock.moment(self._settings.origin(day)) for day in days]
+        enrolled = set(self.roster)
+        arrivals = sorted((bisect_left(origins, known), name) for name, known in first_known.items())
+        self.roster += [name for arrival, name in arrivals if arrival < len(origins) and name not in enrolled]
+        if self._settings.model in PUBLISHED_MODELS and len(self.roster) > POOL_SIZE:
+            raise InputError(
+                f"The loads have {len(self.roster)} entities, but {self._settings.model} is dense and takes at most "
+                f"{POOL_SIZE}. Use the adaptive model, or split the entities between workspaces."
+            )
+        return [self.roster[start : start + POOL_SIZE] for start in range(0, len(self.roster), POOL_SIZE)]
+
+    def combine(self, day: date, pool_days: Sequence[PoolDay], *, report: bool, covariance: bool) -> Issue | None:
+        """Finish the step: learn how the pools' errors move together and, if asked, issue the forecast."""
+        shares = [share for share in pool_days if share.entities]
+        if not shares:
+            return None
+        entities = tuple(name for share in shares for name in share.entities)
+        groups, incomplete = self._groups(entities, day)
+        origin = clock.step_number(self._settings.origin(day))
+        recent = np.concatenate([share.recent for share in shares])
+        forecasts = {name: _stacked([share.forecasts[name] for share in shares]) for name in self.joints}
+        for name, joint in self.joints.items():
+            joint.learn(origin, entities, recent, forecasts[name], groups)
+        if not report:
+            return None
+
+        leads, levels, main = (
+            self._settings.published_leads(day),
+            np.array(self._settings.quantiles),
+            self._settings.model,
+        )
+        whole = {
+            name: _stacked([forecast, self.joints[name].sums(forecast, groups, levels)], leads)
+            for name, forecast in forecasts.items()
+        }
+        flags = _with_groups(np.concatenate([share.flags for share in shares]), groups, np.bitwise_or)
+        flags[[len(entities) + row for row, name in enumerate(groups) if name in incomplete]] |= Flag.INCOMPLETE.value
+        weather = _with_groups(np.concatenate([share.weather for share in shares]), groups, np.maximum)
+        parts = None
+        if any(share.parts is not None for share in shares):
+            blocks = [np.full((*s.flags.shape, len(PARTS)), np.nan) if s.parts is None else s.parts for s in shares]
+            parts = _with_groups(np.concatenate(blocks), groups, np.add)[:, leads]
+        between = self.joints[main].covariance(forecasts[main])[leads] if covariance else None
+        return Issue(day, entities, groups, whole, flags[:, leads], weather[:, leads], parts, between)
+
+    def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, set[str]]:
+        """Members' rows by group, and the groups that lack an active member."""
+        if self._grouped[0] != entities:
+            self._grouped = entities, group_rows(self._settings, entities), set(self._settings.entities) - set(entities)
+        _, groups, absent = self._grouped
+        incomplete: set[str] = set()
+        for entity in map(self._settings.entities.__getitem__, absent):
+            if (entity.active_from or date.min) <= day <= (entity.active_until or date.max):
+                incomplete.update(entity.groups)
+        return groups, incomplete
+
+
+def group_rows(settings: Settings, entities: Sequence[str]) -> Groups:
+    """The rows of the total and of each named group. Units are never added: several give a total for each."""
+    own = [settings.entities.get(name) for name in entities]
+    units = [(entity and entity.unit) or settings.unit or "no unit" for entity in own]
+    mixed = len(set(units)) > 1
+    totals: dict[str, list[int]] = {}
+    named: dict[str, list[int]] = {}
+    for row, (entity, unit) in enumerate(zip(own, units, strict=True)):
+        totals.setdefault(f"{settings.total_name} ({unit})" if mixed else settings.total_name, []).append(row)
+        for group in set(entity.groups if entity else ()):
+            named.setdefault(group, []).append(row)
+    return {name: np.array(rows) for name, rows in (*sorted(totals.items()), *sorted(named.items()))}
+
+
+def stretch_days(settings: Settings, entity_count: int) -> int:
+    """How many origins to fold at a time, so that their forecasts fit in memory."""
+    return int(np.clip(_STRETCH_CELLS // (max(entity_count, 1) * max(settings.lead_count, 24)), 1, _LONGEST_STRETCH))
+
+
+def _stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forecast:
+    if len(forecasts) == 1:
+        return forecasts[0]
+    return Forecast(
+        np.concatenate([forecast.mean[:, leads] for forecast in forecasts]),
+        np.concatenate([forecast.std[:, leads] for forecast in forecasts]),
+        np.concatenate([forecast.quantiles[:, leads] for forecast in forecasts]),
+    )
+
+
+def _with_groups(values: NDArray, groups: Groups, operation: np.ufunc) -> NDArray:
+    return np.concatenate([values, *(operation.reduce(values[rows], keepdims=True) for rows in groups.values())])

@@ -1,0 +1,186 @@
+"""A stretch of steps as Arrow tables, built in bulk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from multiaplf import clock
+from multiaplf.engine.flags import Flag, WeatherKind, quality
+from multiaplf.engine.pool import PoolDay, VerdictChange
+from multiaplf.engine.portfolio import Issue, Portfolio
+from multiaplf.models.base import PARTS
+from multiaplf.quality import Verdict
+from multiaplf.settings import Settings
+
+PART_COLUMNS = [f"{part}_part" for part in PARTS]
+_STAMP = pa.timestamp("us", "UTC")
+
+
+def quantile_column(level: float) -> str:
+    """q05 for 0.05, q97.5 for 0.975."""
+    whole, _, fraction = f"{100 * level:.2f}".rstrip("0").partition(".")
+    return f"q{int(whole):02d}.{fraction}".rstrip(".")
+
+
+@dataclass
+class Outputs:
+    """What some consecutive steps produced."""
+
+    settings: Settings
+    issues: list[Issue] = field(default_factory=list)
+    changes: list[tuple[date, VerdictChange]] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def add(
+        self,
+        portfolio: Portfolio,
+        days: Sequence[date],
+        pools: Sequence[Sequence[PoolDay]],
+        reported: Sequence[bool],
+        *,
+        covariance: bool = False,
+    ) -> None:
+        """Finish each day's step from its pools' shares."""
+        for day, report, *shares in zip(days, reported, *pools, strict=True):
+            self.changes += [(day, change) for share in shares for change in share.verdicts]
+            self.failures += [f"{day}: {failure}" for share in shares for failure in share.failures]
+            if issue := portfolio.combine(day, shares, report=report, covariance=covariance):
+                self.issues.append(issue)
+
+    def flag(self, day: date, flags: Flag) -> None:
+        for issue in self.issues:
+            if issue.day == day:
+                issue.flags[...] |= flags.value
+
+    def _origin(self, day: date) -> int:
+        return clock.moment(self.settings.origin(day))
+
+    def _leads(self, issue: Issue) -> NDArray[np.int16]:
+        leads = self.settings.published_leads(issue.day)
+        return np.arange(leads.start + 1, leads.stop + 1, dtype=np.int16)
+
+    def origins(self) -> pa.Table:
+        return pa.table(
+            {
+                "origin": pa.array([self._origin(issue.day) for issue in self.issues], _STAMP),
+                "hours": pa.array([len(self._leads(issue)) for issue in self.issues], pa.int16()),
+            }
+        )
+
+    @cached_property
+    def _keys(self) -> pa.Table:
+        """The columns that all models share; a row for each origin, entity and lead."""
+        numbers: dict[str, int] = {}
+        entity = [
+            np.repeat([numbers.setdefault(name, len(numbers)) for name in (*i.entities, *i.groups)], i.flags.shape[1])
+            for i in self.issues
+        ]
+        lead = np.concatenate([np.tile(self._leads(issue), len(issue.flags)) for issue in self.issues])
+        origin = np.concatenate([np.full(issue.flags.size, self._origin(issue.day)) for issue in self.issues])
+        weather = np.concatenate([issue.weather.ravel() for issue in self.issues])
+        return pa.table(
+            {
+                "origin": pa.array(origin, _STAMP),
+                "timestamp": pa.array(origin + (lead.astype(np.int64) - 1) * clock.STEP_MICROSECONDS, _STAMP),
+                "lead": lead,
+                "entity": _labels(np.concatenate(entity), list(numbers)),
+                "weather": _labels(weather, [kind.name.lower() for kind in WeatherKind]),
+            }
+        )
+
+    def forecasts(self, model: str) -> pa.Table:
+        """One model's rows, with the quantiles as a list. There must be at least one issue."""
+        forecasts, is_main = [issue.forecasts[model] for issue in self.issues], model == self.settings.model
+        mean = np.concatenate([forecast.mean.ravel() for forecast in forecasts], dtype=float)
+        quantiles = np.concatenate([forecast.quantiles.ravel() for forecast in forecasts], dtype=float)
+        flags = np.concatenate([issue.flags.ravel() for issue in self.issues])
+        codes, distinct = pd.factorize(flags if is_main else flags & np.uint16(~Flag.FALLBACK))
+        columns = {
+            **dict(zip(self._keys.column_names, self._keys.columns, strict=True)),
+            "model": _labels(np.zeros(len(mean)), [model]),
+            "mean": mean,
+            "std": np.concatenate([forecast.std.ravel() for forecast in forecasts], dtype=float),
+            "quantiles": pa.FixedSizeListArray.from_arrays(quantiles, len(self.settings.quantiles)),
+            "quality": _labels(codes, [quality(int(bits)) for bits in distinct]),
+        }
+        for number, name in enumerate(PART_COLUMNS):
+            values = [
+                issue.parts[..., number].ravel()
+                if is_main and issue.parts is not None
+                else np.full(issue.flags.size, np.nan)
+                for issue in self.issues
+            ]
+            columns[name] = pa.array(np.concatenate(values, dtype=float), from_pandas=True)
+        table, given = pa.table(columns), np.isfinite(mean)
+        return table if given.all() else table.filter(given)
+
+    def members(self) -> pa.Table:
+        rows = [(issue, name, members) for issue in self.issues for name, members in issue.groups.items()]
+        return pa.table(
+            {
+                "origin": pa.array([self._origin(issue.day) for issue, _, _ in rows], _STAMP),
+                "entity": pa.array([name for _, name, _ in rows], pa.string()),
+                "members": pa.array(
+                    [[issue.entities[row] for row in members] for issue, _, members in rows], pa.list_(pa.string())
+                ),
+            }
+        )
+
+    def covariances(self) -> pa.Table | None:
+        blocks = [
+            covariance_rows(self._origin(issue.day), self._leads(issue), issue.entities, issue.covariance)
+            for issue in self.issues
+            if issue.covariance is not None
+        ]
+        return pa.concat_tables(blocks).combine_chunks() if blocks else None
+
+    def verdicts(self) -> pa.Table:
+        entity, step, load, verdict = ([change[column] for _, change in self.changes] for column in range(4))
+        origins = {day: self._origin(day) for day in {day for day, _ in self.changes}}
+        return pa.table(
+            {
+                "timestamp": pa.array(clock.step_stamps(np.array(step), self.settings.timezone), _STAMP),
+                "entity": pa.array(entity, pa.string()),
+                "load": pa.array(load, pa.float64()),
+                "reason": pa.array([Verdict(code).name.lower() for code in verdict], pa.string()),  # type: ignore[arg-type]
+                "known_at": pa.array([origins[day] for day, _ in self.changes], _STAMP),
+            }
+        )
+
+
+def covariance_rows(origin: int, leads: NDArray[np.int16], entities: Sequence[str], covariance: NDArray) -> pa.Table:
+    """(H, K, K) as a row for each hour and ordered pair of entities."""
+    lead, entity, other = np.indices(covariance.shape).reshape(3, -1)
+    return pa.table(
+        {
+            "origin": pa.array(np.full(len(lead), origin), _STAMP),
+            "timestamp": pa.array(origin + (leads.astype(np.int64)[lead] - 1) * clock.STEP_MICROSECONDS, _STAMP),
+            "entity": pa.array(entities, pa.string()).take(entity),
+            "other": pa.array(entities, pa.string()).take(other),
+            "covariance": covariance.astype(float).ravel(),
+        }
+    )
+
+
+def _labels(codes: NDArray, names: Sequence[str]) -> pa.Array:
+    return pa.array(names, pa.string()).take(codes.astype(np.int32))
+
+
+def forecast_frame(rows: pa.Table, levels: Sequence[float]) -> pd.DataFrame:
+    """Forecast rows as users get them: a column for each quantile level."""
+    quantiles = rows["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(levels))
+    front = rows.select(["origin", "timestamp", "lead", "entity", "model", "mean", "std"]).to_pandas()
+    spread = pd.DataFrame(quantiles, columns=[quantile_column(level) for level in levels])
+    back = rows.select(["quality", "weather"]).to_pandas()
+    return pd.concat([front.astype({"lead": "int64"}), spread, back], axis=1)
+
+
+def explanation_frame(rows: pa.Table) -> pd.DataFrame:
+    frame = rows.select(["origin", "timestamp", "lead", "entity", *PART_COLUMNS, "mean"]).to_pandas()
+    return frame.rename(columns=dict(zip(PART_COLUMNS, PARTS, strict=True)))

@@ -1,0 +1,136 @@
+"""Pandera's check of each batch's structure. Values are judged later, by the screen."""
+
+from collections.abc import Collection
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.errors import InputError
+from multiaplf.settings import Settings
+from multiaplf.sources.base import Batch, Table
+
+if TYPE_CHECKING:
+    from pandera.pandas import DataFrameSchema
+
+SHARED = ""
+"""The entity of weather that all entities share."""
+
+TEMPERATURE_RANGE = (-90.0, 65.0)
+"""°C. Anything else is a sentinel or another unit: it is stored, but counts as missing."""
+
+_LARGEST_VALUE = 1e30
+_STAMP = "datetime64[us, UTC]"
+_VALUE = {"loads": "load", "forecasts": "mean"}
+
+
+@cache
+def _schema(timezone: str, reserved: frozenset[str]) -> "DataFrameSchema":
+    import pandera.pandas as pa
+
+    offset = clock.grid_offset(timezone) // pd.Timedelta(microseconds=1)
+    on_grid = pa.Check(
+        lambda stamps: pd.Series(clock.microseconds(stamps) % clock.STEP_MICROSECONDS == offset, stamps.index),
+        error=f"is not the start of an hour in {timezone}. Supply hourly values on that clock",
+    )
+    not_reserved = pa.Check(
+        lambda names: ~names.isin(reserved),
+        error="is the name of a sum that multiaplf adds. Drop these rows, or set total_name or rename the group",
+    )
+    finite = pa.Check(
+        lambda values: ~(values.abs() > _LARGEST_VALUE), error="is too large to be a reading. Correct or blank it"
+    )
+    return pa.DataFrameSchema(
+        {
+            "timestamp": pa.Column(checks=on_grid),
+            "entity": pa.Column(checks=not_reserved),
+            "^(?!(timestamp|entity|issued_at|partial)$)": pa.Column(float, finite, nullable=True, regex=True),
+        }
+    )
+
+
+def _conformed(rows: pd.DataFrame, table: Table, source: str) -> pd.DataFrame:
+    """The table's full set of columns, in their stored types."""
+    required = ["timestamp"] if table == "weather" else ["timestamp", "entity", _VALUE[table]]
+    if absent := [name for name in required if name not in rows]:
+        raise InputError(f"{source}: no column {', '.join(absent)}. Supply the columns {', '.join(required)}.")
+    columns = {"entity": rows["entity"] if "entity" in rows else pd.Series(SHARED, rows.index, "str")}
+    if not isinstance(columns["entity"].dtype, pd.CategoricalDtype):
+        columns["entity"] = columns["entity"].astype("str").astype("category")
+    for name in ("timestamp",) if table == "loads" else ("timestamp", "issued_at"):
+        stamps = rows[name] if name in rows and rows[name].notna().any() else pd.Series(pd.NaT, rows.index, _STAMP)
+        if not isinstance(stamps.dtype, pd.DatetimeTZDtype):
+            raise InputError(f"{source}: the column {name} has no time zone. Give its stamps one.")
+        columns[name] = stamps.astype(_STAMP)
+    if table == "loads":
+        columns["partial"] = rows["partial"].astype(bool) if "partial" in rows else pd.Series(False, rows.index)
+    for name in rows.columns.difference([*columns, "partial"]) if table == "weather" else [_VALUE[table]]:
+        try:
+            columns[name] = rows[name].astype(float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{source}: the column {name} is not numeric ({error}). Correct or drop it.") from None
+    if table == "weather" and len(columns) == 3:
+        raise InputError(f"{source}: no weather variable. Add a column such as temperature.")
+    return pd.DataFrame(columns, copy=False).reset_index(drop=True)
+
+
+def validate(batch: Batch, table: Table, source: str, settings: Settings, *, strict: bool) -> Batch:
+    """The batch in its stored form. Faulty rows are refused if `strict`, and otherwise set aside as problems."""
+    from pandera.errors import SchemaErrors
+
+    rows, problems = _conformed(batch.rows, table, source), []
+    sums = [settings.total_name, *settings.groups] if table == "loads" else []
+    try:
+        _schema(settings.timezone, frozenset(sums)).validate(rows, lazy=True, inplace=True)
+    except SchemaErrors as errors:
+        for (column, check), cases in errors.failure_cases.groupby(["column", "check"], sort=False):
+            row = rows.loc[cases["index"].iloc[0]]
+            cause = "is empty. Fill it in" if check == "not_nullable" else check
+            problems.append(
+                f"{source}: {len(cases)} row(s), first '{row['entity']}' at {row['timestamp']}: "
+                f"the {column} '{row[column]}' {cause}."
+            )
+        if strict:
+            raise InputError(problems[0]) from None
+        rows = rows.drop(errors.failure_cases["index"].unique())
+    notes = list(batch.notes)
+    if (
+        "temperature" in rows
+        and (wild := (rows["temperature"].clip(*TEMPERATURE_RANGE) - rows["temperature"]).abs() > 0).any()
+    ):
+        first = rows[wild].iloc[0]
+        notes.append(
+            f"{source}: {wild.sum()} temperature(s) cannot be °C and count as missing, first "
+            f"{first['temperature']:g} at {first['timestamp']}. Check the column's unit."
+        )
+    return Batch(rows, notes, batch.problems + problems, [] if problems else batch.fingerprints)
+
+
+def match_entities(
+    batch: Batch, table: Table, source: str, settings: Settings, entities: Collection[str], *, strict: bool
+) -> Batch:
+    """Tie validated weather or outside forecasts to the entities that have loads.
+
+    A lone series under another name, such as a station's, is shared weather, or the forecast of a lone entity.
+    """
+    names = set(batch.rows["entity"].unique()) - {SHARED}
+    wanted = {*entities, *settings.entities}
+    if table == "weather":
+        wanted |= {entity.weather for entity in settings.entities.values() if entity.weather}
+    if not names or not entities or names & wanted:
+        return batch
+    if len(names) == 1 and (table == "weather" or len(entities) == 1):
+        owner = SHARED if table == "weather" else next(iter(entities))
+        rows = batch.rows.assign(entity=pd.Categorical.from_codes(np.zeros(len(batch.rows), np.int8), [owner]))
+        note = f"{source}: '{names.pop()}' is taken to be for {owner or 'all entities'}."
+        return Batch(rows, [*batch.notes, note], batch.problems, batch.fingerprints)
+    remedy = "Rename them" + (', or set weather = "NAME" for each entity.' if table == "weather" else ".")
+    problem = (
+        f"{source}: none of its entities ({', '.join(sorted(names)[:3])}) is among those with loads "
+        f"({', '.join(sorted(entities)[:3])}). {remedy}"
+    )
+    if strict:
+        raise InputError(problem)
+    return Batch(batch.rows, batch.notes, [*batch.problems, problem])
