@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtrit
 from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.base import LATEST_ARRIVAL, Floats, Forecast, State
 from multiaplf.models.joint_factors import MEMORY, PRIOR_DAYS, TINY, Factors, fit_factors, lead_correlation
+from multiaplf.models.roster import former_rows, realign
 from multiaplf.models.scenarios import copula_paths, gaussian_paths
 
 Rows = NDArray[np.intp]
@@ -100,26 +101,33 @@ class JointErrors:
         rows = np.arange(len(self._rows)) if rows is None else np.asarray(rows)
         if forecast.covariance is not None:
             return forecast.covariance[:, rows[:, None], rows]
-        loadings = fit_factors(self._errors[:, leads]).take(self._rows[rows]).loadings()
-        loadings /= np.maximum(np.linalg.norm(loadings, axis=-1, keepdims=True), 1)  # rounding can pass 1
-        std = forecast.std[rows].T
-        covariance = loadings @ loadings.transpose(0, 2, 1)
-        np.einsum("hkk->hk", covariance)[:] = 1
-        covariance *= std[:, :, None] * std[:, None, :]
+        factors, stds = fit_factors(self._errors).take(self._rows[rows], leads), forecast.std[rows].T
+        covariance = np.empty((len(stds), len(rows), len(rows)))
+        for lead, std in enumerate(stds):
+            loadings = factors.loadings(lead)
+            loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1)  # rounding can pass 1
+            correlation = loadings @ loadings.T
+            np.fill_diagonal(correlation, 1)
+            covariance[lead] = correlation * np.outer(std, std)
         return covariance
 
     def scenarios(
         self, forecast: Forecast, levels: Floats, count: int, seed: int, leads: slice = slice(None)
     ) -> Floats:
         """(count, K, H) equally likely paths, coherent across hours and entities; NaN where the forecast is."""
-        errors, order, random = self._errors[:, leads], self._order, np.random.default_rng(seed)
-        across_leads = lead_correlation(errors)
-        if forecast.covariance is None:
-            paths = copula_paths(forecast.quantiles[order], levels, fit_factors(errors), across_leads, count, random)
-        else:
+        order, random = self._order, np.random.default_rng(seed)
+        mean, across_leads = forecast.mean[order], lead_correlation(self._errors[:, leads])
+        if forecast.covariance is not None:
             covariance = forecast.covariance[:, order[:, None], order]
-            paths = gaussian_paths(forecast.mean[order], covariance, across_leads, count, random)
-        return paths[:, self._rows]
+            return gaussian_paths(mean, covariance, across_leads, count, random)[:, self._rows]
+        factors, quantiles = fit_factors(self._errors).take(slice(None), leads), forecast.quantiles[order]
+        if len(order) == 1:
+            total = quantiles[0]
+        else:
+            known = np.isfinite(quantiles).all(axis=-1)
+            std, shape = _sum_of(factors, np.where(known, forecast.std[order], 0), levels)
+            total = mean.sum(axis=0, where=known)[:, None] + std[:, None] * shape
+        return copula_paths(quantiles, total, levels, factors, across_leads, count, random)[:, self._rows]
 
     def _name(self, entities: tuple[str, ...]) -> None:
         self._entities = entities
@@ -128,15 +136,10 @@ class JointErrors:
 
     def _admit(self, entities: tuple[str, ...]) -> None:
         """Keep the rows of those who stay, and give newcomers blank ones."""
-        before = {name: row for row, name in enumerate(sorted(self._entities))}
-        source = np.array([before.get(name, -1) for name in sorted(entities)], np.intp)
-
-        def carried(old: Floats) -> NDArray:
-            new = np.full((len(source), *old.shape[1:]), np.nan, old.dtype)
-            new[source >= 0] = old[source[source >= 0]]
-            return new
-
-        self._errors, self._means, self._stds = carried(self._errors), carried(self._means), carried(self._stds)
+        rows = former_rows(sorted(self._entities), sorted(entities))
+        self._errors, self._means, self._stds = (
+            realign(array, rows, np.nan) for array in (self._errors, self._means, self._stds)
+        )
         self._name(entities)
 
     def _settle(self, origin: int, recent: Floats) -> None:

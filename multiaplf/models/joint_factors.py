@@ -6,6 +6,7 @@ Each of D past origins is one factor, so no K × K matrix is ever formed and eve
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from multiaplf.models.base import Floats
 
@@ -38,15 +39,16 @@ class Factors:
     own: Floats  # (K, H) loading on the entity's own noise, likewise
     unit: Floats  # (K, H) makes the diagonal 1
 
-    def loadings(self) -> Floats:
-        """(H, K, D + 1): times its transpose, the correlation off the diagonal."""
-        factors = np.concatenate([self.errors * np.sqrt(self.weight), self.common[..., None]], axis=-1, dtype=float)
-        return (factors * self.unit[..., None]).transpose(1, 0, 2)
+    def loadings(self, lead: int) -> Floats:
+        """(K, D + 1): times its transpose, the correlation off the diagonal."""
+        days = self.errors[:, lead] * np.sqrt(self.weight[lead])
+        return np.hstack([days, self.common[:, lead, None]], dtype=float) * self.unit[:, lead, None]
 
-    def take(self, rows: np.ndarray) -> "Factors":
-        return Factors(
-            self.errors[rows], self.size[rows], self.weight, self.common[rows], self.own[rows], self.unit[rows]
+    def take(self, rows: NDArray[np.intp] | slice, leads: slice = slice(None)) -> "Factors":
+        errors, size, common, own, unit = (
+            array[rows, leads] for array in (self.errors, self.size, self.common, self.own, self.unit)
         )
+        return Factors(errors, size, self.weight[leads], common, own, unit)
 
 
 def fit_factors(errors: Floats) -> Factors:
@@ -62,7 +64,7 @@ def fit_factors(errors: Floats) -> Factors:
     present = len(errors) - missing.sum(axis=0)
     weight = RECENCY * (present > 0)
     days = weight.sum(axis=-1)
-    unseen = _weighted_sum(missing, weight)
+    unseen = np.vecdot(missing, weight)
     seen = np.maximum(days - unseen, 0)
     power = np.square(errors) @ RECENCY
     varies = power > TINY
@@ -77,9 +79,9 @@ def fit_factors(errors: Floats) -> Factors:
     errors += missing * (gain * together)
 
     prior = PRIOR_DAYS * np.exp(-days / PRIOR_DAYS)
-    common = average * (_weighted_sum(missing, weight * np.maximum(1 - gain * present, 0)) + prior)
+    common = average * (np.vecdot(missing, weight * np.maximum(1 - gain * present, 0)) + prior)
     own = (1 - average) * (unseen + prior) + ~varies * seen
-    variance = _weighted_sum(np.square(errors), weight) + common + own
+    variance = np.vecdot(np.square(errors), weight) + common + own
     return Factors(errors, size, weight, np.sqrt(common), np.sqrt(own), 1 / np.sqrt(variance))
 
 
@@ -91,8 +93,3 @@ def lead_correlation(errors: Floats) -> Floats:
     moments = paths @ paths.T + PRIOR_DAYS * 0.9 ** np.abs(leads[:, None] - leads)
     spread = np.sqrt(moments.diagonal())
     return moments / spread / spread[:, None]
-
-
-def _weighted_sum(values: Floats, weight: Floats) -> Floats:
-    """Σ_d values[k, h, d] weight[h, d]"""
-    return np.vecdot(values, weight)

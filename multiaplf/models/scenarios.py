@@ -1,32 +1,49 @@
 """Sample paths of load, and what they say about the day's peak and energy."""
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri
 
 from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.base import Floats
 from multiaplf.models.joint_factors import Factors
 
-DEGREES_OF_FREEDOM = 6
-"""Of the t copula and of the tails beyond the outermost quantiles: some days are hard for every hour and entity."""
+FEWEST_PATHS = 200
+"""Drawn even when fewer are wanted, to see how their total is spread."""
+
+LARGEST_NUDGE = 0.1
+"""In normal scores. Matching the total never moves an entity's quantile by more than 0.04 in probability."""
 
 
 def copula_paths(
-    quantiles: Floats, levels: Floats, factors: Factors, across_leads: Floats, count: int, random: np.random.Generator
+    quantiles: Floats,
+    total: Floats,
+    levels: Floats,
+    factors: Factors,
+    across_leads: Floats,
+    count: int,
+    random: np.random.Generator,
 ) -> Floats:
-    """(count, K, H) paths from a t copula on the factors, with the given quantiles (K, H, Q) as marginals."""
-    loadings = factors.loadings()
-    lead_count, _, factor_count = loadings.shape
-    days = random.standard_normal((count, factor_count - 1))
-    common = _noise(across_leads, (count, 1), random)
-    paths = _noise(across_leads, (count, len(quantiles)), random)
+    """(count, K, H) paths from a Gaussian copula on the factors, with `quantiles` (K, H, Q) as marginals.
+
+    A bias too slight to see in any entity can dominate the sum of thousands, so each path's entities are nudged
+    together until the sums follow `total` (H, Q), the quantiles of the sum of all entities that have a forecast.
+    """
+    drawn, knots = max(count, FEWEST_PATHS), ndtri(levels)
+    days = random.standard_normal((drawn, factors.errors.shape[-1]))
+    common = _noise(across_leads, (drawn, 1), random)
+    paths = _noise(across_leads, (drawn, len(quantiles)), random)
     paths *= factors.own * factors.unit
-    hardness = np.sqrt(DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
-    knots = stdtrit(DEGREES_OF_FREEDOM, levels)
-    for lead in range(lead_count):
-        scores = paths[..., lead] + np.hstack([days, common[..., lead]]) @ loadings[lead].T
-        paths[..., lead] = _through_quantiles(scores * hardness, knots, quantiles[:, lead])
-    return paths
+    for lead, wanted in enumerate(total):
+        scores = paths[..., lead] + np.hstack([days, common[..., lead]]) @ factors.loadings(lead).T
+        sums, nudged = (
+            np.nansum(_through_quantiles(scores + nudge, knots, quantiles[:, lead]), axis=1)
+            for nudge in (0, LARGEST_NUDGE)
+        )
+        found = np.quantile(sums, levels, method="weibull")
+        gap = np.interp(sums, found, wanted - found)
+        steps = np.divide(gap, nudged - sums, out=np.zeros(drawn), where=nudged > sums).clip(-1, 1)
+        paths[..., lead] = _through_quantiles(scores + LARGEST_NUDGE * steps[:, None], knots, quantiles[:, lead])
+    return paths[:count]
 
 
 def gaussian_paths(
@@ -57,18 +74,20 @@ def day_quantiles(paths: Floats, levels: Floats) -> dict[str, Floats]:
 
 
 def _through_quantiles(scores: Floats, knots: Floats, quantiles: Floats) -> Floats:
-    """Map scores (N, K) to loads, linearly between the knots' quantiles (K, Q).
+    """Map normal scores (N, K) to loads, through the quantiles (K, Q) that belong to the scores `knots`.
 
-    Each tail goes on with the slope from the median to the outermost quantile, which is steadier than the last piece's.
+    The pieces are straight on the scale of Student's t, and the outermost go on for ever, which gives t's tails.
     """
-    middle = np.abs(knots).argmin()
-    inside = scores.clip(knots[0], knots[-1])
-    piece = knots[1:-1].searchsorted(inside)
+    scores, knots = _as_t(scores), _as_t(knots)
+    piece = knots[1:-1].searchsorted(scores)
     entity = np.arange(len(quantiles))
     slopes = np.diff(quantiles) / np.diff(knots)
-    lower, upper = ((quantiles[:, end] - quantiles[:, middle]) / (knots[end] - knots[middle]) for end in (0, -1))
-    tail = (scores - inside) * np.where(scores < 0, lower, upper)
-    return quantiles[entity, piece] + (inside - knots[piece]) * slopes[entity, piece] + tail
+    return quantiles[entity, piece] + (scores - knots[piece]) * slopes[entity, piece]
+
+
+def _as_t(scores: Floats) -> Floats:
+    """Nearly the same quantile of t with 5 degrees of freedom: the first Cornish-Fisher term, (z³ + z) / 4ν."""
+    return scores + scores * (scores * scores + 1) / 20
 
 
 def _noise(across_leads: Floats, shape: tuple[int, int], random: np.random.Generator) -> Floats:
