@@ -13,14 +13,13 @@ from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.naive import SeasonalNaive, seasonal_variance
 from multiaplf.models.published import features, prediction
 from multiaplf.models.published.regression import Cells, RegressionBank, Rule, outer
-from multiaplf.models.published.units import OUT_OF_SCALE, revised_units
+from multiaplf.models.published.units import WILD, revised_units
 from multiaplf.models.roster import former_rows, realign
 
 READY_AFTER = 7
 """Hours of a calendar type that an entity must have taught before its forecast for that type is the model's own."""
 
-_RIDGE = 1e-8  # share of each variance added to it, which keeps twin entities from making W1 + W2 singular
-_LEAST_VARIANCE = 1e-12
+_LEAST_VARIANCE = 1e-12  # a constant entity has none of its own
 
 
 @dataclass(frozen=True)
@@ -175,7 +174,7 @@ class MultiAplf:
     def _grouped(self, window: Window) -> _Grouped:
         types = (features.common_types if self._joint else features.own_types)(window.calendar)
         loads = window.loads / self._units[:, None]
-        loads[np.abs(loads) > OUT_OF_SCALE] = np.nan
+        loads[np.abs(loads) > WILD] = np.nan
         return _Grouped(window, types, self._by_group(loads), self._by_group(features.fahrenheit(window)))
 
     def _by_group(self, values: np.ndarray) -> np.ndarray:
@@ -202,7 +201,8 @@ class MultiAplf:
         loads, previous = data.loads[groups, columns], data.loads[groups, columns - 1]
         steps = np.where(np.isnan(previous), np.nan, loads)
         if (np.isnan(previous).any(axis=1) & ~np.isnan(steps).all(axis=1)).any():
-            previous = np.where(np.isnan(previous), self._stand_ins(data, columns - 1)[0], previous)
+            (stand_ins,) = self._stand_ins(data, columns - 1)  # only the joint model's one group can be partly known
+            previous = np.where(np.isnan(previous), stand_ins, previous)
         self._transition.update(cells, features.with_intercept(previous), steps)
 
         temperatures = data.temperatures[groups, columns]
@@ -224,13 +224,12 @@ class MultiAplf:
         expected = self._observation.predict(cells, self._weather_inputs(cells, data.temperatures[:, columns]))
         if (unready := self._unready(cells)).any():
             naive = np.nan_to_num(self._naive.guess(data.window, columns) / self._units[:, None])
-            return np.where(unready, self._by_group(naive.clip(-OUT_OF_SCALE, OUT_OF_SCALE)), expected)
+            return np.where(unready, self._by_group(naive.clip(-WILD, WILD)), expected)
         return expected
 
     def _noise(self, bank: RegressionBank, cells: Cells) -> Floats:
         covariance = prediction.drop_weak_correlations(bank.covariance[cells], self._threshold)
-        variances = prediction.diagonal(covariance)
-        variances += _RIDGE * variances + _LEAST_VARIANCE
+        prediction.diagonal(covariance)[...] += _LEAST_VARIANCE
         return covariance
 
     def _run_forward(self, data: _Grouped) -> tuple[Floats, Floats]:
@@ -258,6 +257,8 @@ class MultiAplf:
                 mean, covariance = prediction.condition(mean, covariance, data.loads[:, column])
             mean = np.minimum(np.maximum(mean, lowest), highest)
             means[:, step], covariances[:, step] = mean, covariance
+        variances = prediction.diagonal(covariances)
+        np.maximum(variances, _LEAST_VARIANCE / 2, out=variances)  # against rounding
         return means[:, PAST - start :], covariances[:, PAST - start :]
 
     def _plausible_range(self, data: _Grouped) -> tuple[Floats, Floats]:

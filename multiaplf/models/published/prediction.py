@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from multiaplf.models.base import Floats
 from multiaplf.models.published.regression import outer
 
+_RIDGE = 1e-9  # share of each variance added before inverting: twin entities make a covariance singular
+
 
 def diagonal(matrices: Floats) -> Floats:
     """A view that can be written to."""
@@ -65,4 +67,8 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def _solve(matrices: Floats, right: Floats) -> Floats:
-    return right / matrices if matrices.shape[-1] == 1 else np.linalg.solve(matrices, right)
+    """Overwrites `matrices`."""
+    if matrices.shape[-1] == 1:
+        return right / matrices
+    diagonal(matrices)[...] *= 1 + _RIDGE
+    return np.linalg.solve(matrices, right)

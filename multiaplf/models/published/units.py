@@ -5,21 +5,26 @@ import numpy as np
 from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.base import Floats
 
-OUT_OF_SCALE = 100
-"""A load this many times its unit isn't learned, and an entity whose size moves this far from its unit starts anew."""
+WILD = 1000
+"""A load of more units than this counts as missing."""
 
+_DRIFT = 100
 _RECENT = 7 * STEPS_PER_DAY
+_TRIMMED = 0.02
 
 
 def revised_units(units: Floats, loads: Floats) -> Floats:
-    """`units`, with a new one for each entity that has none (NaN) or is out of scale, given a load other than zero."""
+    """`units`, with the recent mean size for each entity that has none (NaN) or has moved a hundredfold from it.
+
+    Zeros say nothing of size, and the few largest loads are left out in case they are wild.
+    """
     peaks = np.fmax.reduce(np.abs(loads[:, -_RECENT:]), axis=1) / units
-    doubtful = np.isnan(units) | (peaks > OUT_OF_SCALE) | (peaks < 1 / OUT_OF_SCALE)
+    doubtful = np.isnan(units) | (peaks > _DRIFT) | (peaks < 1 / _DRIFT)
     units = units.copy()
     for row in np.flatnonzero(doubtful):
         sizes = np.abs(loads[row])
-        if len(recent := sizes[sizes > 0][-_RECENT:]):
-            size = float(np.quantile(recent, 0.75))
-            if not 1 / OUT_OF_SCALE < size / units[row] < OUT_OF_SCALE:
+        if count := len(recent := sizes[sizes > 0][-_RECENT:]):
+            size = np.sort(recent)[: count - int(_TRIMMED * count)].mean(dtype=float)
+            if not 1 / _DRIFT < size / units[row] < _DRIFT:
                 units[row] = size
     return units
