@@ -15,14 +15,17 @@ from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 LONGEST_SPIKE = 3
 SHORTEST_UNIT_JUMP = 6
 RAISED = 1.5  # times the peak: where a leap in level begins and ends
-QUIET = 1 / 7  # of the peak: where a collapse begins and ends
 NEAR_ZERO = 1 / 4  # of the load's usual distance from zero
 UNIT_RATIO = 7  # above a tripling in a heat wave, below a slipped decimal point in a mild week
+COLLAPSE_RATIO = 50  # an idle plant still draws more than this fraction of its working load
+RECOVERY_MOVES = 4  # changes of value that show a stuck or dead meter to be working again
+COARSE = 50  # a reading of fewer units of its last digit than this can stay put while the load moves
+LONGEST_REST = 14 * STEPS_PER_DAY
 WILD = 30  # times the usual size: never a habit, and the only test of a newcomer
 
 
-def find_faults(loads: Values, accepted: Mask, norm: Norm) -> Codes:
-    """A code for each step of one entity's window."""
+def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
+    """A code for each step of one entity's window. A change of level that is already `held` stays so while it lasts."""
     codes = np.zeros(len(loads), np.uint8)
     if norm.peak == 0:
         return codes
@@ -32,16 +35,16 @@ def find_faults(loads: Values, accepted: Mask, norm: Norm) -> Codes:
     # A later rule overrides an earlier one.
     for start, stop, verdict in (
         *_spikes(readings, steps, norm),
-        *_dropouts(readings, norm),
         *_reversals(readings, norm),
-        *_leaps(readings, norm),
         *_repeats(readings, norm),
-        *_collapses(readings, norm),
+        *_dropouts(readings, norm),
+        *_leaps(readings, held[steps], norm),
+        *_collapses(readings, held[steps], norm),
     ):
         found[start:stop] = verdict
     if not found.any():
         return codes
-    _join_unit_jumps(found)
+    _extend_holds(found, readings)
     _release_accepted(found, accepted[steps])
     codes[steps] = found
     codes[_habits(codes) & (np.abs(loads) < WILD * norm.peak)] = Verdict.OK
@@ -97,51 +100,75 @@ def _dropouts(readings: Values, norm: Norm) -> Faults:
     shares = readings / np.copysign(norm.clearance, norm.high)
     for start, stop in runs(np.abs(shares) < NEAR_ZERO):
         crosses = shares[max(start - 1, 0) : stop + 1].min() <= -NEAR_ZERO
-        abrupt = start == 0 or shares[start - 1] - shares[start] > 0.6
-        if not crosses and (abrupt or np.median(shares[start:stop]) == 0):
+        if crosses or stop - start >= STEPS_PER_DAY:
+            continue
+        # The fall may come in the middle of an hour, and so take two steps.
+        abrupt = start < 2 or max(shares[start - 1] - 0.6, shares[start - 2] - 1) > shares[start]
+        if abrupt or not shares[start:stop].all():
             yield start, stop, Verdict.DROPOUT
 
 
 def _reversals(readings: Values, norm: Norm) -> Faults:
-    """A whole day on the wrong side of zero, which solar cannot explain."""
-    if norm.clearance:
-        for start, stop in runs(readings * np.sign(norm.high) < 0, STEPS_PER_DAY):
+    """The wrong side of zero for a whole day, which solar cannot explain, or ever since a leap across it."""
+    if not norm.clearance:
+        return
+    for start, stop in runs(readings * np.sign(norm.high) < 0, LONGEST_SPIKE + 1):
+        mirrored = np.abs(readings[max(start - 1, 0) : start + 1]).min() > norm.quiet
+        if stop - start >= STEPS_PER_DAY or (mirrored and stop == len(readings)):
             yield start, stop, Verdict.UNIT_JUMP
 
 
-def _leaps(readings: Values, norm: Norm) -> Faults:
-    """A level many times the usual one."""
+def _leaps(readings: Values, held: Mask, norm: Norm) -> Faults:
+    """A level many times the usual one, and beyond any that was trusted before."""
     sizes = np.abs(readings)
     for start, stop in runs(sizes > RAISED * norm.peak):
-        raised = sizes[start:stop]
-        far = (raised > UNIT_RATIO * norm.level) & (raised > UNIT_RATIO / 2 * norm.peak)
-        if len(raised) >= SHORTEST_UNIT_JUMP and far.mean() >= 0.5:
+        size = np.median(sizes[start:stop])
+        sudden = start > 0 and sizes[start] > UNIT_RATIO * sizes[start - 1]
+        unheard_of = size > max(UNIT_RATIO / 2 * norm.peak, RAISED * norm.record_peak)
+        if held[start:stop].mean() > 0.5:
             yield start, stop, Verdict.UNIT_JUMP
+        elif unheard_of and (sudden or size > UNIT_RATIO * norm.level):
+            yield start, stop, Verdict.UNIT_JUMP if stop - start >= SHORTEST_UNIT_JUMP else Verdict.SPIKE
         else:
-            for first, last in runs(raised > UNIT_RATIO * norm.peak):
+            for first, last in runs(sizes[start:stop] > UNIT_RATIO * max(size, norm.peak)):
                 yield start + first, start + last, Verdict.SPIKE
 
 
 def _repeats(readings: Values, norm: Norm) -> Faults:
+    """One value for too long, unless a coarse meter is resting at its base load, as through a closure."""
+    highest_rest = min(COARSE * norm.digit, norm.low + 2.5 * norm.digit)
     for start, stop in runs(readings[1:] == readings[:-1], norm.stuck - 1):
-        yield start, stop + 1, Verdict.STUCK
+        if not 0 < readings[start] < highest_rest or stop - start >= LONGEST_REST:
+            yield start, stop + 1, Verdict.STUCK
 
 
-def _collapses(readings: Values, norm: Norm) -> Faults:
-    """A day or more far below the quietest usual day: a smaller unit if it still moves like a load, else dead."""
-    for start, stop in runs(np.abs(readings) < QUIET * norm.peak, STEPS_PER_DAY):
-        quiet = readings[start:stop]
-        size = np.median(np.abs(quiet))
-        if size < min(NEAR_ZERO * norm.idle, norm.level / UNIT_RATIO):
-            moves = np.median(np.abs(np.diff(quiet)))
-            yield start, stop, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
+def _collapses(readings: Values, held: Mask, norm: Norm) -> Faults:
+    """A day or more far below the quietest days: a smaller unit if it still moves like a load, else a dead meter."""
+    sizes = np.abs(readings)
+    for start, stop in runs(sizes < norm.quiet, STEPS_PER_DAY):
+        size = np.median(sizes[start:stop])
+        # A tenth is also what a shutdown leaves, so it counts only in a steady load that fell in a single step.
+        sudden = start > 0 and sizes[start - 1] > UNIT_RATIO * sizes[start] and norm.clearance > NEAR_ZERO * norm.peak
+        ratio = UNIT_RATIO if sudden else COLLAPSE_RATIO
+        if size < min(NEAR_ZERO * norm.record_idle, norm.level / ratio) or held[start:stop].mean() > 0.5:
+            moves = np.median(np.abs(np.diff(readings[start:stop])))
+            # The quiet hours on either side may be an ordinary weekend.
+            sunk = start + np.flatnonzero(sizes[start:stop] <= max(5 * size, norm.record_idle / 2))
+            yield sunk[0], sunk[-1] + 1, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
 
 
-def _join_unit_jumps(found: Codes) -> None:
-    """In a new unit the nights may fall within the old range; they belong to the days around them."""
-    for start, stop in runs(found != Verdict.UNIT_JUMP):
-        if start > 0 and stop < len(found) and stop - start < STEPS_PER_DAY:
-            found[start:stop] = Verdict.UNIT_JUMP
+def _extend_holds(found: Codes, readings: Values) -> None:
+    """A hold ends only with a real recovery."""
+    for start, stop in runs(~is_held(found)):
+        if start == 0:
+            continue
+        if found[start - 1] == Verdict.UNIT_JUMP:
+            # In a new unit the nights may fall within the old range.
+            continues = stop < len(found) and stop - start < STEPS_PER_DAY
+        else:
+            continues = np.count_nonzero(np.diff(readings[start:stop])) < RECOVERY_MOVES
+        if continues:
+            found[start:stop] = found[start - 1]
 
 
 def _release_accepted(found: Codes, accepted: Mask) -> None:
@@ -152,10 +179,13 @@ def _release_accepted(found: Codes, accepted: Mask) -> None:
 
 
 def _habits(codes: Codes) -> Mask:
-    """Brief faults that keep to a timetable are the load's own: most days, or three weeks running, at one hour."""
-    brief = ((codes == Verdict.SPIKE) | (codes == Verdict.DROPOUT)).reshape(-1, STEPS_PER_DAY)
-    count = brief.cumsum(axis=0)
-    count[7:] = count[7:] - count[:-7]
-    habit = count >= 5
-    habit[14:] |= brief[7:-7] & brief[:-14]
-    return (habit & brief).ravel()
+    """Faults that keep to a timetable are the load's own: at one hour on most days, or three weeks running."""
+    days = codes.reshape(-1, STEPS_PER_DAY)
+    brief = (days == Verdict.SPIKE) | (days == Verdict.DROPOUT)
+    past_week = brief.cumsum(axis=0)
+    past_week[7:] = past_week[7:] - past_week[:-7]
+    habit = brief & (past_week >= 5)
+    odd = (days != Verdict.OK) & (days != Verdict.UNIT_JUMP)
+    sound_midweek = ~odd[11:-3] & ~odd[4:-10]
+    habit[14:] |= odd[14:] & odd[7:-7] & odd[:-14] & sound_midweek
+    return habit.ravel()

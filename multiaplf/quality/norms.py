@@ -1,6 +1,6 @@
 """What is usual for an entity, measured from the trusted hours of its window."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,40 +13,61 @@ ODD_DAYS = 2
 JUMP_STEPS = 3.5  # a jump is this many times the steepest usual change in an hour,
 JUMP_SHARE = 0.2  # and at least this share of the peak
 SHORTEST_STUCK = 5
+FADING = 0.002  # of the way from a record to the present, at each renewal: about a tenth in a year
 
 
 class Norm(NamedTuple):
-    """One entity's habits. Loads are in its own unit, so every rule compares like with like."""
+    """One entity's habits, in its own unit. Fields are numbers for one entity, or arrays for several."""
 
-    low: float
-    high: float
-    peak: float  # the larger of |low| and |high|
-    level: float  # mean |load| of a typical day
-    idle: float  # mean |load| of a quiet day
-    jump: float  # a change in one hour beyond this is abrupt
-    stuck: float  # steps on one value from which the meter counts as stuck
+    low: Any
+    high: Any
+    peak: Any  # the larger of |low| and |high|
+    clearance: Any  # how far the load keeps from zero; 0 if it comes near or crosses it
+    quiet: Any  # a collapse lasts while |load| stays under this
+    level: Any  # mean |load| of a typical day
+    jump: Any  # a change in one hour beyond this is abrupt
+    digit: Any  # the smallest change seen, which shows how coarsely the meter rounds
+    stuck: Any  # steps on one value from which the meter counts as stuck
+    # Records outlast the window, so that a plant or a heating load can return to last season's level.
+    record_peak: Any
+    record_idle: Any  # mean |load| of the quietest half-days
 
-    @property
-    def clearance(self) -> float:
-        """How far the load keeps from zero: 0 if it comes near or crosses it."""
-        nearest = max(self.low, -self.high)
-        return nearest if nearest > 0.05 * self.peak else 0.0
+
+def unmeasured(count: int) -> Values:
+    return np.full((count, len(Norm._fields)), np.nan)
 
 
-def measure(trusted: Values) -> Values:
+def measure(trusted: Values, earlier: Values) -> Values:
     """The Norm of each row of (K, PAST) loads, as (K, fields). Every row needs a week of known hours."""
     days = trusted.reshape(len(trusted), -1, STEPS_PER_DAY)
     changes = np.abs(np.diff(trusted, prepend=np.nan))
-    known = ~np.isnan(days)
-    with np.errstate(invalid="ignore"):
-        means = np.where(known, np.abs(days), 0).sum(axis=2) / known.sum(axis=2)
-
+    means = _mean_sizes(trusted, STEPS_PER_DAY)
     low, high = -_usual_top(-np.fmin.reduce(days, axis=2)), _usual_top(np.fmax.reduce(days, axis=2))
-    peak = np.maximum(np.abs(low), np.abs(high))
-    level = np.sort(means)[np.arange(len(means)), known.any(axis=2).sum(axis=1) // 2]
+    peak, nearest = np.maximum(np.abs(low), np.abs(high)), np.maximum(low, -high)
     steepest = _usual_top(np.fmax.reduce(changes.reshape(days.shape), axis=2))
-    jump = np.fmax(JUMP_STEPS * np.where(np.isfinite(steepest), steepest, high - low), JUMP_SHARE * peak)
-    return np.column_stack([low, high, peak, level, -_usual_top(-means), jump, _stuck_limit(changes)])
+    # A day of rest, whenever it starts, covers one whole half-day.
+    idle, records = -_usual_top(-_mean_sizes(trusted, STEPS_PER_DAY // 2)), Norm(*earlier.T)
+    return np.column_stack(
+        Norm(
+            low=low,
+            high=high,
+            peak=peak,
+            clearance=np.where(nearest > 0.05 * peak, nearest, 0),
+            quiet=np.maximum(peak / 7, 0.6 * nearest),
+            level=np.sort(means)[np.arange(len(means)), (means >= 0).sum(axis=1) // 2],
+            jump=np.maximum(JUMP_STEPS * np.where(np.isfinite(steepest), steepest, high - low), JUMP_SHARE * peak),
+            digit=changes.min(axis=1, where=changes > 0, initial=np.inf),
+            stuck=_stuck_limit(changes),
+            record_peak=np.fmax(peak, records.record_peak + FADING * (peak - records.record_peak)),
+            record_idle=np.fmin(idle, records.record_idle + FADING * (idle - records.record_idle)),
+        )
+    )
+
+
+def _mean_sizes(trusted: Values, steps: int) -> Values:
+    blocks = np.abs(trusted).reshape(len(trusted), -1, steps)
+    with np.errstate(invalid="ignore"):
+        return np.fmax(blocks, 0).sum(axis=2) / (blocks >= 0).sum(axis=2)
 
 
 def _usual_top(daily: Values) -> Values:
@@ -61,5 +82,5 @@ def _stuck_limit(changes: Values) -> Values:
     # Only finished runs count, or a meter that is sticking now would keep raising its own limit.
     longest = 1 + np.where(changes[:, 1:] > 0, repeated[:, :-1], 0).max(axis=1)
     share = repeats.sum(axis=1) / np.maximum((changes >= 0).sum(axis=1), 1)
-    limit = np.maximum(SHORTEST_STUCK, 3 * longest) + 10 * STEPS_PER_DAY * share
+    limit = np.maximum(SHORTEST_STUCK, 3 * longest) + 20 * STEPS_PER_DAY * share**2
     return np.where(share > 0.95, np.inf, limit)

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.base import PAST, Floats, State
-from multiaplf.quality.faults import NEAR_ZERO, QUIET, RAISED, find_faults, find_wild, runs
-from multiaplf.quality.norms import Norm, measure
+from multiaplf.quality.faults import RAISED, find_faults, find_wild, runs
+from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 
 WEEK = 7 * STEPS_PER_DAY
+PROBATION = 2 * WEEK  # known hours before a norm is kept
+HINDSIGHT = 3 * WEEK  # how far back a change can alter verdicts: the window's edge cuts older faults short
 LARGEST = 1e150  # readings are capped here, so that infinities can be subtracted and summed
 
 # What is remembered about each step of the window, with its value where nothing is.
@@ -34,7 +36,7 @@ class Screen:
         self._origin = 0
         self._entities: tuple[str, ...] = ()
         self._memory: State = {name: np.full((0, PAST), blank) for name, blank in _BLANKS.items()}
-        self._norms: Values = np.empty((0, len(Norm._fields)))  # NaN until an entity has a week of loads
+        self._norms = unmeasured(0)
 
     def state(self) -> State:
         arrays = {"origin": np.array([self._origin]), "entities": np.array(self._entities, str), "norms": self._norms}
@@ -65,7 +67,7 @@ class Screen:
         if self._enabled:
             faults, norms = self._find(origin, entities, usable, accepted)
         else:
-            faults, norms = np.zeros(usable.shape, np.uint8), np.full((len(entities), len(Norm._fields)), np.nan)
+            faults, norms = np.zeros(usable.shape, np.uint8), unmeasured(len(entities))
 
         verdicts = faults.copy()
         verdicts[partial] = Verdict.PARTIAL
@@ -87,10 +89,11 @@ class Screen:
         for row in np.flatnonzero(new):
             faults[row], norms[row] = _judge_newcomer(loads[row], accepted[row])
         doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
-        due = ~new & (origin // WEEK != self._origin // WEEK)
+        due = ~new & (accepted.any(axis=1) | (origin // WEEK != self._origin // WEEK))
         for row in np.flatnonzero(doubtful):
             norm = Norm(*norms[row].tolist())
-            _revise(faults[row], find_faults(loads[row], accepted[row], norm), loads[row], changed[row])
+            found = find_faults(loads[row], accepted[row], is_held(faults[row]) & ~changed[row], norm)
+            _revise(faults[row], found, loads[row], changed[row])
             # A load on the move needs its norm to keep up.
             latest = loads[row, -STEPS_PER_DAY:]
             due[row] |= ((latest > norm.high + norm.jump / 2) | (latest < norm.low - norm.jump / 2)).any()
@@ -114,13 +117,15 @@ class Screen:
 
 
 def _judge_newcomer(loads: Values, accepted: Mask) -> tuple[Codes, Values]:
-    """Judge every hour afresh until there is a week to measure a norm from, so no early mistake lasts."""
-    faults = find_wild(loads)
+    """Judge every hour afresh until the probation is over, so that no early mistake lasts."""
+    faults, norms = find_wild(loads), unmeasured(1)
     trusted = np.where((faults == Verdict.OK) | accepted, loads, np.nan)
-    if np.count_nonzero(~np.isnan(trusted)) < WEEK:
-        return faults, np.full(len(Norm._fields), np.nan)
-    norm = measure(trusted[None])[0]
-    return find_faults(loads, accepted, Norm(*norm.tolist())), norm
+    if np.count_nonzero(~np.isnan(trusted)) >= WEEK:
+        trial = measure(trusted[None], norms)
+        faults = find_faults(loads, accepted, np.zeros(PAST, bool), Norm(*trial[0].tolist()))
+        if np.count_nonzero(~np.isnan(loads)) >= PROBATION:
+            norms = trial
+    return faults, norms[0]
 
 
 def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mask:
@@ -129,8 +134,7 @@ def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mas
     loads, changed = loads[:, first:], changed[:, first:]
     norm = Norm(*norms.T[:, :, None])
     sizes, moves = np.abs(loads), np.abs(loads[:, 1:] - loads[:, :-1])
-    floor = np.maximum(QUIET * norm.peak, NEAR_ZERO * np.maximum(norm.low, -norm.high))
-    odd = (sizes > RAISED * norm.peak) | (sizes < floor) | (loads * norm.high < 0) | (faults[:, first:] > 0)
+    odd = (sizes > RAISED * norm.peak) | (sizes < norm.quiet) | (loads * norm.high < 0) | (faults[:, first:] > 0)
     odd[:, 1:] |= ~(moves <= norm.jump)  # which is also true beside a gap
     odd[:, 2:] |= (moves[:, 1:] == 0) & (moves[:, :-1] == 0)
     # A late or revised hour also bears on its neighbours.
@@ -143,11 +147,11 @@ def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mas
 def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
     """Take the new findings for each span that a change touches; other hours keep the verdict of their own time."""
     unknown = np.isnan(loads)
-    disputed = (found != faults) & ~unknown
-    if disputed.any():
+    if (found != faults).any():
         for start, stop in runs(changed | unknown | (faults > 0) | (found > 0)):
             if changed[start:stop].any():
-                faults[start:stop] = found[start:stop]
+                first = start + max(changed[start:stop].argmax() - HINDSIGHT, 0)
+                faults[first:stop] = found[first:stop]
     faults[unknown] = Verdict.OK
 
 
@@ -159,5 +163,5 @@ def _renewed(norms: Values, loads: Values, faults: Codes, accepted: Mask) -> Val
     holding = (last_held > PAST - WEEK) & (last_held > (steps * accepted).max(axis=1))
     ready = ~holding & ((~np.isnan(trusted)).sum(axis=1) >= WEEK)
     if ready.any():
-        norms[ready] = measure(trusted[ready])
+        norms[ready] = measure(trusted[ready], norms[ready])
     return norms
