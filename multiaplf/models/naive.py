@@ -13,6 +13,7 @@ FIRST_GUESS = 0.25
 """The standard deviation assumed before any error has been seen, as a share of the load."""
 
 _POOLED_DAYS = 7  # each hour of the day counts the variance over all hours as this many days of its own
+_BLOCK = 64  # entities whose windows fit the processor's cache together
 _OTHER_DAYS_BACK = sorted(range(1, PAST // STEPS_PER_DAY + 8), key=lambda days: (days % 7 != 0, days))[1:]
 
 
@@ -98,6 +99,8 @@ def _days_earlier(window: Window, rows: NDArray[np.intp], columns: NDArray[np.in
 
 
 def _change_variance(loads: Floats, lag: int) -> Floats:
+    if len(loads) > _BLOCK:
+        return np.vstack([_change_variance(loads[row : row + _BLOCK], lag) for row in range(0, len(loads), _BLOCK)])
     squares = np.square(loads[:, lag:] - loads[:, :-lag], dtype=float)
     squares = squares.reshape(len(loads), (PAST - lag) // STEPS_PER_DAY, STEPS_PER_DAY)
     counts, sums = (~np.isnan(squares)).sum(axis=1), np.fmax(squares, 0).sum(axis=1)

@@ -50,3 +50,9 @@ def test_its_intervals_hold_the_load_as_often_as_they_say():
         held.append((low <= world.actual(day)) & (world.actual(day) <= high))
     assert np.mean(held) == pytest.approx(0.9, abs=0.03)
     assert np.mean(held[:10]) > 0.7
+
+
+def test_an_entity_is_forecast_the_same_among_many():
+    world = World(150, 20)
+    among_many, alone = world.step(SeasonalNaive(24), 20), world.step(SeasonalNaive(24), 20, [140])
+    np.testing.assert_allclose(among_many.quantiles[140], alone.quantiles[0])

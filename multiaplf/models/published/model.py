@@ -191,7 +191,7 @@ class MultiAplf:
         due = known.any(axis=2) & ~self._learned
         due[:, 0] = False
         recent = known[:, -LATEST_ARRIVAL - 1 :]
-        complete = (recent | ~recent.any(axis=1, keepdims=True)).all(axis=2)
+        complete = np.logical_and.reduce(recent | ~recent.any(axis=1, keepdims=True), axis=2)
         due[:, -LATEST_ARRIVAL:] &= complete[:, 1:] & complete[:, :-1]
         self._learned |= due
         return np.nonzero(due)
