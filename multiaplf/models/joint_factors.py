@@ -9,12 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.models.base import Floats
-
-MEMORY = 120
-"""Origins whose errors are kept."""
-
-HALF_LIFE = 60.0
-RECENCY = (0.5 ** (np.arange(MEMORY) / HALF_LIFE)).astype(np.float32)
+from multiaplf.models.joint_record import RECENCY, SMALLEST_STD, ErrorRecord
 
 FIRST_CORRELATION = 0.5
 """Assumed until two entities have had an error in the same hour."""
@@ -32,8 +27,7 @@ class Factors:
     unit[i] unit[j] (Σ_d weight[d] errors[i, d] errors[j, d] + common[i] common[j] + own[i]² [i = j])
     """
 
-    errors: Floats  # (K, H, D) over their root mean square, with gaps filled by what the other entities imply
-    size: Floats  # (K, H) that root mean square: 1 if the model's std is right
+    errors: Floats  # (K, H, D) standardised, with gaps filled by what the other entities imply
     weight: Floats  # (H, D), 0 where no entity has an error
     common: Floats  # (K, H) loading on one further factor, which stands in for what was never seen
     own: Floats  # (K, H) loading on the entity's own noise, likewise
@@ -45,22 +39,25 @@ class Factors:
         return np.hstack([days, self.common[:, lead, None]], dtype=float) * self.unit[:, lead, None]
 
     def take(self, rows: NDArray[np.intp] | slice, leads: slice = slice(None)) -> "Factors":
-        errors, size, common, own, unit = (
-            array[rows, leads] for array in (self.errors, self.size, self.common, self.own, self.unit)
-        )
-        return Factors(errors, size, self.weight[leads], common, own, unit)
+        errors, common, own, unit = (array[rows, leads] for array in (self.errors, self.common, self.own, self.unit))
+        return Factors(errors, self.weight[leads], common, own, unit)
+
+    def std_of_sum(self, stds: Floats) -> Floats:
+        """(H,) for entities whose own are `stds` (K, H)."""
+        mix = stds * self.unit
+        days = (mix.T.astype(np.float32)[:, None] @ self.errors.transpose(1, 0, 2))[:, 0].astype(float)
+        common, own = np.vecdot(mix, self.common, axis=0), np.square(mix * self.own).sum(axis=0)
+        return np.sqrt(np.vecdot(days * days, self.weight) + common * common + own)
 
 
-def fit_factors(errors: Floats) -> Factors:
-    """Factors from standardised errors (K, H, D), newest first and NaN where unknown.
+def fit_factors(record: ErrorRecord) -> Factors:
+    """Factors from the standardised errors, each entity and lead rescaled to a mean square of 1.
 
     A gap is filled as if all pairs had the average correlation ρ: given n other errors that add up to m, its
     expectation is ρm / (1 + (n − 1)ρ). The variance that this leaves unexplained goes to `common` and `own`.
     """
-    gaps = np.isnan(errors)
-    missing = gaps.astype(np.float32)
-    errors = errors.copy()
-    errors[gaps] = 0
+    missing = (record.stds == 0).astype(np.float32)
+    errors = record.errors / (record.stds + missing)
     present = len(errors) - missing.sum(axis=0)
     weight = RECENCY * (present > 0)
     days = weight.sum(axis=-1)
@@ -68,8 +65,7 @@ def fit_factors(errors: Floats) -> Factors:
     seen = np.maximum(days - unseen, 0)
     power = np.square(errors) @ RECENCY
     varies = power > TINY
-    size = np.sqrt(np.divide(power, seen, out=np.ones_like(power), where=varies))
-    errors /= size[..., None]
+    errors *= np.sqrt(seen * varies / np.maximum(power, TINY))[..., None]
 
     together = errors.sum(axis=0)
     pairs = float(np.vdot(weight, present * (present - 1)))
@@ -82,14 +78,15 @@ def fit_factors(errors: Floats) -> Factors:
     common = average * (np.vecdot(missing, weight * np.maximum(1 - gain * present, 0)) + prior)
     own = (1 - average) * (unseen + prior) + ~varies * seen
     variance = np.vecdot(np.square(errors), weight) + common + own
-    return Factors(errors, size, weight, np.sqrt(common), np.sqrt(own), 1 / np.sqrt(variance))
+    return Factors(errors, weight, np.sqrt(common), np.sqrt(own), 1 / np.sqrt(variance))
 
 
-def lead_correlation(errors: Floats) -> Floats:
+def lead_correlation(record: ErrorRecord) -> Floats:
     """(H, H) correlation of one entity's errors across leads, pooled over entities; 0.9 per step at first."""
+    errors = record.errors / np.maximum(record.stds, SMALLEST_STD)
     lead_count = errors.shape[1]
     leads = np.arange(lead_count)
-    paths = (np.nan_to_num(errors) * np.sqrt(RECENCY)).transpose(1, 0, 2).reshape(lead_count, -1)
+    paths = (errors * np.sqrt(RECENCY)).transpose(1, 0, 2).reshape(lead_count, -1)
     moments = paths @ paths.T + PRIOR_DAYS * 0.9 ** np.abs(leads[:, None] - leads)
     spread = np.sqrt(moments.diagonal())
     return moments / spread / spread[:, None]

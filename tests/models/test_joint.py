@@ -78,6 +78,32 @@ def test_sums_are_calibrated_from_a_cold_start(count, loading, missing, true_sca
         assert np.abs(shares - LEVELS).mean() <= 0.02
 
 
+def test_spiky_loads_under_noisy_stds_do_not_shift_a_large_sum():
+    # A spike raises its meter's std. Weighing past errors by today's stds would count every spike twice.
+    random, count = np.random.default_rng(0), 300
+    loads = random.lognormal(0, 0.8, (count, 24 * 110))
+    joint, entities, below = JointErrors(24), tuple(map(str, range(count))), []
+    for origin in range(24 * 10, 24 * 110, 24):
+        recent = loads[:, origin - 240 : origin]
+        std = recent.reshape(count, 10, 24).std(axis=1)
+        forecast = Forecast(np.full_like(std, np.exp(0.32)), std, np.zeros((count, 24, len(LEVELS))))
+        joint.learn(origin, entities, recent, forecast)
+        quantiles = joint.sums(forecast, {"total": np.arange(count)}, LEVELS).quantiles[0]
+        below.append(loads[:, origin : origin + 24].sum(axis=0)[:, None] < quantiles)
+    assert np.abs(np.mean(below[30:], axis=(0, 1)) - LEVELS).mean() <= 0.02
+
+
+@pytest.mark.parametrize("night_std", [0, 1e-4, np.nan])
+def test_idle_or_missing_nights_leave_the_days_intervals_alone(night_std):
+    portfolio = Portfolio([0.9] * 4, days=80)
+    forecast, night = portfolio.forecast, np.arange(24) >= 12
+    expected = portfolio.taught().sums(forecast, portfolio.everyone, LEVELS).quantiles[0, 0, [0, -1]]
+    portfolio.loads[:, (np.arange(portfolio.loads.shape[1]) - FIRST_ORIGIN) % 24 >= 12] = 10
+    forecast.std[:, night] = night_std
+    quantiles = portfolio.taught().sums(forecast, portfolio.everyone, LEVELS).quantiles[0, 0, [0, -1]]
+    assert np.ptp(quantiles) == pytest.approx(np.ptp(expected), rel=0.08)
+
+
 def test_correlations_are_learned_whatever_the_sizes():
     portfolio = Portfolio([0.9, 0.9, -0.7, 0.0], sizes=[1e-3, 1e3, 1, 1e6])
     expected = portfolio.loadings @ portfolio.loadings.T
@@ -137,7 +163,7 @@ def test_late_loads_are_settled_like_prompt_ones_across_clock_changes(lead_count
     portfolio.origins[10:] -= 1
     portfolio.origins[15:] += 1
     prompt, late = (portfolio.taught(delays=delays).state()["errors"] for delays in (0, [0, 30, 72]))
-    settled = ~np.isnan(late)
+    settled = late != 0
     np.testing.assert_array_equal(late[settled], prompt[settled])
     assert settled[..., 10:29].all()
     assert not settled[2, :, :3].any()
@@ -188,7 +214,7 @@ def test_state_is_bounded_restored_exactly_and_left_alone_by_forecasts():
     interrupted.covariance(forecast)
     interrupted.scenarios(forecast, LEVELS, 5, 0)
     assert_same_state(interrupted.state(), portfolio.taught([2, 0, 1]).state())
-    assert sum(array.nbytes for array in interrupted.state().values()) < 3 * 15_000
+    assert sum(array.nbytes for array in interrupted.state().values()) < 3 * 18_000
 
 
 def test_a_models_own_covariance_is_taken_at_its_word():
