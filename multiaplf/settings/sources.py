@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -24,8 +24,8 @@ def _variable_name(name: str) -> str:
 
 
 def _without_secret(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.password or any(SECRET_NAME.search(name) for name, _ in parse_qsl(parts.query)):
+    names = re.findall(r"[?&;]([^?&;=]+)=", unquote(url))
+    if re.search(r"://[^:/]*:(?!\d+/).+@", url) or any(SECRET_NAME.search(name) for name in names):
         raise ValueError("holds a password or key, and settings are stored. Name an environment variable instead.")
     return url
 

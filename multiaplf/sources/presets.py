@@ -11,7 +11,7 @@ from multiaplf.settings.base import suggestion
 
 WEATHER_TERMS = (
     "Weather comes from Open-Meteo.com under CC BY 4.0: credit it wherever you publish forecasts or reports. "
-    "Its free service is for non-commercial use only. For commercial use, buy a plan (past weather needs Professional), "
+    "Its free service is for non-commercial use only. Otherwise buy a plan (Professional, for past weather), "
     'put its key in OPEN_METEO_API_KEY and add key_env = "OPEN_METEO_API_KEY" to the weather source.'
 )
 

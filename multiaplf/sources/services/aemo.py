@@ -8,13 +8,13 @@ import pandas as pd
 
 from multiaplf.settings.sources import AemoSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services.pieces import Piece, csv_columns, empty, gather, hourly_loads, past_end
+from multiaplf.sources.services.pieces import Piece, empty, past_end
+from multiaplf.sources.services.readings import csv_columns, gather_loads, readings_batch
 from multiaplf.sources.services.waiting import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = RateLimit(5, seconds=1)
 MARKET_TIME = timezone(timedelta(hours=10))  # in every region, all year
-FIRST_FIVE_MINUTE_MONTH = pd.Period("2021-10", "M")
 
 
 def pull(config: AemoSource, request: Request) -> Batch:
@@ -26,7 +26,7 @@ def pull(config: AemoSource, request: Request) -> Batch:
             for month in months
             for region in config.regions
         ]
-        return gather(pieces, request)
+        return gather_loads(pieces, request)
 
 
 def _file(month: pd.Period, region: str) -> str:
@@ -35,7 +35,6 @@ def _file(month: pd.Period, region: str) -> str:
 
 def _fetch(web: Web, config: AemoSource, request: Request, month: pd.Period, region: str) -> Batch:
     name = _file(month, region)
-    step = pd.Timedelta(minutes=5 if month >= FIRST_FIVE_MINUTE_MONTH else 30)
 
     def parse(reply: Reply) -> pd.DataFrame | None:
         if reply.status == HTTPStatus.NOT_FOUND:
@@ -43,11 +42,13 @@ def _fetch(web: Web, config: AemoSource, request: Request, month: pd.Period, reg
         content = reply.accepted("AEMO turns scripts away at times; download the file by hand and read it as a file.")
         table = csv_columns(content, ("REGION", "SETTLEMENTDATE", "TOTALDEMAND"))
         ends = pd.to_datetime(table["SETTLEMENTDATE"].str.replace("/", "-"), format="ISO8601")
-        starts = ends.dt.tz_localize(MARKET_TIME).dt.tz_convert("UTC") - step
+        ends = ends.dt.tz_localize(MARKET_TIME).dt.tz_convert("UTC")
         load = pd.to_numeric(table["TOTALDEMAND"].str.strip()).astype(float)
-        return pd.DataFrame({"timestamp": starts, "entity": table["REGION"], "load": load})
+        return pd.DataFrame({"timestamp": ends, "entity": table["REGION"], "load": load})
 
     readings = web.get(f"{config.base_url.rstrip('/')}/{name}", parse)
     if readings is None:
         return empty("loads", f"{name}: not published.")
-    return hourly_loads(readings, step, name, request)
+    # Stamps mark the end of 30 minutes until September 2021, and of 5 since.
+    length = pd.Timedelta(minutes=5 if (readings["timestamp"].dt.minute % 30).any() else 30)
+    return readings_batch(readings.assign(timestamp=readings["timestamp"] - length), length, name, request)

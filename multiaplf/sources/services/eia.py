@@ -9,7 +9,8 @@ import pandas as pd
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EiaSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services.pieces import Piece, empty, gather, hourly_loads, past_end, spans
+from multiaplf.sources.services.pieces import Piece, empty, past_end, spans
+from multiaplf.sources.services.readings import gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.waiting import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
@@ -26,9 +27,9 @@ def pull(config: EiaSource, request: Request) -> Batch:
     with connect(request.deadline, LIMIT, key) as web:
         pieces = [
             Piece(f"{start:%Y-%m-%d} to {end:%Y-%m-%d}", partial(_fetch, web, config, request, start, end))
-            for start, end in spans(request.start, past_end(request), SPAN_DAYS)
+            for start, end in spans(request.start.floor("h"), past_end(request).ceil("h"), SPAN_DAYS)
         ]
-        return gather(pieces, request)
+        return gather_loads(pieces, request)
 
 
 def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
@@ -41,7 +42,7 @@ def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, e
         raise SourceError(f"the pages hold {count} distinct rows of a stated {total}. Try again later.")
     if not total:
         return empty("loads", f"no rows from {start:%Y-%m-%d}. If there should be, check authority and subregions.")
-    return hourly_loads(readings, HOUR, f"EIA {config.authority}", request)
+    return readings_batch(readings, HOUR, f"EIA {config.authority}", request)
 
 
 def _pages(web: Web, config: EiaSource, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.DataFrame, int]:

@@ -9,7 +9,8 @@ import pandas as pd
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EntsoeSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services.pieces import Piece, empty, gather, hourly_loads, past_end, spans
+from multiaplf.sources.services.pieces import Piece, empty, past_end, spans
+from multiaplf.sources.services.readings import gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.waiting import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
@@ -37,19 +38,17 @@ def pull(config: EntsoeSource, request: Request) -> Batch:
         if not periods:
             return empty("loads", f"{entity}: no rows from {start:%Y-%m-%d}. If there should be, check its EIC code.")
         readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
-        # A reply may run past the span, into part of an hour that the next one holds whole.
-        readings = readings[(readings["timestamp"] >= start) & (readings["timestamp"] < end)]
         # A span given at two resolutions is read at the finer one.
         finest = readings.groupby("timestamp")["slots"].transform("min")
-        return hourly_loads(readings[readings["slots"] == finest].drop(columns="slots"), SLOT, entity, request)
+        return readings_batch(readings[readings["slots"] == finest].drop(columns="slots"), SLOT, entity, request)
 
     with connect(request.deadline, LIMIT) as web:
         pieces = [
             Piece(f"{entity} from {start:%Y-%m-%d} to {end:%Y-%m-%d}", partial(fetch, web, entity, start, end))
-            for start, end in spans(request.start, past_end(request), SPAN_DAYS)
+            for start, end in spans(request.start.floor("h"), past_end(request).ceil("h"), SPAN_DAYS)
             for entity in config.zones
         ]
-        return gather(pieces, request)
+        return gather_loads(pieces, request)
 
 
 def _periods(config: EntsoeSource, reply: Reply) -> list[pd.DataFrame]:

@@ -14,7 +14,8 @@ from multiaplf import clock
 from multiaplf.settings.sources import NyisoSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import waiting
-from multiaplf.sources.services.pieces import Piece, csv_columns, empty, gather, hourly_loads, past_end
+from multiaplf.sources.services.pieces import Piece, empty, past_end
+from multiaplf.sources.services.readings import csv_columns, gather_loads, readings_batch
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = waiting.RateLimit(5, seconds=1)
@@ -33,8 +34,11 @@ def pull(config: NyisoSource, request: Request) -> Batch:
         return f"{day:%Y%m}01palIntegrated_csv.zip" if day <= archived_until else _day_file(day)
 
     with connect(request.deadline, LIMIT) as web:
-        files = [(name, list(its_days)) for name, its_days in groupby(days, file_of)]
-        return gather([Piece(name, partial(_fetch, web, config, request, name, days)) for name, days in files], request)
+        pieces = [
+            Piece(name, partial(_fetch, web, config, request, name, list(its_days)))
+            for name, its_days in groupby(days, file_of)
+        ]
+        return gather_loads(pieces, request)
 
 
 def _day_file(day: date) -> str:
@@ -53,7 +57,7 @@ def _fetch(web: Web, config: NyisoSource, request: Request, name: str, days: lis
         return empty("loads", f"{name}: nothing is published for the days wanted.")
     readings = pd.concat(frames, ignore_index=True)
     on_the_hour = readings["timestamp"] == readings["timestamp"].dt.floor("h")
-    batch = hourly_loads(readings[on_the_hour], pd.Timedelta(hours=1), name, request)
+    batch = readings_batch(readings[on_the_hour], pd.Timedelta(hours=1), name, request)
     if strays := (~on_the_hour).sum():
         batch.notes.append(f"{name}: left out rows stamped between hours: {strays}.")
     return batch

@@ -117,7 +117,7 @@ def _archived_hours(request: Request, last_origin: pd.Timestamp) -> pd.DataFrame
     first_day = settings.origin_day(max(request.start, FIRST_ARCHIVED_FORECAST)) - timedelta(days=OLDEST_RUN_DAYS)
     days = clock.days_between(first_day, settings.origin_day(min(last_origin, request.end)))
     origins = pd.DatetimeIndex([settings.origin(day) for day in days], dtype="datetime64[us, UTC]")
-    leads = pd.to_timedelta(np.tile(np.arange(settings.lead_count), len(origins)) * clock.STEP)
+    leads = pd.Index(np.tile(np.arange(settings.lead_count), len(origins))) * pd.Timedelta(clock.STEP)
     origins = origins.repeat(settings.lead_count)
     hours = pd.DataFrame({"timestamp": origins + leads, "issued_at": origins - HEAD_START})
     # Irradiance is stamped at the end of its hour.

@@ -65,7 +65,7 @@ class Api:
             mean = np.ma.average(np.ma.masked_invalid(own), axis=0, weights=[place.weight for place in site])
             keys = pd.DataFrame({"timestamp": hours.as_unit("us"), "entity": entity})
             keys["issued_at"] = pd.Series(issued_at, index=keys.index, dtype="datetime64[us, UTC]")
-            keys[list(self._variables)] = mean.filled(np.nan).round(3)
+            keys[list(self._variables)] = np.ma.filled(mean, np.nan).round(3)
             frames.append(keys.dropna(subset=list(self._variables), how="all"))
         return frames
 
@@ -85,9 +85,9 @@ class Api:
         }
         days = (last.date() - first.date()).days + 1
         cost = len(points) * max(1, len(units) / 10 * max(1, days / 14))
-        return self._web.get(self._url(host), partial(self._tables, len(points), units), query, cost)
+        return self._web.get(self.url(host), partial(self._tables, len(points), units), query, cost)
 
-    def _url(self, host: str) -> str:
+    def url(self, host: str) -> str:
         public = f"https://{'customer-' if self._config.key_env else ''}{{api}}.open-meteo.com"
         base = (self._config.base_url or public).replace("{api}", host).rstrip("/")
         return f"{base}/v1/{'archive' if host == 'archive-api' else 'forecast'}"

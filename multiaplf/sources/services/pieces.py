@@ -1,7 +1,5 @@
 """A pull as a series of requests, any of which may fail."""
 
-import csv
-import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,7 +9,6 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.errors import InputError, SourceError
 from multiaplf.sources.base import Batch, Request, Table
-from multiaplf.sources.files import read_frame
 from multiaplf.sources.services import waiting
 
 FAILURES_IN_A_ROW = 3  # after so many, the service is taken to be down
@@ -87,26 +84,3 @@ def past_end(request: Request) -> pd.Timestamp:
     """The end of the wanted hours that are over."""
     offset = clock.grid_offset(request.settings.timezone)
     return min(request.end, (waiting.now() - offset).floor(clock.STEP) + offset)
-
-
-def hourly_loads(readings: pd.DataFrame, step: pd.Timedelta, name: str, request: Request) -> Batch:
-    """The wanted hours of `timestamp, entity, load` readings, each the mean power over a `step` from its stamp."""
-    readings = readings[(readings["timestamp"] >= request.start) & (readings["timestamp"] < past_end(request))]
-    if readings["load"].isna().all():
-        return empty("loads")
-    batch = read_frame(readings, name, "loads", timezone=request.settings.timezone, options=None, strict=request.strict)
-    # The service's contract says how to read these; nothing was inferred.
-    return Batch(batch.rows, problems=batch.problems)
-
-
-def csv_columns(content: bytes, columns: Sequence[str]) -> pd.DataFrame:
-    """Those columns as text. Raise ValueError for a file without them, or with a line cut short."""
-    try:
-        header, *lines = [line for line in csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")) if line]
-    except csv.Error as error:
-        raise ValueError(error) from None
-    if missing := [column for column in columns if column not in header]:
-        raise ValueError(f"no column {missing[0]!r}")
-    if any(len(line) != len(header) for line in lines):
-        raise ValueError("a line's fields don't match the header")
-    return pd.DataFrame(lines, columns=header, dtype="str")[list(columns)]

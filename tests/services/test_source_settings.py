@@ -1,0 +1,87 @@
+import pytest
+
+from multiaplf.errors import InputError
+from multiaplf.settings import Settings, validated
+from multiaplf.sources import registry
+from multiaplf.sources.presets import PRESETS, preset
+
+
+def settings_with(*loads):
+    return validated(Settings, {"timezone": "UTC", "loads": list(loads)}, "file")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ({"kind": "entso-e"}, r"loads\.2: unknown kind 'entso-e'\. Did you mean 'entsoe'\?"),
+        ({"kind": "open-meteo"}, "The kinds are: file, url, sql, python, nyiso, aemo, eia, entsoe"),
+        ({"kind": "eia"}, r"loads\.2\.authority: is required"),
+        ({"kind": "eia", "authorty": "PJM"}, "Did you mean 'authority'"),
+        ({"kind": "eia", "authority": "ISNE", "names": {"4006": "MA", "4007": "MA"}}, "two codes have one name"),
+        ({"kind": "aemo", "regions": ["NSW"]}, "Did you mean 'NSW1'"),
+        ({"kind": "entsoe", "zones": {"DK1": "DK1"}}, "no EIC code"),
+        ({"kind": "url"}, "give either url, or url_env"),
+        ({"kind": "url", "url": "loads.csv"}, "no web address"),
+        ({"kind": "url", "url": "http://127.0.0.1/{month}"}, "only the day"),
+        ({"kind": "python", "source": "meters.py"}, "module:name"),
+    ],
+)
+def test_an_error_names_the_key_and_the_remedy(source, message):
+    with pytest.raises(InputError, match=message):
+        settings_with("a.csv", source)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"kind": "eia", "authority": "PJM", "key_env": "hunter2"},
+        {"kind": "sql", "url": "postgresql://me:hunter2@127.0.0.1/db", "query": "SELECT 1"},
+        {"kind": "sql", "url": "postgresql://me:hunter2/#?@127.0.0.1/db", "query": "SELECT 1"},
+        {"kind": "sql", "url": "postgresql://127.0.0.1/db?password=hunter2", "query": "SELECT 1"},
+        {"kind": "sql", "url": "mssql+pyodbc:///?odbc_connect=UID%3Dme%3BPWD%3Dhunter2", "query": "SELECT 1"},
+        {"kind": "url", "url": "http://127.0.0.1/a.csv?api_key=hunter2"},
+    ],
+)
+def test_a_secret_in_the_settings_is_refused_without_repeating_it(source):
+    with pytest.raises(InputError, match="environment variable") as caught:
+        settings_with(source)
+    assert "hunter2" not in str(caught.value)
+
+
+def test_sources_have_distinct_names_that_survive_a_round_trip():
+    settings = settings_with(
+        "a.csv",
+        {"kind": "eia", "authority": "PJM"},
+        {"kind": "eia", "authority": "PJM", "subregions": True},
+        {"kind": "url", "url": "http://127.0.0.1/a.csv?code=hunter2"},
+        {"kind": "url", "url": "http://127.0.0.1/a.csv?code=other"},
+        {"kind": "sql", "url_env": "DB", "query": "SELECT 1"},
+        {"kind": "sql", "url_env": "DB", "query": "SELECT 2"},
+    )
+    names = [registry.describe(source) for source in settings.loads]
+    assert len(set(names)) == 7
+    assert "hunter2" not in str(names)
+    assert Settings.model_validate_json(settings.model_dump_json()).loads == settings.loads
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_preset_is_valid_places_its_zones_and_states_the_terms(name):
+    settings = validated(Settings, preset(name).settings, name)
+    south, north, west, east = (-44, -10, 135, 154) if name == "aemo" else (25, 48, -107, -67)
+    for entity in settings.entities.values():
+        assert entity.locations
+        assert all(south < at.latitude < north and west < at.longitude < east for at in entity.locations)
+    assert "non-commercial" in preset(name).notice
+    assert ("EIA_API_KEY" in preset(name).notice) == (settings.loads[0].kind == "eia")
+
+
+@pytest.mark.parametrize("name", ["nyiso", "isone", "ercot", "aemo"])
+def test_a_presets_entities_are_those_of_its_source(pull, name):
+    settings = preset(name).settings
+    rows = pull(settings["loads"][0], "2020-01-05", "2020-01-06", settings=settings).rows
+    assert set(rows["entity"]) == set(settings["entities"])
+
+
+def test_an_unknown_preset_gets_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean 'isone'"):
+        preset("ISO-NE")
