@@ -33,7 +33,12 @@ def pull(config: Config, request: Request) -> Batch:
 
 
 def describe(config: Config) -> str:
-    """A name without secrets. It changes with what is asked for, but not with a service's key or address."""
+    """A name without secrets. It changes with what is asked for and where, so that a corrected source is read anew."""
+    base_url = config.model_dump(exclude_defaults=True).get("base_url")
+    return _subject(config) + (f" #{_digest(base_url)}" if base_url else "")
+
+
+def _subject(config: Config) -> str:
     match config:
         case OutsideForecast():
             return f"{config.name} {config.path}"

@@ -128,7 +128,7 @@ def test_each_archived_value_is_from_the_newest_run_published_before_its_origin(
     origin = Settings(timezone=timezone).origin(date(2025, 11, 2))
     hours = rows[rows["issued_at"] == origin - MINUTE]["timestamp"]
     assert list(hours) == list(pd.date_range(origin, periods=len(hours), freq="h"))
-    assert len(hours) == covered - (horizon == 168 and timezone == "Asia/Kolkata")
+    assert len(hours) == covered
 
 
 def test_slices_of_a_backfill_add_up_to_the_whole(pull):

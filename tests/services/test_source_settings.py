@@ -53,13 +53,14 @@ def test_sources_have_distinct_names_that_survive_a_round_trip():
         "a.csv",
         {"kind": "eia", "authority": "PJM"},
         {"kind": "eia", "authority": "PJM", "subregions": True},
+        {"kind": "eia", "authority": "PJM", "base_url": "http://127.0.0.1"},
         {"kind": "url", "url": "http://127.0.0.1/a.csv?code=hunter2"},
         {"kind": "url", "url": "http://127.0.0.1/a.csv?code=other"},
         {"kind": "sql", "url_env": "DB", "query": "SELECT 1"},
         {"kind": "sql", "url_env": "DB", "query": "SELECT 2"},
     )
     names = [registry.describe(source) for source in settings.loads]
-    assert len(set(names)) == 7
+    assert len(set(names)) == 8
     assert "hunter2" not in str(names)
     assert Settings.model_validate_json(settings.model_dump_json()).loads == settings.loads
 

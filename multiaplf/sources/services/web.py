@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from functools import cache
 from http import HTTPStatus
 from time import monotonic
 from typing import Any, TypeVar
@@ -25,6 +26,8 @@ REPLY_SECONDS = 600
 RATE_LIMITED_SECONDS = 30  # when a 429 names no wait; three of these outlast a limit counted by the minute
 MAX_REPLY_BYTES = 1024**3
 QUOTED_CHARACTERS = 200
+
+_tls = cache(httpx.create_ssl_context)  # loading the certificates is slower than most requests
 
 # These log each URL and header, keys included. Other code's requests are still logged.
 for _logger in ("httpx", "httpcore.http11", "httpcore.proxy"):
@@ -102,7 +105,7 @@ def connect(deadline: float | None, limit: RateLimit | None = None, key: str | N
     if key and not key.isascii():
         raise SourceError("the key has characters that no key has. Copy it again.")
     headers = {"User-Agent": USER_AGENT} | ({"X-Api-Key": key} if key else {})
-    with httpx.Client(headers=headers, timeout=SILENCE_SECONDS, follow_redirects=not key) as client:
+    with httpx.Client(headers=headers, timeout=SILENCE_SECONDS, follow_redirects=not key, verify=_tls()) as client:
         yield Web(client, deadline, limit)
 
 
