@@ -1,9 +1,41 @@
 """What a user can say about a file where the file itself can't settle it."""
 
-from pydantic import Field
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
 
 from multiaplf.settings.base import Section, Timezone
 
 
 class ReadOptions(Section):
+    """Each key is inferred from the file when left out. `multiaplf.cli.read` has a flag for each."""
+
     timezone: Timezone | None = Field(None, description="Zone of stamps without an offset; default: the workspace's.")
+    clock: Literal["local", "standard"] | None = Field(None, description="Whether stamps follow daylight saving.")
+    stamps: Literal["start", "end"] | None = Field(None, description="Which end of its interval a stamp marks.")
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    quantity: Literal["power", "energy"] | None = Field(None, description="Power is averaged, energy summed.")
+    temperature_unit: Literal["C", "F", "K"] | None = None
+    time_column: str | None = None
+    entity_column: str | None = None
+    load_columns: tuple[str, ...] = Field((), description="The column of loads, or one column for each entity.")
+    temperature_column: str | None = None
+    entity_name: str | None = Field(None, min_length=1, description="Name for the one series of a file.")
+    keep_totals: bool = Field(False, description="Keep a series that is the sum of the others.")
+    sheet: str | None = None
+    encoding: str | None = None
+
+    @field_validator("load_columns", mode="before")
+    @classmethod
+    def _one_or_many_columns(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "text".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"unknown encoding '{name}'. Use a name such as utf-8, cp1252 or shift_jis.") from None
+        return name

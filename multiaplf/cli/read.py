@@ -1,0 +1,82 @@
+"""`multiaplf read`, and the flags that every command that reads files shares."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+# Flag, placeholder and help for each key of ReadOptions, which is too slow to import for --help.
+_FLAGS = {
+    "timezone": ("--file-timezone", "ZONE", "Zone of the file's stamps, if it is not --timezone."),
+    "clock": ("--clock", "local|standard", "Whether stamps follow daylight saving."),
+    "stamps": ("--stamps", "start|end", "Which end of its interval a stamp marks."),
+    "date_order": ("--date-order", "ORDER", "day-first, month-first or year-first."),
+    "decimal": ("--decimal", "point|comma", "The decimal mark."),
+    "quantity": ("--quantity", "power|energy", "Within an hour, power is averaged and energy summed."),
+    "temperature_unit": ("--temperature-unit", "C|F|K", "Unit of the file's temperatures."),
+    "time_column": ("--time-column", "NAME", "The column of dates or stamps."),
+    "entity_column": ("--entity-column", "NAME", "The column that names entities."),
+    "load_columns": ("--load-column", "NAME", "The column of loads; repeat it for a column for each entity."),
+    "temperature_column": ("--temperature-column", "NAME", "The column of temperatures."),
+    "entity_name": ("--entity-name", "NAME", "Name for the one series of a file."),
+    "keep_totals": ("--keep-totals", None, "Keep a series that is the sum of the others."),
+    "sheet": ("--sheet", "NAME", "The one sheet of a workbook to read."),
+    "encoding": ("--encoding", "NAME", "Encoding of a text file, such as cp1252."),
+}
+_KINDS: dict[str, Any] = {"load_columns": list[str] | None, "keep_totals": bool}
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the reading flags to a command, which gets those given as `reading`, keyed like ReadOptions."""
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
+    for key, (flag, placeholder, explanation) in _FLAGS.items():
+        panel = "When a file is ambiguous"
+        declared = typer.Option(flag, metavar=placeholder, help=explanation, rich_help_panel=panel, show_default=False)
+        kind = _KINDS.get(key, str | None)
+        parameters.append(
+            inspect.Parameter(
+                f"reading_{key}",
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if kind is bool else None,
+                annotation=Annotated[kind, declared],
+            )
+        )
+
+    @functools.wraps(command)
+    def with_flags(*arguments: Any, **named: Any) -> None:
+        given = {key: named.pop(f"reading_{key}", None) for key in _FLAGS}
+        command(*arguments, reading={key: value for key, value in given.items() if value}, **named)
+
+    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+@with_reading_flags
+def read(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, folder or glob.")],
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="Local time zone, such as America/New_York.")],
+    weather: Annotated[bool, typer.Option("--weather", help="Read weather instead of loads.")] = False,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Show a file as it is understood: hourly CSV on stdout, and what was inferred on stderr."""
+    from multiaplf.exports import write_csv
+    from multiaplf.settings import load_settings, validated
+    from multiaplf.settings.reading import ReadOptions
+    from multiaplf.sources.files import read_path
+
+    zone = load_settings(timezone=timezone).timezone
+    options = validated(ReadOptions, reading, "flags")
+    batch = read_path(file, "weather" if weather else "loads", timezone=zone, options=options)
+    rows = batch.rows.drop(columns="partial", errors="ignore")
+    keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
+    rows = rows.dropna(subset=rows.columns.difference(keys), how="all").sort_values(keys)
+    for note in batch.notes:
+        typer.echo(note, err=True)
+    typer.echo(f"{file}: {len(rows):,} hourly values; each stamp below is the hour's start, in UTC.", err=True)
+    write_csv(rows, sys.stdout)

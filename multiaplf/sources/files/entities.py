@@ -1,0 +1,134 @@
+"""Which column names the entity, what entities are called, and which series is only the sum of the others."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files.limits import check_limit
+from multiaplf.sources.files.numbers import is_numeric
+from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
+from multiaplf.sources.files.sheet import Column, Sheet, cleaned
+
+_NOT_A_NAME = re.compile(
+    r"(?<!\d)(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d([-_T]?\d{4,6})?)?)?(?!\d)|\(\d+\)|"
+    r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|"
+    r"nov(ember)?|dec(ember)?|(part|week|day|q|v|rev)[-_ ]?\d+|to|copy|revised|final)(?![a-z])",
+    re.IGNORECASE,
+)
+_CLOSE = 0.002  # totals are often rounded apart from their parts
+
+
+def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: Reading) -> Column | None:
+    """The column that tells apart rows of the same moment; if none need be, one whose name says that it would."""
+    if reading.options.entity_column:
+        return sheet.chosen(reading.options.entity_column, "entity_column", reading)
+    if (tidy := sheet.find("entity")) in free:
+        return tidy
+    shared = len(moments) - len(pd.unique(moments))
+    crowded = shared > len(moments) / 4
+    ranked = []
+    for column in free:
+        rank = _name_rank(column, crowded)
+        if rank is None or not column.sample:
+            continue
+        codes, texts = column.distinct
+        if len(texts) > len(moments) / 2 and len(texts) > 1 and not (crowded and rank < len(words.ENTITY)):
+            continue  # a row's own number or remark
+        if not crowded and (np.diff(codes) != 0).sum() >= 2 * len(texts) and is_numeric(column):
+            continue  # the readings of an entity called, say, Zone
+        left = int(pd.DataFrame({"moment": moments, "code": codes}).duplicated().sum())
+        if rank < len(words.ENTITY) or (crowded and left < shared / 2):
+            ranked.append((left, rank, is_numeric(column), len(ranked), column))
+    if not ranked:
+        return None
+    best = min(ranked)[-1]
+    reading.note(f"entities are named by {quoted(best.name)}. If not, {option('entity_column', 'NAME')}.")
+    return best
+
+
+def _name_rank(column: Column, crowded: bool) -> int | None:
+    """Lower for a likelier name; None for a column that can't name entities."""
+    if column.words & (words.REMARK | words.UNITS) or (column.words and column.words <= words.CALENDAR):
+        return None
+    rank = next((rank for rank, word in enumerate(words.ENTITY) if word in column.words), len(words.ENTITY))
+    if not is_numeric(column):
+        return len(words.ENTITY) if column.words & words.KIND else rank
+    whole = all(cell.isdecimal() for cell in column.sample)
+    names_only = column.words <= {*words.ENTITY, *words.IDENTIFIER}
+    return rank if whole and (names_only or (crowded and not column.words & (words.LOAD | words.VALUE))) else None
+
+
+def entity_labels(column: Column, moments: Integers, reading: Reading) -> pd.Categorical:
+    """Each row's entity, missing where the cell is empty."""
+    codes, texts = column.distinct
+    check_limit("entities", len(texts), reading)
+    names = [cleaned(text) for text in texts.tolist()]
+    spellings = defaultdict(list)
+    for code, name in enumerate(names):
+        spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(code)
+    for alike in spellings.values():
+        if len({names[code] for code in alike}) > 1:
+            own = {code: pd.unique(moments[codes == code]) for code in alike}
+            usual = max(alike, key=lambda code: len(own[code]))
+            for code in alike:
+                # Spellings that have readings at the same moment are different entities.
+                if names[code] != names[usual] and not np.isin(own[code], own[usual]).any():
+                    reading.note(f"{quoted(names[code])} is read as another spelling of {quoted(names[usual])}.")
+                    names[code] = names[usual]
+    return labelled(names, codes)
+
+
+def labelled(names: list[str], codes: Integers) -> pd.Categorical:
+    distinct = pd.Categorical(pd.array([name or None for name in names], dtype="str"))
+    return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype, validate=False)
+
+
+def series_names(columns: list[Column], reading: Reading) -> list[str]:
+    """The entity of each column of values, in a table that has no column of entities."""
+    names = [_name_in_header(column.name) for column in columns]
+    if len(columns) > 1:
+        names = names if len(set(names)) == len(names) else [column.name for column in columns]
+        reading.note(f"each of these columns is an entity: {listed(names)}.")
+        return names
+    name = reading.options.entity_name or names[0]
+    generic = words.LOAD | words.VALUE | words.PLAIN | words.UNITS | words.FORECAST | {"day"}
+    if not reading.options.entity_name:
+        if words.words(name) <= generic or re.fullmatch(r"column \d+", name):
+            # Dates are taken out, so that next month's file continues the same entity.
+            name = (
+                re.sub(r"([-_. ])[-_. ]+", r"\1", _NOT_A_NAME.sub("", cleaned(reading.title))).strip("-_. ") or "load"
+            )
+        reading.note(f"the one series is called {quoted(name)}. To rename it, {option('entity_name', 'NAME')}.")
+    return [name]
+
+
+def _name_in_header(header: str) -> str:
+    measure, dash, place = header.rpartition(" - ")
+    says_measure = words.words(measure) & (words.LOAD | words.UNITS | words.FORECAST | words.TEMPERATURE)
+    return words.without_unit(place if dash and says_measure else header)
+
+
+def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFrame:
+    """Left in, an entity that is the sum of the others would be counted twice in every total."""
+    count = rows["entity"].nunique()
+    if count < 3 or reading.options.keep_totals:
+        return rows
+    sizes = rows[value].groupby(rows["entity"], observed=True).median()
+    called_total = [name for name in sizes.index if words.words(name) & words.TOTAL]
+    moments = [rows[key] for key in ("at", "issued_at") if key in rows]
+    everything = rows[value].groupby(moments).transform("sum")
+    for name in dict.fromkeys([*called_total[:3], *sizes.nlargest(1).index]):
+        own = rows.loc[(rows["entity"] == name) & rows[value].notna(), value]
+        fits = ((everything[own.index] - 2 * own).abs() <= _CLOSE * own.abs()).mean() >= 0.9
+        # Among a few series, flat ones above all, a sum can be chance.
+        if fits and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
+            reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
+            rows = rows[rows["entity"] != name]
+            return rows.assign(entity=rows["entity"].cat.remove_unused_categories())
+        if fits:
+            reading.note(f"{quoted(name)} equals the sum of the others. If it is their total, remove it.")
+    return rows

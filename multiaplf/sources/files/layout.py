@@ -1,0 +1,180 @@
+"""Where the table stands among titles, unit rows, blank rows and footers."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+
+from multiaplf.sources.files import vocabulary
+from multiaplf.sources.files.dates import is_date
+from multiaplf.sources.files.limits import check_limit
+from multiaplf.sources.files.numbers import is_number
+from multiaplf.sources.files.reading import Integers, NoTableError, Reading, counted
+from multiaplf.sources.files.sheet import Column, Sheet, cleaned
+
+HEAD_ROWS = 200
+_HEADER_ROWS = 6  # names, group names, units and the like
+_FOOTER_ROWS = 50
+_LEADING_CELLS = 60
+
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    body: int  # the first row of data
+    anchor: int  # the column that holds a date in every row of data
+    preamble: Rows
+
+
+def find_layout(head: Rows, reading: Reading) -> Layout:
+    rows = [[cleaned(cell) for cell in row[:_LEADING_CELLS]] for row in head]
+    found = _first_dated_row(rows) or _first_row_under_time_name(rows, reading)
+    if not found:
+        raise NoTableError(
+            f"{reading.name}: its first {HEAD_ROWS} rows have none with a date and a value. Supply a header and rows "
+            "such as timestamp,entity,load, separated by commas, semicolons, tabs or bars."
+        )
+    body, anchor = found
+    above = [number for number in range(body) if any(rows[number])][-_HEADER_ROWS:]
+    candidates = [number for number in above if _filled(rows[number]) > 1 or not _cell(rows[number], 0)]
+    if not candidates:
+        reading.note("there is no header row.")
+        return Layout([f"column {n + 1}" for n in range(len(head[body]))], body, anchor, rows[:body])
+    header = max(candidates, key=lambda number: (*_header_merit(rows[number], rows[body], anchor), number))
+    names = [" ".join(cleaned(cell).split()) for cell in head[header]]
+    check_limit("columns", len(names), reading)
+    if header and len(set(filter(None, names))) < _filled(names):
+        names = _under_groups(names, head[header - 1])
+    for number in (number for number in above if number > header):
+        if any(map(is_number, rows[number])):
+            body = number  # data with a bad date, to be reported as such
+            break
+        units = [cleaned(_cell(head[number], position)) for position in range(len(names))]
+        pairs = zip(names, units, strict=True)
+        names = [f"{name} ({unit.strip('()[]')})" if vocabulary.is_unit(unit) else name for name, unit in pairs]
+        reading.note(f"{reading.row_word} {number + 1} is read as units or a second header.")
+    if any(map(any, rows[:header])):
+        reading.note(f"the header is on {reading.row_word} {header + 1}.")
+    return Layout(names, body, anchor, rows[:header])
+
+
+def _cell(row: list[str], position: int) -> str:
+    return row[position] if position < len(row) else ""
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _first_dated_row(rows: Rows) -> tuple[int, int] | None:
+    dated = [[position for position, cell in enumerate(row) if is_date(cell)] if len(row) > 1 else [] for row in rows]
+    counts = Counter(position for positions in dated for position in positions)
+    if not counts:
+        return None
+    anchor, count = counts.most_common(1)[0]
+    if count < sum(sum(map(is_number, row)) > 1 for row in rows) / 4:
+        return None  # a date in the title, over a table that spells its dates as numbers
+    numbers = [number for number, positions in enumerate(dated) if anchor in positions]
+    width = Counter(len(rows[number]) for number in numbers).most_common(1)[0][0]
+    valued = (number for number in numbers if any(map(is_number, rows[number])))
+    first = next(valued, next(number for number in numbers if len(rows[number]) == width))
+    # Rows of empty readings may come first, but a title block's date has no header above it.
+    for number in reversed([number for number in numbers if number < first]):
+        between = rows[number + 1 : first]
+        if any(_filled(row) and not any(map(is_number, row)) and not any(map(is_date, row)) for row in between):
+            break
+        first = number
+    return first, anchor
+
+
+def _first_row_under_time_name(rows: Rows, reading: Reading) -> tuple[int, int] | None:
+    """For dates written as numbers: year, month and day, serial numbers, or seconds since 1970."""
+    for header, row in enumerate(rows):
+        for anchor, name in enumerate(row):
+            if _filled(row) > 1 and (vocabulary.words(name) & vocabulary.TIME or name == reading.options.time_column):
+                for number in range(header + 1, min(header + _HEADER_ROWS, len(rows))):
+                    if is_number(_cell(rows[number], anchor)) and _filled(row) >= _filled(rows[number]) - 1 > 0:
+                        return number, anchor
+    return None
+
+
+def _header_merit(row: list[str], first: list[str], anchor: int) -> tuple[bool, bool, bool, int]:
+    over_numbers = [_cell(row, position) for position, cell in enumerate(first) if is_number(cell)]
+    is_units = any(map(vocabulary.is_unit, over_numbers))
+    names_time = bool(vocabulary.words(_cell(row, anchor)) & vocabulary.TIME)
+    return 2 * _filled(row) > _filled(first), names_time, not is_units, min(_filled(row), _filled(first))
+
+
+def _under_groups(names: list[str], groups: list[str]) -> list[str]:
+    """Repeated names told apart by the row above, where a group's name stands over its first column."""
+    if sum(bool(group.strip()) for group in groups) < 2:
+        return names
+    spread = accumulate((cleaned(_cell(groups, n)) for n in range(len(names))), lambda last, group: group or last)
+    counts = Counter(names)
+    pairs = zip(names, spread, strict=True)
+    return [f"{name} - {group}" if name and group and counts[name] > 1 else name for name, group in pairs]
+
+
+def finished_sheet(
+    layout: Layout,
+    cells: list[pd.Series],
+    lines: Integers,
+    reading: Reading,
+    separator: str = "",
+    widths: Integers | None = None,
+) -> Sheet:
+    """The body's rows of data, under their names."""
+    names = layout.names + [""] * len(cells)
+    columns = [Column(name, column) for name, column in zip(names, cells, strict=False)]
+    sheet = _without_furniture(Sheet(columns, lines, layout.preamble, separator, widths), layout, reading)
+    overlong = np.zeros(len(sheet.lines), dtype=bool)
+    for column in sheet.columns[len(layout.names) :]:
+        overlong |= (column.cells.str.strip() != "").to_numpy()
+    cause = f"it has more fields than the header's {len(layout.names)}. Quote any value that holds the separator."
+    reading.set_aside(overlong, sheet.lines, lambda _: cause)
+    sheet.columns = sheet.columns[: len(layout.names)]
+    return sheet.take(np.flatnonzero(~overlong)) if overlong.any() else sheet
+
+
+def _without_furniture(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
+    if layout.anchor >= len(sheet.columns):
+        raise reading.error("its rows have differing numbers of fields. Give every row the header's columns.")
+    codes, texts = sheet.columns[layout.anchor].distinct
+    undated = ~texts.str.contains(r"\d").to_numpy()
+    suspects = np.flatnonzero(undated[codes]) if undated.any() else np.array([], dtype=int)
+    tail = np.arange(max(len(codes) - _FOOTER_ROWS, 0), len(codes))
+    positions = np.union1d(suspects, tail)
+    leading = (column.cells.iloc[positions].tolist() for column in sheet.columns[:_LEADING_CELLS])
+    rows = {int(n): [cleaned(cell) for cell in row] for n, *row in zip(positions, *leading, strict=True)}
+    blank = {position for position, row in rows.items() if not any(row)}
+    others = {int(position) for position in suspects if _is_header_or_summary(rows[position], layout)}
+    for position in map(int, tail[::-1]):
+        if position not in blank and position not in others:
+            if not _is_footer(rows[position], layout):
+                break
+            others.add(position)
+    if others:
+        where = f"{reading.row_word} {sheet.lines[min(others)]}"
+        reading.note(f"left out {counted(len(others), 'row')} of footers, sums or repeated headers, from {where}.")
+    return sheet.take(np.delete(np.arange(len(codes)), list(blank | others))) if blank or others else sheet
+
+
+def _is_header_or_summary(row: list[str], layout: Layout) -> bool:
+    anchor, first = row[layout.anchor], next(filter(None, row), "")
+    if anchor and anchor.casefold() == vocabulary.without_unit(_cell(layout.names, layout.anchor)).casefold():
+        return True
+    return first.startswith("#") or bool((vocabulary.words(anchor) | vocabulary.words(first)) & vocabulary.SUMMARY)
+
+
+def _is_footer(row: list[str], layout: Layout) -> bool:
+    anchor = row[layout.anchor]
+    if is_number(anchor) or re.match(r"\d+[-/.:]", anchor):
+        return False
+    if is_date(anchor):
+        return bool(vocabulary.words(row[0]) & vocabulary.ISSUED) and not any(map(is_number, row))
+    return not any(map(is_number, row)) or _filled(row) < min(_filled(layout.names), 3) - (not anchor)

@@ -1,0 +1,103 @@
+"""Which columns hold loads or forecasts, and whether as power or as energy."""
+
+from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files.numbers import is_numeric
+from multiaplf.sources.files.reading import Reading, listed, option, quoted
+from multiaplf.sources.files.sheet import Column, Sheet
+
+_CHOOSE = option("load_columns", "NAME")
+_SAYS_LOAD = words.LOAD | words.UNITS | words.VALUE
+
+
+def is_bookkeeping(column: Column) -> bool:
+    """Whether a column numbers, dates or remarks on rows."""
+    own = {word for word in column.words if not word.isdecimal()}
+    if not column.name or "unnamed" in own or (own & words.IDENTIFIER and own <= words.KNOWN and own == column.words):
+        return True
+    return bool(own) and own == column.words and own <= words.CALENDAR | words.TIME | words.REMARK | words.FILLER
+
+
+def load_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading) -> list[Column]:
+    """One column if `long`, where another names the entity; otherwise one for each entity."""
+    if reading.options.load_columns:
+        chosen = [sheet.chosen(name, "load_columns", reading) for name in reading.options.load_columns]
+        if long and len(chosen) > 1:
+            raise reading.error(f"another column names the entities, so just one holds the load: {_CHOOSE} once.")
+        return chosen
+    tidy = "mean" if reading.table == "forecasts" else "load"
+    named = [column for column in free if column.name.casefold() == tidy]
+    if len(named) == 1:
+        return named
+    numeric = [column for column in free if is_numeric(column) or not column.sample or _is_plain(column)]
+    found = _without_other_measures([column for column in numeric if not is_bookkeeping(column)], reading)
+    found = [column for column in found if column.sample] or found
+    plain = [column for column in found if _is_plain(column)]
+    marked = [column for column in found if column.words & _SAYS_LOAD]
+    if plain and not long and len(found) > 2 and all(column.words & words.TOTAL for column in plain):
+        # 'Total load' beside zones may be their sum, which is told from the values.
+        plain = [] if all(c in plain or not c.words & words.OTHER_MEASURE for c in found) else plain
+        marked = []
+    if plain:
+        found = [column for column in plain if column.words & words.LOAD] or plain
+    elif marked and (long or 2 * len(marked) >= len(found)):
+        found = marked
+    if not found:
+        raise reading.error(f"there is no column '{tidy}', nor one like it, among {sheet.names}. Add it, or {_CHOOSE}.")
+    if len(found) > 1 and (long or plain):
+        raise reading.error(f"any of {listed(c.name for c in found)} may hold the {reading.table}. To say, {_CHOOSE}.")
+    if len(found) > 2 and not reading.options.keep_totals:
+        found = [
+            column for column in found if not (column.words and column.words <= words.TOTAL | words.UNITS)
+        ] or found
+    if len(found) == 1:
+        reading.note(f"the {reading.table} are read from {quoted(found[0].name)}.")
+    if unused := [column.name for column in free if column not in found and column.sample and is_numeric(column)]:
+        reading.note(f"not read as {reading.table}: {listed(unused)}. To choose columns, {_CHOOSE}.")
+    return found
+
+
+def _is_plain(column: Column) -> bool:
+    """Whether the name says 'load' and names no place."""
+    says = _SAYS_LOAD | words.FORECAST
+    return bool(column.words & says) and column.words <= says | words.PLAIN | {"day"}
+
+
+def _without_other_measures(columns: list[Column], reading: Reading) -> list[Column]:
+    forecasts = [column for column in columns if column.words & words.FORECAST]
+    if reading.table == "loads":
+        columns = [column for column in columns if column not in forecasts]
+    elif forecasts:
+        columns = forecasts
+    # Beside a load, 'wind' is another measure; among buildings, 'Wind Hill' is one of them.
+    beside_load = any(column.words & words.LOAD and not column.words & words.OTHER_MEASURE for column in columns)
+
+    def is_other(column: Column) -> bool:
+        named_place = any(word not in words.KNOWN and len(word) > 2 for word in column.words)
+        surely = column.words & (words.TEMPERATURE - {"dry"} | {"price", "generation"}) and not column.name.istitle()
+        return bool(column.words & words.OTHER_MEASURE) and bool(beside_load or surely or not named_place)
+
+    return [column for column in columns if not is_other(column)]
+
+
+def is_energy(column: Column, sheet: Sheet, reading: Reading) -> bool:
+    """Whether readings finer than an hour are to be summed."""
+    if reading.options.quantity:
+        return reading.options.quantity == "energy"
+    unit_cells = [cell for c in sheet.columns if c.words & {"unit", "units", "uom", "einheit"} for cell in c.sample]
+    titles = [cell for row in sheet.preamble for cell in row]
+    for texts in ([column.name], unit_cells, titles, [reading.title]):
+        found = {word for text in texts for word in words.words(text)} - {"w"}
+        energy, power = bool(found & words.ENERGY_UNITS), bool(found & words.POWER_UNITS)
+        if energy != power:
+            reading.note(
+                f"readings finer than an hour are {'energy, and summed' if energy else 'power, and averaged'}."
+            )
+            return energy
+        if energy and texts is unit_cells:
+            raise reading.error("its rows mix units of power and of energy. Split the file by unit.")
+    energy = bool(column.words & words.ENERGY)
+    taken, other = ("energy, and summed", "power") if energy else ("power, and averaged", "energy")
+    reading.note(
+        f"readings finer than an hour state no unit; they are taken as {taken}. If not, {option('quantity', other)}."
+    )
+    return energy

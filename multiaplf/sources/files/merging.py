@@ -1,0 +1,85 @@
+"""One reading for each key: repeats and conflicts inside a table, and revisions between tables."""
+
+import numpy as np
+import pandas as pd
+
+from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, option, quoted
+
+BOOKKEEPING = frozenset(("at", "wall", "offset", "day", "hour", "line", "length", "entity", "issued_at"))
+
+
+def keys_of(rows: pd.DataFrame) -> list[str]:
+    """What identifies a reading, besides its time."""
+    return [key for key in ("entity", "issued_at") if key in rows]
+
+
+def values_of(rows: pd.DataFrame) -> list[str]:
+    return [name for name in rows.columns if name not in BOOKKEEPING]
+
+
+def _shared_keys(rows: pd.DataFrame) -> Mask:
+    """Which rows have the key of another. Counting in a dense array is far quicker than hashing pairs."""
+    key, size = np.zeros(len(rows), dtype=np.int64), 1
+    for name in ("at", *keys_of(rows)):
+        column = rows[name]
+        codes, distinct = (column.cat.codes, column.cat.categories) if name == "entity" else pd.factorize(column)
+        key, size = key * len(distinct) + np.asarray(codes), size * len(distinct)
+        if size > 4 * len(rows):
+            key, distinct = pd.factorize(key)
+            size = len(distinct)
+    taken = np.zeros(size, dtype=bool)
+    taken[key] = True
+    return np.zeros(len(rows), dtype=bool) if taken.sum() == len(rows) else np.bincount(key)[key] > 1
+
+
+def without_repeats(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Exact repeats are dropped, and so is an empty twin. Readings that disagree are all set aside."""
+    shared = _shared_keys(rows)
+    if not shared.any():
+        return rows
+    keys, values = ["at", *keys_of(rows)], values_of(rows)
+    twins = rows[shared].drop_duplicates([*keys, *values])
+    twins = twins[~(twins[values].isna().all(axis=1) & twins.duplicated(keys, keep=False))]
+    if dropped := int(shared.sum()) - len(twins):
+        reading.note(f"dropped {counted(dropped, 'repeated reading')}.")
+    conflicting = twins.duplicated(keys, keep=False).to_numpy()
+
+    def cause(position: int) -> str:
+        alike = twins[(twins[keys] == twins[keys].iloc[position]).all(axis=1)]
+        differing = next(name for name in values if alike[name].nunique(dropna=False) > 1)
+        whose = f" of {quoted(alike['entity'].iloc[0])}" if "entity" in alike else ""
+        return (
+            f"conflicting duplicates: the reading{whose} at {pd.Timestamp(alike['at'].iloc[0], unit='us'):%Y-%m-%dT%H:%M}Z "
+            f"is {alike[differing].iloc[0]:.10g} here and {alike[differing].iloc[1]:.10g} on {reading.row_word} "
+            f"{alike['line'].iloc[1]}. Keep one. If they belong to different entities, {option('entity_column', 'NAME')}."
+        )
+
+    reading.set_aside(conflicting, twins["line"].to_numpy(), cause)
+    return pd.concat([rows[~shared], twins[~conflicting]]).sort_index()
+
+
+def merged(parts: list[pd.DataFrame], hours: list[Integers], step: int, reading: Reading) -> pd.DataFrame:
+    """The parts' readings together, a later part revising an earlier. `hours` has each reading's hour."""
+    if len({"entity" in part for part in parts}) > 1:
+        raise reading.error("some files name an entity or station and some don't. Make them separate sources.")
+    defaults = {"length": step, "issued_at": np.iinfo(np.int64).min}
+    defaults = {name: value for name, value in defaults.items() if any(name in part for part in parts)}
+    names = sorted({name for part in parts if "entity" in part for name in part["entity"].cat.categories})
+    aligned = []
+    for part, hour in zip(parts, hours, strict=True):
+        part = part.assign(hour=hour, **{name: v for name, v in defaults.items() if name not in part})
+        aligned.append(part.assign(entity=part["entity"].cat.set_categories(names)) if names else part)
+    rows = pd.concat(aligned, ignore_index=True)
+    keys, values = keys_of(rows), values_of(rows)
+    if "length" in rows:
+        # An hour restated at another step replaces the earlier readings rather than mixing with them.
+        filled = rows["length"].where(rows[values[0]].notna())
+        latest = filled.groupby([rows[key] for key in ("hour", *keys)], observed=True).transform("last")
+        rows = rows[latest.isna() | (rows["length"] == latest)]
+    shared = _shared_keys(rows)
+    if shared.any():
+        twins = rows[shared].groupby(["at", *keys], observed=True)
+        if revised := int((twins[values].nunique() > 1).any(axis=1).sum()):
+            reading.note(f"files disagree on {counted(revised, 'reading')}; the last by name is taken as a revision.")
+        rows = pd.concat([rows[~shared], twins.last().reset_index()], ignore_index=True)
+    return rows.drop(columns="hour")

@@ -1,0 +1,133 @@
+"""A table as found in a file or frame: named columns whose meaning is not yet known."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from multiaplf.settings.base import suggestion
+from multiaplf.sources.files import vocabulary
+from multiaplf.sources.files.limits import check_limit
+from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
+
+MISSING = frozenset(("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a"))
+_SAMPLE_SIZE = 200
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]")
+
+
+def cleaned(cell: str) -> str:
+    """The text that a person sees in a cell."""
+    cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).strip()
+    wrapped = re.fullmatch(r'=?"([^"]*)"', cell) if cell.endswith('"') else None
+    return wrapped[1].strip() if wrapped else cell
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    cells: pd.Series  # text, numbers or datetimes
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        return vocabulary.words(self.name)
+
+    @property
+    def holds_numbers(self) -> bool:
+        return self.cells.dtype.kind in "iuf"
+
+    @property
+    def holds_datetimes(self) -> bool:
+        return self.cells.dtype.kind == "M"
+
+    @cached_property
+    def distinct(self) -> tuple[Integers, pd.Series]:
+        """Each row's code, and the text of each code. Stamps and names repeat, so each is parsed only once."""
+        codes, values = pd.factorize(self.cells, use_na_sentinel=False)
+        return codes, _as_text(pd.Series(values))
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some cells from all over the column, the empty ones left out."""
+        spread = np.unique((np.arange(_SAMPLE_SIZE) * 0.6180339887 % 1 * len(self.cells)).astype(int))
+        return _filled(_as_text(self.cells.iloc[spread])) or _filled(self.distinct[1].iloc[:_SAMPLE_SIZE])
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        cells = self.sample[:: len(self.sample) // 20 + 1]
+        return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
+
+    def text(self, position: int) -> str:
+        cell = self.cells.iloc[position]
+        return quoted("" if pd.isna(cell) else cell)
+
+    def take(self, positions: Integers) -> "Column":
+        return Column(self.name, self.cells.iloc[positions].reset_index(drop=True))
+
+
+def _as_text(values: pd.Series) -> pd.Series:
+    text = values.astype("str").fillna("")
+    return text.str.removesuffix(".0") if values.dtype.kind == "f" else text
+
+
+def _filled(cells: pd.Series) -> list[str]:
+    return [text for cell in cells.tolist() if (text := cell.strip()).casefold() not in MISSING]
+
+
+@dataclass
+class Sheet:
+    columns: list[Column]
+    lines: Integers  # where each row stands in the file
+    preamble: list[list[str]] = field(default_factory=list)  # the rows above the header
+    separator: str = ""  # of a text file
+    widths: Integers | None = None  # fields in each row, if that varies
+
+    def take(self, positions: Integers) -> Self:
+        widths = None if self.widths is None else self.widths[positions]
+        columns = [column.take(positions) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[positions], widths=widths)
+
+    def find(self, name: str) -> Column | None:
+        exact = [column for column in self.columns if column.name == name]
+        alike = (c for c in self.columns if name.casefold() in (c.name.casefold(), _bare(c)))
+        return exact[0] if exact else next(alike, None)
+
+    def chosen(self, name: str, key: str, reading: Reading) -> Column:
+        """The column that the user named with the option `key`."""
+        if column := self.find(name.strip()):
+            return column
+        hint = suggestion(name, (column.name for column in self.columns))
+        raise reading.error(f"there is no column {quoted(name)}.{hint} Among {self.names}, {option(key, 'NAME')}.")
+
+    @property
+    def names(self) -> str:
+        return listed((column.name for column in self.columns), 12)
+
+
+def _bare(column: Column) -> str:
+    return vocabulary.without_unit(column.name).casefold()
+
+
+def frame_sheet(frame: pd.DataFrame, reading: Reading) -> Sheet:
+    check_limit("columns", frame.shape[1], reading)
+    index = frame.index
+    levels = [] if isinstance(index, pd.RangeIndex) else [index.get_level_values(n) for n in range(index.nlevels)]
+    named = [(level.name or "", level.to_series()) for level in levels if level.name or level.dtype.kind not in "iu"]
+    columns = []
+    for label, cells in (*((label, cells) for label, cells in named if label not in frame), *frame.items()):
+        name = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        columns.append(Column(cleaned(name), _typed(cells.reset_index(drop=True))))
+    return Sheet(columns, np.arange(1, len(frame) + 1))
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    if cells.dtype.kind == "M":
+        return pd.Series(pd.DatetimeIndex(cells))
+    if cells.dtype.kind in "iuf":
+        return cells
+    if isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.categories.dtype == "str":
+        return cells
+    return cells.astype("str")

@@ -1,0 +1,108 @@
+"""What the words in column names mean, in the languages that operators publish in."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+YEAR = _set("year yr yyyy jahr annee ano anno jaar")
+MONTH = _set("month mo mm monat mois mes mese maand")
+DAY = _set("day dy dd tag jour dia giorno dag")
+HOUR = _set("hour hours hr he hb hh stunde heure heures hora ora uur godzina")
+MINUTE = _set("minute minutes min")
+PERIOD = _set("period periods periode periodo interval sp slot block isp ptu quarter")
+STAMP = _set("timestamp datetime date time stamp ts ds dt datum zeit uhrzeit zeitstempel fecha tijd mtu epoch unix utc")
+TIME = STAMP | YEAR | DAY | HOUR | PERIOD
+START = _set("start starting starts begin beginning from hb von ab beginn anfang debut inicio van")
+END = _set("end ending ends ended he to until bis ende fin tot")
+ISSUED = _set("issued issue origin published publish publication created updated modified vintage run made exported")
+CALENDAR = YEAR | MONTH | DAY | HOUR | MINUTE | PERIOD | _set("week weekday weekend holiday dow dst lead season of is")
+
+# Earlier words are the likelier to name the entity.
+ENTITY = (
+    *("entity", "name", "meter", "mpan", "mprn", "nmi", "ean", "area", "subregion", "zone", "site", "building"),
+    *("feeder", "substation", "station", "customer", "household", "authority", "respondent", "region", "location"),
+    *("node", "series", "city", "state", "country", "account", "zahler", "gebiet", "perimetre", "id"),
+)
+IDENTIFIER = _set("id ptid code number no nr index row unnamed key version revision latitude longitude lat lon")
+KIND = _set("type variable metric measure parameter channel category item element direction")
+REMARK = _set(
+    "status quality flag verified estimated note notes comment comments remark remarks source unit units uom "
+    "model timezone tz dst offset partial elevation"
+)
+
+POWER_UNITS = _set("w kw mw gw kva mva")
+ENERGY_UNITS = _set("wh kwh mwh gwh")
+UNITS = POWER_UNITS | ENERGY_UNITS
+ENERGY = _set("energy usage consumption verbrauch stromverbrauch verbruik consumo energie energia forbruk import")
+LOAD = ENERGY | _set(
+    "load loads demand power last netzlast leistung charge consommation puissance demanda carga carico belasting "
+    "zapotrzebowanie nd"
+)
+VALUE = _set("value values val y reading quantity wert valeur valor mean")
+PLAIN = _set(
+    "actual total system integrated metered measured hourly net gross electric electricity national average avg "
+    "active real in originalauflosungen berechnete auflosungen gesamt"
+)
+FORECAST = _set("forecast forecasts forecasted fcst predicted prediction ahead prognose prevision prevista yhat")
+TOTAL = _set("total totals sum subtotal summe gesamt totaal totale")
+SUMMARY = TOTAL | _set("average avg mean min max minimum maximum count")
+
+TEMPERATURE = _set("temperature temperatures temp temperatur temperatura temperatuur drybulb dry t2m tair tmpf tmpc")
+AIR = _set("air hourly bulb outdoor outside ambient mean avg average deg degrees c f k celsius fahrenheit kelvin m")
+OTHER_TEMPERATURE = _set("dew dewpoint wet wetbulb apparent feels soil min max minimum maximum")
+WEATHER = TEMPERATURE | _set(
+    "dew dewpoint wet humidity rh wind windspeed rain precipitation snow cloud pressure radiation irradiance ghi solar"
+)
+LONGER_THAN_HOURLY = _set("daily monthly weekly annual normals")
+MARKET = _set(
+    "price prices rrp lmp cost costs preis prix eur usd gbp tariff generation erzeugung production export capacity "
+    "flow interchange imputed adjusted residual residuallast inkl pump pumping pumpspeicher losses reactive kvar "
+    "kvarh mvar voltage current frequency co2 emissions pv"
+)
+OTHER_MEASURE = WEATHER | MARKET
+FILLER = _set("point speed relative bulb cover data local settlement delivery trading operating valid day and")
+
+KNOWN = frozenset().union(
+    *(TIME, START, END, ISSUED, CALENDAR, ENTITY, IDENTIFIER, UNITS, LOAD, VALUE, PLAIN, FORECAST, AIR),
+    *(OTHER_TEMPERATURE, OTHER_MEASURE, LONGER_THAN_HOURLY, FILLER, KIND, REMARK),
+)
+
+_UNIT = r"[kmg]?wh?|[km]va"
+_UNIT_IN_NAME = re.compile(rf"\s*[(\[]\s*({_UNIT}|[°º]?[cfk])\s*[)\]]|[\s_]+([kmg]wh?|[km]va)$", re.IGNORECASE)
+_UNIT_CELL = re.compile(rf"[(\[]?(in )?({_UNIT}|(deg ?|[°º])[cf]|%|mm|m/s|w/m.|utc|gmt)[)\]]?", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> frozenset[str]:
+    """The lower-case words of a name, without accents: 'HourEnding' and 'HOURENDING' both give hour and ending."""
+    plain = "".join(char for char in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(char))
+    found: list[str] = []
+    for word in re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold()):
+        for part in [word] if word in KNOWN else re.findall(r"\d+|\D+", word):
+            found += _unglued(part) or [part]
+    return frozenset(found)
+
+
+@lru_cache(maxsize=4096)
+def _unglued(word: str) -> tuple[str, ...]:
+    if word in KNOWN:
+        return (word,)
+    for cut in range(len(word) - 2, 2, -1):
+        if word[:cut] in KNOWN and (len(word) - cut > 2 or word[cut:] in ("id", "mw")):
+            rest = _unglued(word[cut:])
+            if rest:
+                return (word[:cut], *rest)
+    return ()
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT_CELL.fullmatch(cell))
+
+
+def without_unit(name: str) -> str:
+    return _UNIT_IN_NAME.sub("", name).strip() or name

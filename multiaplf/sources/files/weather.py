@@ -1,0 +1,101 @@
+"""Which columns hold temperature and other weather, and in what unit."""
+
+import re
+
+import numpy as np
+
+from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files.loads import is_bookkeeping
+from multiaplf.sources.files.merging import BOOKKEEPING
+from multiaplf.sources.files.numbers import is_numeric
+from multiaplf.sources.files.reading import Floats, Reading, listed, option, quoted
+from multiaplf.sources.files.sheet import Column, Sheet
+
+_CHOOSE = option("temperature_column", "NAME")
+_UNIT = option("temperature_unit", "C", "F", "K")
+_UNIT_WORDS = {
+    "F": {"f", "degf", "fahrenheit", "tmpf"},
+    "C": {"c", "degc", "celsius", "tmpc"},
+    "K": {"k", "kelvin"},
+}
+
+
+def temperature_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading) -> list[Column]:
+    """One column, or one for each place."""
+    if reading.options.temperature_column:
+        return [sheet.chosen(reading.options.temperature_column, "temperature_column", reading)]
+    if (tidy := sheet.find("temperature")) and tidy in free:
+        return [tidy]
+    numeric = [column for column in free if is_numeric(column) and not is_bookkeeping(column)]
+    unfit = words.OTHER_TEMPERATURE | words.LONGER_THAN_HOURLY
+    found = [column for column in numeric if column.words & words.TEMPERATURE and not column.words & unfit]
+    plain = [column for column in found if {w for w in column.words if w.isalpha()} <= words.TEMPERATURE | words.AIR]
+    if numbered := [column for column in plain if re.search(r"\d$", column.name)]:
+        plain = [] if len(numbered) > 1 else plain
+    measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
+    if not found and not long and not any(column.words & measures for column in numeric):
+        found = numeric
+    found = plain[:1] or found
+    if not found or (long and len(found) > 1):
+        raise reading.error(f"there is no one column 'temperature' among {sheet.names}. Add it, or {_CHOOSE}.")
+    reading.note(f"temperature is read from {listed(column.name for column in found)}. If not, {_CHOOSE}.")
+    return found
+
+
+def further_columns(free: list[Column], reading: Reading) -> dict[str, Column]:
+    """The other variables, by plain names. Loads are never weather: a forecast would see its own answer."""
+    unfit = words.LOAD | words.POWER_UNITS - {"w"} | words.ENERGY_UNITS - {"wh"} | words.LONGER_THAN_HOURLY
+    unfit |= words.MARKET | words.REMARK | words.KIND - {"direction"}
+    found: dict[str, Column] = {}
+    for column in free:
+        if is_numeric(column) and not is_bookkeeping(column) and not column.words & unfit:
+            spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", words.without_unit(column.name))
+            name = re.sub(r"\W+", "_", spaced.replace("%", "pct")).strip("_").lower()
+            if name and name not in {*BOOKKEEPING, "timestamp", "temperature"}:
+                found.setdefault(name, column)
+    if found:
+        reading.note(f"further weather: {listed(found)}.")
+    return found
+
+
+def is_temperature(column: Column) -> bool:
+    return bool(column.words & (words.TEMPERATURE | {"dew", "dewpoint", "wetbulb", "feels"}))
+
+
+def stated_unit(column: Column) -> str | None:
+    return next((unit for unit, names in _UNIT_WORDS.items() if column.words & names and _names_unit(column)), None)
+
+
+def _names_unit(column: Column) -> bool:
+    """In 'Station F' the letter is a name."""
+    return is_temperature(column) or bool(re.search(r"[°º(\[]|deg", column.name))
+
+
+def temperature_unit(column: Column, values: Floats, reading: Reading) -> str:
+    if unit := reading.options.temperature_unit or stated_unit(column):
+        if unit != "C":
+            reading.note(f"temperatures are converted from {unit} to °C.")
+        return unit
+    values = values[np.abs(values) < 900]  # not 999.9 and the like, which stand for a missing reading
+    if not len(values):
+        return "C"
+    # The hottest air ever measured was under 57 °C.
+    middle, high = np.quantile(values[:: len(values) // 50_000 + 1], [0.5, 0.95])
+    name = quoted(column.name)
+    if 200 < middle < 330:
+        reading.note(f"{name} is near {middle:.0f}, so it is converted from kelvin.")
+        return "K"
+    if middle > 130:
+        raise reading.error(f"{name} is near {middle:.0f}, which is no air temperature. To pick another, {_CHOOSE}.")
+    if high > 57:
+        reading.infer_for_source(f"{name} often reaches {high:.0f}, so it is converted from °F.", _UNIT)
+        return "F"
+    if high > 47 or (middle > 30 and column.name.casefold() != "temperature" and high > 40):
+        reading.doubt(f"{name} often reaches {high:.0f}, which may be °C or °F. To say which, {_UNIT}.")
+    elif column.name.casefold() != "temperature":
+        reading.note(f"{name} states no unit and is taken as °C. If not, {option('temperature_unit', 'F')}.")
+    return "C"
+
+
+def celsius(values: Floats, unit: str) -> Floats:
+    return {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[unit]
