@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY
-from multiaplf.quality.norms import Norm
+from multiaplf.quality.norms import Norm, turns
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 
 LONGEST_SPIKE = 3
@@ -34,6 +34,7 @@ def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
     found = np.zeros(len(steps), np.uint8)
     # A later rule overrides an earlier one.
     for start, stop, verdict in (
+        *_blips(readings, turns(loads)[steps], norm),
         *_spikes(readings, steps, norm),
         *_reversals(readings, norm),
         *_repeats(readings, norm),
@@ -44,7 +45,7 @@ def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
         found[start:stop] = verdict
     if not found.any():
         return codes
-    _extend_holds(found, readings)
+    _extend_holds(found, readings, norm)
     _release_accepted(found, accepted[steps])
     codes[steps] = found
     codes[_habits(codes) & (np.abs(loads) < WILD * norm.peak)] = Verdict.OK
@@ -73,14 +74,21 @@ def runs(mask: Mask, shortest: float = 1) -> list[list[int]]:
 Faults = Iterator[tuple[int, int, Verdict]]
 
 
+def _blips(readings: Values, heights: Values, norm: Norm) -> Faults:
+    """A lone hour out of line. A sound hour between two such looks like one too, so it must be the only one."""
+    for start, stop in runs(heights > norm.blip):
+        if stop - start == 1 and norm.admits(readings[start - 1]) and norm.admits(readings[stop]):
+            yield start, stop, Verdict.SPIKE
+
+
 def _spikes(readings: Values, steps: NDArray[np.intp], norm: Norm) -> Faults:
     """An abrupt move that is undone within a few hours, or is too recent to tell."""
     # Across a gap the load may have moved through its whole range.
     limits = np.where(steps[1:] - steps[:-1] > 2, norm.jump + norm.high - norm.low, norm.jump)
     resume = 0
-    for start in np.flatnonzero(np.abs(readings[1:] - readings[:-1]) > limits) + 1:
+    for start in (np.flatnonzero(np.abs(readings[1:] - readings[:-1]) > limits) + 1).tolist():
         before = readings[start - 1]
-        if start <= resume or not norm.low - norm.jump / 2 <= before <= norm.high + norm.jump / 2:
+        if start <= resume or not norm.admits(before):
             continue
         direction = np.sign(readings[start] - before)
         away = direction * (readings[start : start + LONGEST_SPIKE + 1] - before)
@@ -157,16 +165,19 @@ def _collapses(readings: Values, held: Mask, norm: Norm) -> Faults:
             yield sunk[0], sunk[-1] + 1, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
 
 
-def _extend_holds(found: Codes, readings: Values) -> None:
+def _extend_holds(found: Codes, readings: Values, norm: Norm) -> None:
     """A hold ends only with a real recovery."""
     for start, stop in runs(~is_held(found)):
         if start == 0:
             continue
+        relapsed, since = stop < len(found), readings[start:stop]
         if found[start - 1] == Verdict.UNIT_JUMP:
             # In a new unit the nights may fall within the old range.
-            continues = stop < len(found) and stop - start < STEPS_PER_DAY
+            continues = relapsed and len(since) < STEPS_PER_DAY
         else:
-            continues = np.count_nonzero(np.diff(readings[start:stop])) < RECOVERY_MOVES
+            moves = int(np.count_nonzero(np.diff(since)))
+            plausible = moves == len(since) - 1 and norm.low <= since.min() and since.max() <= norm.high
+            continues = moves < RECOVERY_MOVES and (relapsed or not plausible)
         if continues:
             found[start:stop] = found[start - 1]
 

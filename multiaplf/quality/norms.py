@@ -12,6 +12,7 @@ ODD_DAYS = 2
 
 JUMP_STEPS = 3.5  # a jump is this many times the steepest usual change in an hour,
 JUMP_SHARE = 0.2  # and at least this share of the peak
+BLIP_TURNS = 5  # a blip is this many times the sharpest usual turn, and at least half a jump
 SHORTEST_STUCK = 5
 FADING = 0.002  # of the way from a record to the present, at each renewal: about a tenth in a year
 
@@ -26,11 +27,16 @@ class Norm(NamedTuple):
     quiet: Any  # a collapse lasts while |load| stays under this
     level: Any  # mean |load| of a typical day
     jump: Any  # a change in one hour beyond this is abrupt
+    blip: Any  # a lone hour this far above or below both its neighbours is a spike
     digit: Any  # the smallest change seen, which shows how coarsely the meter rounds
     stuck: Any  # steps on one value from which the meter counts as stuck
     # Records outlast the window, so that a plant or a heating load can return to last season's level.
     record_peak: Any
     record_idle: Any  # mean |load| of the quietest half-days
+
+    def admits(self, loads: Any) -> Any:
+        """Whether loads lie within, or only a little beyond, the usual range."""
+        return (loads >= self.low - self.jump / 2) & (loads <= self.high + self.jump / 2)
 
 
 def unmeasured(count: int) -> Values:
@@ -45,6 +51,8 @@ def measure(trusted: Values, earlier: Values) -> Values:
     low, high = -_usual_top(-np.fmin.reduce(days, axis=2)), _usual_top(np.fmax.reduce(days, axis=2))
     peak, nearest = np.maximum(np.abs(low), np.abs(high)), np.maximum(low, -high)
     steepest = _usual_top(np.fmax.reduce(changes.reshape(days.shape), axis=2))
+    jump = np.maximum(JUMP_STEPS * np.where(np.isfinite(steepest), steepest, high - low), JUMP_SHARE * peak)
+    sharpest = _usual_top(np.fmax.reduce(turns(trusted).reshape(days.shape), axis=2))
     # A day of rest, whenever it starts, covers one whole half-day.
     idle, records = -_usual_top(-_mean_sizes(trusted, STEPS_PER_DAY // 2)), Norm(*earlier.T)
     return np.column_stack(
@@ -55,13 +63,22 @@ def measure(trusted: Values, earlier: Values) -> Values:
             clearance=np.where(nearest > 0.05 * peak, nearest, 0),
             quiet=np.maximum(peak / 7, 0.6 * nearest),
             level=np.sort(means)[np.arange(len(means)), (means >= 0).sum(axis=1) // 2],
-            jump=np.maximum(JUMP_STEPS * np.where(np.isfinite(steepest), steepest, high - low), JUMP_SHARE * peak),
+            jump=jump,
+            blip=np.maximum(BLIP_TURNS * sharpest, jump / 2),
             digit=changes.min(axis=1, where=changes > 0, initial=np.inf),
             stuck=_stuck_limit(changes),
             record_peak=np.fmax(peak, records.record_peak + FADING * (peak - records.record_peak)),
             record_idle=np.fmin(idle, records.record_idle + FADING * (idle - records.record_idle)),
         )
     )
+
+
+def turns(loads: Values) -> Values:
+    """How far each load stands out from both its neighbours along the last axis; 0 on a slope or beside a gap."""
+    before, here, after = loads[..., :-2], loads[..., 1:-1], loads[..., 2:]
+    heights = np.zeros(loads.shape)
+    heights[..., 1:-1] = np.fmax(np.maximum(here - np.maximum(before, after), np.minimum(before, after) - here), 0)
+    return heights
 
 
 def _mean_sizes(trusted: Values, steps: int) -> Values:

@@ -95,8 +95,8 @@ class Screen:
             found = find_faults(loads[row], accepted[row], is_held(faults[row]) & ~changed[row], norm)
             _revise(faults[row], found, loads[row], changed[row])
             # A load on the move needs its norm to keep up.
-            latest = loads[row, -STEPS_PER_DAY:]
-            due[row] |= ((latest > norm.high + norm.jump / 2) | (latest < norm.low - norm.jump / 2)).any()
+            latest = loads[row, changed[row]]
+            due[row] |= not norm.admits(latest[~np.isnan(latest)]).all()
         if due.any():
             norms[due] = _renewed(norms[due], loads[due], faults[due], accepted[due])
         return faults, norms
@@ -135,7 +135,7 @@ def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mas
     norm = Norm(*norms.T[:, :, None])
     sizes, moves = np.abs(loads), np.abs(loads[:, 1:] - loads[:, :-1])
     odd = (sizes > RAISED * norm.peak) | (sizes < norm.quiet) | (loads * norm.high < 0) | (faults[:, first:] > 0)
-    odd[:, 1:] |= ~(moves <= norm.jump)  # which is also true beside a gap
+    odd[:, 1:] |= ~(moves <= np.minimum(norm.jump, norm.blip))  # which is also true beside a gap
     odd[:, 2:] |= (moves[:, 1:] == 0) & (moves[:, :-1] == 0)
     # A late or revised hour also bears on its neighbours.
     near = changed.copy()
@@ -150,7 +150,7 @@ def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
     if (found != faults).any():
         for start, stop in runs(changed | unknown | (faults > 0) | (found > 0)):
             if changed[start:stop].any():
-                first = start + max(changed[start:stop].argmax() - HINDSIGHT, 0)
+                first = start + max(int(changed[start:stop].argmax()) - HINDSIGHT, 0)
                 faults[first:stop] = found[first:stop]
     faults[unknown] = Verdict.OK
 

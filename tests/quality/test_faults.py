@@ -33,6 +33,18 @@ def test_a_zone_loses_its_zero_and_its_negative_reading(apart):
     assert flagged(replay(loads)[0]) == [ONSET + 3, ONSET + 3 + apart]
 
 
+def test_a_lone_hour_out_of_line_is_found_within_the_usual_range():
+    loads = zone(33)
+    loads[ONSET + 3] *= 1.45
+    assert flagged(replay(loads)[0]) == [ONSET + 3]
+
+
+def test_a_recovered_meter_is_used_from_its_first_hour():
+    loads = zone(34)
+    loads[ONSET : ONSET + 2 * DAY - 1] = 2000
+    assert flagged(replay(loads)[0]) == list(range(ONSET, ONSET + 2 * DAY - 1))
+
+
 def test_a_spike_beside_a_gap_is_found():
     loads = zone(33)
     loads[ONSET : ONSET + 30] = np.nan
