@@ -142,3 +142,16 @@ def test_own_source_that_hangs_is_left_behind(pull, tmp_path):
     (tmp_path / "own.py").write_text("import time\nclass Own:\n  def pull(self, request):\n    time.sleep(30)\n")
     with pytest.raises(SourceError, match="ran out"):
         pull({"kind": "python", "source": "own.py:Own"}, *DAY, deadline=time.monotonic() - 0.9)
+
+
+def test_own_source_keeps_its_partial_mark_and_a_lone_hour(pull, tmp_path):
+    rows = "pd.DataFrame({'timestamp': [request.start], 'entity': 'A', 'load': 5.0, 'partial': True})"
+    (tmp_path / "own.py").write_text(f"{METERS}\nmeters.pull = lambda request: Batch({rows})")
+    batch = pull({"kind": "python", "source": "own.py:meters"}, *DAY)
+    assert batch.rows[["timestamp", "load", "partial"]].to_numpy().tolist() == [[utc(DAY[0]), 5, True]]
+
+
+def test_a_query_whose_stamps_mark_the_end(pull, sqlite):
+    rows = pull(sqlite | {"stamps": "end"}, *DAY).rows
+    assert list(rows["load"][:23]) == [hour + 1.25 for hour in range(23)]
+    assert not rows["partial"].any()

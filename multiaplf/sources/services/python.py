@@ -14,9 +14,8 @@ from multiaplf.errors import InputError, SourceError
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.sources import PythonSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.files import read_frame
 from multiaplf.sources.services import waiting
-from multiaplf.sources.services.pieces import empty
+from multiaplf.sources.services.frames import read_rows
 
 # A source that stops at the deadline needs a moment to hand over what has arrived.
 GRACE_SECONDS = 1
@@ -27,13 +26,7 @@ def pull(config: PythonSource, request: Request) -> Batch:
     given = waiting.before(deadline, lambda: _call(config, request))
     if not isinstance(given, Batch) or not isinstance(given.rows, pd.DataFrame):
         raise InputError(f"pull() returned {type(given).__name__}. Return Batch(rows), with the rows in a DataFrame.")
-    if given.rows.empty:
-        read = empty(request.table)
-    else:
-        timezone = request.settings.timezone
-        read = read_frame(
-            given.rows, "its rows", request.table, timezone=timezone, options=config, strict=request.strict
-        )
+    read = read_rows(given.rows, "its rows", config, request)
     fingerprints = [] if read.problems else given.fingerprints
     return Batch(read.rows, given.notes + read.notes, given.problems + read.problems, fingerprints)
 

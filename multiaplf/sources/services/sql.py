@@ -10,9 +10,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from multiaplf.errors import InputError
 from multiaplf.settings.sources import SqlSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.files import read_frame
 from multiaplf.sources.services import waiting
-from multiaplf.sources.services.pieces import empty
+from multiaplf.sources.services.frames import read_rows
 from multiaplf.sources.services.secrets import secret_url
 
 CONNECT_SECONDS = 30
@@ -30,10 +29,7 @@ def pull(config: SqlSource, request: Request) -> Batch:
     ]
     select = partial(_select, engine, sqlalchemy.text(config.query).bindparams(*bounds), request.deadline)
     frame = waiting.retried(lambda: waiting.before(request.deadline, select), request.deadline)
-    if frame.empty:
-        return empty(request.table)
-    timezone = request.settings.timezone
-    batch = read_frame(frame, "the query", request.table, timezone=timezone, options=config, strict=request.strict)
+    batch = read_rows(frame, "the query", config, request)
     if bounds:
         wanted = batch.rows["timestamp"].between(request.start, request.end, inclusive="left")
         batch.rows = batch.rows[wanted].reset_index(drop=True)
