@@ -15,4 +15,10 @@ def read_rows(frame: pd.DataFrame, name: str, options: ReadOptions, request: Req
     if "timestamp" in frame and options.stamps is None:
         options = options.model_copy(update={"stamps": "start"})
     timezone = request.settings.timezone
-    return read_frame(frame, name, request.table, timezone=timezone, options=options, strict=request.strict)
+    batch = read_frame(frame, name, request.table, timezone=timezone, options=options, strict=request.strict)
+    if request.table == "loads" and "partial" in frame and (marked := frame["partial"].eq(True)).any():
+        hours = read_frame(frame[marked], name, "loads", timezone=timezone, options=options, strict=False).rows
+        keys = ["timestamp", "entity"]
+        declared = pd.MultiIndex.from_frame(batch.rows[keys]).isin(pd.MultiIndex.from_frame(hours[keys]))
+        batch.rows["partial"] = declared | batch.rows.get("partial", False)
+    return batch
