@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 SHARED = ""
 """The entity of weather that all entities share."""
 
+ALWAYS = np.iinfo(np.int64).min
+"""In microseconds, the issue time of an observation that stands in for its own forecast. NaT converts to it."""
+
 TEMPERATURE_RANGE = (-90.0, 65.0)
 """°C. Anything else is a sentinel or another unit: it is stored, but counts as missing."""
 

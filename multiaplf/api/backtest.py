@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf import clock
-from multiaplf.api.given import Data, as_day, read_inputs, read_table
+from multiaplf.api.given import Data, read_inputs, read_table
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE
@@ -20,6 +20,7 @@ from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.schema import OutsideForecast
+from multiaplf.settings.times import as_day
 from multiaplf.store import scores, sql
 
 WARM_UP = timedelta(days=30)
@@ -129,9 +130,9 @@ def run_backtest(
 ) -> Backtest:
     inputs = read_inputs(settings, loads, weather, outside)
     days, reported = _days(settings, inputs, start, end)
-    few = loads["entity"].nunique() <= MOST_ENTITIES_WITH_STORED_COVARIANCE
+    most = MOST_ENTITIES_WITH_STORED_COVARIANCE if for_report else 0
     outputs = Engine(settings).fold(
-        inputs, days, reported, explain=for_report, covariance=for_report and few, progress=progress
+        inputs, days, reported, explain=for_report, covariance_up_to=most, progress=progress
     )
     if outputs.failures:
         log.warning("A model failed at %d origin(s), first on %s", len(outputs.failures), outputs.failures[0])
@@ -153,8 +154,9 @@ def _days(
         pd.Timestamp(known, unit="us", tz="UTC") for known in inputs.loads["known"].agg(["min", "max"])
     )
     first, last = settings.next_origin_day(first_known), settings.origin_day(last_hour + clock.STEP)
-    span = f"The loads run from {clock.local_day(first_hour, settings.timezone)} to {clock.local_day(last_hour, settings.timezone)}"
-    since = as_day(start, "start") if start else clock.local_day(first_hour, settings.timezone) + WARM_UP
+    first_day, last_day = (clock.local_day(hour, settings.timezone) for hour in (first_hour, last_hour))
+    span = f"The loads run from {first_day} to {last_day}"
+    since = as_day(start, "start") if start else first_day + WARM_UP
     until = as_day(end, "end") if end else last
     if since > until or until < first or since > last + timedelta(days=1):
         default = "" if start else f" By default, scoring starts {WARM_UP.days} days in."

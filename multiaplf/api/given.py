@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Collection, Mapping
-from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from multiaplf import clock, schemas
+from multiaplf import schemas
 from multiaplf.engine.inputs import Inputs
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
@@ -66,21 +65,3 @@ def read_inputs(
             for name, data in outside.items()
         },
     )
-
-
-def as_day(given: date | str, what: str) -> date:
-    if isinstance(given, date):
-        return given.date() if isinstance(given, datetime) else given
-    try:
-        return date.fromisoformat(given)
-    except (TypeError, ValueError):
-        raise InputError(f"{what}: '{given}' is not a date. Write it as 2017-03-01.") from None
-
-
-def as_moment(given: datetime | str, timezone: str, what: str) -> pd.Timestamp:
-    """A time as UTC; without an offset it is local."""
-    try:
-        moment = given if isinstance(given, datetime) else datetime.fromisoformat(given)
-    except (TypeError, ValueError):
-        raise InputError(f"{what}: '{given}' is not a time. Write it as 2017-03-01T11:00.") from None
-    return clock.as_utc(moment, timezone)

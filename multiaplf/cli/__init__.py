@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from multiaplf.cli import backtest, read
+from multiaplf.cli import backtest, quality, read, results, running, setup
 from multiaplf.cli.console import log_to_stderr, say
 from multiaplf.errors import MultiaplfError
 
@@ -14,8 +14,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(backtest.backtest)
-app.command()(read.read)
+for panel, commands in {
+    "Start": (setup.demo, setup.init, read.read, backtest.backtest),
+    "Run": (running.run, running.backfill, running.relearn),
+    "Results": (results.explain, results.scenarios, results.peaks),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(results.export, name="export", rich_help_panel="Results")
+app.add_typer(quality.quality, name="quality", rich_help_panel="Operate")
 
 
 def main() -> None:

@@ -20,6 +20,8 @@ class Flag(IntFlag):
     WEATHER_PROBLEM = auto()
 
 
+NO_FLAGS = Flag(0)
+
 MEANING = {
     Flag.NEW: f"The entity has under {NEW_DAYS} days of history.",
     Flag.STALE: "Its newest usable load is more than an hour older than its usual delay explains.",

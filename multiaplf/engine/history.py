@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from multiaplf import clock
-from multiaplf.engine.inputs import ALWAYS, Inputs, weather_sites
+from multiaplf.engine.inputs import Inputs, weather_sites
 from multiaplf.models.base import PAST, Floats
-from multiaplf.schemas import TEMPERATURE_RANGE
+from multiaplf.schemas import ALWAYS, TEMPERATURE_RANGE
 from multiaplf.settings import Settings
 
 Rows = NDArray[np.intp]

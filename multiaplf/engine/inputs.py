@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.schemas import SHARED
+from multiaplf.engine import states
+from multiaplf.models.base import State
+from multiaplf.schemas import ALWAYS, SHARED
 from multiaplf.settings import Settings
-
-ALWAYS = np.iinfo(np.int64).min
-"""The `issued` and `known` of a row without an issue time."""
 
 _COLUMNS = {
     "entity": "category",
@@ -63,6 +62,18 @@ class Inputs:
 
     def between(self, first_step: int, end_step: int) -> Self:
         return type(self)(*(rows[rows["step"].between(first_step, end_step - 1)] for _, rows in self.frames()))
+
+    def state(self) -> State:
+        arrays: State = {}
+        for table, rows in self.frames():
+            for name, column in rows.items():
+                is_text = _COLUMNS[name] == "category"
+                arrays[f"{table}/{name}"] = column.to_numpy(str if is_text else None)
+        return arrays
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(*(pd.DataFrame(states.part(state, table.name)).astype(_COLUMNS) for table in fields(cls)))
 
     def first_known(self) -> Mapping[str, int]:
         """When each entity's first reading became known."""

@@ -32,7 +32,7 @@ class Engine:
         report: tuple[date, date] = (date.max, date.max),
         *,
         explain: bool = False,
-        covariance: bool = False,
+        covariance_up_to: int = 0,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Outputs:
         """Step through consecutive days, issuing the forecasts of those from `report[0]` to `report[1]`."""
@@ -49,6 +49,6 @@ class Engine:
                 for pool, names in zip(self._pools, members, strict=True)
             ]
             reported = [report[0] <= day <= report[1] for day in stretch]
-            outputs.add(self.portfolio, stretch, shares, reported, covariance=covariance)
+            outputs.add(self.portfolio, stretch, shares, reported, covariance_up_to=covariance_up_to)
             progress(start + len(stretch), len(days))
         return outputs

@@ -13,10 +13,11 @@ from multiaplf.calendar import Calendars
 from multiaplf.engine import states
 from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
 from multiaplf.engine.history import History, Rows, Weather
-from multiaplf.engine.inputs import ALWAYS, Inputs
+from multiaplf.engine.inputs import Inputs
 from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Explaining, Floats, Forecast, State, Window
 from multiaplf.models.registry import build_model
 from multiaplf.quality import HELD, Screen, Verdict
+from multiaplf.schemas import ALWAYS
 from multiaplf.settings.schema import NAIVE, Settings
 
 RETIRED_AFTER = 366 * clock.STEPS_PER_DAY

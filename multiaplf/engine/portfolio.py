@@ -36,7 +36,14 @@ class Issue:
     flags: NDArray[np.uint16]
     weather: NDArray[np.int8]
     parts: Floats | None
+    dense: bool  # the main model gives the covariance itself
     covariance: Floats | None  # (H, K, K) between entities, under the main model
+
+    @property
+    def singles(self) -> Forecast:
+        """The main model's forecast of the entities alone."""
+        main, rows = next(iter(self.forecasts.values())), slice(len(self.entities))
+        return Forecast(main.mean[rows], main.std[rows], main.quantiles[rows], self.covariance if self.dense else None)
 
 
 class Portfolio:
@@ -60,15 +67,14 @@ class Portfolio:
         enrolled = set(self.roster)
         arrivals = sorted((bisect_left(origins, known), name) for name, known in first_known.items())
         self.roster += [name for arrival, name in arrivals if arrival < len(origins) and name not in enrolled]
-        if self._settings.model in PUBLISHED_MODELS and len(self.roster) > POOL_SIZE:
-            raise InputError(
-                f"The loads have {len(self.roster)} entities, but {self._settings.model} is dense and takes at most "
-                f"{POOL_SIZE}. Use the adaptive model, or split the entities between workspaces."
-            )
+        refuse_if_too_dense(self._settings, len(self.roster))
         return [self.roster[start : start + POOL_SIZE] for start in range(0, len(self.roster), POOL_SIZE)]
 
-    def combine(self, day: date, pool_days: Sequence[PoolDay], *, report: bool, covariance: bool) -> Issue | None:
-        """Finish the step: learn how the pools' errors move together and, if asked, issue the forecast."""
+    def combine(self, day: date, pool_days: Sequence[PoolDay], *, report: bool, covariance_up_to: int) -> Issue | None:
+        """Finish the step: learn how the pools' errors move together and, if asked, issue the forecast.
+
+        Unless the model is dense, it carries the covariance only for up to `covariance_up_to` entities.
+        """
         shares = [share for share in pool_days if share.entities]
         if not shares:
             return None
@@ -98,8 +104,10 @@ class Portfolio:
         if any(share.parts is not None for share in shares):
             blocks = [np.full((*s.flags.shape, len(PARTS)), np.nan) if s.parts is None else s.parts for s in shares]
             parts = _with_groups(np.concatenate(blocks), groups, np.add)[:, leads]
-        between = self.joints[main].covariance(forecasts[main])[leads] if covariance else None
-        return Issue(day, entities, groups, whole, flags[:, leads], weather[:, leads], parts, between)
+        dense, between = forecasts[main].covariance is not None, None
+        if dense or len(entities) <= covariance_up_to:
+            between = self.joints[main].covariance(forecasts[main])[leads]
+        return Issue(day, entities, groups, whole, flags[:, leads], weather[:, leads], parts, dense, between)
 
     def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, set[str]]:
         """Members' rows by group, and the groups that lack an active member."""
@@ -127,9 +135,20 @@ def group_rows(settings: Settings, entities: Sequence[str]) -> Groups:
     return {name: np.array(rows) for name, rows in (*sorted(totals.items()), *sorted(named.items()))}
 
 
+def refuse_if_too_dense(settings: Settings, entity_count: int) -> None:
+    if settings.model in PUBLISHED_MODELS and entity_count > POOL_SIZE:
+        raise InputError(
+            f"The loads have {entity_count} entities, but {settings.model} is dense and takes at most {POOL_SIZE}. "
+            "Use the adaptive model, or split the entities between workspaces."
+        )
+
+
 def stretch_days(settings: Settings, entity_count: int) -> int:
     """How many origins to fold at a time, so that their forecasts fit in memory."""
-    return int(np.clip(_STRETCH_CELLS // (max(entity_count, 1) * max(settings.lead_count, 24)), 1, _LONGEST_STRETCH))
+    cells = max(entity_count, 1) * max(settings.lead_count, clock.STEPS_PER_DAY)
+    if set(settings.models) & set(PUBLISHED_MODELS):
+        cells *= 1 + min(entity_count, POOL_SIZE) // 16  # their covariances, against a cell's dozen or so numbers
+    return int(np.clip(_STRETCH_CELLS // cells, 1, _LONGEST_STRETCH))
 
 
 def _stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forecast:

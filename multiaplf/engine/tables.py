@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from multiaplf import clock
 from multiaplf.engine.flags import Flag, WeatherKind, quality
 from multiaplf.engine.pool import PoolDay, VerdictChange
-from multiaplf.engine.portfolio import Issue, Portfolio
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Issue, Portfolio
+from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS
 from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
@@ -44,13 +45,13 @@ class Outputs:
         pools: Sequence[Sequence[PoolDay]],
         reported: Sequence[bool],
         *,
-        covariance: bool = False,
+        covariance_up_to: int = 0,
     ) -> None:
         """Finish each day's step from its pools' shares."""
         for day, report, *shares in zip(days, reported, *pools, strict=True):
             self.changes += [(day, change) for share in shares for change in share.verdicts]
             self.failures += [f"{day}: {failure}" for share in shares for failure in share.failures]
-            if issue := portfolio.combine(day, shares, report=report, covariance=covariance):
+            if issue := portfolio.combine(day, shares, report=report, covariance_up_to=covariance_up_to):
                 self.issues.append(issue)
 
     def flag(self, day: date, flags: Flag) -> None:
@@ -136,7 +137,7 @@ class Outputs:
         blocks = [
             covariance_rows(self._origin(issue.day), self._leads(issue), issue.entities, issue.covariance)
             for issue in self.issues
-            if issue.covariance is not None
+            if issue.covariance is not None and len(issue.entities) <= MOST_ENTITIES_WITH_STORED_COVARIANCE
         ]
         return pa.concat_tables(blocks).combine_chunks() if blocks else None
 
@@ -182,5 +183,7 @@ def forecast_frame(rows: pa.Table, levels: Sequence[float]) -> pd.DataFrame:
 
 
 def explanation_frame(rows: pa.Table) -> pd.DataFrame:
+    if rows[PART_COLUMNS[0]].null_count == rows.num_rows:
+        raise InputError("This forecast has no explanation: only the adaptive model gives one. Use that model.")
     frame = rows.select(["origin", "timestamp", "lead", "entity", *PART_COLUMNS, "mean"]).to_pandas()
     return frame.rename(columns=dict(zip(PART_COLUMNS, PARTS, strict=True)))

@@ -3,8 +3,10 @@
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import duckdb
+import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -25,3 +27,25 @@ def connect(path: Path | None = None, *, read_only: bool = False) -> Connection:
     connection = duckdb.connect(path or ":memory:", read_only, {"autoinstall_known_extensions": False})
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     return connection
+
+
+def value(connection: Connection, query: str, parameters: Any = None) -> Any:
+    """The first cell of the result; None if there is no row."""
+    rows = arrow(connection, query, parameters)
+    return rows[0][0].as_py() if rows.num_rows else None
+
+
+def records(connection: Connection, query: str, parameters: Any = None) -> list[dict[str, Any]]:
+    return arrow(connection, query, parameters).to_pylist()
+
+
+def arrow(connection: Connection, query: str, parameters: Any = None) -> pa.Table:
+    return connection.sql(query, params=parameters).to_arrow_table()
+
+
+def insert(connection: Connection, table: str, **row: Any) -> None:
+    connection.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()])
+
+
+def last_id(connection: Connection, table: str, column: str) -> int:
+    return int(value(connection, f"SELECT coalesce(max({column}), 0) FROM {table}"))

@@ -1,0 +1,133 @@
+"""A forecaster to teach, ask, save and load."""
+
+from copy import deepcopy
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.api.given import Data, read_inputs, read_table
+from multiaplf.engine import states
+from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.memory import Engine
+from multiaplf.engine.outlook import Outlook
+from multiaplf.engine.pool import steps_read
+from multiaplf.engine.tables import Outputs, explanation_frame, forecast_frame
+from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
+from multiaplf.settings import Settings, load_settings
+from multiaplf.settings.times import as_moment
+from multiaplf.store import state_files
+
+Moment = datetime | str | None
+
+
+class Forecaster:
+    """The daily run's engine, without a workspace.
+
+    Every question is asked of the latest origin at or before `as_of`; by default, the latest that the loads reach.
+    A question may bring its own `weather`, such as today's forecast. Asking changes nothing.
+
+    Args:
+        settings_file: a `multiaplf.toml`; its sources are ignored.
+        settings: any key of that file, which it overrides. `timezone` is required.
+    """
+
+    def __init__(self, *, settings_file: str | Path | None = None, **settings: Any) -> None:
+        self._settings = load_settings(Path(settings_file) if settings_file else None, **settings)
+        self._engine = Engine(self._settings)
+        self._inputs = Inputs()  # only what later origins can still see
+        self._next_day: date | None = None  # the first whose step has not been taken
+
+    def learn(self, loads: Data | None = None, weather: Data | None = None) -> Self:
+        """Take in new or revised rows. Hours given again are learned only once."""
+        rows = None if loads is None else read_table(loads, "loads", self._settings)
+        inputs = self._with(rows, weather)
+        if not inputs.loads.empty:
+            # The latest origin stays open, since its weather forecast or late loads may still come.
+            days = self._days(inputs, self._latest_day(inputs) - timedelta(days=1))
+            if days:
+                self._engine.fold(inputs, days)
+                self._next_day = days[-1] + timedelta(days=1)
+                inputs = inputs.between(steps_read(self._settings, days[-1:]).start, np.iinfo(np.int64).max)
+        self._inputs = inputs
+        return self
+
+    def forecast(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+        """A row for each hour and entity, the total and groups included."""
+        outputs, _ = self._issue(weather, as_of)
+        return forecast_frame(outputs.forecasts(self._settings.model), self._settings.quantiles)
+
+    def explain(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+        """Each mean split into level, calendar, weather and surprise, which add up to it."""
+        outputs, _ = self._issue(weather, as_of, explain=True)
+        return explanation_frame(outputs.forecasts(self._settings.model))
+
+    def covariance(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+        """A row for each hour and pair of entities."""
+        return pd.concat(self._outlook(weather, as_of).covariance(), ignore_index=True)
+
+    def scenarios(
+        self, count: int, weather: Data | None = None, *, seed: int = 0, as_of: Moment = None
+    ) -> pd.DataFrame:
+        """Sample paths, coherent across hours and entities."""
+        return pd.concat(self._outlook(weather, as_of).scenarios(count, seed), ignore_index=True)
+
+    def peaks(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+        """Each hour's chance of being the day's peak, and quantiles of the day's peak and energy."""
+        return self._outlook(weather, as_of).peaks()
+
+    def save(self, path: str | Path) -> None:
+        """Write everything to one Parquet file."""
+        own = {"settings": np.array(self._settings.model_dump_json()), "next_day": np.array(str(self._next_day or ""))}
+        state_files.write_state(
+            Path(path), own | states.nest({"engine": self._engine.state(), "inputs": self._inputs.state()})
+        )
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        try:
+            state = state_files.read_state(Path(path))
+            settings = Settings.model_validate_json(str(state["settings"]))
+        except (DamagedStateError, KeyError) as error:
+            cause = f"{path} is not a saved forecaster." if isinstance(error, KeyError) else error
+            raise InputError(f"{cause} Name a file that Forecaster.save wrote.") from None
+        forecaster = cls(**dict(settings))
+        forecaster._engine = Engine(settings, states.part(state, "engine"))
+        forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
+        forecaster._next_day = date.fromisoformat(day) if (day := str(state["next_day"])) else None
+        return forecaster
+
+    def _with(self, loads: pd.DataFrame | None, weather: Data | None) -> Inputs:
+        entities = {*self._engine.portfolio.roster, *self._inputs.loads["entity"].unique()}
+        return self._inputs + read_inputs(self._settings, loads, weather, {}, entities)
+
+    def _latest_day(self, inputs: Inputs) -> date:
+        """Of the last origin that the promptest entity's loads reach."""
+        newest = inputs.loads[inputs.loads["step"] == inputs.loads["step"].max()]
+        return self._settings.origin_day(pd.Timestamp(newest["known"].min(), unit="us", tz="UTC"))
+
+    def _days(self, inputs: Inputs, last: date) -> list[date]:
+        first_known = pd.Timestamp(inputs.loads["known"].min(), unit="us", tz="UTC")
+        return clock.days_between(self._next_day or self._settings.next_origin_day(first_known), last)
+
+    def _issue(self, weather: Data | None, as_of: Moment, *, explain: bool = False) -> tuple[Outputs, Engine]:
+        inputs, settings = self._with(None, weather), self._settings
+        if inputs.loads.empty:
+            raise NothingToForecastError("The forecaster has no loads. Call learn(loads) first.")
+        day = settings.origin_day(as_moment(as_of, settings.timezone, "as_of")) if as_of else self._latest_day(inputs)
+        if self._next_day and day < self._next_day:
+            raise InputError(
+                f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
+            )
+        engine = deepcopy(self._engine)
+        outputs = engine.fold(inputs, self._days(inputs, day), (day, day), explain=explain)
+        if not outputs.issues:
+            raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
+        return outputs, engine
+
+    def _outlook(self, weather: Data | None, as_of: Moment) -> Outlook:
+        outputs, engine = self._issue(weather, as_of)
+        return Outlook.of(self._settings, outputs.issues[0], engine.portfolio)

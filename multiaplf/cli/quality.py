@@ -1,0 +1,69 @@
+"""`multiaplf quality`."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+from typer import Context, Option, Typer
+
+from multiaplf.cli.console import say
+from multiaplf.cli.options import Output, WorkspaceFolder
+
+quality = Typer(invoke_without_command=True)
+
+Entity = Annotated[str, Option(metavar="NAME")]
+First = Annotated[str, Option("--from", metavar="TIME", help="The first hour's start, or a whole day.")]
+Last = Annotated[
+    str | None, Option("--to", metavar="TIME", help="The last hour's start, or a whole day; by default --from.")
+]
+Folder = Annotated[Path | None, Option("--workspace", metavar="DIR", help="The workspace folder.")]
+
+
+@quality.callback()
+def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Output = None) -> None:
+    """List the loads that are kept out of learning and scoring, or overrule the screen."""
+    context.obj = workspace
+    if context.invoked_subcommand:
+        return
+    from multiaplf.exports import write_table
+    from multiaplf.jobs.rulings import quarantined_spans
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.quality import ADVICE, Verdict
+
+    with Workspace(workspace).warehouse.reading() as connection:
+        spans = quarantined_spans(connection)
+    write_table(spans, output)
+    for reason in spans["reason"].unique():
+        say(f"{reason}: {ADVICE[Verdict[reason.upper()]]}")
+    if spans.empty:
+        say("Nothing is quarantined.")
+
+
+@quality.command()
+def accept(context: Context, entity: Entity, first: First, last: Last = None, workspace: Folder = None) -> None:
+    """Treat these hours as real."""
+    _rule(workspace or context.obj, entity, first, last or first, accepted=True)
+
+
+@quality.command()
+def reject(context: Context, entity: Entity, first: First, last: Last = None, workspace: Folder = None) -> None:
+    """Treat these hours as missing."""
+    _rule(workspace or context.obj, entity, first, last or first, accepted=False)
+
+
+def _rule(folder: Path, entity: str, first: str, last: str, *, accepted: bool) -> None:
+    from multiaplf import clock
+    from multiaplf.jobs import rulings
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.settings.times import as_moment
+
+    workspace = Workspace(folder)
+    zone = workspace.settings.timezone
+    since, until = as_moment(first, zone, "--from"), as_moment(last, zone, "--to")
+    if len(last) <= len("2017-03-01"):
+        until = clock.local_time(clock.local_day(until, zone) + timedelta(days=1), 0, zone) - clock.STEP
+    hours = rulings.rule(workspace, entity, since, until, accepted=accepted)
+    say(
+        f"{'Accepted' if accepted else 'Rejected'} {hours} hour(s) of '{entity}'. Scores and the next run follow that; "
+        f"to correct what was already learned, use `multiaplf relearn --from {clock.local_day(since, zone)}`."
+    )

@@ -1,0 +1,65 @@
+"""The commands that run flows."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from multiaplf.cli.console import progress_bar
+from multiaplf.cli.options import WorkspaceFolder
+from multiaplf.errors import InputError
+
+
+def run(
+    workspace: WorkspaceFolder = Path(),
+    as_of: Annotated[str | None, Option(metavar="TIME", help="Such as 2017-03-01T11:00; by default now.")] = None,
+    reissue: Annotated[bool, Option("--reissue", help="Publish a new version from fresher inputs.")] = False,
+) -> None:
+    """Run the daily flow once, for the latest origin at or before --as-of."""
+    from multiaplf.flows.server import prefect_session
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.settings.times import as_moment
+
+    place = Workspace(workspace)
+    moment = as_moment(as_of, place.settings.timezone, "--as-of").to_pydatetime() if as_of else None
+    with prefect_session():
+        from multiaplf.flows.daily import daily
+
+        daily(str(place.folder), moment, reissue)
+
+
+def backfill(
+    start: Annotated[str, Option(metavar="DAY", help="The first day.")],
+    end: Annotated[str, Option(metavar="DAY", help="The last day, included.")],
+    workspace: WorkspaceFolder = Path(),
+) -> None:
+    """Issue the forecasts of past days. If interrupted, run it again: it goes on from its last checkpoint."""
+    from multiaplf.flows.server import prefect_session
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.settings.times import as_day
+
+    place, first, last = Workspace(workspace), as_day(start, "--start"), as_day(end, "--end")
+    if first > last:
+        raise InputError(f"--start {first} is after --end {last}. Swap them.")
+    with prefect_session(), progress_bar("Backfill") as progress:
+        from multiaplf.flows import backfill as flows
+
+        flows.on_progress.set(progress)
+        flows.backfill(str(place.folder), first, last)
+
+
+def relearn(
+    start: Annotated[str, Option("--from", metavar="DAY", help="The first day whose data was corrected.")],
+    workspace: WorkspaceFolder = Path(),
+) -> None:
+    """Learn again from a day on, with today's values and rulings. No forecast is rewritten."""
+    from multiaplf.flows.server import prefect_session
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.settings.times import as_day
+
+    place, first = Workspace(workspace), as_day(start, "--from")
+    with prefect_session(), progress_bar("Relearn") as progress:
+        from multiaplf.flows import backfill as flows
+
+        flows.on_progress.set(progress)
+        flows.relearn(str(place.folder), first)

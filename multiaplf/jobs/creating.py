@@ -1,0 +1,98 @@
+"""New workspaces."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from multiaplf import clock
+from multiaplf.api.given import read_table
+from multiaplf.engine.portfolio import refuse_if_too_dense
+from multiaplf.errors import InputError
+from multiaplf.files import write_text
+from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
+from multiaplf.settings import Settings, validated
+from multiaplf.settings.reading import ReadOptions
+from multiaplf.sources.presets import preset
+
+MOST_ENTITIES_WITH_CHALLENGER = 50
+
+_COMMENTS = {
+    "format": "of this file; leave as it is",
+    "timezone": "of the origin and the calendar",
+    "country": "whose public holidays apply",
+    "model": "adaptive, multi-aplf, multi-aplf-published, aplf or seasonal-naive",
+    "challengers": "scored beside the model; seasonal-naive always is",
+    "origin_hour": "local hour at which the forecast is made",
+    "horizon": 'hours ahead, 1 to 168, or "next-day"',
+    "load_delay": "hours after its end at which an hour's load usually arrives",
+    "holidays": "your own days off, such as [2027-11-26]",
+}
+
+log = logging.getLogger("multiaplf")
+
+
+def from_files(
+    folder: Path, loads: str, weather: str | None, given: dict[str, Any], reading: dict[str, Any]
+) -> tuple[Workspace, str]:
+    """A workspace that reads these files, which are checked first; and the commands to try next."""
+    _refuse_existing(folder)
+    settings = validated(Settings, given, "flags")
+    rows = read_table(loads, "loads", settings, validated(ReadOptions, reading, "flags")).dropna(subset="load")
+    if rows.empty:
+        raise InputError(f"{loads}: every load is empty. Supply some readings.")
+    entities = set(rows["entity"].unique())
+    refuse_if_too_dense(settings, len(entities))
+    sources = {"loads": [{"path": _as_seen_from(folder, loads), **reading}]}
+    if weather:
+        read_table(weather, "weather", settings, None, entities)
+        sources["weather"] = [{"path": _as_seen_from(folder, weather)}]
+    first = clock.local_day(rows["timestamp"].min(), settings.timezone)
+    last = settings.origin_day(rows["timestamp"].max() + clock.STEP)
+    log.info("Read %d loads of %d entities, from %s to %s.", len(rows), len(entities), first, last)
+    start = max(first + (last - first) // 10, last - 365 * clock.STEPS_PER_DAY * clock.STEP)
+    advice = f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T11:00"
+    return create(folder, given | sources, len(entities)), advice
+
+
+def from_preset(folder: Path, name: str, given: dict[str, Any]) -> tuple[Workspace, str]:
+    _refuse_existing(folder)
+    grid = preset(name)
+    workspace = create(folder, grid.settings | given, len(grid.settings["entities"]))
+    log.info(grid.notice)
+    return workspace, "  multiaplf run"
+
+
+def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace:
+    _refuse_existing(folder)
+    settings = validated(Settings, values, "flags")
+    challenged = entity_count <= MOST_ENTITIES_WITH_CHALLENGER and settings.model != "multi-aplf"
+    shown = settings.model_dump(mode="json", include=set(_COMMENTS), exclude_none=True)
+    shown["challengers"] = ["multi-aplf"] * challenged
+    document = tomlkit.document()
+    for key in (key for key in _COMMENTS if key in shown):
+        item = tomlkit.item(shown[key])
+        item.comment(_COMMENTS[key])
+        item.trivia.comment_ws = "  "
+        document.add(key, item)
+    rest = tomlkit.dumps({key: value for key, value in values.items() if key not in shown})
+    write_text(folder / SETTINGS_FILE, f"{tomlkit.dumps(document)}\n{rest}")
+    workspace = Workspace(folder)
+    workspace.refuse_newer_formats()  # opening the warehouse makes it
+    return workspace
+
+
+def _refuse_existing(folder: Path) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the workspace.")
+    for name in (SETTINGS_FILE, WAREHOUSE_FILE):
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} already exists. Edit that workspace's settings, or name a new folder.")
+
+
+def _as_seen_from(folder: Path, given: str) -> str:
+    """Relative for files inside the workspace, absolute for others: either way the folder can be moved."""
+    path, home = (Path(os.path.abspath(Path(place).expanduser())) for place in (given, folder))  # noqa: PTH100
+    return (path.relative_to(home) if path.is_relative_to(home) else path).as_posix()

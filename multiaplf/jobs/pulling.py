@@ -1,0 +1,177 @@
+"""Asking the sources for what the warehouse lacks."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import pandas as pd
+
+from multiaplf import clock, schemas
+from multiaplf.errors import InputError, MultiaplfError, SourceError
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.settings.schema import OutsideForecast
+from multiaplf.settings.sources import FileSource
+from multiaplf.sources import registry
+from multiaplf.sources.base import Batch, Request, Table
+from multiaplf.store import ingest, sql
+from multiaplf.store.ingest import Pull
+
+FIRST_PULL = timedelta(days=90)
+"""History that a service is asked for before a first origin."""
+
+REVISIONS = timedelta(days=7)
+"""How far back a daily run reads again."""
+
+_DAY = timedelta(days=1)
+_SLICE = 366 * _DAY
+_GRACE_SECONDS = 1
+_TARGETS: dict[Table, str] = {"loads": "loads", "weather": "weather", "forecasts": "outside_forecasts"}
+_TABLES = {target: table for table, target in _TARGETS.items()}
+
+Span = tuple[pd.Timestamp, pd.Timestamp]
+
+log = logging.getLogger("multiaplf")
+
+
+def _sources(workspace: Workspace, table: Table) -> Sequence[registry.Config]:
+    settings = workspace.settings
+    if table == "loads" and not settings.loads:
+        raise InputError(f"{workspace.folder}: the settings name no source of loads. Add a [[loads]] table.")
+    return settings.outside_forecasts if table == "forecasts" else getattr(settings, table)
+
+
+def _name(config: registry.Config) -> str:
+    return config.name if isinstance(config, OutsideForecast) else registry.describe(config)
+
+
+def _earlier_pulls(workspace: Workspace, config: registry.Config, table: Table) -> tuple[frozenset[str], list[Span]]:
+    """The source's fingerprints, and the spans that it has answered for."""
+    with workspace.warehouse.reading() as connection:
+        rows = sql.records(
+            connection,
+            "SELECT fingerprints, covered_from, covered_until FROM pulls WHERE target = ? AND source = ? ORDER BY 2",
+            [_TARGETS[table], _name(config)],
+        )
+    spans = [(pd.Timestamp(r["covered_from"]), pd.Timestamp(r["covered_until"])) for r in rows if r["covered_from"]]
+    return frozenset(fingerprint for row in rows for fingerprint in row["fingerprints"]), spans
+
+
+def _end(workspace: Workspace, table: Table, origin: pd.Timestamp) -> pd.Timestamp:
+    return origin if table == "loads" else origin + workspace.settings.lead_count * clock.STEP
+
+
+def pull_for_run(workspace: Workspace, table: Table, origin: pd.Timestamp, deadline: float) -> list[Pull]:
+    """Pull each source of the table. One that fails or overruns the deadline yields a problem, not an error."""
+    pulls, sources = [], _sources(workspace, table)
+    for number, config in enumerate(sources):
+        seen, spans = _earlier_pulls(workspace, config, table)
+        reached = [min(until, origin) for since, until in spans if since < origin]
+        start = max(reached) - REVISIONS if reached else origin - FIRST_PULL
+        # An equal share of the time left, so that a slow source can't starve the next.
+        share = time.monotonic() + (deadline - time.monotonic()) / (len(sources) - number)
+        end = _end(workspace, table, origin)
+        request = Request(table, start, end, workspace.settings, workspace.folder, origin, share, seen=seen)
+        pulls.append(_pull(config, request))
+    return pulls
+
+
+def pull_for_backfill(
+    workspace: Workspace, first: pd.Timestamp, last: pd.Timestamp, *, again: bool = False
+) -> Iterator[Pull]:
+    """Pull what the origins from `first` to `last` need, a year at a time; unless `again`, only what is not stored."""
+    for table in _TARGETS:
+        for config in _sources(workspace, table):
+            seen, covered = _earlier_pulls(workspace, config, table)
+            wanted = first - (_DAY if again else FIRST_PULL), _end(workspace, table, last)
+            whole = isinstance(config, FileSource | OutsideForecast)
+            for start, end in [wanted] if whole else _gaps(wanted, [] if again else covered):
+                yield _pull(config, Request(table, start, end, workspace.settings, workspace.folder, seen=seen))
+
+
+def _gaps(wanted: Span, covered: Sequence[Span]) -> Iterator[Span]:
+    start, end = wanted
+    for since, until in [*covered, (end, end)]:
+        while start < (stop := min(since, end, start + _SLICE)):
+            yield start, stop
+            start = stop
+        start = max(start, until)
+
+
+def _pull(config: registry.Config, request: Request) -> Pull:
+    name = _name(config)
+    try:
+        batch = _by_deadline(config, request)
+    except MultiaplfError as error:
+        batch = Batch(pd.DataFrame(), problems=[str(error)])
+    except Exception as error:  # a forecast must arrive, whatever went wrong in one source
+        batch = Batch(pd.DataFrame(), problems=[f"{name}: reading it failed with {type(error).__name__}."])
+    # Hours that haven't happened yet can't have been answered for.
+    until = min(request.end, pd.Timestamp.now("UTC").floor("D") if request.origin is None else request.origin)
+    return Pull(_TARGETS[request.table], name, batch, request.origin, (request.start, until))
+
+
+def _by_deadline(config: registry.Config, request: Request) -> Batch:
+    """Sources should heed the deadline; this holds it for those that hang."""
+    if request.deadline is None:
+        return registry.pull(config, request)
+    answer: Future[Batch] = Future()
+
+    def work() -> None:
+        try:
+            answer.set_result(registry.pull(config, request))
+        except Exception as error:
+            answer.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    thread.join(max(request.deadline - time.monotonic(), 0) + _GRACE_SECONDS)
+    if not answer.done():
+        raise SourceError(
+            f"{registry.describe(config)}: no answer in time. Check it, or raise operations.pull_seconds."
+        )
+    return answer.result()
+
+
+def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
+    """Check each pull's structure, setting faulty rows aside. Loads must come before the tables that refer to them."""
+    with workspace.warehouse.reading() as connection:
+        entities = set(sql.value(connection, "SELECT list(entity) FROM entities") or ())
+    checked = []
+    for pull in pulls:
+        batch, table = pull.batch, _TABLES[pull.target]
+        common: dict[str, Any] = {
+            "table": table,
+            "source": pull.source,
+            "settings": workspace.settings,
+            "strict": False,
+        }
+        try:
+            if len(batch.rows):
+                batch = schemas.validate(batch, **common)
+                if table == "loads":
+                    entities.update(batch.rows["entity"].unique())
+                else:
+                    batch = schemas.match_entities(batch, entities=entities, **common)
+                if table == "forecasts":
+                    batch.rows = batch.rows.rename(columns={"mean": pull.source})
+        except InputError as error:
+            batch = Batch(pd.DataFrame(), batch.notes, [*batch.problems, str(error)])
+        for note in batch.notes:
+            log.info(note)
+        for problem in batch.problems:
+            log.warning(problem)
+        checked.append(replace(pull, batch=batch))
+    return checked
+
+
+def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
+    """Append validated pulls in one transaction."""
+    with workspace.warehouse.writing() as connection:
+        for pull in pulls:
+            added = ingest.append(connection, workspace.settings, pull)
+            log.info("Stored %d new rows of %s from %s.", added, pull.target.replace("_", " "), pull.source)

@@ -1,0 +1,29 @@
+"""Locks between processes. The system frees them when their holder dies."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+log = logging.getLogger("multiaplf")
+
+
+@contextmanager
+def turn(folder: Path, name: str, waiting_for: str | None = None) -> Iterator[None]:
+    """Hold the named lock. One who waits holds the queue, so a holder who lets go can't take it straight back."""
+    locks = folder / ".locks"
+    locks.mkdir(exist_ok=True)
+    queue, lock = FileLock(locks / f"{name}.queue"), FileLock(locks / name)
+    with queue.acquire(poll_interval=0.02):
+        try:
+            lock.acquire(timeout=1, poll_interval=0.02)
+        except Timeout:
+            if waiting_for:
+                log.info("Waiting for %s.", waiting_for)
+            lock.acquire(poll_interval=0.02)
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,98 @@
+"""Stored inputs read back in the engine's terms, each row with the moment at which it counts as known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from multiaplf import clock
+from multiaplf.schemas import ALWAYS
+from multiaplf.settings import Settings
+from multiaplf.store import sql
+from multiaplf.store.sql import Connection
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """How much of the warehouse a job may see."""
+
+    last_pull_id: int
+    last_ruling_id: int
+    relearns: Sequence[dict[str, Any]]
+
+    @classmethod
+    def now(cls, connection: Connection, first_reported: datetime) -> Self:
+        """Everything stored; but a relearn backdates corrections only for origins after it, lest they look ahead."""
+        return cls(
+            sql.last_id(connection, "pulls", "pull_id"),
+            sql.last_id(connection, "rulings", "ruling_id"),
+            sql.records(
+                connection, "SELECT *, epoch_us(since) AS start FROM relearns WHERE origin <= ?", [first_reported]
+            ),
+        )
+
+    @classmethod
+    def of_run(cls, connection: Connection, run_id: int, origin: datetime) -> Self:
+        """What an earlier run saw when it issued that origin."""
+        [run] = sql.records(connection, "SELECT last_pull_id, last_ruling_id FROM runs WHERE run_id = ?", [run_id])
+        return cls(run["last_pull_id"], run["last_ruling_id"], cls.now(connection, origin).relearns)
+
+    def relearned(self, id_column: str) -> str:
+        """SQL that is true for the rows that a relearn backdated."""
+        conditions = (
+            f"(epoch_us(timestamp) >= {row['start']:d} AND {id_column} <= {row[f'last_{id_column}']:d})"
+            for row in self.relearns
+        )
+        return " OR ".join(conditions) or "false"
+
+
+class Recall:
+    """Reads one span of steps."""
+
+    def __init__(self, connection: Connection, settings: Settings, steps: range, cutoff: Cutoff) -> None:
+        self._connection, self._settings, self._cutoff = connection, settings, cutoff
+        since, until = clock.step_stamps(np.array([steps.start, steps.stop]), settings.timezone)
+        self._span = {"since": since, "until": until, "last_id": cutoff.last_pull_id}
+
+    def first_known(self, entities: Sequence[str]) -> dict[str, int]:
+        query = f"SELECT entity, min(known) AS known FROM ({self._loads_query()}) GROUP BY entity"
+        return {entities[row["entity"]]: row["known"] for row in self._run(query, entities, self._span).to_pylist()}
+
+    def loads(self, entities: Sequence[str]) -> pd.DataFrame:
+        rows = _frame(self._run(self._loads_query(), entities, self._span), entities)
+        variable = pd.Categorical.from_codes(rows.pop("partial").to_numpy(np.int8), ["load", "partial"])
+        return rows.assign(variable=variable, issued=ALWAYS)
+
+    def variables(self, table: str, entities: Sequence[str]) -> pd.DataFrame:
+        query = sql.statement("read_variables").format(table=table, relearned=self._cutoff.relearned("pull_id"))
+        names = list(dict.fromkeys(entities))
+        return _frame(self._run(query, names, self._span | {"always": ALWAYS}), names)
+
+    def rulings(self, entities: Sequence[str]) -> pd.DataFrame:
+        query = sql.statement("read_rulings").format(relearned=self._cutoff.relearned("ruling_id"))
+        parameters = self._span | {"always": ALWAYS, "last_id": self._cutoff.last_ruling_id}
+        return _frame(self._run(query, entities, parameters), entities).assign(variable="ruling", issued=ALWAYS)
+
+    def _loads_query(self) -> str:
+        return sql.statement("read_loads").format(relearned=self._cutoff.relearned("pull_id"))
+
+    def _run(self, query: str, entities: Sequence[str], parameters: dict[str, Any]) -> pa.Table:
+        wait = [(1 + self._settings.delay(name)) * clock.STEP_MICROSECONDS for name in entities]
+        wanted = {
+            "entity": pa.array(entities, pa.string()),
+            "number": np.arange(len(entities), dtype=np.int32),
+            "wait": pa.array(wait, pa.int64()),
+        }
+        self._connection.register("wanted", pa.table(wanted))
+        return sql.arrow(self._connection, query, parameters)
+
+
+def _frame(table: pa.Table, entities: Sequence[str]) -> pd.DataFrame:
+    """In the order stored, so that of two rows for one hour the later wins."""
+    rows = table.sort_by("rank").drop_columns("rank").to_pandas(strings_to_categorical=True)
+    rows["entity"] = pd.Categorical.from_codes(rows["entity"], pd.Index(entities, dtype="str"))
+    return rows.assign(step=rows.pop("start") // clock.STEP_MICROSECONDS)

@@ -1,0 +1,141 @@
+"""The DuckDB file: opened briefly, migrated forwards, and never touched if a newer release wrote it."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from hashlib import sha256
+from pathlib import Path
+
+import duckdb
+
+from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
+from multiaplf.files import replacing
+from multiaplf.store import sql
+from multiaplf.store.locks import turn
+from multiaplf.store.sql import Connection
+
+_RETRY_SECONDS = 0.5
+
+log = logging.getLogger("multiaplf")
+
+
+class Warehouse:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.patience = 5.0
+        """Seconds to keep trying while another program holds the file."""
+        self.on_busy: Callable[[str], None] = log.warning
+        self._is_current = False
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._opened(read_only=True) as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction: all of it is stored, or none."""
+        with self._opened(read_only=False) as connection, _transaction(connection):
+            yield connection
+
+    @contextmanager
+    def _opened(self, *, read_only: bool) -> Iterator[Connection]:
+        try:
+            if not self._is_current:
+                self._bring_up_to_date()
+            with self._connected(read_only=read_only) as connection:
+                yield connection
+        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+            raise MultiaplfError(
+                f"{self.path}: {error}. Nothing was half written. Free some disk space or, if the file is damaged, "
+                "use `multiaplf restore`; then run the command again."
+            ) from None
+
+    @contextmanager
+    def _connected(self, *, read_only: bool) -> Iterator[Connection]:
+        """Our own commands queue on a lock file, so DuckDB refuses only when some other program has the file."""
+        give_up, told = time.monotonic() + self.patience, False
+        while True:
+            with turn(self.path.parent, "warehouse"):
+                try:
+                    connection = sql.connect(self.path, read_only=read_only)
+                except duckdb.IOException as error:
+                    if not (holder := _holder(str(error))):
+                        raise
+                else:
+                    with connection:
+                        yield connection
+                    return
+            message = f"{self.path} is held open by {holder}. Close it there; the files in exports/ are for readers."
+            if time.monotonic() >= give_up:
+                raise WarehouseBusyError(message)
+            if not told:
+                self.on_busy(f"{message} Retrying for up to {self.patience:.0f} s.")
+                told = True
+            time.sleep(_RETRY_SECONDS)
+
+    def _bring_up_to_date(self) -> None:
+        with turn(self.path.parent, "warehouse"):
+            if not self.path.exists():
+                with replacing(self.path) as scratch, sql.connect(scratch) as connection:
+                    _migrate(connection, 0)
+        with self._connected(read_only=True) as connection:
+            version = self._version(connection)
+            comment = connection.execute("SELECT comment FROM duckdb_tables() WHERE table_name = 'schema_version'")
+            stale = version < len(sql.migrations()) or comment.fetchall() != [(_views_digest(),)]
+        if stale:
+            with self._connected(read_only=False) as connection:
+                _migrate(connection, self._version(connection))
+        self._is_current = True
+
+    def _version(self, connection: Connection) -> int:
+        try:
+            version: int = sql.value(connection, "SELECT max(version) FROM schema_version")
+        except duckdb.CatalogException:
+            raise MultiaplfError(
+                f"{self.path} is not a multiaplf warehouse. Move it away, or restore a backup."
+            ) from None
+        if version > len(sql.migrations()):
+            raise NewerFormatError(
+                f"{self.path} has format {version}, but this release reads up to {len(sql.migrations())}. "
+                "It is untouched. Upgrade multiaplf."
+            )
+        return version
+
+
+@contextmanager
+def _transaction(connection: Connection) -> Iterator[None]:
+    connection.begin()
+    try:
+        yield
+    except BaseException:
+        with suppress(duckdb.Error):
+            connection.rollback()
+        raise
+    connection.commit()
+
+
+def _views() -> str:
+    return sql.statement("views") + sql.statement("scores")
+
+
+def _views_digest() -> str:
+    return sha256(_views().encode()).hexdigest()
+
+
+def _migrate(connection: Connection, version: int) -> None:
+    with _transaction(connection):
+        for number, script in enumerate(sql.migrations()[version:], start=version + 1):
+            connection.execute(script)
+            connection.execute("INSERT INTO schema_version (version) VALUES (?)", [number])
+        connection.execute(_views())
+        connection.execute(f"COMMENT ON TABLE schema_version IS '{_views_digest()}'")
+
+
+def _holder(message: str) -> str | None:
+    """Who has the file, going by DuckDB's refusal."""
+    if found := re.search(r"(?:Conflicting lock is held in|already open in)\s+(.*?\(PID \d+\))", message, re.DOTALL):
+        return found[1]
+    return "another process" if "Could not set lock" in message else None

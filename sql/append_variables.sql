@@ -1,0 +1,25 @@
+-- Appends the rows of `incoming` that say something new to {table}: weather or outside_forecasts.
+INSERT INTO {table}
+WITH stored AS (
+    SELECT timestamp, entity, variable, issued_at, arg_max(value, pull_id) AS value
+    FROM {table}
+    WHERE timestamp BETWEEN $first AND $last
+    GROUP BY ALL
+),
+news AS (
+    SELECT
+        i.*,
+        coalesce(
+            if(i.issued_at IS NULL, i.timestamp < $looked_until, i.issued_at <= $last_look)
+            AND (i.timestamp >= $looked_from OR s.value IS NOT NULL),
+            false
+        ) AS late
+    FROM incoming AS i
+    LEFT JOIN stored AS s
+        ON s.timestamp = i.timestamp AND s.entity = i.entity::VARCHAR AND s.variable = i.variable::VARCHAR
+        AND s.issued_at IS NOT DISTINCT FROM i.issued_at
+    WHERE i.value IS DISTINCT FROM s.value
+)
+SELECT timestamp, entity, variable, value, issued_at, if(late, $next_look, issued_at), late, $pull_id
+FROM news
+ORDER BY timestamp;

@@ -1,0 +1,11 @@
+-- Dated rows of {table}: weather or outside_forecasts.
+SELECT
+    number AS entity,
+    variable,
+    epoch_us(timestamp) AS start,
+    value,
+    coalesce(epoch_us(issued_at), $always) AS issued,
+    coalesce(epoch_us(if({relearned}, issued_at, known_at)), $always) AS known,
+    pull_id AS rank
+FROM {table} JOIN wanted USING (entity)
+WHERE timestamp >= $since AND timestamp < $until AND pull_id <= $last_id

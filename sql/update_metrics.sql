@@ -1,0 +1,14 @@
+-- Appends the daily scores that have changed. A forecast left with no load to score gets a row of zero hours.
+INSERT INTO metrics BY NAME
+WITH fresh AS (
+    SELECT COLUMNS(lambda name: name <> 'lead' AND name NOT LIKE '%\_skill' ESCAPE '\')
+    FROM scores($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false)
+),
+stored AS (FROM daily_metrics WHERE origin BETWEEN $since AND $until)
+SELECT $run_id AS run_id, f.*
+FROM fresh AS f LEFT JOIN stored AS s USING (model, entity, origin)
+-- Sums taken in another order differ in their last digits.
+WHERE s.hours IS DISTINCT FROM f.hours OR abs(s.mae - f.mae) + abs(s.crps - f.crps) > 1e-9 * f.mae
+UNION ALL BY NAME
+SELECT $run_id AS run_id, model, entity, origin, 0 AS hours
+FROM stored ANTI JOIN fresh USING (model, entity, origin);
