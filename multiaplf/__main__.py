@@ -1,0 +1,3 @@
+from multiaplf.cli import main
+
+main()
