@@ -171,10 +171,13 @@ def _with_clock(days: Integers, fields: pd.DataFrame) -> Parsed:
     times = (hour * HOUR + minute * MINUTE + second * SECOND).astype(np.int64)
     wall = added(days, np.where(valid & (times <= DAY), times, NO_TIME))
     zones = fields["zone"]
-    # In 00:00-00:15 the second part looks like an offset, but takes too many values to be one.
     is_range = bool((fields["until"] != "").any())
-    if zones[zones.str.startswith("-")].nunique() > 8:
-        zones, is_range = zones.where(~zones.str.startswith("-"), ""), True
+    # In 13:00-14:00 the second part looks like an offset, but keeps just ahead of the first.
+    dashed = zones.str.fullmatch(r"-\d\d?:\d\d").to_numpy()
+    if zones[dashed].nunique() > 1 or (dashed.any() and not days.any()):
+        ends = _numbers(zones[dashed].str[1:-3]) * HOUR + _numbers(zones[dashed].str[-2:]) * MINUTE
+        if ((ends - times[dashed] - 1) % DAY < HOUR).all():
+            zones, is_range = zones.where(~dashed, ""), True
     has_clock = bool((fields["hour"] != "").any())
     return Parsed(wall, zones if (zones != "").any() else None, has_clock, is_range, bool((times == DAY).any()))
 

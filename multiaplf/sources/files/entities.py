@@ -19,7 +19,9 @@ _NOT_A_NAME = re.compile(
     r"nov(ember)?|dec(ember)?|(part|week|day|q|v|rev)[-_ ]?\d+|to|copy|revised|final)(?![a-z])",
     re.IGNORECASE,
 )
+_WHOLE = re.compile(r"\d+(\.0+)?")
 _CLOSE = 0.002  # totals are often rounded apart from their parts
+_NEAR = 0.03
 
 
 def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: Reading) -> Column | None:
@@ -57,7 +59,7 @@ def _name_rank(column: Column, crowded: bool) -> int | None:
     rank = next((rank for rank, word in enumerate(words.ENTITY) if word in column.words), len(words.ENTITY))
     if not is_numeric(column):
         return len(words.ENTITY) if column.words & words.KIND else rank
-    whole = all(cell.isdecimal() for cell in column.sample)
+    whole = all(_WHOLE.fullmatch(cell) for cell in column.sample)
     names_only = column.words <= {*words.ENTITY, *words.IDENTIFIER}
     return rank if whole and (names_only or (crowded and not column.words & (words.LOAD | words.VALUE))) else None
 
@@ -67,18 +69,20 @@ def entity_labels(column: Column, moments: Integers, reading: Reading) -> pd.Cat
     codes, texts = column.distinct
     check_limit("entities", len(texts), reading)
     names = [cleaned(text) for text in texts.tolist()]
+    if all(_WHOLE.fullmatch(name) for name in names if name):
+        names = [name.partition(".")[0] for name in names]  # ids that have been through a column of floats
     spellings = defaultdict(list)
     for code, name in enumerate(names):
         spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(code)
     for alike in spellings.values():
         if len({names[code] for code in alike}) > 1:
-            own = {code: pd.unique(moments[codes == code]) for code in alike}
-            usual = max(alike, key=lambda code: len(own[code]))
+            own = {names[c]: moments[np.isin(codes, [d for d in alike if names[d] == names[c]])] for c in alike}
+            usual = max(own, key=lambda name: len(own[name]))
             for code in alike:
                 # Spellings that have readings at the same moment are different entities.
-                if names[code] != names[usual] and not np.isin(own[code], own[usual]).any():
-                    reading.note(f"{quoted(names[code])} is read as another spelling of {quoted(names[usual])}.")
-                    names[code] = names[usual]
+                if not np.isin(own[names[code]], own[usual]).any():
+                    reading.note(f"{quoted(names[code])} is read as another spelling of {quoted(usual)}.")
+                    names[code] = usual
     return labelled(names, codes)
 
 
@@ -123,12 +127,12 @@ def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFr
     everything = rows[value].groupby(moments).transform("sum")
     for name in dict.fromkeys([*called_total[:3], *sizes.nlargest(1).index]):
         own = rows.loc[(rows["entity"] == name) & rows[value].notna(), value]
-        fits = ((everything[own.index] - 2 * own).abs() <= _CLOSE * own.abs()).mean() >= 0.9
+        gap = ((everything[own.index] - 2 * own).abs() / own.abs()).quantile(0.9, interpolation="lower")
         # Among a few series, flat ones above all, a sum can be chance.
-        if fits and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
+        if gap <= _CLOSE and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
             reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
             rows = rows[rows["entity"] != name]
             return rows.assign(entity=rows["entity"].cat.remove_unused_categories())
-        if fits:
-            reading.note(f"{quoted(name)} equals the sum of the others. If it is their total, remove it.")
+        if gap <= _NEAR:
+            reading.note(f"{quoted(name)} is near the sum of the others. If it is their total, remove it.")
     return rows

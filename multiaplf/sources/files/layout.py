@@ -36,7 +36,7 @@ def find_layout(head: Rows, reading: Reading) -> Layout:
     found = _first_dated_row(rows) or _first_row_under_time_name(rows, reading)
     if not found:
         raise NoTableError(
-            f"{reading.name}: its first {HEAD_ROWS} rows have none with a date and a value. Supply a header and rows "
+            f"{reading.name}: no rows of data, with a timestamp and a value, were found. Supply a header and rows "
             "such as timestamp,entity,load, separated by commas, semicolons, tabs or bars."
         )
     body, anchor = found
@@ -51,7 +51,7 @@ def find_layout(head: Rows, reading: Reading) -> Layout:
     if header and len(set(filter(None, names))) < _filled(names):
         names = _under_groups(names, head[header - 1])
     for number in (number for number in above if number > header):
-        if any(map(is_number, rows[number])):
+        if any(map(is_number, rows[number])) or _cell(rows[number], anchor)[:1].isdigit():
             body = number  # data with a bad date, to be reported as such
             break
         units = [cleaned(_cell(head[number], position)) for position in range(len(names))]
@@ -94,13 +94,16 @@ def _first_dated_row(rows: Rows) -> tuple[int, int] | None:
 
 def _first_row_under_time_name(rows: Rows, reading: Reading) -> tuple[int, int] | None:
     """For dates written as numbers: year, month and day, serial numbers, or seconds since 1970."""
+    found = []
     for header, row in enumerate(rows):
         for anchor, name in enumerate(row):
             if _filled(row) > 1 and (vocabulary.words(name) & vocabulary.TIME or name == reading.options.time_column):
-                for number in range(header + 1, min(header + _HEADER_ROWS, len(rows))):
-                    if is_number(_cell(rows[number], anchor)) and _filled(row) >= _filled(rows[number]) - 1 > 0:
-                        return number, anchor
-    return None
+                dated = [number for number in range(header + 1, len(rows)) if is_number(_cell(rows[number], anchor))]
+                if dated and _filled(row) >= _filled(rows[dated[0]]) - 1 > 0:
+                    # The table proper is the longest run of numbers under such a name.
+                    run = sum(number == dated[0] + count for count, number in enumerate(dated))
+                    found.append((-run, dated[0], anchor))
+    return min(found)[1:] if found else None
 
 
 def _header_merit(row: list[str], first: list[str], anchor: int) -> tuple[bool, bool, bool, int]:

@@ -1,7 +1,11 @@
 """Which columns hold loads or forecasts, and whether as power or as energy."""
 
+import re
+
+import numpy as np
+
 from multiaplf.sources.files import vocabulary as words
-from multiaplf.sources.files.numbers import is_numeric
+from multiaplf.sources.files.numbers import is_numeric, parse_numbers
 from multiaplf.sources.files.reading import Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import Column, Sheet
 
@@ -28,27 +32,11 @@ def load_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading)
     named = [column for column in free if column.name.casefold() == tidy]
     if len(named) == 1:
         return named
-    numeric = [column for column in free if is_numeric(column) or not column.sample or _is_plain(column)]
-    found = _without_other_measures([column for column in numeric if not is_bookkeeping(column)], reading)
-    found = [column for column in found if column.sample] or found
-    plain = [column for column in found if _is_plain(column)]
-    marked = [column for column in found if column.words & _SAYS_LOAD]
-    if plain and not long and len(found) > 2 and all(column.words & words.TOTAL for column in plain):
-        # 'Total load' beside zones may be their sum, which is told from the values.
-        plain = [] if all(c in plain or not c.words & words.OTHER_MEASURE for c in found) else plain
-        marked = []
-    if plain:
-        found = [column for column in plain if column.words & words.LOAD] or plain
-    elif marked and (long or 2 * len(marked) >= len(found)):
-        found = marked
+    found, plain = _candidates(free, long, reading)
     if not found:
         raise reading.error(f"there is no column '{tidy}', nor one like it, among {sheet.names}. Add it, or {_CHOOSE}.")
     if len(found) > 1 and (long or plain):
         raise reading.error(f"any of {listed(c.name for c in found)} may hold the {reading.table}. To say, {_CHOOSE}.")
-    if len(found) > 2 and not reading.options.keep_totals:
-        found = [
-            column for column in found if not (column.words and column.words <= words.TOTAL | words.UNITS)
-        ] or found
     if len(found) == 1:
         reading.note(f"the {reading.table} are read from {quoted(found[0].name)}.")
     if unused := [column.name for column in free if column not in found and column.sample and is_numeric(column)]:
@@ -56,10 +44,49 @@ def load_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading)
     return found
 
 
+def _candidates(free: list[Column], long: bool, reading: Reading) -> tuple[list[Column], bool]:
+    """The columns that may be wanted, and whether their names say just 'load' rather than a place."""
+    numeric = [column for column in free if is_numeric(column) or not column.sample or _is_plain(column)]
+    # Among codes of countries or states, NO is no number and ND no national demand.
+    codes = [column for column in numeric if re.fullmatch(r"[A-Z]{1,2}", column.name) and column.name[1:] != "W"]
+    codes = codes if not long and len(codes) > max(1, len(numeric) / 2) else []
+    others = [column for column in numeric if column not in codes and not is_bookkeeping(column)]
+    others = _without_other_measures(others, reading)
+    found = [column for column in numeric if column in codes or column in others]
+    found = [column for column in found if column.sample] or found
+    plain = [column for column in others if column in found and _is_plain(column)]
+    places = [column for column in found if column not in plain and not _is_total(column)]
+    if plain and (long or len(places) < 2 or not _adds_up(plain[0], places)):
+        return [column for column in plain if column.words & words.LOAD] or plain, True
+    marked = [column for column in found if _says_load(column) and column not in codes]
+    if long or (not plain and 2 * len(marked) >= len(found)):
+        found = marked or found
+    if not long and not reading.options.keep_totals:
+        found = [column for column in found if column in places] or found
+    return found, False
+
+
 def _is_plain(column: Column) -> bool:
-    """Whether the name says 'load' and names no place."""
     says = _SAYS_LOAD | words.FORECAST
     return bool(column.words & says) and column.words <= says | words.PLAIN | {"day"}
+
+
+def _says_load(column: Column) -> bool:
+    """'Power Station' and 'Energy Centre' are places."""
+    return _is_plain(column) or bool(column.words & (_SAYS_LOAD - {"power", "energy", "last", "charge", "w", "y"}))
+
+
+def _is_total(column: Column) -> bool:
+    return bool(column.words & words.TOTAL) and column.words <= words.KNOWN | words.TOTAL
+
+
+def _adds_up(total: Column, parts: list[Column]) -> bool:
+    head = np.arange(min(len(total.cells), 500))
+    for decimal in ("point", "comma"):
+        whole, *each = (parse_numbers(column.take(head), decimal)[0] for column in (total, *parts))
+        if np.isclose(np.nansum(each, axis=0), whole, rtol=0.03).mean() > 0.8:
+            return True
+    return False
 
 
 def _without_other_measures(columns: list[Column], reading: Reading) -> list[Column]:
@@ -69,7 +96,7 @@ def _without_other_measures(columns: list[Column], reading: Reading) -> list[Col
     elif forecasts:
         columns = forecasts
     # Beside a load, 'wind' is another measure; among buildings, 'Wind Hill' is one of them.
-    beside_load = any(column.words & words.LOAD and not column.words & words.OTHER_MEASURE for column in columns)
+    beside_load = any(_says_load(column) and not column.words & words.OTHER_MEASURE for column in columns)
 
     def is_other(column: Column) -> bool:
         named_place = any(word not in words.KNOWN and len(word) > 2 for word in column.words)

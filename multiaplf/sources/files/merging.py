@@ -48,10 +48,11 @@ def without_repeats(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         alike = twins[(twins[keys] == twins[keys].iloc[position]).all(axis=1)]
         differing = next(name for name in values if alike[name].nunique(dropna=False) > 1)
         whose = f" of {quoted(alike['entity'].iloc[0])}" if "entity" in alike else ""
+        when, (this, other) = pd.Timestamp(alike["at"].iloc[0], unit="us"), alike[differing].iloc[:2]
         return (
-            f"conflicting duplicates: the reading{whose} at {pd.Timestamp(alike['at'].iloc[0], unit='us'):%Y-%m-%dT%H:%M}Z "
-            f"is {alike[differing].iloc[0]:.10g} here and {alike[differing].iloc[1]:.10g} on {reading.row_word} "
-            f"{alike['line'].iloc[1]}. Keep one. If they belong to different entities, {option('entity_column', 'NAME')}."
+            f"conflicting duplicates: the reading{whose} at {when:%Y-%m-%dT%H:%M}Z is {this:.10g} here and "
+            f"{other:.10g} on {reading.row_word} {alike['line'].iloc[1]}. Keep one. "
+            f"If they belong to different entities, {option('entity_column', 'NAME')}."
         )
 
     reading.set_aside(conflicting, twins["line"].to_numpy(), cause)

@@ -12,7 +12,7 @@ from multiaplf.sources.files.reading import Floats, Mask, Reading, option, quote
 from multiaplf.sources.files.sheet import MISSING, Column
 
 _NUMBER = re.compile(r"[-+−]?(\d+([.,'’ \xa0\u202f]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-_GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{2,3})*%s\d{3}"
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:[%s]\d{2,3})*[%s]\d{3}"
 
 
 def is_number(cell: str) -> bool:
@@ -24,8 +24,9 @@ def is_numeric(column: Column) -> bool:
 
 
 def _pattern(decimal: str) -> str:
-    point, group = (r"\.", "[, ']") if decimal == "point" else (",", "[. ']")
-    return rf"(?:(?:{_GROUPED % (group, group)}|[-+]?\d+)(?:{point}\d*)?|[-+]?{point}\d+)(?:e[-+]?\d+)?"
+    point, groups = (r"\.", ", '") if decimal == "point" else (",", ". '")
+    grouped = "|".join(_GROUPED % (group, group) for group in groups)
+    return rf"(?:(?:{grouped}|[-+]?\d+)(?:{point}\d*)?|[-+]?{point}\d+)(?:e[-+]?\d+)?"
 
 
 def _normalized(cells: pd.Series) -> pd.Series:
@@ -51,10 +52,16 @@ def decimal_mark(columns: list[Column], separator: str, reading: Reading) -> str
     if mark or twofold is None:
         return mark or "point"
     remedy = option("decimal", "point", "comma")
-    if separator == ",":
-        reading.note(f"the comma in {quoted(twofold)} is read as grouping thousands. To settle it, {remedy}.")
-        return "point"
+    if separator == "," or any(map(_groups_thousands, texts)):
+        reading.note(f"the mark in {quoted(twofold)} is read as grouping thousands. To settle it, {remedy}.")
+        return "point" if "," in twofold else "comma"
     raise reading.error(f"the mark in {quoted(twofold)} may be decimal or group thousands. To settle it, {remedy}.")
+
+
+def _groups_thousands(column: Column) -> bool:
+    """Decimals would be written always or as needed; here many values have three digits after a mark, or no mark."""
+    text = _normalized(column.cells)
+    return bool(text.str.contains("[.,]").sum() >= 20 and text.str.fullmatch(r"-?[1-9]\d{0,2}").sum() >= 3)
 
 
 def _shown_mark(text: pd.Series) -> tuple[str | None, str | None]:

@@ -41,14 +41,15 @@ def read_path(
     source = _reading(str(path), table, timezone, options, strict)
     files, alone = _files(Path(path).expanduser(), source)
     parts: dict[int, list[pd.DataFrame]] = {}
-    fingerprints, skipped = [], set()
+    fingerprints, skipped, troubled = [], set(), False
     for number, file in enumerate(files):
         reading = replace(source, name=str(file), title=title_of(file.name), alone=alone)
         known_problems = len(source.problems)
         try:
             content = _content(file, reading)
             fingerprint = _fingerprint(file.name, content, reading)
-            if fingerprint in seen:
+            # A file with problems is read on every pull, and must not undo the later files' revisions.
+            if fingerprint in seen and not troubled:
                 skipped.add(number)
                 continue
             parts[number] = _parts(content, reading)
@@ -58,6 +59,8 @@ def read_path(
             source.problems.append(f"{error} The file is set aside.")
         if len(source.problems) == known_problems:
             fingerprints.append(fingerprint)
+        elif parts.get(number):
+            troubled = True
     if skipped and not any(parts.values()):
         return Batch(_no_rows(table), problems=source.problems)
     # An hour may begin in a file that was read before.

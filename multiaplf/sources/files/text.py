@@ -155,7 +155,7 @@ def _parse(
     rows = [next(csv.reader([text], delimiter=separator), []) for text in odd.values()]
     # Fields beyond the header are joined into one column, to be reported.
     full = max(width, named) + 1
-    padded = [[*row, *[""] * full][: full - 1] + ["".join(row[full - 1 :])] for row in rows]
+    padded = [[*row[: full - 1], *[""] * (full - 1 - len(row)), "".join(row[full - 1 :])] for row in rows]
     blank = pa.chunked_array([pa.repeat(pa.scalar("", pa.large_string()), len(even))])
     columns = [*even.columns, *[blank] * (full - width)]
     extras = (pa.array([row[position] for row in padded], pa.large_string()) for position in range(full))

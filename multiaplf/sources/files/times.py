@@ -22,6 +22,7 @@ from multiaplf.sources.files.dates import (
     parse_stamps,
     parse_times_of_day,
 )
+from multiaplf.sources.files.numbers import is_number
 from multiaplf.sources.files.reading import Floats, Integers, Mask, Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import Column, Sheet
 from multiaplf.sources.files.zones import is_zone_label, label_offsets, stated_zone
@@ -155,15 +156,15 @@ def _named(columns: list[Column], names: frozenset[str]) -> Column | None:
 
 def _whole_numbers(column: Column) -> Floats:
     codes, texts = column.distinct
-    return texts.str.extract(_NUMBERED)[0].astype(float).to_numpy()[codes]
+    numbers = pd.to_numeric(texts, errors="coerce").fillna(texts.str.extract(_NUMBERED)[0].astype(float))
+    return numbers.where((numbers % 1 == 0) & numbers.between(0, 9999)).to_numpy(dtype=float)[codes]
 
 
 def _from_date_parts(sheet: Sheet, reading: Reading) -> Times:
     year, month, day = (_named(sheet.columns, names) for names in (words.YEAR, words.MONTH, words.DAY))
     if not (year and month and day):
-        raise reading.error(
-            f"none of the columns {sheet.names} holds dates. Add a timestamp column, or {option('time_column', 'NAME')}."
-        )
+        remedy = f"Add a column 'timestamp', or {option('time_column', 'NAME')}."
+        raise reading.error(f"none of the columns {sheet.names} holds dates. {remedy}")
     codes, texts = month.distinct
     months = np.fmin(_whole_numbers(month), np.array([month_number(text.strip()) for text in texts])[codes])
     return Times([year, month, day], midnights(_whole_numbers(year), months, _whole_numbers(day)))
@@ -187,7 +188,7 @@ def _add_clock_column(dates: Times, clocks: list[Column], reading: Reading) -> T
 
 
 def _add_numbered_column(dates: Times, columns: list[Column], reading: Reading) -> Times | None:
-    columns = [column for column in columns if column.mostly(lambda cell: re.match(_NUMBERED, cell))]
+    columns = [column for column in columns if column.mostly(lambda cell: is_number(cell) or re.match(_NUMBERED, cell))]
     hours, periods = _named(columns, words.HOUR), _named(columns, words.PERIOD)
     column = hours or periods or _named(columns, words.STAMP)
     if not column:

@@ -62,7 +62,7 @@ LONGER_THAN_HOURLY = _set("daily monthly weekly annual normals")
 MARKET = _set(
     "price prices rrp lmp cost costs preis prix eur usd gbp tariff generation erzeugung production export capacity "
     "flow interchange imputed adjusted residual residuallast inkl pump pumping pumpspeicher losses reactive kvar "
-    "kvarh mvar voltage current frequency co2 emissions pv"
+    "kvarh mvar voltage current frequency co2 emissions pv hydro nuclear coal gas oil biomass diff difference"
 )
 OTHER_MEASURE = WEATHER | MARKET
 FILLER = _set("point speed relative bulb cover data local settlement delivery trading operating valid day and")

@@ -61,9 +61,10 @@ def _microseconds(span: timedelta | None) -> int:
 def stated_zone(names: list[str], preamble: list[list[str]]) -> str | None:
     """The zone that the time columns' names or the title block state, in a form that `as_zone` takes."""
     statements = list(names)
-    for row, below in zip(preamble, [*preamble[1:], []], strict=False):
+    for number, row in enumerate(preamble):
         for position, cell in enumerate(row):
-            under = below[position] if position < len(below) else ""
+            below = ("".join(later[position : position + 1]) for later in preamble[number + 1 : number + 3])
+            under = next((text for text in below if text.strip("-")), "")
             if re.fullmatch(r"(?i)utc.offset.seconds", cell) and re.fullmatch(r"-?\d{1,5}", under):
                 minutes = abs(int(under)) // 60
                 statements.insert(len(names), f"utc{'-' if under[0] == '-' else '+'}{minutes // 60}:{minutes % 60:02}")
