@@ -14,7 +14,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
 
-KEY = "s3cr3t-Key/0123456789"
+KEY = "h1dd3n-Key/0123456789"
 HOUR = pd.Timedelta(hours=1)
 NEW_YORK_ZONES = [
     "CAPITL",

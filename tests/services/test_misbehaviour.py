@@ -58,7 +58,7 @@ def test_each_lasting_fault_is_one_error_without_the_key(pull_day, server, caplo
         with pytest.raises(SourceError, match=f"^{kind}.*4 tries") as caught:
             pull_day(kind)
         assert (caught.value.__cause__, caught.value.__context__) == (None, None)
-        assert "s3cr3t" not in str(caught.value) + caplog.text
+        assert "h1dd3n" not in str(caught.value) + caplog.text
 
 
 @pytest.mark.parametrize("kind", ["nyiso", "aemo", "eia", "entsoe", "open-meteo"])
