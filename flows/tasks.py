@@ -9,12 +9,15 @@ from prefect.runtime import flow_run
 from prefect.utilities.annotations import quote
 
 from multiaplf.engine.tables import Outputs
+from multiaplf.flows import run_logs
 from multiaplf.jobs import pulling, write_back
 from multiaplf.jobs.pool_job import PoolJob, PoolResult
 from multiaplf.jobs.walk import Stretch, Walk
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.sources.base import Table
 from multiaplf.store.ingest import Pull
+
+run_logs.attach()
 
 step = partial(task, cache_policy=NO_CACHE, persist_result=False)
 

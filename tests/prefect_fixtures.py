@@ -1,0 +1,29 @@
+"""One real Prefect server for a test session."""
+
+import pytest
+
+from multiaplf.flows.own_server import LOOPBACK, OwnServer
+from multiaplf.flows.server import reporting_to
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """The API's URL. From now on, flows in this process and commands in others report there."""
+    home = str(tmp_path_factory.mktemp("prefect-home"))
+    server = OwnServer("lasting", LOOPBACK, 0, None, {"PREFECT_HOME": home, "PREFECT_UI_ENABLED": "false"})
+    try:
+        url = server.wait()
+        with pytest.MonkeyPatch.context() as patch, reporting_to(url):
+            patch.setenv("PREFECT_API_URL", url)
+            yield url
+    finally:
+        server.stop()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _away_from_the_users_prefect(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_API_AUTH_STRING", "PREFECT_PROFILE"):
+            patch.delenv(name, raising=False)
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-client")))
+        yield
