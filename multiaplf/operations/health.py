@@ -1,0 +1,85 @@
+"""Whether a workspace is healthy now, going by what its runs have published."""
+
+from datetime import datetime, timedelta
+
+import pandas as pd
+
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.operations.status import WIDESPREAD, Alert, Issued, Status, read_status
+from multiaplf.settings import Settings
+
+
+class Health(Status):
+    healthy: bool
+    alerts: list[Alert]
+
+
+def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
+    status, settings = read_status(workspace.folder), workspace.settings
+    run, forecast = status.last_run, status.forecast
+    grace = timedelta(minutes=settings.operations.grace_minutes)
+    due = settings.origin_day((now or pd.Timestamp.now("UTC")) - grace)
+    urgent = []
+    if run and run.error:
+        when = _local(run.at, settings)
+        urgent.append(
+            Alert(kind="failed", message=f"The last run failed, at {when}: {run.error}")
+            if run.outcome == "failed"
+            else Alert(kind="warehouse-held", message=f"A run has waited since {when}: {run.error}")
+        )
+    if forecast is None:
+        urgent.append(Alert(kind="overdue", message="No daily run has issued a forecast yet. Use `multiaplf run`."))
+    elif forecast.day < due:
+        message = (
+            f"The forecast due at {_local(settings.origin(due), settings)} has not come; the latest is of "
+            f"{forecast.day}. Check the scheduler, and use `multiaplf run`."
+        )
+        urgent.append(Alert(kind="overdue", message=message))
+    return Health(
+        last_run=run,
+        forecast=forecast,
+        healthy=not urgent and forecast is not None and not _lacks_fresh_loads(forecast),
+        alerts=urgent + (forecast.alerts if forecast else []),
+    )
+
+
+def attention(workspace: Workspace) -> list[str]:
+    """What needs attention, in plain sentences, the most urgent first."""
+    return [alert.message for alert in health(workspace).alerts]
+
+
+def describe(found: Health, settings: Settings) -> str:
+    """For people."""
+    lines = {"Health": "healthy" if found.healthy else "UNHEALTHY"}
+    if run := found.last_run:
+        lines["Last run"] = f"{run.outcome}, at {_local(run.at, settings)}, after {run.seconds:.0f} s"
+    if forecast := found.forecast:
+        lines["Forecast"] = f"{forecast.day}, version {forecast.version}, in {forecast.file}"
+        counts = [f"{count:,} {code}" for code, count in forecast.quality.items()]
+        lines["Entities"] = ", ".join([f"{forecast.entities:,} forecast", *counts])
+        if forecast.newest_load:
+            lines["Newest load"] = f"the hour from {_local(forecast.newest_load, settings)}"
+        if forecast.newest_weather_forecast:
+            lines["Weather"] = f"issued at {_local(forecast.newest_weather_forecast, settings)}"
+        lines["Accuracy"] = "nothing scored yet"
+        if scored := forecast.accuracy:
+            figures = [
+                form.format(figure)
+                for form, figure in (
+                    ("MAPE {:.2f}%", scored.mape),
+                    ("90% intervals held {:.0%}", scored.coverage90),
+                    ("skill over seasonal-naive {:.0%}", scored.skill),
+                )
+                if figure is not None
+            ]
+            lines["Accuracy"] = f"{', '.join(figures)}, in the last {scored.days} day(s)"
+    facts = [f"{label + ':':<13}{text}" for label, text in lines.items()]
+    return "\n".join([*facts, *(f"- [{alert.kind}] {alert.message}" for alert in found.alerts)])
+
+
+def _lacks_fresh_loads(forecast: Issued) -> bool:
+    return forecast.quality.get("stale", 0) >= max(WIDESPREAD * forecast.entities, 1)
+
+
+def _local(moment: datetime, settings: Settings) -> str:
+    return f"{pd.Timestamp(moment).tz_convert(settings.timezone):%Y-%m-%d %H:%M %Z}"

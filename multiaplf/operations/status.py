@@ -1,0 +1,85 @@
+"""What the daily runs have published about themselves. Reading it needs no lock and no warehouse."""
+
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from multiaplf.files import write_text
+
+STATUS_FILE = "status/status.json"
+WIDESPREAD = 0.1
+"""The share of entities from which their trouble counts as the whole forecast's."""
+
+_MOST_NAMED = 5
+
+AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift"]
+
+
+class Alert(BaseModel):
+    kind: AlertKind
+    message: str
+
+
+class Accuracy(BaseModel):
+    """Means over the entities. `skill` is the share of seasonal-naive's absolute error that the model avoids."""
+
+    days: int
+    mape: float | None
+    coverage90: float | None
+    skill: float | None
+
+
+class Issued(BaseModel):
+    """A live forecast, and what is known to be wrong with it."""
+
+    day: date
+    origin: datetime
+    version: int
+    run_id: int
+    file: str
+    entities: int = 0
+    quality: dict[str, int] = Field(default_factory=dict)  # entities by code
+    not_forecast: int = 0
+    newest_load: datetime | None = None
+    newest_weather_forecast: datetime | None = None
+    accuracy: Accuracy | None = None
+    alerts: list[Alert] = Field(default_factory=list)
+
+    @property
+    def is_degraded(self) -> bool:
+        return any(alert.kind != "drift" for alert in self.alerts)
+
+
+class Run(BaseModel):
+    outcome: Literal["ok", "degraded", "repeated", "waiting", "failed"]
+    day: date | None
+    at: datetime = Field(default_factory=lambda: datetime.now(UTC))
+    seconds: float
+    flow_run_id: str | None
+    error: str | None = None
+
+
+class Status(BaseModel):
+    last_run: Run | None = None
+    forecast: Issued | None = None  # of the latest origin
+
+
+def read_status(folder: Path) -> Status:
+    """Empty if the file is missing or damaged; the next run writes it anew."""
+    try:
+        return Status.model_validate_json((folder / STATUS_FILE).read_bytes())
+    except (FileNotFoundError, ValidationError):
+        return Status()
+
+
+def write_status(folder: Path, status: Status) -> None:
+    write_text(folder / STATUS_FILE, status.model_dump_json(indent=2) + "\n")
+
+
+def named(names: Sequence[str]) -> str:
+    """The first few, and a count of the rest."""
+    shown = ", ".join(f"'{name}'" for name in names[:_MOST_NAMED])
+    return shown + (f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else "")
