@@ -73,7 +73,7 @@ class Calendars:
             local = stamps.tz_convert(timezone).tz_localize(None)
             flags = day_flags(clock.days_between(local[0].date(), local[-1].date()), region, own_holidays, special_days)
             self._all.hour[row] = local.hour
-            self._all.weekday[row] = local.weekday
+            self._all.weekday[row] = local.day_of_week
             self._all.day_of_year[row] = local.day_of_year
             self._all.flags[row] = flags[(local.normalize() - local[0].normalize()).days]
 

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from multiaplf.cli import backtest, quality, read, results, running, setup
+from multiaplf.cli import backtest, quality, read, results, running, serve, setup
 from multiaplf.cli.console import log_to_stderr, say
 from multiaplf.errors import MultiaplfError
 
@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Start": (setup.demo, setup.init, read.read, backtest.backtest),
-    "Run": (running.run, running.backfill, running.relearn),
+    "Run": (running.run, running.backfill, running.relearn, serve.serve),
     "Results": (results.explain, results.scenarios, results.peaks),
 }.items():
     for command in commands:

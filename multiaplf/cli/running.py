@@ -8,6 +8,7 @@ from typer import Option
 from multiaplf.cli.console import progress_bar
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.errors import InputError
+from multiaplf.flows.server import prefect_session
 
 
 def run(
@@ -16,13 +17,13 @@ def run(
     reissue: Annotated[bool, Option("--reissue", help="Publish a new version from fresher inputs.")] = False,
 ) -> None:
     """Run the daily flow once, for the latest origin at or before --as-of."""
-    from multiaplf.flows.server import prefect_session
+    session = prefect_session()  # its server loads while we import and check
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_moment
 
     place = Workspace(workspace)
     moment = as_moment(as_of, place.settings.timezone, "--as-of").to_pydatetime() if as_of else None
-    with prefect_session():
+    with session:
         from multiaplf.flows.daily import daily
 
         daily(str(place.folder), moment, reissue)
@@ -34,14 +35,14 @@ def backfill(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Issue the forecasts of past days. If interrupted, run it again: it goes on from its last checkpoint."""
-    from multiaplf.flows.server import prefect_session
+    session = prefect_session()  # its server loads while we import and check
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
     place, first, last = Workspace(workspace), as_day(start, "--start"), as_day(end, "--end")
     if first > last:
         raise InputError(f"--start {first} is after --end {last}. Swap them.")
-    with prefect_session(), progress_bar("Backfill") as progress:
+    with session, progress_bar("Backfill") as progress:
         from multiaplf.flows import backfill as flows
 
         flows.on_progress.set(progress)
@@ -53,12 +54,12 @@ def relearn(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Learn again from a day on, with today's values and rulings. No forecast is rewritten."""
-    from multiaplf.flows.server import prefect_session
+    session = prefect_session()  # its server loads while we import and check
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
     place, first = Workspace(workspace), as_day(start, "--from")
-    with prefect_session(), progress_bar("Relearn") as progress:
+    with session, progress_bar("Relearn") as progress:
         from multiaplf.flows import backfill as flows
 
         flows.on_progress.set(progress)

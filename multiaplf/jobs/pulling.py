@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import timedelta
+from hashlib import sha256
 from typing import Any
 
 import pandas as pd
@@ -14,8 +15,8 @@ import pandas as pd
 from multiaplf import clock, schemas
 from multiaplf.errors import InputError, MultiaplfError, SourceError
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.settings.schema import OutsideForecast
-from multiaplf.settings.sources import FileSource
+from multiaplf.settings.schema import OutsideForecast, Settings
+from multiaplf.settings.sources import FileSource, OpenMeteoSource
 from multiaplf.sources import registry
 from multiaplf.sources.base import Batch, Request, Table
 from multiaplf.store import ingest, sql
@@ -45,20 +46,29 @@ def _sources(workspace: Workspace, table: Table) -> Sequence[registry.Config]:
     return settings.outside_forecasts if table == "forecasts" else getattr(settings, table)
 
 
-def _name(config: registry.Config) -> str:
-    return config.name if isinstance(config, OutsideForecast) else registry.describe(config)
+def _name(config: registry.Config, settings: Settings) -> str:
+    """What earlier pulls are looked up by, so it changes with everything that the answer depends on."""
+    if isinstance(config, OutsideForecast):
+        return config.name
+    if isinstance(config, OpenMeteoSource):
+        places = sorted((name, str(entity.locations)) for name, entity in settings.entities.items() if entity.locations)
+        asked = str((places, settings.timezone, settings.origin_hour, settings.lead_count))
+        return f"{registry.describe(config)} #{sha256(asked.encode()).hexdigest()[:8]}"
+    return registry.describe(config)
 
 
 def _earlier_pulls(workspace: Workspace, config: registry.Config, table: Table) -> tuple[frozenset[str], list[Span]]:
-    """The source's fingerprints, and the spans that it has answered for."""
+    """The fingerprints of what the source held when last read, and the spans that it has answered for."""
     with workspace.warehouse.reading() as connection:
-        rows = sql.records(
-            connection,
-            "SELECT fingerprints, covered_from, covered_until FROM pulls WHERE target = ? AND source = ? ORDER BY 2",
-            [_TARGETS[table], _name(config)],
-        )
-    spans = [(pd.Timestamp(r["covered_from"]), pd.Timestamp(r["covered_until"])) for r in rows if r["covered_from"]]
-    return frozenset(fingerprint for row in rows for fingerprint in row["fingerprints"]), spans
+        query = "FROM pulls WHERE target = ? AND source = ? ORDER BY pull_id"
+        pulls = sql.records(connection, query, [_TARGETS[table], _name(config, workspace.settings)])
+    latest: dict[str, str] = {}
+    for pull in pulls:
+        if pull["problems"] and pull["rows_added"]:
+            latest.clear()  # content without a fingerprint may have replaced any of them
+        latest |= {fingerprint.rpartition(" ")[0] or fingerprint: fingerprint for fingerprint in pull["fingerprints"]}
+    spans = [(pd.Timestamp(p["covered_from"]), pd.Timestamp(p["covered_until"])) for p in pulls if p["covered_from"]]
+    return frozenset(latest.values()), sorted(spans)
 
 
 def _end(workspace: Workspace, table: Table, origin: pd.Timestamp) -> pd.Timestamp:
@@ -103,15 +113,15 @@ def _gaps(wanted: Span, covered: Sequence[Span]) -> Iterator[Span]:
 
 
 def _pull(config: registry.Config, request: Request) -> Pull:
-    name = _name(config)
+    name = _name(config, request.settings)
     try:
         batch = _by_deadline(config, request)
     except MultiaplfError as error:
         batch = Batch(pd.DataFrame(), problems=[str(error)])
     except Exception as error:  # a forecast must arrive, whatever went wrong in one source
         batch = Batch(pd.DataFrame(), problems=[f"{name}: reading it failed with {type(error).__name__}."])
-    # Hours that haven't happened yet can't have been answered for.
-    until = min(request.end, pd.Timestamp.now("UTC").floor("D") if request.origin is None else request.origin)
+    # A source may not have published its latest days yet; a daily run reads those again anyway.
+    until = min(request.end, request.origin or pd.Timestamp.now("UTC").floor("D") - REVISIONS)
     return Pull(_TARGETS[request.table], name, batch, request.origin, (request.start, until))
 
 

@@ -39,7 +39,8 @@ class Batch:
     rows: pd.DataFrame
     notes: list[str] = field(default_factory=list)  # what was inferred
     problems: list[str] = field(default_factory=list)  # what was set aside, with place, cause and remedy
-    fingerprints: list[str] = field(default_factory=list)  # of content that was read without a problem
+    # Of content that was read without a problem. "NAME DIGEST" replaces any earlier one with that name.
+    fingerprints: list[str] = field(default_factory=list)
 
 
 class Source(Protocol):

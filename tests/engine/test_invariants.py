@@ -69,7 +69,7 @@ class TestPointInTime:
 
         loads.loc[loads.timestamp + HOUR * (1 + 30 * (loads.entity == "B")) > origin(20), "load"] = 1e9
         unknown = weather.issued_at.fillna(weather.timestamp + HOUR) > origin(20)
-        weather.loc[unknown, ["temperature", "wind"]] = [55.0, 1e9]
+        weather.loc[unknown, ["temperature", "wind"]] = [40.0, 1e9]
         assert_same_forecasts(multiaplf.backtest(loads, weather, **settings).forecasts, clean)
         assert set(clean.weather) == {"forecast", "none"}
 

@@ -1,0 +1,25 @@
+-- The main model's scores for each entity and sum: lately, and in the weeks before that.
+WITH scored AS (
+    SELECT origin, model, entity, hours, hours - hours_left_out_of_mape AS mape_hours, mape, mae, coverage90
+    FROM daily_metrics
+    WHERE origin >= $usual_since AND origin < $origin AND model IN ($model, 'seasonal-naive')
+),
+paired AS (
+    SELECT own.*, naive.mae AS naive_mae, origin >= $recent_since AS is_recent
+    FROM scored AS own JOIN scored AS naive USING (origin, entity)
+    WHERE own.model = $model AND naive.model = 'seasonal-naive'
+)
+SELECT
+    entity,
+    count(*) FILTER (is_recent) AS days,
+    weighted_avg(mape, mape_hours) FILTER (is_recent) AS mape,
+    weighted_avg(mae, hours) FILTER (is_recent) AS mae,
+    weighted_avg(naive_mae, hours) FILTER (is_recent) AS naive_mae,
+    weighted_avg(coverage90, hours) FILTER (is_recent) AS coverage90,
+    count(*) FILTER (NOT is_recent) AS usual_days,
+    weighted_avg(mae, hours) FILTER (NOT is_recent) AS usual_mae,
+    weighted_avg(naive_mae, hours) FILTER (NOT is_recent) AS usual_naive_mae
+FROM paired
+GROUP BY entity
+HAVING days > 0
+ORDER BY entity;
