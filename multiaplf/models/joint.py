@@ -131,7 +131,7 @@ def _past_stds(std: Floats, stds: Floats, past: Floats) -> Floats:
     Today's `std` (H,) of the sum and `stds` (K, H) of its members imply an average correlation ρ. With that, the
     members' `past` stds s (K, H, D) give a variance of ρ (Σs)² + (1 − ρ) Σs².
     """
-    variance, apart, together = std * std, np.vecdot(stds, stds, axis=0), stds.sum(axis=0) ** 2
+    variance, apart, together = std * std, np.square(stds).sum(axis=0), stds.sum(axis=0) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         average = np.fmin(np.fmax((variance - apart) / (together - apart), 0), 1)
         cancelling = np.minimum(variance / apart, 1)  # below 1 where the members' errors offset each other

@@ -15,7 +15,7 @@ FIRST_CORRELATION = 0.5
 """Assumed until two entities have had an error in the same hour."""
 
 PRIOR_DAYS = 4.0
-"""The prior's weight at first. It fades exponentially: over thousands of entities, a trace of it would swamp the data."""
+"""The prior's weight at first. It fades exponentially: in a sum of thousands, a trace would swamp the data."""
 
 TINY = 1e-12
 
@@ -46,7 +46,7 @@ class Factors:
         """(H,) for entities whose own are `stds` (K, H)."""
         mix = stds * self.unit
         days = (mix.T.astype(np.float32)[:, None] @ self.errors.transpose(1, 0, 2))[:, 0].astype(float)
-        common, own = np.vecdot(mix, self.common, axis=0), np.square(mix * self.own).sum(axis=0)
+        common, own = (mix * self.common).sum(axis=0), np.square(mix * self.own).sum(axis=0)
         return np.sqrt(np.vecdot(days * days, self.weight) + common * common + own)
 
 

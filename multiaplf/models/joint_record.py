@@ -10,7 +10,7 @@ from multiaplf.models.roster import realign
 MEMORY = 80
 """Origins whose errors are kept."""
 
-HALF_LIFE = 60.0
+HALF_LIFE = 30.0
 RECENCY = (0.5 ** (np.arange(MEMORY) / HALF_LIFE)).astype(np.float32)
 
 LARGEST_ERROR = 8.0
