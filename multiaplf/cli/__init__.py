@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from multiaplf.cli import backtest, quality, read, results, running, serve, setup
+from multiaplf.cli import backtest, operating, quality, read, results, running, serve, setup
 from multiaplf.cli.console import log_to_stderr, say
 from multiaplf.errors import MultiaplfError
 
@@ -18,6 +18,7 @@ for panel, commands in {
     "Start": (setup.demo, setup.init, read.read, backtest.backtest),
     "Run": (running.run, running.backfill, running.relearn, serve.serve),
     "Results": (results.explain, results.scenarios, results.peaks),
+    "Operate": (operating.status, operating.rollback, operating.backup, operating.restore),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

@@ -1,5 +1,6 @@
 """The commands that run flows."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,6 @@ from typer import Option
 from multiaplf.cli.console import progress_bar
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.errors import InputError
-from multiaplf.flows.server import prefect_session
 
 
 def run(
@@ -17,7 +17,7 @@ def run(
     reissue: Annotated[bool, Option("--reissue", help="Publish a new version from fresher inputs.")] = False,
 ) -> None:
     """Run the daily flow once, for the latest origin at or before --as-of."""
-    session = prefect_session()  # its server loads while we import and check
+    session = _session()
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_moment
 
@@ -35,7 +35,7 @@ def backfill(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Issue the forecasts of past days. If interrupted, run it again: it goes on from its last checkpoint."""
-    session = prefect_session()  # its server loads while we import and check
+    session = _session()
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
@@ -54,7 +54,7 @@ def relearn(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Learn again from a day on, with today's values and rulings. No forecast is rewritten."""
-    session = prefect_session()  # its server loads while we import and check
+    session = _session()
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
@@ -64,3 +64,10 @@ def relearn(
 
         flows.on_progress.set(progress)
         flows.relearn(str(place.folder), first)
+
+
+def _session() -> AbstractContextManager[None]:
+    """Call first, so that a temporary server loads while the command imports the rest."""
+    from multiaplf.flows.server import prefect_session
+
+    return prefect_session()

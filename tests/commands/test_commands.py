@@ -1,0 +1,199 @@
+"""The commands as a user types them."""
+
+import io
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import workspaces as ws
+from typer.main import get_command
+from workspaces import ZONE, command, day, origin
+
+from multiaplf import cli
+
+CONTRACT = "origin,timestamp,lead,entity,model,mean,std,q05,q10,q20,q30,q40,q50,q60,q70,q80,q90,q95,quality"
+GOOD = "timestamp,entity,load\n2024-01-01T00:00Z,A,1\n2024-01-01T01:00Z,A,2\n2024-01-01T02:00Z,A,3\n"
+
+
+@pytest.fixture
+def typed(monkeypatch, capsys):
+    """Run a command in this process; returns its exit code, stdout and stderr."""
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["multiaplf", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    loads, weather = ws.data(days=25)
+    loads.loc[(loads.entity == "A") & (loads.timestamp == origin(15)), "load"] = 1e9
+    loads.to_csv(folder / "loads.csv", index=False)
+    weather.to_parquet(folder / "weather.parquet")
+    return [
+        "--loads",
+        folder / "loads.csv",
+        "--weather",
+        folder / "weather.parquet",
+        "--timezone",
+        ZONE,
+        "--country",
+        "US",
+    ]
+
+
+@pytest.fixture(scope="module")
+def workspace(files, tmp_path_factory, prefect_server):
+    folder = tmp_path_factory.mktemp("home") / "my grid"
+    for words in (
+        ["init", folder, *files],
+        ["backfill", "--workspace", folder, "--start", day(18), "--end", day(20)],
+        ["run", "--workspace", folder, "--as-of", f"{day(22)}T10:59"],
+    ):
+        done = command(*words)
+        assert (done.returncode, done.stdout) == (0, ""), done.stderr
+        assert "Traceback" not in done.stderr
+        assert "hash" not in done.stderr
+    return folder
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+
+
+def test_init_backfill_run_and_export_give_what_backtest_gives_in_any_system_zone(workspace, files, typed, tmp_path):
+    code, out, _ = typed("export", "forecasts", "--workspace", workspace)
+    assert (code, out[: len(CONTRACT)]) == (0, CONTRACT)
+    assert table(out).groupby("origin").kind.first().tolist() == [*["backfill"] * 3, "live"]
+    span = ["--start", day(18), "--end", day(21), "--output", tmp_path / "out.csv"]
+    done = command("backtest", *files, *span, env=os.environ | {"TZ": "Asia/Bangkok"})
+    assert "adaptive: MAPE" in done.stdout
+    assert "observed weather stood in" in done.stderr
+    ws.assert_same_forecasts(table(out), table((tmp_path / "out.csv").read_text()))
+
+
+def test_a_run_exports_its_forecast_and_running_it_again_changes_nothing(workspace, typed):
+    def stored():
+        tables = ("pulls", "runs", "forecasts", "metrics")
+        place = ws.Workspace(workspace)
+        exports = {path.name: path.read_bytes() for path in workspace.glob("exports/*.csv")}
+        return exports, [len(ws.query(place, f"FROM {name}")) for name in tables]
+
+    before = stored()
+    assert set(before[0]) == {"latest.csv", f"forecast-{day(21)}.csv"}
+    assert set(pd.read_parquet(workspace / "exports/latest.parquet").origin) == {origin(21)}
+    done = command("run", "--workspace", workspace, "--as-of", f"{day(21)}T11:00")
+    assert (done.returncode, "already issued" in done.stderr) == (0, True)
+    assert stored() == before
+
+
+def test_metrics_cover_every_model_entity_and_lead(workspace, typed):
+    metrics = table(typed("export", "metrics", "--workspace", workspace)[1])
+    assert metrics.model.unique().tolist() == ["adaptive", "multi-aplf", "seasonal-naive"]
+    assert len(metrics) == 3 * 4 * 25
+    assert set(metrics[metrics.lead.isna()].hours) == {72}
+
+
+@pytest.mark.parametrize(
+    ("words", "rows"),
+    [
+        (["export", "covariance"], 24 * 9),
+        (["scenarios", "--count", 5, "--seed", 1], 5 * 24 * 4),
+        (["peaks", "--entity", "total", "--origin", day(19)], 24),
+        (["explain", "--entity", "B"], 24),
+        (["quality"], 1),
+        (["export", "forecasts", "--challengers", "--start", day(21)], 3 * 4 * 24),
+        (["export", "metrics", "--by", "origin"], 3 * 4 * 3),
+    ],
+)
+def test_results_come_as_csv_on_stdout(workspace, typed, words, rows):
+    code, out, _ = typed(*words, "--workspace", workspace)
+    assert (code, len(table(out))) == (0, rows)
+
+
+def test_a_run_long_after_the_loads_end_fails_with_the_commands_that_fit(workspace):
+    done = command("run", "--workspace", workspace)
+    assert done.returncode == 1
+    assert f"--as-of {day(24)}T11:00" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_the_demo_ends_with_a_forecast_and_a_report(tmp_path, prefect_server):
+    done = command("demo", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert set(pd.read_csv(tmp_path / "demo/exports/latest.csv").quality) == {"ok"}
+    assert "Harbour" in (tmp_path / "demo/report/index.html").read_text()
+
+
+@pytest.mark.parametrize("verb", ["init", "backtest"])
+@pytest.mark.parametrize(
+    ("content", "named"),
+    [
+        (None, "no such file"),
+        ("", "empty"),
+        ("timestamp,entity\n2024-01-01T00:00Z,A\n", "load"),
+        (GOOD.replace(",2\n", ",two\n"), "line 3"),
+        (GOOD + "2024-01-01T01:00Z,A,5\n", "2024-01-01"),
+        (GOOD.replace(",A,", ",total,"), "total_name"),
+    ],
+    ids=["missing", "empty", "no-column", "text", "conflict", "total"],
+)
+def test_a_bad_file_gets_one_message_and_leaves_nothing_behind(tmp_path, typed, verb, content, named):
+    if content is not None:
+        (tmp_path / "bad.csv").write_text(content)
+    folder = [tmp_path / "new"] if verb == "init" else []
+    code, out, err = typed(verb, *folder, "--loads", tmp_path / "bad.csv", "--timezone", ZONE)
+    [message] = [line for line in err.splitlines() if line.startswith("Error")]
+    assert (code, out) == (2, "")
+    assert "bad.csv" in message
+    assert named in message
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        (["run", "--as-of", "noon"], "2017-03-01T11:00"),
+        (["backfill", "--start", "2024-03-02", "--end", "2024-03-01"], "Swap"),
+        (["export", "forecasts", "--output", "out.xlsx"], ".parquet"),
+        (["export", "forecasts", "--start", "2030-01-01"], "no forecast"),
+        (["scenarios", "--count", "0"], "Ask for 1 to"),
+        (["quality", "accept", "--entity", "a", "--from", "2024-02-16"], "Did you mean 'A'"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_a_remedy(workspace, typed, words, named):
+    code, _, err = typed(*words, "--workspace", workspace)
+    assert code == 2
+    assert named in err
+
+
+def test_init_never_overwrites_a_workspace(workspace, files, typed):
+    code, _, err = typed("init", workspace, *files)
+    assert (code, "already exists" in err) == (2, True)
+
+
+def test_every_command_has_help(typed):
+    for name in get_command(cli.app).commands:
+        code, out, _ = typed(name, "--help")
+        assert (code, "Usage" in out) == (0, True)
+
+
+def imported_by(*words):
+    run = [sys.executable, "-X", "importtime", "-m", "multiaplf", *map(str, words)]
+    lines = subprocess.run(run, capture_output=True, text=True, check=True).stderr.splitlines()
+    return {line.rpartition("|")[2].strip() for line in lines}
+
+
+def test_help_imports_neither_prefect_nor_pandas():
+    assert imported_by("--help") & {"typer", "prefect", "pandas", "numpy"} == {"typer"}
+
+
+def test_backtest_does_not_import_prefect(files):
+    assert imported_by("backtest", *files, "--start", day(23)) & {"pandas", "prefect"} == {"pandas"}
