@@ -12,13 +12,13 @@ paired AS (
 SELECT
     entity,
     count(*) FILTER (is_recent) AS days,
-    weighted_avg(mape, mape_hours) FILTER (is_recent) AS mape,
-    weighted_avg(mae, hours) FILTER (is_recent) AS mae,
-    weighted_avg(naive_mae, hours) FILTER (is_recent) AS naive_mae,
-    weighted_avg(coverage90, hours) FILTER (is_recent) AS coverage90,
+    weighted_avg(if(is_recent, mape, NULL), mape_hours) AS mape,
+    weighted_avg(if(is_recent, mae, NULL), hours) AS mae,
+    weighted_avg(if(is_recent, naive_mae, NULL), hours) AS naive_mae,
+    weighted_avg(if(is_recent, coverage90, NULL), hours) AS coverage90,
     count(*) FILTER (NOT is_recent) AS usual_days,
-    weighted_avg(mae, hours) FILTER (NOT is_recent) AS usual_mae,
-    weighted_avg(naive_mae, hours) FILTER (NOT is_recent) AS usual_naive_mae
+    weighted_avg(if(NOT is_recent, mae, NULL), hours) AS usual_mae,
+    weighted_avg(if(NOT is_recent, naive_mae, NULL), hours) AS usual_naive_mae
 FROM paired
 GROUP BY entity
 HAVING days > 0

@@ -1,0 +1,16 @@
+"""Alerts as Prefect events, for automations to act on."""
+
+from datetime import date
+from pathlib import Path
+
+from prefect.events import emit_event
+
+from multiaplf.operations.status import Alert
+
+
+def emit(folder: Path, day: date | None, alert: Alert) -> None:
+    emit_event(
+        f"multiaplf.alert.{alert.kind}",
+        {"prefect.resource.id": f"multiaplf.workspace.{folder.as_posix()}", "prefect.resource.name": folder.name},
+        payload={"message": alert.message, "day": day and day.isoformat()},
+    )

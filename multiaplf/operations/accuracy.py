@@ -1,0 +1,56 @@
+"""Recent accuracy, and whether it has drifted from the usual."""
+
+from collections.abc import Collection
+from datetime import date, timedelta
+
+import pandas as pd
+
+from multiaplf.operations.status import WIDESPREAD, Accuracy, Alert, named
+from multiaplf.settings import Settings
+from multiaplf.store import sql
+from multiaplf.store.sql import Connection
+
+RECENT_DAYS, USUAL_DAYS = 14, 90
+WORSE = 2.0
+LOWEST_COVERAGE, HIGHEST_COVERAGE = 0.7, 0.998
+_FEWEST_RECENT_DAYS, _FEWEST_USUAL_DAYS = 10, 28
+
+
+def recent_scores(connection: Connection, settings: Settings, day: date) -> pd.DataFrame:
+    """By entity or sum: the scores of the origins just before `day`, and the `usual_` ones before those."""
+    parameters = {
+        "model": settings.model,
+        "origin": settings.origin(day),
+        "recent_since": settings.origin(day - timedelta(days=RECENT_DAYS)),
+        "usual_since": settings.origin(day - timedelta(days=RECENT_DAYS + USUAL_DAYS)),
+    }
+    return sql.arrow(connection, sql.statement("recent_accuracy"), parameters).to_pandas().set_index("entity")
+
+
+def summary(scores: pd.DataFrame) -> Accuracy | None:
+    if scores.empty:
+        return None
+    skill = 1 - scores["mae"] / scores["naive_mae"].where(scores["naive_mae"] > 0)
+    means = {"mape": scores["mape"].mean(), "coverage90": scores["coverage90"].mean(), "skill": skill.mean()}
+    return Accuracy(days=scores["days"].max(), **{name: None if pd.isna(m) else m for name, m in means.items()})
+
+
+def drift(scores: pd.DataFrame, sums: Collection[str]) -> list[Alert]:
+    """Among thousands of entities a few always stray, so it takes a sum or a fair share of them."""
+    entity_count = (~scores.index.isin(sums)).sum()
+    scores = scores[(scores["days"] >= _FEWEST_RECENT_DAYS) & (scores["usual_days"] >= _FEWEST_USUAL_DAYS)]
+    scores = scores[scores["usual_naive_mae"] > 0]  # a constant load has no errors to judge by
+    # Hard weather raises the naive model's error too, and is no drift.
+    allowance = (scores["naive_mae"] / scores["usual_naive_mae"]).clip(lower=1)
+    signs = {
+        f"the error is over {WORSE:g} times the usual": scores["mae"] > WORSE * allowance * scores["usual_mae"],
+        f"the 90% intervals held under {LOWEST_COVERAGE:.0%} of the loads": scores["coverage90"] < LOWEST_COVERAGE,
+        "the 90% intervals held all the loads, so they are too wide,": scores["coverage90"] > HIGHEST_COVERAGE,
+    }
+    alerts = []
+    for sign, shown in signs.items():
+        names = sorted(scores.index[shown], key=lambda name: name not in sums)
+        if names and (names[0] in sums or len(names) >= WIDESPREAD * entity_count):
+            message = f"In the last {RECENT_DAYS} days {sign} for {named(names)}. Check their loads and weather."
+            alerts.append(Alert(kind="drift", message=message))
+    return alerts

@@ -1,0 +1,99 @@
+"""Backing up a workspace, and restoring it."""
+
+import logging
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import mkdtemp
+
+from multiaplf.errors import InputError, NewerFormatError
+from multiaplf.files import flush, replacing
+from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
+from multiaplf.operations import archive
+from multiaplf.operations.rollback import is_sound
+from multiaplf.operations.status import STATUS_FILE
+from multiaplf.store import snapshots, sql
+from multiaplf.store.locks import turn
+
+# The settings leave first and arrive last, so that a restore cut short can't pass for a workspace.
+_PARTS = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", "state", "status", "report")
+
+log = logging.getLogger("multiaplf")
+
+
+def backup(workspace: Workspace, path: Path) -> None:
+    """Write the settings, warehouse and state as of one moment, and read them back."""
+    if path.exists():
+        raise InputError(f"{path} already exists. Name a new file, or delete that one.")
+    with replacing(path) as scratch:
+        with workspace.turn():
+            workspace.refuse_newer_formats()
+            with workspace.warehouse.reading() as connection:  # which also keeps other programs from writing
+                _read_every_table(connection)
+                archive.pack(scratch, workspace.folder, _files(workspace, connection))
+        archive.verify(scratch)
+
+
+def _read_every_table(connection: sql.Connection) -> None:
+    """DuckDB checks a block's checksum only on reading it, and a copy of a damaged file is no backup."""
+    for table in sql.value(connection, "SELECT list(table_name) FROM duckdb_tables()"):
+        quoted = table.replace('"', '""')
+        connection.execute(f'SELECT max(hash(COLUMNS(*))) FROM "{quoted}"')
+
+
+def _files(workspace: Workspace, connection: sql.Connection) -> list[str]:
+    single = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", STATUS_FILE)
+    names = [name for name in single if (workspace.folder / name).exists()]
+    for snapshot in snapshots.kept(connection):
+        if is_sound(workspace, snapshot):
+            names += [f"state/{snapshot.folder}/{name}" for name in snapshot.checksums]
+        else:
+            log.warning("state/%s is damaged and left out. A run that needs it rebuilds it.", snapshot.folder)
+    return names
+
+
+def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
+    """Nothing changes until the whole archive has passed its checks. Returns where what was there has gone."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the workspace.")
+    archive.verify(path)
+    folder.mkdir(parents=True, exist_ok=True)
+    with turn(folder, "backfill", "a backfill in this workspace to finish"), turn(folder, "job", "a job to finish"):
+        present = [name for name in (*_PARTS, "exports") if (folder / name).exists()]
+        if present and not replace:
+            raise InputError(
+                f"{folder / present[0]} already exists. Name a new folder with --workspace, or add --replace, "
+                "which keeps what is there in a subfolder."
+            )
+        staging = folder / ".restoring"
+        shutil.rmtree(staging, ignore_errors=True)  # left by a restore that was killed
+        staging.mkdir()
+        try:
+            archive.unpack(path, staging)
+            _check(path, staging)
+            with turn(folder, "warehouse"):
+                aside = _set_aside(folder, present) if present else None
+                for name in reversed(_PARTS):
+                    if (staging / name).exists():
+                        (staging / name).rename(folder / name)
+                flush(folder)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+    return aside
+
+
+def _check(path: Path, staging: Path) -> None:
+    try:
+        Workspace(staging).refuse_newer_formats()
+    except NewerFormatError:
+        raise NewerFormatError(f"A newer release made {path}. Nothing has changed. Upgrade multiaplf.") from None
+
+
+def _set_aside(folder: Path, names: list[str]) -> Path:
+    aside = Path(mkdtemp(prefix=f"replaced-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-", dir=folder))
+    if "exports" in names:  # readers go on using them, but later runs may write the same days anew
+        shutil.copytree(folder / "exports", aside / "exports")
+    for name in names:
+        if name != "exports":
+            (folder / name).rename(aside / name)
+    return aside

@@ -1,0 +1,105 @@
+"""A review as short Markdown pages, of bounded length for any portfolio."""
+
+import html
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from multiaplf.engine.flags import MEANING, Flag
+from multiaplf.operations.review import Review
+from multiaplf.operations.status import named
+from multiaplf.settings import Settings
+
+MOST_ROWS = 20
+_MOST_SUMS = 5
+
+
+def text(words: object) -> str:
+    """Markdown that shows these very characters, on one line."""
+    marked = re.sub(r"[\\`*_~|\[\]!#$@]|:(?=//)|(?<=www)\.", r"\\\g<0>", " ".join(str(words).split()), flags=re.I)
+    return html.escape(marked, quote=False)
+
+
+def number(value: float | None) -> str:
+    if value is None or pd.isna(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [heads, ["---"] * len(heads), *([text(cell) for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _leading(rows: pd.DataFrame, sums: list[str], by: str) -> tuple[pd.DataFrame, str]:
+    """The first sums and then the entities with the highest `by`; and a note if that is not all."""
+    first = rows.loc[[name for name in sums[:_MOST_SUMS] if name in rows.index]]
+    shown = pd.concat([first, rows[~rows.index.isin(sums)].sort_values(by, ascending=False).head(MOST_ROWS)])
+    left_out = len(rows) - len(shown)
+    return shown, f"{left_out:,} more are left out here; `multiaplf export` has them all." if left_out else ""
+
+
+def forecast_page(review: Review, settings: Settings) -> str:
+    issued, by_entity = review.issued, review.bands.groupby("entity", sort=False)["mean"]
+    peaks = review.bands.loc[by_entity.idxmax()].set_index("entity").assign(average=by_entity.mean())
+    shown, note = _leading(peaks, review.sums, "mean")
+    codes = {name: [code for code, names in review.flagged.items() if name in names] for name in shown.index}
+    rows = [
+        (
+            row.Index,
+            number(row.average),
+            number(row.mean),
+            f"{number(row.low)} to {number(row.high)}",
+            f"{row.timestamp.tz_convert(settings.timezone):%a %H:%M}",
+            ", ".join(codes[row.Index] or row.quality.split(";")),
+        )
+        for row in shown.itertuples()
+    ]
+    return "\n\n".join(
+        [
+            f"# Forecast of {issued.day}",
+            f"Version {issued.version}, run {issued.run_id}, in {text(issued.file)}. Times are local.",
+            _table(("Entity", "Average", "Peak", "90% interval there", "Peak hour", "Quality"), rows),
+            note,
+        ]
+    )
+
+
+def scores_page(review: Review, settings: Settings) -> str:
+    scores = review.scores
+    own = scores[scores["model"] == settings.model].set_index("entity")
+    if own.empty:
+        return "# Scores\n\nNo recent forecast has loads to be scored on yet."
+    shown, note = _leading(own, review.sums, "mape")
+    rows = [
+        (row.Index, row.hours, *map(number, (row.mape, row.mae, row.bias, row.crps, 100 * row.coverage90)))
+        for row in shown.itertuples()
+    ]
+    models = scores[~scores["entity"].isin(review.sums)].groupby("model")[["mape", "coverage90"]].mean()
+    means = [(row.Index, number(row.mape), number(100 * row.coverage90)) for row in models.itertuples()]
+    return "\n\n".join(
+        [
+            f"# Scores of the forecast of {settings.origin_day(own['origin'].iloc[0])}",
+            "The worst entities come first. MAPE leaves out hours of zero or negative load.",
+            _table(("Entity", "Hours", "MAPE %", "MAE", "Bias", "CRPS", "In 90% interval %"), rows),
+            note,
+            "## Each model, averaged over entities",
+            _table(("Model", "MAPE %", "In 90% interval %"), means),
+        ]
+    )
+
+
+def quality_page(review: Review, settings: Settings) -> str:
+    issued = review.issued
+    rows = [(code, len(names), named(names), MEANING[Flag[code.upper()]]) for code, names in review.flagged.items()]
+    newest = issued.newest_load and pd.Timestamp(issued.newest_load).tz_convert(settings.timezone)
+    return "\n\n".join(
+        [
+            f"# Data quality on {issued.day}",
+            "\n".join(f"- **{alert.kind}**: {text(alert.message)}" for alert in issued.alerts)
+            or "Nothing needs attention.",
+            _table(("Code", "Entities", "Which", "Meaning"), rows) if rows else "No entity is flagged.",
+            f"The newest load is of the hour from {newest:%Y-%m-%d %H:%M %Z}." if newest else "",
+        ]
+    )

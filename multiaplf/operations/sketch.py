@@ -1,0 +1,64 @@
+"""The total's forecast as a small SVG image. A plotting library would need a browser, or cost more than the run."""
+
+import base64
+import html
+import math
+
+import numpy as np
+
+from multiaplf.operations.pages import number
+from multiaplf.operations.review import Review
+from multiaplf.settings import Settings
+
+_WIDTH, _HEIGHT = 720, 320
+_LEFT, _RIGHT, _TOP, _BOTTOM = 80, 680, 44, 284
+_BLUE = "#1f6fb2"
+
+
+def forecast_image(review: Review, settings: Settings) -> str:
+    """As a data URL."""
+    name = review.sums[0]
+    hours = review.bands[review.bands["entity"] == name]
+    if len(hours) == 1:
+        hours = hours.iloc[[0, 0]]  # a line needs two ends
+    ticks = _ticks(hours[["low", "mean"]].min(axis=None), hours[["high", "mean"]].max(axis=None))
+    x = np.linspace(_LEFT, _RIGHT, len(hours))
+
+    def y(values: object) -> np.ndarray:
+        return np.interp(np.asarray(values), ticks[[0, -1]], [_BOTTOM, _TOP])
+
+    def points(column: str) -> list[str]:
+        return [f"{across:.1f},{down:.1f}" for across, down in zip(x, y(hours[column]), strict=True)]
+
+    unit = f", {settings.unit}" if settings.unit and name == settings.total_name else ""
+    title = " ".join(f"{name}{unit}: forecast of {review.issued.day}, with its 90% interval".split())
+    every = math.ceil(len(hours) / 8)
+    stamps = hours["timestamp"].dt.tz_convert(settings.timezone)
+    shapes = [
+        f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="white"/>',
+        f'<text x="{_LEFT}" y="24" font-size="15">{html.escape(title)}</text>',
+        *(
+            f'<path d="M{_LEFT} {down:.1f}H{_RIGHT}" stroke="#ddd"/>'
+            f'<text x="{_LEFT - 8}" y="{down + 4:.1f}" text-anchor="end">{number(tick)}</text>'
+            for tick, down in zip(ticks, y(ticks), strict=True)
+        ),
+        *(
+            f'<text x="{across:.1f}" y="{_BOTTOM + 20}" text-anchor="middle">{stamp:%a %H:%M}</text>'
+            for across, stamp in zip(x[::every], stamps.iloc[::every], strict=True)
+        ),
+        f'<polygon points="{" ".join(points("high") + points("low")[::-1])}" fill="{_BLUE}" opacity="0.2"/>',
+        f'<polyline points="{" ".join(points("mean"))}" fill="none" stroke="{_BLUE}" stroke-width="2"/>',
+    ]
+    image = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
+        f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12">{"".join(shapes)}</svg>'
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(image.encode()).decode()
+
+
+def _ticks(low: float, high: float) -> np.ndarray:
+    """A few round values that span the range."""
+    rough = max(high - low, 0.01 * abs(high)) / 6 or 1
+    magnitude = 10 ** math.floor(math.log10(rough))
+    step = next(factor * magnitude for factor in (1, 2, 5, 10) if factor * magnitude >= rough)
+    return step * np.arange(math.floor(low / step), math.floor(high / step) + 2, dtype=float)

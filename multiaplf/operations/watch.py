@@ -1,0 +1,135 @@
+"""Telling people and monitors how one daily run goes. Trouble here is a warning, and never the run's."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from multiaplf.errors import MultiaplfError
+from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
+from multiaplf.operations.prometheus import write_prometheus
+from multiaplf.operations.review import Review, review
+from multiaplf.operations.status import STATUS_FILE, Alert, Issued, Run, Status, named, read_status, write_status
+from multiaplf.operations.webhooks import Webhooks
+from multiaplf.sources.services.secrets import redacted
+from multiaplf.store.issued import Version
+from multiaplf.store.locks import turn
+
+_LONGEST_ERROR = 2000
+
+log = logging.getLogger("multiaplf")
+
+
+@contextmanager
+def optional(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the forecast matters more
+        log.warning("Could not %s: %s", what, _told(error))
+
+
+def _told(error: Exception) -> str:
+    text = str(error) if isinstance(error, MultiaplfError) else f"{type(error).__name__}: {error}"
+    return redacted(text)[:_LONGEST_ERROR]
+
+
+class Watch:
+    """Enter it round the whole run. It needs only the folder, so it also reports settings that don't load."""
+
+    def __init__(
+        self,
+        folder: Path,
+        flow_run_id: str | None = None,
+        emit: Callable[[Path, date | None, Alert], None] = lambda folder, day, alert: None,
+    ) -> None:
+        self.day: date | None = None
+        self.review: Review | None = None
+        self._folder, self._flow_run_id, self._emit = folder.resolve(), flow_run_id, emit
+        self._started, self._webhooks, self._told_of_holder = time.monotonic(), Webhooks(), False
+
+    def __enter__(self) -> "Watch":
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, Exception):
+            self._send([Alert(kind="failed", message=f"The run failed: {_told(error)}")])
+            self._record(outcome="failed", error=_told(error))
+        self._webhooks.finish()
+
+    def warehouse_held(self, message: str) -> None:
+        log.warning(message)
+        if not self._told_of_holder:
+            self._send([Alert(kind="warehouse-held", message=message)])
+        self._told_of_holder = True
+        self._record(outcome="waiting", error=message)
+
+    def exported(self, workspace: Workspace, version: Version, file: Path, *, is_new: bool) -> Issued | None:
+        """Review and announce the forecast, or return None if an earlier run did. Needs the workspace's turn."""
+        before = None
+        with optional("read the status"):
+            before = read_status(self._folder).forecast
+        # A run that was killed after issuing its forecast has left the announcement to this one.
+        if not is_new and before and (before.origin, before.run_id) >= (version.origin, version.run_id):
+            self._record(outcome="repeated")
+            return None
+        forecast = Issued(
+            day=workspace.settings.origin_day(version.origin),
+            origin=version.origin,
+            version=version.version,
+            run_id=version.run_id,
+            file=file.relative_to(self._folder).as_posix(),
+            alerts=[Alert(kind="degraded", message="The forecast could not be reviewed. See the run's log.")],
+        )
+        with optional("review the forecast"):
+            self.review = review(workspace, version, forecast)
+            forecast = self.review.issued
+        # Drift lasts for weeks, and is news only once.
+        drifted = before is not None and any(alert.kind == "drift" for alert in before.alerts)
+        self._send([alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")])
+        with optional("call the heartbeat"):
+            self._webhooks.heartbeat()
+        is_latest = before is None or forecast.origin >= before.origin
+        self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
+        return forecast
+
+    def _send(self, alerts: Sequence[Alert]) -> None:
+        if alerts:
+            with optional("call the webhook"):
+                self._webhooks.alert(self._folder, self.day, alerts)
+            with optional("emit the alerts as events"):
+                for alert in alerts:
+                    self._emit(self._folder, self.day, alert)
+
+    def _record(self, forecast: Issued | None = None, **outcome: Any) -> None:
+        if not (self._folder / SETTINGS_FILE).is_file():
+            return
+        with optional("write the status"), turn(self._folder, "status"):
+            seconds = round(time.monotonic() - self._started, 3)
+            run = Run(day=self.day, seconds=seconds, flow_run_id=self._flow_run_id, **outcome)
+            status = Status(last_run=run, forecast=forecast or read_status(self._folder).forecast)
+            for litter in (self._folder / STATUS_FILE).parent.glob(".*.partial"):
+                litter.unlink()
+            write_status(self._folder, status)
+            write_prometheus(self._folder, status)
+
+
+def last_words(forecast: Issued, found: Review | None, folder: Path) -> str:
+    """A line on what was issued, and one on what is wrong with it, if anything."""
+    version = f", version {forecast.version}," if forecast.version > 1 else ""
+    count = f" for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}" if found else ""
+    issued = f"Issued the forecast of {forecast.day}{version}{count}: {folder / forecast.file}"
+    if not forecast.alerts:
+        return issued
+    faults = []
+    if found:
+        faults += [f"no usable load and no forecast for {named(found.not_forecast)}"] * bool(found.not_forecast)
+        for code, names in found.flagged.items():
+            faults.append(f"{code} for {'all' if len(names) == forecast.entities > 1 else named(names)}")
+    if forecast.is_degraded and not faults:
+        faults.append(forecast.alerts[0].message.rstrip("."))
+    faults += ["accuracy is drifting"] * any(alert.kind == "drift" for alert in forecast.alerts)
+    heading = "Degraded" if forecast.is_degraded else "Note"
+    return f"{issued}\n{heading}: {'; '.join(faults)}. `multiaplf status` says more."
