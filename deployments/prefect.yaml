@@ -1,0 +1,17 @@
+# The daily flow on a work pool. Copy this file, set the three marked values, and run `prefect deploy --all` beside it.
+# Workers need multiaplf installed and the workspace at that path.
+name: multiaplf
+build: null
+push: null
+pull: []
+
+deployments:
+  - name: daily
+    entrypoint: multiaplf.flows.daily.daily
+    parameters:
+      workspace: /srv/multiaplf # set: the workspace, as workers see it
+    schedules:
+      - cron: "0 11 * * *" # set: the workspace's origin_hour
+        timezone: America/New_York # set: the workspace's timezone
+    work_pool:
+      name: multiaplf

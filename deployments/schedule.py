@@ -1,0 +1,25 @@
+"""The daily schedule of a workspace."""
+
+import hashlib
+import re
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+
+from multiaplf.settings import Settings
+
+FLOW = "multiaplf.flows.daily.daily"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    cron: str
+    timezone: str
+
+
+def daily_schedule(folder: Path, settings: Settings) -> Schedule:
+    """Each day at the local origin hour, under a name that no other workspace on any machine has."""
+    label = re.sub(r"[^\w-]+", "-", folder.name).strip("-") or "workspace"
+    digest = hashlib.sha256(f"{socket.gethostname()}:{folder}".encode(errors="replace")).hexdigest()[:6]
+    return Schedule(f"{label}-{digest}", f"0 {settings.origin_hour} * * *", settings.timezone)

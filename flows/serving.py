@@ -1,0 +1,145 @@
+"""Running a workspace's schedule until told to stop."""
+
+import asyncio
+import ipaddress
+import logging
+import os
+import signal
+from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock, Timeout
+
+from multiaplf.deployments.schedule import FLOW, daily_schedule
+from multiaplf.errors import InputError
+from multiaplf.flows import console
+from multiaplf.flows.own_server import LOOPBACK, OwnServer, ServerError
+from multiaplf.flows.server import named_url, reporting_to, shown, trouble_with
+from multiaplf.jobs.workspace import Workspace
+
+if TYPE_CHECKING:
+    from prefect.runner import Runner
+
+_POLL_SECONDS = 5
+
+log = logging.getLogger("multiaplf")
+
+
+def serve(workspace: Workspace, host: str | None, port: int | None) -> None:
+    """Against the user's server while it answers, else against one of our own."""
+    console.quieten()
+    if named_url() and (host or port is not None):
+        raise InputError("PREFECT_API_URL names a server, so --host and --port have no use. Drop them, or unset it.")
+    host = host or LOOPBACK
+    password = password_for(host)
+    with ExitStack() as stack:
+        stack.enter_context(_sole_right(workspace.folder))
+        # Prefect's runner prints its retries, with tracebacks.
+        stack.enter_context(redirect_stdout(stack.enter_context(Path(os.devnull).open("w"))))
+        while not _serve_until_lost(workspace, host, port, password):
+            log.warning("The Prefect server was lost. Starting again.")
+    log.info("Stopped. No forecast is made until `multiaplf serve` runs again.")
+
+
+def password_for(host: str) -> str | None:
+    """Whoever reaches a Prefect server can run code through it, so only loopback may go without one."""
+    from prefect.settings import get_current_settings
+
+    secret = get_current_settings().server.api.auth_string
+    password = secret.get_secret_value() if secret else None
+    if not _is_loopback(host) and not (password or "").partition(":")[2]:
+        raise InputError(
+            f"--host {host} opens the Prefect server to other machines, so it needs a password. "
+            "Set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD, or drop --host."
+        )
+    return password
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _sole_right(folder: Path) -> ExitStack:
+    (folder / ".locks").mkdir(exist_ok=True)
+    held = ExitStack()
+    try:
+        held.enter_context(FileLock(folder / ".locks" / "serve", timeout=0))
+    except Timeout:
+        raise InputError(f"{folder} is already being served. Stop that `multiaplf serve` first.") from None
+    return held
+
+
+def _serve_until_lost(workspace: Workspace, host: str, port: int | None, password: str | None) -> bool:
+    """True if told to stop."""
+    url, server = named_url(), None
+    if url and (trouble := trouble_with(url)):
+        log.warning("%s Until `multiaplf serve` is restarted, runs are recorded on this machine instead.", trouble)
+        url = None
+    with ExitStack() as stack:
+        if not url:
+            log.info("Starting a Prefect server. That takes a few seconds.")
+            server = OwnServer.lasting(host, port, password)
+            stack.callback(server.stop)
+            import multiaplf.flows.daily  # noqa: F401  # while the server loads
+
+            try:
+                url = server.wait()
+            except ServerError as error:
+                raise ServerError(f"{error} Check --host, --port and Prefect's home folder.") from None
+        stack.enter_context(reporting_to(url, password if server else None))
+        return asyncio.run(_poll(_register(workspace, url), server))
+
+
+def _register(workspace: Workspace, url: str) -> "Runner":
+    from prefect import get_client
+    from prefect.deployments.runner import EntrypointType, RunnerDeployment
+    from prefect.runner import Runner
+    from prefect.schedules import Cron
+    from prefect.settings import get_current_settings
+    from prefect.utilities.importtools import from_qualified_name
+
+    schedule = daily_schedule(workspace.folder, workspace.settings)
+    deployment = RunnerDeployment.from_flow(
+        from_qualified_name(FLOW),
+        schedule.name,
+        schedule=Cron(schedule.cron, timezone=schedule.timezone),
+        parameters={"workspace": str(workspace.folder)},
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    runner = Runner(schedule.name, query_seconds=_POLL_SECONDS, limit=1)
+    deployment_id = runner.add_deployment(deployment)
+    with get_client(sync_client=True) as client:
+        # The latest origin may have passed while nothing was serving. If it is issued, this changes nothing.
+        client.create_flow_run_from_deployment(deployment_id)  # type: ignore[arg-type]
+    log.info(
+        "Serving %s as '%s', daily at %02d:00 %s. Ctrl-C stops it.\nThe Prefect UI is at %s",
+        workspace.folder,
+        schedule.name,
+        workspace.settings.origin_hour,
+        schedule.timezone,
+        shown(get_current_settings().ui_url or url.removesuffix("/api")),
+    )
+    return runner
+
+
+async def _poll(runner: "Runner", server: OwnServer | None) -> bool:
+    """True if told to stop, False if the server was lost."""
+    interrupt = signal.signal(signal.SIGINT, runner.handle_sigterm)
+    polling = asyncio.create_task(runner.start())
+    try:
+        while not polling.done():
+            await asyncio.wait([polling], timeout=1)
+            if server and not server.alive:
+                runner.pause_on_shutdown = False  # nobody is there to tell
+                polling.cancel()
+                await asyncio.wait([polling])
+    finally:
+        signal.signal(signal.SIGINT, interrupt)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if not polling.cancelled() and (error := polling.exception()) and not runner.stopping:
+        log.warning("Prefect's runner stopped: %s", error)
+    return runner.stopping
