@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from multiaplf.settings.reading import ReadOptions
 from multiaplf.sources import files
 from multiaplf.sources.base import Table
 
-Data = pd.DataFrame | str | Path
+Data: TypeAlias = pd.DataFrame | str | Path
 """A frame, or a file, folder or glob."""
 
 log = logging.getLogger("multiaplf")

@@ -27,9 +27,9 @@ def log_to_stderr() -> None:
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function that takes the days done and the days in all."""
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "days")
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TextColumn("days"))
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=2) as bar:
         task = bar.add_task(label, total=None, visible=False)
         yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
