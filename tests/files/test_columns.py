@@ -69,6 +69,17 @@ def test_a_column_that_says_what_each_row_measures(read):
     assert first_hour(read(text, table="forecasts"), "mean") == {"X": 2}
 
 
+def test_measures_in_code_are_not_taken_for_entities(read):
+    text = "time,area,type,value\n" + "".join(f"{at},X,{k},{len(k)}\n" for at in HOURS for k in ("D", "NG"))
+    with pytest.raises(InputError, match=r"conflicting duplicates.*--entity-column"):
+        read(text)
+
+
+def test_columns_in_code_are_not_taken_for_places(read):
+    with pytest.raises(InputError, match="--temperature-column"):
+        read(wide({"TT_TU": A, "RF_TU": 80}), table="weather")
+
+
 def test_tidy_entities_and_values_are_untouched(read):
     loads = {"007": 0, "7": -5, "NA": 1.5e9, "nan": 5, "total": 1.5e9, "Total": 0}
     text = "timestamp,entity,load\n" + "".join(f"2024-01-31 00:00,{name},{load}\n" for name, load in loads.items())

@@ -89,6 +89,11 @@ def test_text_layouts(read, listing, content):
     assert listing(read(content)) == EXPECTED
 
 
+def test_a_bar_in_a_name_is_no_separator(read, listing):
+    text = '"MTU","Area","Load"\n"31/01/2024 13:00 - 31/01/2024 14:00","BZN|FR","5"\n'
+    assert listing(read(text)) == [("2024-01-31 13:00", "BZN|FR", 5)]
+
+
 @pytest.mark.parametrize(("name", "encoding"), [("Zürich", "cp1252"), ("Москва Север", "cp1251")])
 def test_legacy_encodings(read, name, encoding):
     batch = read(TIDY.replace("A", name).encode(encoding))

@@ -113,6 +113,12 @@ def test_mixed_steps_are_averaged_and_a_partial_hour_is_marked(read):
     assert (rows["load"].tolist(), rows["partial"].tolist()) == ([100] * 4, [False, False, False, True])
 
 
+def test_half_hours_in_a_table_of_quarters_are_whole(read):
+    quarters = pd.date_range("2024-01-01", periods=96, freq="15min")
+    rows = read("time,kWh\n" + "".join(f"{at},{'' if at.minute % 30 else 1}\n" for at in quarters)).rows
+    assert (rows["load"].tolist(), rows["partial"].any()) == ([2] * 24, False)
+
+
 def test_a_change_of_step_is_no_gap(read):
     ends = pd.date_range("2024-01-01 00:05", periods=288, freq="5min")
     ends = ends.append(pd.date_range("2024-01-02 00:30", periods=48, freq="30min"))

@@ -73,7 +73,7 @@ def to_utc(rows: pd.DataFrame, times: Times, tidy: bool, reading: Reading) -> tu
     local = rows["offset"].to_numpy() == NO_TIME if "offset" in rows else np.ones(len(rows), dtype=bool)
     if not local.any() and not times.numbering:
         ending = _marks_end(rows, times, None, tidy, reading)
-        return rows.assign(at=wall - rows["offset"].to_numpy()), ending
+        return rows.assign(at=rows["wall"] - rows["offset"] if rows["offset"].any() else rows["wall"]), ending
     zone = file_zone(times.zone, reading)
     if reading.options.clock == "standard":
         zone = _standard(zone, wall)

@@ -22,8 +22,7 @@ from multiaplf.sources.files.reading import NoTableError, Reading, listed, optio
 from multiaplf.sources.files.sheet import Sheet, frame_sheet
 from multiaplf.sources.files.text import text_sheet
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-SUFFIXES += (".zip", ".gz")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".ods", ".zip", ".gz")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 Visit = Callable[[Sheet, Reading], None]

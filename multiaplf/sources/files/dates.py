@@ -45,7 +45,7 @@ _CLOCK = (
     r"(?: ?(?P<half>[ap])\.?m\.?| ?h| uhr)?"
 )
 _ZONE = r"(?: ?\(?(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|[a-z]{1,5}|\*)\)?)?"
-_RANGE_END = r"(?:(?: - | to | bis |/|-)(?P<until>[^:]*\d[:h]\d.*))?"
+_RANGE_END = r"(?:(?: - | to | bis |/|-)(?P<until>[^:\";|]*\d[:h]\d[^\",;|]*))?"
 _STAMP = rf"^{_DATE}(?:(?:[t_:]|,? | - | at )?{_CLOCK})?{_ZONE}{_RANGE_END}$"
 _TIME_OF_DAY = rf"^(?:(?:1899|1900|1970)-\d\d-\d\d |0 days )?{_CLOCK}{_ZONE}{_RANGE_END}$"
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # where year, month and day stand

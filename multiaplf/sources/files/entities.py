@@ -32,7 +32,7 @@ def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: 
         return tidy
     shared = len(moments) - len(pd.unique(moments))
     crowded = shared > len(moments) / 4
-    ranked = []
+    ranked: list[tuple[int, int, bool, int, Column]] = []
     for column in free:
         rank = _name_rank(column, crowded)
         if rank is None or not column.sample:
@@ -45,6 +45,9 @@ def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: 
         left = int(pd.DataFrame({"moment": moments, "code": codes}).duplicated().sum())
         if rank < len(words.ENTITY) or (crowded and left < shared / 2):
             ranked.append((left, rank, is_numeric(column), len(ranked), column))
+    if any(rank < len(words.ENTITY) for _, rank, *_ in ranked):
+        # Beside a column of entities, a 'type' tells measures apart; their clash is for the user to resolve.
+        ranked = [entry for entry in ranked if not entry[-1].words & words.KIND] or ranked
     if not ranked:
         return None
     best = min(ranked)[-1]

@@ -152,7 +152,8 @@ def _values(
         reading.set_aside(unreadable, sheet.lines, lambda row: _not_a_number(column, row))
         return numbers, unreadable
 
-    numbers, unreadable = (np.concatenate(parts) for parts in zip(*(parsed(c, False) for c in series), strict=True))
+    each = [parsed(column, forgiving=False) for column in series]
+    numbers, unreadable = each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
     if not is_weather:
         return {VALUE_NAMES[reading.table]: numbers}, unreadable
     unit = weather.temperature_unit(series[0], numbers, reading)

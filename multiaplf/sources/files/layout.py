@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -117,7 +116,7 @@ def _under_groups(names: list[str], groups: list[str]) -> list[str]:
     """Repeated names told apart by the row above, where a group's name stands over its first column."""
     if sum(bool(group.strip()) for group in groups) < 2:
         return names
-    spread = accumulate((cleaned(_cell(groups, n)) for n in range(len(names))), lambda last, group: group or last)
+    spread = pd.Series([cleaned(_cell(groups, n)) or None for n in range(len(names))]).ffill().fillna("")
     counts = Counter(names)
     pairs = zip(names, spread, strict=True)
     return [f"{name} - {group}" if name and group and counts[name] > 1 else name for name, group in pairs]
@@ -152,10 +151,10 @@ def _without_furniture(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
     suspects = np.flatnonzero(undated[codes]) if undated.any() else np.array([], dtype=int)
     tail = np.arange(max(len(codes) - _FOOTER_ROWS, 0), len(codes))
     positions = np.union1d(suspects, tail)
-    leading = (column.cells.iloc[positions].tolist() for column in sheet.columns[:_LEADING_CELLS])
+    leading = (column.pick(positions).tolist() for column in sheet.columns[:_LEADING_CELLS])
     rows = {int(n): [cleaned(cell) for cell in row] for n, *row in zip(positions, *leading, strict=True)}
     blank = {position for position, row in rows.items() if not any(row)}
-    others = {int(position) for position in suspects if _is_header_or_summary(rows[position], layout)}
+    others = {position for position in suspects.tolist() if _is_header_or_summary(rows[position], layout)}
     for position in map(int, tail[::-1]):
         if position not in blank and position not in others:
             if not _is_footer(rows[position], layout):

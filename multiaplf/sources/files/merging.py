@@ -19,11 +19,14 @@ def values_of(rows: pd.DataFrame) -> list[str]:
 
 def _shared_keys(rows: pd.DataFrame) -> Mask:
     """Which rows have the key of another. Counting in a dense array is far quicker than hashing pairs."""
-    key, size = np.zeros(len(rows), dtype=np.int64), 1
-    for name in ("at", *keys_of(rows)):
+    key, distinct = pd.factorize(rows["at"].to_numpy())
+    size = len(distinct)
+    for name in keys_of(rows):
         column = rows[name]
         codes, distinct = (column.cat.codes, column.cat.categories) if name == "entity" else pd.factorize(column)
-        key, size = key * len(distinct) + np.asarray(codes), size * len(distinct)
+        size *= len(distinct)
+        key *= len(distinct)
+        key += np.asarray(codes)
         if size > 4 * len(rows):
             key, distinct = pd.factorize(key)
             size = len(distinct)

@@ -82,12 +82,12 @@ def parse_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
 def _floats(column: Column, decimal: str) -> tuple[Floats, Mask]:
     none = np.zeros(len(column.cells), dtype=bool)
     if column.holds_numbers:
-        return column.cells.to_numpy(dtype=float, na_value=np.nan), none
+        return column.cells.to_numpy(dtype=float, na_value=np.nan, copy=True), none
     if decimal == "point":
         with suppress(pa.ArrowInvalid):
             return _cast(column.cells.astype("str")), none
     text = _normalized(column.cells)
-    valid = text.str.fullmatch(_pattern(decimal))
+    valid = text.str.fullmatch(_pattern(decimal)) & text.str.isascii()
     plain = text.where(valid).str.replace("[, ']" if decimal == "point" else "[. ']", "", regex=True)
     return _cast(plain.str.replace(",", ".")), (~valid & ~text.isin(MISSING)).to_numpy()
 
@@ -97,4 +97,4 @@ def _cast(text: pd.Series) -> Floats:
     empty = pc.equal(pc.binary_length(cells), 0)
     if pc.any(empty).as_py():
         cells = pc.if_else(empty, None, cells)
-    return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+    return np.require(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False), requirements="W")

@@ -92,7 +92,7 @@ def read_frame(
     strict: bool = True,
 ) -> Batch:
     """Read a frame, long or wide, as `read_path` reads a file. The frame is not changed."""
-    reading = replace(_reading(name, table, timezone, options, strict), row_word="row")
+    reading = replace(_reading(name, table, timezone, options, strict), title="", row_word="row")
     return _batch([read_sheet(frame_sheet(frame, reading), reading)], reading, [])
 
 
@@ -134,7 +134,7 @@ def _fingerprint(name: str, content: bytes, reading: Reading) -> str:
     options = reading.options.model_dump_json(include=set(ReadOptions.model_fields), exclude_defaults=True)
     digest = hashlib.sha256(ascii((name, reading.table, reading.timezone, options)).encode())
     digest.update(content)
-    return digest.hexdigest()
+    return f"{name!a} {digest.hexdigest()}"
 
 
 def _parts(content: bytes, reading: Reading) -> list[pd.DataFrame]:
@@ -157,7 +157,7 @@ def _batch(parts: list[pd.DataFrame], reading: Reading, fingerprints: list[str])
         reading.note(f"{counted(empty, 'hour')} without a reading.")
     rows = rows[["at", *keys_of(rows), *values_of(rows)]].reset_index(drop=True).rename(columns={"at": "timestamp"})
     for name in {"timestamp", "issued_at"} & set(rows.columns):
-        rows[name] = pd.DatetimeIndex(rows[name].to_numpy().view("datetime64[us]"), tz="UTC")
+        rows[name] = pd.DatetimeIndex(rows[name].to_numpy(), dtype="datetime64[us, UTC]")
     return Batch(rows, _condensed(reading.notes), reading.problems, fingerprints)
 
 

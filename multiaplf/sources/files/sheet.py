@@ -9,13 +9,16 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from multiaplf.settings.base import suggestion
 from multiaplf.sources.files import vocabulary
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
 
-MISSING = frozenset(("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a"))
+MISSING = frozenset(
+    ("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m")
+)
 _SAMPLE_SIZE = 200
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]")
 
@@ -47,14 +50,23 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[Integers, pd.Series]:
         """Each row's code, and the text of each code. Stamps and names repeat, so each is parsed only once."""
+        if isinstance(self.cells.dtype, pd.CategoricalDtype):
+            codes, values = self.cells.array.codes, self.cells.cat.categories
+            used = np.zeros(len(values) + 1, dtype=bool)  # the last place is for the code of a missing cell
+            used[codes] = True
+            if used[:-1].all() and not used[-1]:
+                return codes, _as_text(pd.Series(values))
         codes, values = pd.factorize(self.cells, use_na_sentinel=False)
         return codes, _as_text(pd.Series(values))
 
     @cached_property
     def sample(self) -> list[str]:
         """Some cells from all over the column, the empty ones left out."""
+        if len(self.cells) <= _SAMPLE_SIZE and self.cells.dtype == "str":
+            return _filled(self.cells)
+        # Steps of the golden ratio never fall in with the period of a table's entities or hours.
         spread = np.unique((np.arange(_SAMPLE_SIZE) * 0.6180339887 % 1 * len(self.cells)).astype(int))
-        return _filled(_as_text(self.cells.iloc[spread])) or _filled(self.distinct[1].iloc[:_SAMPLE_SIZE])
+        return _filled(_as_text(self.pick(spread))) or _filled(self.distinct[1].iloc[:_SAMPLE_SIZE])
 
     def mostly(self, test: Callable[[str], object]) -> bool:
         cells = self.sample[:: len(self.sample) // 20 + 1]
@@ -63,6 +75,13 @@ class Column:
     def text(self, position: int) -> str:
         cell = self.cells.iloc[position]
         return quoted("" if pd.isna(cell) else cell)
+
+    def pick(self, positions: Integers) -> pd.Series:
+        """A few cells. Taking them at once from Arrow text would first copy the whole column into one piece."""
+        if len(self.cells) > 100 * len(positions) and self.cells.dtype == "str":
+            text = pa.array(self.cells)
+            return pd.Series([text[position].as_py() for position in positions.tolist()], dtype="str")
+        return self.cells.iloc[positions]
 
     def take(self, positions: Integers) -> "Column":
         return Column(self.name, self.cells.iloc[positions].reset_index(drop=True))
@@ -74,7 +93,7 @@ def _as_text(values: pd.Series) -> pd.Series:
 
 
 def _filled(cells: pd.Series) -> list[str]:
-    return [text for cell in cells.tolist() if (text := cell.strip()).casefold() not in MISSING]
+    return [text for cell in cells.to_numpy(na_value="") if (text := cell.strip()).casefold() not in MISSING]
 
 
 @dataclass

@@ -33,6 +33,10 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
             at = at + MINUTE
     keys = keys_of(rows)
     rows = rows.assign(at=at, hour=hour_of(at - ending, reading.timezone)).sort_values([*keys, "at"])
+    # Half-hourly values may stand in a table of quarters, every other row empty.
+    filled = rows[values_of(rows)].notna().any(axis=1)
+    if not filled.all():
+        rows = rows[filled | ~filled.groupby([rows[key] for key in ("hour", *keys)], observed=True).transform("any")]
     at, hour = rows["at"].to_numpy(), rows["hour"].to_numpy()
     series = rows.groupby(keys, observed=True, sort=False).ngroup().to_numpy() if keys else np.zeros(len(rows), int)
     gaps = pd.Series(np.diff(at)[(np.diff(series) == 0) & (np.diff(at) > 0)]).value_counts(normalize=True)
@@ -44,8 +48,8 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
             f"its hourly readings straddle the hours of {reading.timezone}, starting {(at - hour)[0] // MINUTE % 60} "
             f"minutes past. Use a workspace zone whose hours match, or {option('timezone', 'ZONE')}."
         )
-    common = [int(gap) for gap in gaps.index[gaps >= 0.02] if STEP % gap == 0]
-    length = _lengths(series, hour, at - hour, min(common, default=SECOND))
+    steps = [int(gap) for gap in gaps.index if STEP % gap == 0 and gap >= min(usual, 5 * MINUTE)]
+    length = _lengths(series, hour, at - hour, min(steps, default=SECOND))
     rows = rows.assign(at=np.maximum(at - length, hour) if ending else at, length=length)
     return rows.drop(columns="hour")
 

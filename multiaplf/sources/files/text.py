@@ -4,10 +4,8 @@ import codecs
 import csv
 import re
 from collections import Counter
-from itertools import islice
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
@@ -43,7 +41,7 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
     width = Counter(len(row) for row in rows[layout.body :] if len(row) > 1).most_common(1)[0][0]
     has_quotes = b'"' in content
     try:
-        table, widths = _parse(body, separator, width, len(layout.names), has_quotes)
+        table, widths = _parse(body, separator, _cell_types(rows[layout.body :], width), len(layout.names), has_quotes)
     except (pa.ArrowInvalid, csv.Error):
         raise reading.error("a quotation mark is never closed, or a line is megabytes long. Correct it.") from None
     lines = np.arange(len(table)) + skipped + 1
@@ -51,7 +49,7 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
         lines += _lines_inside_cells(table, lines, separator, reading)
     if separator != ",":
         reading.note(f"fields are separated by {_SEPARATORS[separator]}.")
-    cells = [pd.Series(column, dtype="str") for column in table.columns]
+    cells = [column.to_pandas() for column in table.columns]
     return finished_sheet(layout, cells, lines, reading, separator, widths)
 
 
@@ -117,16 +115,29 @@ def _split(texts: list[str], separator: str) -> tuple[list[list[str]], list[int]
     return rows, ends
 
 
-def _rows_with_values(texts: list[str], separator: str) -> int:
+def _rows_with_values(texts: list[str], separator: str) -> tuple[int, int]:
+    """How many rows the separator leaves with both a date and a number, and how many with either."""
     rows, _ = _split([text[:2000] for text in texts], separator)
-    cells = ((cell.strip() for cell in islice(row, 30)) for row in rows if len(row) > 1)
-    return sum(any(is_number(cell) or is_date(cell) for cell in row) for row in cells)
+    cells = [[cell.strip() for cell in row[:30]] for row in rows if len(row) > 1]
+    kinds = [(any(map(is_date, row)), any(map(is_number, row))) for row in cells]
+    return sum(map(all, kinds)), sum(map(any, kinds))
+
+
+def _cell_types(rows: list[list[str]], width: int) -> list[pa.DataType]:
+    """Names, and the stamps of a long table, repeat; stored once each, they take a fraction of the memory."""
+    types = [pa.large_string()] * width
+    full_rows = (row[:10] for row in rows if len(row) == width)
+    for position, cells in enumerate(zip(*full_rows, strict=True)):
+        if cells[0] and not is_number(cells[0]) and (not is_date(cells[0]) or 2 * len(set(cells)) < len(cells)):
+            types[position] = pa.dictionary(pa.int32(), pa.string())
+    return types
 
 
 def _parse(
-    body: pa.Buffer, separator: str, width: int, named: int, has_quotes: bool
+    body: pa.Buffer, separator: str, types: list[pa.DataType], named: int, has_quotes: bool
 ) -> tuple[pa.Table, Integers | None]:
-    """Every row's cells as text, and each row's count of fields if not all have `width`."""
+    """Every row's cells as text, and each row's count of fields if not all have one for each type."""
+    width = len(types)
     odd: dict[int, str] = {}
     names = [str(position) for position in range(width)]
 
@@ -138,14 +149,14 @@ def _parse(
         return arrow_csv.read_csv(
             pa.BufferReader(body),
             # Only a single thread knows the numbers of the rows.
-            arrow_csv.ReadOptions(column_names=names, use_threads=not ragged, block_size=max(1 << 22, width << 11)),
+            arrow_csv.ReadOptions(column_names=names, use_threads=not ragged, block_size=max(1 << 20, width << 13)),
             arrow_csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=keep if ragged else None,
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+            arrow_csv.ConvertOptions(column_types=dict(zip(names, types, strict=True)), check_utf8=False),
         )
 
     try:
@@ -157,7 +168,7 @@ def _parse(
     full = max(width, named) + 1
     padded = [[*row[: full - 1], *[""] * (full - 1 - len(row)), "".join(row[full - 1 :])] for row in rows]
     blank = pa.chunked_array([pa.repeat(pa.scalar("", pa.large_string()), len(even))])
-    columns = [*even.columns, *[blank] * (full - width)]
+    columns = [*(column.cast(pa.large_string()) for column in even.columns), *[blank] * (full - width)]
     extras = (pa.array([row[position] for row in padded], pa.large_string()) for position in range(full))
     joined = [pa.chunked_array([*column.chunks, extra]) for column, extra in zip(columns, extras, strict=True)]
     is_odd = np.zeros(len(even) + len(odd), dtype=bool)
@@ -172,7 +183,7 @@ def _lines_inside_cells(table: pa.Table, lines: Integers, separator: str, readin
     """How far line breaks inside quoted cells push each row down. A cell that swallowed rows is refused."""
     breaks = np.zeros(len(table), dtype=np.int64)
     for column in table.columns:
-        counts = pc.count_substring(column, "\n").to_numpy()
+        counts = pc.count_substring(column.cast(pa.large_string()), "\n").to_numpy()
         breaks += counts
         for position in np.flatnonzero(counts):
             inner = re.split(f"[\n{separator}]", column[position].as_py().partition("\n")[2][:2000])

@@ -76,7 +76,7 @@ def read_times(sheet: Sheet, reading: Reading) -> Times:
         times, has_clock = read_stamp_column(max(candidates, key=_stamp_merit), reading)
     else:
         times, has_clock = _from_date_parts(sheet, reading), False
-    if not (times.wall[~times.unreadable] % DAY).any():
+    if all(_all_midnights(wall) for wall in (times.wall[:100_000], times.wall)):
         others = [column for column in sheet.columns if column not in stamps and column not in times.columns]
         with_clock = _add_clock_column(times, clocks, reading) or _add_numbered_column(times, others, reading)
         if not with_clock and not has_clock and not times.unreadable.all():
@@ -92,6 +92,10 @@ def read_times(sheet: Sheet, reading: Reading) -> Times:
     times.spare = [column for column in (*stamps, *clocks, *labels) if column not in times.columns]
     reading.note(f"the time is read from {listed(column.name for column in times.columns)}.")
     return times
+
+
+def _all_midnights(wall: Integers) -> bool:
+    return not (wall[wall != NO_TIME] % DAY).any()
 
 
 def _holds_zones(column: Column) -> bool:

@@ -46,7 +46,7 @@ LOAD = ENERGY | _set(
 VALUE = _set("value values val y reading quantity wert valeur valor mean")
 PLAIN = _set(
     "actual total system integrated metered measured hourly net gross electric electricity national average avg "
-    "active real in originalauflosungen berechnete auflosungen gesamt"
+    "active real rt market global in originalauflosungen berechnete auflosungen gesamt"
 )
 FORECAST = _set("forecast forecasts forecasted fcst predicted prediction ahead prognose prevision prevista yhat")
 TOTAL = _set("total totals sum subtotal summe gesamt totaal totale")

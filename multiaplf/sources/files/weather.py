@@ -34,12 +34,19 @@ def temperature_columns(sheet: Sheet, free: list[Column], long: bool, reading: R
         plain = [] if len(numbered) > 1 else plain
     measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
     if not found and not long and not any(column.words & measures for column in numeric):
-        found = numeric
+        found = numeric if _alike(numeric) else []
     found = plain[:1] or found
     if not found or (long and len(found) > 1):
         raise reading.error(f"there is no one column 'temperature' among {sheet.names}. Add it, or {_CHOOSE}.")
     reading.note(f"temperature is read from {listed(column.name for column in found)}. If not, {_CHOOSE}.")
     return found
+
+
+def _alike(columns: list[Column]) -> bool:
+    """Whether unnamed columns could all be temperatures, each of one place."""
+    wholes = ([found[0] for cell in column.sample if (found := re.match(r"-?\d{1,9}", cell))] for column in columns)
+    middles = [np.median(np.array(whole, dtype=float)) for whole in wholes if whole]
+    return bool(middles) and max(middles) - min(middles) < 35
 
 
 def further_columns(free: list[Column], reading: Reading) -> dict[str, Column]:

@@ -69,7 +69,8 @@ def stated_zone(names: list[str], preamble: list[list[str]]) -> str | None:
                 minutes = abs(int(under)) // 60
                 statements.insert(len(names), f"utc{'-' if under[0] == '-' else '+'}{minutes // 60}:{minutes % 60:02}")
             elif found := re.search(r"(?i)(time.?zone|zeitzone|times? (are )?in)\b(.*)", cell):
-                statements += [found[3], *row[position + 1 : position + 2], under]
+                stated = (found[3], *row[position + 1 : position + 2], under)
+                statements += [re.sub(r"^[: ]*(?=[-+]\d)", "utc", text) for text in stated]
     return next(filter(None, map(_zone_in, statements)), None)
 
 
