@@ -31,3 +31,8 @@ class WarehouseBusyError(MultiaplfError):
 
 class NothingToForecastError(MultiaplfError):
     """No entity has loads near the origin. Supply them, or choose an origin that the loads cover."""
+
+
+def install_line(*extras: str) -> str:
+    """The remedy for a missing optional library."""
+    return f'Run `pip install ".[{",".join(extras)}]"` in the multiaplf checkout.'

@@ -18,6 +18,7 @@ class Flag(IntFlag):
     INCOMPLETE = auto()
     LOADS_PROBLEM = auto()
     WEATHER_PROBLEM = auto()
+    NO_CHRONOS = auto()
 
 
 NO_FLAGS = Flag(0)
@@ -34,6 +35,7 @@ MEANING = {
     Flag.INCOMPLETE: "A member of the group has no forecast and is left out of the sum.",
     Flag.LOADS_PROBLEM: "A load source failed in this run, or some of its rows were set aside.",
     Flag.WEATHER_PROBLEM: "A weather source failed in this run, or some of its rows were set aside.",
+    Flag.NO_CHRONOS: "Chronos-2 is missing or failed, so this is the adaptive model's own forecast.",
 }
 
 

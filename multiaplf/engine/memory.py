@@ -1,7 +1,7 @@
 """The fold with all its state in memory, for backtests and Python users."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -11,15 +11,16 @@ from multiaplf.engine.pool import Pool, steps_read
 from multiaplf.engine.portfolio import Portfolio, stretch_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.models.base import State
+from multiaplf.models.registry import Builder, build_model
 from multiaplf.settings import Settings
 
 
 class Engine:
-    def __init__(self, settings: Settings, state: State | None = None) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, state: State | None = None, build: Builder = build_model) -> None:
+        self._settings, self._build = settings, build
         self.portfolio = Portfolio(settings, state and states.part(state, "portfolio"))
         count = int(state["pool_count"]) if state else 0
-        self._pools = [Pool(settings, state and states.part(state, f"pool{number}")) for number in range(count)]
+        self._pools = [Pool(settings, state and states.part(state, f"pool{n}"), build) for n in range(count)]
 
     def state(self) -> State:
         pools = {f"pool{number}": pool.state() for number, pool in enumerate(self._pools)}
@@ -31,11 +32,15 @@ class Engine:
         days: Sequence[date],
         report: tuple[date, date] = (date.max, date.max),
         *,
+        every: int = 1,
         explain: bool = False,
         covariance_up_to: int = 0,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Outputs:
-        """Step through consecutive days, issuing the forecasts of those from `report[0]` to `report[1]`."""
+        """Step through consecutive days, issuing the forecast of one in `every`, from `report[0]` to `report[1]`."""
+        first, last = report
+        if first == date.max and days:  # a fold that only learns is followed by a question about the next day
+            first = days[-1] + timedelta(days=1)
         outputs = Outputs(self._settings)
         length = stretch_days(self._settings, inputs.loads["entity"].nunique())
         for start in range(0, len(days), length):
@@ -43,12 +48,12 @@ class Engine:
             steps = steps_read(self._settings, stretch)
             visible = inputs.between(steps.start, steps.stop)
             members = self.portfolio.admit(visible.first_known(), stretch)
-            self._pools += [Pool(self._settings) for _ in members[len(self._pools) :]]
+            self._pools += [Pool(self._settings, build=self._build) for _ in members[len(self._pools) :]]
             shares = [
-                pool.fold(names, visible, stretch, report[0] if explain else date.max)
+                pool.fold(names, visible, stretch, first, last, every=every, explain=explain)
                 for pool, names in zip(self._pools, members, strict=True)
             ]
-            reported = [report[0] <= day <= report[1] for day in stretch]
+            reported = [first <= day <= last and (day - first).days % every == 0 for day in stretch]
             outputs.add(self.portfolio, stretch, shares, reported, covariance_up_to=covariance_up_to)
             progress(start + len(stretch), len(days))
         return outputs

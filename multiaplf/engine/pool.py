@@ -15,13 +15,16 @@ from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKin
 from multiaplf.engine.history import History, Rows, Weather
 from multiaplf.engine.inputs import Inputs
 from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Explaining, Floats, Forecast, State, Window
-from multiaplf.models.registry import build_model
+from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import HELD, Screen, Verdict
 from multiaplf.schemas import ALWAYS
-from multiaplf.settings.schema import NAIVE, Settings
+from multiaplf.settings.schema import NAIVE, PEERS, Settings
 
 RETIRED_AFTER = 366 * clock.STEPS_PER_DAY
 """Steps without a reading after which an entity retires by itself."""
+
+REHEARSALS = 14
+"""Origins before the first one issued at which even a costly model forecasts, so that it starts with a record."""
 
 _NEVER = -(2**40)
 _MEMBER_FACTS = {"last_reading": _NEVER, "first_usable": _NEVER, "last_weather": _NEVER}
@@ -52,10 +55,10 @@ def steps_read(settings: Settings, days: Sequence[date]) -> range:
 
 
 class Pool:
-    def __init__(self, settings: Settings, state: State | None = None) -> None:
+    def __init__(self, settings: Settings, state: State | None = None, build: Builder = build_model) -> None:
         self._settings = settings
         self._screen = Screen(settings.screen)
-        self._models = {name: build_model(name, settings) for name in settings.models}
+        self._models = {name: build(name, settings) for name in settings.models}
         # Step numbers by member; members are only ever appended, so positions hold.
         self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
         if state:
@@ -69,9 +72,21 @@ class Pool:
         return states.nest({"members": self._facts, "screen": self._screen.state(), **models})
 
     def fold(
-        self, members: Sequence[str], inputs: Inputs, days: Sequence[date], explain_from: date = date.max
+        self,
+        members: Sequence[str],
+        inputs: Inputs,
+        days: Sequence[date],
+        first: date = date.max,
+        last: date = date.max,
+        *,
+        every: int = 1,
+        explain: bool = True,
     ) -> list[PoolDay]:
-        """Take the step at the origin of each of these consecutive days."""
+        """Take the step at the origin of each of these consecutive days.
+
+        The forecasts that will be issued are those of one day in `every`, from `first` to `last`.
+        """
+        wanted = range(first.toordinal() - REHEARSALS * every, last.toordinal() + 1, every)
         for name, unset in _MEMBER_FACTS.items():
             self._facts[name] = np.append(self._facts[name], np.full(len(members) - len(self._facts[name]), unset))
         steps = steps_read(self._settings, days)
@@ -84,9 +99,12 @@ class Pool:
         calendars = Calendars(self._settings, members, steps.start, len(steps))
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
-            return [self._step(history, calendars, day, explain=day >= explain_from) for day in days]
+            return [
+                self._step(history, calendars, day, wanted=day.toordinal() in wanted, explain=explain and day >= first)
+                for day in days
+            ]
 
-    def _step(self, history: History, calendars: Calendars, day: date, *, explain: bool) -> PoolDay:
+    def _step(self, history: History, calendars: Calendars, day: date, *, wanted: bool, explain: bool) -> PoolDay:
         origin = clock.step_number(self._settings.origin(day))
         history.advance(self._settings.origin(day))
         rows = self._active(history.loads(), origin, day)
@@ -105,7 +123,8 @@ class Pool:
 
         weather, lead_count = history.weather(rows), self._settings.lead_count
         calendar = calendars.between(rows, origin - PAST, origin + lead_count)
-        window = Window(origin, tuple(self._names[rows]), loads, weather.variables, calendar, history.outside(rows))
+        names = tuple(self._names[rows])
+        window = Window(origin, names, loads, weather.variables, calendar, history.outside(rows), wanted)
         result = PoolDay(
             changes,
             window.entities,
@@ -169,6 +188,8 @@ class Pool:
             try:
                 model.learn(window)
                 result.forecasts[name] = model.forecast(window, levels)
+                if result.forecasts[name].lacks_member:
+                    result.flags |= Flag.NO_CHRONOS.value
                 if explain and name == main and isinstance(model, Explaining):
                     result.parts = model.explain(window)
             except Exception as error:  # a forecast must arrive, whatever went wrong in one model
@@ -180,7 +201,7 @@ class Pool:
 
         own, naive = result.forecasts[main], result.forecasts[NAIVE]
         unsound = ~np.isfinite(own.mean + own.std + own.quantiles.sum(axis=2))
-        if unsound.any():
+        if unsound.any() and main not in PEERS:  # a peer is judged on its own forecasts alone
             result.flags |= (unsound * Flag.FALLBACK.value).astype(np.uint16)
             result.forecasts[main] = replace(
                 naive,

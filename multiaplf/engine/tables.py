@@ -18,6 +18,7 @@ from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS
 from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
+from multiaplf.settings.schema import BLEND
 
 PART_COLUMNS = [f"{part}_part" for part in PARTS]
 _STAMP = pa.timestamp("us", "UTC")
@@ -101,6 +102,8 @@ class Outputs:
         mean = np.concatenate([forecast.mean.ravel() for forecast in forecasts], dtype=float)
         quantiles = np.concatenate([forecast.quantiles.ravel() for forecast in forecasts], dtype=float)
         flags = np.concatenate([issue.flags.ravel() for issue in self.issues])
+        if model != BLEND:
+            flags &= np.uint16(~Flag.NO_CHRONOS)
         codes, distinct = pd.factorize(flags if is_main else flags & np.uint16(~Flag.FALLBACK))
         columns = {
             **dict(zip(self._keys.column_names, self._keys.columns, strict=True)),

@@ -67,6 +67,7 @@ class Window:
     weather: Mapping[str, Floats]  # (K, P + H) each; NaN where unknown; "temperature" is in °C
     calendar: Calendar
     outside: Mapping[str, Floats] = field(default_factory=dict)  # (K, H) forecasts made by others, by their name
+    wanted: bool = True  # if not, no one will read the forecast, so a costly model may give NaN
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Forecast:
     std: Floats  # (K, H)
     quantiles: Floats  # (K, H, Q), never decreasing along Q
     covariance: Floats | None = None  # (H, K, K), from dense Gaussian models only
+    lacks_member: bool = False  # a blend had to do without Chronos-2
 
 
 class Model(Protocol):

@@ -1,7 +1,11 @@
 """Models by name."""
 
+from collections.abc import Callable
+
 from multiaplf.models.base import Model
-from multiaplf.settings.schema import NAIVE, PUBLISHED_MODELS, Settings
+from multiaplf.settings.schema import BLEND, NAIVE, PUBLISHED_MODELS, Settings
+
+Builder = Callable[[str, Settings], Model]
 
 
 def build_model(name: str, settings: Settings) -> Model:
@@ -10,6 +14,13 @@ def build_model(name: str, settings: Settings) -> Model:
         from multiaplf.models.adaptive import Adaptive
 
         return Adaptive(settings.lead_count)
+    if name == BLEND:
+        from multiaplf.models.adaptive import Adaptive
+        from multiaplf.models.blend import Blend
+        from multiaplf.models.chronos import Chronos
+
+        leads = settings.lead_count
+        return Blend(Adaptive(leads), Chronos(leads, settings.chronos_weights), leads)
     if name in PUBLISHED_MODELS:
         from multiaplf.models.published import MultiAplf
 

@@ -17,13 +17,19 @@ SETTINGS_FORMAT = 1
 NAIVE = "seasonal-naive"
 PUBLISHED_MODELS = ("multi-aplf", "multi-aplf-published", "aplf")
 MODELS = ("adaptive", *PUBLISHED_MODELS, NAIVE)
+BLEND = "adaptive+chronos-2"
+WORKSPACE_MODELS = (*MODELS, BLEND)
+PEERS = ("chronos-2", "lightgbm", "mlr", "mtgp", "nhits", "var")
 MAX_HORIZON = 168
 MAX_DELAY = 72
 
 
 def _known_model(name: str) -> str:
-    if name not in MODELS:
-        raise ValueError(f"unknown model '{name}'.{suggestion(name, MODELS)} The models are: {', '.join(MODELS)}.")
+    choices = f"The models are: {', '.join(WORKSPACE_MODELS)}."
+    if name in PEERS:
+        raise ValueError(f"'{name}' is a peer, which only `multiaplf compare` runs. {choices}")
+    if name not in WORKSPACE_MODELS:
+        raise ValueError(f"unknown model '{name}'.{suggestion(name, WORKSPACE_MODELS)} {choices}")
     return name
 
 
@@ -82,6 +88,7 @@ class Settings(Section):
     unit: str | None = None
     model: ModelName = "adaptive"
     challengers: tuple[ModelName, ...] = ()
+    chronos_weights: str = Field("amazon/chronos-2", min_length=1, description="A hub name, or a folder's full path.")
     origin_hour: int = Field(11, ge=0, le=23)
     horizon: int | Literal["next-day"] = 24
     load_delay: Delay = 0
@@ -133,7 +140,7 @@ class Settings(Section):
     def _names_are_distinct(self) -> Self:
         outside = [forecast.name for forecast in self.outside_forecasts]
         for name in outside:
-            if name in MODELS or outside.count(name) > 1:
+            if name in WORKSPACE_MODELS or outside.count(name) > 1:
                 raise ValueError(f"outside_forecasts: the name '{name}' is taken. Choose another.")
         for group, members in self.groups.items():
             if group == self.total_name or group in self.entities:

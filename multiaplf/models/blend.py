@@ -1,0 +1,142 @@
+"""The adaptive model blended with Chronos-2, each weighted by its record."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import softmax
+
+from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.errors import install_line
+from multiaplf.models.adaptive import Adaptive
+from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Floats, Forecast, State, Window
+from multiaplf.models.chronos import Chronos, from_quantiles
+from multiaplf.models.roster import former_rows, realign
+
+SHARES = np.linspace(0, 1, 11)
+"""The shares for Chronos-2 whose records are kept."""
+
+_FORGETTING = 0.99 ** (1 / STEPS_PER_DAY)  # for each hour scored, so about 100 forecasts are remembered
+_PRIOR = 8 * (SHARES - 0.3) ** 2  # minus the log of the belief in each share, before any record
+_EVIDENCE = 0.1  # of an hour's error; a day's errors move together, so they count as far fewer than 24
+_POOLED_HOURS = 30 * STEPS_PER_DAY  # the most that the other entities' records count for
+_LARGEST_ERROR = 10  # in adaptive's standard deviations, so that one wild day cannot settle the shares
+_MEDIAN = np.array([0.5])
+
+log = logging.getLogger("multiaplf")
+
+
+class Blend:
+    """Averages the two models' means and quantiles, with a share for each entity.
+
+    The record is the absolute error that each of SHARES would have made. The share used is their mean, weighted by
+    exp(−loss), where an entity's loss is its own record plus some of the pool's. Where Chronos-2 says nothing, the
+    forecast is adaptive's own.
+    """
+
+    def __init__(self, adaptive: Adaptive, chronos: Chronos, lead_count: int) -> None:
+        self._adaptive, self._chronos = adaptive, chronos
+        self._leads = np.arange(lead_count)
+        slots = (lead_count + LATEST_ARRIVAL) // (STEPS_PER_DAY - 1) + 2
+        self._entities: tuple[str, ...] = ()
+        self._origins = np.zeros(slots, np.int64)
+        # Forecasts without a load yet, newest last: adaptive's mean and std, and Chronos-2's median.
+        self._waiting: Floats = np.empty((0, slots, lead_count, 3))
+        self._losses: Floats = np.empty((0, len(SHARES)))
+        self._hours: Floats = np.empty((0, 1))
+        self._latest: tuple[Window, Floats | None] | None = None
+        self._unavailable = False
+
+    def learn(self, window: Window) -> None:
+        self._adaptive.learn(window)
+        self._chronos.learn(window)
+        rows = former_rows(self._entities, window.entities)
+        self._waiting = realign(self._waiting, rows, np.nan)
+        self._losses, self._hours = realign(self._losses, rows, 0), realign(self._hours, rows, 0)
+        self._entities = window.entities
+        if window.origin == self._origins[-1]:
+            return
+        for slot, origin in enumerate(self._origins):
+            self._score(self._waiting[:, slot], PAST + origin - window.origin + self._leads, window.loads)
+        self._origins, self._waiting = np.append(self._origins[1:], window.origin), np.roll(self._waiting, -1, axis=1)
+        self._waiting[:, -1] = np.nan
+        if (quantiles := self._ask(window)) is not None:
+            own, other = self._adaptive.forecast(window, _MEDIAN), from_quantiles(quantiles, _MEDIAN)
+            self._waiting[:, -1] = np.stack([own.mean, own.std, other.mean], axis=-1)
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        own = self._adaptive.forecast(window, levels)
+        if (quantiles := self._ask(window)) is None:
+            return replace(own, lacks_member=window.wanted)
+        other, share = from_quantiles(quantiles, levels), self.shares(window.entities)[:, None]
+
+        def mixed(ours: Floats, theirs: Floats, share: Floats) -> Floats:
+            return np.where(np.isfinite(theirs), ours + share * (theirs - ours), ours)
+
+        return Forecast(
+            mixed(own.mean, other.mean, share),
+            mixed(own.std, other.std, share),
+            np.sort(mixed(own.quantiles, other.quantiles, share[..., None])),
+        )
+
+    def explain(self, window: Window) -> Floats:
+        """Adaptive's parts, with what Chronos-2 changed counted as surprise."""
+        parts = self._adaptive.explain(window).astype(float)
+        parts[..., PARTS.index("surprise")] += self.forecast(window, _MEDIAN).mean - parts.sum(axis=-1)
+        return parts
+
+    def shares(self, entities: tuple[str, ...]) -> Floats:
+        """Chronos-2's share in each entity's forecast."""
+        rows = former_rows(self._entities, entities)
+        losses, hours = realign(self._losses, rows, 0), realign(self._hours, rows, 0)
+        others = (losses.sum(axis=0) - losses) * _POOLED_HOURS / np.maximum(hours.sum() - hours, _POOLED_HOURS)
+        return softmax(-_PRIOR - _EVIDENCE * (losses + others), axis=1) @ SHARES
+
+    def state(self) -> State:
+        members = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}
+        return {
+            **{f"{member}/{name}": array for member, state in members.items() for name, array in state.items()},
+            "entities": np.array(self._entities, dtype=str),
+            "origins": self._origins.copy(),
+            "waiting": self._waiting.copy(),
+            "losses": self._losses.copy(),
+            "hours": self._hours.copy(),
+        }
+
+    def restore(self, state: State) -> None:
+        for prefix, member in (("adaptive/", self._adaptive), ("chronos/", self._chronos)):
+            member.restore({key.removeprefix(prefix): array for key, array in state.items() if key.startswith(prefix)})
+        self._entities, self._latest = tuple(state["entities"].tolist()), None
+        self._origins, self._waiting = state["origins"].copy(), state["waiting"].copy()
+        self._losses, self._hours = state["losses"].copy(), state["hours"].copy()
+
+    def _ask(self, window: Window) -> Floats | None:
+        """Chronos-2's quantiles, worked out once for a window; None if they aren't wanted or can't be had."""
+        if self._latest and self._latest[0] is window:
+            return self._latest[1]
+        quantiles = None
+        if window.wanted and not self._unavailable:
+            try:
+                quantiles = self._chronos.quantiles(window)
+            except Exception as error:  # a forecast must arrive, whatever went wrong in another's library
+                # Asking again at each origin of a backfill could mean waiting out a download's timeout each time.
+                self._unavailable = True
+                remedy = install_line("chronos") if isinstance(error, ImportError) else "Check `chronos_weights`."
+                cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(".")
+                log.warning("Chronos-2 failed (%s), so the forecasts are adaptive's own. %s", cause, remedy)
+        self._latest = window, quantiles
+        return quantiles
+
+    def _score(self, waiting: Floats, columns: np.ndarray, loads: Floats) -> None:
+        """Add to the record the forecasts in `waiting` whose loads have come, and strike them off."""
+        own, std, other = np.moveaxis(waiting, -1, 0)
+        error = loads[:, columns % PAST] - own
+        scored = np.isfinite(error + other) & (std > 0) & (columns >= 0) & (columns < PAST)
+        errors = np.abs(error[..., None] - SHARES * (other - own)[..., None]) / np.where(scored, std, 1)[..., None]
+        losses = np.where(scored[..., None], np.minimum(errors, _LARGEST_ERROR), 0).sum(axis=1)
+        # A forecast counts as a day of hours, however long the horizon.
+        weight = min(STEPS_PER_DAY / len(self._leads), 1)
+        hours = weight * scored.sum(axis=1, keepdims=True)
+        self._losses = _FORGETTING**hours * self._losses + weight * losses
+        self._hours = _FORGETTING**hours * self._hours + hours
+        waiting[scored] = np.nan

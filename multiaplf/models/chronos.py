@@ -1,0 +1,89 @@
+"""Chronos-2 (Ansari et al. 2025), a pretrained model that forecasts a series without being fitted to it."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
+
+from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.models.base import Floats, Forecast, State, Window
+from multiaplf.models.lookback import Lookback
+
+CONTEXT = 2048
+LEVELS = np.array([0.01, *np.arange(1, 20) / 20, 0.99])
+"""The levels of the quantiles that the model was trained to give."""
+
+_LONGEST_SILENCE = 14 * STEPS_PER_DAY
+
+
+class Chronos:
+    """Reads each entity's last CONTEXT loads, with every weather variable and the days off as covariates.
+
+    It costs a good part of a second for each entity, so it forecasts only at origins that are wanted.
+    """
+
+    def __init__(self, lead_count: int, weights: str) -> None:
+        self._lead_count, self._weights = lead_count, weights
+        self._lookback = Lookback(CONTEXT)
+
+    def learn(self, window: Window) -> None:
+        self._lookback.learn(window)
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        return from_quantiles(self.quantiles(window), levels)
+
+    def quantiles(self, window: Window) -> Floats:
+        """At LEVELS, as (K, H, Q); NaN for an entity without a load."""
+        quantiles = np.full((len(window.entities), self._lead_count, len(LEVELS)), np.nan)
+        if window.wanted:
+            long = self._lookback.extend(window)
+            for row in np.flatnonzero(np.isfinite(long.loads).any(axis=1)).tolist():
+                quantiles[row] = self.ask(long, row)
+        return quantiles
+
+    def ask(self, long: Window, row: int) -> Floats:
+        """One entity's quantiles, (H, Q). Loads that are late are forecast along with the leads."""
+        known = np.flatnonzero(np.isfinite(long.loads[row]))
+        origin = long.loads.shape[1]
+        past = slice(known[0], max(known[-1] + 1, origin - _LONGEST_SILENCE))
+        covariates = {f"weather {name}": values[row] for name, values in long.weather.items()}
+        covariates = {name: values for name, values in covariates.items() if np.isfinite(values[past]).any()}
+        covariates["day off"] = long.calendar.day_off[row].astype(np.float32)
+        task = {
+            "target": long.loads[row, past],
+            "past_covariates": {name: values[past] for name, values in covariates.items()},
+            "future_covariates": {name: values[past.stop :] for name, values in covariates.items()},
+        }
+        steps = origin - past.stop + self._lead_count
+        (answer,) = pipeline(self._weights).predict([task], prediction_length=steps)
+        return np.sort(answer[0, :, -self._lead_count :].numpy().T)
+
+    def state(self) -> State:
+        return self._lookback.state()
+
+    def restore(self, state: State) -> None:
+        self._lookback.restore(state)
+
+
+def from_quantiles(quantiles: Floats, levels: Floats) -> Forecast:
+    """A forecast from quantiles at LEVELS, joined by straight lines on the normal scale. The median is its mean."""
+    knots = ndtri(LEVELS)
+    shares = make_interp_spline(knots, np.eye(len(knots)), k=1)(ndtri(levels))
+    median = quantiles[..., len(LEVELS) // 2]
+    spread = quantiles - median[..., None]
+    return Forecast(median, spread @ knots / (knots @ knots), np.sort(median[..., None] + spread @ shares.T))
+
+
+@cache
+def pipeline(weights: str) -> Any:
+    """The model from a folder or the Hugging Face hub, loaded once in a process."""
+    import torch
+    from chronos import Chronos2Pipeline
+
+    folder = Path(weights).expanduser()
+    # Where the processor has instructions for it, bfloat16 is several times faster and about as accurate.
+    dtype = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+    return Chronos2Pipeline.from_pretrained(str(folder) if folder.is_dir() else weights, dtype=dtype)
