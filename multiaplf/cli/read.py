@@ -78,5 +78,5 @@ def read(
     rows = rows.dropna(subset=rows.columns.difference(keys), how="all").sort_values(keys)
     for note in batch.notes:
         typer.echo(note, err=True)
-    typer.echo(f"{file}: {len(rows):,} hourly values; each stamp below is the hour's start, in UTC.", err=True)
+    typer.echo(f"{file}: hourly values: {len(rows):,}. Each is stamped with its hour's start, in UTC.", err=True)
     write_csv(rows, sys.stdout)

@@ -39,6 +39,11 @@ def test_a_bad_row_is_refused_or_set_aside(read, row, place):
     assert f"Set aside: {len(row.splitlines())} row" in batch.problems[0]
 
 
+def test_many_bad_rows_at_the_top_are_no_title_block(read):
+    with pytest.raises(InputError, match=r"line 2: 'n/a'.* 20 rows have this fault"):
+        read(HEADER + "n/a,A,1\n" * 20 + "".join(GOOD))
+
+
 def test_a_bad_cell_in_a_wide_row_costs_only_its_entity(read, listing):
     batch = read("time,A,B\n2024-01-31 00:00,1,oops\n2024-01-31 01:00,2,3\n", strict=False)
     assert [value for *_, value in listing(batch)] == [1, 2, 3]

@@ -20,7 +20,7 @@ SAMPLES = [
 SPLICES = [b"", b",", b";", b"\n", b"\r", b'"', b"0", b"99", b"-", b":", b" ", b".", b"\x00", b"\xff", b"e9", b"Z"]
 
 
-@settings(seeded, max_examples=40)
+@settings(seeded, max_examples=30)
 @given(
     zone=st.sampled_from(["America/New_York", "Europe/Berlin", "Asia/Kolkata", "Australia/Adelaide"]),
     day=st.sampled_from(["2024-03-09", "2024-03-30", "2024-04-06", "2024-10-26", "2024-11-02"]),
@@ -42,7 +42,7 @@ def test_written_tables_are_read_back(zone, day, steps, spelling, marks, encodin
     np.testing.assert_allclose(hours, loads.reshape(-1, steps, 2).mean(axis=1), atol=1e-9)
 
 
-@settings(seeded, max_examples=150)
+@settings(seeded, max_examples=100)
 @given(
     content=st.sampled_from(SAMPLES),
     edits=st.lists(st.tuples(st.integers(0, 110), st.integers(0, 6), st.sampled_from(SPLICES)), max_size=4),

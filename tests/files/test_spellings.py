@@ -142,3 +142,4 @@ def test_an_ambiguous_decimal_mark_is_asked_about(read):
     with pytest.raises(InputError, match=r"'1\.234'.*--decimal"):
         read(text)
     assert read(text, decimal="comma").rows["load"].item() == 1234
+    assert read("time;load;price\n2024-01-31 13:00;1.234;0.5\n").rows["load"].item() == 1.234

@@ -139,7 +139,7 @@ def _values(
     """The values by name, series after series, and which of them are unreadable."""
     is_weather = reading.table == "weather"
     further = weather.further_columns(others, reading) if is_weather and len(series) == 1 else {}
-    decimal = decimal_mark([*series, *further.values()], sheet.separator, reading)
+    decimal = decimal_mark([*series, *further.values()], others, sheet.separator, reading)
 
     def parsed(column: Column, forgiving: bool) -> tuple[Floats, Mask]:
         numbers, unreadable = parse_numbers(column, decimal)

@@ -15,7 +15,6 @@ from multiaplf.sources.files.reading import Integers, NoTableError, Reading, cou
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
 
 HEAD_ROWS = 200
-_HEADER_ROWS = 6  # names, group names, units and the like
 _FOOTER_ROWS = 50
 _LEADING_CELLS = 60
 
@@ -39,7 +38,7 @@ def find_layout(head: Rows, reading: Reading) -> Layout:
             "such as timestamp,entity,load, separated by commas, semicolons, tabs or bars."
         )
     body, anchor = found
-    above = [number for number in range(body) if any(rows[number])][-_HEADER_ROWS:]
+    above = [number for number in range(body) if any(rows[number])]
     candidates = [number for number in above if _filled(rows[number]) > 1 or not _cell(rows[number], 0)]
     if not candidates:
         reading.note("there is no header row.")
@@ -108,7 +107,9 @@ def _first_row_under_time_name(rows: Rows, reading: Reading) -> tuple[int, int] 
 def _header_merit(row: list[str], first: list[str], anchor: int) -> tuple[bool, bool, bool, int]:
     over_numbers = [_cell(row, position) for position, cell in enumerate(first) if is_number(cell)]
     is_units = any(map(vocabulary.is_unit, over_numbers))
-    names_time = bool(vocabulary.words(_cell(row, anchor)) & vocabulary.TIME)
+    names_time = bool(vocabulary.words(_cell(row, anchor)) & vocabulary.TIME) and (
+        _filled(row) >= min(_filled(first), 3)  # not a title such as "Period,January"
+    )
     return 2 * _filled(row) > _filled(first), names_time, not is_units, min(_filled(row), _filled(first))
 
 

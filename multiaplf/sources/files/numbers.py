@@ -36,8 +36,8 @@ def _normalized(cells: pd.Series) -> pd.Series:
     return text.str.strip(' \t"\x00').str.lower()
 
 
-def decimal_mark(columns: list[Column], separator: str, reading: Reading) -> str:
-    """'point' or 'comma', from the values that can be read only one way."""
+def decimal_mark(columns: list[Column], others: list[Column], separator: str, reading: Reading) -> str:
+    """'point' or 'comma', from the values that can be read only one way, if need be those of the `others`."""
     if reading.options.decimal:
         return reading.options.decimal
     texts = [column for column in columns if not column.holds_numbers]
@@ -47,6 +47,8 @@ def decimal_mark(columns: list[Column], separator: str, reading: Reading) -> str
     mark, twofold = _shown_mark(_normalized(sample))
     if not mark:
         mark, twofold = _shown_mark(_normalized(pd.concat([sample, *(column.cells for column in texts)])))
+    if not mark and twofold:
+        mark, _ = _shown_mark(_normalized(pd.Series([cell for column in others[:50] for cell in column.sample])))
     if mark == "comma":
         reading.note("the decimal mark is a comma.")
     if mark or twofold is None:

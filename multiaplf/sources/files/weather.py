@@ -66,7 +66,7 @@ def further_columns(free: list[Column], reading: Reading) -> dict[str, Column]:
 
 
 def is_temperature(column: Column) -> bool:
-    return bool(column.words & (words.TEMPERATURE | {"dew", "dewpoint", "wetbulb", "feels"}))
+    return bool(column.words & (words.TEMPERATURE | {"dew", "dewpoint", "dwpt", "dwpf", "wetbulb", "feels"}))
 
 
 def stated_unit(column: Column) -> str | None:
