@@ -15,13 +15,13 @@ from multiaplf import clock
 from multiaplf.api.given import Data, read_inputs, read_table
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.errors import InputError
+from multiaplf.files import write_text
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.schema import OutsideForecast
 from multiaplf.settings.times import as_day
-from multiaplf.store import scores, sql
+from multiaplf.store import report_data, scores, sql
 
 WARM_UP = timedelta(days=30)
 
@@ -58,6 +58,26 @@ class Backtest:
         doubtful = verdicts[verdicts["reason"] != "ok"].drop(columns="known_at")
         return doubtful.sort_values(["entity", "timestamp"], ignore_index=True)
 
+    def report(self, path: str | Path) -> Path:
+        """Write the HTML report, one file that opens offline, and return its path."""
+        return self._report(Path(path), {})
+
+    def _report(self, path: Path, tables: Mapping[str, pd.DataFrame]) -> Path:
+        """With further tables at the top, by title."""
+        from multiaplf import report
+
+        report.check_path(path)
+        with self._tables() as connection:
+            connection.register("daily_metrics", scores.scores(connection, by_origin=True))
+            data = report_data.read(connection)
+        attention = []
+        if failures := self._outputs.failures:
+            attention.append(f"A model failed at {len(failures)} origin(s), first on {failures[0]}")
+        if count := len(self.quarantined):
+            attention.append(f"The screen kept {count:,} doubtful load(s) out of learning and scoring.")
+        write_text(path, report.render(data, self._settings, "Backtest", attention, tables))
+        return path
+
     @contextmanager
     def _tables(self) -> Iterator[sql.Connection]:
         """An in-memory database with the warehouse's main views."""
@@ -69,8 +89,6 @@ class Backtest:
             "loads": self._loads,
             "quarantine": pa.Table.from_pandas(self.quarantined),
         }
-        if (covariances := self._outputs.covariances()) is not None:
-            tables["issued_covariances"] = covariances
         with sql.connect() as connection:
             for name, table in tables.items():
                 connection.register(name, table)
@@ -125,15 +143,11 @@ def run_backtest(
     start: date | str | None,
     end: date | str | None,
     *,
-    for_report: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Backtest:
     inputs = read_inputs(settings, loads, weather, outside)
     days, reported = _days(settings, inputs, start, end)
-    most = MOST_ENTITIES_WITH_STORED_COVARIANCE if for_report else 0
-    outputs = Engine(settings).fold(
-        inputs, days, reported, explain=for_report, covariance_up_to=most, progress=progress
-    )
+    outputs = _fold(settings, inputs, days, reported, progress)
     if outputs.failures:
         log.warning("A model failed at %d origin(s), first on %s", len(outputs.failures), outputs.failures[0])
     if not outputs.issues:
@@ -141,6 +155,21 @@ def run_backtest(
     if silent := sorted(set(loads["entity"].unique()) - set(inputs.first_known())):
         log.warning("No data, so no forecast, for: %s", ", ".join(silent))
     return Backtest(outputs, loads)
+
+
+def _fold(
+    settings: Settings,
+    inputs: Inputs,
+    days: list[date],
+    reported: tuple[date, date],
+    progress: Callable[[int, int], None],
+) -> Outputs:
+    """Only the last forecast is explained: the report shows no other, and explaining all would slow every backtest."""
+    engine, last = Engine(settings), days.index(reported[1])
+    most = engine.fold(inputs, days[:last], reported, progress=lambda done, _: progress(done, len(days)))
+    rest = engine.fold(inputs, days[last:], reported, explain=True)
+    progress(len(days), len(days))
+    return Outputs(settings, most.issues + rest.issues, most.changes + rest.changes, most.failures + rest.failures)
 
 
 def _days(

@@ -29,6 +29,7 @@ def backtest(
     horizon: Annotated[str | None, Option(metavar="HOURS", help="1 to 168, or next-day; by default 24.")] = None,
     load_delay: Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")] = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the forecasts as .csv or .parquet.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")] = None,
     reading: dict[str, Any],
 ) -> None:
     """Forecast past days as the daily run would have, and print the scores. Needs no workspace."""
@@ -39,6 +40,10 @@ def backtest(
     from multiaplf.settings.reading import ReadOptions
 
     check_output(output)
+    if report:
+        from multiaplf.report import check_path
+
+        check_path(report)
     flags = {"timezone": timezone, "country": country, "model": model, "horizon": horizon, "load_delay": load_delay}
     chosen, outside = settings_with_outside(settings, {}, flags)
     rows = read_table(loads, "loads", chosen, validated(ReadOptions, reading, "flags"))
@@ -46,6 +51,8 @@ def backtest(
         result = run_backtest(chosen, rows, weather, outside, start, end, progress=progress)
     if output:
         write_table(result.forecasts, output)
+    if report:
+        say(f"The report is in {result.report(report)}.")
     _print_scores(result.metrics, chosen.models, set(rows["entity"].unique()))
     if len(result.quarantined):
         say(f"The screen kept {len(result.quarantined)} doubtful loads out of learning and scoring.")

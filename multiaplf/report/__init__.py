@@ -1,1 +1,5 @@
-"""The HTML report."""
+"""The HTML report: one file that opens offline."""
+
+from multiaplf.report.page import check_path, render
+
+__all__ = ["check_path", "render"]

@@ -1,0 +1,246 @@
+// Each chart is a function of the entity, and returns a Plotly figure or the reason why there is none.
+
+const [INK, MUTED, GRID, BLUE, ORANGE, GREEN] = ["#1d2733", "#5b6776", "#edf0f3", "#1f63b5", "#d9772b", "#2a9d7c"];
+const CHALLENGERS = [ORANGE, GREEN, "#8a63b8", "#c2527a", "#a08a1f", "#3aa3c2"];
+const DIVERGING = [[0, BLUE], [0.5, "#f3f3f1"], [1, "#c85a12"]];
+const UNSCORED = "Nothing is scored yet. Scores appear as the loads arrive.";
+const UNDETAILED = "To keep this file small, only totals, groups and the largest current entities have this chart.";
+const narrow = () => window.innerWidth <= 760;
+
+// Plotly reads some tags in any label, so users' text is escaped.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const clipped = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+const inUnit = (what, entity) => (entities.units[entity] ? `${what} (${plain(entities.units[entity])})` : what);
+const axis = (title, more) => ({ title: { text: title, standoff: 8 }, ...more });
+const loadFormat = (values) => `,.${decimals(largest(values))}f`;
+const rule = (ends) => ({ type: "line", line: { color: MUTED, width: 1, dash: "dot" }, ...ends });
+const upright = (x) => rule({ x0: x, x1: x, yref: "paper", y0: 0, y1: 1 });
+
+function draw(id, figure) {
+  const target = byId(id);
+  if (typeof figure === "string") {
+    Plotly.purge(target);
+    target.style.height = "";
+    return target.replaceChildren(element("p", { className: "empty" }, figure));
+  }
+  target.querySelector(".empty")?.remove();
+  const { traces, xaxis, yaxis, height = 300, ...layout } = figure;
+  const common = { gridcolor: GRID, zerolinecolor: "#c9d0d8", automargin: true, fixedrange: narrow(), separatethousands: true };
+  target.style.height = `${height}px`;
+  return Plotly.react(target, traces, {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: MUTED },
+    margin: { l: 8, r: 8, t: 8, b: 8 },
+    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.01, yanchor: "bottom" },
+    hovermode: "x unified",
+    hoverlabel: { namelength: -1 },
+    dragmode: narrow() ? false : "zoom",
+    xaxis: { ...common, ...xaxis },
+    yaxis: { ...common, exponentformat: "none", ...yaxis },
+    ...layout,
+  }, { displayModeBar: false, responsive: true, showTips: false });
+}
+
+// A value with no neighbour gets a dot, since it would have no line.
+function line(name, x, y, color, width = 2, more = {}) {
+  const lone = y.map((_, i) => ((y[i - 1] ?? null) === null && (y[i + 1] ?? null) === null ? 6 : 0));
+  const dots = lone.some((size, i) => size && y[i] !== null);
+  const marker = { size: lone, color, opacity: 1, line: { width: 0 } };
+  return { name, x, y, mode: dots ? "lines+markers" : "lines", line: { color, width }, marker, ...more };
+}
+
+// A shape for each run of hours, so that no gap is filled in.
+function band(name, x, low, high, fillcolor) {
+  const outline = { x: [], y: [] };
+  let run = [];
+  for (const i of range(x.length + 1)) {
+    if ((low[i] ?? null) !== null) run.push(i);
+    else if (run.length) {
+      const back = [...run].reverse();
+      outline.x.push(...run.map((j) => x[j]), ...back.map((j) => x[j]), null);
+      outline.y.push(...run.map((j) => low[j]), ...back.map((j) => high[j]), null);
+      run = [];
+    }
+  }
+  return { name, ...outline, mode: "lines", line: { width: 0 }, fill: "toself", fillcolor, hoverinfo: "skip", showlegend: !!name };
+}
+
+function timeAxis(x) {
+  const zones = [...new Set(data.zones.slice(-x.length))].join(", then ");
+  const tickformatstops = [{ dtickrange: [null, 86399999], value: "%H:%M<br>%a %-d %b" }, { dtickrange: [86400000, null], value: "%a<br>%-d %b" }];
+  return axis(`Start of the hour (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0 });
+}
+
+function forecastChart(entity) {
+  const [latest, earlier, load] = [rows(data.latest, entity), rows(data.earlier, entity), row(data.charted.load, entity)];
+  const x = data.stamps.slice(-load.length);
+  const [before, ahead] = [x.slice(0, earlier.mean.length), x.slice(earlier.mean.length)];
+  const format = loadFormat([...load, ...latest.mean]);
+  const withBand = ({ low, high }) => ({
+    customdata: low.map((value, i) => [value, high[i]]),
+    hovertemplate: `%{y:${format}} (90%: %{customdata[0]:${format}} to %{customdata[1]:${format}})`,
+  });
+  const origin = data.stamps[data.origin];
+  const traces = [
+    band("", before, earlier.low, earlier.high, "rgba(31,99,181,0.12)"),
+    band("90% band", ahead, latest.low, latest.high, "rgba(31,99,181,0.18)"),
+    data.innerBand < 90 && band(`${data.innerBand}% band`, ahead, latest.inner_low, latest.inner_high, "rgba(31,99,181,0.28)"),
+    line("Earlier forecasts", before, earlier.mean, "#6f9fd8", 1.5, { ...withBand(earlier), legendrank: 3 }),
+    line("Forecast", ahead, latest.mean, BLUE, 2.5, { ...withBand(latest), legendrank: 1 }),
+    line("Actual", x, load, INK, 1.5, { legendrank: 2 }),
+  ];
+  const shown = narrow() ? Math.max(before.length - 48, 0) : 0;
+  return {
+    traces: traces.filter((trace) => trace && known(trace.y).length),
+    height: 370,
+    xaxis: { ...timeAxis(x), range: [x[shown], x.at(-1)] },
+    yaxis: axis(inUnit("Load", entity), { hoverformat: format }),
+    shapes: [upright(origin)],
+    annotations: [{ text: "origin", x: origin, xanchor: "right", yref: "paper", y: 0, yanchor: "bottom", showarrow: false }],
+  };
+}
+
+function explanationChart(entity) {
+  if (!data.parts) return "This forecast has no explanation. Only the adaptive model gives one.";
+  const parts = rows(data.parts, entity);
+  if (!known(parts.level).length) return "This entity's forecast has no explanation.";
+  const x = data.stamps.slice(-parts.level.length);
+  const mean = row(data.latest.mean, entity);
+  const hoverformat = loadFormat(mean);
+  const bar = (name, y, color) => ({ name, x, y, type: "bar", marker: { color } });
+  return {
+    traces: [
+      line("Forecast", x, mean, BLUE, 2.5, { yaxis: "y2" }),
+      { ...line("Recent level", x, parts.level, MUTED), line: { color: MUTED, width: 1.5, dash: "dash" }, yaxis: "y2" },
+      bar("Calendar", parts.calendar, "#9b8ac4"),
+      bar("Weather", parts.weather, ORANGE),
+      bar("Latest surprise", parts.surprise, GREEN),
+    ],
+    height: 390,
+    barmode: "relative",
+    hoversubplots: "axis",
+    xaxis: timeAxis(x),
+    yaxis: axis(inUnit("Effect", entity), { domain: [0, 0.5], hoverformat }),
+    yaxis2: axis(inUnit("Load", entity), {
+      domain: [0.56, 1], hoverformat, gridcolor: GRID, automargin: true, fixedrange: narrow(), exponentformat: "none", separatethousands: true,
+    }),
+  };
+}
+
+function modelLines(x, series) {
+  let challengers = 0;
+  const traces = data.models.map((model, i) => {
+    const color = i === 0 ? BLUE : model === "seasonal-naive" ? "#a9b2bd" : CHALLENGERS[challengers++ % CHALLENGERS.length];
+    return line(plain(model), x, series[i], color, i === 0 ? 2.2 : 1.4, { legendrank: i, showlegend: true });
+  });
+  return traces.filter((trace) => known(trace.y).length).reverse();
+}
+
+function measureChart(entity, measure, arrays, x, xaxis) {
+  const traces = modelLines(x, row(arrays[measure], entity));
+  if (!traces.length) {
+    return known(row(arrays.mae, entity).flat()).length ? "MAPE needs loads above zero. Choose MAE." : UNSCORED;
+  }
+  const title = { mape: "MAPE (%)", mae: inUnit("MAE", entity), coverage: "Hours inside the 90% band (%)" }[measure];
+  return {
+    traces,
+    xaxis,
+    yaxis: axis(title, { rangemode: "tozero", hoverformat: ",.3r" }),
+    shapes: measure === "coverage" ? [rule({ xref: "paper", x0: 0, x1: 1, y0: 90, y1: 90 })] : [],
+  };
+}
+
+function dayAxis(title, days) {
+  const few = days.length <= 8 && { tickvals: days };
+  return axis(title, { type: "date", tickformat: days.length > 200 ? "%b %Y" : "%-d %b", hoverformat: "%a %-d %b %Y", ...few });
+}
+
+const trendChart = (entity, measure) => measureChart(entity, measure, data.trend, data.days, dayAxis("Day of the origin", data.days));
+const leadChart = (entity, measure) => measureChart(entity, measure, data.byLead, data.leads, axis("Lead (hours)"));
+
+function calibrationChart(entity) {
+  const traces = modelLines(data.levels, row(data.calibration.below, entity));
+  if (!traces.length) return UNSCORED;
+  const scale = { range: [-2, 102], hoverformat: ".1f" };
+  return {
+    traces: traces.map((trace) => ({ ...trace, mode: "lines+markers", marker: { size: 5 } })),
+    xaxis: axis("Quantile (%)", scale),
+    yaxis: axis("Hours with the load below it (%)", scale),
+    shapes: [rule({ x0: 0, y0: 0, x1: 100, y1: 100 })],
+  };
+}
+
+function errorsChart(entity) {
+  const x = known(row(data.hourly.error, entity));
+  if (!x.length) return UNSCORED;
+  return {
+    traces: [{ type: "histogram", x, nbinsx: 50, marker: { color: "#6f9fd8" }, hovertemplate: "%{x}: %{y} hours<extra></extra>" }],
+    bargap: 0.08,
+    hovermode: "x",
+    xaxis: axis(inUnit("Error", entity), { exponentformat: "none" }),
+    yaxis: axis("Hours"),
+    shapes: [upright(0)],
+  };
+}
+
+// When the clocks go back, the two passes of the repeated hour share a cell, which shows their mean.
+function dayMap(values, entity, colors) {
+  const [first, last] = [values.findIndex((value) => value !== null), values.findLastIndex((value) => value !== null)];
+  const stamps = data.stamps.slice(first, last + 1);
+  const days = [...new Set(stamps.map((stamp) => stamp.slice(0, 10)))];
+  const column = new Map(days.map((day, i) => [day, i]));
+  const z = range(24).map(() => days.map(() => null));
+  stamps.forEach((stamp, i) => {
+    const [cells, day] = [z[Number(stamp.slice(11, 13))], column.get(stamp.slice(0, 10))];
+    const both = known([cells[day], values[first + i]]);
+    if (both.length) cells[day] = (both[0] + both.at(-1)) / 2;
+  });
+  const colorbar = { thickness: 10, outlinewidth: 0, exponentformat: "none", separatethousands: true, title: { text: plain(entities.units[entity]) } };
+  const hovertemplate = `%{x}, %{y}:00<br>%{z:${loadFormat(values)}}<extra></extra>`;
+  const spacing = days.length === 1 ? { x0: days[0], dx: 86400000 } : { x: days };
+  return {
+    traces: [{ type: "heatmap", ...spacing, z, colorbar, hovertemplate, hoverongaps: false, ...colors }],
+    hovermode: "closest",
+    xaxis: { ...dayAxis("", days), showgrid: false },
+    yaxis: axis("Local hour", { dtick: 6, showgrid: false, zeroline: false }),
+  };
+}
+
+function loadMap(entity) {
+  const loads = row(data.hourly.load, entity);
+  if (!known(loads).length) return "There is no usable load in this period.";
+  return dayMap(loads, entity, { colorscale: [[0, "#e8f0fa"], [0.5, "#6f9fd8"], [1, "#123a6b"]] });
+}
+
+function errorMap(entity) {
+  const errors = row(data.hourly.error, entity);
+  const sizes = known(errors).map(Math.abs).sort((a, b) => a - b);
+  if (!sizes.length) return UNSCORED;
+  // The largest 1% saturate, so that one bad hour doesn't wash out the rest.
+  const most = sizes[Math.floor(0.99 * sizes.length)] || 1;
+  return dayMap(errors, entity, { colorscale: DIVERGING, zmin: -most, zmax: most });
+}
+
+function correlationChart() {
+  if (!data.correlation) return "This needs a day of scored hours for at least two entities.";
+  const { names, matrix } = data.correlation;
+  const places = range(names.length);
+  const ticks = { tickvals: places, ticktext: names.map((name) => plain(clipped(name, narrow() ? 12 : 24))), showgrid: false, zeroline: false };
+  if (narrow() && names.length > 12) ticks.tickfont = { size: 8 };
+  return {
+    traces: [{
+      type: "heatmap",
+      z: places.map((i) => row(matrix, i)),
+      customdata: names.map((one) => names.map((other) => `${plain(one)}<br>${plain(other)}`)),
+      hovertemplate: "%{customdata}<br>%{z:.2f}<extra></extra>",
+      texttemplate: names.length <= (narrow() ? 5 : 12) ? "%{z:.2f}" : "",
+      textfont: { size: 12 },
+      hoverongaps: false,
+      colorscale: DIVERGING, zmin: -1, zmax: 1, xgap: 1, ygap: 1,
+      colorbar: { thickness: 10, outlinewidth: 0 },
+    }],
+    height: Math.min(160 + 28 * names.length, narrow() ? 380 : 600),
+    hovermode: "closest",
+    xaxis: ticks,
+    yaxis: { ...ticks, autorange: "reversed" },
+  };
+}

@@ -1,0 +1,63 @@
+// A search box over the totals, groups and entities. It lists only the first matches, so it stays quick with thousands.
+
+const MOST_MATCHES = 50;
+
+function startPicker(choose, chosenName) {
+  const [search, list] = [byId("search"), byId("matches")];
+  const folded = entities.names.map((name) => name.toLowerCase());
+  let matches = [], active = 0;
+
+  function option(entity, place) {
+    const flags = entities.flags[entity].replaceAll(" ", ", ");
+    const hint = isSum(entity) ? `sum of ${number(entities.members[entity], 0)}` : flags;
+    const properties = { id: `match-${place}`, role: "option", onclick: () => pick(entity) };
+    return element("li", properties, element("span", {}, entities.names[entity]), element("small", {}, hint));
+  }
+
+  function open() {
+    const typedIn = search.value.trim().toLowerCase();
+    const words = typedIn.split(/\s+/);
+    const found = range(folded.length).filter((entity) => words.every((word) => folded[entity].includes(word)));
+    matches = found.sort((a, b) => (folded[b] === typedIn) - (folded[a] === typedIn)).slice(0, MOST_MATCHES);
+    const rest = found.length - matches.length;
+    const remark = !found.length ? "No name matches." : rest && `${number(rest, 0)} more; type to narrow them down.`;
+    list.replaceChildren(...matches.map(option), ...(remark ? [element("li", {}, element("small", {}, remark))] : []));
+    list.hidden = false;
+    search.ariaExpanded = "true";
+    highlight(0);
+  }
+
+  function highlight(place) {
+    if (!matches.length) return;
+    active = (place + matches.length) % matches.length;
+    matches.forEach((_, i) => (list.children[i].ariaSelected = String(i === active)));
+    list.children[active].scrollIntoView({ block: "nearest" });
+    search.setAttribute("aria-activedescendant", `match-${active}`);
+  }
+
+  function pick(entity) {
+    choose(entity);
+    search.blur();
+  }
+
+  search.oninput = open;
+  search.onfocus = () => {
+    search.value = "";
+    open();
+  };
+  search.onblur = () => {
+    list.hidden = true;
+    search.ariaExpanded = "false";
+    search.value = chosenName();
+  };
+  search.onkeydown = (event) => {
+    if (event.key === "ArrowDown") highlight(active + 1);
+    else if (event.key === "ArrowUp") highlight(active - 1);
+    else if (event.key === "Enter" && matches.length) pick(matches[active]);
+    else if (event.key === "Escape") search.blur();
+    else return;
+    event.preventDefault();
+  };
+  // The box would otherwise lose the focus, and close the list before the click lands.
+  list.onmousedown = (event) => event.preventDefault();
+}

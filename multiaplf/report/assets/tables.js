@@ -1,0 +1,92 @@
+// The figures that follow the chosen entity: headlines, and scores by entity and by model.
+
+const ROWS_AT_FIRST = 12, ROWS_ADDED = 50;
+const score = (name, entity, model = 0) => row(data.scores[name], entity)[model];
+const listing = { sortBy: "mape", descending: true, length: ROWS_AT_FIRST };
+
+function showHeadlines(entity) {
+  const { mean, low, high } = rows(data.latest, entity);
+  const peak = mean.indexOf(Math.max(...known(mean)));
+  const average = peak < 0 ? null : known(mean).reduce((a, b) => a + b) / known(mean).length;
+  const [mape, skill, hours] = ["mape", "skill", "hours"].map((name) => score(name, entity));
+  const compared = skill === null ? "" : `error ${percent(Math.abs(skill), 0)} ${skill < 0 ? "above" : "below"} seasonal-naive's`;
+  const tiles = [
+    peak < 0
+      ? ["Highest hour", "–", "not in the latest forecast"]
+      : ["Highest hour", amount(mean[peak], entity), hourLabel(data.stamps.length - mean.length + peak), `90% band ${number(low[peak])} to ${number(high[peak])}`],
+    ["Average load", amount(average, entity), `over the ${mean.length} h forecast`],
+    mape === null && hours ? ["MAE so far", amount(score("mae", entity), entity), compared] : ["MAPE so far", percent(mape, 2), compared],
+    ["Inside the 90% band", percent(score("coverage", entity)), hours ? `of ${number(hours, 0)} hours scored` : "nothing scored yet"],
+  ];
+  byId("headlines").replaceChildren(
+    ...tiles.map(([label, ...lines]) => element("div", {}, element("dt", {}, label), ...lines.map((text) => element("dd", {}, text)))),
+  );
+  const flags = entities.flags[entity].replaceAll(" ", ", ");
+  byId("flags").hidden = !flags;
+  byId("flags").replaceChildren(`This forecast is flagged: ${flags}. See `, element("a", { href: "#quality" }, "data quality"), ".");
+}
+
+const COLUMNS = {
+  mape: ["MAPE", (value) => percent(value, 2)],
+  mae: ["MAE", amount],
+  rmse: ["RMSE", amount],
+  bias: ["Bias", amount],
+  crps: ["CRPS", amount],
+  coverage: ["90% coverage", (value) => percent(value)],
+  skill: ["Skill", (value) => percent(value, 0)],
+  hours: ["Hours", (value) => number(value, 0)],
+};
+
+function scoreCell(name, entity, model = 0) {
+  return element("td", { className: "number" }, COLUMNS[name][1](score(name, entity, model), entity));
+}
+
+function showTable(id, headings, lines) {
+  const table = element("table", {}, element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...lines));
+  byId(id).replaceChildren(lines.length ? table : element("p", { className: "empty" }, UNSCORED));
+}
+
+function showModels(entity) {
+  const names = Object.keys(COLUMNS);
+  const models = range(data.models.length).filter((model) => score("hours", entity, model));
+  showTable(
+    "by-model",
+    [element("th", {}, "Model"), ...names.map((name) => element("th", { className: "number" }, COLUMNS[name][0]))],
+    models.map((model) =>
+      element("tr", { className: model ? "" : "current" }, element("td", {}, data.models[model]), ...names.map((name) => scoreCell(name, entity, model))),
+    ),
+  );
+  const leftOut = score("left_out", entity);
+  byId("left-out").textContent = models.length
+    ? `MAPE leaves out hours of zero or negative load: ${leftOut ? number(leftOut, 0) : "none"} here.`
+    : "";
+}
+
+function showEntities(chosen, choose) {
+  const { sortBy, descending, length } = listing;
+  const names = ["mape", "mae", "bias", "coverage", "skill", "hours"];
+  const scored = range(entities.names.length).filter((entity) => score("hours", entity));
+  const keys = new Map(scored.map((entity) => [entity, score(sortBy, entity)]));
+  const order = (a, b) => (keys.get(a) === null) - (keys.get(b) === null) || (keys.get(a) - keys.get(b)) * (descending ? -1 : 1);
+  const shown = scored.sort(order).filter((entity, place) => place < length || entity === chosen);
+  const worst = largest(shown.map((entity) => score("mape", entity)));
+  const again = (changes) => () => {
+    Object.assign(listing, changes);
+    showEntities(chosen, choose);
+  };
+  const heading = (name) => {
+    const ariaSort = name !== sortBy ? null : descending ? "descending" : "ascending";
+    const onclick = again({ sortBy: name, descending: name !== sortBy || !descending });
+    return element("th", { className: "number", ariaSort }, element("button", { onclick }, COLUMNS[name][0]));
+  };
+  const tableLine = (entity) => {
+    const cells = names.map((name) => scoreCell(name, entity));
+    cells[0].classList.add("bar");
+    cells[0].style.setProperty("--share", score("mape", entity) / worst || 0);
+    const link = element("button", { onclick: () => choose(entity) }, entities.names[entity]);
+    return element("tr", { className: entity === chosen ? "current" : "" }, element("td", {}, link), ...cells);
+  };
+  showTable("by-entity", [element("th", {}, "Entity"), ...names.map(heading)], shown.map(tableLine));
+  const rest = scored.length - shown.length;
+  Object.assign(byId("more"), { hidden: !rest, textContent: `Show more (${number(rest, 0)} left)`, onclick: again({ length: length + ROWS_ADDED }) });
+}

@@ -1,0 +1,108 @@
+"""The numbers from which the page draws its charts. In every array, the first axis is the entity."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.engine.tables import PART_COLUMNS
+from multiaplf.models.base import PARTS
+from multiaplf.report.packing import dense, pack, pack_exactly
+from multiaplf.settings import Settings
+from multiaplf.store.report_data import ReportData
+
+_MOST_CORRELATED = 25
+_FEWEST_HOURS_CORRELATED = 24
+_BAND = ("mean", "low", "high")
+_MEASURES = ("mape", "mae", "coverage")
+_SCORES = ("hours", "left_out", "mape", "mae", "rmse", "bias", "crps", "coverage", "skill")
+
+
+def chart_data(data: ReportData, settings: Settings) -> dict[str, Any]:
+    detailed = _totals_first(data, settings)
+    names = [*detailed, *sorted({*data.latest["entity"].unique(), *data.scores["entity"].unique()} - {*detailed})]
+    models = list(dict.fromkeys([data.model, *sorted(data.scores["model"].unique())]))
+    return {
+        "entities": _entities(data, settings, names),
+        "models": models,
+        "scores": pack_exactly(dense(data.scores, _SCORES, entity=names, model=models), _SCORES),
+        **_hours(data, settings, names, detailed),
+        **_accuracy(data, settings, detailed, models),
+        "correlation": _correlation(data),
+    }
+
+
+def _totals_first(data: ReportData, settings: Settings) -> list[str]:
+    """The detailed names: current totals, current groups, former sums, then entities."""
+    groups, current = settings.groups, set(data.latest["entity"].unique())
+    sums = sorted(data.sums["entity"], key=lambda name: (name not in current, name in groups))
+    return [*sums, *data.detailed[len(sums) :]]
+
+
+def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
+    sums = data.sums.set_index("entity")
+    member, size = sums["member"].to_dict(), sums["size"].to_dict()
+    own = (settings.entities.get(member.get(name, name)) for name in names)
+    flagged = data.latest.loc[data.latest["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
+    codes: dict[str, set[str]] = {}
+    for name, quality in flagged.itertuples(index=False):
+        codes.setdefault(name, set()).update(quality.split(";"))
+    return {
+        "names": names,
+        "units": [(entity and entity.unit) or settings.unit or "" for entity in own],
+        "members": [size[name] for name in names[: len(sums)]],
+        "flags": [" ".join(sorted(codes.get(name, ()))) for name in names],
+        "detailed": len(data.detailed),
+    }
+
+
+def _hours(data: ReportData, settings: Settings, names: list[str], detailed: list[str]) -> dict[str, Any]:
+    """Every hourly series ends with the latest forecast's last hour."""
+    stamps = pd.date_range(data.hourly_since, data.latest["timestamp"].max(), freq=clock.STEP)
+    local = stamps.tz_convert(settings.timezone)
+    charted, ahead = stamps[stamps >= data.chart_since], stamps[stamps >= data.latest["timestamp"].min()]
+    load, error = np.moveaxis(dense(data.errors, ["load", "error"], entity=names, timestamp=stamps), -1, 0)
+    # A scored load comes first: it sums the members that a group had when that hour was forecast.
+    load = np.where(np.isnan(load), dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0], load)
+    inner = ("inner_low", "inner_high")
+    parts = dense(data.latest, PART_COLUMNS, entity=detailed, timestamp=ahead)
+    return {
+        "stamps": np.datetime_as_string(local.tz_localize(None).to_numpy(), "m").tolist(),
+        "zones": [stamp.tzname() for stamp in local.to_pydatetime()],
+        "origin": stamps.get_loc(data.origin),
+        "innerBand": round(100 * (data.inner_band[1] - data.inner_band[0]), 2),
+        "latest": pack_exactly(dense(data.latest, _BAND, entity=names, timestamp=ahead), _BAND)
+        | pack(dense(data.latest, inner, entity=names, timestamp=ahead), inner),
+        "earlier": pack(dense(data.earlier, _BAND, entity=names, timestamp=charted[: -len(ahead)]), _BAND),
+        "charted": pack(load[:, -len(charted) :, None], ["load"]),
+        "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
+        "hourly": pack(np.stack([load[: len(detailed)], error[: len(detailed)]], axis=-1), ["load", "error"]),
+    }
+
+
+def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models: list[str]) -> dict[str, Any]:
+    runs_back = range(max(data.trend["runs_back"].unique(), default=0), -1, -1)
+    last_day = clock.local_day(data.origin, settings.timezone)
+    leads, levels = sorted(data.leads["lead"].unique().tolist()), sorted(data.calibration["level"].unique().tolist())
+    return {
+        "days": [str(last_day - timedelta(days=back * data.trend_days)) for back in runs_back],
+        "trend": pack(dense(data.trend, _MEASURES, entity=detailed, model=models, runs_back=runs_back), _MEASURES),
+        "leads": leads,
+        "byLead": pack(dense(data.leads, _MEASURES, entity=detailed, model=models, lead=leads), _MEASURES),
+        "levels": [round(100 * level, 2) for level in levels],
+        "calibration": pack(dense(data.calibration, ["below"], entity=detailed, model=models, level=levels), ["below"]),
+    }
+
+
+def _correlation(data: ReportData) -> dict[str, Any] | None:
+    """Between the errors of the entities with the largest errors, which matter most to a sum."""
+    errors = data.errors[~data.errors["entity"].isin(data.sums["entity"])]
+    sizes = errors["error"].abs().groupby(errors["entity"]).mean()
+    names = sorted(sizes.nlargest(_MOST_CORRELATED).index)
+    table = dense(errors, ["error"], timestamp=errors["timestamp"].unique(), entity=names)[..., 0]
+    matrix = pd.DataFrame(table).corr(min_periods=_FEWEST_HOURS_CORRELATED).to_numpy()
+    if len(names) < 2 or np.isnan(matrix).all():
+        return None
+    return {"names": names, "among": len(sizes), **pack_exactly(matrix[..., None], ["matrix"])}

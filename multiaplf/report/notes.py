@@ -1,0 +1,123 @@
+"""What the page says in words and fixed tables: caveats and data quality."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.engine.flags import MEANING, Flag
+from multiaplf.quality.verdicts import ADVICE, Verdict
+from multiaplf.report.packing import dense
+from multiaplf.settings import Settings
+from multiaplf.store.report_data import ReportData
+
+_MOST_ROWS = 20
+_MOST_NAMES = 5
+_STAMP = "%Y-%m-%d %H:%M %Z"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[Hashable]
+    numeric: list[bool]
+    rows: list[list[str]]
+    note: str = ""
+
+
+def table(title: str, frame: pd.DataFrame, note: str = "") -> Table:
+    if any(frame.index.names):
+        frame = frame.reset_index()
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
+    rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
+    return Table(title, list(frame.columns), numeric, rows, note)
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,}" if pd.api.types.is_integer(value) else str(value)
+
+
+def local(stamp: pd.Timestamp, settings: Settings) -> str:
+    return stamp.tz_convert(settings.timezone).strftime(_STAMP)
+
+
+def caveats(data: ReportData) -> list[str]:
+    """Why the scores may be better than live forecasts will be."""
+    own = data.scores[(data.scores["model"] == data.model) & ~data.scores["entity"].isin(data.sums["entity"])]
+    if own.empty:
+        return []
+    said = []
+    if observed := own["observed"].sum():
+        share = observed / own["hours"].sum()
+        said.append(
+            f"In {f'{share:.0%}' if share >= 0.01 else 'under 1%'} of the hours scored, observed weather stood in for "
+            "a weather forecast. Expect larger errors on forecast weather."
+        )
+    if afterwards := data.origins["kind"].isin(["backfill", "catch-up"]).sum():
+        said.append(
+            f"{afterwards:,} of these {len(data.origins):,} forecasts were made afterwards, by a backfill or a "
+            "catch-up, and not live."
+        )
+    return said
+
+
+def quality_tables(data: ReportData, settings: Settings) -> list[Table]:
+    found = {
+        "Flags on the latest forecast": _flags(data),
+        "Quarantined loads": _quarantined(data, settings),
+        "Missing loads": _missing(data, settings),
+    }
+    return [
+        table(
+            title, rows[:_MOST_ROWS], f"The first {_MOST_ROWS} of {len(rows):,} rows." if len(rows) > _MOST_ROWS else ""
+        )
+        for title, rows in found.items()
+        if len(rows)
+    ]
+
+
+def advice(data: ReportData) -> dict[str, str]:
+    return {reason: ADVICE[Verdict[reason.upper()]] for reason in data.quarantine["reason"].unique()}
+
+
+def _flags(data: ReportData) -> pd.DataFrame:
+    pairs = data.latest.loc[data.latest["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
+    pairs = pairs.assign(code=pairs["quality"].str.split(";")).explode("code")
+    rows = []
+    for code, flagged in pairs.groupby("code"):
+        names = sorted(flagged["entity"].unique())
+        more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+        rows.append((code, MEANING[Flag[code.upper()]], ", ".join(names[:_MOST_NAMES]) + more))
+    return pd.DataFrame(rows, columns=["Flag", "Meaning", "Where"])
+
+
+def _quarantined(data: ReportData, settings: Settings) -> pd.DataFrame:
+    spans = data.quarantine
+    first, last = (
+        spans[end].dt.tz_convert(settings.timezone).dt.strftime(_STAMP) for end in ("first_hour", "last_hour")
+    )
+    columns = {"Entity": spans["entity"], "Reason": spans["reason"], "Hours": spans["hours"]}
+    return pd.DataFrame(columns | {"First hour": first, "Last hour": last})
+
+
+def _missing(data: ReportData, settings: Settings) -> pd.DataFrame:
+    """Hours with no reading, up to the last that was due at the origin. Quarantined hours have one."""
+    names = pd.Index(data.latest["entity"].unique()).difference(data.sums["entity"])
+    stamps = pd.date_range(data.hourly_since, data.origin - clock.STEP, freq=clock.STEP)
+    read = np.isfinite(dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0])
+    for span in data.quarantine[data.quarantine["entity"].isin(names)].itertuples():
+        read[names.get_loc(span.entity), stamps.slice_indexer(span.first_hour, span.last_hour)] = True
+    due = np.arange(len(stamps), 0, -1) > np.array([settings.delay(name) for name in names])[:, None]
+    # An entity that joined during the period has missed nothing before its first reading.
+    begun = np.logical_or.accumulate(read, axis=1) | ~read.any(axis=1, keepdims=True)
+    missing = due & begun & ~read
+    last = stamps[len(stamps) - 1 - missing[:, ::-1].argmax(axis=1)].tz_convert(settings.timezone)
+    rows = pd.DataFrame({"Entity": names, "Hours": missing.sum(axis=1), "Last hour missing": last.strftime(_STAMP)})
+    return rows[rows["Hours"] > 0].sort_values("Hours", ascending=False, kind="stable")

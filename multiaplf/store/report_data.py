@@ -1,0 +1,113 @@
+"""What the report shows, read from the warehouse or from a backtest's tables.
+
+The periods shorten as entities are added, so that neither the reading nor the file grows without bound.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from math import ceil
+from typing import Any
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.store import sql
+from multiaplf.store.scores import EARLIEST
+from multiaplf.store.sql import Connection
+
+MOST_DETAILED = 1000
+"""Entities with every chart, beside the totals and groups. The rest have their forecast and their scores."""
+
+_HOURS_DRAWN, _HOURS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
+
+
+@dataclass(frozen=True)
+class ReportData:
+    origin: pd.Timestamp
+    model: str
+    inner_band: tuple[float, float]
+    origins: pd.DataFrame  # origin and kind, over the period of the scores
+    sums: pd.DataFrame
+    detailed: list[str]
+    latest: pd.DataFrame
+    scores: pd.DataFrame
+    trend_days: int  # origins to a point of the trend
+    trend: pd.DataFrame
+    chart_since: pd.Timestamp
+    earlier: pd.DataFrame
+    hourly_since: pd.Timestamp  # the start of all that follow
+    loads: pd.DataFrame
+    errors: pd.DataFrame
+    leads: pd.DataFrame
+    calibration: pd.DataFrame
+    quarantine: pd.DataFrame
+
+
+def read(connection: Connection, *, score_days: int | None = None, hourly_days: int = 366) -> ReportData | None:
+    """The latest forecast and at most that many days before it; None if nothing has been forecast."""
+
+    def frame(name: str, **parameters: Any) -> pd.DataFrame:
+        return sql.arrow(connection, sql.statement(f"report_{name}"), parameters or None).to_pandas()
+
+    newest = sql.records(
+        connection, "SELECT origin, model, levels FROM provenance WHERE is_current ORDER BY origin DESC LIMIT 1"
+    )
+    if not newest:
+        return None
+    origin, levels = pd.Timestamp(newest[0]["origin"]), newest[0]["levels"]
+    since = _origin_before(origin, score_days) if score_days else EARLIEST
+    query = "SELECT origin, kind FROM provenance WHERE is_current AND origin >= ? ORDER BY origin"
+    origins = sql.arrow(connection, query, [since]).to_pandas()
+
+    inner = _inner_band(levels)
+    bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
+    latest = frame("latest", origin=origin, **{name: levels.index(level) + 1 for name, level in bands.items()})
+    sums = frame("sums", since=since, origin=origin)
+    sizes = latest["mean"].abs().groupby(latest["entity"]).mean()
+    largest = sizes.drop(sums["entity"], errors="ignore").nlargest(MOST_DETAILED)
+    detailed = [*sums["entity"], *sorted(largest.index)]
+
+    affordable = min(_HOURS_DRAWN // (len(sizes) * clock.STEPS_PER_DAY), _HOURS_SCORED // len(latest))
+    days = max(min(affordable, hourly_days, max((origin - origins["origin"].min()).days + 1, 28)), 3)
+    hourly_since = _origin_before(origin, days)
+    chart_since = origin - timedelta(days=min(days, 7 if len(sizes) <= MOST_DETAILED // 4 else 2))
+    trend_days = ceil(len(origins) / min(max(_TREND_POINTS // len(detailed), 30), 400))
+    first_hour, last_hour = latest["timestamp"].min(), latest["timestamp"].max()
+
+    for table, query, parameters in (
+        ("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", [detailed]),
+        ("days", "FROM daily_metrics WHERE origin >= ?", [since]),
+        ("hours", "FROM scored_hours(?::TIMESTAMPTZ, ?::TIMESTAMPTZ)", [hourly_since, origin]),
+    ):
+        connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
+    return ReportData(
+        origin=origin,
+        model=newest[0]["model"],
+        inner_band=inner,
+        origins=origins,
+        sums=sums,
+        detailed=detailed,
+        latest=latest,
+        scores=frame("scores"),
+        trend_days=trend_days,
+        trend=frame("trend", origin=origin, days=trend_days),
+        chart_since=chart_since,
+        earlier=frame("earlier", since=chart_since, until=first_hour),
+        hourly_since=hourly_since,
+        loads=frame("loads", since=hourly_since, until=last_hour, origin=origin),
+        errors=frame("errors"),
+        leads=frame("leads"),
+        calibration=frame("calibration"),
+        quarantine=frame("quarantine", since=hourly_since, until=last_hour),
+    )
+
+
+def _origin_before(origin: pd.Timestamp, days: int) -> pd.Timestamp:
+    # One more step, in case the clocks went back in between.
+    return origin - timedelta(days=days) - clock.STEP
+
+
+def _inner_band(levels: list[float]) -> tuple[float, float]:
+    """The two levels, as far below the median as above, that are nearest to the quartiles."""
+    pairs = [(low, round(1 - low, 4)) for low in levels if low < 0.5 and round(1 - low, 4) in levels]
+    return min(pairs, key=lambda pair: round(abs(pair[0] - 0.25), 4))
