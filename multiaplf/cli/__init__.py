@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from multiaplf.cli import backtest, operating, quality, read, results, running, serve, setup
+from multiaplf.cli import backtest, compare, operating, quality, read, report, results, running, serve, setup
 from multiaplf.cli.console import log_to_stderr, say
 from multiaplf.errors import MultiaplfError
 
@@ -15,9 +15,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for panel, commands in {
-    "Start": (setup.demo, setup.init, read.read, backtest.backtest),
+    "Start": (setup.demo, setup.init, read.read, backtest.backtest, compare.compare),
     "Run": (running.run, running.backfill, running.relearn, serve.serve),
-    "Results": (results.explain, results.scenarios, results.peaks),
+    "Results": (report.report, results.explain, results.scenarios, results.peaks),
     "Operate": (operating.status, operating.rollback, operating.backup, operating.restore),
 }.items():
     for command in commands:

@@ -1,0 +1,135 @@
+"""adaptive+chronos-2 against its two parts, on the sets of DATA/sets.json.
+
+    python benchmarks/blend.py DATA CACHE [SET ...] [--every 3]
+
+Chronos-2 is slow, so it forecasts a sample: one origin in `every`, and at each one entity, in rotation by day. All
+three are scored on those same forecasts, and the blend has only those to learn its shares from. Chronos-2's answers
+are kept in CACHE, so a run that is stopped resumes. Temperature is the only weather.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.api.compare import Contest, diebold_mariano
+from multiaplf.api.given import read_table
+from multiaplf.engine.tables import forecast_frame
+from multiaplf.models.adaptive import Adaptive
+from multiaplf.models.base import Floats, Model, Window
+from multiaplf.models.blend import Blend
+from multiaplf.models.chronos import LEVELS, Chronos
+from multiaplf.settings import Settings
+from multiaplf.settings.schema import BLEND
+
+DECILES = {f"q{percent}": percent / 100 for percent in range(10, 100, 10)}
+
+
+class SampledChronos(Chronos):
+    def __init__(self, settings: Settings, entities: list[str], first_origin: int, cache: Path) -> None:
+        super().__init__(settings.lead_count, settings.chronos_weights)
+        self._names, self._first_origin, self._cache = entities, first_origin, cache
+        self.answers: dict[tuple[int, str], Floats] = {}
+
+    def ask(self, long: Window, row: int) -> Floats:
+        turn = round((long.origin - self._first_origin) / clock.STEPS_PER_DAY) % len(self._names)
+        if long.entities[row] != self._names[turn]:
+            return np.full((self._lead_count, len(LEVELS)), np.nan)
+        path = self._cache / f"{long.origin}-{turn}.npy"
+        if not path.exists():
+            np.save(self._cache / "partial.npy", super().ask(long, row))
+            (self._cache / "partial.npy").replace(path)
+        self.answers[long.origin, long.entities[row]] = answer = np.load(path)
+        return answer
+
+
+def read_set(folder: Path, spec: dict) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    first = pd.Timestamp(spec["history"], tz=spec["timezone"])
+    last = pd.Timestamp(spec["end"], tz=spec["timezone"]) + pd.Timedelta(days=3)
+
+    def read(name: str, column: str) -> pd.DataFrame:
+        rows = pd.read_parquet(folder / f"{name}.parquet", columns=["timestamp", "entity", column])
+        rows = rows[rows["timestamp"].between(first, last)]
+        return rows[rows["entity"].isin(spec["entities"])] if "entities" in spec else rows
+
+    loads = read("loads", "load")
+    weather = read("weather", "temperature") if (folder / "weather.parquet").exists() else None
+    return loads[loads["load"] != 0] if spec.get("zero_is_missing") else loads, weather
+
+
+def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict[str, pd.DataFrame]:
+    """Each model's forecasts of the sample, row for row, beside the loads."""
+    cache.mkdir(parents=True, exist_ok=True)
+    settings = Settings(timezone=spec["timezone"], country=spec["country"])
+    loads, weather = read_set(folder, spec)
+    loads = read_table(loads, "loads", settings)
+    contest = Contest(settings, loads, weather, None, spec["start"], spec["end"], every)
+    first_origin = clock.step_number(settings.origin(pd.Timestamp(spec["start"]).date()))
+    members: list[SampledChronos] = []
+
+    def build(name: str, settings: Settings) -> Model:
+        if name != BLEND:
+            return Adaptive(settings.lead_count)
+        members.append(SampledChronos(settings, sorted(loads["entity"].unique()), first_origin, cache))
+        return Blend(Adaptive(settings.lead_count), members[-1], settings.lead_count)
+
+    frames = {}
+    for name in (BLEND, "adaptive"):
+        trial = contest.run(name, build)
+        if trial.outputs is None:
+            raise SystemExit(f"{name} failed: {trial.failure}")
+        frames[name] = forecast_frame(trial.outputs.forecasts(name), settings.quantiles)
+
+    answers = {key: answer for member in members for key, answer in member.answers.items()}
+    steps = clock.microseconds(frames[BLEND]["origin"]) // clock.STEP_MICROSECONDS
+    keys = list(zip(steps.tolist(), frames[BLEND]["entity"], strict=True))
+    frames = {name: frame[[key in answers for key in keys]] for name, frame in frames.items()}
+    quantiles = np.concatenate([answers[key] for key in dict.fromkeys(keys) if key in answers])
+    columns = {f"q{round(100 * level):02}": values for level, values in zip(LEVELS, quantiles.T, strict=True)}
+    frames["chronos-2"] = frames[BLEND].assign(mean=columns["q50"], **columns)
+    actual = loads[["timestamp", "entity", "load"]].dropna().astype({"entity": str})
+    return {name: frame.merge(actual) for name, frame in frames.items()}
+
+
+def losses(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each row's absolute error and pinball loss over the deciles, in % of its entity's mean |load|."""
+    size = rows["load"].abs().groupby(rows["entity"]).transform("mean")
+    misses = {level: rows["load"] - rows[column] for column, level in DECILES.items()}
+    pinball = sum(np.maximum(level * miss, (level - 1) * miss) for level, miss in misses.items()) / len(misses)
+    return 100 * pd.DataFrame({"error": (rows["load"] - rows["mean"]).abs(), "pinball": pinball}).div(size, axis=0)
+
+
+def measure(frames: dict[str, pd.DataFrame]) -> dict[str, float]:
+    rows = frames[BLEND]
+    loss = {name: losses(frame) for name, frame in frames.items()}
+    mean = {name: own.groupby(rows["entity"]).mean().mean() for name, own in loss.items()}
+    result = {"forecasts": rows["origin"].nunique()} | {f"{name} pinball": own["pinball"] for name, own in mean.items()}
+    for part in ("adaptive", "chronos-2"):
+        daily = (loss[BLEND] - loss[part])["pinball"].groupby(rows["origin"]).mean()
+        result |= {f"{kind} / {part}": ratio for kind, ratio in (mean[BLEND] / mean[part]).items()}
+        result[f"p, {part}"] = diebold_mariano(daily.to_numpy())
+    return result | {"coverage90": rows["load"].between(rows["q05"], rows["q95"]).mean()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("cache", type=Path)
+    parser.add_argument("sets", nargs="*")
+    parser.add_argument("--every", type=int, default=3)
+    args = parser.parse_args()
+    sets = json.loads((args.data / "sets.json").read_text())
+    results = {
+        name: measure(sampled_forecasts(args.data / sets[name]["folder"], sets[name], args.cache / name, args.every))
+        for name in args.sets or sets
+    }
+    table = pd.DataFrame(results).T
+    table.loc["geometric mean"] = np.exp(np.log(table.filter(like="/")).mean())
+    print(table.round(3).to_string(na_rep=""))
+
+
+if __name__ == "__main__":
+    main()

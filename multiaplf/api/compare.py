@@ -1,0 +1,245 @@
+"""Several models on the same origins and data: accuracy, calibration, cost, and whether they really differ."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import TypeVar, cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+from threadpoolctl import threadpool_limits
+
+from multiaplf import clock
+from multiaplf.api.backtest import Backtest, _days
+from multiaplf.api.given import Data, read_inputs
+from multiaplf.engine.flags import Flag
+from multiaplf.engine.memory import Engine
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE
+from multiaplf.engine.tables import Outputs
+from multiaplf.errors import InputError
+from multiaplf.models.base import Explaining, Floats, Forecast, Model, State, Window
+from multiaplf.models.registry import Builder, build_model
+from multiaplf.peers import build_contender, check_installed
+from multiaplf.settings import Settings
+from multiaplf.settings.base import suggestion
+from multiaplf.settings.schema import PEERS, WORKSPACE_MODELS
+from multiaplf.store import scores
+
+Result = TypeVar("Result")
+
+FEWEST_DAYS_TESTED = 10
+SCORES = ["mape", "error", "rmse", "pinball", "coverage90", "calibration", "sum_coverage90"]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model's result. It pickles, so a long one can be cached. A failed one has no forecasts or scores."""
+
+    model: str
+    seconds: float  # of CPU time, in the model alone
+    failure: str | None = None
+    outputs: Outputs | None = None
+    metrics: pd.DataFrame | None = None  # as a backtest's, with each entity's mean |load| as `size`, and `is_sum`
+    daily: pd.DataFrame | None = None  # by origin: error and pinball in % of size, averaged over entities
+
+
+class Contest:
+    """Data and origins on which to try models, one at a time. `loads` are as `read_table` returns them."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        loads: pd.DataFrame,
+        weather: Data | None = None,
+        outside: Mapping[str, Data] | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        every: int = 1,
+    ) -> None:
+        self._settings, self._loads, self._every = settings, loads, every
+        self._inputs = read_inputs(settings, loads, weather, outside or {})
+        self._days, self._reported = _days(settings, self._inputs, start, end)
+
+    def run(
+        self,
+        name: str,
+        build: Builder = build_contender,
+        *,
+        for_report: bool = False,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> Trial:
+        """Try one model. It fails if it raises, or leaves out any forecast that is asked of it."""
+        outside = tuple(forecast for forecast in self._settings.outside_forecasts if forecast.name == name)
+        settings = self._settings.model_copy(update={"model": name, "challengers": (), "outside_forecasts": outside})
+        timed: list[_Timed] = []
+
+        def build_timed(wanted: str, settings: Settings) -> Model:
+            if wanted != name:
+                return build_model(wanted, settings)
+            model = build(wanted, settings)
+            timed.append(_TimedExplaining(model) if isinstance(model, Explaining) else _Timed(model))
+            return timed[-1]
+
+        try:
+            build(name, settings)  # loads its libraries, so that the limit on threads reaches them
+        except Exception as error:  # another's library may raise anything
+            return Trial(name, 0, _first_line(f"{type(error).__name__}: {error}"))
+        with threadpool_limits(1):
+            outputs = Engine(settings, build=build_timed).fold(
+                self._inputs,
+                self._days,
+                self._reported,
+                every=self._every,
+                explain=for_report,
+                covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE if for_report else 0,
+                progress=progress,
+            )
+        if not outputs.issues:
+            raise InputError(f"No entity has a usable load by {self._reported[1]}. Check the loads and the dates.")
+        seconds = sum(model.seconds for model in timed)
+        if failure := _failure(outputs):
+            return Trial(name, seconds, failure)
+        return Trial(name, seconds, None, outputs, *_Scored(outputs, self._loads).metrics_and_daily)
+
+    def together(self, trials: Sequence[Trial]) -> Backtest | None:
+        """The trials that finished as one backtest, with the first as its main model; None if none did."""
+        finished = [trial.outputs for trial in trials if trial.outputs]
+        if not finished:
+            return None
+        main, *others = (outputs.settings.model for outputs in finished)
+        settings = finished[0].settings.model_copy(update={"model": main, "challengers": tuple(others)})
+        issues = [
+            replace(day[0], forecasts={name: one for issue in day for name, one in issue.forecasts.items()})
+            for day in zip(*(outputs.issues for outputs in finished), strict=True)
+        ]
+        return Backtest(replace(finished[0], settings=settings, issues=issues), self._loads)
+
+
+def check_contenders(names: list[str], settings: Settings) -> None:
+    known = [*WORKSPACE_MODELS, *PEERS, *(forecast.name for forecast in settings.outside_forecasts)]
+    for name in names:
+        if name not in known:
+            raise InputError(f"Unknown model '{name}'.{suggestion(name, known)} The models are: {', '.join(known)}.")
+        if names.count(name) > 1:
+            raise InputError(f"The model '{name}' is named twice. Name each once.")
+    check_installed(names)
+
+
+def standings(trials: Sequence[Trial]) -> pd.DataFrame:
+    """A row for each trial: SCORES, CPU seconds, and the p-values of its daily losses against the first's."""
+    first, rows = trials[0], []
+    for trial in trials:
+        row = {"model": trial.model, "cpu_seconds": trial.seconds, "failure": trial.failure}
+        if trial.metrics is not None and trial.daily is not None:
+            singles, sums = (trial.metrics[trial.metrics["is_sum"] == is_sum] for is_sum in (False, True))
+            row |= {
+                "days": len(trial.daily),
+                "mape": singles["mape"].mean(),
+                "error": 100 * (singles["mae"] / singles["size"]).mean(),
+                "rmse": singles["rmse"].mean(),
+                "pinball": 100 * (singles["pinball"] / singles["size"]).mean(),
+                "coverage90": singles["coverage90"].mean(),
+                "calibration": singles["calibration_error"].mean(),
+                "sum_coverage90": sums["coverage90"].mean(),
+            }
+            if trial is not first and first.daily is not None and first.outputs:
+                overlap = -(-first.outputs.settings.lead_count // clock.STEPS_PER_DAY)
+                for loss, difference in (trial.daily - first.daily).dropna().items():
+                    row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap)
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["model", "days", *SCORES, "cpu_seconds", "p_error", "p_pinball", "failure"])
+
+
+def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
+    """The two-sided p-value that daily loss differences have mean zero; NaN if there are too few.
+
+    Their variance is Newey and West's, with Bartlett weights over ⌈n^⅓⌉ lags, or `overlap` days if that is more. The
+    statistic is read against Student's t with n − 1 degrees of freedom.
+    """
+    count = len(differences)
+    if count < FEWEST_DAYS_TESTED:
+        return np.nan
+    lags = min(max(int(np.ceil(np.cbrt(count))), overlap), count - 1)
+    centred = differences - differences.mean()
+    covariances = np.array([centred[lag:] @ centred[: count - lag] for lag in range(lags + 1)]) / (count - 1)
+    variance = 2 * covariances @ (1 - np.arange(lags + 1) / (lags + 1)) - covariances[0]
+    if variance <= 0:
+        return float(differences.mean() == 0)
+    return float(2 * stdtr(count - 1, -abs(differences.mean()) / np.sqrt(variance / count)))
+
+
+def _failure(outputs: Outputs) -> str | None:
+    if outputs.failures:
+        return _first_line(outputs.failures[0].replace(f"{outputs.settings.model} failed: ", "", 1))
+    for issue in outputs.issues:
+        own, flags = issue.singles, issue.flags[: len(issue.entities)]
+        if (flags & Flag.NO_CHRONOS.value).any():
+            return f"{issue.day}: Chronos-2 gave no forecast"
+        lacking = ~np.isfinite(own.mean + own.quantiles.sum(axis=2)) | (flags & Flag.FALLBACK.value > 0)
+        if lacking.any():
+            return f"{issue.day}: no forecast for {issue.entities[lacking.any(axis=1).argmax()]}"
+    return None
+
+
+def _first_line(message: str) -> str:
+    return message.splitlines()[0]
+
+
+class _Scored(Backtest):
+    @cached_property
+    def metrics_and_daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        model = self._settings.model
+        with self._tables() as connection:
+            query = (
+                "SELECT entity, nullif(avg(abs(load)), 0) AS size FROM scored_hours($1, $2) WHERE is_main GROUP BY 1"
+            )
+            sizes = connection.execute(query, [scores.EARLIEST, scores.LATEST]).df()
+            overall, by_origin = (scores.scores(connection, by_origin=by_origin) for by_origin in (False, True))
+        if sizes.empty:
+            raise InputError("No forecast has a load to be scored on. Give an earlier --start.")
+        sizes["is_sum"] = ~sizes["entity"].isin(self._loads["entity"].unique())
+        metrics = overall[overall["model"] == model].drop(columns="lead").merge(sizes)
+        days = by_origin[by_origin["model"] == model].merge(sizes[~sizes["is_sum"]])
+        losses = 100 * days[["mae", "pinball"]].div(days["size"], axis=0).rename(columns={"mae": "error"})
+        return metrics, losses.groupby(days["origin"]).mean()
+
+
+class _Timed:
+    """Counts a model's CPU time. Once the model has raised it has failed, and is given no more."""
+
+    def __init__(self, model: Model) -> None:
+        self.seconds = 0.0
+        self._model = model
+        self._error: Exception | None = None
+
+    def learn(self, window: Window) -> None:
+        self._call(lambda: self._model.learn(window))
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        return self._call(lambda: self._model.forecast(window, levels))
+
+    def state(self) -> State:
+        return self._model.state()
+
+    def restore(self, state: State) -> None:
+        self._model.restore(state)
+
+    def _call(self, method: Callable[[], Result]) -> Result:
+        if self._error:
+            raise self._error.with_traceback(None)
+        began = time.process_time()
+        try:
+            return method()
+        except Exception as error:
+            self._error = error
+            raise
+        finally:
+            self.seconds += time.process_time() - began
+
+
+class _TimedExplaining(_Timed):
+    def explain(self, window: Window) -> Floats:
+        return cast(Explaining, self._model).explain(window)

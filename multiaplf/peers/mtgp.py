@@ -1,0 +1,81 @@
+"""A multi-task Gaussian process: a kernel on the features, times a learned covariance between entities."""
+
+import gpytorch
+import numpy as np
+import torch
+from gpytorch import kernels
+
+from multiaplf.models.base import Floats
+from multiaplf.peers.series import Examples, Series, next_example, past_examples
+
+# An exact process costs the cube of its rows, so it is given a random sample of them.
+ROWS, TUNING_ROWS = 3000, 400
+FIRST_STEPS, LATER_STEPS = 60, 15
+
+
+class _Process(gpytorch.models.ExactGP):
+    def __init__(self, feature_count: int, entity_count: int) -> None:
+        super().__init__(None, None, gpytorch.likelihoods.GaussianLikelihood())
+        features = tuple(range(1, 1 + feature_count))
+        smooth = kernels.RBFKernel(ard_num_dims=feature_count, active_dims=features)
+        smooth.lengthscale = feature_count**0.5
+        entities = kernels.IndexKernel(entity_count, rank=1, active_dims=(0,))
+        entities.covar_factor.data.fill_(1)
+        entities.var = torch.full((entity_count,), 0.1)
+        linear = kernels.LinearKernel(active_dims=features)
+        linear.variance = 0.03
+        self.likelihood.noise = 0.2
+        self.kernel = smooth * entities + linear
+
+    def forward(self, rows: torch.Tensor) -> gpytorch.distributions.MultivariateNormal:
+        return gpytorch.distributions.MultivariateNormal(rows.new_zeros(len(rows)), self.kernel(rows).to_dense())
+
+
+class Method:
+    def __init__(self) -> None:
+        self._shape = (0, 0)
+
+    def fit(self, series: Series) -> None:
+        examples = past_examples(series, hinged=False)
+        known = np.isfinite(examples.target.ravel())
+        features, target = _features(examples)[known], examples.target.ravel()[known]
+        self._centre, self._spread = features.mean(axis=0), np.maximum(features.std(axis=0), 0.03)
+        self._centre[0], self._spread[0] = 0, 1
+        self._scale = 1.25 * np.abs(target).mean() + 1e-9
+        rows, target = self._tensor(features), torch.tensor(np.clip(target / self._scale, -8, 8))
+
+        shape, steps = (features.shape[1] - 1, len(series.loads)), LATER_STEPS
+        if shape != self._shape:
+            self._shape, self._process, steps = shape, _Process(*shape).double(), FIRST_STEPS
+        process, random = self._process.train(), np.random.default_rng(series.now)
+        evidence = gpytorch.mlls.ExactMarginalLogLikelihood(process.likelihood, process)
+        optimiser = torch.optim.Adam(process.parameters(), lr=0.1)
+        for _ in range(steps):
+            batch = random.permutation(len(rows))[:TUNING_ROWS]
+            process.set_train_data(rows[batch], target[batch], strict=False)
+            optimiser.zero_grad()
+            (-evidence(process(rows[batch]), target[batch])).backward()
+            optimiser.step()
+
+        sample = random.permutation(len(rows))[:ROWS]
+        self._rows = rows[sample]
+        with torch.no_grad(), gpytorch.settings.fast_computations(solves=False):
+            noisy = process.likelihood(process.forward(self._rows)).lazy_covariance_matrix
+            self._weights = noisy.solve(target[sample])
+
+    def predict(self, series: Series) -> Floats:
+        example = next_example(series, hinged=False)
+        with torch.no_grad():
+            mean = self._process.kernel(self._tensor(_features(example)), self._rows).to_dense() @ self._weights
+        return example.as_loads(self._scale * mean.numpy())
+
+    def _tensor(self, features: Floats) -> torch.Tensor:
+        return torch.tensor((features - self._centre) / self._spread)
+
+
+def _features(examples: Examples) -> Floats:
+    """The entity's number comes first."""
+    entity, _, step = np.indices(examples.base.shape)
+    angle = 2 * np.pi * examples.hour / 24
+    places = np.stack([entity, step, np.sin(angle), np.cos(angle)], axis=-1)
+    return np.concatenate([places, examples.loads, examples.drivers], axis=-1).reshape(entity.size, -1)

@@ -1,0 +1,74 @@
+"""N-HiTS (Challu et al. 2023) from neuralforecast: one network for all entities, trained further at each refit."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+from neuralforecast import NeuralForecast
+from neuralforecast.models import NHITS
+
+from multiaplf.models.base import Floats
+from multiaplf.peers.series import WEEK, Series
+
+FIRST_STEPS, LATER_STEPS = 600, 150
+NETWORK = {
+    "input_size": WEEK,
+    "mlp_units": 3 * [[128, 128]],
+    "n_pool_kernel_size": [8, 4, 1],
+    "n_freq_downsample": [4, 2, 1],
+    "windows_batch_size": 128,
+    "learning_rate": 1e-3,
+    "scaler_type": "identity",
+    "start_padding_enabled": False,
+}
+_TRAINER = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False, "enable_model_summary": False}
+
+
+class Method:
+    def __init__(self) -> None:
+        self._shape: tuple[int, list[str]] | None = None
+
+    def fit(self, series: Series) -> None:
+        past, _ = _frames(series, 0)
+        inputs = [name for name in past.columns if name.startswith("input")]
+        with _quiet():
+            if self._shape != (series.steps, inputs):
+                self._shape = series.steps, inputs
+                network = NHITS(series.steps, futr_exog_list=inputs, max_steps=FIRST_STEPS, **NETWORK, **_TRAINER)
+                self._forecaster = NeuralForecast([network], freq=1)
+            else:
+                network = self._forecaster.models[0]
+                network.max_steps = network.trainer_kwargs["max_steps"] = LATER_STEPS
+            self._forecaster.fit(past)
+
+    def predict(self, series: Series) -> Floats:
+        past, ahead = _frames(series, series.now - WEEK)
+        with _quiet():
+            forecast = self._forecaster.predict(past, futr_df=ahead)
+        return forecast.sort_values(["unique_id", "ds"])["NHITS"].to_numpy().reshape(len(series.loads), -1)
+
+
+def _frames(series: Series, start: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The steps from `start` to the origin, and those after it."""
+    angle = 2 * np.pi * series.hour[:, start:] / 24
+    inputs = [np.sin(angle), np.cos(angle), series.day_off[:, start:], *np.moveaxis(series.weather[:, start:], -1, 0)]
+    entity, step = np.indices(angle.shape)
+    columns = {"unique_id": entity, "ds": start + step} | {f"input{n}": 1.0 * values for n, values in enumerate(inputs)}
+    frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    is_past = frame["ds"] < series.now
+    loads = {"y": series.loads[:, start:].ravel(), "available_mask": 1.0 * series.known[:, start:].ravel()}
+    return frame[is_past].assign(**loads), frame[~is_past]
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Lightning reports its seed and the hardware at every call."""
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
