@@ -38,10 +38,10 @@ def backfill(workspace: str, start: date, end: date) -> None:
             walk = Walk(place, plan)
             tasks.load_state(walk)
         while not walk.done:
-            on_progress.get()(*walk.progress)
+            _show_progress(walk)
             with place.turn():  # let go at each checkpoint, so that the daily run can come in between
                 tasks.take_stretch(walk)
-        on_progress.get()(*walk.progress)
+        _show_progress(walk)
         log.info("Backfilled %s to %s.", plan.first, plan.last)
 
 
@@ -59,8 +59,13 @@ def relearn(workspace: str, start: date) -> None:
         tasks.load_state(walk)
         while not walk.done:
             tasks.take_stretch(walk)
-            on_progress.get()(*walk.progress)
+            _show_progress(walk)
     log.info("Relearned up to %s.", newest)
+
+
+def _show_progress(walk: Walk) -> None:
+    # Apart from the flows, which are pickled for Dask with all that they name. A ContextVar can't be.
+    on_progress.get()(*walk.progress)
 
 
 def _pull(workspace: Workspace, start: date, end: date) -> list[str]:

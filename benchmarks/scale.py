@@ -1,0 +1,88 @@
+"""Large portfolios: the daily run's time and memory, a second Dask worker's gain, and the grand total's coverage.
+
+    python benchmarks/scale.py [--part daily|cluster] [--entities 10000] [--history 7] [--pools 4] [--days 120]
+
+Each figure is a whole command on generated loads, against a Prefect server that is already running. The workers have
+one thread each and share this machine with the command. The daily part needs about 1 MB of temporary disk for each
+entity. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from commands import Grid, isolate_prefect, judge
+
+from multiaplf.engine.portfolio import POOL_SIZE
+from multiaplf.store import sql
+
+WARM_UP_DAYS = 30
+
+
+def daily(folder: Path, entities: int, history: int) -> list[bool]:
+    costs = []
+    for count in (entities // 10, entities):
+        grid = Grid(folder / "daily", count, history, later=1)
+        grid.backfill(1)
+        costs.append(grid.run_next_day())
+        print(f"Daily run of {count:,} entities: {costs[-1]}", flush=True)
+        shutil.rmtree(grid.workspace.folder)
+    return [
+        judge("Ten times the entities over one", costs[1].seconds / costs[0].seconds, most=12),
+        judge("Peak memory in GB", costs[1].gigabytes, most=6),
+    ]
+
+
+def cluster(folder: Path, pools: int, days: int) -> list[bool]:
+    from distributed import Client, LocalCluster
+
+    costs = []
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    for workers in (1, 2):
+        with LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=logging.ERROR, **loopback) as local:
+            with Client(local) as client:
+                client.run(exec, "import multiaplf.flows.pools")  # as on workers that have run before
+            operations = {"dask_scheduler": local.scheduler_address}
+            grid = Grid(folder / f"{workers}", pools * POOL_SIZE, WARM_UP_DAYS + days, operations=operations)
+            costs.append(grid.backfill(days))
+        print(f"Backfill of {pools * POOL_SIZE:,} entities, {days} days, {workers} worker(s): {costs[-1]}", flush=True)
+    with grid.workspace.warehouse.reading() as connection:
+        query = "SELECT 100 * weighted_avg(coverage90, hours) FROM daily_metrics WHERE entity = 'total' AND model = ?"
+        coverage = sql.value(connection, query, [grid.workspace.settings.model])
+    return [
+        judge("Speed of two workers over one", costs[0].seconds / costs[1].seconds, least=1.6),
+        judge(f"Percent of hours within the 90% interval, total of {pools} pools", coverage, least=88, most=92),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", choices=("daily", "cluster"), help="by default, both")
+    parser.add_argument("--entities", type=int, default=10_000, help="of the larger daily run")
+    parser.add_argument("--history", type=int, default=7, help="days learned before the daily run")
+    parser.add_argument("--pools", type=int, default=4, help="of the backfill")
+    parser.add_argument("--days", type=int, default=120, help="of the backfill")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        isolate_prefect(folder)
+        from multiaplf.flows.own_server import OwnServer
+
+        server, met = OwnServer.temporary(), []
+        try:
+            os.environ.update(PREFECT_API_URL=server.wait(), PREFECT_API_AUTH_STRING=server.password or "")
+            if arguments.part != "cluster":
+                met += daily(folder, arguments.entities, arguments.history)
+            if arguments.part != "daily":
+                met += cluster(folder, arguments.pools, arguments.days)
+        finally:
+            server.stop()
+    sys.exit(not all(met))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""The schedule, against real servers."""
+
+import re
+import socket
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+import workspaces
+from prefect import get_client, settings
+from prefect.states import Scheduled
+from workspaces import day, origin
+
+from multiaplf.errors import InputError
+from multiaplf.flows.serving import password_for
+
+PASSWORD = "operator:correct-horse"
+
+
+def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home, start, eventually):
+    environment = own_home | dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), PASSWORD)
+    serving = start("serve", "--port", 0, cwd=workspace.folder, env=environment)
+    eventually(lambda: serving.said("The Prefect UI is at"))
+    [ui] = re.findall(r"UI is at (http://127\.0\.0\.1:\d+)", serving.stderr)
+    assert "<html" in httpx.get(ui, follow_redirects=True).text
+    assert httpx.post(f"{ui}/api/flows/filter").status_code == 401
+
+    with httpx.Client(base_url=f"{ui}/api", auth=tuple(PASSWORD.split(":"))) as api:
+        [deployment] = api.post("/deployments/filter").json()
+        [schedule] = deployment["schedules"]
+        assert (schedule["schedule"]["cron"], schedule["schedule"]["timezone"]) == ("0 11 * * *", workspaces.ZONE)
+
+        def states(**wanted):
+            runs = api.post("/flow_runs/filter", json={"flow_runs": wanted}).json()
+            return sorted(run["state_type"] for run in runs if run["parameters"]["workspace"] == str(workspace.folder))
+
+        late = {"state": {"type": "SCHEDULED", "state_details": {"scheduled_time": origin(10).isoformat()}}}
+        runs = [api.post(f"/deployments/{deployment['id']}/create_flow_run", json=late).json() for _ in range(2)]
+        eventually(lambda: states(id={"any_": [run["id"] for run in runs]}) == ["COMPLETED"] * 2)
+        # The run made at the start is for today, which these loads don't reach.
+        eventually(lambda: serving.said("Error: The loads run from"))
+        assert "SCHEDULED" in states()
+
+        by_hand = start("run", "--as-of", f"{day(11)}T11:00", cwd=workspace.folder, env=environment)
+        assert by_hand.finish() == 0, by_hand.stderr
+        assert "temporary" not in by_hand.stderr
+        assert states().count("COMPLETED") == 3
+
+    second = start("serve", "--port", 0, cwd=workspace.folder, env=environment)
+    assert second.finish() == 2
+    assert "already being served" in second.stderr
+
+    children = psutil.Process(serving.process.pid).children(recursive=True)
+    assert serving.press_ctrl_c() == 0, serving.stderr
+    assert not any(child.is_running() for child in children)
+    assert serving.stdout == ""
+    assert serving.stderr.count("\nError: ") == 1
+    assert not any(noise in serving.stderr for noise in ("Traceback", "Task run", PASSWORD))
+    issues = workspaces.query(workspace, "SELECT origin, kind FROM issues ORDER BY origin")
+    assert issues.to_numpy().tolist() == [[origin(10), "live"], [origin(11), "live"]]
+
+
+def test_a_port_in_use_is_one_message(workspace, own_home, start):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        serving = start("serve", "--port", taken.getsockname()[1], cwd=workspace.folder, env=own_home)
+        assert serving.finish() == 1
+    assert "already in use" in serving.stderr
+    assert "Traceback" not in serving.stderr
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "forecast.example"])
+def test_beyond_loopback_a_password_is_required(host):
+    for weak in (None, "", "operator:"):
+        with (
+            settings.temporary_settings({settings.PREFECT_SERVER_API_AUTH_STRING: weak}),
+            pytest.raises(InputError, match="PREFECT_SERVER_API_AUTH_STRING"),
+        ):
+            password_for(host)
+    with settings.temporary_settings({settings.PREFECT_SERVER_API_AUTH_STRING: PASSWORD}):
+        assert password_for(host) == PASSWORD
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "::1", "localhost"])
+def test_loopback_needs_no_password(host):
+    assert password_for(host) is None
+
+
+def test_a_process_worker_runs_the_work_pools_deployment(workspace, prefect_server, start, tmp_path):
+    template = (Path(__file__).parents[2] / "deployments/prefect.yaml").read_text()
+    (tmp_path / "prefect.yaml").write_text(template.replace("/srv/multiaplf", str(workspace.folder)))
+
+    def prefect(*arguments):
+        command = start("--no-prompt", *arguments, module="prefect", cwd=tmp_path)
+        assert command.finish() == 0, command.stdout + command.stderr
+
+    prefect("work-pool", "create", "multiaplf", "--type", "process")
+    prefect("deploy", "--all")
+    with get_client(sync_client=True) as client:
+        deployment = client.read_deployment_by_name("multiaplf-daily/daily")
+        run = client.create_flow_run_from_deployment(deployment.id, state=Scheduled(scheduled_time=origin(10)))
+        prefect("worker", "start", "--pool", "multiaplf", "--run-once")
+        assert client.read_flow_run(run.id).state.is_completed()
+    logs = httpx.post(f"{prefect_server}/logs/filter", json={"logs": {"flow_run_id": {"any_": [str(run.id)]}}}).json()
+    assert sum(log["message"].startswith("Issued the forecast") for log in logs) == 1
+    assert set(workspaces.exported(workspace)["origin"]) == {origin(10)}
