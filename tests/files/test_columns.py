@@ -33,7 +33,7 @@ def first_hour(batch, value="load"):
             {"Wind Hill": 1.5, "Price Hall": 10, "Power Station": 7},
         ),
         ({"DE": A, "NO": B, "ND": C}, {"DE": 1.5, "NO": 10, "ND": 7}),
-        ({"X": A, "Y": B}, {"X": 1.5, "Y": 10}),
+        ({"x": A, "y": B}, {"x": 1.5, "y": 10}),
         ({"001": A, "002": B}, {"001": 1.5, "002": 10}),
         ({"zone_1": B, "zone_2": C}, {"zone_1": 10, "zone_2": 7}),
         ({"City": B, "Campus": C}, {"City": 10, "Campus": 7}),

@@ -89,6 +89,11 @@ def test_text_layouts(read, listing, content):
     assert listing(read(content)) == EXPECTED
 
 
+def test_a_totals_row_under_dates_in_three_columns(read, listing):
+    text = "site,year,month,day,hour,kW\nA,2024,1,31,13,1234.5\nA,2024,1,31,14,1300\nTotal,,2,62,27,2534.5\n"
+    assert listing(read(text)) == EXPECTED
+
+
 def test_a_bar_in_a_name_is_no_separator(read, listing):
     text = '"MTU","Area","Load"\n"31/01/2024 13:00 - 31/01/2024 14:00","BZN|FR","5"\n'
     assert listing(read(text)) == [("2024-01-31 13:00", "BZN|FR", 5)]

@@ -101,6 +101,7 @@ def _first_row_under_time_name(rows: Rows, reading: Reading) -> tuple[int, int] 
                     # The table proper is the longest run of numbers under such a name.
                     run = sum(number == dated[0] + count for count, number in enumerate(dated))
                     found.append((-run, dated[0], anchor))
+                    break
     return min(found)[1:] if found else None
 
 

@@ -48,7 +48,7 @@ def _candidates(free: list[Column], long: bool, reading: Reading) -> tuple[list[
     """The columns that may be wanted, and whether their names say just 'load' rather than a place."""
     numeric = [column for column in free if is_numeric(column) or not column.sample or _is_plain(column)]
     # Among codes of countries or states, NO is no number and ND no national demand.
-    codes = [column for column in numeric if re.fullmatch(r"[A-Z]{1,2}", column.name) and column.name[1:] != "W"]
+    codes = [column for column in numeric if re.fullmatch(r"[A-Z]{1,2}|[a-z]", column.name) and column.name[1:] != "W"]
     codes = codes if not long and len(codes) > max(1, len(numeric) / 2) else []
     others = [column for column in numeric if column not in codes and not is_bookkeeping(column)]
     others = _without_other_measures(others, reading)

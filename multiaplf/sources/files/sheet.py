@@ -137,7 +137,7 @@ def frame_sheet(frame: pd.DataFrame, reading: Reading) -> Sheet:
     named = [(level.name or "", level.to_series()) for level in levels if level.name or level.dtype.kind not in "iu"]
     columns = []
     for label, cells in (*((label, cells) for label, cells in named if label not in frame), *frame.items()):
-        name = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        name = " - ".join(map(str, label)) if isinstance(label, tuple) else str(label)
         columns.append(Column(cleaned(name), _typed(cells.reset_index(drop=True))))
     return Sheet(columns, np.arange(1, len(frame) + 1))
 
