@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numpy as np
@@ -17,7 +17,6 @@ from multiaplf.api.backtest import Backtest, _days
 from multiaplf.api.given import Data, read_inputs
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import InputError
 from multiaplf.models.base import Explaining, Floats, Forecast, Model, State, Window
@@ -32,6 +31,7 @@ Result = TypeVar("Result")
 
 FEWEST_DAYS_TESTED = 10
 SCORES = ["mape", "error", "rmse", "pinball", "coverage90", "calibration", "sum_coverage90"]
+_FORMATS = {"days": ".0f", "rmse": ".5g", "cpu_seconds": ".1f", "p_error": ".2g", "p_pinball": ".2g"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,10 @@ class Trial:
     outputs: Outputs | None = None
     metrics: pd.DataFrame | None = None  # as a backtest's, with each entity's mean |load| as `size`, and `is_sum`
     daily: pd.DataFrame | None = None  # by origin: error and pinball in % of size, averaged over entities
+
+    @property
+    def complaint(self) -> str:
+        return f"{self.model} failed: {self.failure}"
 
 
 class Contest:
@@ -68,7 +72,6 @@ class Contest:
         name: str,
         build: Builder = build_contender,
         *,
-        for_report: bool = False,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Trial:
         """Try one model. It fails if it raises, or leaves out any forecast that is asked of it."""
@@ -88,34 +91,41 @@ class Contest:
         except Exception as error:  # another's library may raise anything
             return Trial(name, 0, _first_line(f"{type(error).__name__}: {error}"))
         with threadpool_limits(1):
-            outputs = Engine(settings, build=build_timed).fold(
-                self._inputs,
-                self._days,
-                self._reported,
-                every=self._every,
-                explain=for_report,
-                covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE if for_report else 0,
-                progress=progress,
-            )
+            outputs = self._fold(Engine(settings, build=build_timed), progress)
         if not outputs.issues:
             raise InputError(f"No entity has a usable load by {self._reported[1]}. Check the loads and the dates.")
         seconds = sum(model.seconds for model in timed)
         if failure := _failure(outputs):
             return Trial(name, seconds, failure)
-        return Trial(name, seconds, None, outputs, *_Scored(outputs, self._loads).metrics_and_daily)
+        return Trial(name, seconds, None, outputs, *_Scored(outputs, self._loads).metrics_and_daily())
 
-    def together(self, trials: Sequence[Trial]) -> Backtest | None:
-        """The trials that finished as one backtest, with the first as its main model; None if none did."""
+    def report(self, trials: Sequence[Trial], path: Path) -> None:
+        """Write the standings above the report of the trials that finished, of which there must be one."""
         finished = [trial.outputs for trial in trials if trial.outputs]
-        if not finished:
-            return None
         main, *others = (outputs.settings.model for outputs in finished)
         settings = finished[0].settings.model_copy(update={"model": main, "challengers": tuple(others)})
         issues = [
             replace(day[0], forecasts={name: one for issue in day for name, one in issue.forecasts.items()})
             for day in zip(*(outputs.issues for outputs in finished), strict=True)
         ]
-        return Backtest(replace(finished[0], settings=settings, issues=issues), self._loads)
+        failures = [trial.complaint for trial in trials if trial.failure]
+        together = Backtest(Outputs(settings, issues, finished[0].changes), self._loads)
+        sample = f", on one origin in {self._every}" if self._every > 1 else ""
+        tables = {f"Comparison{sample}; p-values are against {trials[0].model}": readable(standings(trials))}
+        together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
+
+    def _fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
+        """Only the last forecast is explained, since the report shows no other."""
+        (first, last), days = self._reported, self._days
+        split = max(days.index(last) - (last - first).days % self._every, 0)
+        most = engine.fold(
+            self._inputs, days[:split], self._reported, every=self._every, progress=lambda n, _: progress(n, len(days))
+        )
+        rest = engine.fold(self._inputs, days[split:], self._reported, every=self._every, explain=True)
+        progress(len(days), len(days))
+        return Outputs(
+            most.settings, most.issues + rest.issues, most.changes + rest.changes, most.failures + rest.failures
+        )
 
 
 def check_contenders(names: list[str], settings: Settings) -> None:
@@ -151,6 +161,15 @@ def standings(trials: Sequence[Trial]) -> pd.DataFrame:
                     row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap)
         rows.append(row)
     return pd.DataFrame(rows, columns=["model", "days", *SCORES, "cpu_seconds", "p_error", "p_pinball", "failure"])
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Standings as rounded text."""
+    shown = table[["model"]].copy()
+    for name in table.columns.drop(["model", "failure"]):
+        shown[name] = ["-" if pd.isna(value) else format(value, _FORMATS.get(name, ".3f")) for value in table[name]]
+    shown.loc[table["failure"].notna(), "days"] = "failed"
+    return shown
 
 
 def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
@@ -189,7 +208,6 @@ def _first_line(message: str) -> str:
 
 
 class _Scored(Backtest):
-    @cached_property
     def metrics_and_daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         model = self._settings.model
         with self._tables() as connection:

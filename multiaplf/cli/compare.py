@@ -1,7 +1,7 @@
 """`multiaplf compare`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,9 +9,6 @@ from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.options import Country, WeatherPath, Zone
 from multiaplf.cli.read import with_reading_flags
 from multiaplf.errors import MultiaplfError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MODEL_HELP = (
     "Give it once for each model; the others are tested against the first. Any model of `backtest`, or a peer: "
@@ -21,7 +18,6 @@ _LEGEND = (
     "error (absolute) and pinball are in % of mean |load|; scores are means over entities, but for sum_coverage90.\n"
     "p: Diebold-Mariano test of the daily losses against {first}'s; below 0.05, the gap is unlikely to be chance."
 )
-_FORMATS = {"days": ".0f", "rmse": ".4g", "cpu_seconds": ".1f", "p_error": ".2g", "p_pinball": ".2g"}
 
 
 @with_reading_flags
@@ -39,17 +35,22 @@ def compare(
     load_delay: Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")] = None,
     every: Annotated[int, Option(metavar="N", min=1, max=365, help="Score every model on one origin in N.")] = 1,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the table as .csv or .parquet.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")] = None,
     reading: dict[str, Any],
 ) -> None:
     """Backtest several models on the same origins and data, and print their accuracy, calibration and CPU time."""
     from multiaplf.api.backtest import settings_with_outside
-    from multiaplf.api.compare import Contest, check_contenders, standings
+    from multiaplf.api.compare import Contest, check_contenders, readable, standings
     from multiaplf.api.given import read_table
     from multiaplf.exports import check_output, write_table
     from multiaplf.settings import validated
     from multiaplf.settings.reading import ReadOptions
 
     check_output(output)
+    if report:
+        from multiaplf.report import check_path
+
+        check_path(report)
     flags = {"timezone": timezone, "country": country, "horizon": horizon, "load_delay": load_delay}
     chosen, outside = settings_with_outside(settings, {}, flags)
     check_contenders(model, chosen)
@@ -61,21 +62,16 @@ def compare(
         with progress_bar(name) as progress:
             trials.append(contest.run(name, progress=progress))
     table = standings(trials)
-    _print_table(table, every)
+    print(readable(table).to_string(index=False), flush=True)
+    say(_LEGEND.format(first=model[0]))
+    if every > 1:
+        say(f"Every model is scored on the same sample: one origin in {every}. The peers forecast only those.")
     if any(trial.metrics is not None and trial.metrics["hours_on_observed_weather"].any() for trial in trials):
         say("Observed weather stood in for a weather forecast, for every model alike.")
     if output:
         write_table(table, output)
-    if failed := [f"{trial.model} failed: {trial.failure}" for trial in trials if trial.failure]:
+    if report and any(trial.outputs for trial in trials):
+        contest.report(trials, report)
+        say(f"The report is in {report}.")
+    if failed := [trial.complaint for trial in trials if trial.failure]:
         raise MultiaplfError("\n  ".join(failed))
-
-
-def _print_table(table: "pd.DataFrame", every: int) -> None:
-    shown = table[["model"]].copy()
-    for name in table.columns.drop(["model", "failure"]):
-        shown[name] = table[name].map(f"{{:{_FORMATS.get(name, '.3f')}}}".format, na_action="ignore").astype(object)
-    shown.loc[table["failure"].notna(), "days"] = "failed"
-    print(shown.fillna("-").to_string(index=False))
-    say(_LEGEND.format(first=table["model"].iloc[0]))
-    if every > 1:
-        say(f"Every model is scored on the same sample: one origin in {every}. The peers forecast only those.")

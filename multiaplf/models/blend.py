@@ -18,9 +18,9 @@ SHARES = np.linspace(0, 1, 11)
 
 _FORGETTING = 0.99 ** (1 / STEPS_PER_DAY)  # for each hour scored, so about 100 forecasts are remembered
 _PRIOR = 8 * (SHARES - 0.3) ** 2  # minus the log of the belief in each share, before any record
-_EVIDENCE = 0.1  # of an hour's error; a day's errors move together, so they count as far fewer than 24
-_POOLED_HOURS = 30 * STEPS_PER_DAY  # the most that the other entities' records count for
-_LARGEST_ERROR = 10  # in adaptive's standard deviations, so that one wild day cannot settle the shares
+_EVIDENCE = 0.15  # of an hour; a day's errors move together, so they count as far fewer than 24
+_POOLED_HOURS = 20 * STEPS_PER_DAY  # the most that the other entities' records count for
+_SMALLEST_ERROR, _LARGEST_ERROR = 0.05, 10  # in adaptive's standard deviations, so that no one day settles a share
 _MEDIAN = np.array([0.5])
 
 log = logging.getLogger("multiaplf")
@@ -30,8 +30,8 @@ class Blend:
     """Averages the two models' means and quantiles, with a share for each entity.
 
     The record is the absolute error that each of SHARES would have made. The share used is their mean, weighted by
-    exp(−loss), where an entity's loss is its own record plus some of the pool's. Where Chronos-2 says nothing, the
-    forecast is adaptive's own.
+    the Laplace likelihood of the entity's record, (mean error)^−hours, and some of the pool's. Where Chronos-2 says
+    nothing, the forecast is adaptive's own.
     """
 
     def __init__(self, adaptive: Adaptive, chronos: Chronos, lead_count: int) -> None:
@@ -89,8 +89,9 @@ class Blend:
         """Chronos-2's share in each entity's forecast."""
         rows = former_rows(self._entities, entities)
         losses, hours = realign(self._losses, rows, 0), realign(self._hours, rows, 0)
-        others = (losses.sum(axis=0) - losses) * _POOLED_HOURS / np.maximum(hours.sum() - hours, _POOLED_HOURS)
-        return softmax(-_PRIOR - _EVIDENCE * (losses + others), axis=1) @ SHARES
+        own = hours * np.log(losses / np.maximum(hours, 1) + _SMALLEST_ERROR)
+        others = (own.sum(axis=0) - own) * _POOLED_HOURS / np.maximum(hours.sum() - hours, _POOLED_HOURS)
+        return softmax(-_PRIOR - _EVIDENCE * (own + others), axis=1) @ SHARES
 
     def state(self) -> State:
         members = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}

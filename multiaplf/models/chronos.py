@@ -82,7 +82,9 @@ def pipeline(weights: str) -> Any:
     """The model from a folder or the Hugging Face hub, loaded once in a process."""
     import torch
     from chronos import Chronos2Pipeline
+    from transformers.utils.logging import disable_progress_bar
 
+    disable_progress_bar()
     folder = Path(weights).expanduser()
     # Where the processor has instructions for it, bfloat16 is several times faster and about as accurate.
     dtype = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32

@@ -54,7 +54,8 @@ class Method:
             batch = random.permutation(len(rows))[:TUNING_ROWS]
             process.set_train_data(rows[batch], target[batch], strict=False)
             optimiser.zero_grad()
-            (-evidence(process(rows[batch]), target[batch])).backward()
+            with torch.sparse.check_sparse_tensor_invariants():  # torch warns unless it is told either way
+                (-evidence(process(rows[batch]), target[batch])).backward()
             optimiser.step()
 
         sample = random.permutation(len(rows))[:ROWS]
