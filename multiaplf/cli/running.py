@@ -18,15 +18,18 @@ def run(
 ) -> None:
     """Run the daily flow once, for the latest origin at or before --as-of."""
     session = _session()
+    from multiaplf.jobs.plans import refuse_future
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_moment
 
     place = Workspace(workspace)
-    moment = as_moment(as_of, place.settings.timezone, "--as-of").to_pydatetime() if as_of else None
+    moment = as_moment(as_of, place.settings.timezone, "--as-of") if as_of else None
+    if moment:
+        refuse_future(place, place.settings.origin_day(moment))
     with session:
         from multiaplf.flows.daily import daily
 
-        daily(str(place.folder), moment, reissue)
+        daily(str(place.folder), moment and moment.to_pydatetime(), reissue)
 
 
 def backfill(

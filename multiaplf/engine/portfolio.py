@@ -84,7 +84,7 @@ class Portfolio:
         recent = np.concatenate([share.recent for share in shares])
         forecasts = {name: _stacked([share.forecasts[name] for share in shares]) for name in self.joints}
         for name, joint in self.joints.items():
-            joint.learn(origin, entities, recent, forecasts[name], groups)
+            joint.learn(origin, entities, recent, forecasts[name])
         if not report:
             return None
 

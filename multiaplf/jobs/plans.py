@@ -32,6 +32,12 @@ class Plan:
     problems: tuple[str, ...] = ()
 
 
+def refuse_future(workspace: Workspace, day: date) -> None:
+    """A forecast issued ahead of its origin would stand in the way of the real one."""
+    if workspace.settings.origin(day) > pd.Timestamp.now("UTC") + clock.STEP:
+        raise InputError(f"The origin of {day} is still to come. Leave out --as-of, or set an earlier origin_hour.")
+
+
 def live_version(workspace: Workspace, day: date) -> issued.Version | None:
     origin = workspace.settings.origin(day)
     with workspace.warehouse.reading() as connection:

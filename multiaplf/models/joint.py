@@ -41,14 +41,7 @@ class JointErrors:
         self._name(tuple(state["entities"].tolist()))
         self._record.restore(state)
 
-    def learn(
-        self,
-        origin: int,
-        entities: tuple[str, ...],
-        recent: Floats,
-        forecast: Forecast,
-        groups: Mapping[str, Rows] | None = None,
-    ) -> None:
+    def learn(self, origin: int, entities: tuple[str, ...], recent: Floats, forecast: Forecast) -> None:
         """Settle earlier forecasts against `recent`, the loads (K, any) just before the origin, and queue this one."""
         if entities != self._entities:
             self._record.realign(former_rows(sorted(self._entities), sorted(entities)))

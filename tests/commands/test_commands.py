@@ -161,6 +161,7 @@ def test_a_bad_file_gets_one_message_and_leaves_nothing_behind(tmp_path, typed, 
     ("words", "named"),
     [
         (["run", "--as-of", "noon"], "2017-03-01T11:00"),
+        (["run", "--as-of", "2150-01-01T11:00"], "still to come"),
         (["backfill", "--start", "2024-03-02", "--end", "2024-03-01"], "Swap"),
         (["export", "forecasts", "--output", "out.xlsx"], ".parquet"),
         (["export", "forecasts", "--start", "2030-01-01"], "no forecast"),
