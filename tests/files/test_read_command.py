@@ -20,6 +20,12 @@ def test_rows_go_to_stdout_and_inferences_to_stderr(tmp_path):
     assert "the decimal mark is a comma" in result.stderr
 
 
+def test_output_is_utf8_under_any_locale(tmp_path):
+    (tmp_path / "a.csv").write_bytes("time,Zürich\n2024-01-31 00:00,1\n".encode())
+    result = CliRunner(charset="ascii").invoke(app, [str(tmp_path / "a.csv"), "--timezone", "UTC"])
+    assert "Zürich".encode() in result.stdout_bytes
+
+
 def test_weather(tmp_path):
     result = run(tmp_path, "time,temp\n2024-01-31 01:00,50\n", "--weather", "--temperature-unit", "F")
     assert result.stdout == "timestamp,temperature\n2024-01-31T00:00:00Z,10.0\n"
