@@ -32,8 +32,13 @@ class Workspace:
     @contextmanager
     def turn(self) -> Iterator[None]:
         """The sole right to change the workspace."""
-        with turn(self.folder, "job", "another job in this workspace to finish its turn"):
+        with turn(self.folder, "job", "another job in this workspace to finish its turn", self._notice_holder):
             yield
+
+    def _notice_holder(self) -> None:
+        """The job ahead may be stuck on a held warehouse, and this one must not wait behind it in silence."""
+        with self.warehouse.writing():
+            pass
 
     def refuse_newer_formats(self) -> None:
         """Call before any change, so that a newer release's workspace stays untouched."""

@@ -1,17 +1,21 @@
 """Locks between processes. The system frees them when their holder dies."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+
+_MEANWHILE_SECONDS = 30
 
 log = logging.getLogger("multiaplf")
 
 
 @contextmanager
-def turn(folder: Path, name: str, waiting_for: str | None = None) -> Iterator[None]:
+def turn(
+    folder: Path, name: str, waiting_for: str | None = None, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[None]:
     """Hold the named lock. One who waits holds the queue, so a holder who lets go can't take it straight back."""
     locks = folder / ".locks"
     locks.mkdir(exist_ok=True)
@@ -22,7 +26,10 @@ def turn(folder: Path, name: str, waiting_for: str | None = None) -> Iterator[No
         except Timeout:
             if waiting_for:
                 log.info("Waiting for %s.", waiting_for)
-            lock.acquire(poll_interval=0.02)
+            while not lock.is_locked:
+                meanwhile()
+                with suppress(Timeout):
+                    lock.acquire(timeout=_MEANWHILE_SECONDS, poll_interval=0.02)
     try:
         yield
     finally:
