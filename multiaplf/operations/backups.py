@@ -38,7 +38,7 @@ def _read_every_table(connection: sql.Connection) -> None:
     """DuckDB checks a block's checksum only on reading it, and a copy of a damaged file is no backup."""
     for table in sql.value(connection, "SELECT list(table_name) FROM duckdb_tables()"):
         quoted = table.replace('"', '""')
-        connection.execute(f'SELECT max(hash(COLUMNS(*))) FROM "{quoted}"')
+        sql.arrow(connection, f'SELECT max(hash(COLUMNS(*))) FROM "{quoted}"')
 
 
 def _files(workspace: Workspace, connection: sql.Connection) -> list[str]:

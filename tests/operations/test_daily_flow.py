@@ -1,0 +1,178 @@
+"""What an operator sees of a daily run, on a real Prefect server."""
+
+import base64
+import json
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from xml.etree import ElementTree
+
+import httpx
+import pandas as pd
+import pytest
+import workspaces
+from operations.watching import eventually
+from prometheus_client.parser import text_string_to_metric_families
+from workspaces import day, origin
+
+from multiaplf import __version__
+from multiaplf.operations.health import health
+from multiaplf.operations.status import read_status
+
+
+@pytest.fixture
+def run(prefect_server):
+    from multiaplf.flows.daily import daily
+
+    return lambda workspace, number, reissue=False: daily(
+        str(workspace.folder), origin(number).to_pydatetime(), reissue, return_state=True
+    )
+
+
+@pytest.fixture
+def api(prefect_server):
+    with httpx.Client(base_url=prefect_server, timeout=60) as client:
+        yield client
+
+
+def artifacts(api, state):
+    wanted = {"artifacts": {"flow_run_id": {"any_": [str(state.state_details.flow_run_id)]}}}
+    return {found["key"]: found["data"] for found in api.post("/artifacts/filter", json=wanted).json()}
+
+
+def events(api, workspace):
+    wanted = {"filter": {"resource": {"id": [f"multiaplf.workspace.{workspace.folder}"]}}}
+    return api.post("/events/filter", json=wanted).json()["events"]
+
+
+def gauges(workspace):
+    families = text_string_to_metric_families((workspace.folder / "status/multiaplf.prom").read_text())
+    return {(s.name, s.labels.get("code")): s.value for family in families for s in family.samples}
+
+
+def test_a_clean_run_is_named_shown_and_traceable(workspace, run, api, receiver, undisturbed):
+    state = run(workspace, 19)
+    flow_run_id = str(state.state_details.flow_run_id)
+    assert state.name == "Completed"
+    assert state.message == f"Issued the forecast of {day(19)} for 3 entities: " + str(
+        workspace.exports_folder / f"forecast-{day(19)}.csv"
+    )
+    assert api.get(f"/flow_runs/{flow_run_id}").json()["name"] == f"forecast plant {day(19)}"
+    assert (receiver.alerts, receiver.beats) == ([], 1)
+
+    shown = artifacts(api, state)
+    assert set(shown) == {"forecast-plot", "forecast", "scores", "data-quality"}
+    image = ElementTree.fromstring(base64.b64decode(shown["forecast-plot"].partition(",")[2]))
+    assert len(image.find("{*}polyline").get("points").split()) == 24
+    assert f"| {undisturbed['mean'].max():,.0f} |" in shown["forecast"]
+    assert f"Scores of the forecast of {day(18)}" in shown["scores"]
+
+    scored = workspaces.query(
+        workspace, "SELECT avg(mape) FROM daily_metrics WHERE model = 'adaptive' AND entity <> 'total'"
+    )
+    assert gauges(workspace)["multiaplf_mape_percent", None] == pytest.approx(scored.iloc[0, 0])
+    assert gauges(workspace)["multiaplf_forecast_origin_timestamp_seconds", None] == origin(19).timestamp()
+
+    trace = workspaces.query(workspace, "FROM provenance WHERE origin = ?", origin(19)).iloc[0]
+    assert (trace.flow_run_id, trace.package_version) == (flow_run_id, __version__)
+    assert json.loads(trace.settings)["timezone"] == workspaces.ZONE
+    assert (workspace.state_folder / trace.state_folder).is_dir()
+    assert trace.last_pull_id == workspaces.query(workspace, "SELECT max(pull_id) FROM pulls").iloc[0, 0]
+
+
+def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run, api, receiver, caplog):
+    caplog.set_level(logging.INFO, "httpx")
+    whole, weather = workspaces.data(days=21)
+    loads = whole[(whole["entity"] != "A") | (whole["timestamp"] < origin(18))].copy()
+    loads.loc[(loads["entity"] == "B") & (loads["timestamp"] >= origin(17)), "load"] *= 1000
+    empty = whole[whole["entity"] == "C"].assign(entity="Empty", load=float("nan"))
+    entities = {"Planned": {}, "Retired": {"active_until": day(1)}}
+    workspace = workspaces.make(tmp_path / "plant", pd.concat([loads, empty]), weather, entities=entities)
+
+    state = run(workspace, 19)
+    assert (state.name, state.is_completed()) == ("Degraded", True)
+    for fault in ("no forecast for 'Empty', 'Planned';", "held for 'B'", "stale for 'A'"):
+        assert fault in state.message.splitlines()[1]
+    assert {kind for kind, _ in receiver.alerts} == {"degraded", "held", "stale"}
+    eventually(lambda: len(events(api, workspace)) == len(receiver.alerts))
+    assert {"multiaplf.alert.held", "multiaplf.alert.stale"} < {event["event"] for event in events(api, workspace)}
+    assert not health(workspace, origin(19)).healthy
+    assert gauges(workspace)["multiaplf_entities_flagged", "held"] == 1
+
+    again = run(workspace, 19)
+    assert (again.name, artifacts(api, again), len(receiver.bodies), receiver.beats) == ("Repeated", {}, 1, 1)
+
+    first = (workspace.exports_folder / f"forecast-{day(19)}.csv").read_bytes()
+    workspaces.supply(workspace, whole)
+    assert "version 2" in run(workspace, 19, reissue=True).message
+    assert (workspace.exports_folder / f"forecast-{day(19)}.csv").read_bytes() == first
+    latest = pd.read_csv(workspace.exports_folder / "latest.csv")
+    assert set(latest["version"]) == {2} and set(latest["quality"]) == {"ok"}
+    assert health(workspace, origin(19)).healthy
+
+    stored = b"".join(file.read_bytes() for file in workspace.folder.rglob("*") if file.is_file())
+    logged = [record.getMessage() for record in caplog.records if record.name != "werkzeug"]  # that is the receiver
+    assert receiver.SECRET not in str(logged) and receiver.SECRET.encode() not in stored
+
+
+def test_a_run_that_fails_even_on_its_settings_alerts_and_shows_in_the_status(workspace, run, receiver):
+    (workspace.folder / "multiaplf.toml").write_text('timezone = "America/New_Yrok"')
+    assert run(workspace, 19).is_failed()
+    [(kind, message)] = receiver.alerts
+    assert kind == "failed" and "America/New_York" in message
+    assert receiver.beats == 0
+    assert health(workspace, origin(19)).alerts[0].kind == "failed"
+    assert gauges(workspace)["multiaplf_last_run_success", None] == 0
+
+
+def test_no_trouble_in_telling_fails_a_forecast(workspace, run, monkeypatch, undisturbed):
+    for name in ("status", "report"):
+        (workspace.folder / name).write_text("a file where the folder should be")
+    monkeypatch.setenv("MULTIAPLF_HEARTBEAT_URL", "no address")
+    monkeypatch.setattr("multiaplf.operations.sketch._ticks", lambda *_: 1 / 0)
+    monkeypatch.setattr("multiaplf.operations.webhooks._PAUSES", (0,))
+    assert run(workspace, 19).name == "Completed"
+    workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
+
+
+def test_a_held_warehouse_alerts_at_once_and_the_run_keeps_retrying(workspace, run, receiver, analyst, undisturbed):
+    with ThreadPoolExecutor() as threads, analyst(workspace) as holder:
+        running = threads.submit(copy_context().run, run, workspace, 19)
+        [(kind, message)] = eventually(lambda: receiver.alerts)
+        assert kind == "warehouse-held" and f"PID {holder.pid}" in message
+        eventually(lambda: read_status(workspace.folder).last_run)
+        answer = workspaces.command("status", "--json", "--workspace", workspace.folder)
+        assert (answer.returncode, json.loads(answer.stdout)["alerts"][0]["kind"]) == (1, "warehouse-held")
+        assert not running.done()
+    assert running.result().name == "Completed"
+    assert health(workspace, origin(19)).healthy
+    workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
+
+
+def test_two_runs_at_once_take_turns(workspace, run, receiver):
+    with ThreadPoolExecutor() as threads:
+        both = [threads.submit(copy_context().run, run, workspace, 19) for _ in range(2)]
+    assert sorted(running.result().name for running in both) == ["Completed", "Repeated"]
+    assert len(workspaces.query(workspace, "FROM issues WHERE origin = ?", origin(19))) == receiver.beats == 1
+
+
+def test_a_daily_run_and_an_export_get_in_during_a_backfill(workspace, run, monkeypatch, undisturbed):
+    from multiaplf.flows import backfill as flows
+
+    monkeypatch.setattr("multiaplf.engine.portfolio._LONGEST_STRETCH", 2)
+    with ThreadPoolExecutor() as threads:
+        outside, between = copy_context(), []
+
+        def at_checkpoint(done, total):
+            if 0 < done < total and not between:
+                between.append(threads.submit(outside.run, run, workspace, 19).result(120).name)
+                between.append(threads.submit(workspaces.exported, workspace, day(19)).result(120))
+
+        context = copy_context()
+        context.run(flows.on_progress.set, at_checkpoint)
+        context.run(flows.backfill, str(workspace.folder), day(2), day(3))
+    assert between[0] == "Completed"
+    workspaces.assert_same_forecasts(between[1], undisturbed)
+    live = workspaces.query(workspace, "SELECT origin FROM kept_snapshots WHERE is_live")
+    assert list(live["origin"]) == [origin(19)]
+    assert len(workspaces.exported(workspace, day(2), day(3))) == 2 * 4 * 24
