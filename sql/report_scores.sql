@@ -1,6 +1,7 @@
 -- Each model's daily scores combined over the period. Skill counts the days on which both models had the same hours.
 SELECT
     entity, own.model,
+    min(origin) AS first_origin,
     sum(own.hours)::DOUBLE AS hours,
     sum(own.hours_left_out_of_mape)::DOUBLE AS left_out,
     sum(own.hours_on_observed_weather)::DOUBLE AS observed,

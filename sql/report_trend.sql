@@ -1,4 +1,4 @@
--- Scores for each run of $days origins, counted back from the latest.
+-- Scores for each run of $days days, counted back from the latest.
 SELECT
     entity, model,
     round((epoch($origin::TIMESTAMPTZ) - epoch(origin)) / 86400)::INTEGER // $days AS runs_back,

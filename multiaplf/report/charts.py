@@ -17,7 +17,7 @@ _MOST_CORRELATED = 25
 _FEWEST_HOURS_CORRELATED = 24
 _BAND = ("mean", "low", "high")
 _MEASURES = ("mape", "mae", "coverage")
-_SCORES = ("hours", "left_out", "mape", "mae", "rmse", "bias", "crps", "coverage", "skill")
+_SCORES = ("hours", "left_out", "observed", "mape", "mae", "rmse", "bias", "crps", "coverage", "skill")
 
 
 def chart_data(data: ReportData, settings: Settings) -> dict[str, Any]:

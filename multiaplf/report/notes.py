@@ -56,9 +56,10 @@ def caveats(data: ReportData) -> list[str]:
     said = []
     if observed := own["observed"].sum():
         share = observed / own["hours"].sum()
+        many = "all" if share == 1 else f"{share:.0%}" if share >= 0.01 else "under 1%"
         said.append(
-            f"In {f'{share:.0%}' if share >= 0.01 else 'under 1%'} of the hours scored, observed weather stood in for "
-            "a weather forecast. Expect larger errors on forecast weather."
+            f"In {many} of the hours scored, observed weather stood in for a weather forecast. "
+            "Expect larger errors on forecast weather."
         )
     if afterwards := data.origins["kind"].isin(["backfill", "catch-up"]).sum():
         said.append(
@@ -116,7 +117,8 @@ def _missing(data: ReportData, settings: Settings) -> pd.DataFrame:
         read[names.get_loc(span.entity), stamps.slice_indexer(span.first_hour, span.last_hour)] = True
     due = np.arange(len(stamps), 0, -1) > np.array([settings.delay(name) for name in names])[:, None]
     # An entity that joined during the period has missed nothing before its first reading.
-    begun = np.logical_or.accumulate(read, axis=1) | ~read.any(axis=1, keepdims=True)
+    scored_before = names.isin(data.scores.loc[data.scores["first_origin"] <= stamps[0], "entity"])
+    begun = np.logical_or.accumulate(read, axis=1) | (scored_before | ~read.any(axis=1))[:, None]
     missing = due & begun & ~read
     last = stamps[len(stamps) - 1 - missing[:, ::-1].argmax(axis=1)].tz_convert(settings.timezone)
     rows = pd.DataFrame({"Entity": names, "Hours": missing.sum(axis=1), "Last hour missing": last.strftime(_STAMP)})

@@ -19,6 +19,7 @@ MOST_DETAILED = 1000
 """Entities with every chart, beside the totals and groups. The rest have their forecast and their scores."""
 
 _HOURS_DRAWN, _HOURS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
+_USUAL_DAYS, _FEWEST_DAYS = 28, 3
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class ReportData:
     detailed: list[str]
     latest: pd.DataFrame
     scores: pd.DataFrame
-    trend_days: int  # origins to a point of the trend
+    trend_days: int  # days to a point of the trend
     trend: pd.DataFrame
     chart_since: pd.Timestamp
     earlier: pd.DataFrame
@@ -67,11 +68,12 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
     largest = sizes.drop(sums["entity"], errors="ignore").nlargest(MOST_DETAILED)
     detailed = [*sums["entity"], *sorted(largest.index)]
 
+    span = round((origin - origins["origin"].min()) / timedelta(days=1)) + 1
     affordable = min(_HOURS_DRAWN // (len(sizes) * clock.STEPS_PER_DAY), _HOURS_SCORED // len(latest))
-    days = max(min(affordable, hourly_days, max((origin - origins["origin"].min()).days + 1, 28)), 3)
+    days = max(min(affordable, hourly_days, max(span, _USUAL_DAYS)), _FEWEST_DAYS)
     hourly_since = _origin_before(origin, days)
-    chart_since = origin - timedelta(days=min(days, 7 if len(sizes) <= MOST_DETAILED // 4 else 2))
-    trend_days = ceil(len(origins) / min(max(_TREND_POINTS // len(detailed), 30), 400))
+    chart_since = origin - timedelta(days=min(days, 4 if len(sizes) <= MOST_DETAILED // 4 else 2))
+    trend_days = ceil(span / min(max(_TREND_POINTS // len(detailed), 30), 400))
     first_hour, last_hour = latest["timestamp"].min(), latest["timestamp"].max()
 
     for table, query, parameters in (

@@ -5,7 +5,8 @@ const CHALLENGERS = [ORANGE, GREEN, "#8a63b8", "#c2527a", "#a08a1f", "#3aa3c2"];
 const DIVERGING = [[0, BLUE], [0.5, "#f3f3f1"], [1, "#c85a12"]];
 const UNSCORED = "Nothing is scored yet. Scores appear as the loads arrive.";
 const UNDETAILED = "To keep this file small, only totals, groups and the largest current entities have this chart.";
-const narrow = () => window.innerWidth <= 760;
+const PHONE = matchMedia("(max-width: 760px)");
+const narrow = () => PHONE.matches;
 
 // Plotly reads some tags in any label, so users' text is escaped.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -67,7 +68,7 @@ function band(name, x, low, high, fillcolor) {
 function timeAxis(x) {
   const zones = [...new Set(data.zones.slice(-x.length))].join(", then ");
   const tickformatstops = [{ dtickrange: [null, 86399999], value: "%H:%M<br>%a %-d %b" }, { dtickrange: [86400000, null], value: "%a<br>%-d %b" }];
-  return axis(`Start of the hour (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0 });
+  return axis(`Start of the hour (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
 }
 
 function forecastChart(entity) {
@@ -84,7 +85,7 @@ function forecastChart(entity) {
     band("", before, earlier.low, earlier.high, "rgba(31,99,181,0.12)"),
     band("90% band", ahead, latest.low, latest.high, "rgba(31,99,181,0.18)"),
     data.innerBand < 90 && band(`${data.innerBand}% band`, ahead, latest.inner_low, latest.inner_high, "rgba(31,99,181,0.28)"),
-    line("Earlier forecasts", before, earlier.mean, "#6f9fd8", 1.5, { ...withBand(earlier), legendrank: 3 }),
+    line("Earlier", before, earlier.mean, "#6f9fd8", 1.5, { ...withBand(earlier), legendrank: 3 }),
     line("Forecast", ahead, latest.mean, BLUE, 2.5, { ...withBand(latest), legendrank: 1 }),
     line("Actual", x, load, INK, 1.5, { legendrank: 2 }),
   ];

@@ -40,10 +40,12 @@ const isSum = (entity) => entity < entities.members.length;
 // Enough decimals to show four digits of a value of this size.
 const decimals = (size) => (size ? Math.min(Math.max(3 - Math.floor(Math.log10(Math.abs(size))), 0), 12) : 0);
 
+const formats = [];
+
 function number(value, places = decimals(value)) {
   if (value === null) return "–";
   const digits = { minimumFractionDigits: places, maximumFractionDigits: places, signDisplay: "negative" };
-  return value.toLocaleString("en-US", digits);
+  return (formats[places] ??= new Intl.NumberFormat("en-US", digits)).format(value);
 }
 
 const percent = (value, places = 1) => (value === null ? "–" : `${number(value, places)}%`);

@@ -9,13 +9,17 @@ function showHeadlines(entity) {
   const peak = mean.indexOf(Math.max(...known(mean)));
   const average = peak < 0 ? null : known(mean).reduce((a, b) => a + b) / known(mean).length;
   const [mape, skill, hours] = ["mape", "skill", "hours"].map((name) => score(name, entity));
-  const compared = skill === null ? "" : `error ${percent(Math.abs(skill), 0)} ${skill < 0 ? "above" : "below"} seasonal-naive's`;
+  const compared = skill === null ? "" : `${percent(Math.abs(skill), 0)} ${skill < 0 ? "above" : "below"} seasonal-naive`;
+  const observed = score("observed", entity);
+  const caveat = observed ? `${observed < hours ? "partly " : ""}on observed weather` : "";
   const tiles = [
     peak < 0
       ? ["Highest hour", "–", "not in the latest forecast"]
-      : ["Highest hour", amount(mean[peak], entity), hourLabel(data.stamps.length - mean.length + peak), `90% band ${number(low[peak])} to ${number(high[peak])}`],
+      : ["Highest hour", amount(mean[peak], entity), hourLabel(data.stamps.length - mean.length + peak), `90%: ${number(low[peak])} to ${number(high[peak])}`],
     ["Average load", amount(average, entity), `over the ${mean.length} h forecast`],
-    mape === null && hours ? ["MAE so far", amount(score("mae", entity), entity), compared] : ["MAPE so far", percent(mape, 2), compared],
+    mape === null && hours
+      ? ["Past error (MAE)", amount(score("mae", entity), entity), compared, caveat]
+      : ["Past error (MAPE)", percent(mape, 2), compared, caveat],
     ["Inside the 90% band", percent(score("coverage", entity)), hours ? `of ${number(hours, 0)} hours scored` : "nothing scored yet"],
   ];
   byId("headlines").replaceChildren(
@@ -28,12 +32,12 @@ function showHeadlines(entity) {
 
 const COLUMNS = {
   mape: ["MAPE", (value) => percent(value, 2)],
+  coverage: ["90% coverage", (value) => percent(value)],
+  skill: ["Skill", (value) => percent(value, 0)],
   mae: ["MAE", amount],
   rmse: ["RMSE", amount],
   bias: ["Bias", amount],
   crps: ["CRPS", amount],
-  coverage: ["90% coverage", (value) => percent(value)],
-  skill: ["Skill", (value) => percent(value, 0)],
   hours: ["Hours", (value) => number(value, 0)],
 };
 
@@ -64,7 +68,7 @@ function showModels(entity) {
 
 function showEntities(chosen, choose) {
   const { sortBy, descending, length } = listing;
-  const names = ["mape", "mae", "bias", "coverage", "skill", "hours"];
+  const names = ["mape", "coverage", "skill", "mae", "bias", "hours"];
   const scored = range(entities.names.length).filter((entity) => score("hours", entity));
   const keys = new Map(scored.map((entity) => [entity, score(sortBy, entity)]));
   const order = (a, b) => (keys.get(a) === null) - (keys.get(b) === null) || (keys.get(a) - keys.get(b)) * (descending ? -1 : 1);

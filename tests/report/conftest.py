@@ -1,0 +1,67 @@
+import json
+import re
+from base64 import b64decode
+
+import numpy as np
+import pytest
+import workspaces
+from workspaces import day, origin
+
+from multiaplf.jobs.reporting import refresh
+
+MARKUP = '</script><img src=x onerror="alert(1)"> <b>&amp;</b> %{y} {{ 7 * 7 }}'
+
+
+class Page:
+    """A written report, with its arrays unpacked as the browser would."""
+
+    def __init__(self, path):
+        self.path, html = path, path.read_text(encoding="utf-8")
+        self.text = " ".join(html.partition("<script")[0].partition("</style>")[2].split())
+        found = re.search(r'<script id="data" type="application/json">(.*?)</script>', html)
+        self.data = found and json.loads(found[1])
+
+    @property
+    def names(self):
+        return self.data["entities"]["names"]
+
+    def values(self, group, name, entity):
+        packed, row = self.data[group][name], self.names.index(entity)
+        if "floats" in packed:
+            return np.frombuffer(b64decode(packed["floats"]), "<f4").reshape(packed["shape"])[row]
+        codes = np.frombuffer(b64decode(packed["codes"]), "<u2").reshape(packed["shape"])[row]
+        low, step = (np.frombuffer(b64decode(packed[key]), "<f8")[row] for key in ("low", "step"))
+        return np.where(codes == 65535, np.nan, low + codes * step)
+
+
+@pytest.fixture(scope="session")
+def opened():
+    return Page
+
+
+@pytest.fixture(scope="session")
+def markup():
+    return MARKUP
+
+
+@pytest.fixture(scope="session")
+def troubled(tmp_path_factory):
+    """Backfilled across the spring clock change, then run; with two units, a group, a gap, a spike and odd text."""
+    loads, weather = workspaces.data(("A", "B", MARKUP))
+    hours = (loads["timestamp"] - origin(36)).dt.total_seconds() / 3600
+    loads.loc[(loads["entity"] == "A") & (hours == -5), "load"] *= 500
+    loads = loads[~((loads["entity"] == "B") & hours.between(-3, 1))]
+    entities = {"A": {"groups": ["east"]}, "B": {"groups": ["east"]}, MARKUP: {"unit": "<i>kW</i>"}}
+    workspace = workspaces.make(tmp_path_factory.mktemp("troubled"), loads, weather, unit="MW", entities=entities)
+    workspaces.backfill(workspace, day(30), day(39))
+    workspaces.run(workspace, day(40))
+    return workspace, Page(refresh(workspace, [f"Trouble with {MARKUP}"]))
+
+
+@pytest.fixture(scope="session")
+def first_run(tmp_path_factory):
+    """One entity, no weather, a published model, and tomorrow's 23 hours."""
+    loads, _ = workspaces.data(("A",))
+    workspace = workspaces.make(tmp_path_factory.mktemp("first"), loads, model="aplf", horizon="next-day")
+    workspaces.run(workspace, day(37))
+    return workspace, Page(refresh(workspace, []))

@@ -1,0 +1,166 @@
+import numpy as np
+import pandas as pd
+import pytest
+import workspaces
+from workspaces import ZONE, day, origin
+
+import multiaplf
+from multiaplf.errors import InputError
+from multiaplf.jobs import reporting, results
+from multiaplf.report.packing import dense
+from multiaplf.store import report_data
+
+
+def close(drawn, true):
+    np.testing.assert_allclose(drawn, true, rtol=1e-6, atol=np.ptp(np.nan_to_num(true)) / 60_000)
+
+
+def test_sections_come_in_order_with_attention_first(troubled):
+    text = troubled[1].text
+    ids = [
+        "attention",
+        "forecast",
+        "explanation",
+        "accuracy",
+        "calibration",
+        "errors",
+        "days",
+        "correlation",
+        "quality",
+    ]
+    places = [text.index(f'<section id="{name}"') for name in ids]
+    assert places == sorted(places)
+
+
+def test_the_forecast_and_its_explanation_are_the_exported_ones(troubled):
+    workspace, page = troubled
+    exported = workspaces.exported(workspace, day(40), day(40))
+    assert set(page.names) == set(exported["entity"])
+    for name, rows in exported.groupby("entity"):
+        for drawn, column in {"mean": "mean", "low": "q05", "high": "q95", "inner_low": "q20"}.items():
+            close(page.values("latest", drawn, name), rows[column])
+        close(page.values("parts", "weather", name), results.explanation(workspace, name, None)["weather"])
+
+
+def test_scores_equal_the_exported_metrics(troubled):
+    workspace, page = troubled
+    for row in results.metrics(workspace, None, None, "entity").itertuples():
+        wanted = {name: getattr(row, name) for name in ("hours", "mape", "mae", "rmse", "bias", "crps")}
+        wanted |= {"coverage": 100 * row.coverage90, "skill": 100 * row.mae_skill}
+        model = page.data["models"].index(row.model)
+        assert {name: page.values("scores", name, row.entity)[model] for name in wanted} == pytest.approx(wanted, 1e-5)
+    for by, group in {"lead": "byLead", "origin": "trend"}.items():
+        rows = results.metrics(workspace, None, None, by).query("entity == 'east' and model == 'adaptive'")
+        np.testing.assert_allclose(page.values(group, "mape", "east")[0, : len(rows)], rows["mape"], atol=0.01)
+
+
+def test_errors_and_calibration_match_a_count_by_hand(troubled):
+    workspace, page = troubled
+    loads = pd.read_parquet(workspace.folder / "loads.parquet")
+    hours = workspaces.exported(workspace, day(30), day(39)).merge(loads[loads["timestamp"] < origin(40)])
+    hours = hours[hours["entity"] == "B"]
+    below = [100 * (hours["load"] < hours[column]).mean() for column in hours.filter(regex=r"^q\d")]
+    np.testing.assert_allclose(page.values("calibration", "below", "B")[0], below, atol=0.01)
+    newest, drawn = hours.drop_duplicates("timestamp", keep="last"), page.values("hourly", "error", "B")
+    close(drawn[np.isfinite(drawn)], newest["mean"] - newest["load"])
+
+
+def test_totals_keep_units_apart_and_lack_the_hours_that_a_member_lacks(troubled):
+    page = troubled[1]
+    assert page.names[:3] == ["total (<i>kW</i>)", "total (MW)", "east"]
+    assert page.data["entities"]["units"][:3] == ["<i>kW</i>", "MW", "MW"]
+    a, b, east = (page.values("hourly", "load", name) for name in ("A", "B", "east"))
+    assert np.isnan(east[: page.data["origin"]]).sum() == 6
+    np.testing.assert_allclose(east, a + b, rtol=1e-4)
+
+
+def test_times_are_local_across_a_clock_change(troubled):
+    data = troubled[1].data
+    change = data["stamps"].index("2024-03-10T01:00")
+    assert data["stamps"][change + 1] == "2024-03-10T03:00"
+    assert data["zones"][change : change + 2] == ["EST", "EDT"]
+    assert data["stamps"][data["origin"]] == "2024-03-12T11:00"
+
+
+def test_caveats_and_data_quality(troubled):
+    text = troubled[1].text.replace(' class="number"', "")
+    assert "In all of the hours scored, observed weather" in text
+    assert "10 of these 11 forecasts were made afterwards" in text
+    assert "<td>A</td><td>spike</td><td>1</td><td>2024-03-08 06:00 EST</td>" in text
+    missing = text.partition("Missing loads")[2]
+    assert missing.count("<tr><td>") == 1
+    assert "<td>B</td><td>5</td><td>2024-03-08 12:00 EST</td>" in missing
+    assert "Open-Meteo" not in text
+
+
+def test_users_text_stays_text(troubled, markup):
+    page = troubled[1]
+    assert markup in page.names
+    assert "Trouble with &lt;/script&gt;&lt;img" in page.text
+    assert "<img src=x" not in page.path.read_text(encoding="utf-8")
+
+
+def test_a_first_run_has_loads_and_a_forecast_but_no_scores(first_run):
+    page = first_run[1]
+    assert "The 23-hour forecast from 2024-03-10 00:00 EST" in page.text
+    assert "Nothing needs attention" in page.text
+    assert "No load is missing" in page.text
+    assert page.data["parts"] is page.data["correlation"] is None
+    assert np.isnan(page.values("scores", "hours", "total")).all()
+    assert np.isfinite(page.values("charted", "load", "total")).sum() == 4 * 24
+
+
+def test_before_any_forecast_it_shows_the_trouble_and_the_credit(tmp_path, opened):
+    entities = {"A": {"locations": [{"latitude": 42.0, "longitude": -71.0}]}}
+    workspace = workspaces.make(tmp_path, workspaces.data()[0])
+    workspace = workspaces.reconfigure(workspace, weather={"kind": "open-meteo"}, entities=entities)
+    page = opened(reporting.refresh(workspace, ["The last run failed."]))
+    assert page.data is None
+    for words in ("The last run failed.", "no forecast yet", "Open-Meteo.com", "CC BY 4.0"):
+        assert words in page.text
+
+
+def test_periods_and_detail_are_bounded(troubled, monkeypatch, tmp_path, opened):
+    monkeypatch.setattr(reporting, "_SCORE_DAYS", 2)
+    monkeypatch.setattr(report_data, "_HOURS_DRAWN", 1)
+    monkeypatch.setattr(report_data, "MOST_DETAILED", 1)
+    page = opened(reporting.refresh(troubled[0], [], tmp_path / "small.html"))
+    assert page.values("scores", "hours", "A")[0] == 48
+    assert page.data["hourly"]["load"]["shape"] == [4, 3 * 24 + 1 + 24]
+    assert page.data["latest"]["mean"]["shape"] == [6, 24]
+
+
+@pytest.mark.parametrize("name", ["", "multiaplf.toml"])
+def test_a_folder_or_another_kind_of_file_is_refused(first_run, name):
+    workspace = first_run[0]
+    with pytest.raises(InputError, match="html"):
+        reporting.refresh(workspace, [], workspace.folder / name)
+
+
+def test_the_command_prints_the_path(first_run, tmp_path, opened):
+    done = workspaces.command("report", "--workspace", first_run[0].folder, "--output", tmp_path / "out.html")
+    assert (done.returncode, done.stdout) == (0, f"{tmp_path / 'out.html'}\n"), done.stderr
+    assert opened(tmp_path / "out.html").names == ["total", "A"]
+
+
+def test_a_weeks_backtest_reports_its_own_scores_and_extra_tables(tmp_path, opened):
+    result = multiaplf.backtest(*workspaces.data(), timezone=ZONE, horizon=168, end=day(40), quantiles=[0.5])
+    page = opened(result._report(tmp_path / "week.html", {"<Standings>": pd.DataFrame({"a<b": [1.23456, None]})}))
+    assert page.text.index("&lt;Standings&gt;") < page.text.index("1.235") < page.text.index('id="forecast"')
+    assert page.data["leads"] == list(range(1, 169))
+    own = result.metrics.query("model == 'adaptive' and entity == 'total'")
+    assert page.values("scores", "mape", "total")[0] == pytest.approx(own["mape"].item())
+    parts = sum(page.values("parts", part, "total") for part in page.data["parts"])
+    np.testing.assert_allclose(parts, page.values("latest", "mean", "total"), rtol=1e-4)
+
+
+def test_the_backtest_command_writes_the_report(first_run, tmp_path, opened):
+    loads, report = first_run[0].folder / "loads.parquet", tmp_path / "backtest.html"
+    done = workspaces.command("backtest", "--loads", loads, "--timezone", ZONE, "--report", report)
+    assert done.returncode == 0, done.stderr
+    assert opened(report).values("scores", "hours", "A")[0] > 300
+
+
+def test_rows_outside_the_axes_are_left_out():
+    frame = pd.DataFrame({"entity": ["A", "Z"], "value": [1.0, 2.0]})
+    np.testing.assert_array_equal(dense(frame, ["value"], entity=["A", "B"]), [[1], [np.nan]])
