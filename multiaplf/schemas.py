@@ -1,6 +1,7 @@
 """Pandera's check of each batch's structure. Values are judged later, by the screen."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -111,6 +112,14 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
     return Batch(rows, notes, batch.problems + problems, [] if problems else batch.fingerprints)
 
 
+def _respelled(rows: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
+    """NYISO's forecasts say Capitl where its loads say CAPITL."""
+    given = rows["entity"].cat.categories
+    spelling = {name.casefold(): name for name in sorted(wanted) if name not in given}
+    renamed = {name: spelling.pop(name.casefold(), name) for name in given if name not in wanted}
+    return rows.assign(entity=rows["entity"].cat.rename_categories(renamed))
+
+
 def match_entities(
     batch: Batch, table: Table, source: str, settings: Settings, entities: Collection[str], *, strict: bool
 ) -> Batch:
@@ -118,10 +127,11 @@ def match_entities(
 
     A lone series under another name, such as a station's, is shared weather, or the forecast of a lone entity.
     """
-    names = set(batch.rows["entity"].unique()) - {SHARED}
     wanted = {*entities, *settings.entities}
     if table == "weather":
         wanted |= {entity.weather for entity in settings.entities.values() if entity.weather}
+    batch = replace(batch, rows=_respelled(batch.rows, wanted))
+    names = set(batch.rows["entity"].unique()) - {SHARED}
     if not names or not entities or names & wanted:
         return batch
     if len(names) == 1 and (table == "weather" or len(entities) == 1):

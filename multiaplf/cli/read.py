@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import io
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -80,6 +79,4 @@ def read(
     for note in batch.notes:
         typer.echo(note, err=True)
     typer.echo(f"{file}: hourly values: {len(rows):,}. Each is stamped with its hour's start, in UTC.", err=True)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # the locale's encoding may lack the letters of an entity's name
     write_csv(rows, sys.stdout)

@@ -70,6 +70,7 @@ def test_weather_may_be_shared_or_named_by_station():
     assert set(expected.weather) == {"observed"}
     assert_same_forecasts(forecast_of(loads, shared.drop(columns="entity")), expected)
     assert_same_forecasts(forecast_of(loads, shared.assign(entity="KBOS")), expected)
+    assert_same_forecasts(forecast_of(loads, pd.concat(shared.assign(entity=name) for name in "abC")), expected)
     stations = pd.concat([shared.assign(entity="KBOS"), shared.assign(entity="KPVD", temperature=0.0)])
     assert_same_forecasts(
         forecast_of(loads, stations, entities={name: {"weather": "KBOS"} for name in "ABC"}), expected
