@@ -66,12 +66,15 @@ class Cluster:
 def connected(address: str, folder: Path) -> Iterator[Cluster]:
     """Any failure inside becomes a ClusterError. One that is not the cluster's recurs when the run tries for itself."""
     try:
+        import dask
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise ClusterError("operations.dask_scheduler needs the dask extra: pip install prefect-dask") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs each failure with a traceback
     try:
         with ExitStack() as stack:
+            # Jobs are large by design: each brings its own inputs.
+            stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
             runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": PATIENCE_SECONDS}))
             cluster = Cluster(runner, folder)
             yield cluster

@@ -11,7 +11,6 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 from threadpoolctl import threadpool_limits
 
 from multiaplf.flows import cluster, run_logs
@@ -26,9 +25,10 @@ log = logging.getLogger("multiaplf")
 
 
 @task(name="learn", task_run_name="learn {label}", cache_policy=NO_CACHE, persist_result=False)
-def learn(job: PoolJob, label: str) -> PoolResult:
+def learn(run_job: Callable[[], PoolResult], label: str) -> PoolResult:
+    """Takes the method, since Prefect and Dask would each take the job itself apart."""
     run_logs.attach()
-    return job.run()
+    return run_job()
 
 
 def learn_pools(walk: Walk, stretch: Stretch) -> list[PoolResult]:
@@ -77,4 +77,4 @@ def _mapped(
 
 def _parameters(job: PoolJob, stretch: Stretch, number: int) -> dict[str, Any]:
     pool = f"pool {number + 1} of {len(stretch.pools)} " if len(stretch.pools) > 1 else ""
-    return {"job": quote(job), "label": f"{pool}to {stretch.days[-1]}"}
+    return {"run_job": job.run, "label": f"{pool}to {stretch.days[-1]}"}

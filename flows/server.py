@@ -130,6 +130,6 @@ def reporting_to(url: str, password: str | None = None) -> Iterator[None]:
 def _bypass_proxy(url: str) -> None:
     with suppress(ValueError):
         if (host := urlsplit(url).hostname) in ("127.0.0.1", "localhost", "::1"):
-            listed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")  # noqa: SIM112
+            listed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
             if host not in listed and listed != ["*"]:
-                os.environ["no_proxy"] = ",".join(filter(None, [*listed, host]))  # noqa: SIM112
+                os.environ["no_proxy"] = ",".join(filter(None, [*listed, host]))
