@@ -146,3 +146,18 @@ def test_the_plot_is_sound_for_any_loads_and_name(means):
     assert image.find("{*}text").text.startswith("<a> & b")
     assert all(40 < height < 290 for height in heights)
     assert (heights[0] > heights[1]) == (means[0] < means[-1])
+
+
+def test_drift_is_found_in_the_stored_scores(workspace):
+    with workspace.warehouse.writing() as connection:
+        connection.execute(
+            "INSERT INTO metrics BY NAME SELECT 99 AS run_id, model, entity, $1::TIMESTAMPTZ - to_days(age) AS origin, "
+            "24 AS hours, 0 AS hours_left_out_of_mape, 0.9 AS coverage90, "
+            "CASE WHEN model <> 'adaptive' THEN 8 WHEN age <= 14 AND entity = 'B' THEN 3 ELSE 1 END AS mae "
+            "FROM range(1, 200) AS ages(age), (SELECT DISTINCT model, entity FROM metrics)",
+            [origin(18)],
+        )
+        recent = accuracy.recent_scores(connection, workspace.settings, day(18))
+    assert recent.loc["B", ["days", "mae", "usual_days", "usual_mae"]].tolist() == [14, 3, 90, 1]
+    [alert] = accuracy.drift(recent, ["total"])
+    assert "for 'B'." in alert.message
