@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.gaps import fill
-from multiaplf.models.adaptive.grid import NOW, Grid
+from multiaplf.models.adaptive.gaps import bridge, fill
+from multiaplf.models.adaptive.grid import Grid, by_day
 from multiaplf.models.adaptive.learned import Learned
 from multiaplf.models.base import Day, Floats
 
@@ -53,20 +54,26 @@ _SIDES = np.array([-1, -1, 1, 1], np.float32)[:, None, None]
 
 
 @cache
-def _smoother(hours: int, half_life: float) -> Floats:
-    lag = np.arange(hours) - np.arange(hours)[:, None]
-    shares = np.where((lag >= 0) & (lag < 12 * half_life), 0.5 ** (np.abs(lag) / half_life), 0)
-    return (shares / shares.sum(axis=0)).astype(np.float32)
+def _decays(count: int, decay: float) -> Floats:
+    lag = np.arange(count) - np.arange(count)[:, None]
+    shares = np.where(lag >= 0, decay ** np.abs(lag), 0)
+    return np.where(shares > 1e-6, shares, 0).astype(np.float32)
 
 
-def _smooth(series: Floats, half_life: float) -> Floats:
-    return series @ _smoother(series.shape[-1], half_life)
+def smooth(series: Floats, half_life: float) -> Floats:
+    """The exponential moving average, as sums within each day plus what the days before carry over."""
+    decay, start = 0.5 ** (1 / half_life), series[:, :1]
+    hourly = _decays(DAY, decay)
+    sums = by_day(series - start) @ hourly
+    carried = sums[..., -1] @ _decays(sums.shape[1], decay**DAY)
+    sums[:, 1:] += carried[:, :-1, None] * (decay * hourly[0])
+    return start + (1 - decay) * sums.reshape(series.shape)
 
 
 @dataclass(frozen=True)
 class Drivers:
     features: Floats  # (F, K, days, 24)
-    guessed: Floats  # (K, H): how far each hour's weather is a guess, from 0 to 1
+    known: NDArray[np.bool_]  # (weather columns, K, hours), temperature first; elsewhere it is a guess
 
 
 class Climate(Learned):
@@ -100,37 +107,41 @@ class Climate(Learned):
             self.variance[:, column] += (variance - self.variance[:, column]) * share / np.maximum(days, 1e-9)
 
     def drivers(self, grid: Grid) -> Drivers:
-        out = np.zeros((self.feature_count, *grid.flags.shape), np.float32)
-        _DAY_KINDS.take(256 * grid.weekday.astype(np.intp) + grid.flags, axis=1, out=out[DAY_KINDS], mode="clip")
-        _SEASON.take(grid.day_of_year, axis=1, out=out[SEASON], mode="clip")
-        guessed = np.zeros((len(grid.flags), grid.flags.shape[1] - NOW), np.float32)
-        if "temperature" in grid.weather:
-            known = np.isfinite(grid.weather["temperature"])
-            _temperature(np.clip(fill(grid.weather["temperature"]) / 10, -6, 6), out)
-            if not known.all():
-                out[TEMPERATURE, ~known.any(axis=1)] = 0
-                guessed = 1 - np.exp(-np.cumsum(~known, axis=1)[:, NOW:].astype(np.float32) / 6)
-                guessed *= ~known[:, NOW:]
-        warmth = np.clip(out[SMOOTH.start] - 1.2, 0, 1.5)
-        for column, name in enumerate(self.columns.tolist()):
-            if name in grid.weather:
-                values = fill(grid.weather[name])
-                spread = np.sqrt(self.variance[:, column, None])
-                centred = values - values.mean(axis=1, keepdims=True)
-                # A column that never varies holds only rounding errors.
-                varies = spread > 1e-5 * np.abs(values[:, :1])
-                first = FURTHER.start + PER_FURTHER_COLUMN * column
-                out[first] = np.clip(centred / np.where(varies, 2 * spread, np.inf), -3, 3)
-                out[first + 1] = _smooth(out[first], 3)
-                out[first + 2] = out[first + 1] * warmth
-        return Drivers(out.reshape(*out.shape[:2], -1, DAY), guessed)
+        count, hours = grid.flags.shape
+        features = np.zeros((self.feature_count, count, hours), np.float32)
+        kinds = 256 * grid.weekday.astype(np.intp) + grid.flags
+        _DAY_KINDS.take(kinds, axis=1, out=features[DAY_KINDS], mode="clip")
+        _SEASON.take(grid.day_of_year, axis=1, out=features[SEASON], mode="clip")
+        known = np.zeros((1 + len(self.columns), count, hours), bool)
+        for column, name in enumerate(["temperature", *self.columns.tolist()]):
+            if name not in grid.weather:
+                continue
+            values = bridge(grid.weather[name])
+            known[column] = np.isfinite(values)
+            if column == 0:
+                _temperature((fill(values) / 10).clip(-6, 6), features)
+                features[TEMPERATURE, ~known[0].any(axis=1)] = 0
+            else:
+                first = FURTHER.start + PER_FURTHER_COLUMN * (column - 1)
+                features[first : first + PER_FURTHER_COLUMN] = _further(
+                    fill(values), np.sqrt(self.variance[:, column - 1, None]), features[SMOOTH.start]
+                )
+        return Drivers(by_day(features), known)
+
+
+def _further(values: Floats, spread: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
+    """Standardised, smoothed, and smoothed times warmth: humidity and sun matter most in the heat."""
+    varies = spread > 1e-5 * np.abs(values[:, :1])  # or else it holds only rounding errors
+    standard = ((values - values.mean(axis=1, keepdims=True)) / np.where(varies, 2 * spread, np.inf)).clip(-3, 3)
+    smoothed = smooth(standard, 3)
+    return standard, smoothed, smoothed * (temperature - 1.2).clip(0, 1.5)
 
 
 def _temperature(tens: Floats, out: Floats) -> None:
-    raw, smooth, slow, crossed = out[RAW], out[SMOOTH], out[SLOW], out[CROSSED]
-    raw[0], smooth[0], slow[0] = tens, _smooth(tens, 3), _smooth(tens, 24)
+    raw, quick, slow, crossed = out[RAW], out[SMOOTH], out[SLOW], out[CROSSED]
+    raw[0], quick[0], slow[0] = tens, smooth(tens, 3), smooth(tens, 24)
     np.maximum(_SIDES * (raw[0] - _KNOTS), 0, out=raw[1:])
-    np.maximum(_SIDES * (smooth[0] - _KNOTS), 0, out=smooth[1:])
+    np.maximum(_SIDES * (quick[0] - _KNOTS), 0, out=quick[1:])
     np.maximum(_SIDES[1:3] * (slow[0] - _KNOTS[1:3]), 0, out=slow[1:])
-    np.multiply(smooth[0], out[SEASON][:2], out=crossed[:2])
-    np.multiply(smooth[2:4], out[DAY_KINDS.start], out=crossed[2:])
+    np.multiply(quick[0], out[SEASON][:2], out=crossed[:2])
+    np.multiply(quick[2:4], out[DAY_KINDS.start], out=crossed[2:])

@@ -5,20 +5,19 @@ from itertools import accumulate
 
 import numpy as np
 
-from multiaplf.models.adaptive import views
-from multiaplf.models.adaptive.grid import DAYS
+from multiaplf.models.adaptive import prior
 from multiaplf.models.adaptive.learned import Learned
 from multiaplf.models.adaptive.response import robust_weight
 from multiaplf.models.adaptive.ridge import Tier, Tiered
-from multiaplf.models.adaptive.spread import SIGN_COUNT, Spread
-from multiaplf.models.adaptive.tune import T
+from multiaplf.models.adaptive.spread import Spread
 from multiaplf.models.adaptive.views import FEATURE_COUNTS, GAIN, Scene, View
 from multiaplf.models.base import Floats
 
 _BLEND_FEATURES = 8
-_TOLERANCES = T("t1", 1.5), T("t2", 1.5), T("t3", 0.7), T("t4", 0.7)
+# A miss of more than so many usual errors counts for less. Below 1, the fit is nearly a median's.
+_TOLERANCES = 2.5, 2.5, 0.7, 0.7
 # A record holds, for each regression, its features, base, pooled prediction and forecast; then the spread's inputs.
-_WIDTHS = [count + 3 for count in (*FEATURE_COUNTS.values(), _BLEND_FEATURES)] + [SIGN_COUNT + 3]
+_WIDTHS = [count + 3 for count in (*FEATURE_COUNTS.values(), _BLEND_FEATURES)] + [3]
 _FIELDS = [slice(end - width, end) for width, end in zip(_WIDTHS, accumulate(_WIDTHS), strict=True)]
 RECORD_SIZE = sum(_WIDTHS)
 
@@ -34,16 +33,11 @@ class Outlook:
 
 class Ensemble(Learned):
     def __init__(self, lead_count: int) -> None:
-        def tiered(count: int, n: str, pool: Tier, own: Tier, block: int) -> Tiered:
-            pool = Tier(T("pm" + n, pool.memory), T("pa" + n, pool.penalty), T("pn" + n, pool.neighbour))
-            own = Tier(T("om" + n, own.memory), T("oa" + n, own.penalty), T("on" + n, own.neighbour))
-            return Tiered(lead_count, count, pool, own, int(T("b" + n, block)))
-
-        counts = list(FEATURE_COUNTS.values())
-        self.corrected = tiered(counts[0], "1", Tier(0.998, 3, 0.5), Tier(0.997, 20, 0), 4)
-        self.direct = tiered(counts[1], "2", Tier(0.998, 1, 0.5), Tier(0.997, 20, 0), 4)
-        self.like_days = tiered(counts[2], "3", Tier(0.998, 3, 0.3), Tier(0.997, 5, 0), 2)
-        self.blend = tiered(_BLEND_FEATURES, "4", Tier(0.99, 3, 0.8), Tier(0.99, 3, 0.5), 3)
+        corrected, direct, like_days = FEATURE_COUNTS.values()
+        self.corrected = Tiered(lead_count, corrected, Tier(2, 0.998, 2, 0.1), Tier(4, 0.997, 6))
+        self.direct = Tiered(lead_count, direct, Tier(2, 0.998, 0.7, 0.1), Tier(4, 0.997, 6))
+        self.like_days = Tiered(lead_count, like_days, Tier(1, 0.998, 3, 0.3), Tier(2, 0.997, 5))
+        self.blend = Tiered(lead_count, _BLEND_FEATURES, Tier(3, 0.995, 20, 0.5), Tier(3, 0.99, 10, 0.5))
         self.spread = Spread(lead_count)
 
     @property
@@ -53,46 +47,41 @@ class Ensemble(Learned):
     def predict(self, scene: Scene, handicap: Floats) -> Outlook:
         records = np.empty((*handicap.shape, RECORD_SIZE), np.float32)
 
-        def run(index: int, view: View) -> tuple[Floats, Floats]:
+        def regress(index: int, view: View) -> tuple[Floats, Floats]:
             record = records[..., _FIELDS[index]]
-            np.clip(view.features, -20, 20, out=record[..., :-3])
+            record[..., :-3] = view.features.transpose(1, 2, 0)
             pooled, whole = self._regressions[index].predict(record[..., :-3])
             record[..., -3], record[..., -2], record[..., -1] = view.base, pooled, view.base + whole
             return view.base + pooled, view.base + whole
 
-        like = views.like_days(scene)
-        pool_first, first = run(0, views.corrected(scene))
-        pool_second, second = run(1, views.direct(scene))
-        pool_third, third = run(2, like)
-        centre = (first + second) / 2
-        last_like = like.base + like.features[..., 0] / GAIN
-        change = like.base + like.features[..., 3] / GAIN - centre
-        options = GAIN * (np.array([first, third, like.base, last_like, pool_first, pool_second, pool_third]) - centre)
-        options = np.concatenate([options, np.tanh(3 * options[1:2]) / 3])
-        _, mean = run(3, View(centre, options.transpose(1, 2, 0)))
+        seen = [look(scene) for look in FEATURE_COUNTS]
+        pooled, (first, second, third) = zip(*(regress(index, view) for index, view in enumerate(seen)), strict=True)
+        centre, like = (first + second) / 2, seen[2]
+        last_like = like.base + like.features[0] / GAIN
+        options = (GAIN * (np.array([first, third, like.base, last_like, *pooled]) - centre)).clip(-20, 20)
 
-        kinds = scene.drivers[:12, :, DAYS:].reshape(12, len(mean), -1)
-        weather = scene.effects[1:].sum(axis=0)
-        weather = (weather[:, DAYS:] - views.week_mean(weather)).reshape(mean.shape)
-        level = mean - np.tile(views.week_mean(scene.loads)[:, 0], scene.days_ahead)
-        sizes = np.array([first - second, third - centre, change, weather, mean - like.base])
-        flags = np.array([kinds[0], np.minimum(kinds[5:].sum(axis=0), 1), np.tanh(GAIN * level)])
-        scale, plain, signs = self.spread.scale(sizes, flags, handicap)
-        record = records[..., _FIELDS[-1]]
-        record[..., :-3], record[..., -3], record[..., -2], record[..., -1] = signs, scale, plain, handicap
+        plain, record = self.spread.record(handicap)
+        correction, widening = prior.consult(prior.describe(scene, seen, centre, options, plain, record))
+        correction, scale = plain * correction, plain * widening
+        _, mean = regress(3, View(centre + correction, np.concatenate([options, GAIN * correction[None]])))
+        records[..., -3], records[..., -2], records[..., -1] = plain, scale, handicap
         return Outlook(mean, scale, records)
 
     def learn(self, records: Floats, actual: Floats, ready: Floats) -> None:
         """Learn from the records where `ready` is 1."""
-        record = records[..., _FIELDS[-1]]
-        scale, plain = (np.where(ready > 0, record[..., column], 1) for column in (-3, -2))
+        records[ready == 0] = 1
+        plain, scale, handicap = records[..., _FIELDS[-1]].transpose(2, 0, 1)
         for regression, field, tolerance in zip(self._regressions, _FIELDS, _TOLERANCES, strict=False):
-            part = records[..., field]
-            error = actual - part[..., -1]
+            record = records[..., field]
+            error = actual - record[..., -1]
             weight = ready * robust_weight(np.abs(error), plain, tolerance)
-            regression.add(part[..., :-3], actual - part[..., -3], part[..., -2], weight)
-        self.spread.learn(error, ready, scale, plain, record[..., -1], record[..., :-3])
+            regression.add(record[..., :-3], actual - record[..., -3], record[..., -2], weight)
+        self.spread.learn(error, ready, scale, handicap)  # the last error is the blend's
 
-    def refit(self, days: int) -> None:
-        for part in (*self._regressions, self.spread):
-            part.refit(days)
+    def refit_pool(self) -> None:
+        for regression in self._regressions:
+            regression.refit_pool()
+
+    def refit_entities(self, days: int) -> None:
+        for regression in self._regressions:
+            regression.refit_entities(days)

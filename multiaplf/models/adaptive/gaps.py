@@ -8,16 +8,32 @@ from multiaplf.models.adaptive.grid import DAYS, by_day
 from multiaplf.models.base import Floats
 
 _RECENCY = 0.75 ** np.arange(DAYS, dtype=np.float32)[::-1]
+_LONGEST_BRIDGE = 6
 
 
 def hours_since_known(known: NDArray[np.bool_]) -> NDArray[np.intp]:
     """0 where known, counting up through each gap."""
-    columns = np.arange(known.shape[1])
-    return columns - np.maximum.accumulate(np.where(known, columns, -1), axis=1)
+    columns = np.arange(known.shape[-1])
+    return columns - np.maximum.accumulate(np.where(known, columns, -1), axis=-1)
 
 
-def fill(series: Floats, fallback: Floats | float = 0.0) -> Floats:
-    """`series` (K, hours) without gaps; `fallback` (K, 24) serves rows that have no value at all."""
+def bridge(series: Floats) -> Floats:
+    """`series` (K, hours) with straight lines across short gaps, as weather given every 3 or 6 hours has."""
+    known = np.isfinite(series)
+    if known.all():
+        return series
+    before, after = hours_since_known(known), hours_since_known(known[:, ::-1])[:, ::-1]
+    rows, columns = np.nonzero(~known & (before + after <= _LONGEST_BRIDGE))
+    before, after = before[rows, columns], after[rows, columns]
+    padded = np.pad(series, ((0, 0), (0, 1)), constant_values=np.nan)  # serves both ends
+    bridged = series.copy()
+    left, right = padded[rows, columns - before], padded[rows, columns + after]
+    bridged[rows, columns] = left + (right - left) * before / (before + after)
+    return bridged
+
+
+def fill(series: Floats) -> Floats:
+    """`series` (K, hours) without gaps. A row that has no value at all becomes 0."""
     known = np.isfinite(series)
     if known.all():
         return series
@@ -25,8 +41,7 @@ def fill(series: Floats, fallback: Floats | float = 0.0) -> Floats:
     recency = np.ones(values.shape[1], np.float32)
     recency[:DAYS] = _RECENCY
     totals, counts = recency @ values, recency @ by_day(known).astype(np.float32)
-    row_counts = counts.sum(axis=1, keepdims=True)
-    overall = np.where(row_counts > 0, totals.sum(axis=1, keepdims=True) / np.maximum(row_counts, 1e-9), fallback)
+    overall = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1e-9)
     usual = np.where(counts > 0, totals / np.maximum(counts, 1e-9), overall)
     departure = (values - usual[:, None]).reshape(series.shape) * known
 

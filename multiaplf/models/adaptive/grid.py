@@ -50,15 +50,20 @@ def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Grid:
     wanted = np.arange(PAST - NOW, PAST + hours_ahead)
     nearest = np.minimum(wanted, width - 1)
     shift = clock_shift(calendar.hour[order].take(nearest, axis=1) - origin_hour[:, None], nearest - PAST)
-    columns = np.minimum(wanted - shift, width - 1)
-    cells = order[:, None] * width + columns
+    columns = wanted - shift
+    # The window may stop short of whole days. Beyond it the calendar is last week's, and the weather unknown.
+    beyond = columns >= width
+    cells = order[:, None] * width + columns - 7 * DAY * beyond
     loads = window.loads.take(order[:, None] * PAST + np.minimum(columns[:, :NOW], PAST - 1)).astype(np.float64)
+    weather = {name: values.take(cells).astype(np.float32) for name, values in window.weather.items()}
+    for values in weather.values():
+        values[beyond] = np.nan
     if shift.any():
         loads[(calendar.hour.take(cells[:, :NOW]) - origin_hour[:, None] - wanted[:NOW]) % DAY != 0] = np.nan
     leads = np.arange(width - PAST)
     return Grid(
         loads=loads,
-        weather={name: values.take(cells).astype(np.float32) for name, values in window.weather.items()},
+        weather=weather,
         weekday=calendar.weekday.take(cells),
         day_of_year=calendar.day_of_year.take(cells),
         flags=calendar.flags.take(cells),

@@ -4,19 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, TEMPERATURE
+from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, TEMPERATURE
 from multiaplf.models.adaptive.grid import DAYS, by_day
 from multiaplf.models.adaptive.learned import Learned
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
-from multiaplf.models.adaptive.tune import T
 from multiaplf.models.base import LATEST_ARRIVAL, Floats
 
 _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
-_EARLIER = T("earlier", 0.85) ** np.arange(DAYS, dtype=np.float32)[::-1]
-_MEMORY = T("rmem", 0.999)
+_EARLIER = 0.85 ** np.arange(DAYS, dtype=np.float32)[::-1]
+_MEMORY = 0.999
 _HOURS = np.arange(DAY)
 _APART = np.abs((_HOURS - _HOURS[:, None] + DAY // 2) % DAY - DAY // 2)
-_NEIGHBOURS = (T("rnb", 0.3) ** _APART * (_APART < 5)).astype(np.float32)
+_NEIGHBOURS = (0.6**_APART * (_APART < 5)).astype(np.float32)
 
 
 class Response(Learned):
@@ -47,11 +46,11 @@ class Response(Learned):
         return np.ascontiguousarray(weights.transpose(2, 0, 1))
 
     def predict(self, features: Floats, origin_hour: NDArray[np.intp]) -> Floats:
-        """The effects of the calendar, of temperature and of further weather, as (3, K, days, 24)."""
+        """The effects of the calendar, of temperature and of each further column, as (n, K, days, 24)."""
         weights = self._weights(origin_hour)
-        return np.array(
-            [np.einsum("fkdh,fkh->kdh", features[of], weights[of]) for of in (CALENDAR, TEMPERATURE, FURTHER)]
-        )
+        further = range(FURTHER.start, len(features), PER_FURTHER_COLUMN)
+        groups = [CALENDAR, TEMPERATURE, *(slice(first, first + PER_FURTHER_COLUMN) for first in further)]
+        return np.array([np.einsum("fkdh,fkh->kdh", features[group], weights[group]) for group in groups])
 
     def learn(self, features: Floats, loads: Floats, origin_hour: NDArray[np.intp], elapsed: NDArray[np.intp]) -> None:
         """Learn the recent hours not learned yet; `elapsed` local hours have passed since the last call."""
@@ -78,21 +77,23 @@ class Response(Learned):
             count = usable.sum(axis=1)
             step = np.where(self.miss > 0, 0.05 / DAY, 1 / np.maximum(count, 1))
             self.miss += step * (miss.sum(axis=1) - count * self.miss)
-            rows *= np.sqrt(usable * robust_weight(miss, self.miss[:, None], T("rrob", 2)))
+            rows *= np.sqrt(usable * robust_weight(miss, self.miss[:, None], tolerance=2))
             rows = rows.transpose(1, 2, 0)[entities, local]
             self.sums.products += np.einsum("khi,khj->khij", rows, rows)
 
-    def refit(self, days: int) -> None:
+    def refit_pool(self) -> None:
+        pool = mix(_NEIGHBOURS, self.sums.products.sum(axis=0))
+        self.pool_weights = solve(pool[:, :-1, :-1], pool[:, -1, :-1], penalty=1)
+
+    def refit_entities(self, days: int) -> None:
         """Each entity's hour is drawn to the pool's weights for that hour, plus its own departure over all hours."""
         gram, moment = self.sums.products[..., :-1, :-1], self.sums.products[..., -1, :-1]
 
         def unexplained(weights: Floats) -> Floats:
             return moment - (gram @ weights[..., None])[..., 0]
 
-        pool = mix(_NEIGHBOURS, self.sums.products.sum(axis=0))
-        self.pool_weights = solve(pool[:, :-1, :-1], pool[:, -1, :-1], T("rpa", 1))
-        departure = solve(gram.sum(axis=1), unexplained(self.pool_weights).sum(axis=1), T("rda", 5))[:, None]
-        self.own_weights = departure + solve(gram, unexplained(self.pool_weights + departure), T("ra", 1))
+        departure = solve(gram.sum(axis=1), unexplained(self.pool_weights).sum(axis=1), penalty=5)[:, None]
+        self.own_weights = departure + solve(gram, unexplained(self.pool_weights + departure), penalty=2)
         self.sums.products *= _MEMORY**days
 
 

@@ -1,11 +1,11 @@
 """Weighted ridge regression with forgetting, kept as sums."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg.lapack import sposv
 
-from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.adaptive.learned import Learned
 from multiaplf.models.base import Floats, State
 
@@ -27,11 +27,12 @@ def solve(gram: Floats, moment: Floats, penalty: float) -> Floats:
     return weights.reshape(moment.shape)
 
 
-def mix(shares: Floats, array: Floats) -> Floats:
-    """Weighted sums along the first axis."""
-    return (shares @ array.reshape(len(array), -1)).reshape(len(shares), *array.shape[1:])
+def mix(shares: Floats, matrices: Floats) -> Floats:
+    """Weighted sums, with shares (N, N), of matrices (..., N, F, F)."""
+    return (shares @ matrices.reshape(*matrices.shape[:-2], -1)).reshape(matrices.shape)
 
 
+@cache
 def neighbours(count: int, decay: float) -> Floats:
     """How much each of `count` leads counts for each other one."""
     shares = decay ** np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
@@ -61,48 +62,52 @@ class Sums(Learned):
 
 @dataclass(frozen=True)
 class Tier:
+    block: int  # how many leads share their weights; it divides 24
     memory: float  # the share of the sums kept each day
     penalty: float
-    neighbour: float  # how much the next lead, or block of leads, counts
+    neighbour: float = 0  # how much the next block counts
 
 
 class Tiered(Learned):
-    """The pool's regression for each lead, plus each entity's own, for each block of leads, on what the pool missed."""
+    """The pool's regression for each block of leads, plus each entity's own on what the pool missed."""
 
     shared = ("pool", "pool_weights")
 
-    def __init__(self, lead_count: int, feature_count: int, pool: Tier, own: Tier, block: int) -> None:
-        assert STEPS_PER_DAY % block == 0
-        self._pool, self._own, self._block = pool, own, block
-        self._pool_neighbours = neighbours(lead_count, pool.neighbour)
-        self._own_neighbours = neighbours(lead_count // block, own.neighbour)
-        self.pool = Sums((lead_count,), feature_count)
-        self.pool_weights = np.zeros((lead_count, feature_count), np.float32)
-        self.own = Sums((0, lead_count // block), feature_count)
-        self.own_weights = np.zeros((0, lead_count // block, feature_count), np.float32)
+    def __init__(self, lead_count: int, feature_count: int, pool: Tier, own: Tier) -> None:
+        self._pool, self._own = pool, own
+        self.pool = Sums((lead_count // pool.block,), feature_count)
+        self.pool_weights = np.zeros((lead_count // pool.block, feature_count), np.float32)
+        self.own = Sums((0, lead_count // own.block), feature_count)
+        self.own_weights = np.zeros((0, lead_count // own.block, feature_count), np.float32)
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
         """The pool's prediction and the whole one, each (K, H), from features (K, H, F)."""
-        pooled = np.einsum("khf,hf->kh", features, self.pool_weights)
-        blocks = features.reshape(len(features), -1, self._block, features.shape[-1])
-        return pooled, pooled + np.einsum("kbhf,kbf->kbh", blocks, self.own_weights).reshape(pooled.shape)
+        count, _, size = features.shape
+        pooled = np.vecdot(features.reshape(count, -1, self._pool.block, size), self.pool_weights[:, None])
+        own = np.vecdot(features.reshape(count, -1, self._own.block, size), self.own_weights[:, :, None])
+        return pooled.reshape(count, -1), pooled.reshape(count, -1) + own.reshape(count, -1)
 
     def add(self, features: Floats, target: Floats, pooled: Floats, weight: Floats) -> None:
         """Learn from one target for each entity and lead; `pooled` is what the pool predicted at the time."""
         root = np.sqrt(weight)
         rows = np.concatenate([features, target[..., None]], axis=-1)
         rows *= root[..., None]
-        self.pool.add(rows.swapaxes(0, 1))
+        count, _, size = rows.shape
+        self.pool.add(rows.swapaxes(0, 1).reshape(-1, count * self._pool.block, size))
         rows[..., -1] -= root * pooled
-        self.own.add(rows.reshape(len(rows), -1, self._block, rows.shape[-1]))
+        self.own.add(rows.reshape(count, -1, self._own.block, size))
 
-    def refit(self, days: int) -> None:
-        """Solve for the weights, and forget as much as `days` call for."""
-        pool = mix(self._pool_neighbours, self.pool.products)
-        self.pool_weights = solve(pool[..., :-1, :-1], pool[..., -1, :-1], self._pool.penalty)
-        own = self.own.products
-        if self._own.neighbour:
-            own = (self._own_neighbours @ own.reshape(*own.shape[:2], -1)).reshape(own.shape)
-        self.own_weights = solve(own[..., :-1, :-1], own[..., -1, :-1], self._own.penalty)
+    def refit_pool(self) -> None:
+        self.pool_weights = _fit(self.pool.products, self._pool)
+
+    def refit_entities(self, days: int) -> None:
+        """Solve for each entity's weights, and forget as much as `days` call for."""
+        self.own_weights = _fit(self.own.products, self._own)
         self.pool.products *= self._pool.memory**days
         self.own.products *= self._own.memory**days
+
+
+def _fit(products: Floats, tier: Tier) -> Floats:
+    if tier.neighbour:
+        products = mix(neighbours(products.shape[-3], tier.neighbour), products)
+    return solve(products[..., :-1, :-1], products[..., -1, :-1], tier.penalty)

@@ -4,6 +4,7 @@ Series are (K, days, 24), in units of the entity's size; the first DAYS days are
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from multiaplf.models.base import Floats
 GAIN = 5
 """Puts differences of load on a par with the other features, which one penalty serves."""
 
-_WEEK = slice(DAYS - 7, DAYS)
+_LEVEL_AND_HEAT = slice(0, 4, 3)  # of temperature's features: itself, and its hinge above 18 °C
 _AHEAD = slice(DAYS, None)
 _LAST = slice(DAYS - 1, DAYS)
 
@@ -29,10 +30,20 @@ class Scene:
     effects: Floats  # (3, K, days, 24): the response to the calendar, temperature and further weather
     drivers: Floats  # (F, K, days, 24)
     day_off: NDArray[np.bool_]
+    origin_hour: NDArray[np.intp]  # (K,)
 
     @property
     def days_ahead(self) -> int:
         return self.day_off.shape[1] - DAYS
+
+    @cached_property
+    def usual(self) -> Floats:
+        return week_mean(self.loads)
+
+    @cached_property
+    def unusual_effects(self) -> Floats:
+        """The effects on the last day and the days ahead, less their weekly means."""
+        return GAIN * (self.effects[:, :, DAYS - 1 :] - week_mean(self.effects))
 
     def weeks_ago(self, weeks: int) -> slice:
         return slice(DAYS - 7 * weeks, DAYS - 7 * weeks + self.days_ahead)
@@ -41,28 +52,36 @@ class Scene:
 @dataclass(frozen=True)
 class View:
     base: Floats  # (K, H)
-    features: Floats  # (K, H, F)
+    features: Floats  # (F, K, H)
 
 
-def _view(scene: Scene, base: Floats, *groups: Floats) -> View:
-    """Each group of features is (n, K, days ahead or 1, 24 or 1)."""
-    count = len(base)
-    features = np.empty((sum(map(len, groups)), count, scene.days_ahead, DAY), np.float32)
+def stack(scene: Scene, *groups: Floats) -> Floats:
+    """Features (F, K, H), from groups of them that broadcast to (n, K, days ahead, 24)."""
+    features = np.empty((sum(map(len, groups)), len(scene.loads), scene.days_ahead, DAY), np.float32)
     first = 0
     for group in groups:
         features[first : first + len(group)] = group
         first += len(group)
-    whole = np.empty(features.shape[1:], np.float32)
-    whole[:] = base
-    return View(whole.reshape(count, -1), features.reshape(first, count, -1).transpose(1, 2, 0))
+    return features.reshape(first, len(scene.loads), -1)
 
 
-def week_mean(series: Floats) -> Floats:
-    """The mean at each hour over the last 7 days, keeping the days' axis."""
-    return _SEVENTHS @ series[..., _WEEK, :]
+def _view(scene: Scene, base: Floats, *groups: Floats) -> View:
+    stacked = stack(scene, base[None], *groups)
+    return View(stacked[0], stacked[1:].clip(-20, 20, out=stacked[1:]))
 
 
-_SEVENTHS = np.full((1, 7), 1 / 7, np.float32)
+def week_mean(series: Floats, end: int = DAYS) -> Floats:
+    """The mean at each hour over the 7 days before `end`. Like the next two, it keeps the axis it averages."""
+    return np.add.reduce(series[..., end - 7 : end, :], axis=-2, keepdims=True) / 7
+
+
+def day_mean(series: Floats) -> Floats:
+    return np.add.reduce(series, axis=-1, keepdims=True) / DAY
+
+
+def pool_mean(group: Floats) -> Floats:
+    """The mean over entities, which evens out the noise of one meter or weather station."""
+    return np.add.reduce(group, axis=1, keepdims=True) / group.shape[1]
 
 
 def _summaries(*spans: tuple[int, int]) -> Floats:
@@ -87,70 +106,84 @@ def _lags(scene: Scene, anomaly: Floats) -> list[Floats]:
     return [anomaly[None, :, day] for day in days]
 
 
+def _shifted(group: Floats, hours: int) -> Floats:
+    """So many hours later, as far as the day goes."""
+    return group.take(np.arange(hours, DAY + hours), axis=-1, mode="clip")
+
+
 def corrected(scene: Scene) -> View:
     """The response, corrected by its recent residuals."""
     response = scene.effects.sum(axis=0)
     residual = scene.loads - response[:, :DAYS]
-    level, usual = week_mean(residual), week_mean(scene.loads)
+    level = week_mean(residual)
     anomaly = GAIN * (residual - level)
-    base = response[:, _AHEAD] + level
     latest = _latest(anomaly[:, -1])
     strongest = np.empty((3, *level.shape), np.float32)
     strongest[0], strongest[1], strongest[2] = latest[0], latest[2], anomaly[:, _LAST]
-    effects = GAIN * (scene.effects - week_mean(scene.effects))
-    before = anomaly[:, DAYS - 14 : DAYS - 7].mean(axis=1, keepdims=True)
-    changes = scene.day_off[:, _AHEAD] != scene.day_off[:, _LAST]
+    week_before = week_mean(anomaly[:, :-7], DAYS - 7)
+    now, last = scene.unusual_effects[:, :, 1:], scene.unusual_effects[:, :, :1]
+    around = pool_mean(np.tanh(scene.unusual_effects[1:]))
     season = scene.drivers[SEASON, :, _AHEAD]
     return _view(
         scene,
-        base,
+        response[:, _AHEAD] + level,
         *_lags(scene, anomaly),
         latest,
         _latest(anomaly[:, -2], 3),
-        before[None],
-        before.mean(axis=2, keepdims=True)[None],
-        effects[:, :, _AHEAD],
-        effects[:, :, _LAST],
-        effects[:, :, _LAST, -1:],
-        GAIN * (scene.loads[None, :, scene.weeks_ago(1)] - usual),
-        np.tanh(strongest * 2).mean(axis=1, keepdims=True) / 2,
-        np.tanh(strongest * 4) / 4,
+        week_before[None],
+        day_mean(week_before)[None],
+        now,
+        last,
+        last[..., -1:],
+        _shifted(now[1:], 1),
+        _shifted(now[1:], -2),
+        day_mean(now[1:]),
+        around[:, :, 1:],
+        around[:, :, :1],
+        around[:, :, :1, -1:],
+        pool_mean(np.tanh(2 * strongest)) / 2,
+        np.tanh(4 * strongest) / 4,
+        strongest * (scene.day_off[:, _AHEAD] != scene.day_off[:, _LAST]),
         strongest * season[0],
         strongest * season[1],
-        strongest * changes,
     )
 
 
 def direct(scene: Scene) -> View:
     """The load's departure from its weekly mean, straight from like departures of earlier loads and the drivers."""
-    usual = week_mean(scene.loads)
-    anomaly = GAIN * (scene.loads - usual)
-    drivers = scene.drivers[: SLOW.stop, :, DAYS - 7 :] - week_mean(scene.drivers[: SLOW.stop])
-    now, last, week_ago = drivers[:, :, 7:], drivers[:, :, 6:7], drivers[:, :, : scene.days_ahead]
-    effects = GAIN * (scene.effects - week_mean(scene.effects))
+    anomaly = GAIN * (scene.loads - scene.usual)
     latest = _latest(anomaly[:, -1], 7)
+    drivers = scene.drivers[: SLOW.stop]
+    drivers = drivers[:, :, DAYS - 7 :] - week_mean(drivers)
+    now, last, week_ago = drivers[:, :, 7:], drivers[:, :, 6:7], drivers[:, :, : scene.days_ahead]
+    effects = scene.unusual_effects
+    around = pool_mean(np.concatenate([drivers[SMOOTH][_LEVEL_AND_HEAT, :, 6:], effects[2:]]))
     return _view(
         scene,
-        usual,
+        scene.usual,
         *_lags(scene, anomaly),
         latest,
-        np.tanh(latest[:3] * 2).mean(axis=1, keepdims=True) / 2,
+        pool_mean(np.tanh(2 * latest[:3])) / 2,
         now[DAY_KINDS],
         last[:5],
         week_ago[:1],
         scene.drivers[SEASON, :, _AHEAD][:2] / 2,
         now[RAW.start :],
+        _shifted(now[RAW][:1], 2),
+        day_mean(now[RAW][_LEVEL_AND_HEAT]),
+        last[RAW][_LEVEL_AND_HEAT],
         last[SMOOTH],
-        last[SMOOTH, ..., -1:],
-        week_ago[SMOOTH][2:4],
-        effects[:, :, _AHEAD],
-        effects[2:, :, _LAST],
-        effects[:, :, _LAST, -1:],
+        last[SMOOTH][:4, ..., -1:],
+        effects[:, :, 1:],
+        effects[2:, :, :1],
+        effects[:, :, :1, -1:],
+        around[:, :, 1:],
+        around[:, :, :1],
     )
 
 
 def _like_days(scene: Scene) -> tuple[Floats, Floats, Floats]:
-    """For the last day and each day ahead: the last earlier day of its kind, and the medians of the last 3 and 6."""
+    """For the last day and each day ahead: the last day of its kind, the median of 3, and the trimmed mean of 6."""
     count = len(scene.loads)
     unlike = scene.day_off[:, DAYS - 1 :, :, None] != scene.day_off[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]
     rank = unlike * np.int32(DAYS) + np.arange(DAYS, dtype=np.int32)
@@ -159,17 +192,17 @@ def _like_days(scene: Scene) -> tuple[Floats, Floats, Floats]:
     days = DAYS - 1 - rank[..., :6].transpose(3, 0, 1, 2) % DAYS
     like = scene.loads.take((np.arange(count)[:, None, None] * DAYS + days) * DAY + np.arange(DAY))
     low, high = np.minimum(like[0], like[1]), np.maximum(like[0], like[1])
-    ordered = np.sort(like, axis=0)
-    return like[0], np.maximum(low, np.minimum(high, like[2])), (ordered[2] + ordered[3]) / 2
+    trimmed = (like.sum(axis=0) - like.min(axis=0) - like.max(axis=0)) / 4
+    return like[0], np.maximum(low, np.minimum(high, like[2])), trimmed
 
 
 def like_days(scene: Scene) -> View:
     """Medians over recent days of the same kind, which suit loads that switch between regimes. No weather."""
-    last, median, long_median = _like_days(scene)
+    last, median, trimmed = _like_days(scene)
     base, loads = median[:, 1:], scene.loads
     surprise = GAIN * (loads[:, -1] - median[:, 0])
     others = np.empty((5, *base.shape), np.float32)
-    others[0], others[1], others[2] = last[:, 1:], long_median[:, 1:], loads[:, scene.weeks_ago(1)]
+    others[0], others[1], others[2] = last[:, 1:], trimmed[:, 1:], loads[:, scene.weeks_ago(1)]
     others[3], others[4] = loads[:, _LAST], loads[:, _LAST, -1:]
     others = GAIN * (others - base)
     latest = _latest(surprise, 6)
@@ -187,4 +220,4 @@ def like_days(scene: Scene) -> View:
     )
 
 
-FEATURE_COUNTS = {corrected: 43, direct: 66, like_days: 31}
+FEATURE_COUNTS = {corrected: 54, direct: 74, like_days: 31}

@@ -47,5 +47,10 @@ class Waiting(Learned):
             yield self.records[cells], np.clip(scaled, -1e3, 1e3).astype(np.float32), ready.astype(np.float32)
 
     def state(self) -> State:
-        # Spent records are blanked, so that they compress to nothing.
-        return super().state() | {"records": np.where(self.open[..., None], self.records, np.float32(0))}
+        """Only the records still waiting, which is one slot's worth when loads are punctual."""
+        return super().state() | {"records": self.records[self.open]}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.records = np.zeros((*self.open.shape, state["records"].shape[-1]), np.float32)
+        self.records[self.open] = state["records"]

@@ -1,0 +1,40 @@
+"""The error to expect from inputs that are missing: guessed weather, and loads that have stopped."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.models.adaptive.drivers import MOST_FURTHER_COLUMNS
+from multiaplf.models.adaptive.gaps import hours_since_known
+from multiaplf.models.adaptive.grid import DAYS, NOW
+from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.base import Floats
+
+
+class WeatherSwing(Learned):
+    """How far each weather column moves each entity's load from one day to the next, by hour after the origin."""
+
+    def __init__(self) -> None:
+        self.swing = np.zeros((0, 1 + MOST_FURTHER_COLUMNS, DAY), np.float32)
+
+    def learn(self, effects: Floats, known: NDArray[np.bool_]) -> None:
+        """Effects are (weather columns, K, days, 24), and `known` is (weather columns, K, hours)."""
+        swing = self.swing[:, : len(effects)].swapaxes(0, 1)
+        real = known[..., NOW - DAY : NOW] & known[..., NOW - 2 * DAY : NOW - DAY]
+        swing += real * (np.abs(effects[:, :, DAYS - 1] - effects[:, :, DAYS - 2]) - swing) / 10
+
+    def handicap(self, known: NDArray[np.bool_]) -> Floats:
+        """The square of the |error| that guessing the weather adds, (K, H)."""
+        ahead = known[..., NOW:]
+        if ahead.all() or not self.swing.any():
+            return np.zeros(ahead.shape[1:], np.float32)
+        age = hours_since_known(known)[..., NOW:].astype(np.float32)
+        growth = 1 - (np.exp(-age / 6) + np.exp(-age / 48)) / 2
+        swing = np.tile(self.swing[:, : len(known)].swapaxes(0, 1), ahead.shape[-1] // DAY)
+        return 0.8 * (growth * swing**2).sum(axis=0)
+
+
+def staleness(silence: NDArray[np.int64], usual_error: Floats) -> Floats:
+    """The square of the |error| added, (K, H), when each entity's last load is `silence` hours old."""
+    growth = np.log1p(silence[:, None] / (12 + np.arange(usual_error.shape[1])), dtype=np.float32)
+    return 0.8 * growth * usual_error.mean(axis=1, keepdims=True) ** 2
