@@ -4,6 +4,7 @@ import gpytorch
 import numpy as np
 import torch
 from gpytorch import kernels
+from linear_operator import to_linear_operator
 
 from multiaplf.models.base import Floats
 from multiaplf.peers.series import Examples, Series, next_example, past_examples
@@ -16,19 +17,24 @@ FIRST_STEPS, LATER_STEPS = 60, 15
 class _Process(gpytorch.models.ExactGP):
     def __init__(self, feature_count: int, entity_count: int) -> None:
         super().__init__(None, None, gpytorch.likelihoods.GaussianLikelihood())
-        features = tuple(range(1, 1 + feature_count))
-        smooth = kernels.RBFKernel(ard_num_dims=feature_count, active_dims=features)
-        smooth.lengthscale = feature_count**0.5
-        entities = kernels.IndexKernel(entity_count, rank=1, active_dims=(0,))
-        entities.covar_factor.data.fill_(1)
-        entities.var = torch.full((entity_count,), 0.1)
-        linear = kernels.LinearKernel(active_dims=features)
-        linear.variance = 0.03
+        self.smooth = kernels.RBFKernel(ard_num_dims=feature_count)
+        self.smooth.lengthscale = feature_count**0.5
+        self.entities = kernels.IndexKernel(entity_count, rank=1)
+        self.entities.covar_factor.data.fill_(1)
+        self.entities.var = torch.full((entity_count,), 0.1)
+        self.linear = kernels.LinearKernel()
+        self.linear.variance = 0.03
         self.likelihood.noise = 0.2
-        self.kernel = smooth * entities + linear
+
+    def covariance(self, rows: torch.Tensor, others: torch.Tensor) -> torch.Tensor:
+        # Indexing the small matrix is many times faster than calling the index kernel.
+        between = self.entities.covar_matrix.to_dense()[rows[:, 0].long()][:, others[:, 0].long()]
+        features = rows[:, 1:], others[:, 1:]
+        return self.smooth(*features).to_dense() * between + self.linear(*features).to_dense()
 
     def forward(self, rows: torch.Tensor) -> gpytorch.distributions.MultivariateNormal:
-        return gpytorch.distributions.MultivariateNormal(rows.new_zeros(len(rows)), self.kernel(rows).to_dense())
+        covariance = to_linear_operator(self.covariance(rows, rows))
+        return gpytorch.distributions.MultivariateNormal(rows.new_zeros(len(rows)), covariance)
 
 
 class Method:
@@ -54,8 +60,7 @@ class Method:
             batch = random.permutation(len(rows))[:TUNING_ROWS]
             process.set_train_data(rows[batch], target[batch], strict=False)
             optimiser.zero_grad()
-            with torch.sparse.check_sparse_tensor_invariants():  # torch warns unless it is told either way
-                (-evidence(process(rows[batch]), target[batch])).backward()
+            (-evidence(process(rows[batch]), target[batch])).backward()
             optimiser.step()
 
         sample = random.permutation(len(rows))[:ROWS]
@@ -67,7 +72,7 @@ class Method:
     def predict(self, series: Series) -> Floats:
         example = next_example(series, hinged=False)
         with torch.no_grad():
-            mean = self._process.kernel(self._tensor(_features(example)), self._rows).to_dense() @ self._weights
+            mean = self._process.covariance(self._tensor(_features(example)), self._rows) @ self._weights
         return example.as_loads(self._scale * mean.numpy())
 
     def _tensor(self, features: Floats) -> torch.Tensor:

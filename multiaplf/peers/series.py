@@ -48,7 +48,9 @@ class Reader:
         self._late = min(int(np.median(known[:, ::-1].argmax(axis=1))), LATEST_ARRIVAL)
         size = np.nansum(np.abs(window.loads), axis=1) / np.maximum(known.sum(axis=1), 1)
         self.size = np.where(size > 0, size, 1)[:, None]
-        self._scales = {name: (np.nanmean(v), np.nanstd(v) or 1) for name, v in sorted(window.weather.items())}
+        self._scales = {
+            name: (float(np.nanmean(v)), float(np.nanstd(v)) or 1) for name, v in sorted(window.weather.items())
+        }
 
     def read(self, window: Window) -> Series:
         now = window.loads.shape[1] - self._late
@@ -125,7 +127,7 @@ def _examples(series: Series, origins: NDArray[np.intp], hinged: bool) -> Exampl
     usual = sum(drivers[:, columns] for columns in days) / len(days)
     latest = origins[:, None] - 1
     before = drivers[:, latest] - sum(drivers[:, latest - DAY * back] for back in range(7)) / 7
-    changes = [drivers[:, ahead] - usual, drivers[:, days[0]] - usual, np.broadcast_to(before, usual.shape)]
+    changes = [drivers[:, ahead] - usual, drivers[:, days[0]] - usual, before + 0 * usual]
     readings = np.pad(np.where(series.known, series.loads, np.nan), ((0, 0), (0, len(steps))), constant_values=np.nan)
     return Examples(
         level,
