@@ -2,6 +2,6 @@
 SELECT entity, model, level, 100 * avg((load < quantile)::INTEGER) AS below
 FROM (
     SELECT entity, model, load, unnest(levels) AS level, unnest(quantiles) AS quantile
-    FROM report_hours SEMI JOIN report_detailed USING (entity)
+    FROM report_hours
 )
 GROUP BY ALL;

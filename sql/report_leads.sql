@@ -1,8 +1,10 @@
+-- A lead that only a clock change brings has too few hours to stand beside the others.
 SELECT
     entity, model, lead,
     100 * avg(if(load > 0, abs(mean - load) / load, NULL)) AS mape,
     avg(abs(mean - load)) AS mae,
     100 * avg((load BETWEEN quantiles[list_position(levels, 0.05::DOUBLE)]
         AND quantiles[list_position(levels, 0.95::DOUBLE)])::INTEGER) AS coverage
-FROM report_hours SEMI JOIN report_detailed USING (entity)
-GROUP BY ALL;
+FROM report_hours
+GROUP BY entity, model, lead
+QUALIFY 10 * count(*) >= max(count(*)) OVER (PARTITION BY entity, model);

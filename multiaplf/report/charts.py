@@ -105,4 +105,4 @@ def _correlation(data: ReportData) -> dict[str, Any] | None:
     matrix = pd.DataFrame(table).corr(min_periods=_FEWEST_HOURS_CORRELATED).to_numpy()
     if len(names) < 2 or np.isnan(matrix).all():
         return None
-    return {"names": names, "among": len(sizes), **pack_exactly(matrix[..., None], ["matrix"])}
+    return {"names": names, **pack_exactly(matrix[..., None], ["matrix"])}

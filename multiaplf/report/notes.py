@@ -48,6 +48,12 @@ def local(stamp: pd.Timestamp, settings: Settings) -> str:
     return stamp.tz_convert(settings.timezone).strftime(_STAMP)
 
 
+def flagged(data: ReportData) -> list[str]:
+    """A flagged forecast never stands under "Nothing needs attention"."""
+    codes = _flags(data)["Flag"]
+    return [f"The latest forecast has flags: {', '.join(codes)}. See Data quality, below."] if len(codes) else []
+
+
 def caveats(data: ReportData) -> list[str]:
     """Why the scores may be better than live forecasts will be."""
     own = data.scores[(data.scores["model"] == data.model) & ~data.scores["entity"].isin(data.sums["entity"])]

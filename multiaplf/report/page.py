@@ -37,7 +37,7 @@ def render(
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(_asset("page.html")).render(
         title=title,
-        attention=list(attention),
+        attention=list(attention) or (notes.flagged(data) if data else []),
         tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
         timezone=settings.timezone,
         written=notes.local(pd.Timestamp.now("UTC"), settings),

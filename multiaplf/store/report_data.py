@@ -50,6 +50,9 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
     def frame(name: str, **parameters: Any) -> pd.DataFrame:
         return sql.arrow(connection, sql.statement(f"report_{name}"), parameters or None).to_pandas()
 
+    def keep(table: str, query: str, *parameters: Any) -> None:
+        connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
+
     newest = sql.records(
         connection, "SELECT origin, model, levels FROM provenance WHERE is_current ORDER BY origin DESC LIMIT 1"
     )
@@ -64,7 +67,10 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
     bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
     latest = frame("latest", origin=origin, **{name: levels.index(level) + 1 for name, level in bands.items()})
     sums = frame("sums", since=since, origin=origin)
+    keep("days", "FROM daily_metrics WHERE origin >= ?", since)
+    scores = frame("scores")
     sizes = latest["mean"].abs().groupby(latest["entity"]).mean()
+    sizes = sizes.reindex(sizes.index.union(scores["entity"].unique()), fill_value=0)  # retired ones come last
     largest = sizes.drop(sums["entity"], errors="ignore").nlargest(MOST_DETAILED)
     detailed = [*sums["entity"], *sorted(largest.index)]
 
@@ -76,12 +82,8 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
     trend_days = ceil(span / min(max(_TREND_POINTS // len(detailed), 30), 400))
     first_hour, last_hour = latest["timestamp"].min(), latest["timestamp"].max()
 
-    for table, query, parameters in (
-        ("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", [detailed]),
-        ("days", "FROM daily_metrics WHERE origin >= ?", [since]),
-        ("hours", "FROM scored_hours(?::TIMESTAMPTZ, ?::TIMESTAMPTZ)", [hourly_since, origin]),
-    ):
-        connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
+    keep("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", detailed)
+    keep("hours", "FROM scored_hours(?, ?) SEMI JOIN report_detailed USING (entity)", hourly_since, origin)
     return ReportData(
         origin=origin,
         model=newest[0]["model"],
@@ -90,7 +92,7 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
         sums=sums,
         detailed=detailed,
         latest=latest,
-        scores=frame("scores"),
+        scores=scores,
         trend_days=trend_days,
         trend=frame("trend", origin=origin, days=trend_days),
         chart_since=chart_since,

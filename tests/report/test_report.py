@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import workspaces
 from workspaces import ZONE, day, origin
 
 import multiaplf
+from multiaplf import synthetic
 from multiaplf.errors import InputError
 from multiaplf.jobs import reporting, results
 from multiaplf.report.packing import dense
@@ -164,3 +167,23 @@ def test_the_backtest_command_writes_the_report(first_run, tmp_path, opened):
 def test_rows_outside_the_axes_are_left_out():
     frame = pd.DataFrame({"entity": ["A", "Z"], "value": [1.0, 2.0]})
     np.testing.assert_array_equal(dense(frame, ["value"], entity=["A", "B"]), [[1], [np.nan]])
+
+
+@pytest.mark.parametrize(("zone", "horizon", "leads"), [(ZONE, "next-day", range(14, 38)), ("Asia/Kolkata", 1, [1])])
+def test_retired_silent_and_negative_entities_across_the_autumn_change(tmp_path, opened, zone, horizon, leads):
+    names = ("retired", "silent", "solar")
+    loads, _ = synthetic.generate(names, date(2024, 9, 20), date(2024, 11, 5), timezone=zone)
+    loads.loc[loads["entity"] == "solar", "load"] *= -1
+    loads = loads[(loads["entity"] != "silent") | (loads["timestamp"] < pd.Timestamp("2024-11-01", tz=zone))]
+    entities = {"retired": {"active_until": "2024-10-25", "groups": ["gone"]}}
+    result = multiaplf.backtest(loads, timezone=zone, horizon=horizon, end="2024-11-04", entities=entities)
+    page = opened(result.report(tmp_path / "odd.html"))
+    assert page.names == ["total", "gone", "retired", "silent", "solar"]
+    assert np.isfinite(page.values("hourly", "error", "retired")).any()
+    assert page.data["leads"] == list(leads)
+    assert page.data["stamps"][page.data["origin"]] == "2024-11-04T11:00"
+    assert np.isnan(page.values("latest", "mean", "retired")).all()
+    assert page.values("scores", "left_out", "solar")[0] == page.values("scores", "hours", "solar")[0] > 0
+    assert f'<td>silent</td><td class="number">{3 * 24 + 11 + (zone == ZONE)}</td>' in page.text
+    assert "<td>stale</td>" in page.text
+    assert "Nothing needs attention" not in page.text

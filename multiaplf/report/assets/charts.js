@@ -3,8 +3,9 @@
 const [INK, MUTED, GRID, BLUE, ORANGE, GREEN] = ["#1d2733", "#5b6776", "#edf0f3", "#1f63b5", "#d9772b", "#2a9d7c"];
 const CHALLENGERS = [ORANGE, GREEN, "#8a63b8", "#c2527a", "#a08a1f", "#3aa3c2"];
 const DIVERGING = [[0, BLUE], [0.5, "#f3f3f1"], [1, "#c85a12"]];
+const HOUR = 3600 * 1000, DAY_LENGTH = 24 * HOUR;
 const UNSCORED = "Nothing is scored yet. Scores appear as the loads arrive.";
-const UNDETAILED = "To keep this file small, only totals, groups and the largest current entities have this chart.";
+const UNDETAILED = "To keep this file small, only totals, groups and the largest entities have this chart.";
 const PHONE = matchMedia("(max-width: 760px)");
 const narrow = () => PHONE.matches;
 
@@ -67,7 +68,7 @@ function band(name, x, low, high, fillcolor) {
 
 function timeAxis(x) {
   const zones = [...new Set(data.zones.slice(-x.length))].join(", then ");
-  const tickformatstops = [{ dtickrange: [null, 86399999], value: "%H:%M<br>%a %-d %b" }, { dtickrange: [86400000, null], value: "%a<br>%-d %b" }];
+  const tickformatstops = [{ dtickrange: [null, DAY_LENGTH - 1], value: "%H:%M<br>%a %-d %b" }, { dtickrange: [DAY_LENGTH, null], value: "%a<br>%-d %b" }];
   return axis(`Start of the hour (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
 }
 
@@ -107,7 +108,7 @@ function explanationChart(entity) {
   const x = data.stamps.slice(-parts.level.length);
   const mean = row(data.latest.mean, entity);
   const hoverformat = loadFormat(mean);
-  const bar = (name, y, color) => ({ name, x, y, type: "bar", marker: { color } });
+  const bar = (name, y, color) => ({ name, x, y, type: "bar", width: 0.8 * HOUR, marker: { color } });
   return {
     traces: [
       line("Forecast", x, mean, BLUE, 2.5, { yaxis: "y2" }),
@@ -155,8 +156,9 @@ function dayAxis(title, days) {
   return axis(title, { type: "date", tickformat: days.length > 200 ? "%b %Y" : "%-d %b", hoverformat: "%a %-d %b %Y", ...few });
 }
 
+const leadAxis = axis("Lead (hours)", data.leads.length <= 6 && { tickvals: data.leads });
 const trendChart = (entity, measure) => measureChart(entity, measure, data.trend, data.days, dayAxis("Day of the origin", data.days));
-const leadChart = (entity, measure) => measureChart(entity, measure, data.byLead, data.leads, axis("Lead (hours)"));
+const leadChart = (entity, measure) => measureChart(entity, measure, data.byLead, data.leads, leadAxis);
 
 function calibrationChart(entity) {
   const traces = modelLines(data.levels, row(data.calibration.below, entity));
@@ -197,7 +199,7 @@ function dayMap(values, entity, colors) {
   });
   const colorbar = { thickness: 10, outlinewidth: 0, exponentformat: "none", separatethousands: true, title: { text: plain(entities.units[entity]) } };
   const hovertemplate = `%{x}, %{y}:00<br>%{z:${loadFormat(values)}}<extra></extra>`;
-  const spacing = days.length === 1 ? { x0: days[0], dx: 86400000 } : { x: days };
+  const spacing = days.length === 1 ? { x0: days[0], dx: DAY_LENGTH } : { x: days };
   return {
     traces: [{ type: "heatmap", ...spacing, z, colorbar, hovertemplate, hoverongaps: false, ...colors }],
     hovermode: "closest",
