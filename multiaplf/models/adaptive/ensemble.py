@@ -76,7 +76,7 @@ class Ensemble(Learned):
             error = actual - record[..., -1]
             weight = ready * robust_weight(np.abs(error), plain, tolerance)
             regression.add(record[..., :-3], actual - record[..., -3], record[..., -2], weight)
-        self.spread.learn(error, ready, scale, handicap)  # the last error is the blend's
+        self.spread.learn(error, ready, plain, scale, handicap)  # the last error is the blend's
 
     def refit_pool(self) -> None:
         for regression in self._regressions:

@@ -31,10 +31,10 @@ class WeatherSwing(Learned):
         age = hours_since_known(known)[..., NOW:].astype(np.float32)
         growth = 1 - (np.exp(-age / 6) + np.exp(-age / 48)) / 2
         swing = np.tile(self.swing[:, : len(known)].swapaxes(0, 1), ahead.shape[-1] // DAY)
-        return 0.8 * (growth * swing**2).sum(axis=0)
+        return 2 * (growth * swing**2).sum(axis=0)
 
 
 def staleness(silence: NDArray[np.int64], usual_error: Floats) -> Floats:
     """The square of the |error| added, (K, H), when each entity's last load is `silence` hours old."""
     growth = np.log1p(silence[:, None] / (12 + np.arange(usual_error.shape[1])), dtype=np.float32)
-    return 0.8 * growth * usual_error.mean(axis=1, keepdims=True) ** 2
+    return 1.4 * growth * usual_error.mean(axis=1, keepdims=True) ** 2

@@ -48,7 +48,7 @@ class Adaptive(Learned):
         drivers = self.climate.drivers(grid)
         moving = np.where(reading.flat[:, None], np.nan, reading.loads)
         self.response.learn(drivers.features, moving, grid.origin_hour, reading.elapsed)
-        for records, actual, ready in self.waiting.take(grid.loads, reading.elapsed):
+        for records, actual, ready in self.waiting.take(grid.loads, reading.size, reading.elapsed):
             self.ensemble.learn(records, actual, ready)
         self._refit(reading)
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.grid import Grid, by_day, clock_shift, lay_out
+from multiaplf.models.adaptive.grid import NOW, Grid, by_day, clock_shift, lay_out
 from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive.steps import outdated_days
 from multiaplf.models.base import Floats, Window
 
 _ZERO_LOAD_SIZE = 1e-30
@@ -19,7 +20,7 @@ class Reading:
     grid: Grid
     rows: NDArray[np.intp]  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
-    loads: Floats  # (K, NOW)
+    loads: Floats  # (K, NOW); NaN also before a lasting step
     every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the grid
     profile: Floats  # (K, 24): for the other entities, the usual day as last remembered, from the origin's hour on
     flat: NDArray[np.bool_]  # (K,): the load never moves, or was never seen
@@ -47,14 +48,17 @@ class Reader(Learned):
     def read(self, window: Window) -> Reading:
         order = np.array(sorted(range(len(window.entities)), key=window.entities.__getitem__), np.intp)
         grid = lay_out(window, order, self._hours_ahead)
-        loads, steps = grid.loads, window.origin - self.origin[0]
-        known = np.isfinite(loads)
-        count, seen = known.sum(axis=1), self.size > 0
-        magnitude = np.abs(np.where(known, loads, 0)).sum(axis=1) / np.maximum(count, 1)
-        size = np.where(count > 0, np.maximum(magnitude, _ZERO_LOAD_SIZE), np.where(seen, self.size, np.nan))
+        steps, seen = window.origin - self.origin[0], self.size > 0
+        loads = grid.loads
+        known, count, size = _measure(loads)
+        constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
         # The few loads at either end of a long gap may be small by chance.
         size = np.where(count < _ENOUGH_LOADS, np.maximum(size, self.size), size)
-        constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
+        if (outdated := outdated_days(loads, size)).any():
+            loads = np.where(np.arange(NOW) < DAY * outdated[:, None], np.nan, loads)
+            known, _, new_size = _measure(loads)
+            size = np.where(outdated > 0, np.maximum(new_size, size / 10), size)
+        size = np.where(seen | (count > 0), np.maximum(size, _ZERO_LOAD_SIZE), np.nan)
         every_hour = by_day(known).any(axis=1).all(axis=1)
         return Reading(
             grid,
@@ -72,6 +76,13 @@ class Reader(Learned):
         self.origin, self.origin_hour = np.array([window.origin]), reading.grid.origin_hour
         self.size, self.silence = np.where(reading.size > 0, reading.size, 0), reading.silence
         self.profile[_day_from(self.origin_hour)] = np.where(reading.every_hour[:, None], usual_day, reading.profile)
+
+
+def _measure(loads: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], Floats]:
+    """Where loads are known, how many there are, and their mean magnitude."""
+    known = np.isfinite(loads)
+    count = known.sum(axis=1)
+    return known, count, np.abs(np.where(known, loads, 0)).sum(axis=1) / np.maximum(count, 1)
 
 
 def _day_from(origin_hour: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

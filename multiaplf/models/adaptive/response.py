@@ -76,7 +76,7 @@ class Response(Learned):
             miss = np.abs(rows[-1] - np.einsum("fkh,fkh->kh", rows[:-1], weights)) * usable
             count = usable.sum(axis=1)
             step = np.where(self.miss > 0, 0.05 / DAY, 1 / np.maximum(count, 1))
-            self.miss += step * (miss.sum(axis=1) - count * self.miss)
+            self.miss += step * (np.minimum(miss, 0.5).sum(axis=1) - count * self.miss)
             rows *= np.sqrt(usable * robust_weight(miss, self.miss[:, None], tolerance=2))
             rows = rows.transpose(1, 2, 0)[entities, local]
             self.sums.products += np.einsum("khi,khj->khij", rows, rows)

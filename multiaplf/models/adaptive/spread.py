@@ -54,9 +54,9 @@ class Spread(Learned):
         ratios[6] = np.sqrt(self.days[:, None] / _EXPERIENCED + 0.01)
         return plain, np.log(ratios)
 
-    def learn(self, error: Floats, ready: Floats, scale: Floats, handicap: Floats) -> None:
-        """Count the errors where `ready` is 1, given the scale and the handicap that their forecasts had."""
-        miss = np.minimum(np.abs(error), 8 * np.maximum(scale, 0.005))
+    def learn(self, error: Floats, ready: Floats, plain: Floats, scale: Floats, handicap: Floats) -> None:
+        """Count the errors where `ready` is 1, given what was expected of them when they were forecast."""
+        miss = np.minimum(np.abs(error), 8 * np.maximum(plain, 0.005))
         news = np.array([ready, ready * miss, ready * handicap]).swapaxes(0, 1)
         self.totals += news - (1 - _MEMORY) * ready[:, None] * self.totals
         self.recent += news[:, :2] - 0.35 * ready[:, None] * self.recent

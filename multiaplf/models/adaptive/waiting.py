@@ -31,9 +31,11 @@ class Waiting(Learned):
         self.records[:, slot], self.open[:, slot] = records, wanted[:, None]
         self.age[:, slot], self.size[:, slot] = 0, size
 
-    def take(self, loads: Floats, elapsed: NDArray[np.intp]) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def take(self, loads: Floats, size: Floats, elapsed: NDArray[np.intp]) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Batches of records whose loads are now known: records, loads in units of the size then, and 1 where real."""
         self.age += elapsed[:, None]
+        # A forecast from before the entity's size doubled says nothing about those to come.
+        self.open &= (size[:, None] < 2 * self.size)[..., None]
         entities, leads = np.arange(len(loads))[:, None], np.arange(self.open.shape[2])
         columns = (NOW - self.age)[..., None] + leads
         actual = loads.take(NOW * entities[..., None] + columns, mode="clip")
