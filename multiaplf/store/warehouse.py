@@ -17,6 +17,7 @@ from multiaplf.store.locks import turn
 from multiaplf.store.sql import Connection
 
 _RETRY_SECONDS = 0.5
+_FILE_ERRORS = (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException, duckdb.SerializationException)
 
 log = logging.getLogger("multiaplf")
 
@@ -47,7 +48,10 @@ class Warehouse:
                 self._bring_up_to_date()
             with self._connected(read_only=read_only) as connection:
                 yield connection
-        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        except duckdb.Error as error:
+            # DuckDB has no class of its own for a block that fails its checksum.
+            if not isinstance(error, _FILE_ERRORS) and type(error) is not duckdb.Error:
+                raise
             raise MultiaplfError(
                 f"{self.path}: {error}. Nothing was half written. Free some disk space or, if the file is damaged, "
                 "use `multiaplf restore`; then run the command again."
