@@ -1,5 +1,7 @@
 """What a daily run shows in the Prefect UI."""
 
+from collections.abc import Callable
+
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from multiaplf.operations import pages, sketch
@@ -7,7 +9,7 @@ from multiaplf.operations.review import Review
 from multiaplf.operations.watch import optional
 from multiaplf.settings import Settings
 
-_ARTIFACTS = {
+_ARTIFACTS: dict[str, tuple[Callable[..., object], Callable[[Review, Settings], str]]] = {
     "forecast-plot": (create_image_artifact, sketch.forecast_image),
     "forecast": (create_markdown_artifact, pages.forecast_page),
     "scores": (create_markdown_artifact, pages.scores_page),

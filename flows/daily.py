@@ -16,6 +16,7 @@ from multiaplf.jobs import plans, results, rulings
 from multiaplf.jobs.walk import Walk
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import attention
+from multiaplf.operations.disk import minding_space
 from multiaplf.operations.watch import Watch, last_words, optional
 from multiaplf.settings import Settings
 from multiaplf.store.issued import Version
@@ -39,7 +40,7 @@ def _run_name() -> str:
 @flow(name="multiaplf-daily", flow_run_name=_run_name, persist_result=False)
 def daily(workspace: str, as_of: datetime | None = None, reissue: bool = False) -> State:
     """Forecast from the latest origin at or before `as_of`; by default, at or before the run's scheduled time."""
-    with Watch(Path(workspace), flow_run.id, alerts.emit) as watch:
+    with Watch(Path(workspace), flow_run.id, alerts.emit) as watch, minding_space(Path(workspace)):
         place = Workspace(workspace)
         place.warehouse.patience = place.settings.operations.warehouse_wait_seconds
         place.warehouse.on_busy = watch.warehouse_held

@@ -45,7 +45,7 @@ def drift(scores: pd.DataFrame, sums: Collection[str]) -> list[Alert]:
     signs = {
         f"the error is over {WORSE:g} times the usual": scores["mae"] > WORSE * allowance * scores["usual_mae"],
         f"the 90% intervals held under {LOWEST_COVERAGE:.0%} of the loads": scores["coverage90"] < LOWEST_COVERAGE,
-        "the 90% intervals held all the loads, so they are too wide,": scores["coverage90"] > HIGHEST_COVERAGE,
+        "the 90% intervals were too wide, holding nearly every load,": scores["coverage90"] > HIGHEST_COVERAGE,
     }
     alerts = []
     for sign, shown in signs.items():

@@ -20,7 +20,7 @@ from multiaplf.store.state_files import checksum
 BACKUP_FORMAT = 1
 MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 64 * 2**20
-_SINGLE_FILES = {SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", STATUS_FILE}
+SINGLE_FILES = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", STATUS_FILE)
 _STATE_FILE = re.compile(r"state/\d{4}-\d\d-\d\d-run\d+/[a-z0-9-]+\.parquet")
 
 
@@ -41,7 +41,7 @@ def verify(path: Path) -> None:
     with _opened(path) as (archive, checksums):
         for name, expected in checksums.items():
             with archive.open(name) as stream:
-                if hashlib.file_digest(stream, "sha256").hexdigest() != expected:  # type: ignore[arg-type]
+                if hashlib.file_digest(stream, "sha256").hexdigest() != expected:  # type: ignore[call-overload]
                     raise BadZipFile(f"{name} fails its checksum")
 
 
@@ -83,8 +83,8 @@ def _checksums(path: Path, archive: ZipFile) -> dict[str, str]:
         )
     checksums = dict(manifest["files"])
     for name in {*checksums, *archive.namelist()} - {MANIFEST}:
-        if name not in checksums or not (name in _SINGLE_FILES or _STATE_FILE.fullmatch(name)):
+        if name not in checksums or not (name in SINGLE_FILES or _STATE_FILE.fullmatch(name)):
             raise BadZipFile(f"{name!r} has no place in a workspace")
-    for name in {SETTINGS_FILE, WAREHOUSE_FILE} - set(checksums):
-        raise BadZipFile(f"{name} is missing")
+    if missing := {SETTINGS_FILE, WAREHOUSE_FILE} - set(checksums):
+        raise BadZipFile(f"{min(missing)} is missing")
     return checksums

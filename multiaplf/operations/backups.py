@@ -10,8 +10,8 @@ from multiaplf.errors import InputError, NewerFormatError
 from multiaplf.files import flush, replacing
 from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
 from multiaplf.operations import archive
+from multiaplf.operations.disk import minding_space
 from multiaplf.operations.rollback import is_sound
-from multiaplf.operations.status import STATUS_FILE
 from multiaplf.store import snapshots, sql
 from multiaplf.store.locks import turn
 
@@ -25,7 +25,7 @@ def backup(workspace: Workspace, path: Path) -> None:
     """Write the settings, warehouse and state as of one moment, and read them back."""
     if path.exists():
         raise InputError(f"{path} already exists. Name a new file, or delete that one.")
-    with replacing(path) as scratch:
+    with minding_space(path), replacing(path) as scratch:
         with workspace.turn():
             workspace.refuse_newer_formats()
             with workspace.warehouse.reading() as connection:  # which also keeps other programs from writing
@@ -42,8 +42,7 @@ def _read_every_table(connection: sql.Connection) -> None:
 
 
 def _files(workspace: Workspace, connection: sql.Connection) -> list[str]:
-    single = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", STATUS_FILE)
-    names = [name for name in single if (workspace.folder / name).exists()]
+    names = [name for name in archive.SINGLE_FILES if (workspace.folder / name).exists()]
     for snapshot in snapshots.kept(connection):
         if is_sound(workspace, snapshot):
             names += [f"state/{snapshot.folder}/{name}" for name in snapshot.checksums]

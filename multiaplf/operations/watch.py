@@ -19,6 +19,7 @@ from multiaplf.store.issued import Version
 from multiaplf.store.locks import turn
 
 _LONGEST_ERROR = 2000
+_LOST_RUNS = "The warehouse has lost earlier runs: it was deleted or replaced. If by mistake, use `multiaplf restore`."
 
 log = logging.getLogger("multiaplf")
 
@@ -86,6 +87,8 @@ class Watch:
         with optional("review the forecast"):
             self.review = review(workspace, version, forecast)
             forecast = self.review.issued
+        if before and version.run_id <= before.run_id:
+            forecast.alerts.insert(0, Alert(kind="degraded", message=_LOST_RUNS))
         # Drift lasts for weeks, and is news only once.
         drifted = before is not None and any(alert.kind == "drift" for alert in before.alerts)
         self._send([alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")])

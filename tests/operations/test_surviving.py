@@ -15,7 +15,7 @@ import workspaces
 from operations.watching import eventually, watched_run
 from workspaces import day, origin
 
-from multiaplf.errors import WarehouseBusyError
+from multiaplf.errors import MultiaplfError, WarehouseBusyError
 from multiaplf.jobs import pulling
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.status import read_status
@@ -121,7 +121,7 @@ def test_a_full_disk_loses_nothing_and_says_so(history, small_disk, undisturbed,
     for failures, spare in enumerate((0, 50_000), start=1):  # too little for the inputs, and then for the state
         ballast.unlink(missing_ok=True)
         ballast.write_bytes(bytes(shutil.disk_usage(small_disk).free - spare))
-        with pytest.raises(Exception, match="No space left"):
+        with pytest.raises(MultiaplfError, match=r"plant.*No space left.*Free some disk space"):
             watched_run(workspace, day(19))
         assert [kind for kind, message in receiver.alerts if "No space left" in message] == ["failed"] * failures
         workspaces.assert_same_forecasts(workspaces.exported(workspace), before)
@@ -133,3 +133,11 @@ def test_a_job_killed_at_random_moments_loses_nothing():
     words = [sys.executable, ROOT / "benchmarks/faults.py", "--kills", "4", "--seed", "1"]
     campaign = subprocess.run(words, capture_output=True, text=True)
     assert campaign.stdout.endswith("4 of 4 reruns equal the undisturbed result.\n"), campaign.stdout + campaign.stderr
+
+
+def test_a_deleted_warehouse_still_gives_a_forecast_but_not_in_silence(workspace, receiver):
+    watched_run(workspace, day(18))
+    workspace.warehouse.path.unlink()
+    watched_run(Workspace(workspace.folder), day(19))
+    [(kind, message)] = receiver.alerts
+    assert kind == "degraded" and "lost earlier runs" in message

@@ -3,6 +3,8 @@
 import base64
 import threading
 from datetime import timedelta
+from pathlib import Path
+from typing import get_args
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,10 +14,11 @@ from markdown_it import MarkdownIt
 from operations.watching import watched_run
 from workspaces import day, origin
 
+from multiaplf.engine.flags import MEANING, Flag, quality
 from multiaplf.operations import accuracy, attention, pages, sketch, webhooks
 from multiaplf.operations.health import describe, health
 from multiaplf.operations.review import Review
-from multiaplf.operations.status import STATUS_FILE, Alert, Issued, Status, read_status, write_status
+from multiaplf.operations.status import STATUS_FILE, Alert, AlertKind, Issued, Status, read_status, write_status
 from multiaplf.settings import Settings
 
 DRIFT = Alert(kind="drift", message="<!channel> drifts")
@@ -161,3 +164,9 @@ def test_drift_is_found_in_the_stored_scores(workspace):
     assert recent.loc["B", ["days", "mae", "usual_days", "usual_mae"]].tolist() == [14, 3, 90, 1]
     [alert] = accuracy.drift(recent, ["total"])
     assert "for 'B'." in alert.message
+
+
+def test_the_runbook_has_every_alert_and_quality_code():
+    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+    assert [kind for kind in get_args(AlertKind) if f"| `{kind}` |" not in manual] == []
+    assert [flag for flag in Flag if f"| `{quality(flag)}` | {MEANING[flag]} |" not in manual] == []

@@ -5,11 +5,12 @@ import time
 import workspaces
 
 from multiaplf.jobs import plans, results
+from multiaplf.operations.disk import minding_space
 from multiaplf.operations.watch import Watch
 
 
 def watched_run(workspace, when):
-    with Watch(workspace.folder) as watch:
+    with Watch(workspace.folder) as watch, minding_space(workspace.folder):
         watch.day, workspace.warehouse.on_busy = when, watch.warehouse_held
         with workspace.turn():
             is_new = not plans.live_version(workspace, when)
