@@ -13,6 +13,7 @@ PARAMETERS = {
     "num_leaves": 31,
     "min_data_in_leaf": 50,
     "feature_fraction": 0.5,
+    "extra_trees": True,
     "max_bin": 63,
     "num_threads": 1,
     "force_col_wise": True,

@@ -10,10 +10,13 @@ import pandas as pd
 from neuralforecast import NeuralForecast
 from neuralforecast.models import NHITS
 
+from multiaplf.clock import STEPS_PER_DAY as DAY
 from multiaplf.models.base import Floats
 from multiaplf.peers.series import WEEK, Series
 
-FIRST_STEPS, LATER_STEPS = 600, 150
+FIRST_STEPS, LATER_STEPS = 500, 100
+HISTORY = 365 * DAY
+MOST_WINDOWS = 2000
 NETWORK = {
     "input_size": WEEK,
     "mlp_units": 3 * [[128, 128]],
@@ -22,7 +25,6 @@ NETWORK = {
     "windows_batch_size": 128,
     "learning_rate": 1e-3,
     "scaler_type": "identity",
-    "start_padding_enabled": False,
 }
 _TRAINER = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False, "enable_model_summary": False}
 
@@ -32,16 +34,19 @@ class Method:
         self._shape: tuple[int, list[str]] | None = None
 
     def fit(self, series: Series) -> None:
-        past, _ = _frames(series, 0)
+        past, _ = _frames(series, max(series.now - HISTORY, series.now % DAY))
         inputs = [name for name in past.columns if name.startswith("input")]
+        steps = LATER_STEPS
         with _quiet():
             if self._shape != (series.steps, inputs):
                 self._shape = series.steps, inputs
                 network = NHITS(series.steps, futr_exog_list=inputs, max_steps=FIRST_STEPS, **NETWORK, **_TRAINER)
-                self._forecaster = NeuralForecast([network], freq=1)
-            else:
-                network = self._forecaster.models[0]
-                network.max_steps = network.trainer_kwargs["max_steps"] = LATER_STEPS
+                self._forecaster, steps = NeuralForecast([network], freq=1), FIRST_STEPS
+            network = self._forecaster.models[0]
+            network.max_steps = network.trainer_kwargs["max_steps"] = steps
+            # The library copies all windows at each step. Strides that divide a day keep those at the origin's hour.
+            strides = [hours for hours in range(1, DAY) if DAY % hours == 0 and len(past) <= hours * MOST_WINDOWS]
+            network.step_size = min(strides, default=DAY)
             self._forecaster.fit(past)
 
     def predict(self, series: Series) -> Floats:

@@ -19,7 +19,7 @@ HISTORY = 3 * 365 * DAY
 REFIT_AFTER = 30 * DAY
 FEWEST_STEPS = 12 * DAY
 _RECORD = 120  # forecasts whose errors shape the intervals
-_HALF_LIFE = 20  # forecasts
+_HALF_LIFE = 10  # forecasts
 _FEWEST_ERRORS = 200
 
 
