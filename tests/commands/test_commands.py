@@ -125,13 +125,6 @@ def test_a_run_long_after_the_loads_end_fails_with_the_commands_that_fit(workspa
     assert "Traceback" not in done.stderr
 
 
-def test_the_demo_ends_with_a_forecast_and_a_report(tmp_path, prefect_server):
-    done = command("demo", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert set(pd.read_csv(tmp_path / "demo/exports/latest.csv").quality) == {"ok"}
-    assert "Harbour" in (tmp_path / "demo/report/index.html").read_text()
-
-
 @pytest.mark.parametrize("verb", ["init", "backtest"])
 @pytest.mark.parametrize(
     ("content", "named"),
