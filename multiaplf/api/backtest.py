@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,19 +11,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from multiaplf import clock
-from multiaplf.api.given import Data, read_inputs, read_table
-from multiaplf.engine.inputs import Inputs
+from multiaplf.api.given import Data
+from multiaplf.api.study import Study, settings_with_outside
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
-from multiaplf.errors import InputError
 from multiaplf.files import write_text
-from multiaplf.settings import Settings, load_settings
-from multiaplf.settings.schema import OutsideForecast
-from multiaplf.settings.times import as_day
 from multiaplf.store import report_data, scores, sql
-
-WARM_UP = timedelta(days=30)
 
 log = logging.getLogger("multiaplf")
 
@@ -118,82 +111,11 @@ def backtest(
         settings: any key of that file, which it overrides. `timezone` is required.
     """
     chosen, outside = settings_with_outside(settings_file, outside or {}, settings)
-    return run_backtest(chosen, read_table(loads, "loads", chosen), weather, outside, start, end)
+    return run_backtest(Study(chosen, loads, weather, outside, start, end))
 
 
-def settings_with_outside(
-    file: str | Path | None, outside: Mapping[str, Data], overrides: Mapping[str, Any]
-) -> tuple[Settings, dict[str, Data]]:
-    """The settings, naming every outside forecast, and where each of those is."""
-    path = Path(file) if file else None
-    settings = load_settings(path, **overrides)
-    configured = [forecast for forecast in settings.outside_forecasts if forecast.name not in outside]
-    given = [OutsideForecast(name=name, path="") for name in outside]
-    if given:
-        settings = load_settings(path, **{**overrides, "outside_forecasts": configured + given})
-    folder = path.parent if path else Path()
-    return settings, {**{forecast.name: folder / forecast.path for forecast in configured}, **outside}
-
-
-def run_backtest(
-    settings: Settings,
-    loads: pd.DataFrame,
-    weather: Data | None,
-    outside: Mapping[str, Data],
-    start: date | str | None,
-    end: date | str | None,
-    *,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-) -> Backtest:
-    inputs = read_inputs(settings, loads, weather, outside)
-    days, reported = _days(settings, inputs, start, end)
-    outputs = _fold(settings, inputs, days, reported, progress)
+def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda done, total: None) -> Backtest:
+    outputs = study.fold(Engine(study.settings), progress)
     if outputs.failures:
         log.warning("A model failed at %d origin(s), first on %s", len(outputs.failures), outputs.failures[0])
-    if not outputs.issues:
-        raise InputError(f"No entity has a usable load by {reported[1]}. Check the loads and the active dates.")
-    if silent := sorted(set(loads["entity"].unique()) - set(inputs.first_known())):
-        log.warning("No data, so no forecast, for: %s", ", ".join(silent))
-    return Backtest(outputs, loads)
-
-
-def _fold(
-    settings: Settings,
-    inputs: Inputs,
-    days: list[date],
-    reported: tuple[date, date],
-    progress: Callable[[int, int], None],
-) -> Outputs:
-    """Only the last forecast is explained: the report shows no other, and explaining all would slow every backtest."""
-    engine, last = Engine(settings), days.index(reported[1])
-    most = engine.fold(inputs, days[:last], reported, progress=lambda done, _: progress(done, len(days)))
-    rest = engine.fold(inputs, days[last:], reported, explain=True)
-    progress(len(days), len(days))
-    return Outputs(settings, most.issues + rest.issues, most.changes + rest.changes, most.failures + rest.failures)
-
-
-def _days(
-    settings: Settings, inputs: Inputs, start: date | str | None, end: date | str | None
-) -> tuple[list[date], tuple[date, date]]:
-    """The days to step through, and the first and last to report."""
-    if inputs.loads.empty:
-        raise InputError("Every load is empty. Supply some readings.")
-    first_hour, last_hour = clock.step_stamps(inputs.loads["step"].agg(["min", "max"]).to_numpy(), settings.timezone)
-    first_known, last_known = (
-        pd.Timestamp(known, unit="us", tz="UTC") for known in inputs.loads["known"].agg(["min", "max"])
-    )
-    first, last = settings.next_origin_day(first_known), settings.origin_day(last_hour + clock.STEP)
-    first_day, last_day = (clock.local_day(hour, settings.timezone) for hour in (first_hour, last_hour))
-    span = f"The loads run from {first_day} to {last_day}"
-    since = as_day(start, "start") if start else first_day + WARM_UP
-    until = as_day(end, "end") if end else last
-    if since > until or until < first or since > last + timedelta(days=1):
-        default = "" if start else f" By default, scoring starts {WARM_UP.days} days in."
-        raise InputError(
-            f"{span}, so there is no origin from {since} to {until}.{default} Give --start and --end within them."
-        )
-    until = min(until, last + timedelta(days=1))
-    # A few more steps let the screen judge the loads that the last forecasts are scored on.
-    wait = settings.lead_count + max(map(settings.delay, inputs.loads["entity"].unique()))
-    judged = settings.next_origin_day(min(settings.origin(until) + wait * clock.STEP, last_known))
-    return clock.days_between(first, max(until, judged)), (since, until)
+    return Backtest(outputs, study.loads)

@@ -1,9 +1,8 @@
 """Several models on the same origins and data: accuracy, calibration, cost, and whether they really differ."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -13,8 +12,8 @@ from scipy.special import stdtr
 from threadpoolctl import threadpool_limits
 
 from multiaplf import clock
-from multiaplf.api.backtest import Backtest, _days
-from multiaplf.api.given import Data, read_inputs
+from multiaplf.api.backtest import Backtest
+from multiaplf.api.study import Study
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
@@ -50,22 +49,8 @@ class Trial:
         return f"{self.model} failed: {self.failure}"
 
 
-class Contest:
-    """Data and origins on which to try models, one at a time. `loads` are as `read_table` returns them."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        loads: pd.DataFrame,
-        weather: Data | None = None,
-        outside: Mapping[str, Data] | None = None,
-        start: date | str | None = None,
-        end: date | str | None = None,
-        every: int = 1,
-    ) -> None:
-        self._settings, self._loads, self._every = settings, loads, every
-        self._inputs = read_inputs(settings, loads, weather, outside or {})
-        self._days, self._reported = _days(settings, self._inputs, start, end)
+class Contest(Study):
+    """A study on which to try models, one at a time."""
 
     def run(
         self,
@@ -75,8 +60,8 @@ class Contest:
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Trial:
         """Try one model. It fails if it raises, or leaves out any forecast that is asked of it."""
-        outside = tuple(forecast for forecast in self._settings.outside_forecasts if forecast.name == name)
-        settings = self._settings.model_copy(update={"model": name, "challengers": (), "outside_forecasts": outside})
+        outside = tuple(forecast for forecast in self.settings.outside_forecasts if forecast.name == name)
+        settings = self.settings.model_copy(update={"model": name, "challengers": (), "outside_forecasts": outside})
         timed: list[_Timed] = []
 
         def build_timed(wanted: str, settings: Settings) -> Model:
@@ -91,13 +76,11 @@ class Contest:
         except Exception as error:  # another's library may raise anything
             return Trial(name, 0, _first_line(f"{type(error).__name__}: {error}"))
         with threadpool_limits(1):
-            outputs = self._fold(Engine(settings, build=build_timed), progress)
-        if not outputs.issues:
-            raise InputError(f"No entity has a usable load by {self._reported[1]}. Check the loads and the dates.")
+            outputs = self.fold(Engine(settings, build=build_timed), progress)
         seconds = sum(model.seconds for model in timed)
         if failure := _failure(outputs):
             return Trial(name, seconds, failure)
-        return Trial(name, seconds, None, outputs, *_Scored(outputs, self._loads).metrics_and_daily())
+        return Trial(name, seconds, None, outputs, *_Scored(outputs, self.loads).metrics_and_daily())
 
     def report(self, trials: Sequence[Trial], path: Path) -> None:
         """Write the standings above the report of the trials that finished, of which there must be one."""
@@ -109,23 +92,10 @@ class Contest:
             for day in zip(*(outputs.issues for outputs in finished), strict=True)
         ]
         failures = [trial.complaint for trial in trials if trial.failure]
-        together = Backtest(Outputs(settings, issues, finished[0].changes), self._loads)
-        sample = f", on one origin in {self._every}" if self._every > 1 else ""
+        together = Backtest(Outputs(settings, issues, finished[0].changes), self.loads)
+        sample = f", on one origin in {self.issuing.every}" if self.issuing.every > 1 else ""
         tables = {f"Comparison{sample}; p-values are against {trials[0].model}": readable(standings(trials))}
         together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
-
-    def _fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
-        """Only the last forecast is explained, since the report shows no other."""
-        (first, last), days = self._reported, self._days
-        split = max(days.index(last) - (last - first).days % self._every, 0)
-        most = engine.fold(
-            self._inputs, days[:split], self._reported, every=self._every, progress=lambda n, _: progress(n, len(days))
-        )
-        rest = engine.fold(self._inputs, days[split:], self._reported, every=self._every, explain=True)
-        progress(len(days), len(days))
-        return Outputs(
-            most.settings, most.issues + rest.issues, most.changes + rest.changes, most.failures + rest.failures
-        )
 
 
 def check_contenders(names: list[str], settings: Settings) -> None:

@@ -12,6 +12,7 @@ from multiaplf import clock
 from multiaplf.api.given import Data, read_inputs, read_table
 from multiaplf.engine import states
 from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.outlook import Outlook
 from multiaplf.engine.pool import steps_read
@@ -49,8 +50,8 @@ class Forecaster:
             # The latest origin stays open, since its weather forecast or late loads may still come.
             days = self._days(inputs, self._latest_day(inputs) - timedelta(days=1))
             if days:
-                self._engine.fold(inputs, days)
                 self._next_day = days[-1] + timedelta(days=1)
+                self._engine.fold(inputs, days, Issuing(self._next_day))
                 inputs = inputs.between(steps_read(self._settings, days[-1:]).start, np.iinfo(np.int64).max)
         self._inputs = inputs
         return self
@@ -123,7 +124,7 @@ class Forecaster:
                 f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
             )
         engine = deepcopy(self._engine)
-        outputs = engine.fold(inputs, self._days(inputs, day), (day, day), explain=explain)
+        outputs = engine.fold(inputs, self._days(inputs, day), Issuing(day, explain_from=day if explain else date.max))
         if not outputs.issues:
             raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
         return outputs, engine

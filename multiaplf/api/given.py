@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from multiaplf.engine.inputs import Inputs
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
 from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.sources import FileSource
 from multiaplf.sources import files
 from multiaplf.sources.base import Table
 
@@ -29,13 +30,13 @@ def read_table(
     entities: Collection[str] = (),
 ) -> pd.DataFrame:
     """The validated rows; anything malformed is refused."""
-    reading: dict[str, Any] = {"timezone": settings.timezone, "options": options}
     if isinstance(data, pd.DataFrame):
         source = f"the {table} frame"
-        batch = files.read_frame(data, source, table, **reading)
+        batch = files.read_frame(data, source, table, timezone=settings.timezone)
     elif isinstance(data, str | Path):
         source = str(data)
-        batch = files.read_path(data, table, **reading)
+        options = options or _configured_options(settings, table)
+        batch = files.read_path(data, table, timezone=settings.timezone, options=options)
     else:
         raise InputError(f"The {table} are a {type(data).__name__}. Pass a pandas DataFrame or a path.")
     batch = schemas.validate(batch, table, source, settings, strict=True)
@@ -44,6 +45,12 @@ def read_table(
     for note in batch.notes:
         log.info(note)
     return batch.rows
+
+
+def _configured_options(settings: Settings, table: Table) -> ReadOptions | None:
+    """A file given by name is read like the first file that the settings name for that table."""
+    sources = {"loads": settings.loads, "weather": settings.weather}.get(table, ())
+    return next((source for source in sources if isinstance(source, FileSource)), None)
 
 
 def read_inputs(

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from multiaplf.cli import options
 from multiaplf.cli.console import progress_bar, say
-from multiaplf.cli.options import Country, ModelName, WeatherPath, Zone
 from multiaplf.cli.read import with_reading_flags
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from multiaplf.settings import Settings
 
 _SHOWN = ["model", "entity", "hours", "mape", "mae", "rmse", "bias", "crps", "pinball", "coverage90", "mae_skill"]
 
@@ -18,44 +20,62 @@ _SHOWN = ["model", "entity", "hours", "mape", "mae", "rmse", "bias", "crps", "pi
 @with_reading_flags
 def backtest(
     *,
-    loads: Annotated[str, Option(metavar="PATH", help="Loads: a file, folder or glob.")],
-    weather: WeatherPath = None,
-    timezone: Zone = None,
-    country: Country = None,
-    model: ModelName = None,
-    settings: Annotated[Path | None, Option(metavar="FILE", help="A multiaplf.toml; flags override it.")] = None,
-    start: Annotated[str | None, Option(metavar="DAY", help="First day reported; by default 30 days in.")] = None,
-    end: Annotated[str | None, Option(metavar="DAY", help="Last day reported.")] = None,
-    horizon: Annotated[str | None, Option(metavar="HOURS", help="1 to 168, or next-day; by default 24.")] = None,
-    load_delay: Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")] = None,
+    loads: options.LoadsPath,
+    weather: options.WeatherPath = None,
+    timezone: options.Zone = None,
+    country: options.Country = None,
+    model: options.ModelName = None,
+    settings: options.SettingsFile = None,
+    start: options.FirstReported = None,
+    end: options.LastReported = None,
+    horizon: options.Horizon = None,
+    load_delay: options.LoadDelay = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the forecasts as .csv or .parquet.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")] = None,
+    report: options.ReportFile = None,
     reading: dict[str, Any],
 ) -> None:
     """Forecast past days as the daily run would have, and print the scores. Needs no workspace."""
-    from multiaplf.api.backtest import run_backtest, settings_with_outside
-    from multiaplf.api.given import read_table
-    from multiaplf.exports import check_output, write_table
-    from multiaplf.settings import validated
-    from multiaplf.settings.reading import ReadOptions
+    from multiaplf.api.backtest import run_backtest
+    from multiaplf.api.study import Study
+    from multiaplf.exports import write_table
+
+    check_destinations(output, report)
+    flags = {"timezone": timezone, "country": country, "model": model, "horizon": horizon, "load_delay": load_delay}
+    chosen, outside = study_settings(settings, flags, reading)
+    study = Study(chosen, loads, weather, outside, start, end)
+    with progress_bar("Backtest") as progress:
+        result = run_backtest(study, progress)
+    if output:
+        write_table(result.forecasts, output)
+    if report:
+        say(f"The report is in {result.report(report)}.")
+    _print_scores(result.metrics, chosen.models, set(study.loads["entity"].unique()))
+    if len(result.quarantined):
+        say(f"The screen kept {len(result.quarantined)} doubtful loads out of learning and scoring.")
+
+
+def check_destinations(output: Path | None, report: Path | None) -> None:
+    """Refuse a bad name before the work is done."""
+    from multiaplf.exports import check_output
 
     check_output(output)
     if report:
         from multiaplf.report import check_path
 
         check_path(report)
-    flags = {"timezone": timezone, "country": country, "model": model, "horizon": horizon, "load_delay": load_delay}
-    chosen, outside = settings_with_outside(settings, {}, flags)
-    rows = read_table(loads, "loads", chosen, validated(ReadOptions, reading, "flags"))
-    with progress_bar("Backtest") as progress:
-        result = run_backtest(chosen, rows, weather, outside, start, end, progress=progress)
-    if output:
-        write_table(result.forecasts, output)
-    if report:
-        say(f"The report is in {result.report(report)}.")
-    _print_scores(result.metrics, chosen.models, set(rows["entity"].unique()))
-    if len(result.quarantined):
-        say(f"The screen kept {len(result.quarantined)} doubtful loads out of learning and scoring.")
+
+
+def study_settings(
+    file: Path | None, flags: dict[str, Any], reading: dict[str, Any]
+) -> tuple["Settings", dict[str, Any]]:
+    """The file's settings under the flags, and where its outside forecasts are."""
+    from multiaplf.api.study import settings_with_outside
+    from multiaplf.settings import validated
+    from multiaplf.settings.reading import ReadOptions, options_by_table
+
+    validated(ReadOptions, reading, "flags")
+    sources = {table: {"path": "", **own} for table, own in options_by_table(reading).items() if own}
+    return settings_with_outside(file, {}, flags | sources)
 
 
 def _print_scores(metrics: "pd.DataFrame", models: tuple[str, ...], entities: set[str]) -> None:

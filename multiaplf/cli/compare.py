@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from multiaplf.cli import options
+from multiaplf.cli.backtest import check_destinations, study_settings
 from multiaplf.cli.console import progress_bar, say
-from multiaplf.cli.options import Country, WeatherPath, Zone
 from multiaplf.cli.read import with_reading_flags
 from multiaplf.errors import MultiaplfError
 
@@ -23,41 +24,32 @@ _LEGEND = (
 @with_reading_flags
 def compare(
     *,
-    loads: Annotated[str, Option(metavar="PATH", help="Loads: a file, folder or glob.")],
+    loads: options.LoadsPath,
     model: Annotated[list[str], Option(metavar="NAME", help=_MODEL_HELP)],
-    weather: WeatherPath = None,
-    timezone: Zone = None,
-    country: Country = None,
-    settings: Annotated[Path | None, Option(metavar="FILE", help="A multiaplf.toml; flags override it.")] = None,
-    start: Annotated[str | None, Option(metavar="DAY", help="First day reported; by default 30 days in.")] = None,
-    end: Annotated[str | None, Option(metavar="DAY", help="Last day reported.")] = None,
-    horizon: Annotated[str | None, Option(metavar="HOURS", help="1 to 168, or next-day; by default 24.")] = None,
-    load_delay: Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")] = None,
+    weather: options.WeatherPath = None,
+    timezone: options.Zone = None,
+    country: options.Country = None,
+    settings: options.SettingsFile = None,
+    start: options.FirstReported = None,
+    end: options.LastReported = None,
+    horizon: options.Horizon = None,
+    load_delay: options.LoadDelay = None,
     every: Annotated[int, Option(metavar="N", min=1, max=365, help="Score every model on one origin in N.")] = 1,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the table as .csv or .parquet.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")] = None,
+    report: options.ReportFile = None,
     reading: dict[str, Any],
 ) -> None:
     """Backtest several models on the same origins and data, and print their accuracy, calibration and CPU time."""
-    from multiaplf.api.backtest import settings_with_outside
     from multiaplf.api.compare import Contest, check_contenders, readable, standings
-    from multiaplf.api.given import read_table
-    from multiaplf.exports import check_output, write_table
-    from multiaplf.settings import validated
-    from multiaplf.settings.reading import ReadOptions
+    from multiaplf.exports import write_table
 
-    check_output(output)
-    if report:
-        from multiaplf.report import check_path
-
-        check_path(report)
+    check_destinations(output, report)
     flags = {"timezone": timezone, "country": country, "horizon": horizon, "load_delay": load_delay}
-    chosen, outside = settings_with_outside(settings, {}, flags)
+    chosen, outside = study_settings(settings, flags, reading)
     check_contenders(model, chosen)
     if every % 7 == 0:
         say(f"Warning: with --every {every}, all origins fall on one day of the week.")
-    rows = read_table(loads, "loads", chosen, validated(ReadOptions, reading, "flags"))
-    contest, trials = Contest(chosen, rows, weather, outside, start, end, every), []
+    contest, trials = Contest(chosen, loads, weather, outside, start, end, every), []
     for name in model:
         with progress_bar(name) as progress:
             trials.append(contest.run(name, progress=progress))

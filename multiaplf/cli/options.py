@@ -15,3 +15,10 @@ ModelName = Annotated[
     str | None,
     Option(metavar="NAME", help="adaptive (the default), multi-aplf, multi-aplf-published, aplf or seasonal-naive."),
 ]
+LoadsPath = Annotated[str, Option(metavar="PATH", help="Loads: a file, folder or glob.")]
+SettingsFile = Annotated[Path | None, Option(metavar="FILE", help="A multiaplf.toml; flags override it.")]
+FirstReported = Annotated[str | None, Option(metavar="DAY", help="First day reported; by default 30 days in.")]
+LastReported = Annotated[str | None, Option(metavar="DAY", help="Last day reported.")]
+Horizon = Annotated[str | None, Option(metavar="HOURS", help="1 to 168, or next-day; by default 24.")]
+LoadDelay = Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")]
+ReportFile = Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")]

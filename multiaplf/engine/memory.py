@@ -1,12 +1,13 @@
 """The fold with all its state in memory, for backtests and Python users."""
 
 from collections.abc import Callable, Sequence
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from multiaplf.engine import states
 from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.pool import Pool, steps_read
 from multiaplf.engine.portfolio import Portfolio, stretch_days
 from multiaplf.engine.tables import Outputs
@@ -30,17 +31,10 @@ class Engine:
         self,
         inputs: Inputs,
         days: Sequence[date],
-        report: tuple[date, date] = (date.max, date.max),
-        *,
-        every: int = 1,
-        explain: bool = False,
-        covariance_up_to: int = 0,
+        issuing: Issuing,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Outputs:
-        """Step through consecutive days, issuing the forecast of one in `every`, from `report[0]` to `report[1]`."""
-        first, last = report
-        if first == date.max and days:  # a fold that only learns is followed by a question about the next day
-            first = days[-1] + timedelta(days=1)
+        """Step through consecutive days."""
         outputs = Outputs(self._settings)
         length = stretch_days(self._settings, inputs.loads["entity"].nunique())
         for start in range(0, len(days), length):
@@ -49,11 +43,8 @@ class Engine:
             visible = inputs.between(steps.start, steps.stop)
             members = self.portfolio.admit(visible.first_known(), stretch)
             self._pools += [Pool(self._settings, build=self._build) for _ in members[len(self._pools) :]]
-            shares = [
-                pool.fold(names, visible, stretch, first, last, every=every, explain=explain)
-                for pool, names in zip(self._pools, members, strict=True)
-            ]
-            reported = [first <= day <= last and (day - first).days % every == 0 for day in stretch]
-            outputs.add(self.portfolio, stretch, shares, reported, covariance_up_to=covariance_up_to)
+            pools = zip(self._pools, members, strict=True)
+            shares = [pool.fold(names, visible, stretch, issuing) for pool, names in pools]
+            outputs.add(self.portfolio, stretch, shares, [issuing.issues(day) for day in stretch])
             progress(start + len(stretch), len(days))
         return outputs

@@ -14,6 +14,7 @@ from multiaplf.engine import states
 from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
 from multiaplf.engine.history import History, Rows, Weather
 from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.issuing import Issuing
 from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Explaining, Floats, Forecast, State, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import HELD, Screen, Verdict
@@ -22,9 +23,6 @@ from multiaplf.settings.schema import NAIVE, PEERS, Settings
 
 RETIRED_AFTER = 366 * clock.STEPS_PER_DAY
 """Steps without a reading after which an entity retires by itself."""
-
-REHEARSALS = 14
-"""Origins before the first one issued at which even a costly model forecasts, so that it starts with a record."""
 
 _NEVER = -(2**40)
 _MEMBER_FACTS = {"last_reading": _NEVER, "first_usable": _NEVER, "last_weather": _NEVER}
@@ -71,22 +69,8 @@ class Pool:
         models = {f"model{number}": model.state() for number, model in enumerate(self._models.values())}
         return states.nest({"members": self._facts, "screen": self._screen.state(), **models})
 
-    def fold(
-        self,
-        members: Sequence[str],
-        inputs: Inputs,
-        days: Sequence[date],
-        first: date = date.max,
-        last: date = date.max,
-        *,
-        every: int = 1,
-        explain: bool = True,
-    ) -> list[PoolDay]:
-        """Take the step at the origin of each of these consecutive days.
-
-        The forecasts that will be issued are those of one day in `every`, from `first` to `last`.
-        """
-        wanted = range(first.toordinal() - REHEARSALS * every, last.toordinal() + 1, every)
+    def fold(self, members: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing) -> list[PoolDay]:
+        """Take the step at the origin of each of these consecutive days."""
         for name, unset in _MEMBER_FACTS.items():
             self._facts[name] = np.append(self._facts[name], np.full(len(members) - len(self._facts[name]), unset))
         steps = steps_read(self._settings, days)
@@ -99,12 +83,9 @@ class Pool:
         calendars = Calendars(self._settings, members, steps.start, len(steps))
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
-            return [
-                self._step(history, calendars, day, wanted=day.toordinal() in wanted, explain=explain and day >= first)
-                for day in days
-            ]
+            return [self._step(history, calendars, day, issuing) for day in days]
 
-    def _step(self, history: History, calendars: Calendars, day: date, *, wanted: bool, explain: bool) -> PoolDay:
+    def _step(self, history: History, calendars: Calendars, day: date, issuing: Issuing) -> PoolDay:
         origin = clock.step_number(self._settings.origin(day))
         history.advance(self._settings.origin(day))
         rows = self._active(history.loads(), origin, day)
@@ -123,7 +104,7 @@ class Pool:
 
         weather, lead_count = history.weather(rows), self._settings.lead_count
         calendar = calendars.between(rows, origin - PAST, origin + lead_count)
-        names = tuple(self._names[rows])
+        names, wanted = tuple(self._names[rows]), issuing.rehearses_or_issues(day)
         window = Window(origin, names, loads, weather.variables, calendar, history.outside(rows), wanted)
         result = PoolDay(
             changes,
@@ -134,7 +115,7 @@ class Pool:
                 weather.covered * np.where(weather.issued == ALWAYS, WeatherKind.OBSERVED, WeatherKind.FORECAST)
             ).astype(np.int8),
         )
-        self._run_models(window, result, explain=explain)
+        self._run_models(window, result, explain=issuing.explains(day))
         return result
 
     def _active(self, readings: Floats, origin: int, day: date) -> Rows:

@@ -14,7 +14,7 @@ from multiaplf.errors import InputError
 from multiaplf.files import write_text
 from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
 from multiaplf.settings import Settings, validated
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.reading import ReadOptions, options_by_table
 from multiaplf.sources.presets import preset
 
 MOST_ENTITIES_WITH_CHALLENGER = 50
@@ -40,15 +40,17 @@ def from_files(
     """A workspace that reads these files, which are checked first; and the commands to try next."""
     _refuse_existing(folder)
     settings = validated(Settings, given, "flags")
-    rows = read_table(loads, "loads", settings, validated(ReadOptions, reading, "flags")).dropna(subset="load")
+    flags = options_by_table(reading)
+    options = {table: validated(ReadOptions, own, "flags") for table, own in flags.items()}
+    rows = read_table(loads, "loads", settings, options["loads"]).dropna(subset="load")
     if rows.empty:
         raise InputError(f"{loads}: every load is empty. Supply some readings.")
     entities = set(rows["entity"].unique())
     refuse_if_too_dense(settings, len(entities))
-    sources = {"loads": [{"path": _as_seen_from(folder, loads), **reading}]}
+    sources = {"loads": [{"path": _as_seen_from(folder, loads), **flags["loads"]}]}
     if weather:
-        read_table(weather, "weather", settings, None, entities)
-        sources["weather"] = [{"path": _as_seen_from(folder, weather)}]
+        read_table(weather, "weather", settings, options["weather"], entities)
+        sources["weather"] = [{"path": _as_seen_from(folder, weather), **flags["weather"]}]
     first = clock.local_day(rows["timestamp"].min(), settings.timezone)
     last = settings.origin_day(rows["timestamp"].max() + clock.STEP)
     log.info("Read %d loads of %d entities, from %s to %s.", len(rows), len(entities), first, last)

@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.pool import Pool, PoolDay
 from multiaplf.settings import Settings
 from multiaplf.store.state_files import read_state, write_state
@@ -22,12 +23,12 @@ class PoolJob:
     members: list[str]
     inputs: Inputs
     days: list[date]
-    explain_from: date
+    issuing: Issuing
     state_before: Path | None
     state_after: Path
 
     def run(self) -> PoolResult:
         """Safe to repeat: the same job writes the same file."""
         pool = Pool(self.settings, read_state(self.state_before) if self.state_before else None)
-        days = pool.fold(self.members, self.inputs, self.days, self.explain_from)
+        days = pool.fold(self.members, self.inputs, self.days, self.issuing)
         return PoolResult(days, write_state(self.state_after, pool.state()))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.engine.inputs import Inputs, weather_sites
+from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.pool import steps_read
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, stretch_days
 from multiaplf.engine.tables import Outputs
@@ -149,7 +150,7 @@ class Walk:
             members,
             inputs,
             stretch.days,
-            min(self.plan.kinds, default=date.max),
+            Issuing(self.plan.first, explain_from=min(self.plan.kinds, default=date.max)),
             self._parent_folder / pool_file(number) if self._parent_folder and number < self._parent_pools else None,
             stretch.folder / pool_file(number),
         )

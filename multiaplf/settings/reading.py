@@ -39,3 +39,9 @@ class ReadOptions(Section):
         except (LookupError, ValueError):
             raise ValueError(f"unknown encoding '{name}'. Use a name such as utf-8, cp1252 or shift_jis.") from None
         return name
+
+
+def options_by_table(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Reading flags for a file of loads and one of weather: those about temperature go to the weather."""
+    for_weather = {key: value for key, value in flags.items() if key.startswith("temperature_")}
+    return {"loads": {key: value for key, value in flags.items() if key not in for_weather}, "weather": for_weather}

@@ -11,6 +11,7 @@ import workspaces as ws
 from typer.main import get_command
 from workspaces import ZONE, command, day, origin
 
+import multiaplf
 from multiaplf import cli
 
 CONTRACT = "origin,timestamp,lead,entity,model,mean,std,q05,q10,q20,q30,q40,q50,q60,q70,q80,q90,q95,quality"
@@ -191,3 +192,16 @@ def test_help_imports_neither_prefect_nor_pandas():
 
 def test_backtest_does_not_import_prefect(files):
     assert imported_by("backtest", *files, "--start", day(23)) & {"pandas", "prefect"} == {"pandas"}
+
+
+def test_reading_flags_reach_the_file_that_they_are_about(tmp_path, typed):
+    loads, weather = ws.data(days=12)
+    loads.rename(columns={"load": "x"}).assign(y=1.0).to_csv(tmp_path / "loads.csv", index=False)
+    weather.assign(temperature=weather.temperature * 1.8 + 32).to_csv(tmp_path / "weather.csv", index=False)
+    given = ["--loads", tmp_path / "loads.csv", "--weather", tmp_path / "weather.csv", "--timezone", ZONE]
+    flags = ["--load-column", "x", "--temperature-unit", "F"]
+    assert typed("init", tmp_path / "grid", *given, *flags)[0] == 0
+    expected = multiaplf.backtest(loads, weather, timezone=ZONE, start=day(10)).forecasts["mean"].tolist()
+    for way in (flags, ["--settings", tmp_path / "grid/multiaplf.toml"]):
+        assert typed("backtest", *given, *way, "--start", day(10), "--output", tmp_path / "out.parquet")[0] == 0
+        assert pd.read_parquet(tmp_path / "out.parquet")["mean"].tolist() == pytest.approx(expected, rel=1e-4)

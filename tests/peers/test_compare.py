@@ -11,7 +11,6 @@ from workspaces import ZONE, day, origin
 
 from multiaplf import InputError, backtest, cli, peers
 from multiaplf.api.compare import Contest, diebold_mariano, standings
-from multiaplf.api.given import read_table
 from multiaplf.models.naive import SeasonalNaive
 from multiaplf.peers import mlr
 from multiaplf.settings import Settings, load_settings
@@ -22,7 +21,7 @@ SETTINGS = Settings(timezone=ZONE, country="US")
 
 def contest(loads=None, every=1):
     usual, weather = ws.data()
-    return Contest(SETTINGS, read_table(usual if loads is None else loads, "loads", SETTINGS), weather, every=every)
+    return Contest(SETTINGS, usual if loads is None else loads, weather, every=every)
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ from workspaces import ZONE, day, origin
 
 from multiaplf import backtest
 from multiaplf.api.compare import Contest, standings
-from multiaplf.api.given import read_table
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import BLEND, NAIVE, PEERS
 
@@ -22,12 +21,12 @@ def _briefly(request, monkeypatch):
         monkeypatch.setattr("multiaplf.peers.nhits.FIRST_STEPS", 200)
         monkeypatch.setattr("multiaplf.peers.nhits.LATER_STEPS", 50)
     if name in ("chronos-2", None):
-        monkeypatch.setattr("multiaplf.engine.pool.REHEARSALS", 0)
+        monkeypatch.setattr("multiaplf.engine.issuing.REHEARSALS", 0)
 
 
 def against_naive(name, loads, weather, start, end, every=1, **settings):
     settings = Settings(timezone=ZONE, country="US", **settings)
-    contest = Contest(settings, read_table(loads, "loads", settings), weather, None, day(start), day(end), every)
+    contest = Contest(settings, loads, weather, None, day(start), day(end), every)
     peer, naive = standings([contest.run(name), contest.run(NAIVE)]).itertuples()
     assert not isinstance(peer.failure, str), peer.failure
     return peer, naive

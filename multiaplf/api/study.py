@@ -1,0 +1,93 @@
+"""Past data, and the origins at which a backtest or a comparison forecasts it."""
+
+import logging
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.api.given import Data, read_inputs, read_table
+from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.memory import Engine
+from multiaplf.engine.tables import Outputs
+from multiaplf.errors import InputError
+from multiaplf.settings import Settings, load_settings
+from multiaplf.settings.schema import OutsideForecast
+from multiaplf.settings.times import as_day
+
+WARM_UP = timedelta(days=30)
+
+log = logging.getLogger("multiaplf")
+
+
+class Study:
+    """Forecasts are issued on one day in `every`, from `start` to `end`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        loads: Data,
+        weather: Data | None = None,
+        outside: Mapping[str, Data] | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        every: int = 1,
+    ) -> None:
+        self.settings, self.loads = settings, read_table(loads, "loads", settings)
+        self._inputs = read_inputs(settings, self.loads, weather, outside or {})
+        self._days, (first, last) = _days(settings, self._inputs, start, end)
+        # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
+        self.issuing = Issuing(first, last, every, explain_from=last - timedelta(days=(last - first).days % every))
+        if silent := sorted(set(self.loads["entity"].unique()) - set(self._inputs.first_known())):
+            log.warning("No data, so no forecast, for: %s", ", ".join(silent))
+
+    def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
+        outputs = engine.fold(self._inputs, self._days, self.issuing, progress)
+        if not outputs.issues:
+            raise InputError(f"No entity has a usable load by {self.issuing.last}. Check the loads and active dates.")
+        return outputs
+
+
+def settings_with_outside(
+    file: str | Path | None, outside: Mapping[str, Data], overrides: Mapping[str, Any]
+) -> tuple[Settings, dict[str, Data]]:
+    """The settings, naming every outside forecast, and where each of those is."""
+    path = Path(file) if file else None
+    settings = load_settings(path, **overrides)
+    configured = [forecast for forecast in settings.outside_forecasts if forecast.name not in outside]
+    given = [OutsideForecast(name=name, path="") for name in outside]
+    if given:
+        settings = load_settings(path, **{**overrides, "outside_forecasts": configured + given})
+    folder = path.parent if path else Path()
+    return settings, {**{forecast.name: folder / forecast.path for forecast in configured}, **outside}
+
+
+def _days(
+    settings: Settings, inputs: Inputs, start: date | str | None, end: date | str | None
+) -> tuple[list[date], tuple[date, date]]:
+    """The days to step through, and the first and last to report."""
+    if inputs.loads.empty:
+        raise InputError("Every load is empty. Supply some readings.")
+    first_hour, last_hour = clock.step_stamps(inputs.loads["step"].agg(["min", "max"]).to_numpy(), settings.timezone)
+    first_known, last_known = (
+        pd.Timestamp(known, unit="us", tz="UTC") for known in inputs.loads["known"].agg(["min", "max"])
+    )
+    first, last = settings.next_origin_day(first_known), settings.origin_day(last_hour + clock.STEP)
+    first_day, last_day = (clock.local_day(hour, settings.timezone) for hour in (first_hour, last_hour))
+    span = f"The loads run from {first_day} to {last_day}"
+    since = as_day(start, "start") if start else first_day + WARM_UP
+    until = as_day(end, "end") if end else last
+    if since > until or until < first or since > last + timedelta(days=1):
+        default = "" if start else f" By default, scoring starts {WARM_UP.days} days in."
+        raise InputError(
+            f"{span}, so there is no origin from {since} to {until}.{default} Give --start and --end within them."
+        )
+    until = min(until, last + timedelta(days=1))
+    # A few more steps let the screen judge the loads that the last forecasts are scored on.
+    wait = settings.lead_count + max(map(settings.delay, inputs.loads["entity"].unique()))
+    judged = settings.next_origin_day(min(settings.origin(until) + wait * clock.STEP, last_known))
+    return clock.days_between(first, max(until, judged)), (since, until)
