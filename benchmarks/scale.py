@@ -1,6 +1,6 @@
 """Large portfolios: the daily run's time and memory, a second Dask worker's gain, and the grand total's coverage.
 
-    python benchmarks/scale.py [--part daily|cluster] [--entities 10000] [--history 7] [--pools 4] [--days 120]
+    python benchmarks/scale.py [--part daily|cluster] [--entities 10000] [--history 7] [--pools 4] [--days 90]
 
 Each figure is a whole command on generated loads, against a Prefect server that is already running. The workers have
 one thread each and share this machine with the command. The daily part needs about 1 MB of temporary disk for each
@@ -18,6 +18,8 @@ from pathlib import Path
 from commands import Grid, isolate_prefect, judge
 
 from multiaplf.engine.portfolio import POOL_SIZE
+from multiaplf.flows import console
+from multiaplf.flows.own_server import OwnServer
 from multiaplf.store import sql
 
 WARM_UP_DAYS = 30
@@ -65,13 +67,12 @@ def main() -> None:
     parser.add_argument("--entities", type=int, default=10_000, help="of the larger daily run")
     parser.add_argument("--history", type=int, default=7, help="days learned before the daily run")
     parser.add_argument("--pools", type=int, default=4, help="of the backfill")
-    parser.add_argument("--days", type=int, default=120, help="of the backfill")
+    parser.add_argument("--days", type=int, default=90, help="of the backfill")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         isolate_prefect(folder)
-        from multiaplf.flows.own_server import OwnServer
-
+        console.quieten()  # for the workers
         server, met = OwnServer.temporary(), []
         try:
             os.environ.update(PREFECT_API_URL=server.wait(), PREFECT_API_AUTH_STRING=server.password or "")

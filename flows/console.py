@@ -21,6 +21,7 @@ class QuietConsole(logging.StreamHandler):
 
     def __init__(self, stream: TextIO, **_styles: object) -> None:
         super().__init__(stream)
+        logging.raiseExceptions = False  # or Prefect prints each failure to send logs to a lost server
         self._scheduled = "PREFECT__FLOW_RUN_ID" in os.environ
 
     def filter(self, record: logging.LogRecord) -> bool:

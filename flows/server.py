@@ -17,6 +17,10 @@ _FLUSH_SECONDS = 20
 log = logging.getLogger("multiaplf")
 
 
+class ServerLostError(ServerError):
+    """The server went away during a flow. Running the flow again is safe."""
+
+
 def prefect_session() -> AbstractContextManager[None]:
     """Enter before importing any flow. Call it earlier still: a temporary server starts loading at the call.
 
@@ -118,7 +122,7 @@ def reporting_to(url: str, password: str | None = None) -> Iterator[None]:
         try:
             yield
         except httpx.HTTPError as error:
-            raise ServerError(
+            raise ServerLostError(
                 f"The Prefect server at {shown(url)} stopped answering ({type(error).__name__}). "
                 "Run the command again: whatever was finished is kept."
             ) from None

@@ -5,8 +5,11 @@ import ipaddress
 import logging
 import os
 import signal
+import time
+from collections.abc import Callable
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
+from types import FrameType
 from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
@@ -29,6 +32,7 @@ log = logging.getLogger("multiaplf")
 def serve(workspace: Workspace, host: str | None, port: int | None) -> None:
     """Against the user's server while it answers, else against one of our own."""
     console.quieten()
+    _on_stop_signals(_leave)
     if named_url() and (host or port is not None):
         raise InputError("PREFECT_API_URL names a server, so --host and --port have no use. Drop them, or unset it.")
     host = host or LOOPBACK
@@ -39,7 +43,17 @@ def serve(workspace: Workspace, host: str | None, port: int | None) -> None:
         stack.enter_context(redirect_stdout(stack.enter_context(Path(os.devnull).open("w"))))
         while not _serve_until_lost(workspace, host, port, password):
             log.warning("The Prefect server was lost. Starting again.")
+            time.sleep(_POLL_SECONDS)
     log.info("Stopped. No forecast is made until `multiaplf serve` runs again.")
+
+
+def _on_stop_signals(handler: Callable[[int, FrameType | None], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def _leave(_number: int, _frame: FrameType | None) -> None:
+    raise SystemExit(0)
 
 
 def password_for(host: str) -> str | None:
@@ -128,7 +142,7 @@ def _register(workspace: Workspace, url: str) -> "Runner":
 
 async def _poll(runner: "Runner", server: OwnServer | None) -> bool:
     """True if told to stop, False if the server was lost."""
-    interrupt = signal.signal(signal.SIGINT, runner.handle_sigterm)
+    _on_stop_signals(runner.handle_sigterm)
     polling = asyncio.create_task(runner.start())
     try:
         while not polling.done():
@@ -138,8 +152,7 @@ async def _poll(runner: "Runner", server: OwnServer | None) -> bool:
                 polling.cancel()
                 await asyncio.wait([polling])
     finally:
-        signal.signal(signal.SIGINT, interrupt)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        _on_stop_signals(_leave)
     if not polling.cancelled() and (error := polling.exception()) and not runner.stopping:
         log.warning("Prefect's runner stopped: %s", error)
     return runner.stopping

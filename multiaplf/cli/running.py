@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from multiaplf.cli.console import progress_bar
+from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.errors import InputError
 
@@ -18,6 +18,7 @@ def run(
 ) -> None:
     """Run the daily flow once, for the latest origin at or before --as-of."""
     session = _session()
+    from multiaplf.flows.server import ServerLostError
     from multiaplf.jobs.plans import refuse_future
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_moment
@@ -26,10 +27,18 @@ def run(
     moment = as_moment(as_of, place.settings.timezone, "--as-of") if as_of else None
     if moment:
         refuse_future(place, place.settings.origin_day(moment))
-    with session:
-        from multiaplf.flows.daily import daily
 
-        daily(str(place.folder), moment and moment.to_pydatetime(), reissue)
+    def run_in(session: AbstractContextManager[None]) -> None:
+        with session:
+            from multiaplf.flows.daily import daily
+
+            daily(str(place.folder), moment and moment.to_pydatetime(), reissue)
+
+    try:
+        run_in(session)
+    except ServerLostError:
+        say("Warning: The Prefect server stopped answering, so the run starts again.")
+        run_in(_session())
 
 
 def backfill(

@@ -61,6 +61,25 @@ def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home,
     assert issues.to_numpy().tolist() == [[origin(10), "live"], [origin(11), "live"]]
 
 
+def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start, eventually, tmp_path):
+    served = workspaces.make(tmp_path / "served", workspaces.data(days=12)[0])
+    environment = own_home | {"PREFECT_CLIENT_MAX_RETRIES": "0"}
+    serving = start("serve", "--port", 0, cwd=served.folder, env=environment)
+    eventually(lambda: serving.said("The Prefect UI is at"))
+    with workspace.turn():
+        by_hand = start("run", "--as-of", f"{day(10)}T11:00", cwd=workspace.folder, env=environment)
+        eventually(lambda: by_hand.said("Waiting for another job"))
+        children = psutil.Process(serving.process.pid).children()
+        [server] = [child for child in children if "multiaplf.flows.server_process" in child.cmdline()]
+        server.kill()
+    assert by_hand.finish() == 0, by_hand.stderr
+    assert set(workspaces.exported(workspace)["origin"]) == {origin(10)}
+    eventually(lambda: serving.said("was lost") and serving.stderr.count("The Prefect UI is at") == 2)
+    serving.process.terminate()
+    assert serving.finish() == 0, serving.stderr
+    assert "Traceback" not in by_hand.stderr + serving.stderr
+
+
 def test_a_port_in_use_is_one_message(workspace, own_home, start):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         serving = start("serve", "--port", taken.getsockname()[1], cwd=workspace.folder, env=own_home)
