@@ -9,6 +9,8 @@ are kept in CACHE, so a run that is stopped resumes. Temperature is the only wea
 
 import argparse
 import json
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +19,9 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.api.compare import Contest, diebold_mariano
 from multiaplf.api.given import read_table
-from multiaplf.engine.tables import forecast_frame
+from multiaplf.engine.tables import forecast_frame, quantile_column
 from multiaplf.models.adaptive import Adaptive
-from multiaplf.models.base import Floats, Model, Window
+from multiaplf.models.base import Floats, Forecast, Window
 from multiaplf.models.blend import Blend
 from multiaplf.models.chronos import LEVELS, Chronos
 from multiaplf.settings import Settings
@@ -40,10 +42,26 @@ class SampledChronos(Chronos):
             return np.full((self._lead_count, len(LEVELS)), np.nan)
         path = self._cache / f"{long.origin}-{turn}.npy"
         if not path.exists():
-            np.save(self._cache / "partial.npy", super().ask(long, row))
-            (self._cache / "partial.npy").replace(path)
+            partial = self._cache / f"partial-{os.getpid()}.npy"
+            np.save(partial, super().ask(long, row))
+            partial.replace(path)
         self.answers[long.origin, long.entities[row]] = answer = np.load(path)
         return answer
+
+
+class RecordedAdaptive(Adaptive):
+    """Keeps the means and quantiles that it gives the blend, which spares running it a second time."""
+
+    def __init__(self, lead_count: int) -> None:
+        super().__init__(lead_count)
+        self.answers: dict[tuple[int, str], tuple[Floats, Floats]] = {}
+
+    def forecast(self, window: Window, levels: Floats) -> Forecast:
+        forecast = super().forecast(window, levels)
+        if window.wanted and len(levels) > 1:
+            for name, mean, quantiles in zip(window.entities, forecast.mean, forecast.quantiles, strict=True):
+                self.answers[window.origin, name] = mean, quantiles
+        return forecast
 
 
 def read_set(folder: Path, spec: dict) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -68,28 +86,27 @@ def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict
     loads = read_table(loads, "loads", settings)
     contest = Contest(settings, loads, weather, None, spec["start"], spec["end"], every)
     first_origin = clock.step_number(settings.origin(pd.Timestamp(spec["start"]).date()))
-    members: list[SampledChronos] = []
+    adaptive = RecordedAdaptive(settings.lead_count)
+    chronos = SampledChronos(settings, sorted(loads["entity"].unique()), first_origin, cache)
+    trial = contest.run(BLEND, lambda name, settings: Blend(adaptive, chronos, settings.lead_count))
+    if trial.outputs is None:
+        raise SystemExit(trial.complaint)
+    rows = forecast_frame(trial.outputs.forecasts(BLEND), settings.quantiles)
+    steps = clock.microseconds(rows["origin"]) // clock.STEP_MICROSECONDS
+    keys = list(zip(steps.tolist(), rows["entity"], strict=True))
+    rows = rows[[key in chronos.answers for key in keys]]
+    sample = [key for key in dict.fromkeys(keys) if key in chronos.answers]
 
-    def build(name: str, settings: Settings) -> Model:
-        if name != BLEND:
-            return Adaptive(settings.lead_count)
-        members.append(SampledChronos(settings, sorted(loads["entity"].unique()), first_origin, cache))
-        return Blend(Adaptive(settings.lead_count), members[-1], settings.lead_count)
+    def part(means: list[Floats], quantiles: list[Floats], levels: Iterable[float]) -> pd.DataFrame:
+        columns = dict(zip(map(quantile_column, levels), np.concatenate(quantiles).T, strict=True))
+        return rows.assign(mean=np.concatenate(means), **columns)
 
-    frames = {}
-    for name in (BLEND, "adaptive"):
-        trial = contest.run(name, build)
-        if trial.outputs is None:
-            raise SystemExit(f"{name} failed: {trial.failure}")
-        frames[name] = forecast_frame(trial.outputs.forecasts(name), settings.quantiles)
-
-    answers = {key: answer for member in members for key, answer in member.answers.items()}
-    steps = clock.microseconds(frames[BLEND]["origin"]) // clock.STEP_MICROSECONDS
-    keys = list(zip(steps.tolist(), frames[BLEND]["entity"], strict=True))
-    frames = {name: frame[[key in answers for key in keys]] for name, frame in frames.items()}
-    quantiles = np.concatenate([answers[key] for key in dict.fromkeys(keys) if key in answers])
-    columns = {f"q{round(100 * level):02}": values for level, values in zip(LEVELS, quantiles.T, strict=True)}
-    frames["chronos-2"] = frames[BLEND].assign(mean=columns["q50"], **columns)
+    own, other = [adaptive.answers[key] for key in sample], [chronos.answers[key] for key in sample]
+    frames = {
+        BLEND: rows,
+        "adaptive": part([mean for mean, _ in own], [quantiles for _, quantiles in own], settings.quantiles),
+        "chronos-2": part([quantiles[:, len(LEVELS) // 2] for quantiles in other], other, LEVELS),
+    }
     actual = loads[["timestamp", "entity", "load"]].dropna().astype({"entity": str})
     return {name: frame.merge(actual) for name, frame in frames.items()}
 

@@ -30,8 +30,9 @@ class Blend:
     """Averages the two models' means and quantiles, with a share for each entity.
 
     The record is the absolute error that each of SHARES would have made. The share used is their mean, weighted by
-    the Laplace likelihood of the entity's record, (mean error)^−hours, and some of the pool's. Where Chronos-2 says
-    nothing, the forecast is adaptive's own.
+    the Laplace likelihood of the entity's record, (mean error)^−hours, and some of the pool's. The two models' errors
+    partly cancel, so the intervals narrow by as much as the record shows. Where Chronos-2 says nothing, the forecast is
+    adaptive's own.
     """
 
     def __init__(self, adaptive: Adaptive, chronos: Chronos, lead_count: int) -> None:
@@ -68,15 +69,16 @@ class Blend:
         own = self._adaptive.forecast(window, levels)
         if (quantiles := self._ask(window)) is None:
             return replace(own, lacks_member=window.wanted)
-        other, share = from_quantiles(quantiles, levels), self.shares(window.entities)[:, None]
-
-        def mixed(ours: Floats, theirs: Floats, share: Floats) -> Floats:
-            return np.where(np.isfinite(theirs), ours + share * (theirs - ours), ours)
-
+        other = from_quantiles(quantiles, levels)
+        silent = ~np.isfinite(other.mean + other.std)
+        share, narrowing = (values[:, None] for values in self.mixing(window.entities))
+        mean = own.mean + share * (other.mean - own.mean)
+        std = narrowing * (own.std + share * (other.std - own.std))
+        offsets = own.quantiles + share[..., None] * (other.quantiles - own.quantiles) - mean[..., None]
         return Forecast(
-            mixed(own.mean, other.mean, share),
-            mixed(own.std, other.std, share),
-            np.sort(mixed(own.quantiles, other.quantiles, share[..., None])),
+            np.where(silent, own.mean, mean),
+            np.where(silent, own.std, std),
+            np.where(silent[..., None], own.quantiles, np.sort(mean[..., None] + narrowing[..., None] * offsets)),
         )
 
     def explain(self, window: Window) -> Floats:
@@ -85,13 +87,17 @@ class Blend:
         parts[..., PARTS.index("surprise")] += self.forecast(window, _MEDIAN).mean - parts.sum(axis=-1)
         return parts
 
-    def shares(self, entities: tuple[str, ...]) -> Floats:
-        """Chronos-2's share in each entity's forecast."""
+    def mixing(self, entities: tuple[str, ...]) -> tuple[Floats, Floats]:
+        """For each entity: Chronos-2's share, and the blend's error over the like mix of the two models' errors."""
         rows = former_rows(self._entities, entities)
         losses, hours = realign(self._losses, rows, 0), realign(self._hours, rows, 0)
         own = hours * np.log(losses / np.maximum(hours, 1) + _SMALLEST_ERROR)
-        others = (own.sum(axis=0) - own) * _POOLED_HOURS / np.maximum(hours.sum() - hours, _POOLED_HOURS)
-        return softmax(-_PRIOR - _EVIDENCE * (own + others), axis=1) @ SHARES
+        borrowed = _POOLED_HOURS / np.maximum(hours.sum() - hours, _POOLED_HOURS)
+        record = own + borrowed * (own.sum(axis=0) - own)
+        belief = softmax(-_PRIOR - _EVIDENCE * record, axis=1)
+        errors = np.exp(record / np.maximum(hours + borrowed * (hours.sum() - hours), _POOLED_HOURS))
+        gains = errors / ((1 - SHARES) * errors[:, :1] + SHARES * errors[:, -1:])
+        return belief @ SHARES, np.minimum((belief * gains).sum(axis=1), 1)
 
     def state(self) -> State:
         members = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}

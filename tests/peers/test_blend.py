@@ -49,7 +49,7 @@ def test_each_entitys_share_follows_its_record(monkeypatch, delay):
     world.delays[:] = delay
     peeking(monkeypatch, world, [0, 0.1])
     blend = world.teach(build_model(BLEND, world.settings), range(70))
-    good, bad = blend.shares(world.entities)
+    (good, bad), _ = blend.mixing(world.entities)
     assert good > 0.6
     assert bad < 0.15
 
@@ -59,9 +59,11 @@ def test_means_and_quantiles_are_mixed_and_the_explanation_adds_up(asked):
     blend, adaptive = (world.teach(build_model(name, world.settings), range(20)) for name in (BLEND, "adaptive"))
     mixed, own = world.step(blend, 20), world.step(adaptive, 20)
     other = world.window(20).loads[:, -24:, None] * (1 + 0.05 * ndtri(LEVELS))
-    share = blend.shares(world.entities)[:, None, None]
+    share, narrowing = (values[:, None, None] for values in blend.mixing(world.entities))
     assert share.min() > 0.01
-    np.testing.assert_allclose(mixed.quantiles, share * other + (1 - share) * own.quantiles, rtol=1e-5)
+    assert 0.7 < narrowing.min() < 0.99
+    widths = np.diff(share * other + (1 - share) * own.quantiles)
+    np.testing.assert_allclose(np.diff(mixed.quantiles), narrowing * widths, rtol=1e-4)
     np.testing.assert_allclose(mixed.mean, (share * other)[..., 1] + (1 - share[..., 0]) * own.mean, rtol=1e-5)
     np.testing.assert_allclose(blend.explain(world.window(20)).sum(axis=-1), mixed.mean, rtol=1e-12)
 
