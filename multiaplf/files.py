@@ -27,6 +27,9 @@ def replacing(path: Path) -> Iterator[Path]:
         flush(scratch)
         scratch.replace(path)
         flush(path.parent)
+    except OSError as error:
+        error.filename = path  # a full disk names no file, and anything else names the scratch one
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

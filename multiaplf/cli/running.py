@@ -21,9 +21,14 @@ def run(
     from multiaplf.flows.server import ServerLostError
     from multiaplf.jobs.plans import refuse_future
     from multiaplf.jobs.workspace import Workspace
+    from multiaplf.operations.watch import Watch
     from multiaplf.settings.times import as_moment
 
-    place = Workspace(workspace)
+    try:
+        place = Workspace(workspace)
+    except InputError:
+        with Watch(workspace):  # under cron, only an alert would tell that the settings broke
+            raise
     moment = as_moment(as_of, place.settings.timezone, "--as-of") if as_of else None
     if moment:
         refuse_future(place, place.settings.origin_day(moment))

@@ -205,3 +205,9 @@ def test_reading_flags_reach_the_file_that_they_are_about(tmp_path, typed):
     for way in (flags, ["--settings", tmp_path / "grid/multiaplf.toml"]):
         assert typed("backtest", *given, *way, "--start", day(10), "--output", tmp_path / "out.parquet")[0] == 0
         assert pd.read_parquet(tmp_path / "out.parquet")["mean"].tolist() == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_run_whose_settings_broke_tells_the_monitors(tmp_path):
+    (tmp_path / "multiaplf.toml").write_text('timezone = "UTC"\nhorizn = 24')
+    assert command("run", "--workspace", tmp_path).returncode == 2
+    assert "Did you mean 'horizon'" in (tmp_path / "status/status.json").read_text()
