@@ -98,7 +98,7 @@ def episode(period: Period, loads: pd.DataFrame, weather: dict[str, pd.DataFrame
         with patch.object(prior, "consult", return_value=(silent, silent + 1)) as consult:
             model.learn(Window(origin, tuple(entities), known, seen, calendar))
         case = consult.call_args.args[0]
-        size = np.where(model.size > 0, model.size, np.nan)[:, None]
+        size = np.where(model.reader.size > 0, model.reader.size, np.nan)[:, None]
         miss = (actual[:, now : now + leads] / size - case.centre) / case.unit
         table = np.concatenate([case.inputs, miss.clip(-30, 30)[None]]).reshape(len(case.inputs) + 1, -1).T
         table = table[np.isfinite(table).all(axis=1)]

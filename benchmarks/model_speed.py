@@ -65,8 +65,9 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
 
 
 def whole_backtest(year: Year) -> Floats:
-    days = {"start": DAYS[WARM_UP], "end": DAYS[-1]}
-    rows = backtest(year.tidy_loads, year.tidy_weather, timezone=SETTINGS.timezone, country="US", **days).forecasts
+    rows = backtest(
+        year.tidy_loads, year.tidy_weather, start=DAYS[WARM_UP], end=DAYS[-1], timezone=SETTINGS.timezone, country="US"
+    ).forecasts
     rows = rows[rows.entity != "total"].sort_values(["entity", "origin", "lead"])
     return rows["mean"].to_numpy().reshape(len(year.loads), -1, LEADS)
 
@@ -111,7 +112,7 @@ def refitted_lightgbm(year: Year) -> Floats:
         known = np.isfinite(target[:, :day])
         trees = lightgbm.train(options, lightgbm.Dataset(features[:, :day][known], target[:, :day][known]), 400)
         ahead = features[:, day : day + REFIT_EVERY]
-        forecasts.append(trees.predict(ahead.reshape(-1, len(columns)), num_threads=1).reshape(ahead.shape[:-1]))
+        forecasts.append(np.reshape(trees.predict(ahead.reshape(-1, len(columns)), num_threads=1), ahead.shape[:-1]))
     return yesterday[:, WARM_UP:] + level[:, WARM_UP:] * np.concatenate(forecasts, axis=1)
 
 
@@ -124,7 +125,7 @@ def chronos_seconds(year: Year, sample: int) -> float:
     pipeline = Chronos2Pipeline.from_pretrained("amazon/chronos-2", device_map="cpu")
     covariates = {"temperature": year.temperature, "day_off": year.calendar.day_off.astype(float)}
 
-    def forecast(now: int) -> None:
+    def forecast(now: int) -> object:
         past, ahead = slice(max(now - CHRONOS_CONTEXT, PAST), now), slice(now, now + LEADS)
         tasks = [
             {
@@ -134,7 +135,7 @@ def chronos_seconds(year: Year, sample: int) -> float:
             }
             for row, loads in enumerate(year.loads)
         ]
-        pipeline.predict_quantiles(tasks, prediction_length=LEADS, quantile_levels=DECILES.tolist())
+        return pipeline.predict_quantiles(tasks, prediction_length=LEADS, quantile_levels=DECILES.tolist())
 
     origins = year.origins[WARM_UP:]
     forecast(origins[0])  # the first call pays for setting up

@@ -195,3 +195,27 @@ def test_the_state_is_small():
     world = World(20)
     world.weather |= {f"column {seed}": wandering(world, seed) for seed in range(12)}
     assert sum(array.nbytes for array in taught(world, 3).state().values()) < 20 * 500_000
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_mix_of_troubles_gives_a_sound_and_reproducible_forecast(seed):
+    random = np.random.default_rng(seed)
+    lead_count = int(random.choice([1, 24, 38, 60]))
+    world = World(5, 70, first_day=date(2021, 2, 15), lead_count=lead_count, seed=seed)
+    world.weather |= {"rain": np.maximum(wandering(world, 1) - 2, 0), "pressure": 1e5 + wandering(world, 2)}
+    for series in (world.loads, *world.weather.values()):
+        for _ in range(12):
+            start, length = random.integers(PAST + 24, series.shape[1]), random.choice([1, 30, 200, 900])
+            series[random.integers(5), start : start + length] *= random.choice([np.nan, np.nan, 0, -1, 1e6, 1e-6])
+    world.delays[:] = random.integers(0, 73, 5)
+    model, rows, seen = Adaptive(lead_count), np.arange(5), np.zeros(5, bool)
+    for day in np.sort(random.choice(70, 55, replace=False)).tolist():
+        if random.random() < 0.1:
+            rows = random.permutation(5)[: random.integers(1, 6)]
+            seen &= np.isin(np.arange(5), rows)
+        issued, window = world.step(model, day, rows), world.window(day, rows)
+        seen[rows] |= np.isfinite(window.loads[:, -20 * 24 :]).any(axis=1)
+        assert np.isfinite(issued.quantiles[seen[rows]]).all()
+        assert (issued.std[seen[rows]] > 0).all()
+        model = reloaded(model, world)
+        np.testing.assert_array_equal(model.forecast(window, LEVELS).quantiles, issued.quantiles)

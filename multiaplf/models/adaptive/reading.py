@@ -59,7 +59,7 @@ class Reader(Learned):
             known, _, new_size = _measure(loads)
             size = np.where(outdated > 0, np.maximum(new_size, size / 10), size)
         size = np.where(seen | (count > 0), np.maximum(size, _ZERO_LOAD_SIZE), np.nan)
-        every_hour = by_day(known).any(axis=1).all(axis=1)
+        every_hour = by_day(known).sum(axis=1).min(axis=1) > 0
         return Reading(
             grid,
             rows=np.argsort(order),

@@ -26,7 +26,7 @@ class Response(Learned):
     def __init__(self) -> None:
         self.sums = Sums((0, DAY), FURTHER.start)
         self.pool_weights = np.zeros((DAY, FURTHER.start), np.float32)
-        self.own_weights = np.zeros((0, DAY, FURTHER.start), np.float32)
+        self.own_weights: Floats = np.zeros((0, DAY, FURTHER.start), np.float32)
         self.learned = np.zeros((0, _OPEN_DAYS * DAY), bool)
         self.miss = np.zeros(0, np.float32)
 

@@ -204,7 +204,8 @@ def like_days(scene: Scene) -> View:
     others = np.empty((5, *base.shape), np.float32)
     others[0], others[1], others[2] = last[:, 1:], trimmed[:, 1:], loads[:, scene.weeks_ago(1)]
     others[3], others[4] = loads[:, _LAST], loads[:, _LAST, -1:]
-    others = GAIN * (others - base)
+    others -= base
+    others *= GAIN
     latest = _latest(surprise, 6)
     floor = GAIN * (loads[:, -1].min(axis=1) - median[:, 0].min(axis=1))
     return _view(

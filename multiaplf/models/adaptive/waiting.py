@@ -46,7 +46,7 @@ class Waiting(Learned):
             scaled = np.divide(actual[cells], self.size[entities, slots], out=np.zeros(ready.shape), where=ready)
             self.open[cells] &= ~ready
             arrived[cells] = False
-            yield self.records[cells], np.clip(scaled, -1e3, 1e3).astype(np.float32), ready.astype(np.float32)
+            yield self.records[cells], np.clip(scaled, -1e3, 1e3).astype(np.float32), np.asarray(ready, np.float32)
 
     def state(self) -> State:
         """Only the records still waiting, which is one slot's worth when loads are punctual."""
