@@ -117,8 +117,8 @@ def reporting_to(url: str, password: str | None = None) -> Iterator[None]:
 
     _bypass_proxy(url)
     run_logs.attach()
-    updates = {settings.PREFECT_API_URL: url} | ({settings.PREFECT_API_AUTH_STRING: password} if password else {})
-    with settings.temporary_settings(updates):
+    secret = password or settings.PREFECT_API_AUTH_STRING.value()
+    with settings.temporary_settings({settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: secret}):
         try:
             yield
         except httpx.HTTPError as error:

@@ -80,6 +80,16 @@ def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start,
     assert "Traceback" not in by_hand.stderr + serving.stderr
 
 
+def test_ctrl_c_during_a_scheduled_run_is_clean(workspace, own_home, prefect_server, start, eventually):
+    with workspace.turn():
+        serving = start("serve", cwd=workspace.folder, env=own_home | {"PREFECT_API_URL": prefect_server})
+        eventually(lambda: serving.said("Waiting for another job"))
+        [run] = psutil.Process(serving.process.pid).children()
+        assert serving.press_ctrl_c() == 0, serving.stderr
+    assert not run.is_running()
+    assert not any(noise in serving.stderr for noise in ("Traceback", "Starting a Prefect server"))
+
+
 def test_a_port_in_use_is_one_message(workspace, own_home, start):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         serving = start("serve", "--port", taken.getsockname()[1], cwd=workspace.folder, env=own_home)
