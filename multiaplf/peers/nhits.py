@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,11 @@ FIRST_STEPS, LATER_STEPS = 500, 100
 HISTORY = 365 * DAY
 MOST_WINDOWS = 2000
 NETWORK = {
-    "input_size": WEEK,
     "mlp_units": 3 * [[128, 128]],
     "n_pool_kernel_size": [8, 4, 1],
     "n_freq_downsample": [4, 2, 1],
     "windows_batch_size": 128,
-    "learning_rate": 1e-3,
+    "learning_rate": 3e-3,
     "scaler_type": "identity",
 }
 _TRAINER = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False, "enable_model_summary": False}
@@ -34,13 +34,16 @@ class Method:
         self._shape: tuple[int, list[str]] | None = None
 
     def fit(self, series: Series) -> None:
-        past, _ = _frames(series, max(series.now - HISTORY, series.now % DAY))
+        self._mean, self._std = series.loads.mean(axis=1)[:, None], np.maximum(series.loads.std(axis=1), 0.01)[:, None]
+        past, _ = _frames(self._standardised(series), max(series.now - HISTORY, series.now % DAY))
         inputs = [name for name in past.columns if name.startswith("input")]
-        steps = LATER_STEPS
+        steps, context = LATER_STEPS, int(np.clip(2 * series.steps, 2 * DAY, WEEK))
         with _quiet():
             if self._shape != (series.steps, inputs):
                 self._shape = series.steps, inputs
-                network = NHITS(series.steps, futr_exog_list=inputs, max_steps=FIRST_STEPS, **NETWORK, **_TRAINER)
+                network = NHITS(
+                    series.steps, context, futr_exog_list=inputs, max_steps=FIRST_STEPS, **NETWORK, **_TRAINER
+                )
                 self._forecaster, steps = NeuralForecast([network], freq=1), FIRST_STEPS
             network = self._forecaster.models[0]
             network.max_steps = network.trainer_kwargs["max_steps"] = steps
@@ -50,10 +53,15 @@ class Method:
             self._forecaster.fit(past)
 
     def predict(self, series: Series) -> Floats:
-        past, ahead = _frames(series, series.now - WEEK)
+        past, ahead = _frames(self._standardised(series), series.now - WEEK)
         with _quiet():
             forecast = self._forecaster.predict(past, futr_df=ahead)
-        return forecast.sort_values(["unique_id", "ds"])["NHITS"].to_numpy().reshape(len(series.loads), -1)
+        values = forecast.sort_values(["unique_id", "ds"])["NHITS"].to_numpy()
+        return self._mean + self._std * values.reshape(len(series.loads), -1)
+
+    def _standardised(self, series: Series) -> Series:
+        """Once for all windows: the library's scalers work on each, which would hide how hot a day is."""
+        return replace(series, loads=(series.loads - self._mean) / self._std, weather=2 * series.weather)
 
 
 def _frames(series: Series, start: int) -> tuple[pd.DataFrame, pd.DataFrame]:
