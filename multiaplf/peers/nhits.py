@@ -37,7 +37,7 @@ class Method:
         self._mean, self._std = series.loads.mean(axis=1)[:, None], np.maximum(series.loads.std(axis=1), 0.01)[:, None]
         past, _ = _frames(self._standardised(series), max(series.now - HISTORY, series.now % DAY))
         inputs = [name for name in past.columns if name.startswith("input")]
-        steps, context = LATER_STEPS, int(np.clip(2 * series.steps, 2 * DAY, WEEK))
+        steps, context = LATER_STEPS, min(2 * DAY * -(-series.steps // DAY), WEEK)
         with _quiet():
             if self._shape != (series.steps, inputs):
                 self._shape = series.steps, inputs
