@@ -33,22 +33,25 @@ actual AS (
 SELECT * FROM forecast JOIN actual USING (origin, timestamp, entity);
 
 -- Metrics for each model and entity, and for each origin or lead if asked.
-CREATE OR REPLACE MACRO scores(since, until, by_origin, by_lead) AS TABLE
-WITH scored AS MATERIALIZED (
-    SELECT *, if(by_origin, origin, NULL) AS origin_key, if(by_lead, lead, NULL) AS lead_key
-    FROM scored_hours(since, until)
-),
--- Skill compares like with like: the naive forecast is scored again on each other model's own hours.
+-- With `with_references`, the naive forecast is scored again on each other model's own hours, under that model's name.
+CREATE OR REPLACE MACRO measures(since, until, by_origin, by_lead, with_references) AS TABLE
+WITH scored AS MATERIALIZED (FROM scored_hours(since, until)),
 paired AS MATERIALIZED (
-    SELECT *, false AS is_reference FROM scored
-    UNION ALL
-    SELECT naive.* REPLACE (other.model AS model), true
-    FROM scored AS naive JOIN scored AS other USING (origin, timestamp, entity)
-    WHERE naive.model = 'seasonal-naive' AND other.model <> 'seasonal-naive'
+    SELECT
+        *, if(by_origin, origin, NULL) AS origin_key, if(by_lead, lead, NULL) AS lead_key,
+        -- Grouping by one number is twice as fast as by these five; 64 bits make a clash negligible.
+        hash(model, entity, origin_key, lead_key, is_reference) AS cell
+    FROM (
+        SELECT *, false AS is_reference FROM scored
+        UNION ALL
+        SELECT naive.* REPLACE (other.model AS model), true
+        FROM scored AS naive JOIN scored AS other USING (origin, timestamp, entity)
+        WHERE with_references AND naive.model = 'seasonal-naive' AND other.model <> 'seasonal-naive'
+    )
 ),
 point AS (
     SELECT
-        model, entity, origin_key, lead_key, is_reference,
+        cell, model, entity, origin_key::TIMESTAMPTZ AS origin, lead_key::INTEGER AS lead, is_reference,
         count(*) AS hours,
         count(*) FILTER (load <= 0) AS hours_left_out_of_mape,
         count(*) FILTER (weather = 'observed') AS hours_on_observed_weather,
@@ -59,68 +62,58 @@ point AS (
         avg((load BETWEEN quantiles[list_position(levels, 0.05::DOUBLE)]
             AND quantiles[list_position(levels, 0.95::DOUBLE)])::INTEGER) AS coverage90
     FROM paired
-    GROUP BY ALL
-),
--- Each level's share of the trapezoid rule for CRPS = 2 ∫ pinball, which is zero at levels 0 and 1.
-level AS (
-    SELECT levels, place, levels[place] AS level,
-        (coalesce(levels[place + 1], 1) - if(place = 1, 0, levels[place - 1])) / 2 AS width
-    FROM (SELECT levels, generate_subscripts(levels, 1) AS place FROM (SELECT DISTINCT levels FROM scored))
+    GROUP BY cell, model, entity, origin_key, lead_key, is_reference
 ),
 by_level AS (
     SELECT
-        model, entity, origin_key, lead_key, is_reference, level, width,
-        count(*) AS hours,
-        sum(greatest(level * (load - quantiles[place]), (level - 1) * (load - quantiles[place]))) AS loss,
-        avg((load < quantiles[place])::INTEGER) AS share_below
-    FROM paired JOIN level USING (levels)
-    GROUP BY ALL
+        cell, level, count(*) AS hours,
+        sum(greatest(level * miss, (level - 1) * miss)) AS loss,
+        avg((miss < 0)::INTEGER) AS share_below
+    FROM (SELECT cell, unnest(levels) AS level, load - unnest(quantiles) AS miss FROM paired)
+    GROUP BY cell, level
 ),
+-- CRPS = 2 ∫ pinball by the trapezoid rule, with a pinball of zero at levels 0 and 1.
 spread AS (
     SELECT
-        model, entity, origin_key, lead_key, is_reference,
-        2 * sum(width * loss) AS crps_sum,
+        cell,
+        sum((above - below) * loss / hours) AS crps,
         sum(loss) / sum(hours) AS pinball,
         sum(hours * abs(share_below - level)) / sum(hours) AS calibration_error
-    FROM by_level
-    GROUP BY ALL
+    FROM (
+        SELECT *, lag(level, 1, 0) OVER rising AS below, lead(level, 1, 1) OVER rising AS above
+        FROM by_level
+        WINDOW rising AS (PARTITION BY cell ORDER BY level)
+    )
+    GROUP BY cell
 ),
 -- A day is the whole forecast or, in a longer one, each 24 leads. Only days with all their loads count.
 day AS (
     SELECT
-        model, entity, origin_key, lead_key, is_reference,
+        cell,
         abs(max(mean) - max(load)) AS peak,
         abs(arg_max(lead, (mean, -lead)) - arg_max(lead, (load, -lead))) AS peak_hour,
         abs(sum(mean - load)) AS energy
     FROM paired
     WHERE NOT by_lead
-    GROUP BY model, entity, origin_key, lead_key, is_reference, origin, hours, if(hours <= 25, 0, (lead - 1) // 24)
+    GROUP BY cell, origin, hours, if(hours <= 25, 0, (lead - 1) // 24)
     HAVING count(*) = if(hours <= 25, hours, 24)
 ),
 daily AS (
     SELECT
-        model, entity, origin_key, lead_key, is_reference,
-        count(*) AS days, avg(peak) AS peak_error, avg(peak_hour) AS peak_hour_error, avg(energy) AS energy_error
+        cell, count(*) AS days, avg(peak) AS peak_error, avg(peak_hour) AS peak_hour_error, avg(energy) AS energy_error
     FROM day
-    GROUP BY ALL
-),
-metric AS MATERIALIZED (
-    SELECT
-        p.*, s.crps_sum / p.hours AS crps, s.pinball, s.calibration_error,
-        coalesce(d.days, 0) AS days, d.peak_error, d.peak_hour_error, d.energy_error
-    FROM point AS p
-    JOIN spread AS s
-        ON (p.model, p.entity, p.origin_key, p.lead_key, p.is_reference)
-        IS NOT DISTINCT FROM (s.model, s.entity, s.origin_key, s.lead_key, s.is_reference)
-    LEFT JOIN daily AS d
-        ON (p.model, p.entity, p.origin_key, p.lead_key, p.is_reference)
-        IS NOT DISTINCT FROM (d.model, d.entity, d.origin_key, d.lead_key, d.is_reference)
+    GROUP BY cell
 )
 SELECT
-    m.model, m.entity, m.origin_key::TIMESTAMPTZ AS origin, m.lead_key::INTEGER AS lead,
-    m.hours, m.hours_left_out_of_mape, m.hours_on_observed_weather,
-    m.mape, m.mae, m.rmse, m.bias, m.crps, m.pinball, m.coverage90, m.calibration_error,
-    m.days, m.peak_error, m.peak_hour_error, m.energy_error,
+    point.* EXCLUDE (cell, coverage90), crps, pinball, coverage90, calibration_error,
+    coalesce(days, 0) AS days, peak_error, peak_hour_error, energy_error
+FROM point JOIN spread USING (cell) LEFT JOIN daily USING (cell);
+
+-- The same metrics, each with its skill over the naive forecast.
+CREATE OR REPLACE MACRO scores(since, until, by_origin, by_lead) AS TABLE
+WITH metric AS MATERIALIZED (FROM measures(since, until, by_origin, by_lead, true))
+SELECT
+    m.* EXCLUDE (is_reference),
     1 - m.mape / nullif(n.mape, 0) AS mape_skill,
     1 - m.mae / nullif(n.mae, 0) AS mae_skill,
     1 - m.rmse / nullif(n.rmse, 0) AS rmse_skill,
@@ -134,6 +127,6 @@ SELECT
     1 - m.energy_error / nullif(n.energy_error, 0) AS energy_error_skill
 FROM metric AS m
 JOIN metric AS n
-    ON (m.model, m.entity, m.origin_key, m.lead_key) IS NOT DISTINCT FROM (n.model, n.entity, n.origin_key, n.lead_key)
+    ON (m.model, m.entity, m.origin, m.lead) IS NOT DISTINCT FROM (n.model, n.entity, n.origin, n.lead)
     AND n.is_reference = (m.model <> 'seasonal-naive')
 WHERE NOT m.is_reference;

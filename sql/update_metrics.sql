@@ -1,8 +1,7 @@
 -- Appends the daily scores that have changed. A forecast left with no load to score gets a row of zero hours.
 INSERT INTO metrics BY NAME
 WITH fresh AS (
-    SELECT COLUMNS(lambda name: name <> 'lead' AND name NOT LIKE '%\_skill' ESCAPE '\')
-    FROM scores($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false)
+    SELECT * EXCLUDE (lead, is_reference) FROM measures($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false, false)
 ),
 stored AS (FROM daily_metrics WHERE origin BETWEEN $since AND $until)
 SELECT $run_id AS run_id, f.*
