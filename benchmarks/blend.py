@@ -22,7 +22,7 @@ from multiaplf.api.given import read_table
 from multiaplf.engine.tables import forecast_frame, quantile_column
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import Floats, Forecast, Window
-from multiaplf.models.blend import Blend
+from multiaplf.models.blend import JUDGED, Blend
 from multiaplf.models.chronos import LEVELS, Chronos
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import BLEND
@@ -58,7 +58,7 @@ class RecordedAdaptive(Adaptive):
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         forecast = super().forecast(window, levels)
-        if window.wanted and len(levels) > 1:
+        if window.wanted and levels is not JUDGED:
             for name, mean, quantiles in zip(window.entities, forecast.mean, forecast.quantiles, strict=True):
                 self.answers[window.origin, name] = mean, quantiles
         return forecast

@@ -16,12 +16,14 @@ from multiaplf.models.roster import former_rows, realign
 SHARES = np.linspace(0, 1, 11)
 """The shares for Chronos-2 whose records are kept."""
 
+JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+"""The levels of the record's pinball loss; fixed, so that the state doesn't depend on those published."""
+
 _FORGETTING = 0.99 ** (1 / STEPS_PER_DAY)  # for each hour scored, so about 100 forecasts are remembered
 _PRIOR = 8 * (SHARES - 0.3) ** 2  # minus the log of the belief in each share, before any record
 _EVIDENCE = 0.15  # of an hour; a day's errors move together, so they count as far fewer than 24
 _POOLED_HOURS = 20 * STEPS_PER_DAY  # the most that the other entities' records count for
-_SMALLEST_ERROR, _LARGEST_ERROR = 0.05, 10  # in adaptive's standard deviations, so that no one day settles a share
-_MEDIAN = np.array([0.5])
+_SMALLEST_ERROR, _LARGEST_ERROR = 0.02, 5  # in adaptive's standard deviations, so that no one day settles a share
 
 log = logging.getLogger("multiaplf")
 
@@ -29,7 +31,7 @@ log = logging.getLogger("multiaplf")
 class Blend:
     """Averages the two models' means and quantiles, with a share for each entity.
 
-    The record is the absolute error that each of SHARES would have made. The share used is their mean, weighted by
+    The record is the pinball loss that each of SHARES would have made. The share used is their mean, weighted by
     the Laplace likelihood of the entity's record, (mean error)^−hours, and some of the pool's. The two models' errors
     partly cancel, so the intervals narrow by as much as the record shows. Where Chronos-2 says nothing, the forecast is
     adaptive's own.
@@ -41,8 +43,8 @@ class Blend:
         slots = (lead_count + LATEST_ARRIVAL) // (STEPS_PER_DAY - 1) + 2
         self._entities: tuple[str, ...] = ()
         self._origins = np.zeros(slots, np.int64)
-        # Forecasts without a load yet, newest last: adaptive's mean and std, and Chronos-2's median.
-        self._waiting: Floats = np.empty((0, slots, lead_count, 3))
+        # Forecasts without a load yet, newest last: adaptive's std, then both models' quantiles at JUDGED.
+        self._waiting: Floats = np.empty((0, slots, lead_count, 1 + 2 * len(JUDGED)))
         self._losses: Floats = np.empty((0, len(SHARES)))
         self._hours: Floats = np.empty((0, 1))
         self._latest: tuple[Window, Floats | None] | None = None
@@ -62,8 +64,8 @@ class Blend:
         self._origins, self._waiting = np.append(self._origins[1:], window.origin), np.roll(self._waiting, -1, axis=1)
         self._waiting[:, -1] = np.nan
         if (quantiles := self._ask(window)) is not None:
-            own, other = self._adaptive.forecast(window, _MEDIAN), from_quantiles(quantiles, _MEDIAN)
-            self._waiting[:, -1] = np.stack([own.mean, own.std, other.mean], axis=-1)
+            own, other = self._adaptive.forecast(window, JUDGED), from_quantiles(quantiles, JUDGED)
+            self._waiting[:, -1] = np.dstack([own.std, own.quantiles, other.quantiles])
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         own = self._adaptive.forecast(window, levels)
@@ -84,7 +86,7 @@ class Blend:
     def explain(self, window: Window) -> Floats:
         """Adaptive's parts, with what Chronos-2 changed counted as surprise."""
         parts = self._adaptive.explain(window).astype(float)
-        parts[..., PARTS.index("surprise")] += self.forecast(window, _MEDIAN).mean - parts.sum(axis=-1)
+        parts[..., PARTS.index("surprise")] += self.forecast(window, JUDGED).mean - parts.sum(axis=-1)
         return parts
 
     def mixing(self, entities: tuple[str, ...]) -> tuple[Floats, Floats]:
@@ -136,10 +138,14 @@ class Blend:
 
     def _score(self, waiting: Floats, columns: np.ndarray, loads: Floats) -> None:
         """Add to the record the forecasts in `waiting` whose loads have come, and strike them off."""
-        own, std, other = np.moveaxis(waiting, -1, 0)
-        error = loads[:, columns % PAST] - own
-        scored = np.isfinite(error + other) & (std > 0) & (columns >= 0) & (columns < PAST)
-        errors = np.abs(error[..., None] - SHARES * (other - own)[..., None]) / np.where(scored, std, 1)[..., None]
+        std, (own, other) = waiting[..., 0], np.split(waiting[..., 1:], 2, axis=-1)
+        miss = loads[:, columns % PAST, None] - own
+        scored = np.isfinite(miss + other).all(axis=-1) & (std > 0) & (columns >= 0) & (columns < PAST)
+        if not scored.any():
+            return
+        misses = miss[:, :, None] - SHARES[:, None] * (other - own)[:, :, None]
+        pinball = np.maximum(JUDGED * misses, (JUDGED - 1) * misses).mean(axis=-1)
+        errors = pinball / np.where(scored, std, 1)[..., None]
         losses = np.where(scored[..., None], np.minimum(errors, _LARGEST_ERROR), 0).sum(axis=1)
         # A forecast counts as a day of hours, however long the horizon.
         weight = min(STEPS_PER_DAY / len(self._leads), 1)

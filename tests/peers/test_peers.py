@@ -41,7 +41,7 @@ def test_it_beats_the_naive_model_with_fair_intervals(name):
 
 @pytest.mark.parametrize("name", EVERY_PEER)
 def test_one_entity_with_late_loads_no_weather_and_a_long_horizon(name):
-    peer, naive = against_naive(name, ws.data("A", 60)[0], None, 50, 54, horizon=72, load_delay=30)
+    peer, naive = against_naive(name, ws.data("A", 300)[0], None, 270, 294, every=2, horizon=72, load_delay=30)
     assert peer.error < 1.5 * naive.error
 
 
