@@ -20,6 +20,7 @@ _NOT_A_NAME = re.compile(
     re.IGNORECASE,
 )
 _WHOLE = re.compile(r"\d+(\.0+)?")
+_FORMULA_GUARD = re.compile(r"^'(?=[-+=@])")  # CSV writers, ours too, add it so that spreadsheets keep text as text
 _CLOSE = 0.002  # totals are often rounded apart from their parts
 _NEAR = 0.03
 
@@ -67,11 +68,13 @@ def _name_rank(column: Column, crowded: bool) -> int | None:
     return rank if whole and (names_only or (crowded and not column.words & (words.LOAD | words.VALUE))) else None
 
 
-def entity_labels(column: Column, moments: Integers, reading: Reading) -> pd.Categorical:
+def entity_labels(column: Column, moments: Integers, from_text: bool, reading: Reading) -> pd.Categorical:
     """Each row's entity, missing where the cell is empty."""
     codes, texts = column.distinct
     check_limit("entities", len(texts), reading)
     names = [cleaned(text) for text in texts.tolist()]
+    if from_text:
+        names = [_FORMULA_GUARD.sub("", name) for name in names]
     if all(_WHOLE.fullmatch(name) for name in names if name):
         names = [name.partition(".")[0] for name in names]  # ids that have been through a column of floats
     spellings = defaultdict(list)

@@ -1,5 +1,7 @@
 """One sheet to its readings: `at` (UTC start), keys, values, and `length` where finer than an hour."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,7 @@ from multiaplf.sources.files.reshaping import keep_wanted_measure, unfold_days
 from multiaplf.sources.files.sheet import MISSING, Column, Sheet
 from multiaplf.sources.files.steps import STEP, with_lengths
 from multiaplf.sources.files.times import Times, is_issue_column, read_stamp_column, read_times
-from multiaplf.sources.files.zones import stated_zone
+from multiaplf.sources.files.zones import stated_zone, states_standard_time
 
 VALUE_NAMES = {"loads": "load", "weather": "temperature", "forecasts": "mean"}
 
@@ -25,6 +27,7 @@ def read_sheet(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         raise reading.error("it has no rows of data. Check the export or query that made it.")
     sheet = unfold_days(keep_wanted_measure(sheet, reading), reading)
     times = read_times(sheet, reading)
+    reading = _with_stated_clock(sheet, times, reading)
     free = [column for column in sheet.columns if column not in times.columns and column not in times.spare]
     moments = times.wall if times.offsets is None or not times.offsets.any() else times.wall - times.offsets
     issued, bad = _issue_times(sheet, times, reading)
@@ -57,6 +60,13 @@ def read_sheet(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         rows = without_total(rows, value, reading)
     rows = with_lengths(rows[["at", *keys_of(rows), *values_of(rows)]], ending, reading)
     return _as_power(rows, sheet, series, labels, reading) if "length" in rows else rows
+
+
+def _with_stated_clock(sheet: Sheet, times: Times, reading: Reading) -> Reading:
+    if reading.options.clock or not states_standard_time([column.name for column in times.columns], sheet.preamble):
+        return reading
+    reading.note(f"times are standard time all year, as the file says. If not, {option('clock', 'local')}.")
+    return replace(reading, options=reading.options.model_copy(update={"clock": "standard"}))
 
 
 def _tiled(cells: np.ndarray, count: int) -> np.ndarray:
@@ -117,7 +127,7 @@ def _entities(
             twice = next(name for name in names if names.count(name) > 1)
             raise reading.error(f"two columns are called {quoted(twice)}. Rename or remove one.")
         return labelled(names, np.repeat(np.arange(len(names)), count))
-    labels = entity_labels(entity, moments, reading)
+    labels = entity_labels(entity, moments, bool(sheet.separator), reading)
     cause = f"{quoted(entity.name)} is empty. Name the entity, or remove the row."
     reading.set_aside(labels.isna() & ~bad, sheet.lines, lambda _: cause)
     if len(labels.categories) == 1 and renamed:
@@ -138,12 +148,14 @@ def _values(
 ) -> tuple[dict[str, Floats], Mask]:
     """The values by name, series after series, and which of them are unreadable."""
     is_weather = reading.table == "weather"
-    further = weather.further_columns(others, reading) if is_weather and len(series) == 1 else {}
+    further = weather.further_columns(others, len(series) == 1, reading) if is_weather else {}
     decimal = decimal_mark([*series, *further.values()], others, sheet.separator, reading)
 
     def parsed(column: Column, forgiving: bool) -> tuple[Floats, Mask]:
         numbers, unreadable = parse_numbers(column, decimal)
         unreadable = unreadable & ~bad
+        if is_weather:
+            numbers = weather.without_missing_codes(numbers, column, reading)
         if forgiving and unreadable.any():
             example = column.text(int(unreadable.argmax()))
             cells = counted(int(unreadable.sum()), "cell")

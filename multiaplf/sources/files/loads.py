@@ -41,6 +41,8 @@ def load_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading)
         reading.note(f"the {reading.table} are read from {quoted(found[0].name)}.")
     if unused := [column.name for column in free if column not in found and column.sample and is_numeric(column)]:
         reading.note(f"not read as {reading.table}: {listed(unused)}. To choose columns, {_CHOOSE}.")
+    if not long and (empty := [c.name for c in free if c not in found and not c.sample and not is_bookkeeping(c)]):
+        reading.note(f"left out, as they are empty: {listed(empty)}.")
     return found
 
 
@@ -59,7 +61,10 @@ def _candidates(free: list[Column], long: bool, reading: Reading) -> tuple[list[
     if plain and (long or len(places) < 2 or not _adds_up(plain[0], places)):
         return [column for column in plain if column.words & words.LOAD] or plain, True
     marked = [column for column in found if _says_load(column) and column not in codes]
-    if long or (not plain and 2 * len(marked) >= len(found)):
+    parts = [column for column in places if column not in marked]
+    if not long and len(marked) == 1 and len(parts) > 1 and _adds_up(marked[0], parts):
+        places = parts  # 'Texas Demand' beside its zones
+    elif long or (not plain and 2 * len(marked) >= len(found)):
         found = marked or found
     if not long and not reading.options.keep_totals:
         found = [column for column in found if column in places] or found
@@ -95,6 +100,9 @@ def _without_other_measures(columns: list[Column], reading: Reading) -> list[Col
         columns = [column for column in columns if column not in forecasts]
     elif forecasts:
         columns = forecasts
+    # A meter's import is its load, but beside a grid's actual load it is a flow from a neighbour.
+    if any(c.words & {"actual", "load", "demand"} and not c.words & {"import", *words.OTHER_MEASURE} for c in columns):
+        columns = [column for column in columns if _is_plain(column) or not column.words & {"import", "export"}]
     # Beside a load, 'wind' is another measure; among buildings, 'Wind Hill' is one of them.
     beside_load = any(_says_load(column) and not column.words & words.OTHER_MEASURE for column in columns)
 

@@ -55,6 +55,8 @@ class Times:
 def is_stamp_column(column: Column) -> bool:
     if column.holds_datetimes or (not column.holds_numbers and column.mostly(is_date)):
         return True
+    if column.words == {"data"}:  # 'date' in several languages
+        return column.mostly(lambda cell: re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell))
     named = column.words & (words.STAMP | words.ISSUED) or (
         column.words and column.words <= words.TIME | words.START | words.END
     )
@@ -81,7 +83,8 @@ def read_times(sheet: Sheet, reading: Reading) -> Times:
         with_clock = _add_clock_column(times, clocks, reading) or _add_numbered_column(times, others, reading)
         if not with_clock and not has_clock and not times.unreadable.all():
             raise reading.error(
-                f"{quoted(times.columns[0].name)} has dates, but no column has hours. Supply hourly or finer readings."
+                f"{quoted(times.columns[0].name)} has dates, but no column has hours. Supply hourly or finer readings, "
+                "or head the column that numbers them 'hour'."
             )
         times = with_clock or times
     labels = [c for c in sheet.columns if c.words & {"zone", "timezone", "tz", "offset"} and _holds_zones(c)]

@@ -12,10 +12,13 @@ def _set(text: str) -> frozenset[str]:
 YEAR = _set("year yr yyyy jahr annee ano anno jaar")
 MONTH = _set("month mo mm monat mois mes mese maand")
 DAY = _set("day dy dd tag jour dia giorno dag")
-HOUR = _set("hour hours hr he hb hh stunde heure heures hora ora uur godzina")
+HOUR = _set("hour hours hr he hb hh stunde heure heures hora ora uur godzina godz")
 MINUTE = _set("minute minutes min")
 PERIOD = _set("period periods periode periodo interval sp slot block isp ptu quarter")
-STAMP = _set("timestamp datetime date time stamp ts ds dt datum zeit uhrzeit zeitstempel fecha tijd mtu epoch unix utc")
+STAMP = _set(
+    "timestamp datetime date time stamp ts ds dt datum zeit uhrzeit zeitstempel fecha tijd mtu epoch unix utc gmt "
+    "yyyymmdd"
+)
 TIME = STAMP | YEAR | DAY | HOUR | PERIOD
 START = _set("start starting starts begin beginning from hb von ab beginn anfang debut inicio van")
 END = _set("end ending ends ended he to until bis ende fin tot")
@@ -46,9 +49,12 @@ LOAD = ENERGY | _set(
 VALUE = _set("value values val y reading quantity wert valeur valor mean")
 PLAIN = _set(
     "actual total system integrated metered measured hourly net gross electric electricity national average avg "
-    "active real rt market global in originalauflosungen berechnete auflosungen gesamt"
+    "averaged active real rt market global in originalauflosungen berechnete auflosungen gesamt"
 )
-FORECAST = _set("forecast forecasts forecasted fcst predicted prediction ahead prognose prevision prevista yhat")
+FORECAST = _set(
+    "forecast forecasts forecasted fcst predicted prediction ahead stlf mtlf yhat prognose prognoza "
+    "prevision previsione previsao prevista"
+)
 TOTAL = _set("total totals sum subtotal summe gesamt totaal totale")
 SUMMARY = TOTAL | _set("average avg mean min max minimum maximum count")
 
@@ -62,9 +68,10 @@ LONGER_THAN_HOURLY = _set("daily monthly weekly annual normals")
 MARKET = _set(
     "price prices rrp lmp cost costs preis prix eur usd gbp tariff generation erzeugung production export capacity "
     "flow interchange imputed adjusted residual residuallast inkl pump pumping pumpspeicher losses reactive kvar "
-    "kvarh mvar voltage current frequency co2 emissions pv hydro nuclear coal gas oil biomass diff difference"
+    "kvarh mvar voltage current frequency co2 emissions pv hydro nuclear coal gas oil biomass diff difference "
+    "programada"
 )
-OTHER_MEASURE = WEATHER | MARKET
+OTHER_MEASURE = WEATHER | MARKET | {"percent"}
 FILLER = _set("point speed relative bulb cover data local settlement delivery trading operating valid day and")
 
 KNOWN = frozenset().union(
@@ -72,7 +79,16 @@ KNOWN = frozenset().union(
     *(OTHER_TEMPERATURE, OTHER_MEASURE, LONGER_THAN_HOURLY, FILLER, KIND, REMARK),
 )
 
-_UNIT = r"[kmg]?wh?|[km]va"
+# Signs, and words of scripts that have no spaces to split at.
+_SPELLED_OUT = {
+    r"(?i)(?<=w)h ?/ ?h(?![a-z])": "",  # MWh/h is MW
+    "%": " percent ",
+    "実績|需要|負荷|负荷": " load ",
+    "予測|予想|预测": " forecast ",
+    "供給力": " capacity ",
+}
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=id\b)")
+_UNIT = r"[kmg]?wh/h|[kmg]?wh?|[km]va"
 _UNIT_IN_NAME = re.compile(rf"\s*[(\[]\s*({_UNIT}|[°º]?[cfk])\s*[)\]]|[\s_]+([kmg]wh?|[km]va)$", re.IGNORECASE)
 _UNIT_CELL = re.compile(rf"[(\[]?(in )?({_UNIT}|(deg ?|[°º])[cf]|%|mm|m/s|w/m.|utc|gmt)[)\]]?", re.IGNORECASE)
 
@@ -81,8 +97,10 @@ _UNIT_CELL = re.compile(rf"[(\[]?(in )?({_UNIT}|(deg ?|[°º])[cf]|%|mm|m/s|w/m.
 def words(name: str) -> frozenset[str]:
     """The lower-case words of a name, without accents: 'HourEnding' and 'HOURENDING' both give hour and ending."""
     plain = "".join(char for char in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(char))
+    for sign, spelled in _SPELLED_OUT.items():
+        plain = re.sub(sign, spelled, plain)
     found: list[str] = []
-    for word in re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold()):
+    for word in re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", plain).casefold()):
         for part in [word] if word in KNOWN else re.findall(r"\d+|\D+", word):
             found += _unglued(part) or [part]
     return frozenset(found)

@@ -18,6 +18,12 @@ _UNIT_WORDS = {
     "C": {"c", "degc", "celsius", "tmpc"},
     "K": {"k", "kelvin"},
 }
+_NOT_WEATHER = frozenset().union(
+    *(words.LOAD, words.UNITS - {"w", "wh"}, words.LONGER_THAN_HOURLY, words.MARKET, words.REMARK),
+    *(words.KIND - {"direction"}, {"id", "latitude", "longitude"}),
+)
+_MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
+_MISSING_TEMPERATURES = (*_MISSING_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9)
 
 
 def temperature_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading) -> list[Column]:
@@ -49,24 +55,39 @@ def _alike(columns: list[Column]) -> bool:
     return bool(middles) and max(middles) - min(middles) < 35
 
 
-def further_columns(free: list[Column], reading: Reading) -> dict[str, Column]:
-    """The other variables, by plain names. Loads are never weather: a forecast would see its own answer."""
-    unfit = words.LOAD | words.POWER_UNITS - {"w"} | words.ENERGY_UNITS - {"wh"} | words.LONGER_THAN_HOURLY
-    unfit |= words.MARKET | words.REMARK | words.KIND - {"direction"}
+def further_columns(free: list[Column], one_temperature: bool, reading: Reading) -> dict[str, Column]:
+    """The other variables, by plain names. Beside a temperature for each place, they would belong to none."""
     found: dict[str, Column] = {}
-    for column in free:
-        if is_numeric(column) and not is_bookkeeping(column) and not column.words & unfit:
-            spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", words.without_unit(column.name))
-            name = re.sub(r"\W+", "_", spaced.replace("%", "pct")).strip("_").lower()
-            if name and name not in {*BOOKKEEPING, "timestamp", "temperature"}:
-                found.setdefault(name, column)
+    for column in filter(_is_variable, free if one_temperature else []):
+        spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", words.without_unit(column.name))
+        name = re.sub(r"\W+", "_", spaced.replace("%", "pct")).strip("_").lower()
+        if name and name not in {*BOOKKEEPING, "timestamp", "temperature"}:
+            found.setdefault(name, column)
     if found:
         reading.note(f"further weather: {listed(found)}.")
+    if unused := [column.name for column in free if column.sample and column not in found.values()]:
+        remedy = "To use a column of numbers, give it a plain name such as cloud_cover, beside a single temperature."
+        reading.note(f"not read as weather: {listed(unused, 30)}. {remedy}")
     return found
 
 
+def _is_variable(column: Column) -> bool:
+    """Loads are never weather: a forecast would see its own answer."""
+    numbers_rows = is_bookkeeping(column) and not column.words & words.WEATHER
+    return is_numeric(column) and not numbers_rows and not column.words & _NOT_WEATHER
+
+
+def without_missing_codes(values: Floats, column: Column, reading: Reading) -> Floats:
+    """Left in, such a code would be averaged into an hour that then looks merely cold."""
+    coded = np.isin(values, _MISSING_TEMPERATURES if is_temperature(column) else _MISSING_CODES)
+    if not coded.any():
+        return values
+    reading.note(f"{values[coded][0]:g} in {quoted(column.name)} is read as no reading.")
+    return np.where(coded, np.nan, values)
+
+
 def is_temperature(column: Column) -> bool:
-    return bool(column.words & (words.TEMPERATURE | {"dew", "dewpoint", "dwpt", "dwpf", "wetbulb", "feels"}))
+    return bool(column.words & (words.TEMPERATURE | {"dew", "dewpoint", "dwpt", "dwpf", "wetbulb", "feel", "feels"}))
 
 
 def stated_unit(column: Column) -> str | None:
@@ -86,14 +107,17 @@ def temperature_unit(column: Column, values: Floats, reading: Reading) -> str:
     values = values[np.abs(values) < 900]  # not 999.9 and the like, which stand for a missing reading
     if not len(values):
         return "C"
-    # The hottest air ever measured was under 57 °C.
+    # The hottest air ever measured was under 57 °C, or 135 °F.
     middle, high = np.quantile(values[:: len(values) // 50_000 + 1], [0.5, 0.95])
     name = quoted(column.name)
     if 200 < middle < 330:
         reading.note(f"{name} is near {middle:.0f}, so it is converted from kelvin.")
         return "K"
-    if middle > 130:
-        raise reading.error(f"{name} is near {middle:.0f}, which is no air temperature. To pick another, {_CHOOSE}.")
+    if high > 135:
+        raise reading.error(
+            f"{name} often reaches {high:.0f}, which is no air temperature. If it counts tenths of a degree, divide it "
+            f"by 10. To pick another column, {_CHOOSE}."
+        )
     if high > 57:
         reading.infer_for_source(f"{name} often reaches {high:.0f}, so it is converted from °F.", _UNIT)
         return "F"

@@ -74,12 +74,18 @@ def stated_zone(names: list[str], preamble: list[list[str]]) -> str | None:
     return next(filter(None, map(_zone_in, statements)), None)
 
 
+def states_standard_time(names: list[str], preamble: list[list[str]]) -> bool:
+    """Whether the time columns' names or the title block say local standard time, as weather archives do."""
+    texts = (*names, *(cell for row in preamble for cell in row))
+    return any(re.search(r"(?i)(?<![a-z])(lst|local.standard.time)(?![a-z])", text) for text in texts)
+
+
 def _zone_in(text: str) -> str | None:
     if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_/]+", text)) and _is_zone_name(name[0]):
         return name[0]
     if (offset := re.search(r"(utc|gmt) ?[-+]\d\d?(:?\d\d)?", text.casefold())) and _offset(offset[0]) is not None:
         return offset[0].upper()
-    found = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text).casefold())
+    found = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text).casefold())
     prevailing = [_PREVAILING[word] for word in found if word in _PREVAILING]
     fixed = [word.upper() for word in found if word in _HOURS_EAST and word not in ("z", "west")]
     return next(iter(prevailing + fixed), None)
