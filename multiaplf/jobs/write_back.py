@@ -81,11 +81,18 @@ def _record_snapshot(connection: Connection, walk: Walk, stretch: Stretch, check
         folder=stretch.folder.name,
         checksums=json.dumps(checksums),
     )
-    if live is None or origin > live.origin or (origin == live.origin and walk.plan.job != "backfill"):
+    if live is None or _replaces_live(connection, walk, origin, live.origin):
         snapshots.point_to(connection, stretch.run_id)
     snapshots.drop(
         connection, snapshots.surplus(snapshots.kept(connection), settings.operations.keep_snapshots), "pruned"
     )
+
+
+def _replaces_live(connection: Connection, walk: Walk, origin: pd.Timestamp, live_origin: pd.Timestamp) -> bool:
+    if walk.plan.job != "backfill":
+        return origin >= live_origin
+    # A backfill that began before a relearn has learned the uncorrected values, and must not bring them back.
+    return origin > live_origin and len(walk.cutoff.relearns) == sql.value(connection, "SELECT count(*) FROM relearns")
 
 
 def _record_outputs(connection: Connection, walk: Walk, stretch: Stretch, outputs: Outputs) -> None:
