@@ -86,7 +86,8 @@ def _issue(workspace: Workspace, day: date, *, reissue: bool) -> None:
 
 @tasks.step(name="publish")
 def publish(workspace: Workspace, day: date) -> tuple[Version, Path]:
-    version = results.versions(workspace, day, day)[-1]
+    version = plans.live_version(workspace, day)
+    assert version
     return version, results.publish(workspace, version)
 
 

@@ -60,7 +60,7 @@ def daily(workspace: Workspace, day: date, pulls: list[Pull]) -> Plan:
         if newest is None:
             raise NothingToForecastError("\n".join([*problems, advice]))
         problems.append(advice)
-    first = settings.origin_day(pd.Timestamp(previous)) + _DAY if previous else day
+    first = clock.local_day(pd.Timestamp(previous), settings.timezone) + _DAY if previous else day
     flags = NO_FLAGS
     for pull in pulls:
         if pull.batch.problems:

@@ -1,6 +1,7 @@
 """What a workspace has issued, as the frames that users export."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from datetime import date
 from itertools import groupby
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from multiaplf import clock
 from multiaplf.engine.outlook import Outlook, check_entity
 from multiaplf.engine.tables import explanation_frame, forecast_frame, quantile_column
 from multiaplf.errors import InputError
@@ -18,7 +20,7 @@ from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.walk import Walk
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import Forecast
-from multiaplf.settings.schema import PUBLISHED_MODELS
+from multiaplf.settings.schema import PUBLISHED_MODELS, Settings
 from multiaplf.store import issued, scores, sql
 from multiaplf.store.recall import Cutoff
 
@@ -63,11 +65,16 @@ def forecasts(
 def publish(workspace: Workspace, version: issued.Version) -> Path:
     """Write a live forecast to exports/, under its day and, if no later one is live, as `latest`."""
     [frame] = forecasts(workspace, [version])
-    stem = f"forecast-{workspace.settings.origin_day(version.origin)}"
-    stems = [stem if version.version == 1 else f"{stem}-v{version.version}"]
+    day = clock.local_day(version.origin, workspace.settings.timezone)
+    since, until = _span(workspace, day, day)
     with workspace.warehouse.reading() as connection:
-        if version.origin == sql.value(connection, "SELECT max(origin) FROM issues WHERE kind = 'live'"):
-            stems.append("latest")
+        query = "SELECT origin, run_id FROM issues WHERE kind = 'live' AND origin >= ? ORDER BY run_id"
+        live = sql.records(connection, query, [since])
+    # Counted by day, lest a forecast from a changed origin_hour overwrite the day's first.
+    number = [row["run_id"] for row in live if row["origin"] <= until].index(version.run_id) + 1
+    stems = [f"forecast-{day}" if number == 1 else f"forecast-{day}-v{number}"]
+    if number == len(live):
+        stems.append("latest")
     for name in stems:
         for suffix in ("parquet", "csv"):
             write_table(frame, workspace.exports_folder / f"{name}.{suffix}")
@@ -109,6 +116,7 @@ def covariances(workspace: Workspace, day: date | None) -> Iterator[pd.DataFrame
 def outlook(workspace: Workspace, day: date | None) -> Outlook:
     """The joint view of an issued forecast, from its own snapshot if that is kept, else by stepping to it again."""
     version = versions(workspace, day, day)[-1]
+    workspace = _as_set_for(workspace, version.run_id)
     settings = workspace.settings
     day = settings.origin_day(version.origin)
     with workspace.warehouse.reading() as connection:
@@ -129,8 +137,16 @@ def outlook(workspace: Workspace, day: date | None) -> Outlook:
             return _replayed(walk, forecast)
     row_of = {name: row for row, name in enumerate(entities)}
     groups = {name: np.array([row_of[member] for member in names]) for name, names in members.items()}
-    settings = settings.model_copy(update={"quantiles": tuple(version.levels)})
     return Outlook(settings, day, entities, groups, forecast, portfolio.joints[settings.model])
+
+
+def _as_set_for(workspace: Workspace, run_id: int) -> Workspace:
+    """The workspace under the settings of that run, whatever they have become since."""
+    with workspace.warehouse.reading() as connection:
+        recorded = sql.value(connection, "SELECT settings FROM runs WHERE run_id = ?", [run_id])
+    earlier = copy(workspace)
+    earlier.settings = Settings.model_validate_json(recorded)
+    return earlier
 
 
 def _replayed(walk: Walk, stored: Forecast) -> Outlook:
@@ -142,7 +158,7 @@ def _replayed(walk: Walk, stored: Forecast) -> Outlook:
     again = outputs.issues[-1].singles.mean if outputs.issues else np.empty(0)
     if again.shape != stored.mean.shape or not np.allclose(again, stored.mean, 1e-4, 1e-4 * np.abs(stored.mean).max()):
         raise InputError(
-            f"The forecast of {walk.plan.last} can't be made again, since the settings or the history have changed. "
+            f"The forecast of {walk.plan.last} can't be made again, since the history or the release has changed. "
             "Choose a later origin, or issue it anew with `multiaplf run --reissue` or `multiaplf backfill`."
         )
     return Outlook.of(walk.settings, outputs.issues[-1], walk.portfolio)

@@ -71,7 +71,7 @@ class Walk:
         with self.workspace.warehouse.reading() as connection:
             candidates = [s for s in snapshots.kept(connection) if self.settings.origin_day(s.origin) < before]
         for snapshot in candidates:
-            if self._fits(snapshot):
+            if self.cutoff.sees_run(snapshot.run_id) and self._fits(snapshot):
                 self.parent_run_id = snapshot.run_id
                 self._parent_folder = self.workspace.state_folder / snapshot.folder
                 self._parent_pools = len(snapshot.checksums) - 1

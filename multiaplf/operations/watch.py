@@ -69,15 +69,15 @@ class Watch:
 
     def exported(self, workspace: Workspace, version: Version, file: Path, *, is_new: bool) -> Issued | None:
         """Review and announce the forecast, or return None if an earlier run did. Needs the workspace's turn."""
-        before = None
+        day, before = workspace.settings.origin_day(version.origin), None
         with optional("read the status"):
             before = read_status(self._folder).forecast
         # A run that was killed after issuing its forecast has left the announcement to this one.
-        if not is_new and before and (before.origin, before.run_id) >= (version.origin, version.run_id):
+        if not is_new and before and (before.day, before.run_id) >= (day, version.run_id):
             self._record(outcome="repeated")
             return None
         forecast = Issued(
-            day=workspace.settings.origin_day(version.origin),
+            day=day,
             origin=version.origin,
             version=version.version,
             run_id=version.run_id,
@@ -94,7 +94,7 @@ class Watch:
         self._send([alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")])
         with optional("call the heartbeat"):
             self._webhooks.heartbeat()
-        is_latest = before is None or forecast.origin >= before.origin
+        is_latest = before is None or day >= before.day
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
         return forecast
 

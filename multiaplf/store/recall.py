@@ -23,6 +23,7 @@ class Cutoff:
     last_pull_id: int
     last_ruling_id: int
     relearns: Sequence[dict[str, Any]]
+    last_run_id: int | None = None  # of the snapshots to start from
 
     @classmethod
     def now(cls, connection: Connection, first_reported: datetime) -> Self:
@@ -38,8 +39,13 @@ class Cutoff:
     @classmethod
     def of_run(cls, connection: Connection, run_id: int, origin: datetime) -> Self:
         """What an earlier run saw when it issued that origin."""
-        [run] = sql.records(connection, "SELECT last_pull_id, last_ruling_id FROM runs WHERE run_id = ?", [run_id])
-        return cls(run["last_pull_id"], run["last_ruling_id"], cls.now(connection, origin).relearns)
+        query = "SELECT last_pull_id, last_ruling_id, created_at FROM runs WHERE run_id = ?"
+        [run] = sql.records(connection, query, [run_id])
+        relearns = [row for row in cls.now(connection, origin).relearns if row["made_at"] <= run["created_at"]]
+        return cls(run["last_pull_id"], run["last_ruling_id"], relearns, run_id - 1)
+
+    def sees_run(self, run_id: int) -> bool:
+        return self.last_run_id is None or run_id <= self.last_run_id
 
     def relearned(self, id_column: str) -> str:
         """SQL that is true for the rows that a relearn backdated."""
