@@ -1,6 +1,7 @@
 """A forecaster to teach, ask, save and load."""
 
 from copy import deepcopy
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from multiaplf import clock
+from multiaplf import clock, schemas
 from multiaplf.api.given import Data, read_inputs, read_table
 from multiaplf.engine import states
 from multiaplf.engine.inputs import Inputs
@@ -20,6 +21,7 @@ from multiaplf.engine.tables import Outputs, explanation_frame, forecast_frame
 from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.times import as_moment
+from multiaplf.sources.base import Batch
 from multiaplf.store import state_files
 
 Moment = datetime | str | None
@@ -103,7 +105,12 @@ class Forecaster:
 
     def _with(self, loads: pd.DataFrame | None, weather: Data | None) -> Inputs:
         entities = {*self._engine.portfolio.roster, *self._inputs.loads["entity"].unique()}
-        return self._inputs + read_inputs(self._settings, loads, weather, {}, entities)
+        held = self._inputs
+        if loads is not None and not entities:  # weather that came first had no entities to be tied to
+            names, early = set(loads["entity"].unique()), Batch(held.weather)
+            tied = schemas.match_entities(early, "weather", "the earlier weather", self._settings, names, strict=True)
+            held = replace(held, weather=tied.rows)
+        return held + read_inputs(self._settings, loads, weather, {}, entities)
 
     def _latest_day(self, inputs: Inputs) -> date:
         """Of the last origin that the promptest entity's loads reach."""

@@ -35,7 +35,7 @@ def read_table(
         batch = files.read_frame(data, source, table, timezone=settings.timezone)
     elif isinstance(data, str | Path):
         source = str(data)
-        options = options or _configured_options(settings, table)
+        options = options or configured_options(settings, table)
         batch = files.read_path(data, table, timezone=settings.timezone, options=options)
     else:
         raise InputError(f"The {table} are a {type(data).__name__}. Pass a pandas DataFrame or a path.")
@@ -47,7 +47,7 @@ def read_table(
     return batch.rows
 
 
-def _configured_options(settings: Settings, table: Table) -> ReadOptions | None:
+def configured_options(settings: Settings, table: Table) -> ReadOptions | None:
     """A file given by name is read like the first file that the settings name for that table."""
     sources = {"loads": settings.loads, "weather": settings.weather}.get(table, ())
     return next((source for source in sources if isinstance(source, FileSource)), None)

@@ -69,12 +69,17 @@ def study_settings(
     file: Path | None, flags: dict[str, Any], reading: dict[str, Any]
 ) -> tuple["Settings", dict[str, Any]]:
     """The file's settings under the flags, and where its outside forecasts are."""
+    from multiaplf.api.given import configured_options
     from multiaplf.api.study import settings_with_outside
-    from multiaplf.settings import validated
+    from multiaplf.settings import load_settings, validated
     from multiaplf.settings.reading import ReadOptions, options_by_table
 
     validated(ReadOptions, reading, "flags")
-    sources = {table: {"path": "", **own} for table, own in options_by_table(reading).items() if own}
+    settings, flagged, sources = load_settings(file, **flags), options_by_table(reading), {}
+    for table in ("loads", "weather"):
+        if flagged[table]:
+            configured = configured_options(settings, table)
+            sources[table] = (dict(configured) if configured else {"path": ""}) | flagged[table]
     return settings_with_outside(file, {}, flags | sources)
 
 
