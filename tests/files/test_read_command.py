@@ -1,5 +1,8 @@
+import os
+
 import typer
 from typer.testing import CliRunner
+from workspaces import command
 
 from multiaplf.cli.read import read
 from multiaplf.settings.reading import ReadOptions
@@ -22,8 +25,8 @@ def test_rows_go_to_stdout_and_inferences_to_stderr(tmp_path):
 
 def test_output_is_utf8_under_any_locale(tmp_path):
     (tmp_path / "a.csv").write_bytes("time,Zürich\n2024-01-31 00:00,1\n".encode())
-    result = CliRunner(charset="ascii").invoke(app, [str(tmp_path / "a.csv"), "--timezone", "UTC"])
-    assert "Zürich".encode() in result.stdout_bytes
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "Zürich" in command("read", tmp_path / "a.csv", "--timezone", "UTC", env=ascii_only, encoding="utf-8").stdout
 
 
 def test_weather(tmp_path):
