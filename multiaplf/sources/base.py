@@ -9,6 +9,7 @@ import pandas as pd
 from multiaplf.settings import Settings
 
 Table = Literal["loads", "weather", "forecasts"]
+VALUE_NAMES: dict[Table, str] = {"loads": "load", "weather": "temperature", "forecasts": "mean"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Batch:
     problems: list[str] = field(default_factory=list)  # what was set aside, with place, cause and remedy
     # Of content that was read without a problem. "NAME DIGEST" replaces any earlier one with that name.
     fingerprints: list[str] = field(default_factory=list)
+
+
+def no_rows(table: Table) -> pd.DataFrame:
+    types = {"timestamp": "datetime64[us, UTC]", "entity": "str", VALUE_NAMES[table]: "float64"}
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
 
 
 class Source(Protocol):

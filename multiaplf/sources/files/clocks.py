@@ -52,6 +52,7 @@ def _standard(zone: tzinfo, wall: Integers) -> tzinfo:
 
 
 def _shown(wall: int) -> str:
+    """An end stamp that was nudged back by a microsecond is shown as it was written."""
     return f"{pd.Timestamp(wall + wall % 2, unit='us'):%Y-%m-%d %H:%M}"
 
 
@@ -148,6 +149,7 @@ def _elapsed_steps(rows: pd.DataFrame, times: Times, zone: tzinfo, reading: Read
 
 
 def _localized(rows: pd.DataFrame, zone: tzinfo, reading: Reading) -> pd.DataFrame:
+    """The rows with `at`. A reading in the skipped hour is `crowded` if the hour after it has one too."""
     codes, wall = pd.factorize(rows["wall"].to_numpy())
     passes = _passes(wall, zone)
     if (passes.first == passes.second).all():
@@ -203,7 +205,8 @@ def _second_pass(rows: pd.DataFrame, descending: bool) -> Mask:
     order = slice(None, None, -1 if descending else 1)
     rows = rows[order]
     keys = [rows[key] for key in ("wall", *keys_of(rows))]
-    content = pd.util.hash_pandas_object(rows[values_of(rows)], index=False).groupby(keys, observed=True)
+    hashes = pd.util.hash_pandas_object(rows[values_of(rows)], index=False)
+    content = hashes.groupby(keys, observed=True)
     # Equal values are the two passes in turn; among unequal ones, an exact repeat stays with its like.
-    differs = pd.util.hash_pandas_object(rows[values_of(rows)], index=False) != content.transform("first")
+    differs = hashes != content.transform("first")
     return np.where(content.transform("nunique") > 1, differs, content.cumcount() % 2 == 1)[order]

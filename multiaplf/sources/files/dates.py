@@ -2,7 +2,6 @@
 
 import calendar
 import re
-import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from multiaplf.sources.files.reading import Floats, Integers, Reading, option, quoted
+from multiaplf.sources.files.words import without_accents
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
@@ -49,7 +49,7 @@ _RANGE_END = r"(?:(?: - | to | bis |/|-)(?P<until>[^:\";|]*\d[:h]\d[^\",;|]*))?"
 _STAMP = rf"^{_DATE}(?:(?:[t_:]|,? | - | at )?{_CLOCK})?{_ZONE}{_RANGE_END}$"
 _TIME_OF_DAY = rf"^(?:(?:1899|1900|1970)-\d\d-\d\d |0 days )?{_CLOCK}{_ZONE}{_RANGE_END}$"
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # where year, month and day stand
-_FOLDS = (("[–—~]", "-"), ("[年月]", "-"), ("日", " "), (r"\s+", " "), (_WEEKDAY, ""))
+_RESPELLINGS = (("[–—~]", "-"), ("[年月]", "-"), ("日", " "), (r"\s+", " "), (_WEEKDAY, ""))
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,9 @@ class Parsed:
     has_24: bool = False
 
 
-def _fold(cell: str) -> str:
-    if not cell.isascii():
-        cell = "".join(char for char in unicodedata.normalize("NFKD", cell) if not unicodedata.combining(char))
-    return cell
-
-
-def _folded_cell(cell: str) -> str:
-    cell = _fold(cell).lower().strip(' "')
-    for pattern, plain in _FOLDS:
+def _respelled(cell: str) -> str:
+    cell = without_accents(cell).lower().strip(' "')
+    for pattern, plain in _RESPELLINGS:
         cell = re.sub(pattern, plain, cell)
     return cell.strip()
 
@@ -78,20 +72,20 @@ def is_date(cell: str) -> bool:
     """Whether the text can only be a date. Bare numbers are dates only under a fitting name."""
     if not 6 <= len(cell) <= 90 or re.fullmatch(r"[-+]?\d+([., ]\d{3})*([.,]\d*)?", cell):
         return False
-    return bool(re.match(_STAMP, _folded_cell(cell)))
+    return bool(re.match(_STAMP, _respelled(cell)))
 
 
 def is_time_of_day(cell: str) -> bool:
     return len(cell) < 60 and bool(
-        re.search(r"\d[:h]\d\d|[ap]m$", cell, re.I) and re.match(_TIME_OF_DAY, _folded_cell(cell))
+        re.search(r"\d[:h]\d\d|[ap]m$", cell, re.I) and re.match(_TIME_OF_DAY, _respelled(cell))
     )
 
 
 def _fields(texts: pd.Series, pattern: str) -> pd.DataFrame:
     if not texts.str.isascii().all():
-        texts = texts.map(_fold).astype("str")
+        texts = texts.map(without_accents).astype("str")
     texts = texts.str.lower().str.strip(' "\t\x00')
-    for spelling, plain in _FOLDS:
+    for spelling, plain in _RESPELLINGS:
         texts = texts.str.replace(spelling, plain, regex=True)
     found = pc.extract_regex(pa.array(texts.str.strip()), pattern)
     parts = {field.name: pd.Series(pc.struct_field(found, field.name), dtype="str") for field in found.type}
@@ -110,7 +104,8 @@ def _number(text: str) -> float:
 
 
 def month_number(text: str) -> float:
-    return next((n for n, names in enumerate(_MONTH_NAMES, 1) if re.match(names, _fold(text).lower())), np.nan)
+    plain = without_accents(text).lower()
+    return next((number for number, names in enumerate(_MONTH_NAMES, 1) if re.match(names, plain)), np.nan)
 
 
 def midnights(year: Floats, month: Floats, day: Floats) -> Integers:

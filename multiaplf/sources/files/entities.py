@@ -7,13 +7,13 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files import words
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_numeric
 from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
 
-_NOT_A_NAME = re.compile(
+_DATE_OR_VERSION = re.compile(
     r"(?<!\d)(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d([-_T]?\d{4,6})?)?)?(?!\d)|\(\d+\)|"
     r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|"
     r"nov(ember)?|dec(ember)?|(part|week|day|q|v|rev)[-_ ]?\d+|to|copy|revised|final)(?![a-z])",
@@ -21,8 +21,8 @@ _NOT_A_NAME = re.compile(
 )
 _WHOLE = re.compile(r"\d+(\.0+)?")
 _FORMULA_GUARD = re.compile(r"^'(?=[-+=@])")  # CSV writers, ours too, add it so that spreadsheets keep text as text
-_CLOSE = 0.002  # totals are often rounded apart from their parts
-_NEAR = 0.03
+_IS_SUM = 0.002  # totals are often rounded apart from their parts
+_NEAR_SUM = 0.03
 
 
 def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: Reading) -> Column | None:
@@ -107,18 +107,20 @@ def series_names(columns: list[Column], reading: Reading) -> list[str]:
     name = reading.options.entity_name or names[0]
     generic = words.LOAD | words.VALUE | words.PLAIN | words.UNITS | words.FORECAST | {"day"}
     if not reading.options.entity_name:
-        if words.words(name) <= generic or re.fullmatch(r"column \d+", name):
-            # Dates are taken out, so that next month's file continues the same entity.
-            name = (
-                re.sub(r"([-_. ])[-_. ]+", r"\1", _NOT_A_NAME.sub("", cleaned(reading.title))).strip("-_. ") or "load"
-            )
+        if words.of(name) <= generic or re.fullmatch(r"column \d+", name):
+            name = _name_in_title(reading.title) or "load"
         reading.note(f"the one series is called {quoted(name)}. To rename it, {option('entity_name', 'NAME')}.")
     return [name]
 
 
+def _name_in_title(title: str) -> str:
+    """Dates are taken out, so that next month's file continues the same entity."""
+    return re.sub(r"([-_. ])[-_. ]+", r"\1", _DATE_OR_VERSION.sub("", cleaned(title))).strip("-_. ")
+
+
 def _name_in_header(header: str) -> str:
     measure, dash, place = header.rpartition(" - ")
-    says_measure = words.words(measure) & (words.LOAD | words.UNITS | words.FORECAST | words.TEMPERATURE)
+    says_measure = words.of(measure) & (words.LOAD | words.UNITS | words.FORECAST | words.TEMPERATURE)
     return words.without_unit(place if dash and says_measure else header)
 
 
@@ -128,17 +130,17 @@ def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFr
     if count < 3 or reading.options.keep_totals:
         return rows
     sizes = rows[value].groupby(rows["entity"], observed=True).median()
-    called_total = [name for name in sizes.index if words.words(name) & words.TOTAL]
+    called_total = [name for name in sizes.index if words.of(name) & words.TOTAL]
     moments = [rows[key] for key in ("at", "issued_at") if key in rows]
     everything = rows[value].groupby(moments).transform("sum")
     for name in dict.fromkeys([*called_total[:3], *sizes.nlargest(1).index]):
         own = rows.loc[(rows["entity"] == name) & rows[value].notna(), value]
         gap = ((everything[own.index] - 2 * own).abs() / own.abs()).quantile(0.9, interpolation="lower")
         # Among a few series, flat ones above all, a sum can be chance.
-        if gap <= _CLOSE and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
+        if gap <= _IS_SUM and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
             reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
             rows = rows[rows["entity"] != name]
             return rows.assign(entity=rows["entity"].cat.remove_unused_categories())
-        if gap <= _NEAR:
+        if gap <= _NEAR_SUM:
             reading.note(f"{quoted(name)} is near the sum of the others. If it is their total, remove it.")
     return rows

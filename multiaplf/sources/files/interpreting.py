@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from multiaplf.sources.base import VALUE_NAMES
 from multiaplf.sources.files import weather
 from multiaplf.sources.files.clocks import issue_times, to_utc
 from multiaplf.sources.files.dates import MINUTE
@@ -18,8 +19,6 @@ from multiaplf.sources.files.sheet import MISSING, Column, Sheet
 from multiaplf.sources.files.steps import STEP, with_lengths
 from multiaplf.sources.files.times import Times, is_issue_column, read_stamp_column, read_times
 from multiaplf.sources.files.zones import stated_zone, states_standard_time
-
-VALUE_NAMES = {"loads": "load", "weather": "temperature", "forecasts": "mean"}
 
 
 def read_sheet(sheet: Sheet, reading: Reading) -> pd.DataFrame:
@@ -130,14 +129,10 @@ def _entities(
     labels = entity_labels(entity, moments, bool(sheet.separator), reading)
     cause = f"{quoted(entity.name)} is empty. Name the entity, or remove the row."
     reading.set_aside(labels.isna() & ~bad, sheet.lines, lambda _: cause)
-    if len(labels.categories) == 1 and renamed:
+    only_one = len(labels.categories) == 1
+    if only_one and renamed:
         return labels.rename_categories([renamed])
-    if (
-        len(labels.categories) == 1
-        and reading.table == "weather"
-        and reading.alone
-        and entity is not sheet.find("entity")
-    ):
+    if only_one and reading.table == "weather" and reading.alone and entity is not sheet.find("entity"):
         reading.note(f"all entities share the weather of its one station, {quoted(labels.categories[0])}.")
         return None
     return labels

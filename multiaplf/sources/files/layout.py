@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files import vocabulary
+from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_date
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_number
@@ -54,7 +54,7 @@ def find_layout(head: Rows, reading: Reading) -> Layout:
             break
         units = [cleaned(_cell(head[number], position)) for position in range(len(names))]
         pairs = zip(names, units, strict=True)
-        names = [f"{name} ({unit.strip('()[]')})" if vocabulary.is_unit(unit) else name for name, unit in pairs]
+        names = [f"{name} ({unit.strip('()[]')})" if words.is_unit(unit) else name for name, unit in pairs]
         reading.note(f"{reading.row_word} {number + 1} is read as units or a second header.")
     if any(map(any, rows[:header])):
         reading.note(f"the header is on {reading.row_word} {header + 1}.")
@@ -95,7 +95,7 @@ def _first_row_under_time_name(rows: Rows, reading: Reading) -> tuple[int, int] 
     found = []
     for header, row in enumerate(rows):
         for anchor, name in enumerate(row):
-            if _filled(row) > 1 and (vocabulary.words(name) & vocabulary.TIME or name == reading.options.time_column):
+            if _filled(row) > 1 and (words.of(name) & words.TIME or name == reading.options.time_column):
                 dated = [number for number in range(header + 1, len(rows)) if is_number(_cell(rows[number], anchor))]
                 if dated and _filled(row) >= _filled(rows[dated[0]]) - 1 > 0:
                     # The table proper is the longest run of numbers under such a name.
@@ -107,8 +107,8 @@ def _first_row_under_time_name(rows: Rows, reading: Reading) -> tuple[int, int] 
 
 def _header_merit(row: list[str], first: list[str], anchor: int) -> tuple[bool, bool, bool, int]:
     over_numbers = [_cell(row, position) for position, cell in enumerate(first) if is_number(cell)]
-    is_units = any(map(vocabulary.is_unit, over_numbers))
-    names_time = bool(vocabulary.words(_cell(row, anchor)) & vocabulary.TIME) and (
+    is_units = any(map(words.is_unit, over_numbers))
+    names_time = bool(words.of(_cell(row, anchor)) & words.TIME) and (
         _filled(row) >= min(_filled(first), 3)  # not a title such as "Period,January"
     )
     return 2 * _filled(row) > _filled(first), names_time, not is_units, min(_filled(row), _filled(first))
@@ -170,9 +170,9 @@ def _without_furniture(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
 
 def _is_header_or_summary(row: list[str], layout: Layout) -> bool:
     anchor, first = row[layout.anchor], next(filter(None, row), "")
-    if anchor and anchor.casefold() == vocabulary.without_unit(_cell(layout.names, layout.anchor)).casefold():
+    if anchor and anchor.casefold() == words.without_unit(_cell(layout.names, layout.anchor)).casefold():
         return True
-    return first.startswith("#") or bool((vocabulary.words(anchor) | vocabulary.words(first)) & vocabulary.SUMMARY)
+    return first.startswith("#") or bool((words.of(anchor) | words.of(first)) & words.SUMMARY)
 
 
 def _is_footer(row: list[str], layout: Layout) -> bool:
@@ -180,5 +180,5 @@ def _is_footer(row: list[str], layout: Layout) -> bool:
     if is_number(anchor) or re.match(r"\d+[-/.:]", anchor):
         return False
     if is_date(anchor):
-        return bool(vocabulary.words(row[0]) & vocabulary.ISSUED) and not any(map(is_number, row))
+        return bool(words.of(row[0]) & words.ISSUED) and not any(map(is_number, row))
     return not any(map(is_number, row)) or _filled(row) < min(_filled(layout.names), 3) - (not anchor)

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.base import VALUE_NAMES
+from multiaplf.sources.files import words
 from multiaplf.sources.files.numbers import is_numeric, parse_numbers
 from multiaplf.sources.files.reading import Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import Column, Sheet
@@ -28,7 +29,7 @@ def load_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading)
         if long and len(chosen) > 1:
             raise reading.error(f"another column names the entities, so just one holds the load: {_CHOOSE} once.")
         return chosen
-    tidy = "mean" if reading.table == "forecasts" else "load"
+    tidy = VALUE_NAMES[reading.table]
     named = [column for column in free if column.name.casefold() == tidy]
     if len(named) == 1:
         return named
@@ -121,7 +122,7 @@ def is_energy(column: Column, sheet: Sheet, reading: Reading) -> bool:
     unit_cells = [cell for c in sheet.columns if c.words & {"unit", "units", "uom", "einheit"} for cell in c.sample]
     titles = [cell for row in sheet.preamble for cell in row]
     for texts in ([column.name], unit_cells, titles, [reading.title]):
-        found = {word for text in texts for word in words.words(text)} - {"w"}
+        found = {word for text in texts for word in words.of(text)} - {"w"}
         energy, power = bool(found & words.ENERGY_UNITS), bool(found & words.POWER_UNITS)
         if energy != power:
             reading.note(

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from multiaplf.clock import STEP_MICROSECONDS
+from multiaplf.sources.files.dates import NO_TIME
 from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, option, quoted
 
 BOOKKEEPING = frozenset(("at", "wall", "offset", "day", "hour", "line", "length", "entity", "issued_at"))
@@ -62,11 +64,11 @@ def without_repeats(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return pd.concat([rows[~shared], twins[~conflicting]]).sort_index()
 
 
-def merged(parts: list[pd.DataFrame], hours: list[Integers], step: int, reading: Reading) -> pd.DataFrame:
+def merged(parts: list[pd.DataFrame], hours: list[Integers], reading: Reading) -> pd.DataFrame:
     """The parts' readings together, a later part revising an earlier. `hours` has each reading's hour."""
     if len({"entity" in part for part in parts}) > 1:
         raise reading.error("some files name an entity or station and some don't. Make them separate sources.")
-    defaults = {"length": step, "issued_at": np.iinfo(np.int64).min}
+    defaults = {"length": STEP_MICROSECONDS, "issued_at": NO_TIME}
     defaults = {name: value for name, value in defaults.items() if any(name in part for part in parts)}
     names = sorted({name for part in parts if "entity" in part for name in part["entity"].cat.categories})
     aligned = []

@@ -11,14 +11,14 @@ import pandas as pd
 
 from multiaplf.errors import InputError
 from multiaplf.settings.reading import ReadOptions
-from multiaplf.sources.base import Batch, Table
+from multiaplf.sources.base import VALUE_NAMES, Batch, Table, no_rows
 from multiaplf.sources.files.containers import SUFFIXES, Unpacker, is_data_file, natural_order, title_of
-from multiaplf.sources.files.interpreting import VALUE_NAMES, read_sheet
+from multiaplf.sources.files.interpreting import read_sheet
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.merging import keys_of, merged, values_of
 from multiaplf.sources.files.reading import Reading, counted
 from multiaplf.sources.files.sheet import frame_sheet
-from multiaplf.sources.files.steps import STEP, hour_of, hourly
+from multiaplf.sources.files.steps import hour_of, hourly
 
 _MOST_NOTES = 60
 
@@ -62,7 +62,7 @@ def read_path(
         elif parts.get(number):
             troubled = True
     if skipped and not any(parts.values()):
-        return Batch(_no_rows(table), problems=source.problems)
+        return Batch(no_rows(table), problems=source.problems)
     # An hour may begin in a file that was read before.
     finer = {number for number, found in parts.items() if any("length" in part for part in found)}
     for number in skipped & {number + side for number in finer for side in (-1, 1)}:
@@ -149,7 +149,7 @@ def _batch(parts: list[pd.DataFrame], reading: Reading, fingerprints: list[str])
         raise InputError(next(iter(reading.problems), f"{reading.name}: it has no readings. Check the export."))
     rows = parts[0]
     if len(parts) > 1:
-        rows = merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], STEP, reading)
+        rows = merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], reading)
     rows = hourly(rows, reading)
     if "entity" in rows:
         check_limit("entities", len(rows["entity"].cat.categories), reading)
@@ -168,8 +168,3 @@ def _condensed(notes: list[str]) -> list[str]:
         first.setdefault(note.partition(": ")[2], note)
     kept = list(first.values())
     return kept if len(kept) <= _MOST_NOTES else [*kept[: _MOST_NOTES - 10], "...", *kept[-10:]]
-
-
-def _no_rows(table: Table) -> pd.DataFrame:
-    kinds = {"timestamp": "datetime64[us, UTC]", "entity": "str", VALUE_NAMES[table]: "float64"}
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_time_of_day
 from multiaplf.sources.files.reading import Reading, listed, quoted
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
@@ -36,7 +36,7 @@ def unfold_days(sheet: Sheet, reading: Reading) -> Sheet:
     rows = np.repeat(np.arange(len(sheet.lines)), len(slots))
     places = np.tile(np.arange(len(slots)), len(sheet.lines))
     cells = pd.concat([column.cells for column in slots], ignore_index=True).iloc[places * len(sheet.lines) + rows]
-    hints = words.words(prefix) | slots[0].words
+    hints = words.of(prefix) | slots[0].words
     kind = "time" if is_time_of_day(labels[0]) else "hour" if len(slots) <= 26 or len(labels[-1]) == 4 else "period"
     slot_name = " ".join([kind, *sorted(hints & (words.START | words.END))])
     value_name = " ".join(["temperature" if reading.table == "weather" else "load", *sorted(hints & words.UNITS)])
@@ -71,9 +71,9 @@ def keep_wanted_measure(sheet: Sheet, reading: Reading) -> Sheet:
         codes, texts = column.distinct
         if not 1 < len(texts) < 50:
             continue
-        wanted = np.array([_is_wanted(words.words(text), reading) for text in texts])
+        wanted = np.array([_is_wanted(words.of(text), reading) for text in texts])
         measures = words.OTHER_MEASURE | words.FORECAST | words.LOAD
-        if wanted.sum() == 1 and any(words.words(text) & measures for text in texts[~wanted]):
+        if wanted.sum() == 1 and any(words.of(text) & measures for text in texts[~wanted]):
             label = cleaned(texts[wanted].iloc[0])
             reading.note(f"read the rows whose {quoted(column.name)} is {quoted(label)}, not {listed(texts[~wanted])}.")
             sheet = sheet.take(np.flatnonzero(wanted[codes]))

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.settings.base import suggestion
-from multiaplf.sources.files import vocabulary
+from multiaplf.sources.files import words
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
 
@@ -37,7 +37,7 @@ class Column:
 
     @cached_property
     def words(self) -> frozenset[str]:
-        return vocabulary.words(self.name)
+        return words.of(self.name)
 
     @property
     def holds_numbers(self) -> bool:
@@ -127,7 +127,7 @@ class Sheet:
 
 
 def _bare(column: Column) -> str:
-    return vocabulary.without_unit(column.name).casefold()
+    return words.without_unit(column.name).casefold()
 
 
 def frame_sheet(frame: pd.DataFrame, reading: Reading) -> Sheet:

@@ -19,7 +19,8 @@ from multiaplf.sources.files.sheet import Sheet
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # commas last: they occur inside numbers
 _HEAD_BYTES = 1 << 22
-_MARKS = (
+_ENCODING = option("encoding", "NAME")
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -54,7 +55,8 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
 
 
 def _as_utf8(content: bytes, reading: Reading) -> bytes:
-    encoding = reading.options.encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    encoding = reading.options.encoding or marked
     if not encoding and content[:200].count(0) > len(content[:200]) // 3:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     if not encoding:
@@ -67,9 +69,6 @@ def _as_utf8(content: bytes, reading: Reading) -> bytes:
         return content.decode(encoding).encode()
     except UnicodeError:
         raise reading.error(f"it is not {encoding} text. Save it as UTF-8, or {_ENCODING}.") from None
-
-
-_ENCODING = option("encoding", "NAME")
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import (
     DAY,
     HOUR,

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from multiaplf.sources.files import vocabulary as words
+from multiaplf.sources.files import words
 from multiaplf.sources.files.loads import is_bookkeeping
 from multiaplf.sources.files.merging import BOOKKEEPING
 from multiaplf.sources.files.numbers import is_numeric

@@ -59,7 +59,7 @@ def _microseconds(span: timedelta | None) -> int:
 
 
 def stated_zone(names: list[str], preamble: list[list[str]]) -> str | None:
-    """The zone that the time columns' names or the title block state, in a form that `as_zone` takes."""
+    """The zone that the time columns' names or the title block state, in a form that `file_zone` takes."""
     statements = list(names)
     for number, row in enumerate(preamble):
         for position, cell in enumerate(row):
@@ -99,7 +99,7 @@ def _is_zone_name(name: str) -> bool:
     return True
 
 
-def as_zone(name: str) -> tzinfo:
+def _as_zone(name: str) -> tzinfo:
     offset = _offset(name.casefold())
     return ZoneInfo(name) if offset is None else timezone(timedelta(seconds=offset // SECOND))
 
@@ -108,7 +108,7 @@ def file_zone(stated: str | None, reading: Reading) -> tzinfo:
     """The zone of stamps that carry no offset."""
     if stated and (stated == "UTC" or not reading.options.timezone):
         reading.note(f"times are in {stated}, as the file says.")
-        return as_zone(stated)
+        return _as_zone(stated)
     name = reading.options.timezone or reading.timezone
     reading.note(f"times state no zone, and are read in {name}.")
     return ZoneInfo(name)

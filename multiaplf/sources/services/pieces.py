@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.errors import InputError, SourceError
-from multiaplf.sources.base import Batch, Request, Table
+from multiaplf.sources.base import Batch, Request, Table, no_rows
 from multiaplf.sources.services import waiting
 
 FAILURES_IN_A_ROW = 3  # after so many, the service is taken to be down
@@ -69,9 +69,7 @@ def merged(batches: Sequence[Batch], table: Table) -> Batch:
 
 
 def empty(table: Table, *notes: str) -> Batch:
-    value = {"loads": "load", "weather": "temperature", "forecasts": "mean"}[table]
-    types = {"timestamp": "datetime64[us, UTC]", "entity": "str", value: "float64"}
-    return Batch(pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()}), list(notes))
+    return Batch(no_rows(table), list(notes))
 
 
 def spans(start: pd.Timestamp, end: pd.Timestamp, days: int) -> list[tuple[pd.Timestamp, pd.Timestamp]]:

@@ -94,9 +94,9 @@ _UNIT_CELL = re.compile(rf"[(\[]?(in )?({_UNIT}|(deg ?|[°º])[cf]|%|mm|m/s|w/m.
 
 
 @lru_cache(maxsize=4096)
-def words(name: str) -> frozenset[str]:
+def of(name: str) -> frozenset[str]:
     """The lower-case words of a name, without accents: 'HourEnding' and 'HOURENDING' both give hour and ending."""
-    plain = "".join(char for char in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(char))
+    plain = without_accents(name[:200])
     for sign, spelled in _SPELLED_OUT.items():
         plain = re.sub(sign, spelled, plain)
     found: list[str] = []
@@ -116,6 +116,12 @@ def _unglued(word: str) -> tuple[str, ...]:
             if rest:
                 return (word[:cut], *rest)
     return ()
+
+
+def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 
 
 def is_unit(cell: str) -> bool:
