@@ -51,6 +51,23 @@ def test_energy_for_each_hour_is_power(read, unit, load):
     assert batch.rows["load"].tolist() == [load]
 
 
+@pytest.mark.parametrize(("header", "cell"), [("Eenheid", "kWh"), ("Read Type", "Active Import (kWh)")])
+def test_a_unit_in_another_column_is_seen(read, header, cell):
+    batch = read(f"time,value,{header}\n2024-07-15 12:00,8,{cell}\n2024-07-15 12:30,8,{cell}\n")
+    assert batch.rows["load"].tolist() == [16]
+
+
+@pytest.mark.parametrize("word", ["h", "시", "時"])
+def test_hours_across_the_top_may_end_in_their_word(read, listing, word):
+    hours = range(1, 25)
+    text = f"date,{','.join(f'{hour}{word}' for hour in hours)}\n2024-07-15,{','.join(map(str, hours))}\n"
+    assert listing(read(text))[12] == (NOON, "meter", 13)
+
+
+def test_month_and_day_as_single_letters(read, listing):
+    assert listing(read("Year,m,d,Time,load\n2024,7,15,12:00,1\n")) == [(NOON, "meter", 1)]
+
+
 def test_a_zone_glued_to_a_name_is_seen(read, listing):
     text = "Interval,GMTIntervalEnd,load\n2024-07-15 08:00,2024-07-15 13:00,1\n"
     assert listing(read(text, "America/Chicago")) == [(NOON, "meter", 1)]

@@ -115,11 +115,18 @@ def _without_other_measures(columns: list[Column], reading: Reading) -> list[Col
     return [column for column in columns if not is_other(column)]
 
 
+def _states_units(column: Column) -> bool:
+    """By its name, by cells such as 'kWh' under a name in any language, or by kinds such as 'Import (kWh)'."""
+    if column.words & {"unit", "units", "uom", "einheit"} or column.mostly(words.is_unit):
+        return True
+    return bool(column.words & words.KIND) and column.mostly(lambda cell: re.search(r"[(\[]\w+[)\]]$", cell))
+
+
 def is_energy(column: Column, sheet: Sheet, reading: Reading) -> bool:
     """Whether readings finer than an hour are to be summed."""
     if reading.options.quantity:
         return reading.options.quantity == "energy"
-    unit_cells = [cell for c in sheet.columns if c.words & {"unit", "units", "uom", "einheit"} for cell in c.sample]
+    unit_cells = [cell for other in sheet.columns if _states_units(other) for cell in other.sample]
     titles = [cell for row in sheet.preamble for cell in row]
     for texts in ([column.name], unit_cells, titles, [reading.title]):
         found = {word for text in texts for word in words.of(text)} - {"w"}

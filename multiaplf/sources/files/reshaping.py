@@ -14,7 +14,7 @@ from multiaplf.sources.files.sheet import Column, Sheet, cleaned
 from multiaplf.sources.files.times import is_stamp_column
 
 _SLOT = re.compile(
-    r"(?P<before>\D*?)(?P<slot>\d\d?:\d\d.*?|\d{1,4}(?:\s?-\s?\d\d?)?)(?:[a-bx*]| ?dst|\.1)?", re.IGNORECASE
+    r"(?P<before>\D*?)(?P<slot>\d\d?:\d\d.*?|\d{1,4}(?:\s?-\s?\d\d?)?)(?:[abhx*]|[^ -~]| ?dst|\.1)?", re.IGNORECASE
 )
 _FEWEST_SLOTS = 23
 

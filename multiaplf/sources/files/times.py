@@ -169,6 +169,7 @@ def _whole_numbers(column: Column) -> Floats:
 
 def _from_date_parts(sheet: Sheet, reading: Reading) -> Times:
     year, month, day = (_named(sheet.columns, names) for names in (words.YEAR, words.MONTH, words.DAY))
+    month, day = month or sheet.find("m"), day or sheet.find("d")
     if not (year and month and day):
         remedy = f"Add a column 'timestamp', or {option('time_column', 'NAME')}."
         raise reading.error(f"none of the columns {sheet.names} holds dates. {remedy}")

@@ -22,6 +22,7 @@ _NOT_WEATHER = frozenset().union(
     *(words.LOAD, words.UNITS - {"w", "wh"}, words.LONGER_THAN_HOURLY, words.MARKET, words.REMARK),
     *(words.KIND - {"direction"}, {"id", "latitude", "longitude"}),
 )
+_IN_DEGREES = words.TEMPERATURE | {"dew", "dewpoint", "dwpt", "dwpf", "wetbulb", "feel", "feels", "feelslike"}
 _MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
 _MISSING_TEMPERATURES = (*_MISSING_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9)
 
@@ -87,7 +88,7 @@ def without_missing_codes(values: Floats, column: Column, reading: Reading) -> F
 
 
 def is_temperature(column: Column) -> bool:
-    return bool(column.words & (words.TEMPERATURE | {"dew", "dewpoint", "dwpt", "dwpf", "wetbulb", "feel", "feels"}))
+    return bool(column.words & _IN_DEGREES)
 
 
 def stated_unit(column: Column) -> str | None:

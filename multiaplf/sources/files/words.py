@@ -43,8 +43,8 @@ ENERGY_UNITS = _set("wh kwh mwh gwh")
 UNITS = POWER_UNITS | ENERGY_UNITS
 ENERGY = _set("energy usage consumption verbrauch stromverbrauch verbruik consumo energie energia forbruk import")
 LOAD = ENERGY | _set(
-    "load loads demand power last netzlast leistung charge consommation puissance demanda carga carico belasting "
-    "zapotrzebowanie nd"
+    "load loads demand demande power last netzlast leistung charge consommation puissance demanda carga carico "
+    "belasting zapotrzebowanie nd"
 )
 VALUE = _set("value values val y reading quantity wert valeur valor mean")
 PLAIN = _set(
