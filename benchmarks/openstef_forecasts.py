@@ -25,10 +25,10 @@ REFIT_AFTER, LAGS = timedelta(days=30), timedelta(days=14)
 QUANTILES = {f"q{percent:02}": Q(percent / 100) for percent in (5, *range(10, 100, 10), 95)}
 
 
-def configure(model: str, timezone: str, country: str) -> ForecastingWorkflowConfig:
+def configure(timezone: str, country: str) -> ForecastingWorkflowConfig:
     return ForecastingWorkflowConfig(
         model_id="benchmark",
-        model=model,
+        model="xgboost",
         quantiles=list(QUANTILES.values()),
         sample_interval=HOUR,
         horizons=[LeadTime(HORIZON)],
@@ -47,7 +47,9 @@ def coordinate(timezone: str) -> dict[str, int]:
     return {"latitude": int(city[1]), "longitude": int(city[2])}
 
 
-def forecasts(hours: pd.DataFrame, origins: pd.DatetimeIndex, config: ForecastingWorkflowConfig) -> Iterator:
+def forecasts(
+    hours: pd.DataFrame, origins: pd.DatetimeIndex, config: ForecastingWorkflowConfig
+) -> Iterator[pd.DataFrame]:
     """One entity's forecast at each origin. OpenSTEF is never shown a load from the origin on."""
     refit_at = origins[0]
     for origin in origins:
@@ -70,12 +72,11 @@ def main() -> None:
     for name in ("timezone", "country", "start", "end"):
         parser.add_argument(f"--{name}", required=True)
     parser.add_argument("--every", type=int, default=1, help="forecast at one origin in so many")
-    parser.add_argument("--model", default="xgboost", choices=["xgboost", "lgbm", "lgbmlinear", "gblinear"])
     args = parser.parse_args()
     logging.disable(logging.WARNING)  # of each weather column that it could have used, at every call
 
     origins = pd.date_range(f"{args.start} 11:00", f"{args.end} 11:00", tz=args.timezone)[:: args.every]
-    config = configure(args.model, args.timezone, args.country)
+    config = configure(args.timezone, args.country)
     frames, began = [], time.process_time()
     for entity, rows in pd.read_parquet(args.given).groupby("entity"):
         hours = rows.set_index("timestamp").drop(columns="entity").astype(float).sort_index().asfreq("h")

@@ -65,8 +65,7 @@ def tables(bench: Bench, choice: Choice) -> Iterator[str]:
     yield markdown("MAPE % / RMSE GW", "model", cells(point, printed.ACCURACY))
     yield markdown("The sum: CRPS GW / pinball GW / calibration error", "model", cells(spread, printed.PROBABILISTIC))
     yield markdown("Pinball % / loads inside the 90% interval / CPU time", "model", cells(cost, {}))
-    shown = {model: runs[model][names[0]].rows for model in (OURS, PUBLISHED, "aplf", "lightgbm") if runs.get(model)}
-    if shown:
+    if shown := {model: runs[model][names[0]].rows for model in figures.COLOURS if names[0] in runs.get(model, {})}:
         figures.two_days(dict(list(shown.items())[:2]), bench.case(names[0]), choice.figures / "two-days.png")
         figures.errors(shown, names[0], choice.figures / "errors.png")
     if sampled := [model for model in models if model in SAMPLED]:
@@ -85,9 +84,13 @@ def _samples(bench: Bench, names: list[str], models: list[str]) -> str:
                 for title, score in (("MAPE %", "mape"), ("pinball %", "pinball")):
                     cells[title] = f"{theirs[score]:.2f} ({ours[score]:.2f})"
                 cells["inside 90%"] = f"{theirs.coverage:.0f}% ({ours.coverage:.0f}%)"
-                cells["p"] = f"{p:.1g}" if p >= 0.001 else "< 0.001"
+                cells["p"] = _p_value(p)
                 cells["CPU time"] = "–" if np.isnan(run.seconds) else f"{run.seconds:.0f} s"
     return markdown(f"Slow peers on a sample, with `{OURS}` on the same forecasts in brackets", "peer and set", rows)
+
+
+def _p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.1g}"
 
 
 def delay(bench: Bench, choice: Choice) -> Iterator[str]:
@@ -107,6 +110,8 @@ def entities(bench: Bench, choice: Choice) -> Iterator[str]:
     """Each draw's smaller pools are part of its larger ones, so its first entities can be followed through all."""
     case = bench.case(choice.sets[0]) if choice.sets else bench.case("cambridge-2020", **QUARTER)
     counts = [count for count in COUNTS if count <= len(case.entities)]
+    if not counts:
+        raise SystemExit(f"{case.name} has one entity, so there are no pools to draw. Choose another set.")
     errors: dict[tuple[str, str], dict[int, float]] = defaultdict(lambda: dict.fromkeys(counts, 0.0))
     for model in choice.models or (OURS, PUBLISHED):
         for seed in range(DRAWS):
@@ -135,7 +140,7 @@ def pooling(bench: Bench, choice: Choice) -> Iterator[str]:
                 "alone": f"{alone.mape:.2f} / {alone.pinball:.3f}",
                 "pooled": f"{pooled.mape:.2f} / {pooled.pinball:.3f}",
                 "change in pinball": f"{pooled.pinball / alone.pinball - 1:+.1%}",
-                "p": f"{p:.1g}" if p >= 0.001 else "< 0.001",
+                "p": _p_value(p),
             }
     yield markdown("MAPE % / pinball %, each entity alone and pooled", "set and model", rows)
 

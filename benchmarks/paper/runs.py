@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
@@ -18,7 +19,6 @@ import multiaplf
 from benchmarks.blend import SampledChronos, read_set
 from multiaplf import clock
 from multiaplf.api.compare import Contest
-from multiaplf.api.given import read_table
 from multiaplf.engine.tables import forecast_frame, quantile_column
 from multiaplf.files import replacing
 from multiaplf.models import chronos
@@ -54,8 +54,7 @@ class Case:
         return replace(self, loads=loads, weather=weather)
 
     def contest(self, every: int = 1) -> Contest:
-        loads = read_table(self.loads, "loads", self.settings)
-        return Contest(self.settings, loads, self.weather, None, self.spec["start"], self.spec["end"], every)
+        return Contest(self.settings, self.loads, self.weather, None, self.spec["start"], self.spec["end"], every)
 
     def beside_loads(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """The forecasts that have a load, unscreened. The total has one when all the entities do."""
@@ -116,9 +115,11 @@ class Bench:
         folder.mkdir(parents=True, exist_ok=True)
         first = clock.step_number(case.settings.origin(pd.Timestamp(case.spec["start"]).date()))
         member = SampledChronos(case.settings, case.entities, first, folder)
-        case.contest(SAMPLE_EVERY).run("chronos-2", lambda name, settings: member)
+        trial = case.contest(SAMPLE_EVERY).run("chronos-2", lambda name, settings: member)
         answers = {key: answer for key, answer in member.answers.items() if key[0] >= first}
         if len(answers) < len(pd.date_range(case.spec["start"], case.spec["end"])[::SAMPLE_EVERY]):
+            if find_spec(NEEDS["chronos-2"].module):
+                raise SystemExit(f"{case.name}: {trial.complaint}")
             return None
         frames = []
         for (origin, entity), answer in answers.items():
@@ -143,8 +144,9 @@ def _sources(model: str) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.is_file())
 
 
+@cache
 def _code(path: Path) -> str | bytes:
-    """Without comments or layout."""
+    """Without comments or layout. Read once, as Python reads it, so that an edit can't relabel a run under way."""
     return ast.unparse(ast.parse(path.read_bytes())) if path.suffix == ".py" else path.read_bytes()
 
 

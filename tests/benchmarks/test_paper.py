@@ -62,6 +62,7 @@ def test_a_run_is_reused_until_its_data_or_code_changes(bench, tmp_path, monkeyp
 
     def is_run_again(case, code):
         source.write_text(code)
+        runs._code.cache_clear()
         bench.rows(case, "aplf")
         return "kept" in capsys.readouterr().err
 
