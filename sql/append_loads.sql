@@ -9,7 +9,7 @@ WITH stored AS (
 news AS (
     SELECT
         i.timestamp, i.entity::VARCHAR AS entity, i.load, i.partial, i.usually_known_at,
-        coalesce(i.usually_known_at <= $last_look AND (i.timestamp >= $looked_from OR reading[1] IS NOT NULL), false)
+        coalesce(i.usually_known_at <= $last_look AND (({looked_at}) OR reading[1] IS NOT NULL), false)
             AS late
     FROM incoming AS i LEFT JOIN stored AS s ON s.timestamp = i.timestamp AND s.entity = i.entity::VARCHAR
     WHERE s.timestamp IS NULL OR (i.load IS NOT NULL AND (i.load, i.partial) IS DISTINCT FROM reading)

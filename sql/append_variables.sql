@@ -11,7 +11,7 @@ news AS (
         i.*,
         coalesce(
             if(i.issued_at IS NULL, i.timestamp < $looked_until, i.issued_at <= $last_look)
-            AND (i.timestamp >= $looked_from OR s.value IS NOT NULL),
+            AND (({looked_at}) OR s.value IS NOT NULL),
             false
         ) AS late
     FROM incoming AS i

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -41,9 +42,10 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
             del parameters["looked_until"]
             incoming, query = _load_rows(rows, settings), sql.statement("append_loads")
         else:
-            incoming, query = _variable_rows(rows), sql.statement("append_variables").format(table=pull.target)
+            incoming, query = _variable_rows(rows), sql.statement("append_variables")
+        looked_at = _looked_at(connection, steps_ahead=0 if pull.target == "loads" else settings.lead_count)
         connection.register("incoming", incoming)
-        connection.execute(query, parameters)
+        connection.execute(query.format(table=pull.target, looked_at=looked_at), parameters)
         connection.unregister("incoming")
         [added] = sql.records(
             connection,
@@ -74,17 +76,30 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
 
 def _looks(connection: Connection, settings: Settings, origin: pd.Timestamp | None) -> dict[str, Any]:
     """What daily runs have looked at so far, and the origin from which anything they missed is known."""
-    [live] = sql.records(connection, "SELECT min(origin) AS first, max(origin) AS last FROM issues WHERE kind = 'live'")
-    if live["last"] is None:
-        return dict.fromkeys(("last_look", "looked_from", "looked_until", "next_look"))
-    last = pd.Timestamp(live["last"])
+    newest = sql.value(connection, "SELECT max(origin) FROM issues WHERE kind = 'live'")
+    if newest is None:
+        return dict.fromkeys(("last_look", "looked_until", "next_look"))
+    last = pd.Timestamp(newest)
     following = settings.origin(settings.origin_day(last) + timedelta(days=1))
     return {
         "last_look": last,
-        "looked_from": live["first"] - PAST * clock.STEP,
         "looked_until": last + settings.lead_count * clock.STEP,
         "next_look": origin if origin is not None and origin >= last else following,
     }
+
+
+def _looked_at(connection: Connection, steps_ahead: int) -> str:
+    """SQL that is true for a timestamp unless it falls before or between the windows of daily runs."""
+    query = "SELECT list(epoch_us(origin) ORDER BY origin) FROM issues WHERE kind <> 'backfill'"
+    origins = sql.value(connection, query)
+    if not origins:
+        return "false"
+    past, ahead = PAST * clock.STEP_MICROSECONDS, steps_ahead * clock.STEP_MICROSECONDS
+    conditions = [f"epoch_us(i.timestamp) >= {origins[0] - past}"]
+    for earlier, later in pairwise(origins):
+        if earlier + ahead < later - past:
+            conditions.append(f"epoch_us(i.timestamp) NOT BETWEEN {earlier + ahead} AND {later - past - 1}")
+    return " AND ".join(conditions)
 
 
 def _load_rows(rows: pd.DataFrame, settings: Settings) -> pa.Table:
