@@ -47,10 +47,11 @@ SELECT
     i.origin,
     row_number() OVER (PARTITION BY i.origin, kind ORDER BY run_id) AS version,
     kind,
-    -- A backfill on observed weather must never flatter the live record.
-    row_number() OVER (
-        PARTITION BY i.origin ORDER BY kind = 'live' DESC, kind = 'catch-up' DESC, run_id DESC
-    ) = 1 AS is_current,
+    -- A backfill on observed weather must never flatter the live record. Origins within half a day are rivals too:
+    -- they are one day's, before and after a change of origin_hour or timezone.
+    run_id = arg_max(run_id, (kind = 'live', kind = 'catch-up', run_id)) OVER (
+        ORDER BY i.origin RANGE BETWEEN INTERVAL 12 HOUR PRECEDING AND INTERVAL 12 HOUR FOLLOWING
+    ) AS is_current,
     hours, run_id, created_at, flow_run_id, package_version, r.model, levels, settings,
     folder AS state_folder, parent_run_id, last_pull_id, pulled_at AS last_pulled_at, last_ruling_id, r.problems
 FROM issues AS i
@@ -77,7 +78,7 @@ SELECT
     quantiles[list_position(levels, 0.95::DOUBLE)] AS q95,
     quality, weather, kind, version
 FROM issued_forecasts
-WHERE is_main AND origin = (SELECT max(origin) FROM issues);
+WHERE is_main AND origin = (SELECT max(origin) FROM provenance WHERE is_current);
 
 CREATE OR REPLACE VIEW daily_metrics AS
 SELECT * EXCLUDE (run_id)

@@ -20,6 +20,7 @@ from multiaplf.store.snapshots import PORTFOLIO_FILE, pool_file
 from multiaplf.store.sql import Connection
 
 _ROWS_SCORED_AT_ONCE = 1_000_000
+_RIVALS_WITHIN = pd.Timedelta(hours=12)  # as in the view `provenance`
 
 log = logging.getLogger("multiaplf")
 
@@ -29,9 +30,12 @@ def write_back(
 ) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
     plan, workspace = walk.plan, walk.workspace
-    if plan.job == "daily" and stretch.days[-1] == plan.last and plan.last not in {i.day for i in outputs.issues}:
+    lacking = sorted((plan.kinds.keys() & stretch.days) - {issue.day for issue in outputs.issues})
+    if plan.job == "daily" and plan.last in lacking:
         cause = f"No active entity has a usable load for {plan.last}. See `multiaplf quality` and the active dates."
         raise NothingToForecastError("\n".join([*walk.problems, cause]))
+    if lacking:
+        log.warning("%d day(s) from %s have no forecast: no active entity has a usable load.", len(lacking), lacking[0])
     if outputs.failures:
         walk.problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). Try `multiaplf relearn`.")
         log.warning(walk.problems[-1])
@@ -117,10 +121,8 @@ def _update_metrics(connection: Connection, walk: Walk, stretch: Stretch) -> Non
     changed = sql.value(connection, sql.statement("first_changed_hour"), {"run_id": stretch.run_id})
     reach = walk.settings.lead_count * clock.STEP
     since = min(first, pd.Timestamp(changed) - reach) if changed else first
-    origins = sql.value(
-        connection, "SELECT list(DISTINCT origin) FROM issues WHERE origin BETWEEN ? AND ?", [since, last]
-    )
-    origins = sorted(origins or ())
+    query = "SELECT list(DISTINCT origin) FROM issues WHERE origin BETWEEN ? AND ?"
+    origins = sorted(sql.value(connection, query, [min(since, first - _RIVALS_WITHIN), last + _RIVALS_WITHIN]) or ())
     rows_each = max(len(walk.portfolio.roster), 1) * len(walk.settings.models) * walk.settings.lead_count
     count = max(_ROWS_SCORED_AT_ONCE // rows_each, 1)
     for start in range(0, len(origins), count):
