@@ -1,5 +1,6 @@
 """A forecaster to teach, ask, save and load."""
 
+import logging
 from copy import deepcopy
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -26,6 +27,8 @@ from multiaplf.store import state_files
 
 Moment = datetime | str | None
 
+log = logging.getLogger("multiaplf")
+
 
 class Forecaster:
     """The daily run's engine, without a workspace.
@@ -48,6 +51,7 @@ class Forecaster:
         """Take in new or revised rows. Hours given again are learned only once."""
         rows = None if loads is None else read_table(loads, "loads", self._settings)
         inputs = self._with(rows, weather)
+        self._warn_of_late_history(inputs)
         if not inputs.loads.empty:
             # The latest origin stays open, since its weather forecast or late loads may still come.
             days = self._days(inputs, self._latest_day(inputs) - timedelta(days=1))
@@ -111,6 +115,18 @@ class Forecaster:
             tied = schemas.match_entities(early, "weather", "the earlier weather", self._settings, names, strict=True)
             held = replace(held, weather=tied.rows)
         return held + read_inputs(self._settings, loads, weather, {}, entities)
+
+    def _warn_of_late_history(self, inputs: Inputs) -> None:
+        if self._next_day is None:
+            return
+        passed = clock.moment(self._settings.origin(self._next_day - timedelta(days=1)))
+        known = {*self._engine.portfolio.roster, *self._inputs.first_known()}
+        if late := [name for name, first in inputs.first_known().items() if first <= passed and name not in known]:
+            log.warning(
+                "The forecaster has already learned past the first loads of %s, and doesn't go back. "
+                "Teach all entities together, oldest loads first.",
+                ", ".join(late),
+            )
 
     def _latest_day(self, inputs: Inputs) -> date:
         """Of the last origin that the promptest entity's loads reach."""

@@ -100,3 +100,39 @@ def test_a_reading_flag_keeps_the_other_options_of_the_settings_file(tmp_path):
     file.write_text(f'timezone = "{ZONE}"\n[[loads]]\npath = "loads.csv"\nstamps = "end"\ndecimal = "point"\n')
     [source] = study_settings(file, {}, {"decimal": "comma"})[0].loads
     assert (source.stamps, source.decimal) == ("end", "comma")
+
+
+def test_hours_that_no_run_has_looked_at_are_not_late(tmp_path):
+    loads, _ = ws.data(("A",), days=60)
+    workspace = ws.make(tmp_path, loads[~loads.timestamp.between(origin(3), origin(20))], model=NAIVE)
+    for number in (58, 3):
+        ws.run(workspace, day(number))
+    ws.supply(workspace, loads)
+    ws.backfill(workspace, day(15), day(15))
+    right = multiaplf.backtest(loads, timezone=ZONE, country="US", model=NAIVE, start=day(15), end=day(15))
+    assert_same_forecasts(ws.exported(workspace, day(15), day(15)), right.forecasts)
+
+
+def test_a_forecaster_says_when_a_newcomer_s_history_comes_too_late(loads, caplog):
+    forecaster = multiaplf.Forecaster(timezone=ZONE, model=NAIVE).learn(loads[loads.entity == "A"])
+    forecaster.learn(loads[loads.entity == "A"])
+    assert "learned past" not in caplog.text
+    forecaster.learn(loads)
+    assert "already learned past the first loads of B" in caplog.text
+
+
+def test_a_backfill_at_another_hour_or_zone_replaces_the_days_and_their_scores(tmp_path, loads):
+    workspace = ws.make(tmp_path, loads, model=NAIVE)
+    for zone, shift in ((ZONE, 0), ("Europe/Paris", -6), (ZONE, 0)):
+        workspace = ws.reconfigure(workspace, timezone=zone)
+        ws.backfill(workspace, day(8), day(9))
+        origins = [origin(number) + shift * HOUR for number in (8, 9)]
+        assert ws.exported(workspace).origin.unique().tolist() == origins
+        assert set(ws.query(workspace, "FROM latest_forecast").origin) == {origins[-1]}
+        assert origins[0] in set(ws.query(workspace, "FROM daily_metrics").origin) <= set(origins)
+
+
+def test_a_backfill_says_so_when_no_entity_is_active(tmp_path, loads, caplog):
+    workspace = ws.make(tmp_path, loads, model=NAIVE, entities={name: {"active_until": day(8)} for name in "AB"})
+    ws.backfill(workspace, day(8), day(10))
+    assert f"2 day(s) from {day(9)} have no forecast" in caplog.text
