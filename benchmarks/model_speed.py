@@ -88,8 +88,8 @@ def model_alone(year: Year, count: int, days: int) -> tuple[float, Floats, int]:
     return seconds, np.stack(means[WARM_UP:], axis=1), sum(array.nbytes for array in model.state().values())
 
 
-def refitted_lightgbm(year: Year) -> Floats:
-    """One model for all entities and leads: 400 trees of 31 leaves. It gives a point forecast only."""
+def refitted_lightgbm(year: Year, level_of_quantile: float | None = None) -> Floats:
+    """One model for all entities and leads: 400 trees of 31 leaves. It gives the mean, or one quantile."""
     steps = year.origins[:, None] + np.arange(LEADS)
     level = np.stack([year.loads[:, now - 168 : now].mean(axis=1) for now in year.origins], axis=1)[..., None]
     last, calendar = year.origins[:, None] - 1, year.calendar
@@ -107,6 +107,8 @@ def refitted_lightgbm(year: Year) -> Floats:
     target = (year.loads[:, steps] - yesterday) / level
 
     options = {"objective": "l2", "learning_rate": 0.05, "num_threads": 1, "verbosity": -1}
+    if level_of_quantile:
+        options |= {"objective": "quantile", "alpha": level_of_quantile}
     forecasts = []
     for day in range(WARM_UP, len(DAYS), REFIT_EVERY):
         known = np.isfinite(target[:, :day])
@@ -152,8 +154,11 @@ def main() -> None:
     runs = {
         "backtest": min((timed(lambda: whole_backtest(year)) for _ in range(2)), key=lambda run: run[0]),
         "the model alone": model_alone(year, len(year.loads), len(DAYS))[:2],
-        "LightGBM": timed(lambda: refitted_lightgbm(year)),
+        "LightGBM, the mean alone": timed(lambda: refitted_lightgbm(year)),
     }
+    seconds, means = runs["LightGBM, the mean alone"]
+    bounds = timed(lambda: [refitted_lightgbm(year, level) for level in (0.05, 0.95)])
+    runs["LightGBM, with a 90% interval"] = seconds + bounds[0], means
     table = pd.DataFrame({name: {"seconds": run[0], "error, %": year.error(run[1])} for name, run in runs.items()}).T
     if arguments.chronos_origins:
         table.loc["Chronos-2", "seconds"] = chronos_seconds(year, arguments.chronos_origins)

@@ -1,6 +1,6 @@
 """Pandera's check of each batch's structure. Values are judged later, by the screen."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.errors import InputError
+from multiaplf.models.base import MOST_FURTHER_COLUMNS
 from multiaplf.settings import Settings
 from multiaplf.sources.base import Batch, Table
 
@@ -99,17 +100,25 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
         if strict:
             raise InputError(problems[0]) from None
         rows = rows.drop(errors.failure_cases["index"].unique())
-    notes = list(batch.notes)
-    if (
-        "temperature" in rows
-        and (wild := (rows["temperature"].clip(*TEMPERATURE_RANGE) - rows["temperature"]).abs() > 0).any()
-    ):
-        first = rows[wild].iloc[0]
-        notes.append(
-            f"{source}: {wild.sum()} temperature(s) cannot be °C and count as missing, first "
-            f"{first['temperature']:g} at {first['timestamp']}. Check the column's unit."
-        )
+    notes = batch.notes + [f"{source}: {note}" for note in _weather_notes(rows) if table == "weather"]
     return Batch(rows, notes, batch.problems + problems, [] if problems else batch.fingerprints)
+
+
+def _weather_notes(rows: pd.DataFrame) -> Iterator[str]:
+    """What is stored, but won't be used."""
+    further = rows.columns.difference(["timestamp", "entity", "issued_at", "temperature"])
+    if len(further) > MOST_FURTHER_COLUMNS:
+        yield (
+            f"adaptive uses {MOST_FURTHER_COLUMNS} columns beside temperature, so it leaves out "
+            f"{', '.join(further[MOST_FURTHER_COLUMNS:])}. To choose, drop the others."
+        )
+    if "temperature" in rows:
+        wild = rows[rows["temperature"].notna() & ~rows["temperature"].between(*TEMPERATURE_RANGE)]
+        if len(wild):
+            yield (
+                f"{len(wild)} temperature(s) cannot be °C and count as missing, first "
+                f"{wild['temperature'].iloc[0]:g} at {wild['timestamp'].iloc[0]}. Check the column's unit."
+            )
 
 
 def _respelled(rows: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:

@@ -23,6 +23,9 @@ PAST = 35 * STEPS_PER_DAY
 LATEST_ARRIVAL = 96
 """Steps after its end within which a load is still learned: a delay of 72 hours, and a day until the next origin."""
 
+MOST_FURTHER_COLUMNS = 8
+"""Weather columns that `adaptive` uses beside temperature. Each one widens a matrix for every entity and hour."""
+
 PARTS = ("level", "calendar", "weather", "surprise")
 
 

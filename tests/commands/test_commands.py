@@ -211,3 +211,13 @@ def test_a_run_whose_settings_broke_tells_the_monitors(tmp_path):
     (tmp_path / "multiaplf.toml").write_text('timezone = "UTC"\nhorizn = 24')
     assert command("run", "--workspace", tmp_path).returncode == 2
     assert "Did you mean 'horizon'" in (tmp_path / "status/status.json").read_text()
+
+
+def test_weather_that_will_not_be_used_is_named(tmp_path, typed):
+    loads, weather = ws.data(days=3)
+    loads.to_parquet(tmp_path / "loads.parquet")
+    weather.assign(**{f"extra_{letter}": weather.temperature for letter in "abcdefghi"}).to_parquet(
+        tmp_path / "w.parquet"
+    )
+    given = ["--loads", tmp_path / "loads.parquet", "--weather", tmp_path / "w.parquet", "--timezone", ZONE]
+    assert "leaves out extra_i." in typed("init", tmp_path / "grid", *given)[2]

@@ -102,7 +102,7 @@ def test_each_late_hour_is_learned_once():
     np.testing.assert_allclose(model.ensemble.spread.days, [9, 9, 8, 6])
 
 
-@pytest.mark.parametrize("factor", [0.3, 0.8, 3])
+@pytest.mark.parametrize("factor", [0.3, 0.8, 3, 1000])
 def test_a_lasting_step_is_followed_within_days(factor):
     world = World(3, 80)
     world.loads[0, world.column(60) :] *= factor

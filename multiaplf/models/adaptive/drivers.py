@@ -10,10 +10,7 @@ from multiaplf.clock import STEPS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import bridge, fill
 from multiaplf.models.adaptive.grid import Grid, by_day
 from multiaplf.models.adaptive.learned import Learned
-from multiaplf.models.base import Day, Floats
-
-MOST_FURTHER_COLUMNS = 8
-"""Weather columns used beside temperature. Each one widens a matrix for every entity and hour."""
+from multiaplf.models.base import MOST_FURTHER_COLUMNS, Day, Floats
 
 # Where each group of features lies.
 DAY_KINDS, SEASON, RAW, SMOOTH, SLOW, CROSSED = (

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.drivers import MOST_FURTHER_COLUMNS
 from multiaplf.models.adaptive.gaps import hours_since_known
 from multiaplf.models.adaptive.grid import DAYS, NOW
 from multiaplf.models.adaptive.learned import Learned
-from multiaplf.models.base import Floats
+from multiaplf.models.base import MOST_FURTHER_COLUMNS, Floats
 
 
 class WeatherSwing(Learned):
