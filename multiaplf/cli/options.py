@@ -11,10 +11,8 @@ OriginDay = Annotated[str | None, Option(metavar="DAY", help="The forecast's day
 WeatherPath = Annotated[str | None, Option(metavar="PATH", help="Weather: a file, folder or glob.")]
 Zone = Annotated[str | None, Option(metavar="ZONE", help="The local time zone, such as America/New_York.")]
 Country = Annotated[str | None, Option(metavar="CODE", help="Whose public holidays apply, such as US or US-MA.")]
-ModelName = Annotated[
-    str | None,
-    Option(metavar="NAME", help="adaptive (the default), multi-aplf, multi-aplf-published, aplf or seasonal-naive."),
-]
+_MODELS = "adaptive (the default), adaptive+chronos-2, multi-aplf, multi-aplf-published, aplf or seasonal-naive."
+ModelName = Annotated[str | None, Option(metavar="NAME", help=_MODELS)]
 LoadsPath = Annotated[str, Option(metavar="PATH", help="Loads: a file, folder or glob.")]
 SettingsFile = Annotated[Path | None, Option(metavar="FILE", help="A multiaplf.toml; flags override it.")]
 FirstReported = Annotated[str | None, Option(metavar="DAY", help="First day reported; by default 30 days in.")]
