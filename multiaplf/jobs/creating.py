@@ -72,7 +72,7 @@ def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace
     settings = validated(Settings, values, "flags")
     challenged = entity_count <= MOST_ENTITIES_WITH_CHALLENGER and settings.model != "multi-aplf"
     shown = settings.model_dump(mode="json", include=set(_COMMENTS), exclude_none=True)
-    shown["challengers"] = ["multi-aplf"] * challenged
+    shown["challengers"] = ["multi-aplf"] if challenged else []
     document = tomlkit.document()
     for key in (key for key in _COMMENTS if key in shown):
         item = tomlkit.item(shown[key])

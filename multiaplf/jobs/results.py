@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from datetime import date
+from datetime import date, timedelta
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,8 +28,8 @@ from multiaplf.store.recall import Cutoff
 def _span(workspace: Workspace, start: date | None, end: date | None) -> tuple[pd.Timestamp, pd.Timestamp]:
     # Whole local days, since the origin's hour may have changed over the years.
     zone = workspace.settings.timezone
-    since = pd.Timestamp(f"{start} 00:00").tz_localize(zone, True, "shift_forward") if start else scores.EARLIEST
-    until = pd.Timestamp(f"{end} 23:59").tz_localize(zone, False, "shift_backward") if end else scores.LATEST
+    since = clock.local_time(start, 0, zone) if start else scores.EARLIEST
+    until = clock.local_time(end + timedelta(days=1), 0, zone) - timedelta(minutes=1) if end else scores.LATEST
     return since, until
 
 

@@ -102,8 +102,7 @@ class Walk:
                 log.warning("The settings have changed since the state was learned, so it is learned again.")
             return False
         try:
-            for name, checksum in snapshot.checksums.items():
-                state_files.verify(self.workspace.state_folder / snapshot.folder / name, checksum)
+            snapshot.verify(self.workspace.state_folder)
         except DamagedStateError as error:
             self.problems.append(f"{error} The state is rebuilt from the warehouse; check the disk.")
             log.warning(self.problems[-1])

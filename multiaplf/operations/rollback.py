@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from multiaplf.errors import DamagedStateError, InputError
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import snapshots, state_files
+from multiaplf.store import snapshots
 from multiaplf.store.snapshots import Snapshot
 
 _MOST_DAYS_LISTED = 12
@@ -47,8 +47,7 @@ def rollback(workspace: Workspace, to: date | None = None) -> str:
 
 def is_sound(workspace: Workspace, snapshot: Snapshot) -> bool:
     try:
-        for name, checksum in snapshot.checksums.items():
-            state_files.verify(workspace.state_folder / snapshot.folder / name, checksum)
+        snapshot.verify(workspace.state_folder)
     except DamagedStateError:
         return False
     return True

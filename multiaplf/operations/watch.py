@@ -128,11 +128,13 @@ def last_words(forecast: Issued, found: Review | None, folder: Path) -> str:
         return issued
     faults = []
     if found:
-        faults += [f"no usable load and no forecast for {named(found.not_forecast)}"] * bool(found.not_forecast)
+        if found.not_forecast:
+            faults.append(f"no usable load and no forecast for {named(found.not_forecast)}")
         for code, names in found.flagged.items():
             faults.append(f"{code} for {'all' if len(names) == forecast.entities > 1 else named(names)}")
     if forecast.is_degraded and not faults:
         faults.append(forecast.alerts[0].message.rstrip("."))
-    faults += ["accuracy is drifting"] * any(alert.kind == "drift" for alert in forecast.alerts)
+    if any(alert.kind == "drift" for alert in forecast.alerts):
+        faults.append("accuracy is drifting")
     heading = "Degraded" if forecast.is_degraded else "Note"
     return f"{issued}\n{heading}: {'; '.join(faults)}. `multiaplf status` says more."

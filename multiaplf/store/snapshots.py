@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 import pandas as pd
 
-from multiaplf.store import sql
+from multiaplf.store import sql, state_files
 from multiaplf.store.sql import Connection
 
 PORTFOLIO_FILE = "portfolio.parquet"
@@ -28,6 +29,11 @@ class Snapshot:
     folder: str
     checksums: dict[str, str]
     is_live: bool
+
+    def verify(self, state_folder: Path) -> None:
+        """Raise DamagedStateError unless every file is as it was written."""
+        for name, checksum in self.checksums.items():
+            state_files.verify(state_folder / self.folder / name, checksum)
 
 
 def kept(connection: Connection) -> list[Snapshot]:
@@ -67,10 +73,9 @@ def surplus(snapshots: Sequence[Snapshot], keep: int) -> list[Snapshot]:
     ordered = sorted(snapshots, key=lambda snapshot: (snapshot.origin, snapshot.run_id), reverse=True)
     last_of_job = {snapshot.job: snapshot for snapshot in sorted(snapshots, key=lambda snapshot: snapshot.run_id)}
     newest = ordered[0].origin
-    first_of_period = {
-        (origin.year, origin.month if (newest - origin).days < 366 else 0): snapshot
-        for snapshot in ordered
-        for origin in [snapshot.origin]
-    }
+    first_of_period = {}
+    for snapshot in ordered:  # the earliest comes last, and stays
+        is_recent = (newest - snapshot.origin).days < 366
+        first_of_period[snapshot.origin.year, snapshot.origin.month if is_recent else None] = snapshot
     needed = {snapshot.run_id for snapshot in (*ordered[:keep], *last_of_job.values(), *first_of_period.values())}
     return [snapshot for snapshot in snapshots if snapshot.run_id not in needed and not snapshot.is_live]
