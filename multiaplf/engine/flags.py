@@ -32,7 +32,7 @@ MEANING = {
     Flag.NO_WEATHER: "It usually has weather, but has none for this hour.",
     Flag.OLD_WEATHER: f"The weather forecast is more than {OLD_WEATHER_HOURS} hours old.",
     Flag.FALLBACK: "The model failed, so this is the seasonal-naive forecast.",
-    Flag.INCOMPLETE: "A member of the group has no forecast and is left out of the sum.",
+    Flag.INCOMPLETE: "A member that the settings name has no forecast and is left out of the sum.",
     Flag.LOADS_PROBLEM: "A load source failed in this run, or some of its rows were set aside.",
     Flag.WEATHER_PROBLEM: "A weather source failed in this run, or some of its rows were set aside.",
     Flag.NO_CHRONOS: "Chronos-2 is missing or failed, so this is the adaptive model's own forecast.",

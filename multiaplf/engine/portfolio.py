@@ -15,7 +15,7 @@ from multiaplf.engine.pool import PoolDay
 from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS, Floats, Forecast, State
 from multiaplf.models.joint import JointErrors
-from multiaplf.settings.schema import PUBLISHED_MODELS, Settings
+from multiaplf.settings.schema import PUBLISHED_MODELS, Entity, Settings
 
 POOL_SIZE = 200
 MOST_ENTITIES_WITH_STORED_COVARIANCE = 20
@@ -117,19 +117,25 @@ class Portfolio:
         incomplete: set[str] = set()
         for entity in map(self._settings.entities.__getitem__, absent):
             if (entity.active_from or date.min) <= day <= (entity.active_until or date.max):
-                incomplete.update(entity.groups)
+                incomplete.update(entity.groups, _total_names(self._settings, entity))
         return groups, incomplete
+
+
+def _total_names(settings: Settings, entity: Entity | None) -> tuple[str, str]:
+    """The name of the entity's total where all share a unit, and where they don't."""
+    unit = (entity and entity.unit) or settings.unit or "no unit"
+    return settings.total_name, f"{settings.total_name} ({unit})"
 
 
 def group_rows(settings: Settings, entities: Sequence[str]) -> Groups:
     """The rows of the total and of each named group. Units are never added: several give a total for each."""
     own = [settings.entities.get(name) for name in entities]
-    units = [(entity and entity.unit) or settings.unit or "no unit" for entity in own]
-    mixed = len(set(units)) > 1
+    names = [_total_names(settings, entity) for entity in own]
+    mixed = len(set(names)) > 1
     totals: dict[str, list[int]] = {}
     named: dict[str, list[int]] = {}
-    for row, (entity, unit) in enumerate(zip(own, units, strict=True)):
-        totals.setdefault(f"{settings.total_name} ({unit})" if mixed else settings.total_name, []).append(row)
+    for row, (entity, (plain, with_unit)) in enumerate(zip(own, names, strict=True)):
+        totals.setdefault(with_unit if mixed else plain, []).append(row)
         for group in set(entity.groups if entity else ()):
             named.setdefault(group, []).append(row)
     return {name: np.array(rows) for name, rows in (*sorted(totals.items()), *sorted(named.items()))}

@@ -44,7 +44,10 @@ def test_groups_add_up_and_say_when_a_member_is_missing():
     mean = means(forecast)
     np.testing.assert_allclose(mean.north, mean.A + mean.B)
     np.testing.assert_allclose(mean.total, mean.A + mean.B + mean.C)
-    assert forecast.groupby("entity").quality.first()[["north", "south"]].tolist() == ["ok", "incomplete"]
+    assert forecast.groupby("entity").quality.first()[["north", "south", "total"]].tolist() == [
+        "ok",
+        *["incomplete"] * 2,
+    ]
 
 
 def test_different_units_are_never_added():
