@@ -1,7 +1,7 @@
 """Each experiment yields its tables as Markdown, and draws its figures."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -41,7 +41,7 @@ def tables(bench: Bench, choice: Choice) -> Iterator[str]:
             if run := bench.run(case, model):
                 by_set[name] = run
 
-    def cells(cell: Callable[[Run], str], paper: dict[str, tuple[str, ...]]) -> Cells:
+    def cells(cell: Callable[[Run], str], paper: Mapping[str, tuple[str, ...]]) -> Cells:
         rows = {}
         for model, by_set in runs.items():
             rows[f"`{model}`"] = {name: cell(by_set[name]) if name in by_set else "not run" for name in names}
