@@ -12,7 +12,6 @@ import pandas as pd
 
 from multiaplf import clock, schemas
 from multiaplf.api.given import Data, read_inputs, read_table
-from multiaplf.engine import states
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.memory import Engine
@@ -20,6 +19,7 @@ from multiaplf.engine.outlook import Outlook
 from multiaplf.engine.pool import steps_read
 from multiaplf.engine.tables import Outputs, explanation_frame, forecast_frame
 from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
+from multiaplf.models import states
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.times import as_moment
 from multiaplf.sources.base import Batch

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.engine import states
+from multiaplf.models import states
 from multiaplf.models.base import State
 from multiaplf.schemas import ALWAYS, SHARED
 from multiaplf.settings import Settings

@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from multiaplf.engine import states
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.pool import Pool, steps_read
 from multiaplf.engine.portfolio import Portfolio, stretch_days
 from multiaplf.engine.tables import Outputs
+from multiaplf.models import states
 from multiaplf.models.base import State
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.settings import Settings

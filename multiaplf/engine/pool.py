@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from multiaplf import clock
 from multiaplf.calendar import Calendars
-from multiaplf.engine import states
 from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
 from multiaplf.engine.history import History, Rows, Weather
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
+from multiaplf.models import states
 from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Explaining, Floats, Forecast, State, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import HELD, Screen, Verdict

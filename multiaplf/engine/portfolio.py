@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf import clock
-from multiaplf.engine import states
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.pool import PoolDay
 from multiaplf.errors import InputError
+from multiaplf.models import states
 from multiaplf.models.base import PARTS, Floats, Forecast, State
 from multiaplf.models.joint import JointErrors
 from multiaplf.settings.schema import PUBLISHED_MODELS, Entity, Settings

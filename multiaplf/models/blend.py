@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.errors import install_line
+from multiaplf.models import states
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Floats, Forecast, State, Window
 from multiaplf.models.chronos import Chronos, from_quantiles
@@ -102,9 +103,8 @@ class Blend:
         return belief @ SHARES, np.minimum((belief * gains).sum(axis=1), 1)
 
     def state(self) -> State:
-        members = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}
         return {
-            **{f"{member}/{name}": array for member, state in members.items() for name, array in state.items()},
+            **states.nest({"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}),
             "entities": np.array(self._entities, dtype=str),
             "origins": self._origins.copy(),
             "waiting": self._waiting.copy(),
@@ -113,8 +113,8 @@ class Blend:
         }
 
     def restore(self, state: State) -> None:
-        for prefix, member in (("adaptive/", self._adaptive), ("chronos/", self._chronos)):
-            member.restore({key.removeprefix(prefix): array for key, array in state.items() if key.startswith(prefix)})
+        self._adaptive.restore(states.part(state, "adaptive"))
+        self._chronos.restore(states.part(state, "chronos"))
         self._entities, self._latest = tuple(state["entities"].tolist()), None
         self._origins, self._waiting = state["origins"].copy(), state["waiting"].copy()
         self._losses, self._hours = state["losses"].copy(), state["hours"].copy()

@@ -13,7 +13,7 @@ def former_rows(before: Sequence[str], now: Sequence[str]) -> NDArray[np.intp]:
     return np.array([row_of.get(name, -1) for name in now], dtype=np.intp)
 
 
-def realign(array: NDArray[Any], rows: NDArray[np.intp], fill: float, axis: int = 0) -> NDArray[Any]:
+def realign(array: NDArray[Any], rows: NDArray[np.intp], fill: float | np.generic, axis: int = 0) -> NDArray[Any]:
     """A copy with `axis` in the order of `rows`, and `fill` for newcomers."""
     shape = list(array.shape)
     shape[axis] = 1

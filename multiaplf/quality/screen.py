@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.base import PAST, Floats, State
+from multiaplf.models.roster import former_rows, realign
 from multiaplf.quality.faults import RAISED, find_faults, find_wild, runs
 from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
@@ -112,8 +113,7 @@ class Screen:
         """A remembered array with a row for each of `entities`."""
         if entities == self._entities:
             return array
-        places = {entity: row for row, entity in enumerate(self._entities)}
-        return np.vstack([array, np.full(array.shape[1], blank)])[[places.get(entity, -1) for entity in entities]]
+        return realign(array, former_rows(self._entities, entities), blank)
 
 
 def _judge_newcomer(loads: Values, accepted: Mask) -> tuple[Codes, Values]:

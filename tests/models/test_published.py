@@ -19,7 +19,7 @@ def forecast_on(world, day, variant="multi-aplf", rows=None, **options):
 
 
 def hours_learned(model):
-    return model.state()["observation_count"].sum(axis=1).ravel()
+    return model.state()["observation/count"].sum(axis=1).ravel()
 
 
 @pytest.mark.parametrize(("variant", "figure"), [("multi-aplf-published", 4.71), ("multi-aplf", 4.11)])

@@ -6,7 +6,9 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.models import states
 from multiaplf.models.base import State
+from multiaplf.models.roster import realign
 
 
 class Learned:
@@ -23,7 +25,7 @@ class Learned:
         state: State = {}
         for name, part in self._parts().items():
             if isinstance(part, Learned):
-                state |= {f"{name}.{key}": array for key, array in part.state().items()}
+                state |= states.nest({name: part.state()})
             else:
                 state[name] = part.copy()
         return state
@@ -31,8 +33,7 @@ class Learned:
     def restore(self, state: State) -> None:
         for name, part in self._parts().items():
             if isinstance(part, Learned):
-                prefix = f"{name}."
-                part.restore({key.removeprefix(prefix): state[key] for key in state if key.startswith(prefix)})
+                part.restore(states.part(state, name))
             else:
                 setattr(self, name, np.array(state[name], order="C"))
 
@@ -45,5 +46,5 @@ class Learned:
             if isinstance(part, Learned):
                 setattr(chosen, name, part.for_entities(rows))
             else:
-                setattr(chosen, name, np.concatenate([part, np.zeros((1, *part.shape[1:]), part.dtype)])[rows])
+                setattr(chosen, name, realign(part, rows, 0))
         return chosen

@@ -17,6 +17,7 @@ from multiaplf.models.adaptive.response import Response
 from multiaplf.models.adaptive.views import Scene, week_mean
 from multiaplf.models.adaptive.waiting import Waiting
 from multiaplf.models.base import Floats, Forecast, State, Window
+from multiaplf.models.roster import former_rows
 
 _FLAT_SCALE = 1e-6
 _MOST_DAYS_BETWEEN_REFITS = 8
@@ -99,8 +100,7 @@ class Adaptive(Learned):
         names, present = sorted(window.entities), self.entities.tolist()
         if names == present:
             return self
-        row_of = {name: row for row, name in enumerate(present)}
-        model = self.for_entities(np.array([row_of.get(name, -1) for name in names], np.intp))
+        model = self.for_entities(former_rows(present, names))
         model.entities = np.array(names)
         return model
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.models import states
 from multiaplf.models.base import LATEST_ARRIVAL, PAST, Calendar, Floats, Forecast, State, Window
 from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.naive import SeasonalNaive, seasonal_variance
@@ -131,19 +132,18 @@ class MultiAplf:
             "temperature_sum": self._temperature_sum.copy(),
             "temperature_count": self._temperature_count.copy(),
         }
-        parts = self._parts().items()
-        return own | {f"{prefix}{name}": array for prefix, part in parts for name, array in part.state().items()}
+        return own | states.nest({name: part.state() for name, part in self._parts().items()})
 
     def restore(self, state: State) -> None:
         self._entities, self._origin = tuple(state["entities"].tolist()), int(state["origin"][0])
         self._units, self._learned = state["units"].copy(), state["learned"].copy()
         self._temperature_sum = state["temperature_sum"].copy()
         self._temperature_count = state["temperature_count"].copy()
-        for prefix, part in self._parts().items():
-            part.restore({name.removeprefix(prefix): array for name, array in state.items() if name.startswith(prefix)})
+        for name, part in self._parts().items():
+            part.restore(states.part(state, name))
 
     def _parts(self) -> dict[str, RegressionBank | SeasonalNaive]:
-        return {"transition_": self._transition, "observation_": self._observation, "naive_": self._naive}
+        return {"transition": self._transition, "observation": self._observation, "naive": self._naive}
 
     def _admit(self, window: Window) -> None:
         """Bring the state to this window's entities and origin."""
