@@ -42,7 +42,7 @@ def serve(workspace: Workspace, host: str | None, port: int | None) -> None:
         # Prefect's runner prints its retries, with tracebacks.
         stack.enter_context(redirect_stdout(stack.enter_context(Path(os.devnull).open("w"))))
         while not _serve_until_lost(workspace, host, port, password):
-            log.warning("The Prefect server was lost. Starting again.")
+            log.warning("The Prefect server is busy or gone. Starting again.")
             time.sleep(_POLL_SECONDS)
     log.info("Stopped. No forecast is made until `multiaplf serve` runs again.")
 
@@ -105,12 +105,15 @@ def _serve_until_lost(workspace: Workspace, host: str, port: int | None, passwor
             except ServerError as error:
                 raise ServerError(f"{error} Check --host, --port and Prefect's home folder.") from None
         stack.enter_context(reporting_to(url, password if server else None))
-        return asyncio.run(_poll(_register(workspace, url), server))
+        runner = _register(workspace, url)
+        return runner is not None and asyncio.run(_poll(runner, server))
 
 
-def _register(workspace: Workspace, url: str) -> "Runner":
+def _register(workspace: Workspace, url: str) -> "Runner | None":
+    """None if the server is busy or gone, so that trying again may help."""
+    import httpx
     from prefect import get_client
-    from prefect.deployments.runner import EntrypointType, RunnerDeployment
+    from prefect.deployments.runner import DeploymentApplyError, EntrypointType, RunnerDeployment
     from prefect.runner import Runner
     from prefect.schedules import Cron
     from prefect.settings import get_current_settings
@@ -125,10 +128,21 @@ def _register(workspace: Workspace, url: str) -> "Runner":
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     runner = Runner(schedule.name, query_seconds=_POLL_SECONDS, limit=1)
-    deployment_id = runner.add_deployment(deployment)
-    with get_client(sync_client=True) as client:
-        # The latest origin may have passed while nothing was serving. If it is issued, this changes nothing.
-        client.create_flow_run_from_deployment(deployment_id)  # type: ignore[arg-type]
+    try:
+        deployment_id = runner.add_deployment(deployment)
+        with get_client(sync_client=True) as client:
+            # The latest origin may have passed while nothing was serving. If it is issued, this changes nothing.
+            client.create_flow_run_from_deployment(deployment_id)  # type: ignore[arg-type]
+    except (DeploymentApplyError, httpx.HTTPError) as error:
+        cause = error.__cause__ if isinstance(error, DeploymentApplyError) else error
+        if isinstance(cause, httpx.HTTPStatusError) and cause.response.is_client_error:
+            raise ServerError(
+                f"The Prefect server at {shown(url)} refuses the schedule with status {cause.response.status_code}. "
+                "Check that your key may create deployments, and that the server's version matches the client's."
+            ) from None
+        if not isinstance(cause, httpx.HTTPError):
+            raise
+        return None
     log.info(
         "Serving %s as '%s', daily at %02d:00 %s. Ctrl-C stops it.\nThe Prefect UI is at %s",
         workspace.folder,

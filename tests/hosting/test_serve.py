@@ -36,8 +36,10 @@ def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home,
             return sorted(run["state_type"] for run in runs if run["parameters"]["workspace"] == str(workspace.folder))
 
         late = {"state": {"type": "SCHEDULED", "state_details": {"scheduled_time": origin(10).isoformat()}}}
-        runs = [api.post(f"/deployments/{deployment['id']}/create_flow_run", json=late).json() for _ in range(2)]
-        eventually(lambda: states(id={"any_": [run["id"] for run in runs]}) == ["COMPLETED"] * 2)
+        create = f"/deployments/{deployment['id']}/create_flow_run"
+        # While its SQLite file is busy, the server answers 503 and expects another try.
+        runs = [eventually(lambda: api.post(create, json=late).json().get("id")) for _ in range(2)]
+        eventually(lambda: states(id={"any_": runs}) == ["COMPLETED"] * 2)
         # The run made at the start is for today, which these loads don't reach.
         eventually(lambda: serving.said("Error: The loads run from"))
         assert "SCHEDULED" in states()
@@ -74,7 +76,7 @@ def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start,
         server.kill()
     assert by_hand.finish() == 0, by_hand.stderr
     assert set(workspaces.exported(workspace)["origin"]) == {origin(10)}
-    eventually(lambda: serving.said("was lost") and serving.stderr.count("The Prefect UI is at") == 2)
+    eventually(lambda: serving.said("Starting again") and serving.stderr.count("The Prefect UI is at") == 2)
     serving.process.terminate()
     assert serving.finish() == 0, serving.stderr
     assert "Traceback" not in by_hand.stderr + serving.stderr
@@ -88,6 +90,19 @@ def test_ctrl_c_during_a_scheduled_run_is_clean(workspace, own_home, prefect_ser
         assert serving.press_ctrl_c() == 0, serving.stderr
     assert not run.is_running()
     assert not any(noise in serving.stderr for noise in ("Traceback", "Starting a Prefect server"))
+
+
+def test_a_busy_server_is_tried_again_and_a_refusal_is_one_message(workspace, own_home, start, httpserver):
+    httpserver.expect_request("/api/flows/filter").respond_with_json([])
+    httpserver.expect_request("/api/csrf-token").respond_with_data("CSRF protection is disabled.", 422)
+    deployments = re.compile("/api/deployments/.*")
+    httpserver.expect_oneshot_request(deployments).respond_with_json({}, 503)
+    httpserver.expect_request(deployments).respond_with_json({}, 403)
+    environment = own_home | {"PREFECT_API_URL": httpserver.url_for("/api"), "PREFECT_CLIENT_MAX_RETRIES": "0"}
+    serving = start("serve", cwd=workspace.folder, env=environment)
+    assert serving.finish() == 1
+    assert "Starting again" in serving.stderr and "refuses the schedule with status 403" in serving.stderr
+    assert "Traceback" not in serving.stderr
 
 
 def test_a_port_in_use_is_one_message(workspace, own_home, start):
