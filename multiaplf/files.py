@@ -34,6 +34,12 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def clear_scratch(folder: Path) -> None:
+    """Delete what killed writers left half written. The caller must be the folder's only writer."""
+    for scratch in folder.glob(".*.partial"):
+        scratch.unlink(missing_ok=True)
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -16,6 +16,7 @@ from multiaplf.engine.outlook import Outlook, check_entity
 from multiaplf.engine.tables import explanation_frame, forecast_frame, quantile_column
 from multiaplf.errors import InputError
 from multiaplf.exports import write_table
+from multiaplf.files import clear_scratch
 from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.walk import Walk
 from multiaplf.jobs.workspace import Workspace
@@ -63,7 +64,7 @@ def forecasts(
 
 
 def publish(workspace: Workspace, version: issued.Version) -> Path:
-    """Write a live forecast to exports/, under its day and, if no later one is live, as `latest`."""
+    """Write a live forecast to exports/, under its day and, if no later one is live, as `latest`. Needs the turn."""
     [frame] = forecasts(workspace, [version])
     day = clock.local_day(version.origin, workspace.settings.timezone)
     since, until = _span(workspace, day, day)
@@ -75,6 +76,7 @@ def publish(workspace: Workspace, version: issued.Version) -> Path:
     stems = [f"forecast-{day}" if number == 1 else f"forecast-{day}-v{number}"]
     if number == len(live):
         stems.append("latest")
+    clear_scratch(workspace.exports_folder)
     for name in stems:
         for suffix in ("parquet", "csv"):
             write_table(frame, workspace.exports_folder / f"{name}.{suffix}")

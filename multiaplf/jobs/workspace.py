@@ -58,5 +58,5 @@ class Workspace:
         for folder in self.state_folder.glob("????-??-??-run*"):
             if folder.name not in kept:
                 shutil.rmtree(folder, ignore_errors=True)
-        for scratch in (*self.exports_folder.glob(".*.partial"), *self.folder.glob(f".{WAREHOUSE_FILE}.*")):
+        for scratch in self.folder.glob(f".{WAREHOUSE_FILE}.*"):
             scratch.unlink(missing_ok=True)

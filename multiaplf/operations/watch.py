@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from multiaplf.errors import MultiaplfError
+from multiaplf.files import clear_scratch
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations.prometheus import write_prometheus
 from multiaplf.operations.review import Review, review
@@ -113,8 +114,7 @@ class Watch:
             seconds = round(time.monotonic() - self._started, 3)
             run = Run(day=self.day, seconds=seconds, flow_run_id=self._flow_run_id, **outcome)
             status = Status(last_run=run, forecast=forecast or read_status(self._folder).forecast)
-            for litter in (self._folder / STATUS_FILE).parent.glob(".*.partial"):
-                litter.unlink()
+            clear_scratch((self._folder / STATUS_FILE).parent)
             write_status(self._folder, status)
             write_prometheus(self._folder, status)
 

@@ -66,7 +66,7 @@ def workspace(files, tmp_path_factory, prefect_server):
 
 
 def table(text):
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text))
 
 
 def test_init_backfill_run_and_export_give_what_backtest_gives_in_any_system_zone(workspace, files, typed, tmp_path):

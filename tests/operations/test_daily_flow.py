@@ -107,7 +107,11 @@ def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run
     assert "version 2" in run(workspace, 19, reissue=True).message
     assert (workspace.exports_folder / f"forecast-{day(19)}.csv").read_bytes() == first
     latest = pd.read_csv(workspace.exports_folder / "latest.csv")
-    assert set(latest["version"]) == {2} and set(latest["quality"]) == {"ok"}
+    assert set(latest["version"]) == {2}
+    assert set(zip(latest["entity"] == "total", latest["quality"], strict=True)) == {
+        (False, "ok"),
+        (True, "incomplete"),
+    }
     assert health(workspace, origin(19)).healthy
 
     stored = b"".join(file.read_bytes() for file in workspace.folder.rglob("*") if file.is_file())

@@ -16,7 +16,7 @@ from operations.watching import eventually, watched_run
 from workspaces import day, origin
 
 from multiaplf.errors import MultiaplfError, WarehouseBusyError
-from multiaplf.jobs import pulling
+from multiaplf.jobs import pulling, reporting
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.status import read_status
 from multiaplf.store import snapshots
@@ -133,6 +133,17 @@ def test_a_job_killed_at_random_moments_loses_nothing():
     words = [sys.executable, ROOT / "benchmarks/faults.py", "--kills", "4", "--seed", "1"]
     campaign = subprocess.run(words, capture_output=True, text=True)
     assert campaign.stdout.endswith("4 of 4 reruns equal the undisturbed result.\n"), campaign.stdout + campaign.stderr
+
+
+def test_a_repeated_run_clears_what_a_killed_one_left_half_written(workspace):
+    watched_run(workspace, day(18))
+    litter = [workspace.folder / folder / ".file.1.partial" for folder in ("exports", "status", "report")]
+    for path in litter:
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    watched_run(workspace, day(18))
+    reporting.refresh(workspace, [])
+    assert not any(path.exists() for path in litter)
 
 
 def test_a_deleted_warehouse_still_gives_a_forecast_but_not_in_silence(workspace, receiver):
