@@ -3,7 +3,9 @@
 import importlib
 import logging
 import os
+import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
@@ -15,6 +17,7 @@ _ANSWER_SECONDS = 15
 _FLUSH_SECONDS = 20
 
 log = logging.getLogger("multiaplf")
+_undelivered = threading.Event()
 
 
 class ServerLostError(ServerError):
@@ -119,16 +122,28 @@ def reporting_to(url: str, password: str | None = None) -> Iterator[None]:
     run_logs.attach()
     secret = password or settings.PREFECT_API_AUTH_STRING.value()
     with settings.temporary_settings({settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: secret}):
+        patience = _FLUSH_SECONDS
         try:
             yield
         except httpx.HTTPError as error:
+            patience = 0
             raise ServerLostError(
                 f"The Prefect server at {shown(url)} stopped answering ({type(error).__name__}). "
                 "Run the command again: whatever was finished is kept."
             ) from None
         finally:
             for worker in (APILogWorker, EventsWorker):
-                worker.drain_all(timeout=_FLUSH_SECONDS)
+                _, unfinished = worker.drain_all(timeout=patience)  # type: ignore[misc]
+                if unfinished:
+                    _undelivered.set()
+
+
+def exit_if_undelivered(code: int) -> None:
+    """On an ordinary exit, Prefect spends ten seconds on each event that a lost server didn't take."""
+    if _undelivered.is_set():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
 
 
 def _bypass_proxy(url: str) -> None:

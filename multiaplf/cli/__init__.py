@@ -31,13 +31,24 @@ def main() -> None:
     log_to_stderr()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # the locale's encoding may lack the letters of an entity's name
+    code = _run_command()
+    from multiaplf.flows.server import exit_if_undelivered
+
+    exit_if_undelivered(code)
+    sys.exit(code)
+
+
+def _run_command() -> int:
     try:
         app()
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
     except MultiaplfError as error:
         say(f"Error: {error}")
-        sys.exit(error.exit_code)
+        return error.exit_code
     except OSError as error:
         say(
             f"Error: {error.filename or 'a file'}: {error.strerror or error}. Check its permissions and the free space."
         )
-        sys.exit(1)
+        return 1
+    return 0

@@ -10,6 +10,8 @@ from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.errors import InputError
 
+_RESTARTS = 3
+
 
 def run(
     workspace: WorkspaceFolder = Path(),
@@ -39,11 +41,13 @@ def run(
 
             daily(str(place.folder), moment and moment.to_pydatetime(), reissue)
 
-    try:
-        run_in(session)
-    except ServerLostError:
-        say("Warning: The Prefect server stopped answering, so the run starts again.")
-        run_in(_session())
+    for _ in range(_RESTARTS):
+        try:
+            return run_in(session)
+        except ServerLostError:
+            say("Warning: The Prefect server stopped answering, so the run starts again.")
+            session = _session()
+    return run_in(session)
 
 
 def backfill(
