@@ -42,6 +42,8 @@ def daily(folder: Path, entities: int, history: int) -> list[bool]:
 def cluster(folder: Path, pools: int, days: int) -> list[bool]:
     from distributed import Client, LocalCluster
 
+    # As docs/hosting.md advises.
+    os.environ.update(MALLOC_TRIM_THRESHOLD_="268435456", MALLOC_MMAP_THRESHOLD_="33554432")
     costs = []
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     for workers in (1, 2):
