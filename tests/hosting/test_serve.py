@@ -17,6 +17,8 @@ from multiaplf.flows.serving import password_for
 
 PASSWORD = "operator:correct-horse"
 
+pytestmark = pytest.mark.hosting
+
 
 def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home, start, eventually):
     environment = own_home | dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), PASSWORD)

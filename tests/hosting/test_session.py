@@ -14,6 +14,8 @@ from multiaplf.flows.server import shown
 
 AS_OF = ("--as-of", f"{day(10)}T11:00")
 
+pytestmark = pytest.mark.hosting
+
 
 def recorded(environment, query, workspace):
     """Rows about that workspace's runs, from Prefect's own database."""
