@@ -32,9 +32,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # the locale's encoding may lack the letters of an entity's name
     code = _run_command()
-    from multiaplf.flows.server import exit_if_undelivered
-
-    exit_if_undelivered(code)
+    if server := sys.modules.get("multiaplf.flows.server"):  # loaded only by the commands that run flows
+        server.exit_if_undelivered(code)
     sys.exit(code)
 
 
