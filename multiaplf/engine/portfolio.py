@@ -116,7 +116,7 @@ class Portfolio:
         _, groups, absent = self._grouped
         incomplete: set[str] = set()
         for entity in map(self._settings.entities.__getitem__, absent):
-            if (entity.active_from or date.min) <= day <= (entity.active_until or date.max):
+            if entity.is_active(day):
                 incomplete.update(entity.groups, _total_names(self._settings, entity))
         return groups, incomplete
 

@@ -71,8 +71,7 @@ def _not_forecast(connection: Connection, settings: Settings, day: date, forecas
         origin = settings.origin(day)
         listed = "SELECT list(DISTINCT entity) FROM loads WHERE timestamp >= ? AND known_at <= ?"
         expected.update(sql.value(connection, listed, [origin - PAST * clock.STEP, origin]) or ())
-    absent = {name: settings.entity(name) for name in sorted(expected - forecast)}
-    return [name for name, own in absent.items() if (own.active_from or day) <= day <= (own.active_until or day)]
+    return [name for name in sorted(expected - forecast) if settings.entity(name).is_active(day)]
 
 
 def _flagged(bands: pd.DataFrame) -> dict[str, list[str]]:

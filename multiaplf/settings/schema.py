@@ -65,6 +65,9 @@ class Entity(Section):
             raise ValueError("active_from is after active_until. Swap them.")
         return self
 
+    def is_active(self, day: date) -> bool:
+        return (self.active_from or date.min) <= day <= (self.active_until or date.max)
+
 
 class Published(Section):
     """Settings of the paper's models. A forgetting factor left out takes the value in that model's paper."""
