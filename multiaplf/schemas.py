@@ -100,7 +100,9 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
         if strict:
             raise InputError(problems[0]) from None
         rows = rows.drop(errors.failure_cases["index"].unique())
-    notes = batch.notes + [f"{source}: {note}" for note in _weather_notes(rows) if table == "weather"]
+    notes = list(batch.notes)
+    if table == "weather":
+        notes += [f"{source}: {note}" for note in _weather_notes(rows)]
     return Batch(rows, notes, batch.problems + problems, [] if problems else batch.fingerprints)
 
 
