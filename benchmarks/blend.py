@@ -18,7 +18,6 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.api.compare import Contest, diebold_mariano
-from multiaplf.api.given import read_table
 from multiaplf.engine.tables import forecast_frame, quantile_column
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import Floats, Forecast, Window
@@ -82,12 +81,10 @@ def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict
     """Each model's forecasts of the sample, row for row, beside the loads."""
     cache.mkdir(parents=True, exist_ok=True)
     settings = Settings(timezone=spec["timezone"], country=spec["country"])
-    loads, weather = read_set(folder, spec)
-    loads = read_table(loads, "loads", settings)
-    contest = Contest(settings, loads, weather, None, spec["start"], spec["end"], every)
+    contest = Contest(settings, *read_set(folder, spec), None, spec["start"], spec["end"], every)
     first_origin = clock.step_number(settings.origin(pd.Timestamp(spec["start"]).date()))
     adaptive = RecordedAdaptive(settings.lead_count)
-    chronos = SampledChronos(settings, sorted(loads["entity"].unique()), first_origin, cache)
+    chronos = SampledChronos(settings, sorted(contest.loads["entity"].unique()), first_origin, cache)
     trial = contest.run(BLEND, lambda name, settings: Blend(adaptive, chronos, settings.lead_count))
     if trial.outputs is None:
         raise SystemExit(trial.complaint)
@@ -107,7 +104,7 @@ def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict
         "adaptive": part([mean for mean, _ in own], [quantiles for _, quantiles in own], settings.quantiles),
         "chronos-2": part([quantiles[:, len(LEVELS) // 2] for quantiles in other], other, LEVELS),
     }
-    actual = loads[["timestamp", "entity", "load"]].dropna().astype({"entity": str})
+    actual = contest.loads[["timestamp", "entity", "load"]].dropna().astype({"entity": str})
     return {name: frame.merge(actual) for name, frame in frames.items()}
 
 
