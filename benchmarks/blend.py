@@ -36,7 +36,7 @@ class SampledChronos(Chronos):
         self.answers: dict[tuple[int, str], Floats] = {}
 
     def ask(self, long: Window, row: int) -> Floats:
-        turn = round((long.origin - self._first_origin) / clock.STEPS_PER_DAY) % len(self._names)
+        turn = round((long.origin - self._first_origin) / clock.HOURS_PER_DAY) % len(self._names)
         if long.entities[row] != self._names[turn]:
             return np.full((self._lead_count, len(LEVELS)), np.nan)
         path = self._cache / f"{long.origin}-{turn}.npy"
@@ -82,14 +82,14 @@ def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict
     cache.mkdir(parents=True, exist_ok=True)
     settings = Settings(timezone=spec["timezone"], country=spec["country"])
     contest = Contest(settings, *read_set(folder, spec), None, spec["start"], spec["end"], every)
-    first_origin = clock.step_number(settings.origin(pd.Timestamp(spec["start"]).date()))
+    first_origin = clock.hour_number(settings.origin(pd.Timestamp(spec["start"]).date()))
     adaptive = RecordedAdaptive(settings.lead_count)
     chronos = SampledChronos(settings, sorted(contest.loads["entity"].unique()), first_origin, cache)
-    trial = contest.run(BLEND, lambda name, settings: Blend(adaptive, chronos, settings.lead_count))
+    trial = contest.run(BLEND, lambda *_: Blend(adaptive, chronos, settings.lead_count))
     if trial.outputs is None:
         raise SystemExit(trial.complaint)
     rows = forecast_frame(trial.outputs.forecasts(BLEND), settings.quantiles)
-    steps = clock.microseconds(rows["origin"]) // clock.STEP_MICROSECONDS
+    steps = clock.microseconds(rows["origin"]) // clock.HOUR_MICROSECONDS
     keys = list(zip(steps.tolist(), rows["entity"], strict=True))
     rows = rows[[key in chronos.answers for key in keys]]
     sample = [key for key in dict.fromkeys(keys) if key in chronos.answers]

@@ -44,10 +44,10 @@ def isolate_prefect(folder: Path) -> None:
     os.environ["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "180"
 
 
-def python(*arguments: object) -> Cost:
+def python(*arguments: object, cwd: Path | None = None) -> Cost:
     words = [sys.executable, "-c", _STOPWATCH, sys.executable, *map(str, arguments)]
-    done = subprocess.run(words, capture_output=True, text=True)
-    if done.returncode or "on this machine instead" in done.stderr:
+    done = subprocess.run(words, capture_output=True, text=True, cwd=cwd)
+    if done.returncode or "on this machine instead" in done.stderr or "unrecorded" in done.stderr:
         sys.exit(f"{arguments} failed:\n{done.stderr}")
     return Cost(*json.loads(done.stdout))
 
@@ -67,7 +67,7 @@ class Grid:
 
     def _deliver(self) -> None:
         origin = self.workspace.settings.origin(self.today)
-        for table, until in {"loads": origin, "weather": origin + clock.STEPS_PER_DAY * clock.STEP}.items():
+        for table, until in {"loads": origin, "weather": origin + clock.HOURS_PER_DAY * clock.HOUR}.items():
             rows = self._coming[table]
             (self.workspace.folder / table).mkdir(exist_ok=True)
             rows[rows["timestamp"] < until].to_parquet(self.workspace.folder / table / f"{self.today}.parquet")

@@ -2,7 +2,7 @@
 
     python benchmarks/faults.py [--kills 200] [--seed 0]
 
-To keep it cheap, each job is forked from this process, on a tiny workspace, and takes the flows' steps without
+To keep it cheap, each job is forked from this process, on a tiny workspace, and runs without
 Prefect. A job that ends before its kill doesn't count, and is tried again. Needs a system with fork.
 """
 
@@ -24,21 +24,21 @@ import pandas as pd
 
 from multiaplf import synthetic
 from multiaplf.engine import portfolio
-from multiaplf.jobs import plans, pulling, results
-from multiaplf.jobs.walk import Walk
+from multiaplf.jobs import past_days
+from multiaplf.jobs.runner import Result, Runner
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
-from multiaplf.jobs.write_back import write_back
+from multiaplf.operations import daily_run
 from multiaplf.operations.status import read_status
-from multiaplf.operations.watch import Watch
 from multiaplf.store import sql
 from multiaplf.store.state_files import checksum
 
 FIRST = date(2024, 3, 1)
-START, END, TODAY = (FIRST + timedelta(days=days) for days in (3, 7, 9))  # the run catches up one missed day
+START, END, TODAY = (FIRST + timedelta(days=days) for days in (3, 7, 9))  # the run catches up a day and a half
 CHECKPOINT_DAYS = 4
 SETTINGS = """timezone = "America/New_York"
 loads = "loads.parquet"
 weather = "weather.parquet"
+updates = ["18:00"]
 operations = { keep_snapshots = 2 }
 """
 TABLES = {
@@ -57,40 +57,22 @@ stage = processes.RawArray("c", 16)  # how far a job had come
 Job = Callable[[Workspace], None]
 
 
-def take_stretches(walk: Walk) -> None:
-    walk.load_state()
-    while not walk.done:
-        stage.value = b"learn"
-        stretch = walk.next_stretch()
-        shares = [walk.pool_job(stretch, number).run() for number in range(len(stretch.pools))]
-        outputs = walk.forecast(stretch, shares)
-        stage.value = b"write back"
-        write_back(walk, stretch, shares, outputs)
+class Reporting(Runner):
+    """Says how far the job has come."""
+
+    def stage(self, name: str, work: Callable[[], Result], subject: str = "") -> Result:
+        stage.value = name.encode()
+        return work()
 
 
 def backfill(workspace: Workspace) -> None:
-    stage.value = b"pull and store"
-    with workspace.turn():
-        for pull in pulling.pull_for_backfill(workspace, *map(workspace.settings.origin, (START, END))):
-            pulling.store(workspace, pulling.validate(workspace, [pull]))
-        if plan := plans.backfill(workspace, START, END, []):
-            take_stretches(Walk(workspace, plan))
+    stage.value = b"pull"
+    past_days.backfill(workspace, START, END, Reporting())
 
 
 def daily(workspace: Workspace) -> None:
-    stage.value = b"pull and store"
-    with Watch(workspace.folder) as watch, workspace.turn():
-        if is_new := not plans.live_version(workspace, TODAY):
-            when = workspace.settings.origin(TODAY), time.monotonic() + 600
-            pulls = [pull for table in ("loads", "weather") for pull in pulling.pull_for_run(workspace, table, *when)]
-            pulls = pulling.validate(workspace, pulls)
-            pulling.store(workspace, pulls)
-            take_stretches(Walk(workspace, plans.daily(workspace, TODAY, pulls)))
-        stage.value = b"export"
-        version = results.versions(workspace, TODAY, TODAY)[-1]
-        file = results.publish(workspace, version)
-        stage.value = b"status"
-        watch.exported(workspace, version, file, is_new=is_new)
+    stage.value = b"start"
+    daily_run.run(workspace.folder, workspace.settings.cycle("18:00").origin(TODAY), Reporting())
 
 
 def supply(folder: Path, last: date) -> None:
@@ -195,7 +177,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     logging.getLogger("multiaplf").setLevel(logging.WARNING)
-    portfolio._LONGEST_STRETCH = CHECKPOINT_DAYS  # so that a tiny backfill has checkpoints
+    portfolio._LONGEST_CHUNK = CHECKPOINT_DAYS  # so that a tiny backfill has checkpoints
     with TemporaryDirectory() as root:
         sys.exit(1 if campaign(Path(root), arguments.kills, arguments.seed) else 0)
 

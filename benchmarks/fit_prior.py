@@ -56,7 +56,7 @@ def read(data: Path, period: Period) -> tuple[pd.DataFrame, dict[str, pd.DataFra
     def wide(name: str) -> dict[str, pd.DataFrame]:
         table = pd.read_parquet(data / period.folder / f"{name}.parquet")
         table = table[table.timestamp.between(period.first, period.last)]
-        table["timestamp"] = clock.microseconds(table.timestamp) // clock.STEP_MICROSECONDS
+        table["timestamp"] = clock.microseconds(table.timestamp) // clock.HOUR_MICROSECONDS
         pivoted = table.pivot(index="timestamp", columns="entity").astype(float)
         return {column: pivoted[column] for column in pivoted.columns.unique(0)}
 
@@ -77,7 +77,7 @@ def episode(period: Period, loads: pd.DataFrame, weather: dict[str, pd.DataFrame
     length = min(int(rng.integers(150, 250 if leads > 48 else 550)), (last - first).days)
     first += timedelta(days=int(rng.integers((last - first).days - length + 1)))
     days = clock.days_between(first, first + timedelta(days=length))
-    origins = [clock.step_number(clock.local_time(day, hour, period.timezone)) for day in days]
+    origins = [clock.hour_number(clock.local_time(day, hour, period.timezone)) for day in days]
     steps = np.arange(origins[0] - PAST, origins[-1] + leads)
     actual = loads.reindex(index=steps, columns=entities).to_numpy().T.copy()
     actual[:, : PAST - 24] = np.nan
@@ -95,12 +95,12 @@ def episode(period: Period, loads: pd.DataFrame, weather: dict[str, pd.DataFrame
             for values in seen.values():
                 values[:, PAST:] = np.nan
         calendar = calendars.between(np.arange(len(entities)), origin - PAST, origin + leads)
-        with patch.object(prior, "consult", return_value=(silent, silent + 1)) as consult:
+        with patch.object(prior, "predict", return_value=(silent, silent + 1)) as predict:
             model.learn(Window(origin, tuple(entities), known, seen, calendar))
-        case = consult.call_args.args[0]
-        size = np.where(model.reader.size > 0, model.reader.size, np.nan)[:, None]
+        case = predict.call_args.args[0]
+        size = np.where(model.scaler.size > 0, model.scaler.size, np.nan)[:, None]
         miss = (actual[:, now : now + leads] / size - case.centre) / case.unit
-        table = np.concatenate([case.inputs, miss.clip(-30, 30)[None]]).reshape(len(case.inputs) + 1, -1).T
+        table = np.concatenate([case.values, miss.clip(-30, 30)[None]]).reshape(len(case.values) + 1, -1).T
         table = table[np.isfinite(table).all(axis=1)]
         rows.append(rng.permutation(table)[:ROWS_A_DAY].astype(np.float16))
     return np.concatenate(rows)
@@ -142,13 +142,24 @@ def fit(rows: Floats) -> list[Floats]:
     return [torch.column_stack([layer.weight, layer.bias]).detach().numpy() for layer in layers]
 
 
+def input_widths() -> prior.Widths:
+    """The names of the network's inputs, as the model gives them."""
+    calendars = Calendars(Settings(timezone="UTC"), ["any"], 0, PAST + 24)
+    window = Window(PAST, ("any",), np.ones((1, PAST)), {}, calendars.between(np.arange(1), 0, PAST + 24))
+    with patch.object(prior, "predict", return_value=np.ones((2, 1, 24), np.float32)) as predict:
+        Adaptive(24).learn(window)
+    return predict.call_args.args[0].widths
+
+
 def write(layers: list[Floats]) -> None:
     lines = ["# Written by benchmarks/fit_prior.py: layers, each a row of weights and a bias for every unit."]
     lines.append("thousandths = [")
     for layer in layers:
         rows = np.rint(1000 * layer).astype(int).tolist()
         lines += ["[", *(f"[{','.join(map(str, row))}]," for row in rows), "],"]
-    Path(prior.__file__).with_suffix(".toml").write_text("\n".join([*lines, "]", ""]))
+    lines += ["]", "", "# Each group of inputs and its size, in the order of the first layer's columns.", "[inputs]"]
+    lines += [f'"{name}" = {width}' for name, width in input_widths()]
+    Path(prior.__file__).with_suffix(".toml").write_text("\n".join([*lines, ""]))
 
 
 def main() -> None:

@@ -41,8 +41,8 @@ def bare(path: Path, folder: Path) -> int:
 def ingest(path: Path, folder: Path) -> int:
     (folder / "multiaplf.toml").write_text(f"timezone = 'UTC'\n[[loads]]\npath = '{path}'\n")
     workspace = Workspace(folder)
-    origin = workspace.settings.origin(date(2015, 2, 1))
-    pulls = list(pulling.pull_for_backfill(workspace, origin, origin))
+    day = date(2015, 2, 1)
+    pulls = list(pulling.pull_for_backfill(workspace, day, day))
     pulling.store(workspace, pulling.validate(workspace, pulls))
     with workspace.warehouse.reading() as connection:
         return connection.sql("SELECT count(*) FROM loads").fetchall()[0][0]

@@ -66,7 +66,7 @@ def real_record(spec: dict, data: Path, model: str) -> Record:
     columns = ["mean", "std", *(f"q{percent:02d}" for percent in PERCENTS)]
     values = forecasts.set_index(["origin", "entity", "lead"])[columns].reindex(cells).to_numpy(float)
     values = values.reshape(len(origins), len(entities), LEADS, -1)
-    hours = pd.date_range(origins[0] - RECENT * clock.STEP, origins[-1] + LEADS * clock.STEP, freq=clock.STEP)
+    hours = pd.date_range(origins[0] - RECENT * clock.HOUR, origins[-1] + LEADS * clock.HOUR, freq=clock.HOUR)
     wide = loads.pivot(index="timestamp", columns="entity", values="load").reindex(index=hours, columns=entities)
     scored = origins >= pd.Timestamp(spec["start"], tz=zone)
     mean, std, quantiles = values[..., 0], values[..., 1], values[..., 2:]

@@ -40,10 +40,10 @@ class Year:
             table[table.timestamp.between("2017-01-01T05:00Z", "2018-01-01")] for table in tables
         )
         self.tidy_weather = weather[["timestamp", "entity", "temperature"]]
-        origins = np.array([clock.step_number(SETTINGS.origin(day)) for day in DAYS])
+        origins = np.array([clock.hour_number(SETTINGS.origin(day)) for day in DAYS])
         self.first_step = origins[0] - PAST
         self.origins = origins - self.first_step
-        stamps = clock.step_stamps(np.arange(self.first_step, origins[-1] + LEADS), SETTINGS.timezone)
+        stamps = clock.hour_stamps(np.arange(self.first_step, origins[-1] + LEADS), SETTINGS.timezone)
         self.loads, self.temperature = (
             table.pivot(index="timestamp", columns="entity").reindex(stamps).to_numpy(float).T
             for table in (self.tidy_loads, self.tidy_weather)

@@ -19,7 +19,7 @@ from commands import Grid, isolate_prefect, judge
 
 from multiaplf.engine.portfolio import POOL_SIZE
 from multiaplf.flows import console
-from multiaplf.flows.own_server import OwnServer
+from multiaplf.flows.local_server import LocalServer
 from multiaplf.store import sql
 
 WARM_UP_DAYS = 30
@@ -75,15 +75,14 @@ def main() -> None:
         folder = Path(scratch)
         isolate_prefect(folder)
         console.quieten()  # for the workers
-        server, met = OwnServer.temporary(), []
-        try:
-            os.environ.update(PREFECT_API_URL=server.wait(), PREFECT_API_AUTH_STRING=server.password or "")
+        met = []
+        with LocalServer.temporary() as server:
+            server.wait()
+            os.environ.update(PREFECT_API_URL=server.url, PREFECT_API_AUTH_STRING=server.password or "")
             if arguments.part != "cluster":
                 met += daily(folder, arguments.entities, arguments.history)
             if arguments.part != "daily":
                 met += cluster(folder, arguments.pools, arguments.days)
-        finally:
-            server.stop()
     sys.exit(not all(met))
 
 

@@ -11,7 +11,7 @@ deployments:
     parameters:
       workspace: /srv/multiaplf # set: the workspace, as workers see it
     schedules:
-      - cron: "0 11 * * *" # set: the workspace's origin_hour
+      - cron: "0 11 * * *" # set: the workspace's origin; add a schedule for each update
         timezone: America/New_York # set: the workspace's timezone
     work_pool:
       name: multiaplf

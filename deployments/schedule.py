@@ -14,12 +14,13 @@ FLOW = "multiaplf.flows.daily.daily"
 @dataclass(frozen=True)
 class Schedule:
     name: str
-    cron: str
+    crons: list[str]
     timezone: str
 
 
 def daily_schedule(folder: Path, settings: Settings) -> Schedule:
-    """Each day at the local origin hour, under a name that no other workspace on any machine has."""
+    """Each day at each cycle's local time, under a name that no other workspace on any machine has."""
     label = re.sub(r"[^\w-]+", "-", folder.name).strip("-") or "workspace"
     digest = hashlib.sha256(f"{socket.gethostname()}:{folder}".encode(errors="replace")).hexdigest()[:6]
-    return Schedule(f"{label}-{digest}", f"0 {settings.origin_hour} * * *", settings.timezone)
+    crons = [f"{cycle.at.minute} {cycle.at.hour} * * *" for cycle in settings.cycles]
+    return Schedule(f"{label}-{digest}", crons, settings.timezone)

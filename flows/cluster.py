@@ -17,7 +17,7 @@ from multiaplf.jobs.pool_job import PoolJob, PoolResult
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner, PrefectDaskFuture
 
-PATIENCE_SECONDS = 20
+TIMEOUT_SECONDS = 20
 """For the scheduler to answer, and for a cluster without workers to get one."""
 
 _JOBS_PER_THREAD = 2  # one running and one waiting, so that no worker idles
@@ -30,7 +30,7 @@ class ClusterError(MultiaplfError):
 class Cluster:
     def __init__(self, runner: "DaskTaskRunner", folder: Path) -> None:
         self.runner, self._client = runner, runner.client
-        self._client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+        self._client.wait_for_workers(1, timeout=TIMEOUT_SECONDS)
         for version, sees_folder in self._client.run(_fitness, folder).values():
             if version != __version__:
                 raise ClusterError(f"A Dask worker has multiaplf {version}, not {__version__}. Install the same.")
@@ -44,7 +44,7 @@ class Cluster:
         while not self._finished(future):
             if self._client.nthreads():
                 staffed = time.monotonic()
-            elif time.monotonic() - staffed > PATIENCE_SECONDS:
+            elif time.monotonic() - staffed > TIMEOUT_SECONDS:
                 raise ClusterError("The Dask cluster has lost all its workers. Start them again.")
         result = future.result()
         if not job.state_after.exists():  # a worker that joined late was never checked
@@ -59,7 +59,7 @@ class Cluster:
     def flush(self) -> None:
         """The workers' part of the run's record must arrive before a temporary server stops."""
         with suppress(Exception):
-            self._client.run(_flush, on_error="ignore", callback_timeout=PATIENCE_SECONDS)
+            self._client.run(_flush, on_error="ignore", callback_timeout=TIMEOUT_SECONDS)
 
 
 @contextmanager
@@ -75,7 +75,7 @@ def connected(address: str, folder: Path) -> Iterator[Cluster]:
         with ExitStack() as stack:
             # Jobs are large by design: each brings its own inputs.
             stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
-            runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": PATIENCE_SECONDS}))
+            runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": TIMEOUT_SECONDS}))
             cluster = Cluster(runner, folder)
             yield cluster
             cluster.flush()
@@ -98,5 +98,5 @@ def _fitness(folder: Path) -> tuple[str, bool]:
 
 async def _flush() -> None:
     for worker in (APILogWorker, EventsWorker):
-        draining: Any = worker.drain_all(timeout=PATIENCE_SECONDS)
+        draining: Any = worker.drain_all(timeout=TIMEOUT_SECONDS)
         await draining

@@ -1,17 +1,20 @@
-"""The Prefect server that a command's flows report to."""
+"""The Prefect server that a command's flow reports to, and what happens without one."""
 
-import importlib
 import logging
 import os
 import sys
-import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
 from urllib.parse import urlsplit
 
+import httpx
+
 from multiaplf.flows import console
-from multiaplf.flows.own_server import OwnServer, ServerError, lasting_urls
+from multiaplf.flows.local_server import LocalServer, ServerError, own_folder
 
 _ANSWER_SECONDS = 15
 _FLUSH_SECONDS = 20
@@ -20,58 +23,70 @@ log = logging.getLogger("multiaplf")
 _undelivered = threading.Event()
 
 
-class ServerLostError(ServerError):
-    """The server went away during a flow. Running the flow again is safe."""
+def run_recorded(as_flow: Callable[[], object], unrecorded: Callable[[], object]) -> None:
+    """Run a job as a flow, on the first that answers of the user's server, `serve`'s and a temporary one.
 
-
-def prefect_session() -> AbstractContextManager[None]:
-    """Enter before importing any flow. Call it earlier still: a temporary server starts loading at the call.
-
-    Flows report to the first that answers of the user's server, a running `serve`'s and a temporary one.
+    If there is none, or it goes away, the job is run without Prefect. Jobs are safe to repeat.
     """
-    needed = not (os.environ.get("PREFECT_API_URL") or any(lasting_urls()))
-    return _session(OwnServer.temporary() if needed else None)
+    console.quieten()
+    try:
+        with ExitStack() as stack:
+            if url := _running_server():
+                stack.enter_context(reporting_to(url))
+            else:
+                stack.enter_context(_temporary_server())
+            as_flow()
+        return
+    except ServerError as error:
+        log.warning("%s The job goes on, but this run is unrecorded in Prefect.", error)
+    unrecorded()
 
 
-@contextmanager
-def _session(spare: OwnServer | None) -> Iterator[None]:
-    with ExitStack() as stack:
-        if spare:
-            stack.callback(spare.stop)
-        console.quieten()
-        if url := _running_server():
-            if spare:
-                spare.stop()
-            stack.enter_context(reporting_to(url))
-        else:
-            stack.enter_context(reporting_to(*_start_temporary(stack, spare)))
-        yield
+def serving_record() -> Path:
+    """Holds the address of the server that `multiaplf serve` is running."""
+    return own_folder() / "serving.url"
 
 
 def _running_server() -> str | None:
     if named := named_url():
-        if not (trouble := trouble_with(named)):
+        if not (fault := health_check(named)):
             return named
-        log.warning("%s This run is recorded on this machine instead.", trouble)
-    return next((url for url in lasting_urls() if not trouble_with(url)), None)
+        log.warning("%s This run is recorded on this machine instead.", fault)
+    with suppress(OSError):
+        served = serving_record().read_text(encoding="utf-8")
+        return None if health_check(served) else served
+    return None
 
 
-def _start_temporary(stack: ExitStack, spare: OwnServer | None) -> tuple[str, str | None]:
+@contextmanager
+def _temporary_server() -> Iterator[None]:
     log.info("Starting a temporary Prefect server. That takes a few seconds, unless `multiaplf serve` is running.")
-    server = spare or OwnServer.temporary()
-    stack.callback(server.stop)
-    importlib.import_module("multiaplf.flows.tasks")  # while the server loads
-    try:
-        return server.wait(), server.password
-    except ServerError as error:
-        log.warning(
-            "%s Check Prefect's home folder and database. This run goes on, but Prefect keeps no record.", error
-        )
-    home = stack.enter_context(tempfile.TemporaryDirectory())
-    database = f"sqlite+aiosqlite:///{home}/prefect.db"
-    server = OwnServer.temporary({"PREFECT_HOME": home, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database})
-    stack.callback(server.stop)
-    return server.wait(), server.password
+    with ExitStack() as stack:
+        try:
+            server = stack.enter_context(LocalServer.temporary())
+        except OSError as error:
+            raise ServerError(f"Prefect's server did not start: {error}. Check Prefect's home folder.") from None
+        import_module("multiaplf.flows.daily")  # while the server loads
+        server.wait()
+        stack.enter_context(reporting_to(server.url, server.password))
+        stack.callback(_await_record)
+        yield
+
+
+def _await_record() -> None:
+    """Task runs reach the database through a queue, which a server drops when it stops. They keep their order."""
+    from prefect import get_client
+    from prefect.exceptions import ObjectNotFound
+
+    from multiaplf.flows.runner import last_task_run
+
+    deadline = time.monotonic() + _FLUSH_SECONDS
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        while last_task_run and time.monotonic() < deadline:
+            with suppress(ObjectNotFound):
+                if (state := client.read_task_run(last_task_run[0]).state) and state.is_final():
+                    return
+            time.sleep(0.1)
 
 
 def named_url() -> str | None:
@@ -81,9 +96,8 @@ def named_url() -> str | None:
     return os.environ.get("PREFECT_API_URL") or get_current_settings().api.url
 
 
-def trouble_with(url: str) -> str | None:
+def health_check(url: str) -> str | None:
     """Why that server cannot record a run, if it cannot."""
-    import httpx
     from prefect import get_client, settings
 
     _bypass_proxy(url)
@@ -111,7 +125,6 @@ def shown(url: str) -> str:
 @contextmanager
 def reporting_to(url: str, password: str | None = None) -> Iterator[None]:
     """Send flows' states, logs and events to that server, all of them before leaving."""
-    import httpx
     from prefect import settings
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
@@ -122,18 +135,17 @@ def reporting_to(url: str, password: str | None = None) -> Iterator[None]:
     run_logs.attach()
     secret = password or settings.PREFECT_API_AUTH_STRING.value()
     with settings.temporary_settings({settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: secret}):
-        patience = _FLUSH_SECONDS
+        timeout = _FLUSH_SECONDS
         try:
             yield
         except httpx.HTTPError as error:
-            patience = 0
-            raise ServerLostError(
-                f"The Prefect server at {shown(url)} stopped answering ({type(error).__name__}). "
-                "Run the command again: whatever was finished is kept."
+            timeout = 0
+            raise ServerError(
+                f"The Prefect server at {shown(url)} stopped answering ({type(error).__name__})."
             ) from None
         finally:
             for worker in (APILogWorker, EventsWorker):
-                _, unfinished = worker.drain_all(timeout=patience)  # type: ignore[misc]
+                _, unfinished = worker.drain_all(timeout=timeout)  # type: ignore[misc]
                 if unfinished:
                     _undelivered.set()
 

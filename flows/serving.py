@@ -7,7 +7,8 @@ import os
 import signal
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack, redirect_stdout, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING
@@ -15,11 +16,13 @@ from typing import TYPE_CHECKING
 from filelock import FileLock, Timeout
 
 from multiaplf.deployments.schedule import FLOW, daily_schedule
-from multiaplf.errors import InputError
+from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows import console
-from multiaplf.flows.own_server import LOOPBACK, OwnServer, ServerError
-from multiaplf.flows.server import named_url, reporting_to, shown, trouble_with
+from multiaplf.flows.local_server import LOOPBACK, LocalServer, ServerError, free_port
+from multiaplf.flows.server import health_check, named_url, reporting_to, serving_record, shown
+from multiaplf.jobs.runner import Runner as PlainRunner
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.operations import daily_run
 
 if TYPE_CHECKING:
     from prefect.runner import Runner
@@ -90,23 +93,31 @@ def _sole_right(folder: Path) -> ExitStack:
 def _serve_until_lost(workspace: Workspace, host: str, port: int | None, password: str | None) -> bool:
     """True if told to stop."""
     url, server = named_url(), None
-    if url and (trouble := trouble_with(url)):
-        log.warning("%s Until `multiaplf serve` is restarted, runs are recorded on this machine instead.", trouble)
+    if url and (fault := health_check(url)):
+        log.warning("%s Until `multiaplf serve` is restarted, runs are recorded on this machine instead.", fault)
         url = None
     with ExitStack() as stack:
         if not url:
             log.info("Starting a Prefect server. That takes a few seconds.")
-            server = OwnServer.lasting(host, port, password)
-            stack.callback(server.stop)
-            import multiaplf.flows.daily  # noqa: F401  # while the server loads
-
-            try:
-                url = server.wait()
-            except ServerError as error:
-                raise ServerError(f"{error} Check --host, --port and Prefect's home folder.") from None
+            server = stack.enter_context(LocalServer.lasting(host, free_port(host, port), password))
+            _wait_or_issue_unrecorded(server, workspace)
+            url = server.url
+            serving_record().write_text(url, encoding="utf-8")
+            stack.callback(serving_record().unlink, missing_ok=True)
         stack.enter_context(reporting_to(url, password if server else None))
         runner = _register(workspace, url)
         return runner is not None and asyncio.run(_poll(runner, server))
+
+
+def _wait_or_issue_unrecorded(server: LocalServer, workspace: Workspace) -> None:
+    """Under a supervisor that keeps restarting `serve`, forecasts then arrive even while Prefect can't run."""
+    try:
+        server.wait()
+    except ServerError:
+        log.warning("There is no Prefect server, so the forecast that is due is issued unrecorded.")
+        with suppress(MultiaplfError):  # the job has alerted, and its status says why
+            daily_run.run(workspace.folder, datetime.now(UTC), PlainRunner())
+        raise
 
 
 def _register(workspace: Workspace, url: str) -> "Runner | None":
@@ -123,7 +134,7 @@ def _register(workspace: Workspace, url: str) -> "Runner | None":
     deployment = RunnerDeployment.from_flow(
         from_qualified_name(FLOW),
         schedule.name,
-        schedule=Cron(schedule.cron, timezone=schedule.timezone),
+        schedules=[Cron(cron, timezone=schedule.timezone) for cron in schedule.crons],
         parameters={"workspace": str(workspace.folder)},
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
@@ -144,17 +155,17 @@ def _register(workspace: Workspace, url: str) -> "Runner | None":
             raise
         return None
     log.info(
-        "Serving %s as '%s', daily at %02d:00 %s. Ctrl-C stops it.\nThe Prefect UI is at %s",
+        "Serving %s as '%s', daily at %s, %s time. Ctrl-C stops it.\nThe Prefect UI is at %s",
         workspace.folder,
         schedule.name,
-        workspace.settings.origin_hour,
+        ", ".join(sorted(f"{cycle.at:%H:%M}" for cycle in workspace.settings.cycles)),
         schedule.timezone,
         shown(get_current_settings().ui_url or url.removesuffix("/api")),
     )
     return runner
 
 
-async def _poll(runner: "Runner", server: OwnServer | None) -> bool:
+async def _poll(runner: "Runner", server: LocalServer | None) -> bool:
     """True if told to stop, False if the server was lost."""
     _on_stop_signals(runner.handle_sigterm)
     polling = asyncio.create_task(runner.start())

@@ -54,18 +54,18 @@ def day_flags(
 
 
 class Calendars:
-    """The calendars of some entities over a span of steps, worked out once for each distinct place."""
+    """The calendars of some entities over a span of hours, worked out once for each distinct place."""
 
-    def __init__(self, settings: Settings, entities: Sequence[str], first_step: int, step_count: int) -> None:
+    def __init__(self, settings: Settings, entities: Sequence[str], first_hour: int, hour_count: int) -> None:
         places: dict[_Place, int] = {}
         rows = []
         for entity in map(settings.entity, entities):
             place = (entity.timezone or settings.timezone, entity.country, entity.holidays, entity.special_days)
             rows.append(places.setdefault(place, len(places)))
         self._place_of = np.array(rows, dtype=np.intp)
-        self._first_step = first_step
-        stamps = clock.step_stamps(first_step + np.arange(step_count), settings.timezone)
-        shape = (len(places), step_count)
+        self._first_hour = first_hour
+        stamps = clock.hour_stamps(first_hour + np.arange(hour_count), settings.timezone)
+        shape = (len(places), hour_count)
         self._all = Calendar(
             np.empty(shape, np.int8), np.empty(shape, np.int8), np.empty(shape, np.int16), np.empty(shape, np.uint16)
         )
@@ -77,7 +77,7 @@ class Calendars:
             self._all.day_of_year[row] = local.day_of_year
             self._all.flags[row] = flags[(local.normalize() - local[0].normalize()).days]
 
-    def between(self, rows: NDArray[np.intp], first_step: int, end_step: int) -> Calendar:
-        cells = self._place_of[rows], slice(first_step - self._first_step, end_step - self._first_step)
+    def between(self, rows: NDArray[np.intp], first_hour: int, end_hour: int) -> Calendar:
+        cells = self._place_of[rows], slice(first_hour - self._first_hour, end_hour - self._first_hour)
         whole = self._all
         return Calendar(whole.hour[cells], whole.weekday[cells], whole.day_of_year[cells], whole.flags[cells])

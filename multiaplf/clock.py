@@ -1,6 +1,7 @@
-"""The time grid and its origins.
+"""Hours and local days.
 
-Stamps are UTC and mark the start of a step. Arrays are indexed by *step number*: whole steps since 1970.
+Stamps are UTC and mark the start of an interval. The models' arrays are indexed by *hour number*: whole hours since
+1970. A *moment* is a stamp as microseconds since 1970.
 """
 
 from datetime import date, datetime, time, timedelta
@@ -11,14 +12,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-STEP = timedelta(hours=1)
-STEPS_PER_DAY = timedelta(days=1) // STEP
-STEP_MICROSECONDS = STEP // timedelta(microseconds=1)
+HOUR = timedelta(hours=1)
+HOURS_PER_DAY = timedelta(days=1) // HOUR
+HOUR_MICROSECONDS = HOUR // timedelta(microseconds=1)
+
+MAX_DELAY = 72
+"""The most hours by which loads may usually be late."""
 
 
-def grid_offset(timezone: str) -> timedelta:
+def hour_offset(timezone: str) -> timedelta:
     """How far past a whole UTC hour the zone's local hours start: 30 minutes in Kolkata."""
-    return -ZoneInfo(timezone).utcoffset(datetime(2020, 1, 1)) % STEP  # type: ignore[operator]
+    return -ZoneInfo(timezone).utcoffset(datetime(2020, 1, 1)) % HOUR  # type: ignore[operator]
 
 
 def microseconds(stamps: pd.Series | pd.DatetimeIndex) -> NDArray[np.int64]:
@@ -30,20 +34,25 @@ def moment(stamp: pd.Timestamp) -> int:
     return stamp.value // 1000
 
 
-def step_number(stamp: pd.Timestamp) -> int:
-    return int(stamp.timestamp() // STEP.total_seconds())
+def stamp(moment: int) -> pd.Timestamp:
+    return pd.Timestamp(moment, unit="us", tz="UTC")
 
 
-def step_stamps(numbers: NDArray[np.int64], timezone: str) -> pd.DatetimeIndex:
-    """The UTC start of each step number on the zone's grid."""
-    starts = (np.asarray(numbers, dtype=np.int64) * STEP_MICROSECONDS).view("datetime64[us]")
-    return pd.DatetimeIndex(starts + np.timedelta64(grid_offset(timezone)), tz="UTC")
+def hour_number(stamp: pd.Timestamp) -> int:
+    """Of the hour that starts at that stamp."""
+    return int(stamp.timestamp() // HOUR.total_seconds())
+
+
+def hour_stamps(numbers: NDArray[np.int64], timezone: str) -> pd.DatetimeIndex:
+    """The UTC start of each of the zone's hours, given by number."""
+    starts = (np.asarray(numbers, dtype=np.int64) * HOUR_MICROSECONDS).view("datetime64[us]")
+    return pd.DatetimeIndex(starts + np.timedelta64(hour_offset(timezone)), tz="UTC")
 
 
 @lru_cache(maxsize=1024)
-def local_time(day: date, hour: int, timezone: str) -> pd.Timestamp:
-    """That local hour, as UTC. A repeated hour means its first pass; a skipped one, the hour after the jump."""
-    return as_utc(datetime.combine(day, time(hour)), timezone)
+def local_time(day: date, hour: int, timezone: str, minute: int = 0) -> pd.Timestamp:
+    """That local time, as UTC. A repeated time means its first pass; a skipped one, an hour later."""
+    return as_utc(datetime.combine(day, time(hour, minute)), timezone)
 
 
 def local_day(stamp: pd.Timestamp, timezone: str) -> date:

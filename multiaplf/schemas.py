@@ -9,19 +9,17 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain import Grid
 from multiaplf.errors import InputError
 from multiaplf.models.base import MOST_FURTHER_COLUMNS
 from multiaplf.settings import Settings
-from multiaplf.sources.base import Batch, Table
+from multiaplf.sources.base import ROLES, Batch, Table
 
 if TYPE_CHECKING:
     from pandera.pandas import DataFrameSchema
 
 SHARED = ""
 """The entity of weather that all entities share."""
-
-ALWAYS = np.iinfo(np.int64).min
-"""In microseconds, the issue time of an observation that stands in for its own forecast. NaT converts to it."""
 
 TEMPERATURE_RANGE = (-90.0, 65.0)
 """°C. Anything else is a sentinel or another unit: it is stored, but counts as missing."""
@@ -32,13 +30,15 @@ _VALUE = {"loads": "load", "forecasts": "mean"}
 
 
 @cache
-def _schema(timezone: str, reserved: frozenset[str]) -> "DataFrameSchema":
+def _schema(grid: Grid, reserved: frozenset[str]) -> "DataFrameSchema":
     import pandera.pandas as pa
 
-    offset = clock.grid_offset(timezone) // pd.Timedelta(microseconds=1)
+    def starts_a_step(stamps: pd.Series) -> pd.Series:
+        moments = clock.microseconds(stamps)
+        return pd.Series(moments == grid.floor(moments), stamps.index)
+
     on_grid = pa.Check(
-        lambda stamps: pd.Series(clock.microseconds(stamps) % clock.STEP_MICROSECONDS == offset, stamps.index),
-        error=f"is not the start of an hour in {timezone}. Supply hourly values on that clock",
+        starts_a_step, error=f"is not the start of any {grid.noun} in {grid.timezone}. Supply values on that clock"
     )
     not_reserved = pa.Check(
         lambda names: ~names.isin(reserved),
@@ -88,7 +88,7 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
     rows, problems = _conformed(batch.rows, table, source), []
     sums = [settings.total_name, *settings.groups] if table == "loads" else []
     try:
-        _schema(settings.timezone, frozenset(sums)).validate(rows, lazy=True, inplace=True)
+        _schema(ROLES[table].grid(settings.grid), frozenset(sums)).validate(rows, lazy=True, inplace=True)
     except SchemaErrors as errors:
         for (column, check), cases in errors.failure_cases.groupby(["column", "check"], sort=False):
             row = rows.loc[cases["index"].iloc[0]]

@@ -23,8 +23,8 @@ def generate(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Loads and temperatures for whole local days: daily and weekly shapes, heating, cooling and shared noise."""
     random = np.random.default_rng(seed)
-    start, end = (clock.step_number(clock.local_time(day, hour, timezone)) for day, hour in ((first, 0), (last, 23)))
-    stamps = clock.step_stamps(np.arange(start, end + 1), timezone)
+    start, end = (clock.hour_number(clock.local_time(day, hour, timezone)) for day, hour in ((first, 0), (last, 23)))
+    stamps = clock.hour_stamps(np.arange(start, end + 1), timezone)
     local = stamps.tz_convert(timezone).tz_localize(None)
     hour, count = local.hour.to_numpy(), len(entities)
     flags = day_flags(clock.days_between(first, last), country)[(local.normalize() - pd.Timestamp(first)).days]

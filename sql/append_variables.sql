@@ -10,7 +10,7 @@ news AS (
     SELECT
         i.*,
         coalesce(
-            if(i.issued_at IS NULL, i.timestamp < $looked_until, i.issued_at <= $last_look)
+            if(i.issued_at IS NULL, i.timestamp < $watermark_reach, i.usually_known_at <= $watermark)
             AND (({looked_at}) OR s.value IS NOT NULL),
             false
         ) AS late
@@ -20,6 +20,6 @@ news AS (
         AND s.issued_at IS NOT DISTINCT FROM i.issued_at
     WHERE i.value IS DISTINCT FROM s.value
 )
-SELECT timestamp, entity, variable, value, issued_at, if(late, $next_look, issued_at), late, $pull_id
+SELECT timestamp, entity, variable, value, issued_at, if(late, $next_origin, usually_known_at), late, $pull_id
 FROM news
 ORDER BY timestamp;

@@ -1,8 +1,8 @@
--- The earliest hour whose usable load may differ from what the runs before this one saw.
+-- The earliest hour whose usable load may differ from what the main runs before this one saw.
 WITH this AS (FROM runs WHERE run_id = $run_id),
 earlier AS (
     SELECT max(last_origin) AS origin, max(last_pull_id) AS pull_id, max(last_ruling_id) AS ruling_id
-    FROM runs WHERE run_id < $run_id
+    FROM main_runs WHERE run_id < $run_id
 )
 SELECT min(hour) FROM (
     SELECT min(timestamp) AS hour FROM loads

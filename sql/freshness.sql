@@ -6,5 +6,5 @@ SELECT
     ) AS newest_load,
     (
         SELECT max(issued_at) FROM weather
-        WHERE timestamp BETWEEN $origin AND $origin::TIMESTAMPTZ + INTERVAL 168 HOUR AND known_at <= $origin
+        WHERE timestamp BETWEEN $origin AND $origin::TIMESTAMPTZ + longest_horizon() AND known_at <= $origin
     ) AS newest_weather_forecast;

@@ -1,4 +1,4 @@
-SELECT f.*, kind, version::INTEGER AS version, created_at
+SELECT f.*, kind, version::INTEGER AS version, created_at, cycle
 FROM forecasts AS f
 JOIN provenance AS p USING (run_id, origin)
 WHERE f.run_id = $run_id

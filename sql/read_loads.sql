@@ -1,10 +1,27 @@
--- Dated loads. `wanted` numbers each entity, and has the wait from an hour's start until its load is usually known.
-SELECT
-    number AS entity,
-    partial,
-    epoch_us(timestamp) AS start,
-    load AS value,
-    greatest(epoch_us(timestamp) + wait, if(late AND NOT ({relearned}), epoch_us(known_at), NULL)) AS known,
-    pull_id AS rank
-FROM loads JOIN wanted USING (entity)
-WHERE timestamp >= $since AND timestamp < $until AND load IS NOT NULL AND pull_id <= $last_id
+-- Dated loads. `wanted` numbers each entity, and has the wait from a step's start until its load is usually known.
+WITH stored AS NOT MATERIALIZED (
+    SELECT
+        number AS entity,
+        partial,
+        minutes,
+        epoch_us(timestamp) AS start,
+        load AS value,
+        greatest(
+            start + (minutes - $minutes) * 60_000_000::BIGINT + wait,
+            if(late AND NOT ({relearned}), epoch_us(known_at), NULL)
+        ) AS known,
+        pull_id AS rank,
+        (start - epoch_us($since::TIMESTAMPTZ)) // 3_600_000_000 AS hour
+    FROM loads JOIN wanted USING (entity)
+    WHERE timestamp >= $since AND timestamp < $until AND load IS NOT NULL AND pull_id <= $last_id
+)
+SELECT * EXCLUDE (hour) FROM stored WHERE minutes = $minutes
+UNION ALL
+-- A row from before the resolution was refined stands for each of its steps, in hours that have no finer one.
+SELECT * EXCLUDE (hour) REPLACE (start + 60_000_000::BIGINT * unnest(range(0, minutes, $minutes)) AS start)
+FROM stored AS coarse
+WHERE minutes > $minutes AND NOT EXISTS (
+    FROM stored AS finer
+    WHERE (finer.entity, finer.hour) = (coarse.entity, coarse.hour)
+        AND finer.minutes >= $minutes AND finer.minutes < coarse.minutes
+)

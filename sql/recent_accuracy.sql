@@ -2,12 +2,12 @@
 WITH scored AS (
     SELECT origin, model, entity, hours, hours - hours_left_out_of_mape AS mape_hours, mape, mae, coverage90
     FROM daily_metrics
-    WHERE origin >= $usual_since AND origin < $origin AND model IN ($model, 'seasonal-naive')
+    WHERE origin >= $usual_since AND origin < $origin AND model IN ($model, baseline())
 ),
 paired AS (
     SELECT own.*, naive.mae AS naive_mae, origin >= $recent_since AS is_recent
     FROM scored AS own JOIN scored AS naive USING (origin, entity)
-    WHERE own.model = $model AND naive.model = 'seasonal-naive'
+    WHERE own.model = $model AND naive.model = baseline()
 )
 SELECT
     entity,

@@ -1,9 +1,10 @@
--- The main model's newest earlier forecast of each hour from $since until the latest forecast begins.
+-- The main model's newest earlier forecast of each step from $since until the latest forecast begins.
 SELECT
     entity, timestamp,
     arg_max(mean, origin) AS mean,
-    arg_max(quantiles[list_position(levels, 0.05::DOUBLE)], origin) AS low,
-    arg_max(quantiles[list_position(levels, 0.95::DOUBLE)], origin) AS high
+    arg_max(quantile_at(quantiles, levels, 0.05), origin) AS low,
+    arg_max(quantile_at(quantiles, levels, 0.95), origin) AS high
 FROM issued_forecasts
-WHERE is_main AND origin >= $since::TIMESTAMPTZ - INTERVAL 168 HOUR AND timestamp >= $since AND timestamp < $until
+WHERE is_main AND minutes = $minutes AND origin >= $since::TIMESTAMPTZ - longest_horizon()
+    AND timestamp >= $since AND timestamp < $until
 GROUP BY entity, timestamp;

@@ -3,8 +3,7 @@ SELECT
     entity, model, lead,
     100 * avg(if(load > 0, abs(mean - load) / load, NULL)) AS mape,
     avg(abs(mean - load)) AS mae,
-    100 * avg((load BETWEEN quantiles[list_position(levels, 0.05::DOUBLE)]
-        AND quantiles[list_position(levels, 0.95::DOUBLE)])::INTEGER) AS coverage
+    100 * avg(is_inside90(load, quantiles, levels)) AS coverage
 FROM report_hours
 GROUP BY entity, model, lead
 QUALIFY 10 * count(*) >= max(count(*)) OVER (PARTITION BY entity, model);

@@ -1,6 +1,6 @@
--- Usable loads, with the latest forecast's total and groups in the hours when all their members have one.
+-- Usable loads, with the latest forecast's total and groups in the steps when all their members have one.
 WITH single AS MATERIALIZED (
-    SELECT entity, timestamp, load FROM usable_loads WHERE timestamp BETWEEN $since AND $until
+    SELECT entity, timestamp, load FROM usable_loads WHERE minutes = $minutes AND timestamp BETWEEN $since AND $until
 ),
 membership AS (
     SELECT entity AS name, unnest(members) AS entity, len(members) AS size FROM issued_members WHERE origin = $origin

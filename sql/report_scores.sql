@@ -13,6 +13,6 @@ SELECT
     100 * weighted_avg(own.coverage90, own.hours) AS coverage,
     100 * (1 - sum(own.mae * naive.hours) / nullif(sum(naive.mae * naive.hours), 0)) AS skill
 FROM report_days AS own
-LEFT JOIN (SELECT origin, entity, hours, mae FROM report_days WHERE model = 'seasonal-naive') AS naive
+LEFT JOIN (SELECT origin, entity, hours, mae FROM report_days WHERE model = baseline()) AS naive
     USING (origin, entity, hours)
 GROUP BY entity, own.model;

@@ -1,41 +1,54 @@
 -- Every metric, defined once for the warehouse and for backtests.
--- Reads the relations issued_forecasts, issued_members and usable_loads.
+-- Reads the relations cycle_forecasts, cycle_members and usable_loads.
 
 -- Each forecast of the origins from `since` to `until` whose load has arrived, beside that load.
-CREATE OR REPLACE MACRO scored_hours(since, until) AS TABLE
+CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
 WITH forecast AS (
-    SELECT origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather
-    FROM issued_forecasts
-    WHERE origin BETWEEN since AND until
+    SELECT origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, minutes
+    FROM cycle_forecasts
+    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
+),
+usable AS MATERIALIZED (
+    FROM usable_loads WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
+),
+-- A forecast from before the resolution was refined may have only finer loads to be scored on.
+pieced_together AS (
+    SELECT origin, coarse.timestamp, entity, avg(load) AS load
+    FROM (
+        SELECT *, unnest(range(timestamp, timestamp + to_minutes(minutes), to_minutes(finest))) AS piece
+        FROM (SELECT origin, timestamp, entity, minutes FROM forecast WHERE is_main)
+        JOIN (SELECT min(minutes) AS finest FROM usable) ON minutes > finest
+        ANTI JOIN usable USING (timestamp, entity, minutes)
+    ) AS coarse
+    JOIN (SELECT timestamp AS piece, entity, minutes AS finest, load FROM usable) USING (piece, entity, finest)
+    GROUP BY origin, coarse.timestamp, entity, minutes
+    HAVING sum(finest) = minutes
 ),
 single AS (
-    SELECT origin, timestamp, entity, load
-    FROM forecast
-    JOIN (
-        SELECT timestamp, entity, load FROM usable_loads WHERE timestamp BETWEEN since AND until + INTERVAL 168 HOUR
-    ) USING (timestamp, entity)
-    WHERE is_main
+    SELECT origin, timestamp, entity, load FROM forecast JOIN usable USING (timestamp, entity, minutes) WHERE is_main
+    UNION ALL
+    FROM pieced_together
 ),
 membership AS (
     SELECT origin, entity AS name, unnest(members) AS entity, len(members) AS size
-    FROM issued_members
-    WHERE origin BETWEEN since AND until
+    FROM cycle_members
+    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
 ),
 actual AS (
     FROM single
     UNION ALL
-    -- A group is scored only in hours when all its members have a load.
+    -- A group is scored only in steps when all its members have a load.
     SELECT origin, timestamp, name, fsum(load)
     FROM single JOIN membership USING (origin, entity)
     GROUP BY origin, timestamp, name, size
     HAVING count(*) = size
 )
-SELECT * FROM forecast JOIN actual USING (origin, timestamp, entity);
+SELECT forecast.* EXCLUDE (minutes), load, minutes FROM forecast JOIN actual USING (origin, timestamp, entity);
 
 -- Metrics for each model and entity, and for each origin or lead if asked.
--- With `with_references`, the naive forecast is scored again on each other model's own hours, under that model's name.
-CREATE OR REPLACE MACRO measures(since, until, by_origin, by_lead, with_references) AS TABLE
-WITH scored AS MATERIALIZED (FROM scored_hours(since, until)),
+-- With `with_references`, the baseline is scored again on the steps of each model that has fewer, under its name.
+CREATE OR REPLACE MACRO measures(since, until, by_origin, by_lead, with_references, of_cycle) AS TABLE
+WITH scored AS MATERIALIZED (FROM scored_hours(since, until, of_cycle := of_cycle)),
 paired AS MATERIALIZED (
     SELECT
         *, if(by_origin, origin, NULL) AS origin_key, if(by_lead, lead, NULL) AS lead_key,
@@ -46,27 +59,29 @@ paired AS MATERIALIZED (
         UNION ALL
         SELECT naive.* REPLACE (other.model AS model), true
         FROM scored AS naive JOIN scored AS other USING (origin, timestamp, entity)
-        WHERE with_references AND naive.model = 'seasonal-naive' AND other.model <> 'seasonal-naive'
+        WHERE with_references AND naive.model = baseline() AND other.model IN (
+            SELECT model FROM scored GROUP BY model
+            HAVING count(*) <> (SELECT count(*) FROM scored WHERE model = baseline())
+        )
     )
 ),
 point AS (
     SELECT
         cell, model, entity, origin_key::TIMESTAMPTZ AS origin, lead_key::INTEGER AS lead, is_reference,
-        count(*) AS hours,
-        count(*) FILTER (load <= 0) AS hours_left_out_of_mape,
-        count(*) FILTER (weather = 'observed') AS hours_on_observed_weather,
+        whole_hours(sum(minutes)) AS hours,
+        whole_hours(sum(minutes) FILTER (load <= 0)) AS hours_left_out_of_mape,
+        whole_hours(sum(minutes) FILTER (weather = 'observed')) AS hours_on_observed_weather,
         100 * avg(if(load > 0, abs(mean - load) / load, NULL)) AS mape,
         avg(abs(mean - load)) AS mae,
         sqrt(avg((mean - load) * (mean - load))) AS rmse,
         avg(mean - load) AS bias,
-        avg((load BETWEEN quantiles[list_position(levels, 0.05::DOUBLE)]
-            AND quantiles[list_position(levels, 0.95::DOUBLE)])::INTEGER) AS coverage90
+        avg(is_inside90(load, quantiles, levels)) AS coverage90
     FROM paired
     GROUP BY cell, model, entity, origin_key, lead_key, is_reference
 ),
 by_level AS (
     SELECT
-        cell, level, count(*) AS hours,
+        cell, level, count(*) AS steps,
         sum(greatest(level * miss, (level - 1) * miss)) AS loss,
         avg((miss < 0)::INTEGER) AS share_below
     FROM (SELECT cell, unnest(levels) AS level, load - unnest(quantiles) AS miss FROM paired)
@@ -76,9 +91,9 @@ by_level AS (
 spread AS (
     SELECT
         cell,
-        sum((above - below) * loss / hours) AS crps,
-        sum(loss) / sum(hours) AS pinball,
-        sum(hours * abs(share_below - level)) / sum(hours) AS calibration_error
+        sum((above - below) * loss / steps) AS crps,
+        sum(loss) / sum(steps) AS pinball,
+        sum(steps * abs(share_below - level)) / sum(steps) AS calibration_error
     FROM (
         SELECT *, lag(level, 1, 0) OVER rising AS below, lead(level, 1, 1) OVER rising AS above
         FROM by_level
@@ -86,17 +101,28 @@ spread AS (
     )
     GROUP BY cell
 ),
--- A day is the whole forecast or, in a longer one, each 24 leads. Only days with all their loads count.
+-- A day is a local date, as far as one forecast covers it. Only days with all those loads count.
+dated AS (
+    SELECT *, count(*) OVER (PARTITION BY origin, local_date) AS steps_of_day
+    FROM (
+        SELECT origin, timestamp, timezone(timezone, timestamp)::DATE AS local_date
+        FROM (
+            SELECT DISTINCT origin, timestamp, timezone
+            FROM cycle_forecasts
+            WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle AND is_main
+                AND NOT by_lead
+        )
+    )
+),
 day AS (
     SELECT
         cell,
         abs(max(mean) - max(load)) AS peak,
-        abs(arg_max(lead, (mean, -lead)) - arg_max(lead, (load, -lead))) AS peak_hour,
-        abs(sum(mean - load)) AS energy
-    FROM paired
-    WHERE NOT by_lead
-    GROUP BY cell, origin, hours, if(hours <= 25, 0, (lead - 1) // 24)
-    HAVING count(*) = if(hours <= 25, hours, 24)
+        abs(arg_max(lead, (mean, -lead)) - arg_max(lead, (load, -lead))) * (minutes / 60) AS peak_hour,
+        abs(sum(mean - load)) * (minutes / 60) AS energy
+    FROM paired JOIN dated USING (origin, timestamp)
+    GROUP BY cell, origin, local_date, steps_of_day, minutes
+    HAVING count(*) = steps_of_day
 ),
 daily AS (
     SELECT
@@ -109,9 +135,16 @@ SELECT
     coalesce(days, 0) AS days, peak_error, peak_hour_error, energy_error
 FROM point JOIN spread USING (cell) LEFT JOIN daily USING (cell);
 
--- The same metrics, each with its skill over the naive forecast.
-CREATE OR REPLACE MACRO scores(since, until, by_origin, by_lead) AS TABLE
-WITH metric AS MATERIALIZED (FROM measures(since, until, by_origin, by_lead, true))
+-- The same metrics, each with its skill over the baseline.
+CREATE OR REPLACE MACRO scores(since, until, by_origin, by_lead, of_cycle := 'main') AS TABLE
+WITH metric AS MATERIALIZED (FROM measures(since, until, by_origin, by_lead, true, of_cycle)),
+reference AS (
+    FROM metric WHERE is_reference
+    UNION ALL
+    SELECT own.* REPLACE (other.model AS model)
+    FROM metric AS own, (SELECT model FROM metric GROUP BY model HAVING NOT bool_or(is_reference)) AS other
+    WHERE own.model = baseline()
+)
 SELECT
     m.* EXCLUDE (is_reference),
     1 - m.mape / nullif(n.mape, 0) AS mape_skill,
@@ -126,7 +159,6 @@ SELECT
     1 - m.peak_hour_error / nullif(n.peak_hour_error, 0) AS peak_hour_error_skill,
     1 - m.energy_error / nullif(n.energy_error, 0) AS energy_error_skill
 FROM metric AS m
-JOIN metric AS n
+JOIN reference AS n
     ON (m.model, m.entity, m.origin, m.lead) IS NOT DISTINCT FROM (n.model, n.entity, n.origin, n.lead)
-    AND n.is_reference = (m.model <> 'seasonal-naive')
 WHERE NOT m.is_reference;

@@ -1,13 +1,13 @@
--- Appends the daily scores that have changed. A forecast left with no load to score gets a row of zero hours.
+-- Appends a cycle's daily scores that have changed. A forecast left with no load to score gets a row of zero hours.
 INSERT INTO metrics BY NAME
 WITH fresh AS (
-    SELECT * EXCLUDE (lead, is_reference) FROM measures($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false, false)
+    SELECT * EXCLUDE (lead, is_reference) FROM measures($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false, false, $cycle)
 ),
-stored AS (FROM daily_metrics WHERE origin BETWEEN $since AND $until)
-SELECT $run_id AS run_id, f.*
+stored AS (FROM cycle_metrics WHERE cycle = $cycle AND origin BETWEEN $since AND $until)
+SELECT $run_id AS run_id, $cycle AS cycle, f.*
 FROM fresh AS f LEFT JOIN stored AS s USING (model, entity, origin)
 -- Sums taken in another order differ in their last digits.
 WHERE s.hours IS DISTINCT FROM f.hours OR abs(s.mae - f.mae) + abs(s.crps - f.crps) > 1e-9 * f.mae
 UNION ALL BY NAME
-SELECT $run_id AS run_id, model, entity, origin, 0 AS hours
+SELECT $run_id AS run_id, $cycle AS cycle, model, entity, origin, 0 AS hours
 FROM stored ANTI JOIN fresh USING (model, entity, origin);

@@ -2,7 +2,7 @@
 
 import pytest
 
-from multiaplf.flows.own_server import LOOPBACK, OwnServer
+from multiaplf.flows.local_server import LOOPBACK, LocalServer, free_port
 from multiaplf.flows.server import reporting_to
 
 
@@ -10,14 +10,12 @@ from multiaplf.flows.server import reporting_to
 def prefect_server(tmp_path_factory):
     """The API's URL. From now on, flows in this process and commands in others report there."""
     home = str(tmp_path_factory.mktemp("prefect-home"))
-    server = OwnServer("lasting", LOOPBACK, 0, None, {"PREFECT_HOME": home, "PREFECT_UI_ENABLED": "false"})
-    try:
-        url = server.wait()
-        with pytest.MonkeyPatch.context() as patch, reporting_to(url):
-            patch.setenv("PREFECT_API_URL", url)
-            yield url
-    finally:
-        server.stop()
+    settings = {"PREFECT_HOME": home, "PREFECT_SERVER_UI_ENABLED": "false"}
+    with LocalServer(LOOPBACK, free_port(LOOPBACK, 0), None, settings) as server:
+        server.wait()
+        with pytest.MonkeyPatch.context() as patch, reporting_to(server.url):
+            patch.setenv("PREFECT_API_URL", server.url)
+            yield server.url
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,19 +1,19 @@
-"""Small workspaces, and their jobs taken step by step without a Prefect server."""
+"""Small workspaces, and their jobs run without a Prefect server."""
 
 import subprocess
 import sys
-import time
+from contextlib import suppress
 from datetime import date, timedelta
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import tomlkit
 
 from multiaplf import synthetic
-from multiaplf.jobs import plans, pulling, results, rulings
-from multiaplf.jobs.walk import Walk
+from multiaplf.jobs import daily, joint_results, past_days, results
+from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.jobs.write_back import write_back
 from multiaplf.store import sql
 
 ZONE = "America/New_York"
@@ -37,6 +37,16 @@ def _generated(entities, days):
 def data(entities=("A", "B", "C"), days=45):
     """Loads and weather that a test may change."""
     return tuple(frame.copy() for frame in _generated(tuple(entities), days))
+
+
+def finer(loads, per_hour=4):
+    """The same hourly means, with a sawtooth inside each hour."""
+    teeth = np.linspace(-0.03, 0.03, per_hour)
+    steps = [
+        loads.assign(timestamp=loads.timestamp + pd.Timedelta(hours=step / per_hour), load=loads.load * (1 + tooth))
+        for step, tooth in enumerate(teeth)
+    ]
+    return pd.concat(steps).sort_values(["timestamp", "entity"], ignore_index=True)
 
 
 def make(folder, loads, weather=None, **settings):
@@ -63,54 +73,46 @@ def reconfigure(workspace, **settings):
     return Workspace(workspace.folder)
 
 
-def follow(workspace, plan, stretches=None):
-    """Carry out a plan, or only its first `stretches`."""
-    walk = Walk(workspace, plan)
-    walk.load_state()
-    while not walk.done and stretches != 0:
-        stretch = walk.next_stretch()
-        shares = [walk.pool_job(stretch, number).run() for number in range(len(stretch.pools))]
-        write_back(walk, stretch, shares, walk.forecast(stretch, shares))
-        stretches = stretches and stretches - 1
-    return walk
+class Interrupted(Exception):
+    pass
 
 
-def run(workspace, when, reissue=False):
-    """The daily job; returns the day's forecast."""
-    moment = workspace.settings.origin(when)
-    if reissue or not plans.live_version(workspace, when):
-        deadline = time.monotonic() + 60
-        tables = ("loads", "weather", "forecasts")
-        pulls = [pull for table in tables for pull in pulling.pull_for_run(workspace, table, moment, deadline)]
-        pulls = pulling.validate(workspace, pulls)
-        pulling.store(workspace, pulls)
-        if reissue:
-            rulings.bring_forward(workspace, moment)
-        follow(workspace, plans.daily(workspace, when, pulls))
-    return exported(workspace, when, when)
+class StoppingAfter(Runner):
+    """Interrupts a job once it has written so many chunks."""
+
+    def __init__(self, chunks):
+        self.left = chunks
+
+    def stage(self, name, work, subject=""):
+        result = work()
+        self.left -= name == "write-back"
+        if not self.left:
+            raise Interrupted
+        return result
 
 
-def pull(workspace, start, end):
-    for answer in pulling.pull_for_backfill(
-        workspace, workspace.settings.origin(start), workspace.settings.origin(end)
-    ):
-        pulling.store(workspace, pulling.validate(workspace, [answer]))
+def run(workspace, when, reissue=False, cycle="main", runner=None):
+    """The daily job at that day's origin; returns the forecast."""
+    daily.run(workspace, workspace.settings.cycle(cycle).origin(when), runner, reissue=reissue)
+    return exported(workspace, when, when, cycle=cycle)
 
 
-def backfill(workspace, start, end, stretches=None):
-    pull(workspace, start, end)
-    plan = plans.backfill(workspace, start, end, [])
-    return plan and follow(workspace, plan, stretches)
+def backfill(workspace, start, end, chunks=None):
+    """Returns the plans that it carried out, unless it is stopped after some `chunks`."""
+    with suppress(Interrupted):
+        return past_days.backfill(workspace, start, end, StoppingAfter(chunks) if chunks else None)
 
 
-def relearn(workspace, start):
-    pull(workspace, start, start)
-    follow(workspace, plans.relearn(workspace, start))
+relearn = past_days.relearn
 
 
-def exported(workspace, start=None, end=None, superseded=False, challengers=False):
-    wanted = results.versions(workspace, start, end, superseded=superseded)
+def exported(workspace, start=None, end=None, superseded=False, challengers=False, cycle="main"):
+    wanted = results.versions(workspace, start, end, cycle=cycle, superseded=superseded)
     return pd.concat(results.forecasts(workspace, wanted, challengers=challengers), ignore_index=True)
+
+
+def joint_forecast(workspace, when=None, cycle="main"):
+    return joint_results.joint_forecast(workspace, results.version_of(workspace, when, cycle))
 
 
 def query(workspace, text, *parameters):

@@ -113,9 +113,9 @@ class Bench:
         """The sample of benchmarks/blend.py, from the same cache."""
         folder = self.cache / case.name
         folder.mkdir(parents=True, exist_ok=True)
-        first = clock.step_number(case.settings.origin(pd.Timestamp(case.spec["start"]).date()))
+        first = clock.hour_number(case.settings.origin(pd.Timestamp(case.spec["start"]).date()))
         member = SampledChronos(case.settings, case.entities, first, folder)
-        trial = case.contest(SAMPLE_EVERY).run("chronos-2", lambda name, settings: member)
+        trial = case.contest(SAMPLE_EVERY).run("chronos-2", lambda *_: member)
         answers = {key: answer for key, answer in member.answers.items() if key[0] >= first}
         if len(answers) < len(pd.date_range(case.spec["start"], case.spec["end"])[::SAMPLE_EVERY]):
             if find_spec(NEEDS["chronos-2"].module):
@@ -123,7 +123,7 @@ class Bench:
             return None
         frames = []
         for (origin, entity), answer in answers.items():
-            stamps = clock.step_stamps(origin + np.arange(len(answer)), case.settings.timezone).tz_convert("UTC")
+            stamps = clock.hour_stamps(origin + np.arange(len(answer)), case.settings.timezone).tz_convert("UTC")
             quantiles = pd.DataFrame(answer, columns=list(map(quantile_column, chronos.LEVELS)))
             frames.append(quantiles.assign(origin=stamps[0], timestamp=stamps, entity=entity, mean=quantiles["q50"]))
         return Run(case.beside_loads(pd.concat(frames)[COLUMNS]), np.nan)

@@ -1,8 +1,8 @@
 """Forecasts for past days, made as the daily run would have made them, and their scores."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from multiaplf.api.given import Data
+from multiaplf.api.arguments import Data
 from multiaplf.api.study import Study, settings_with_outside
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
-from multiaplf.store import report_data, scores, sql
+from multiaplf.store import Connection, in_memory, report_data, scores
 
 log = logging.getLogger("multiaplf")
 
@@ -29,7 +29,7 @@ class Backtest:
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The main model's rows: one for each origin, hour and entity, the total and groups included."""
+        """The main model's rows: one for each origin, step and entity, the total and groups included."""
         return forecast_frame(self._outputs.forecasts(self._settings.model), self._settings.quantiles)
 
     @cached_property
@@ -61,7 +61,7 @@ class Backtest:
 
         report.check_path(path)
         with self._tables() as connection:
-            connection.register("daily_metrics", scores.scores(connection, by_origin=True))
+            in_memory.add_daily_metrics(connection)
             data = report_data.read(connection)
         attention = []
         if failures := self._outputs.failures:
@@ -71,22 +71,16 @@ class Backtest:
         write_text(path, report.render(data, self._settings, "Backtest", attention, tables))
         return path
 
-    @contextmanager
-    def _tables(self) -> Iterator[sql.Connection]:
+    def _tables(self) -> AbstractContextManager[Connection]:
         """An in-memory database with the warehouse's main views."""
         tables = {
             "forecasts": pa.concat_tables(map(self._outputs.forecasts, self._settings.models)),
             "origins": self._outputs.origins(),
-            "run": pa.table({"main": [self._settings.model], "levels": [self._settings.quantiles]}),
             "issued_members": self._outputs.members(),
             "loads": self._loads,
-            "quarantine": pa.Table.from_pandas(self.quarantined),
+            "doubtful": pa.Table.from_pandas(self.quarantined),
         }
-        with sql.connect() as connection:
-            for name, table in tables.items():
-                connection.register(name, table)
-            connection.execute(sql.statement("backtest_views") + sql.statement("scores"))
-            yield connection
+        return in_memory.database(self._settings, tables)
 
 
 def backtest(

@@ -18,7 +18,7 @@ from multiaplf.engine.flags import Flag
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import InputError
-from multiaplf.models.base import Explaining, Floats, Forecast, Model, State, Window
+from multiaplf.models.base import Explaining, Floats, Forecast, Model, Shaping, State, Steps, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.peers import build_contender, check_installed
 from multiaplf.settings import Settings
@@ -64,15 +64,17 @@ class Contest(Study):
         settings = self.settings.model_copy(update={"model": name, "challengers": (), "outside_forecasts": outside})
         timed: list[_Timed] = []
 
-        def build_timed(wanted: str, settings: Settings) -> Model:
+        def build_timed(wanted: str, settings: Settings, hours: int) -> Model:
             if wanted != name:
-                return build_model(wanted, settings)
-            model = build(wanted, settings)
-            timed.append(_TimedExplaining(model) if isinstance(model, Explaining) else _Timed(model))
+                return build_model(wanted, settings, hours)
+            model = build(wanted, settings, hours)
+            timed.append(_timed(model))
             return timed[-1]
 
         try:
-            build(name, settings)  # loads its libraries, so that the limit on threads reaches them
+            build(
+                name, settings, settings.main.hours_ahead
+            )  # loads its libraries, so that the limit on threads reaches them
         except Exception as error:  # another's library may raise anything
             return Trial(name, 0, _first_line(f"{type(error).__name__}: {error}"))
         with threadpool_limits(1):
@@ -88,11 +90,15 @@ class Contest(Study):
         main, *others = (outputs.settings.model for outputs in finished)
         settings = finished[0].settings.model_copy(update={"model": main, "challengers": tuple(others)})
         issues = [
-            replace(day[0], forecasts={name: one for issue in day for name, one in issue.forecasts.items()})
+            replace(
+                day[0],
+                forecasts={name: one for issue in day for name, one in issue.forecasts.items()},
+                flags={name: one for issue in day for name, one in issue.flags.items()},
+            )
             for day in zip(*(outputs.issues for outputs in finished), strict=True)
         ]
         failures = [trial.complaint for trial in trials if trial.failure]
-        together = Backtest(Outputs(settings, issues, finished[0].changes), self.loads)
+        together = Backtest(Outputs(settings, settings.main, issues, finished[0].changes), self.loads)
         sample = f", on one origin in {self.issuing.every}" if self.issuing.every > 1 else ""
         tables = {f"Comparison{sample}; p-values are against {trials[0].model}": readable(standings(trials))}
         together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
@@ -126,7 +132,7 @@ def standings(trials: Sequence[Trial]) -> pd.DataFrame:
                 "sum_coverage90": sums["coverage90"].mean(),
             }
             if trial is not first and first.daily is not None and first.outputs:
-                overlap = -(-first.outputs.settings.lead_count // clock.STEPS_PER_DAY)
+                overlap = -(-first.outputs.cycle.hours_ahead // clock.HOURS_PER_DAY)
                 for loss, difference in (trial.daily - first.daily).dropna().items():
                     row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap)
         rows.append(row)
@@ -164,7 +170,7 @@ def _failure(outputs: Outputs) -> str | None:
     if outputs.failures:
         return _first_line(outputs.failures[0].replace(f"{outputs.settings.model} failed: ", "", 1))
     for issue in outputs.issues:
-        own, flags = issue.singles, issue.flags[: len(issue.entities)]
+        own, flags = issue.singles, issue.flags[outputs.settings.model][: len(issue.entities)]
         if (flags & Flag.NO_CHRONOS.value).any():
             return f"{issue.day}: Chronos-2 gave no forecast"
         lacking = ~np.isfinite(own.mean + own.quantiles.sum(axis=2)) | (flags & Flag.FALLBACK.value > 0)
@@ -181,10 +187,7 @@ class _Scored(Backtest):
     def metrics_and_daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         model = self._settings.model
         with self._tables() as connection:
-            query = (
-                "SELECT entity, nullif(avg(abs(load)), 0) AS size FROM scored_hours($1, $2) WHERE is_main GROUP BY 1"
-            )
-            sizes = connection.execute(query, [scores.EARLIEST, scores.LATEST]).df()
+            sizes = scores.mean_sizes(connection)
             overall, by_origin = (scores.scores(connection, by_origin=by_origin) for by_origin in (False, True))
         if sizes.empty:
             raise InputError("No forecast has a load to be scored on. Give an earlier --start.")
@@ -231,3 +234,14 @@ class _Timed:
 class _TimedExplaining(_Timed):
     def explain(self, window: Window) -> Floats:
         return cast(Explaining, self._model).explain(window)
+
+
+class _TimedShaping(_Timed):
+    def departures(self, window: Window, steps: Steps) -> Floats:
+        return self._call(lambda: cast(Shaping, self._model).departures(window, steps))
+
+
+def _timed(model: Model) -> _Timed:
+    if isinstance(model, Explaining):
+        return _TimedExplaining(model)
+    return _TimedShaping(model) if isinstance(model, Shaping) else _Timed(model)

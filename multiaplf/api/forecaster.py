@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock, schemas
-from multiaplf.api.given import Data, read_inputs, read_table
+from multiaplf.api.arguments import Data, read_inputs, read_table
+from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.joint_forecast import JointForecast
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.outlook import Outlook
-from multiaplf.engine.pool import steps_read
 from multiaplf.engine.tables import Outputs, explanation_frame, forecast_frame
 from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
 from multiaplf.models import states
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.times import as_moment
 from multiaplf.sources.base import Batch
-from multiaplf.store import state_files
+from multiaplf.store import format1, state_files
 
 Moment = datetime | str | None
 
@@ -34,6 +34,7 @@ class Forecaster:
     """The daily run's engine, without a workspace.
 
     Every question is asked of the latest origin at or before `as_of`; by default, the latest that the loads reach.
+    It keeps the main cycle alone: for an update, make another with that `origin`.
     A question may bring its own `weather`, such as today's forecast. Asking changes nothing.
 
     Args:
@@ -45,7 +46,7 @@ class Forecaster:
         self._settings = load_settings(Path(settings_file) if settings_file else None, **settings)
         self._engine = Engine(self._settings)
         self._inputs = Inputs()  # only what later origins can still see
-        self._next_day: date | None = None  # the first whose step has not been taken
+        self._next_day: date | None = None  # the first whose origin has not been taken
 
     def learn(self, loads: Data | None = None, weather: Data | None = None) -> Self:
         """Take in new or revised rows. Hours given again are learned only once."""
@@ -58,12 +59,13 @@ class Forecaster:
             if days:
                 self._next_day = days[-1] + timedelta(days=1)
                 self._engine.fold(inputs, days, Issuing(self._next_day))
-                inputs = inputs.between(steps_read(self._settings, days[-1:]).start, np.iinfo(np.int64).max)
+                first_hour = hours_read(self._settings.main, days[-1:]).start
+                inputs = inputs.between(self._settings.grid.hourly.start(first_hour), np.iinfo(np.int64).max)
         self._inputs = inputs
         return self
 
     def forecast(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
-        """A row for each hour and entity, the total and groups included."""
+        """A row for each step and entity, the total and groups included."""
         outputs, _ = self._issue(weather, as_of)
         return forecast_frame(outputs.forecasts(self._settings.model), self._settings.quantiles)
 
@@ -73,18 +75,18 @@ class Forecaster:
         return explanation_frame(outputs.forecasts(self._settings.model))
 
     def covariance(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
-        """A row for each hour and pair of entities."""
-        return pd.concat(self._outlook(weather, as_of).covariance(), ignore_index=True)
+        """A row for each step and pair of entities."""
+        return pd.concat(self._joint_forecast(weather, as_of).covariance(), ignore_index=True)
 
     def scenarios(
         self, count: int, weather: Data | None = None, *, seed: int = 0, as_of: Moment = None
     ) -> pd.DataFrame:
-        """Sample paths, coherent across hours and entities."""
-        return pd.concat(self._outlook(weather, as_of).scenarios(count, seed), ignore_index=True)
+        """Sample paths, coherent across steps and entities."""
+        return pd.concat(self._joint_forecast(weather, as_of).scenarios(count, seed), ignore_index=True)
 
     def peaks(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
-        """Each hour's chance of being the day's peak, and quantiles of the day's peak and energy."""
-        return self._outlook(weather, as_of).peaks()
+        """Each step's chance of being the day's peak, and quantiles of the day's peak and energy."""
+        return self._joint_forecast(weather, as_of).peaks()
 
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""
@@ -101,7 +103,8 @@ class Forecaster:
         except (DamagedStateError, KeyError) as error:
             cause = f"{path} is not a saved forecaster." if isinstance(error, KeyError) else error
             raise InputError(f"{cause} Name a file that Forecaster.save wrote.") from None
-        forecaster = cls(**dict(settings))
+        forecaster = cls(**settings.model_dump())
+        state = format1.upgraded(state, settings.models, settings.grid)
         forecaster._engine = Engine(settings, states.part(state, "engine"))
         forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
         forecaster._next_day = date.fromisoformat(day) if (day := str(state["next_day"])) else None
@@ -119,7 +122,7 @@ class Forecaster:
     def _warn_of_late_history(self, inputs: Inputs) -> None:
         if self._next_day is None:
             return
-        passed = clock.moment(self._settings.origin(self._next_day - timedelta(days=1)))
+        passed = clock.moment(self._settings.main.origin(self._next_day - timedelta(days=1)))
         known = {*self._engine.portfolio.roster, *self._inputs.first_known()}
         if late := [name for name, first in inputs.first_known().items() if first <= passed and name not in known]:
             log.warning(
@@ -130,18 +133,18 @@ class Forecaster:
 
     def _latest_day(self, inputs: Inputs) -> date:
         """Of the last origin that the promptest entity's loads reach."""
-        newest = inputs.loads[inputs.loads["step"] == inputs.loads["step"].max()]
-        return self._settings.origin_day(pd.Timestamp(newest["known"].min(), unit="us", tz="UTC"))
+        newest = inputs.loads[inputs.loads["start"] == inputs.loads["start"].max()]
+        return self._settings.main.day_of(clock.stamp(newest["known"].min()))
 
     def _days(self, inputs: Inputs, last: date) -> list[date]:
-        first_known = pd.Timestamp(inputs.loads["known"].min(), unit="us", tz="UTC")
-        return clock.days_between(self._next_day or self._settings.next_origin_day(first_known), last)
+        first_known = clock.stamp(inputs.loads["known"].min())
+        return clock.days_between(self._next_day or self._settings.main.first_day_from(first_known), last)
 
     def _issue(self, weather: Data | None, as_of: Moment, *, explain: bool = False) -> tuple[Outputs, Engine]:
         inputs, settings = self._with(None, weather), self._settings
         if inputs.loads.empty:
             raise NothingToForecastError("The forecaster has no loads. Call learn(loads) first.")
-        day = settings.origin_day(as_moment(as_of, settings.timezone, "as_of")) if as_of else self._latest_day(inputs)
+        day = settings.main.day_of(as_moment(as_of, settings.timezone, "as_of")) if as_of else self._latest_day(inputs)
         if self._next_day and day < self._next_day:
             raise InputError(
                 f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
@@ -152,6 +155,6 @@ class Forecaster:
             raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
         return outputs, engine
 
-    def _outlook(self, weather: Data | None, as_of: Moment) -> Outlook:
+    def _joint_forecast(self, weather: Data | None, as_of: Moment) -> JointForecast:
         outputs, engine = self._issue(weather, as_of)
-        return Outlook.of(self._settings, outputs.issues[0], engine.portfolio)
+        return JointForecast.of(self._settings, self._settings.main, outputs.issues[0], engine.portfolio)

@@ -6,10 +6,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from multiaplf import clock
-from multiaplf.api.given import Data, read_inputs, read_table
+from multiaplf.api.arguments import Data, read_inputs, read_table
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.memory import Engine
@@ -69,15 +67,14 @@ def settings_with_outside(
 def _days(
     settings: Settings, inputs: Inputs, start: date | str | None, end: date | str | None
 ) -> tuple[list[date], tuple[date, date]]:
-    """The days to step through, and the first and last to report."""
+    """The days to take, and the first and last to report."""
     if inputs.loads.empty:
         raise InputError("Every load is empty. Supply some readings.")
-    first_hour, last_hour = clock.step_stamps(inputs.loads["step"].agg(["min", "max"]).to_numpy(), settings.timezone)
-    first_known, last_known = (
-        pd.Timestamp(known, unit="us", tz="UTC") for known in inputs.loads["known"].agg(["min", "max"])
-    )
-    first, last = settings.next_origin_day(first_known), settings.origin_day(last_hour + clock.STEP)
-    first_day, last_day = (clock.local_day(hour, settings.timezone) for hour in (first_hour, last_hour))
+    cycle = settings.main
+    first_load, last_load = map(clock.stamp, inputs.loads["start"].agg(["min", "max"]))
+    first_known, last_known = map(clock.stamp, inputs.loads["known"].agg(["min", "max"]))
+    first, last = cycle.first_day_from(first_known), cycle.day_of(last_load + cycle.grid.step)
+    first_day, last_day = (clock.local_day(load, settings.timezone) for load in (first_load, last_load))
     span = f"The loads run from {first_day} to {last_day}"
     since = as_day(start, "start") if start else first_day + WARM_UP
     until = as_day(end, "end") if end else last
@@ -87,7 +84,7 @@ def _days(
             f"{span}, so there is no origin from {since} to {until}.{default} Give --start and --end within them."
         )
     until = min(until, last + timedelta(days=1))
-    # A few more steps let the screen judge the loads that the last forecasts are scored on.
-    wait = settings.lead_count + max(map(settings.delay, inputs.loads["entity"].unique()))
-    judged = settings.next_origin_day(min(settings.origin(until) + wait * clock.STEP, last_known))
+    # A few more origins let the screen judge the loads that the last forecasts are scored on.
+    delay = max(map(settings.delay, inputs.loads["entity"].unique()))
+    judged = cycle.first_day_from(min(cycle.reach(until) + delay * clock.HOUR, last_known))
     return clock.days_between(first, max(until, judged)), (since, until)

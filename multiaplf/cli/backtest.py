@@ -28,6 +28,8 @@ def backtest(
     settings: options.SettingsFile = None,
     start: options.FirstReported = None,
     end: options.LastReported = None,
+    resolution: options.Resolution = None,
+    origin: options.Origin = None,
     horizon: options.Horizon = None,
     load_delay: options.LoadDelay = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the forecasts as .csv or .parquet.")] = None,
@@ -40,7 +42,8 @@ def backtest(
     from multiaplf.exports import write_table
 
     check_destinations(output, report)
-    flags = {"timezone": timezone, "country": country, "model": model, "horizon": horizon, "load_delay": load_delay}
+    flags = {"timezone": timezone, "country": country, "model": model, "load_delay": load_delay}
+    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon}
     chosen, outside = study_settings(settings, flags, reading)
     study = Study(chosen, loads, weather, outside, start, end)
     with progress_bar("Backtest") as progress:
@@ -69,10 +72,10 @@ def study_settings(
     file: Path | None, flags: dict[str, Any], reading: dict[str, Any]
 ) -> tuple["Settings", dict[str, Any]]:
     """The file's settings under the flags, and where its outside forecasts are."""
-    from multiaplf.api.given import configured_options
+    from multiaplf.api.arguments import configured_options
     from multiaplf.api.study import settings_with_outside
     from multiaplf.settings import load_settings, validated
-    from multiaplf.settings.reading import ReadOptions, options_by_table
+    from multiaplf.settings.read_options import ReadOptions, options_by_table
 
     validated(ReadOptions, reading, "flags")
     settings, flagged, sources = load_settings(file, **flags), options_by_table(reading), {}

@@ -32,6 +32,8 @@ def compare(
     settings: options.SettingsFile = None,
     start: options.FirstReported = None,
     end: options.LastReported = None,
+    resolution: options.Resolution = None,
+    origin: options.Origin = None,
     horizon: options.Horizon = None,
     load_delay: options.LoadDelay = None,
     every: Annotated[int, Option(metavar="N", min=1, max=365, help="Score every model on one origin in N.")] = 1,
@@ -44,7 +46,8 @@ def compare(
     from multiaplf.exports import write_table
 
     check_destinations(output, report)
-    flags = {"timezone": timezone, "country": country, "horizon": horizon, "load_delay": load_delay}
+    flags = {"timezone": timezone, "country": country, "load_delay": load_delay}
+    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon}
     chosen, outside = study_settings(settings, flags, reading)
     check_contenders(model, chosen)
     if every % 7 == 0:

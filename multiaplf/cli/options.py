@@ -17,6 +17,9 @@ LoadsPath = Annotated[str, Option(metavar="PATH", help="Loads: a file, folder or
 SettingsFile = Annotated[Path | None, Option(metavar="FILE", help="A multiaplf.toml; flags override it.")]
 FirstReported = Annotated[str | None, Option(metavar="DAY", help="First day reported; by default 30 days in.")]
 LastReported = Annotated[str | None, Option(metavar="DAY", help="Last day reported.")]
-Horizon = Annotated[str | None, Option(metavar="HOURS", help="1 to 168, or next-day; by default 24.")]
+_HORIZONS = "1 to 168 hours, or whole local days: next-day up to next-14-days. By default 24."
+Horizon = Annotated[str | None, Option(metavar="SPAN", help=_HORIZONS)]
+Resolution = Annotated[str | None, Option(metavar="STEP", help="15min, 30min or 1h; by default 1h.")]
+Origin = Annotated[str | None, Option(metavar="TIME", help="Local time of the forecast; by default 11:00.")]
 LoadDelay = Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")]
 ReportFile = Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")]

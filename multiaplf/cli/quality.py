@@ -30,8 +30,7 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.quality import ADVICE, Verdict
 
-    with Workspace(workspace).warehouse.reading() as connection:
-        spans = quarantined_spans(connection)
+    spans = quarantined_spans(Workspace(workspace))
     write_table(spans, output)
     for reason in spans["reason"].unique():
         say(f"{reason}: {ADVICE[Verdict[reason.upper()]]}")
@@ -61,7 +60,9 @@ def _rule(folder: Path, entity: str, first: str, last: str, *, accepted: bool) -
     zone = workspace.settings.timezone
     since, until = as_moment(first, zone, "--from"), as_moment(last, zone, "--to")
     if len(last) <= len("2017-03-01"):
-        until = clock.local_time(clock.local_day(until, zone) + timedelta(days=1), 0, zone) - clock.STEP
+        until = (
+            clock.local_time(clock.local_day(until, zone) + timedelta(days=1), 0, zone) - workspace.settings.grid.step
+        )
     hours = rulings.rule(workspace, entity, since, until, accepted=accepted)
     say(
         f"{'Accepted' if accepted else 'Rejected'} {hours} hour(s) of '{entity}'. Scores and the next run follow that; "

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from multiaplf.cli.options import Resolution
+
 # Flag, placeholder and help for each key of ReadOptions, which is too slow to import for --help.
 _FLAGS = {
     "timezone": ("--file-timezone", "ZONE", "Zone of the file's stamps, if it is not --timezone."),
@@ -15,7 +17,7 @@ _FLAGS = {
     "stamps": ("--stamps", "start|end", "Which end of its interval a stamp marks."),
     "date_order": ("--date-order", "ORDER", "day-first, month-first or year-first."),
     "decimal": ("--decimal", "point|comma", "The decimal mark."),
-    "quantity": ("--quantity", "power|energy", "Within an hour, power is averaged and energy summed."),
+    "quantity": ("--quantity", "power|energy", "Whether a reading is a mean power, or the energy used."),
     "temperature_unit": ("--temperature-unit", "C|F|K", "Unit of the file's temperatures."),
     "time_column": ("--time-column", "NAME", "The column of dates or stamps."),
     "entity_column": ("--entity-column", "NAME", "The column that names entities."),
@@ -61,22 +63,26 @@ def read(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A file, folder or glob.")],
     timezone: Annotated[str, typer.Option(metavar="ZONE", help="Local time zone, such as America/New_York.")],
     weather: Annotated[bool, typer.Option("--weather", help="Read weather instead of loads.")] = False,
+    resolution: Resolution = None,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Show a file as it is understood: hourly CSV on stdout, and what was inferred on stderr."""
+    """Show a file as it is understood: CSV on stdout, and what was inferred on stderr."""
     from multiaplf.exports import write_csv
     from multiaplf.settings import load_settings, validated
-    from multiaplf.settings.reading import ReadOptions
+    from multiaplf.settings.read_options import ReadOptions
+    from multiaplf.sources.base import ROLES, Table
     from multiaplf.sources.files import read_path
 
-    zone = load_settings(timezone=timezone).timezone
+    settings = load_settings(timezone=timezone, resolution=resolution)
+    table: Table = "weather" if weather else "loads"
     options = validated(ReadOptions, reading, "flags")
-    batch = read_path(file, "weather" if weather else "loads", timezone=zone, options=options)
+    batch = read_path(file, table, timezone=settings.timezone, resolution=settings.resolution, options=options)
     rows = batch.rows.drop(columns="partial", errors="ignore")
     keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
     rows = rows.dropna(subset=rows.columns.difference(keys), how="all").sort_values(keys)
     for note in batch.notes:
         typer.echo(note, err=True)
-    typer.echo(f"{file}: hourly values: {len(rows):,}. Each is stamped with its hour's start, in UTC.", err=True)
+    step = ROLES[table].grid(settings.grid).noun
+    typer.echo(f"{file}: {step}ly values: {len(rows):,}. Each is stamped with its {step}'s start, in UTC.", err=True)
     write_csv(rows, sys.stdout)

@@ -12,11 +12,14 @@ from multiaplf.cli.options import OriginDay, Output, WorkspaceFolder
 
 if TYPE_CHECKING:
     from multiaplf.jobs.workspace import Workspace
+    from multiaplf.store.issued import Version
 
 export = Typer(help="Write forecasts, metrics or a covariance as CSV or Parquet.", no_args_is_help=True)
 
 Start = Annotated[str | None, Option(metavar="DAY", help="The first origin's day; by default the earliest.")]
 End = Annotated[str | None, Option(metavar="DAY", help="The last origin's day; by default the latest.")]
+Cycles = Annotated[str, Option(metavar="NAME", help="main, an update's time such as 15:00, or all.")]
+OneCycle = Annotated[str, Option(metavar="NAME", help="main, or an update's time such as 15:00.")]
 EntityName = Annotated[str | None, Option(metavar="NAME", help="An entity, a group or the total; by default all.")]
 
 
@@ -40,22 +43,36 @@ def _day(given: str | None, flag: str) -> date | None:
     return as_day(given, flag) if given else None
 
 
+def _chosen(folder: Path, output: Path | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
+    """The workspace, and the one forecast that a command is about."""
+    from multiaplf.errors import InputError
+    from multiaplf.jobs import results
+
+    place = _opened(folder, output)
+    if not (name := results.cycle_named(place, cycle)):
+        raise InputError("--cycle: this command is about one forecast. Give main, or an update's time.")
+    return place, results.version_of(place, _day(origin, "--origin"), name)
+
+
 @export.command()
 def forecasts(
     workspace: WorkspaceFolder = Path(),
     output: Output = None,
     start: Start = None,
     end: End = None,
+    cycle: Cycles = "main",
     challengers: Annotated[bool, Option("--challengers", help="Add the other models' rows.")] = False,
     all_versions: Annotated[bool, Option("--all-versions", help="Add versions that others have replaced.")] = False,
 ) -> None:
     """The main model's forecasts: for each origin, the live one where it exists."""
+    from multiaplf.domain import MAIN
     from multiaplf.exports import write_table
     from multiaplf.jobs import results
 
     place = _opened(workspace, output)
-    wanted = results.versions(place, _day(start, "--start"), _day(end, "--end"), superseded=all_versions)
-    write_table(results.forecasts(place, wanted, challengers=challengers), output)
+    name = results.cycle_named(place, cycle)
+    wanted = results.versions(place, _day(start, "--start"), _day(end, "--end"), cycle=name, superseded=all_versions)
+    write_table(results.forecasts(place, wanted, challengers=challengers, with_cycle=name != MAIN), output)
 
 
 @export.command()
@@ -64,13 +81,15 @@ def metrics(
     output: Output = None,
     start: Start = None,
     end: End = None,
+    cycle: Cycles = "main",
     by: Annotated[Grouping | None, Option(help="By default each entity overall (lead empty), then by lead.")] = None,
 ) -> None:
     """Every model's scores on the loads that have arrived."""
     from multiaplf.exports import write_table
     from multiaplf.jobs import results
 
-    frame = results.metrics(_opened(workspace, output), _day(start, "--start"), _day(end, "--end"), by)
+    place = _opened(workspace, output)
+    frame = results.metrics(place, _day(start, "--start"), _day(end, "--end"), by, results.cycle_named(place, cycle))
     write_table(frame, output)
     if frame.empty:
         say("No forecast has a load to be scored on yet. Scores come with the next run, or with a backfill.")
@@ -79,12 +98,14 @@ def metrics(
 
 
 @export.command()
-def covariance(workspace: WorkspaceFolder = Path(), output: Output = None, origin: OriginDay = None) -> None:
-    """One forecast's covariance between entities, hour by hour."""
+def covariance(
+    workspace: WorkspaceFolder = Path(), output: Output = None, origin: OriginDay = None, cycle: OneCycle = "main"
+) -> None:
+    """One forecast's covariance between entities, step by step."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
+    from multiaplf.jobs.joint_results import covariances
 
-    write_table(results.covariances(_opened(workspace, output), _day(origin, "--origin")), output)
+    write_table(covariances(*_chosen(workspace, output, origin, cycle)), output)
 
 
 def scenarios(
@@ -92,30 +113,39 @@ def scenarios(
     count: Annotated[int, Option(metavar="N", help="How many paths.")] = 100,
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same paths.")] = 0,
     origin: OriginDay = None,
+    cycle: OneCycle = "main",
     output: Output = None,
 ) -> None:
-    """Sample paths of a forecast, coherent across hours and entities."""
+    """Sample paths of a forecast, coherent across time and entities."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
+    from multiaplf.jobs.joint_results import joint_forecast
 
-    write_table(results.outlook(_opened(workspace, output), _day(origin, "--origin")).scenarios(count, seed), output)
+    write_table(joint_forecast(*_chosen(workspace, output, origin, cycle)).scenarios(count, seed), output)
 
 
 def peaks(
-    workspace: WorkspaceFolder = Path(), entity: EntityName = None, origin: OriginDay = None, output: Output = None
+    workspace: WorkspaceFolder = Path(),
+    entity: EntityName = None,
+    origin: OriginDay = None,
+    cycle: OneCycle = "main",
+    output: Output = None,
 ) -> None:
-    """Each hour's chance of being the day's peak, and quantiles of the day's peak and energy."""
+    """Each step's chance of being its local day's peak, and quantiles of that day's peak and energy."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
+    from multiaplf.jobs.joint_results import joint_forecast
 
-    write_table(results.outlook(_opened(workspace, output), _day(origin, "--origin")).peaks(entity), output)
+    write_table(joint_forecast(*_chosen(workspace, output, origin, cycle)).peaks(entity), output)
 
 
 def explain(
-    workspace: WorkspaceFolder = Path(), entity: EntityName = None, origin: OriginDay = None, output: Output = None
+    workspace: WorkspaceFolder = Path(),
+    entity: EntityName = None,
+    origin: OriginDay = None,
+    cycle: OneCycle = "main",
+    output: Output = None,
 ) -> None:
     """A forecast split into recent level, calendar, weather and the latest surprise, which add up to its mean."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
+    from multiaplf.jobs.results import explanation
 
-    write_table(results.explanation(_opened(workspace, output), entity, _day(origin, "--origin")), output)
+    write_table(explanation(*_chosen(workspace, output, origin, cycle), entity), output)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from multiaplf.cli.console import progress_bar, say
-from multiaplf.cli.options import Country, ModelName, WeatherPath, Zone
+from multiaplf.cli.options import Country, Horizon, LoadDelay, ModelName, Origin, Resolution, WeatherPath, Zone
 from multiaplf.cli.read import with_reading_flags
 from multiaplf.errors import InputError
 
@@ -21,13 +21,23 @@ def init(
     timezone: Zone = None,
     country: Country = None,
     model: ModelName = None,
+    resolution: Resolution = None,
+    origin: Origin = None,
+    horizon: Horizon = None,
+    update: Annotated[
+        list[str] | None, Option(metavar="TIME", help="A local time at which to refresh the forecast; repeat it.")
+    ] = None,
+    load_delay: LoadDelay = None,
+    unit: Annotated[str | None, Option(metavar="NAME", help="Of the loads, such as MW.")] = None,
     preset: Annotated[str | None, Option(metavar="GRID", help="nyiso, isone, pjm, ercot or aemo.")] = None,
     reading: dict[str, Any],
 ) -> None:
     """Make a workspace, from your files or from a grid's name."""
     from multiaplf.jobs import creating
 
-    given = {key: value for key, value in {"timezone": timezone, "country": country, "model": model}.items() if value}
+    flags = {"timezone": timezone, "country": country, "model": model, "load_delay": load_delay, "unit": unit}
+    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon}
+    given = {key: value for key, value in (flags | {"updates": update}).items() if value not in (None, "")}
     if preset and not (loads or weather or reading):
         workspace, advice = creating.from_preset(folder, preset, given)
     elif loads and timezone and not preset:
@@ -39,15 +49,9 @@ def init(
 
 def demo(folder: Annotated[Path, Argument(metavar="[DIR]", help="The new workspace's folder.")] = Path("demo")) -> None:
     """Make a workspace of generated data, backfill it and run it once."""
-    from multiaplf.flows.server import prefect_session
+    from multiaplf.flows import commands
     from multiaplf.jobs import demo
 
     workspace, start, end = demo.create(folder)
-    with prefect_session():
-        from multiaplf.flows.backfill import backfill, on_progress
-        from multiaplf.flows.daily import daily
-
-        with progress_bar("Backfill") as progress:
-            on_progress.set(progress)
-            backfill(str(workspace.folder), start, end)
-        daily(str(workspace.folder))
+    with progress_bar("Backfill") as progress:
+        commands.backfill_then_daily(workspace.folder, start, end, progress)

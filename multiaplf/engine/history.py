@@ -1,78 +1,64 @@
-"""Inputs replayed in the order in which they became known, so that no window can look ahead."""
+"""Inputs as they were known at each of a rising series of origins, hour by hour."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from multiaplf import clock
+from multiaplf.domain import ALWAYS, Cycle
 from multiaplf.engine.inputs import Inputs, weather_sites
+from multiaplf.engine.timeline import EMPTY, Timeline
 from multiaplf.models.base import PAST, Floats
-from multiaplf.schemas import ALWAYS, TEMPERATURE_RANGE
+from multiaplf.schemas import TEMPERATURE_RANGE
 from multiaplf.settings import Settings
 
 Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
-def _positions(column: pd.Series, names: Sequence[str]) -> Rows:
-    labels = pd.Categorical(column)
-    return pd.Index(names, dtype=object).get_indexer(labels.categories.astype(object))[labels.codes]
+def hours_read(cycle: Cycle, days: Sequence[date]) -> range:
+    """The hours whose inputs those days' origins can see."""
+    return range(cycle.hour(days[0]) - PAST, cycle.hour(days[-1]) + cycle.hours_ahead)
 
 
-class _Grid:
-    """A (variable, entity, step) array that fills as its rows become known."""
+@dataclass(frozen=True)
+class Loads:
+    hourly: Floats  # (K, PAST): the mean of each hour's known steps
+    partial: Mask  # (K, PAST): too little of the hour is known for that mean to be trusted
+    steps: Floats  # (K, PAST + 1, N), up to the end of the origin's hour; NaN where only a longer mean is known
 
-    def __init__(self, rows: pd.DataFrame, entities: Sequence[str], steps: range, variables: Sequence[str]) -> None:
-        """With no `variables`, all rows share one layer."""
-        row = _positions(rows["entity"], entities)
-        layer = _positions(rows["variable"], variables) if variables else np.zeros_like(row)
-        column = rows["step"].to_numpy() - steps.start
-        kept = np.flatnonzero((row >= 0) & (layer >= 0) & (column >= 0) & (column < len(steps)))
-        self._ranked = kept[np.argsort(rows["issued"].to_numpy()[kept], kind="stable")]
-        self._rows = rows
-        self._values = self.by_rank("value")
-        self.values = np.full((max(len(variables), 1), len(entities), len(steps)), np.nan)
-        self.rank = np.full(self.values.shape, -1)  # of the row that fills each cell
-        known = self.by_rank("known")
-        self._arrivals = np.argsort(known, kind="stable")
-        self._known = known[self._arrivals]
-        self._cells = ((layer * len(entities) + row) * len(steps) + column)[self._ranked[self._arrivals]]
-        self.arrived = 0
-
-    def by_rank(self, column: str) -> NDArray:
-        return self._rows[column].to_numpy()[self._ranked]
-
-    def advance(self, moment: int) -> None:
-        new = slice(self.arrived, int(self._known.searchsorted(moment, side="right")))
-        if new.stop > new.start:
-            cells, rank = self._cells[new], self.rank.reshape(-1)
-            np.maximum.at(rank, cells, self._arrivals[new])
-            self.values.reshape(-1)[cells] = self._values[rank[cells]]
-            self.arrived = new.stop
+    def take(self, rows: Rows) -> "Loads":
+        return Loads(self.hourly[rows], self.partial[rows], self.steps[rows])
 
 
 @dataclass(frozen=True)
 class Weather:
     variables: dict[str, Floats]  # (K, PAST + H) each
-    covered: NDArray[np.bool_]  # (K, H): the lead has weather
+    covered: Mask  # (K, H): the hour has weather
     issued: NDArray[np.int64]  # (K, H): of its oldest value; ALWAYS where observations stand in
 
 
 class History:
-    """What was known about some entities at each of a rising series of origins."""
+    """What was known about some entities. Call `advance` with each day in turn."""
 
-    def __init__(self, inputs: Inputs, settings: Settings, entities: Sequence[str], steps: range) -> None:
-        self._steps, self._lead_count = steps, settings.lead_count
-        self._origin = PAST
-        self._loads = _Grid(inputs.loads, entities, steps, ())
-        # Rank -1, an empty cell, reads the appended value.
-        self._partial = np.append(self._loads.by_rank("variable") == "partial", False)
-        self._load_known = np.append(self._loads.by_rank("known"), ALWAYS)
-        self._rulings = _Grid(inputs.rulings, entities, steps, ())
+    def __init__(self, inputs: Inputs, settings: Settings, cycle: Cycle, entities: Sequence[str], hours: range) -> None:
+        self._cycle, self._hours = cycle, hours
+        self._origin = PAST  # its hour's column
+        grid, hourly = cycle.grid, cycle.grid.hourly
+
+        self._loads = Timeline(inputs.loads, grid, hours, entities)
+        self._is_partial, self._is_coarse = map(self._loads.is_variable, ("partial", "coarse"))
+        self._any_partial, self._any_coarse = self._is_partial.any(), self._is_coarse.any()
+        self._load_known = np.append(self._loads.by_rank("known"), ALWAYS)  # EMPTY reads the last value
+        delays = np.array([settings.delay(name) for name in entities])
+        self._not_due = np.arange(PAST) >= PAST - delays[:, None]
+        self._rulings = Timeline(inputs.rulings, hourly, hours, entities)
         self._outside_names = [forecast.name for forecast in settings.outside_forecasts]
-        self._outside = _Grid(inputs.outside, entities, steps, self._outside_names)
+        self._outside = Timeline(inputs.outside, grid, hours, entities, self._outside_names)
 
         site_of, sites = pd.factorize(np.array(weather_sites(settings, entities), dtype=object))
         self._site_of, self._shared = site_of[:-1], site_of[-1]
@@ -80,15 +66,15 @@ class History:
         rows = rows[(rows["variable"] != "temperature") | rows["value"].between(*TEMPERATURE_RANGE)]
         self._any_shared = bool((rows["entity"] == sites[self._shared]).any())
         self._variables = sorted(rows["variable"].unique())
-        self._observed = _Grid(rows[rows["issued"] == ALWAYS], list(sites), steps, self._variables)
-        self._vintages = _Grid(rows[rows["issued"] != ALWAYS], list(sites), steps, self._variables)
+        self._observed = Timeline(rows[rows["issued"] == ALWAYS], hourly, hours, list(sites), self._variables)
+        self._vintages = Timeline(rows[rows["issued"] != ALWAYS], hourly, hours, list(sites), self._variables)
         self._issued = np.append(self._vintages.by_rank("issued"), np.iinfo(np.int64).max)
 
-    def advance(self, origin: pd.Timestamp) -> None:
-        self._origin = clock.step_number(origin) - self._steps.start
-        moment = clock.moment(origin)
-        for grid in (self._loads, self._rulings, self._outside, self._observed, self._vintages):
-            grid.advance(moment)
+    def advance(self, day: date) -> None:
+        self._origin = self._cycle.hour(day) - self._hours.start
+        moment = clock.moment(self._cycle.origin(day))
+        for timeline in (self._loads, self._rulings, self._outside, self._observed, self._vintages):
+            timeline.advance(moment)
 
     @property
     def _past(self) -> slice:
@@ -96,30 +82,46 @@ class History:
 
     @property
     def _ahead(self) -> slice:
-        return slice(self._origin, self._origin + self._lead_count)
+        return slice(self._origin, self._origin + self._cycle.hours_ahead)
 
-    def loads(self) -> Floats:
-        return self._loads.values[0, :, self._past]
+    def _by_hour(self, steps: NDArray) -> NDArray:
+        """(..., steps) as (..., hours, N)."""
+        return steps.reshape(*steps.shape[:-1], -1, self._cycle.grid.per_hour)
 
-    def partial(self, rows: Rows) -> NDArray[np.bool_]:
-        return self._partial[self._loads.rank[0, rows, self._past]]
+    def loads(self) -> Loads:
+        """Of all the entities. An hour counts once its last step is due, and is trusted if most of it came."""
+        span = slice(self._past.start, self._origin + 1)
+        steps, ranks = (self._by_hour(cells[0])[:, span] for cells in (self._loads.values, self._loads.rank))
+        hourly, count = _hourly_means(steps[:, :-1])
+        hourly[self._not_due] = np.nan
+        partial = 2 * count <= steps.shape[-1]
+        if self._any_partial:
+            partial |= self._is_partial[ranks[:, :-1]].any(axis=-1)
+        if self._any_coarse:
+            steps = np.where(self._is_coarse[ranks], np.nan, steps)
+        return Loads(hourly, partial & ~np.isnan(hourly), steps)
 
-    def known_after(self, rows: Rows, moment: pd.Timestamp) -> NDArray[np.bool_]:
-        return self._load_known[self._loads.rank[0, rows, self._past]] > clock.moment(moment)
+    def known_after(self, rows: Rows, moment: pd.Timestamp) -> Mask:
+        """(K, PAST): some of the hour's load came later than that."""
+        ranks = self._by_hour(self._loads.rank[0])[rows, self._past]
+        return (self._load_known[ranks] > clock.moment(moment)).any(axis=-1)
 
     def rulings(self, rows: Rows) -> NDArray[np.int8]:
         if not self._rulings.arrived:
             return np.zeros((len(rows), PAST), np.int8)
         return np.nan_to_num(self._rulings.values[0, rows, self._past]).astype(np.int8)
 
-    def outside(self, rows: Rows) -> dict[str, Floats]:
-        return {name: self._outside.values[layer, rows, self._ahead] for layer, name in enumerate(self._outside_names)}
+    def outside(self, rows: Rows) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """Each outside forecast as hourly means (K, H), and as steps (K, H, N)."""
+        layers = self._by_hour(self._outside.values)
+        steps = {name: layers[layer, rows, self._ahead] for layer, name in enumerate(self._outside_names)}
+        return {name: _hourly_means(values)[0] for name, values in steps.items()}, steps
 
     def weather(self, rows: Rows) -> Weather:
-        """Past hours prefer observations; these stand in for the horizon only where an entity has no vintage of it."""
+        """Past hours prefer observations. These stand in for the horizon only where an entity has no vintage of it."""
         span = slice(self._past.start, self._ahead.stop)
         values = self._own_else_shared(self._observed, self._observed.values, rows, span)
-        issued = np.full((len(rows), self._lead_count), ALWAYS)
+        issued = np.full((len(rows), self._cycle.hours_ahead), ALWAYS)
         if self._vintages.arrived:
             forecast = self._own_else_shared(self._vintages, self._vintages.values, rows, span)
             has_vintage = ~np.isnan(forecast[:, :, PAST:]).all(axis=(0, 2))
@@ -132,8 +134,21 @@ class History:
         leading = [self._variables.index("temperature")] if "temperature" in variables else slice(None)
         return Weather(variables, present[leading, :, PAST:].any(axis=0), issued)
 
-    def _own_else_shared(self, grid: _Grid, cells: NDArray, rows: Rows, span: slice) -> NDArray:
-        own = cells[:, self._site_of[rows], span]
+    def _own_else_shared(self, timeline: Timeline, cells: NDArray, rows: Rows, span: slice) -> NDArray:
+        sites = self._site_of[rows]
         if not self._any_shared:
-            return own
-        return np.where(grid.rank[:, self._site_of[rows], span] >= 0, own, cells[:, self._shared, None, span])
+            return cells[:, sites, span]
+        has_own = timeline.rank[:, sites, span] != EMPTY
+        return np.where(has_own, cells[:, sites, span], cells[:, self._shared, None, span])
+
+
+def _hourly_means(steps: Floats) -> tuple[Floats, NDArray[np.int8]]:
+    """The mean and the number of the known steps along the last axis."""
+    if steps.shape[-1] == 1:
+        return steps[..., 0].copy(), np.isfinite(steps[..., 0]).view(np.int8)
+    # NumPy adds a few long arrays far faster than it sums along a short axis.
+    by_step = np.moveaxis(steps, -1, 0)
+    known = ~np.isnan(by_step)
+    count = np.add.reduce(np.ascontiguousarray(known), dtype=np.int8)
+    total = np.add.reduce(np.ascontiguousarray(np.where(known, by_step, 0)))
+    return total / np.where(count > 0, count, np.nan), count

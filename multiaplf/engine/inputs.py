@@ -1,4 +1,4 @@
-"""The rows that the step reads, each with the moment at which it became known."""
+"""The rows that the engine reads, each with the moment at which it became known."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain import ALWAYS, LOAD, Grid, Role, Variable
 from multiaplf.models import states
 from multiaplf.models.base import State
-from multiaplf.schemas import ALWAYS, SHARED
+from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
+
+LOAD_KINDS = ("load", "partial", "coarse")
+"""A step's own reading; one that covers only some of the step; or its share of a reading of a longer span."""
 
 _COLUMNS = {
     "entity": "category",
     "variable": "category",
-    "step": "int64",
+    "start": "int64",
     "value": "float64",
     "issued": "int64",
     "known": "int64",
@@ -29,12 +33,12 @@ def _no_rows() -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Four frames of entity, variable, step, value, issued and known (the last two in microseconds).
+    """Four frames of entity, variable, start, value, issued and known. The times are moments.
 
-    Of the rows known for one entity, variable and step, the latest issued wins, and then the last in the frame.
+    Of the rows known for one entity, variable and start, the latest issued wins, and then the last in the frame.
     """
 
-    loads: pd.DataFrame = field(default_factory=_no_rows)  # variable: "load", or "partial" for an incomplete hour
+    loads: pd.DataFrame = field(default_factory=_no_rows)  # variable: one of LOAD_KINDS
     weather: pd.DataFrame = field(default_factory=_no_rows)
     outside: pd.DataFrame = field(default_factory=_no_rows)  # variable: the forecaster's name
     rulings: pd.DataFrame = field(default_factory=_no_rows)  # value: 1 accepted, -1 rejected
@@ -50,8 +54,13 @@ class Inputs:
         """From validated tables, with each load known after its entity's usual delay."""
         return cls(
             _no_rows() if loads is None else _dated_loads(loads, settings),
-            _no_rows() if weather is None else _dated_variables(weather),
-            _joined([_dated_variables(table).assign(variable=name) for name, table in outside.items()]),
+            _no_rows() if weather is None else _dated_variables(weather, Role.WEATHER, settings.grid),
+            _joined(
+                [
+                    _dated_variables(table, Role.OUTSIDE, settings.grid).assign(variable=name)
+                    for name, table in outside.items()
+                ]
+            ),
         )
 
     def frames(self) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -60,8 +69,9 @@ class Inputs:
     def __add__(self, newer: Self) -> Self:
         return type(self)(*(_joined([rows, getattr(newer, name)]) for name, rows in self.frames()))
 
-    def between(self, first_step: int, end_step: int) -> Self:
-        return type(self)(*(rows[rows["step"].between(first_step, end_step - 1)] for _, rows in self.frames()))
+    def between(self, since: int, until: int) -> Self:
+        """The rows that start from one moment until just before another."""
+        return type(self)(*(rows[rows["start"].between(since, until - 1)] for _, rows in self.frames()))
 
     def state(self) -> State:
         arrays: State = {}
@@ -87,31 +97,27 @@ def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def _dated_loads(loads: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     entity = pd.Categorical(loads["entity"])
     start = clock.microseconds(loads["timestamp"])
-    wait = np.array([1 + settings.delay(name) for name in entity.categories], dtype=np.int64)
+    delays = np.array([settings.delay(name) for name in entity.categories], dtype=np.int64)
     return pd.DataFrame(
         {
             "entity": entity,
-            "variable": pd.Categorical.from_codes(loads["partial"].to_numpy(np.int8), ["load", "partial"]),
-            "step": start // clock.STEP_MICROSECONDS,
+            "variable": pd.Categorical.from_codes(loads["partial"].to_numpy(np.int8), LOAD_KINDS),
+            "start": start,
             "value": loads["load"].to_numpy(),
             "issued": ALWAYS,
-            "known": start + wait[entity.codes] * clock.STEP_MICROSECONDS,
+            "known": LOAD.known_at(settings.grid, start, delays=delays[entity.codes]),
         }
     ).dropna(subset="value")
 
 
-def _dated_variables(table: pd.DataFrame) -> pd.DataFrame:
-    issued = clock.microseconds(table["issued_at"])  # NaT is ALWAYS
-    keys = pd.DataFrame(
-        {
-            "entity": pd.Categorical(table["entity"]),
-            "step": clock.microseconds(table["timestamp"]) // clock.STEP_MICROSECONDS,
-            "issued": issued,
-            "known": issued,
-        }
-    )
-    variables = table.columns.difference(["timestamp", "entity", "issued_at"])
-    return _joined([keys.assign(variable=name, value=table[name].to_numpy()).dropna() for name in variables])
+def _dated_variables(table: pd.DataFrame, role: Role, grid: Grid) -> pd.DataFrame:
+    start, issued = clock.microseconds(table["timestamp"]), clock.microseconds(table["issued_at"])
+    keys = pd.DataFrame({"entity": pd.Categorical(table["entity"]), "start": start, "issued": issued})
+    frames = []
+    for name in table.columns.difference(["timestamp", "entity", "issued_at"]):
+        known = Variable(name, role).known_at(grid, start, issued=issued)
+        frames.append(keys.assign(known=known, variable=name, value=table[name].to_numpy()).dropna())
+    return _joined(frames)
 
 
 def weather_sites(settings: Settings, entities: Sequence[str]) -> list[str]:

@@ -5,10 +5,11 @@ from datetime import date
 
 import numpy as np
 
+from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
-from multiaplf.engine.pool import Pool, steps_read
-from multiaplf.engine.portfolio import Portfolio, stretch_days
+from multiaplf.engine.pool import Pool
+from multiaplf.engine.portfolio import Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.models import states
 from multiaplf.models.base import State
@@ -18,10 +19,12 @@ from multiaplf.settings import Settings
 
 class Engine:
     def __init__(self, settings: Settings, state: State | None = None, build: Builder = build_model) -> None:
-        self._settings, self._build = settings, build
-        self.portfolio = Portfolio(settings, state and states.part(state, "portfolio"))
+        self._settings, self._cycle, self._build = settings, settings.main, build
+        self.portfolio = Portfolio(settings, self._cycle, state and states.part(state, "portfolio"))
         count = int(state["pool_count"]) if state else 0
-        self._pools = [Pool(settings, state and states.part(state, f"pool{n}"), build) for n in range(count)]
+        self._pools = [
+            Pool(settings, self._cycle, state and states.part(state, f"pool{n}"), build) for n in range(count)
+        ]
 
     def state(self) -> State:
         pools = {f"pool{number}": pool.state() for number, pool in enumerate(self._pools)}
@@ -34,17 +37,17 @@ class Engine:
         issuing: Issuing,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Outputs:
-        """Step through consecutive days."""
-        outputs = Outputs(self._settings)
-        length = stretch_days(self._settings, inputs.loads["entity"].nunique())
+        """Take the main origins of consecutive days."""
+        outputs = Outputs(self._settings, self._cycle)
+        length = chunk_days(self._settings, self._cycle, inputs.loads["entity"].nunique())
         for start in range(0, len(days), length):
-            stretch = days[start : start + length]
-            steps = steps_read(self._settings, stretch)
-            visible = inputs.between(steps.start, steps.stop)
-            members = self.portfolio.admit(visible.first_known(), stretch)
-            self._pools += [Pool(self._settings, build=self._build) for _ in members[len(self._pools) :]]
+            chunk = days[start : start + length]
+            hours, hourly = hours_read(self._cycle, chunk), self._cycle.grid.hourly
+            visible = inputs.between(hourly.start(hours.start), hourly.start(hours.stop))
+            members = self.portfolio.admit(visible.first_known(), chunk)
+            self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in members[len(self._pools) :]]
             pools = zip(self._pools, members, strict=True)
-            shares = [pool.fold(names, visible, stretch, issuing) for pool, names in pools]
-            outputs.add(self.portfolio, stretch, shares, [issuing.issues(day) for day in stretch])
-            progress(start + len(stretch), len(days))
+            shares = [pool.fold(names, visible, chunk, issuing) for pool, names in pools]
+            outputs.add(self.portfolio, chunk, shares, [issuing.issues(day) for day in chunk])
+            progress(start + len(chunk), len(days))
         return outputs

@@ -1,7 +1,7 @@
-"""The day's step for entities that learn together: screen, learn, forecast."""
+"""The work at one origin for entities that learn together: screen, learn, forecast."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,185 +10,193 @@ from threadpoolctl import threadpool_limits
 
 from multiaplf import clock
 from multiaplf.calendar import Calendars
+from multiaplf.domain import ALWAYS, Cycle
 from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
-from multiaplf.engine.history import History, Rows, Weather
+from multiaplf.engine.history import History, Loads, Rows, Weather, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.lineup import Answers, Lineup
 from multiaplf.models import states
-from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Explaining, Floats, Forecast, State, Window
+from multiaplf.models.base import LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import HELD, Screen, Verdict
-from multiaplf.schemas import ALWAYS
-from multiaplf.settings.schema import NAIVE, PEERS, Settings
+from multiaplf.settings import Settings
 
-RETIRED_AFTER = 366 * clock.STEPS_PER_DAY
-"""Steps without a reading after which an entity retires by itself."""
+RETIRED_AFTER = 366 * clock.HOURS_PER_DAY
+"""Hours without a reading after which an entity retires by itself."""
 
 _NEVER = -(2**40)
-_MEMBER_FACTS = {"last_reading": _NEVER, "first_usable": _NEVER, "last_weather": _NEVER}
+_MEMBER_FACTS = ("last_reading", "first_usable", "last_weather")
 _IS_HELD = np.isin(np.arange(256), list(HELD))
 
 VerdictChange = tuple[str, int, float, int]
-"""Entity, step, the load judged and its new verdict."""
+"""Entity, step number, the load judged and its new verdict."""
+
+Verdicts = NDArray[np.uint8]
+Flags = NDArray[np.uint16]
 
 
 @dataclass
 class PoolDay:
-    """One pool's share of one origin. Without `entities` there was nothing to forecast."""
+    """One pool's share of one origin, in steps. Without `entities` there was nothing to forecast."""
 
     verdicts: list[VerdictChange]
     entities: tuple[str, ...] = ()
-    recent: Floats = field(default_factory=lambda: np.empty((0, 0)))  # screened loads just before the origin
-    forecasts: dict[str, Forecast] = field(default_factory=dict)  # by model
-    flags: NDArray[np.uint16] = field(default_factory=lambda: np.empty((0, 0), np.uint16))  # (K, H)
-    weather: NDArray[np.int8] = field(default_factory=lambda: np.empty((0, 0), np.int8))  # (K, H) WeatherKind
-    parts: Floats | None = None  # (K, H, PARTS)
-    failures: list[str] = field(default_factory=list)
+    recent: Floats = field(default_factory=lambda: np.empty((0, 0)))  # screened loads just before the origin's hour
+    flags: Flags = field(default_factory=lambda: np.empty((0, 0), np.uint16))  # (K, steps ahead), about the inputs
+    weather: NDArray[np.int8] = field(default_factory=lambda: np.empty((0, 0), np.int8))  # likewise; WeatherKind
+    answers: Answers = field(default_factory=Answers)
 
 
-def steps_read(settings: Settings, days: Sequence[date]) -> range:
-    """The steps whose inputs those days' origins can see."""
-    first, last = (clock.step_number(settings.origin(day)) for day in (days[0], days[-1]))
-    return range(first - PAST, last + settings.lead_count)
+class _Members:
+    """A pool's entities over some days: their settings, calendars and inputs. Arrays have a row for each."""
+
+    def __init__(
+        self, settings: Settings, cycle: Cycle, names: Sequence[str], inputs: Inputs, days: Sequence[date]
+    ) -> None:
+        hours, entities = hours_read(cycle, days), [settings.entity(name) for name in names]
+        self.names = np.array(names, dtype=object)
+        self.delay = np.array([entity.load_delay for entity in entities])
+        self.first_day = np.array([(entity.active_from or date.min).toordinal() for entity in entities])
+        self.last_day = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
+        self.history = History(inputs, settings, cycle, names, hours)
+        self.calendars = Calendars(settings, names, hours.start, len(hours))
 
 
 class Pool:
-    def __init__(self, settings: Settings, state: State | None = None, build: Builder = build_model) -> None:
-        self._settings = settings
+    def __init__(
+        self, settings: Settings, cycle: Cycle, state: State | None = None, build: Builder = build_model
+    ) -> None:
+        self._settings, self._cycle = settings, cycle
         self._screen = Screen(settings.screen)
-        self._models = {name: build(name, settings) for name in settings.models}
-        # Step numbers by member; members are only ever appended, so positions hold.
+        self._lineup = Lineup(settings, cycle, build)
+        # Hour numbers by member; members are only ever appended, so positions hold.
         self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
         if state:
-            self._facts = {name: steps.copy() for name, steps in states.part(state, "members").items()}
+            self._facts = {name: hours.copy() for name, hours in states.part(state, "members").items()}
             self._screen.restore(states.part(state, "screen"))
-            for number, model in enumerate(self._models.values()):
-                model.restore(states.part(state, f"model{number}"))
+            self._lineup.restore(state)
 
     def state(self) -> State:
-        models = {f"model{number}": model.state() for number, model in enumerate(self._models.values())}
-        return states.nest({"members": self._facts, "screen": self._screen.state(), **models})
+        return states.nest({"members": self._facts, "screen": self._screen.state()}) | self._lineup.state()
 
-    def fold(self, members: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing) -> list[PoolDay]:
-        """Take the step at the origin of each of these consecutive days."""
-        for name, unset in _MEMBER_FACTS.items():
-            self._facts[name] = np.append(self._facts[name], np.full(len(members) - len(self._facts[name]), unset))
-        steps = steps_read(self._settings, days)
-        self._names = np.array(members, dtype=object)
-        entities = [self._settings.entity(name) for name in members]
-        self._delay = np.array([entity.load_delay for entity in entities])
-        self._from = np.array([(entity.active_from or date.min).toordinal() for entity in entities])
-        self._until = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
-        history = History(inputs, self._settings, members, steps)
-        calendars = Calendars(self._settings, members, steps.start, len(steps))
+    def fold(self, names: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing) -> list[PoolDay]:
+        """Take the origin of each of these consecutive days in turn."""
+        for fact, hours in self._facts.items():
+            self._facts[fact] = np.append(hours, np.full(len(names) - len(hours), _NEVER))
+        members = _Members(self._settings, self._cycle, names, inputs, days)
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
-            return [self._step(history, calendars, day, issuing) for day in days]
+            return [self._take(members, day, issuing) for day in days]
 
-    def _step(self, history: History, calendars: Calendars, day: date, issuing: Issuing) -> PoolDay:
-        origin = clock.step_number(self._settings.origin(day))
-        history.advance(self._settings.origin(day))
-        rows = self._active(history.loads(), origin, day)
+    def _take(self, members: _Members, day: date, issuing: Issuing) -> PoolDay:
+        origin, history = self._cycle.hour(day), members.history
+        history.advance(day)
+        known = history.loads()
+        rows = self._active(members, known.hourly, day)
         if not len(rows):
             return PoolDay([])
-        verdicts, changes = self._judge(history, rows, origin, day)
-        loads = np.where(verdicts == Verdict.OK, history.loads()[rows], np.nan)
+        known = known.take(rows)
+        verdicts, changes = self._judge(members, rows, known, day)
+        loads = np.where(verdicts == Verdict.OK, known.hourly, np.nan)
+        steps = known.steps
+        steps[:, :PAST][verdicts != Verdict.OK] = np.nan
 
-        usable, first_usable = ~np.isnan(loads), self._facts["first_usable"]
-        starting = (first_usable[rows] == _NEVER) & usable.any(axis=1)
-        first_usable[rows[starting]] = origin - PAST + usable[starting].argmax(axis=1)
-        started = first_usable[rows] != _NEVER
+        started = self._started(rows, loads, origin)
         if not started.any():
             return PoolDay(changes)
-        rows, loads, verdicts = rows[started], loads[started], verdicts[started]
+        rows, loads, steps, verdicts = rows[started], loads[started], steps[started], verdicts[started]
 
-        weather, lead_count = history.weather(rows), self._settings.lead_count
-        calendar = calendars.between(rows, origin - PAST, origin + lead_count)
-        names, wanted = tuple(self._names[rows]), issuing.rehearses_or_issues(day)
-        window = Window(origin, names, loads, weather.variables, calendar, history.outside(rows), wanted)
-        result = PoolDay(
+        hours_ahead, per_hour = self._cycle.hours_ahead, self._cycle.grid.per_hour
+        weather = history.weather(rows)
+        outside, outside_steps = history.outside(rows)
+        window = Window(
+            origin,
+            entities=tuple(members.names[rows]),
+            loads=loads,
+            weather=weather.variables,
+            calendar=members.calendars.between(rows, origin - PAST, origin + hours_ahead),
+            outside=outside,
+            wanted=issuing.rehearses_or_issues(day),
+            steps=Steps(steps, outside_steps) if per_hour > 1 else None,
+        )
+        load_flags = self._load_flags(rows, members.delay[rows], loads, verdicts, origin)
+        flags = load_flags[:, None] | self._weather_flags(rows, weather, origin)
+        weather_kinds = np.where(weather.issued == ALWAYS, WeatherKind.OBSERVED, WeatherKind.FORECAST)
+        awaited_hours = hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
+        return PoolDay(
             changes,
             window.entities,
-            loads[:, -(lead_count + LATEST_ARRIVAL + clock.STEPS_PER_DAY) :].copy(),
-            flags=self._load_flags(rows, loads, verdicts, origin)[:, None] | self._weather_flags(rows, weather, origin),
-            weather=(
-                weather.covered * np.where(weather.issued == ALWAYS, WeatherKind.OBSERVED, WeatherKind.FORECAST)
-            ).astype(np.int8),
+            recent=steps[:, PAST - awaited_hours : PAST].reshape(len(rows), -1).copy(),
+            flags=flags.repeat(per_hour, axis=1),
+            weather=(weather.covered * weather_kinds).astype(np.int8).repeat(per_hour, axis=1),
+            answers=self._lineup.answer(window, explain=issuing.explains(day)),
         )
-        self._run_models(window, result, explain=issuing.explains(day))
-        return result
 
-    def _active(self, readings: Floats, origin: int, day: date) -> Rows:
-        present, last_reading = ~np.isnan(readings), self._facts["last_reading"]
+    def _active(self, members: _Members, readings: Floats, day: date) -> Rows:
+        origin, present, last_reading = self._cycle.hour(day), ~np.isnan(readings), self._facts["last_reading"]
         seen = present.any(axis=1)
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
-        active = (origin - last_reading < RETIRED_AFTER) & (self._from <= day.toordinal())
-        active &= day.toordinal() <= self._until
+        in_service = (members.first_day <= day.toordinal()) & (day.toordinal() <= members.last_day)
+        active = in_service & (origin - last_reading < RETIRED_AFTER)
         self._facts["first_usable"][~active] = _NEVER
         return np.flatnonzero(active)
 
-    def _judge(
-        self, history: History, rows: Rows, origin: int, day: date
-    ) -> tuple[NDArray[np.uint8], list[VerdictChange]]:
-        names, readings = tuple(self._names[rows]), history.loads()[rows]
+    def _started(self, rows: Rows, loads: Floats, origin: int) -> NDArray[np.bool_]:
+        """Which of those entities have ever had a usable load."""
+        usable, first_usable = ~np.isnan(loads), self._facts["first_usable"]
+        starting = (first_usable[rows] == _NEVER) & usable.any(axis=1)
+        first_usable[rows[starting]] = origin - PAST + usable[starting].argmax(axis=1)
+        return first_usable[rows] != _NEVER
+
+    def _judge(self, members: _Members, rows: Rows, known: Loads, day: date) -> tuple[Verdicts, list[VerdictChange]]:
+        """The screen judges whole hours, and an hour's verdict goes for each of its steps."""
+        origin, names, history = self._cycle.hour(day), tuple(members.names[rows]), members.history
         before = self._screen.verdicts_before(origin, names).copy()
-        verdicts = self._screen.judge(origin, names, readings, history.partial(rows), history.rulings(rows))
+        verdicts = self._screen.judge(origin, names, known.hourly, known.partial, history.rulings(rows))
         if not (verdicts.any() or before.any()):
             return verdicts, []
         # A verdict is about one value, so a revision that is still doubtful gets its own.
-        revised = history.known_after(rows, self._settings.origin(day - timedelta(days=1)))
-        changed = np.argwhere((verdicts != before) | (revised & (verdicts != Verdict.OK))).tolist()
-        return verdicts, [(names[k], origin - PAST + t, float(readings[k, t]), int(verdicts[k, t])) for k, t in changed]
+        revised = history.known_after(rows, self._cycle.origin(day - timedelta(days=1)))
+        changed = (verdicts != before) | (revised & (verdicts != Verdict.OK))
+        changes = []
+        for row, hour in np.argwhere(changed).tolist():
+            first_step = (origin - PAST + hour) * self._cycle.grid.per_hour
+            for step, load in enumerate(known.steps[row, hour].tolist(), first_step):
+                if not np.isnan(load):
+                    changes.append((names[row], step, load, int(verdicts[row, hour])))
+        return verdicts, changes
 
-    def _load_flags(self, rows: Rows, loads: Floats, verdicts: NDArray[np.uint8], origin: int) -> NDArray[np.uint16]:
-        latest_day = (
-            np.arange(len(rows))[:, None],
-            PAST - self._delay[rows, None] - np.arange(clock.STEPS_PER_DAY, 0, -1),
-        )
+    def _load_flags(self, rows: Rows, delay: Rows, loads: Floats, verdicts: Verdicts, origin: int) -> Flags:
+        """(K,), going by the latest 24 hours that are due."""
+        due_hours = PAST - delay[:, None] - np.arange(clock.HOURS_PER_DAY, 0, -1)
+        latest_day = np.arange(len(rows))[:, None], due_hours
         missing, judged = np.isnan(loads[latest_day]), verdicts[latest_day]
         stale, held = missing[:, -2:].all(axis=1), _IS_HELD[judged].any(axis=1)
-        new = origin - self._facts["first_usable"][rows] < NEW_DAYS * clock.STEPS_PER_DAY
-        return (
-            new * Flag.NEW.value
-            | stale * Flag.STALE.value
-            | (~stale & ((missing & (judged == Verdict.OK)).sum(axis=1) >= 3)) * Flag.GAPS.value
-            | (~held & judged.any(axis=1)) * Flag.QUARANTINED.value
-            | held * Flag.HELD.value
-        ).astype(np.uint16)
+        never_came = missing & (judged == Verdict.OK)
+        return _flags(
+            {
+                Flag.NEW: origin - self._facts["first_usable"][rows] < NEW_DAYS * clock.HOURS_PER_DAY,
+                Flag.STALE: stale,
+                Flag.GAPS: ~stale & (never_came.sum(axis=1) >= 3),
+                Flag.QUARANTINED: ~held & judged.any(axis=1),
+                Flag.HELD: held,
+            }
+        )
 
-    def _weather_flags(self, rows: Rows, weather: Weather, origin: int) -> NDArray[np.uint16]:
+    def _weather_flags(self, rows: Rows, weather: Weather, origin: int) -> Flags:
+        """(K, H)."""
         last_weather = self._facts["last_weather"]
         last_weather[rows[weather.covered.any(axis=1)]] = origin
         expected = origin - last_weather[rows, None] < RETIRED_AFTER
-        old = (weather.issued != ALWAYS) & (weather.issued < (origin - OLD_WEATHER_HOURS) * clock.STEP_MICROSECONDS)
-        return ((expected & ~weather.covered) * Flag.NO_WEATHER.value | old * Flag.OLD_WEATHER.value).astype(np.uint16)
+        old_before = (origin - OLD_WEATHER_HOURS) * clock.HOUR_MICROSECONDS
+        return _flags(
+            {
+                Flag.NO_WEATHER: expected & ~weather.covered,
+                Flag.OLD_WEATHER: (weather.issued != ALWAYS) & (weather.issued < old_before),
+            }
+        )
 
-    def _run_models(self, window: Window, result: PoolDay, *, explain: bool) -> None:
-        levels, main = np.array(self._settings.quantiles), self._settings.model
-        for name, model in self._models.items():
-            try:
-                model.learn(window)
-                result.forecasts[name] = model.forecast(window, levels)
-                if result.forecasts[name].lacks_member:
-                    result.flags |= Flag.NO_CHRONOS.value
-                if explain and name == main and isinstance(model, Explaining):
-                    result.parts = model.explain(window)
-            except Exception as error:  # a forecast must arrive, whatever went wrong in one model
-                if name == NAIVE:
-                    raise
-                result.failures.append(f"{name} failed: {type(error).__name__}: {error}")
-                blank = np.full((*result.flags.shape, len(levels)), np.nan)
-                result.forecasts[name] = Forecast(blank[..., 0], blank[..., 0], blank)
 
-        own, naive = result.forecasts[main], result.forecasts[NAIVE]
-        unsound = ~np.isfinite(own.mean + own.std + own.quantiles.sum(axis=2))
-        if unsound.any() and main not in PEERS:  # a peer is judged on its own forecasts alone
-            result.flags |= (unsound * Flag.FALLBACK.value).astype(np.uint16)
-            result.forecasts[main] = replace(
-                naive,
-                mean=np.where(unsound, naive.mean, own.mean),
-                std=np.where(unsound, naive.std, own.std),
-                quantiles=np.where(unsound[..., None], naive.quantiles, own.quantiles),
-            )
-            if result.parts is not None:
-                result.parts = np.where(unsound[..., None], np.full(len(PARTS), np.nan), result.parts)
+def _flags(raised: dict[Flag, NDArray[np.bool_]]) -> Flags:
+    return np.bitwise_or.reduce([where * np.uint16(flag.value) for flag, where in raised.items()])

@@ -9,20 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf import clock
+from multiaplf.domain import Cycle, Groups
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.pool import PoolDay
 from multiaplf.errors import InputError
 from multiaplf.models import states
 from multiaplf.models.base import PARTS, Floats, Forecast, State
 from multiaplf.models.joint import JointErrors
-from multiaplf.settings.schema import PUBLISHED_MODELS, Entity, Settings
+from multiaplf.models.registry import spec
+from multiaplf.settings import Settings
 
 POOL_SIZE = 200
 MOST_ENTITIES_WITH_STORED_COVARIANCE = 20
-_STRETCH_CELLS = 2_000_000
-_LONGEST_STRETCH = 122
-
-Groups = dict[str, NDArray[np.intp]]
+_CHUNK_CELLS = 2_000_000
+_LONGEST_CHUNK = 122
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Issue:
     entities: tuple[str, ...]
     groups: Groups
     forecasts: dict[str, Forecast]  # by model, the main one first
-    flags: NDArray[np.uint16]
+    flags: dict[str, NDArray[np.uint16]]  # likewise
     weather: NDArray[np.int8]
     parts: Floats | None
     dense: bool  # the main model gives the covariance itself
@@ -47,117 +47,89 @@ class Issue:
 
 
 class Portfolio:
-    def __init__(self, settings: Settings, state: State | None = None) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, cycle: Cycle, state: State | None = None) -> None:
+        self._settings, self._cycle, self._hierarchy = settings, cycle, settings.hierarchy
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
-        self.joints = {name: JointErrors(settings.lead_count) for name in settings.models}
+        self.joints = {name: JointErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
         if state:
             self.roster = state["roster"].tolist()
-            for number, joint in enumerate(self.joints.values()):
-                joint.restore(states.part(state, f"joint{number}"))
+            for name, joint in self.joints.items():
+                joint.restore(states.part(state, f"{states.model_key(name)}/joint"))
 
     def state(self) -> State:
-        joints = {f"joint{number}": joint.state() for number, joint in enumerate(self.joints.values())}
+        joints = {f"{states.model_key(name)}/joint": joint.state() for name, joint in self.joints.items()}
         return {"roster": np.array(self.roster, dtype=str), **states.nest(joints)}
 
     def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
         """Enrol the entities that appear by these days' origins, and return every pool's members."""
-        origins = [clock.moment(self._settings.origin(day)) for day in days]
+        origins = [clock.moment(self._cycle.origin(day)) for day in days]
         enrolled = set(self.roster)
         arrivals = sorted((bisect_left(origins, known), name) for name, known in first_known.items())
         self.roster += [name for arrival, name in arrivals if arrival < len(origins) and name not in enrolled]
         refuse_if_too_dense(self._settings, len(self.roster))
         return [self.roster[start : start + POOL_SIZE] for start in range(0, len(self.roster), POOL_SIZE)]
 
-    def combine(self, day: date, pool_days: Sequence[PoolDay], *, report: bool, covariance_up_to: int) -> Issue | None:
-        """Finish the step: learn how the pools' errors move together and, if asked, issue the forecast.
+    def combine(self, day: date, pool_days: Sequence[PoolDay], *, issued: bool, covariance_up_to: int) -> Issue | None:
+        """Finish an origin: learn how the pools' errors move together and, if it is `issued`, add the sums.
 
-        Unless the model is dense, it carries the covariance only for up to `covariance_up_to` entities.
+        Unless the model is dense, the issue carries the covariance only for up to `covariance_up_to` entities.
         """
         shares = [share for share in pool_days if share.entities]
         if not shares:
             return None
         entities = tuple(name for share in shares for name in share.entities)
-        groups, incomplete = self._groups(entities, day)
-        origin = clock.step_number(self._settings.origin(day))
         recent = np.concatenate([share.recent for share in shares])
-        forecasts = {name: _stacked([share.forecasts[name] for share in shares]) for name in self.joints}
+        forecasts = {name: _stacked([share.answers.forecasts[name] for share in shares]) for name in self.joints}
         for name, joint in self.joints.items():
-            joint.learn(origin, entities, recent, forecasts[name])
-        if not report:
+            joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
+        if not issued:
             return None
 
-        leads, levels, main = (
-            self._settings.published_leads(day),
-            np.array(self._settings.quantiles),
-            self._settings.model,
-        )
-        whole = {
-            name: _stacked([forecast, self.joints[name].sums(forecast, groups, levels)], leads)
-            for name, forecast in forecasts.items()
-        }
-        flags = _with_groups(np.concatenate([share.flags for share in shares]), groups, np.bitwise_or)
-        flags[[len(entities) + row for row, name in enumerate(groups) if name in incomplete]] |= Flag.INCOMPLETE.value
-        weather = _with_groups(np.concatenate([share.weather for share in shares]), groups, np.maximum)
+        leads, levels, main = self._cycle.published(day), np.array(self._settings.quantiles), self._settings.model
+        groups, incomplete = self._groups(entities, day)
+        whole, flags = {}, {}
+        for name, forecast in forecasts.items():
+            whole[name] = _stacked([forecast, self.joints[name].sums(forecast, groups, levels)], leads)
+            own_flags = np.concatenate([share.flags | share.answers.flags[name] for share in shares])
+            flags[name] = _with_groups(own_flags[:, leads], groups, np.bitwise_or)
+            flags[name][incomplete] |= Flag.INCOMPLETE.value
+        weather = _with_groups(np.concatenate([share.weather[:, leads] for share in shares]), groups, np.maximum)
         parts = None
-        if any(share.parts is not None for share in shares):
-            blocks = [np.full((*s.flags.shape, len(PARTS)), np.nan) if s.parts is None else s.parts for s in shares]
-            parts = _with_groups(np.concatenate(blocks), groups, np.add)[:, leads]
-        dense, between = forecasts[main].covariance is not None, None
+        if any(share.answers.parts is not None for share in shares):
+            parts = _with_groups(np.concatenate([_parts(share) for share in shares]), groups, np.add)[:, leads]
+        dense, covariance = forecasts[main].covariance is not None, None
         if dense or len(entities) <= covariance_up_to:
-            between = self.joints[main].covariance(forecasts[main])[leads]
-        return Issue(day, entities, groups, whole, flags[:, leads], weather[:, leads], parts, dense, between)
+            covariance = self.joints[main].covariance(forecasts[main])[leads]
+        return Issue(day, entities, groups, whole, flags, weather, parts, dense, covariance)
 
-    def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, set[str]]:
-        """Members' rows by group, and the groups that lack an active member."""
+    def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, list[int]]:
+        """Members' rows by group, and the issue's rows of the groups that lack an active member."""
         if self._grouped[0] != entities:
-            self._grouped = entities, group_rows(self._settings, entities), set(self._settings.entities) - set(entities)
+            self._grouped = entities, self._hierarchy.sums(entities), set(self._settings.entities) - set(entities)
         _, groups, absent = self._grouped
-        incomplete: set[str] = set()
-        for entity in map(self._settings.entities.__getitem__, absent):
-            if entity.is_active(day):
-                incomplete.update(entity.groups, _total_names(self._settings, entity))
-        return groups, incomplete
-
-
-def _total_names(settings: Settings, entity: Entity | None) -> tuple[str, str]:
-    """The name of the entity's total where all share a unit, and where they don't."""
-    unit = (entity and entity.unit) or settings.unit or "no unit"
-    return settings.total_name, f"{settings.total_name} ({unit})"
-
-
-def group_rows(settings: Settings, entities: Sequence[str]) -> Groups:
-    """The rows of the total and of each named group. Units are never added: several give a total for each."""
-    own = [settings.entities.get(name) for name in entities]
-    names = [_total_names(settings, entity) for entity in own]
-    mixed = len(set(names)) > 1
-    totals: dict[str, list[int]] = {}
-    named: dict[str, list[int]] = {}
-    for row, (entity, (plain, with_unit)) in enumerate(zip(own, names, strict=True)):
-        totals.setdefault(with_unit if mixed else plain, []).append(row)
-        for group in set(entity.groups if entity else ()):
-            named.setdefault(group, []).append(row)
-    return {name: np.array(rows) for name, rows in (*sorted(totals.items()), *sorted(named.items()))}
+        lacking = self._hierarchy.sums_over([name for name in absent if self._settings.entities[name].is_active(day)])
+        return groups, [row for row, name in enumerate(groups, len(entities)) if name in lacking]
 
 
 def refuse_if_too_dense(settings: Settings, entity_count: int) -> None:
-    if settings.model in PUBLISHED_MODELS and entity_count > POOL_SIZE:
+    if spec(settings.model).dense and entity_count > POOL_SIZE:
         raise InputError(
             f"The loads have {entity_count} entities, but {settings.model} is dense and takes at most {POOL_SIZE}. "
             "Use the adaptive model, or split the entities between workspaces."
         )
 
 
-def stretch_days(settings: Settings, entity_count: int) -> int:
+def chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
     """How many origins to fold at a time, so that their forecasts fit in memory."""
-    cells = max(entity_count, 1) * max(settings.lead_count, clock.STEPS_PER_DAY)
-    if set(settings.models) & set(PUBLISHED_MODELS):
+    cells = max(entity_count, 1) * max(cycle.hours_ahead, clock.HOURS_PER_DAY) * cycle.grid.per_hour
+    if any(spec(name).dense for name in settings.models):
         cells *= 1 + min(entity_count, POOL_SIZE) // 16  # their covariances, against a cell's dozen or so numbers
-    return int(np.clip(_STRETCH_CELLS // cells, 1, _LONGEST_STRETCH))
+    return int(np.clip(_CHUNK_CELLS // cells, 1, _LONGEST_CHUNK))
 
 
 def _stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forecast:
+    """Several forecasts' rows as one. Only a lone pool's keeps its covariance."""
     if len(forecasts) == 1:
         return forecasts[0]
     return Forecast(
@@ -169,3 +141,8 @@ def _stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forec
 
 def _with_groups(values: NDArray, groups: Groups, operation: np.ufunc) -> NDArray:
     return np.concatenate([values, *(operation.reduce(values[rows], keepdims=True) for rows in groups.values())])
+
+
+def _parts(share: PoolDay) -> Floats:
+    parts = share.answers.parts
+    return np.full((*share.flags.shape, len(PARTS)), np.nan) if parts is None else parts

@@ -1,4 +1,4 @@
-"""A stretch of steps as Arrow tables, built in bulk."""
+"""The forecasts of some origins as Arrow tables, built in bulk."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from multiaplf import clock
+from multiaplf.domain import Cycle, Grid
 from multiaplf.engine.flags import Flag, WeatherKind, quality
 from multiaplf.engine.pool import PoolDay, VerdictChange
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Issue, Portfolio
@@ -18,7 +19,6 @@ from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS
 from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
-from multiaplf.settings.schema import BLEND
 
 PART_COLUMNS = [f"{part}_part" for part in PARTS]
 _STAMP = pa.timestamp("us", "UTC")
@@ -32,9 +32,10 @@ def quantile_column(level: float) -> str:
 
 @dataclass
 class Outputs:
-    """What some consecutive steps produced."""
+    """What some consecutive origins produced."""
 
     settings: Settings
+    cycle: Cycle
     issues: list[Issue] = field(default_factory=list)
     changes: list[tuple[date, VerdictChange]] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
@@ -44,34 +45,37 @@ class Outputs:
         portfolio: Portfolio,
         days: Sequence[date],
         pools: Sequence[Sequence[PoolDay]],
-        reported: Sequence[bool],
+        issued: Sequence[bool],
         *,
         covariance_up_to: int = 0,
     ) -> None:
-        """Finish each day's step from its pools' shares."""
-        for day, report, *shares in zip(days, reported, *pools, strict=True):
+        """Finish each day's origin from its pools' shares."""
+        for day, is_issued, *shares in zip(days, issued, *pools, strict=True):
             self.changes += [(day, change) for share in shares for change in share.verdicts]
-            self.failures += [f"{day}: {failure}" for share in shares for failure in share.failures]
-            if issue := portfolio.combine(day, shares, report=report, covariance_up_to=covariance_up_to):
+            self.failures += [f"{day}: {failure}" for share in shares for failure in share.answers.failures]
+            if issue := portfolio.combine(day, shares, issued=is_issued, covariance_up_to=covariance_up_to):
                 self.issues.append(issue)
 
     def flag(self, day: date, flags: Flag) -> None:
         for issue in self.issues:
             if issue.day == day:
-                issue.flags[...] |= flags.value
+                for own in issue.flags.values():
+                    own |= flags.value
 
     def _origin(self, day: date) -> int:
-        return clock.moment(self.settings.origin(day))
+        return clock.moment(self.cycle.origin(day))
 
     def _leads(self, issue: Issue) -> NDArray[np.int16]:
-        leads = self.settings.published_leads(issue.day)
-        return np.arange(leads.start + 1, leads.stop + 1, dtype=np.int16)
+        leads = self.cycle.leads(issue.day)
+        return np.arange(leads.start, leads.stop, dtype=np.int16)
 
     def origins(self) -> pa.Table:
+        steps = np.array([len(self._leads(issue)) for issue in self.issues], np.int16)
         return pa.table(
             {
                 "origin": pa.array([self._origin(issue.day) for issue in self.issues], _STAMP),
-                "hours": pa.array([len(self._leads(issue)) for issue in self.issues], pa.int16()),
+                "day": pa.array([issue.day for issue in self.issues], pa.date32()),
+                "hours": -(-steps // self.cycle.grid.per_hour),
             }
         )
 
@@ -80,16 +84,16 @@ class Outputs:
         """The columns that all models share; a row for each origin, entity and lead."""
         numbers: dict[str, int] = {}
         entity = [
-            np.repeat([numbers.setdefault(name, len(numbers)) for name in (*i.entities, *i.groups)], i.flags.shape[1])
+            np.repeat([numbers.setdefault(name, len(numbers)) for name in (*i.entities, *i.groups)], i.weather.shape[1])
             for i in self.issues
         ]
-        lead = np.concatenate([np.tile(self._leads(issue), len(issue.flags)) for issue in self.issues])
-        origin = np.concatenate([np.full(issue.flags.size, self._origin(issue.day)) for issue in self.issues])
+        lead = np.concatenate([np.tile(self._leads(issue), len(issue.weather)) for issue in self.issues])
+        origin = np.concatenate([np.full(issue.weather.size, self._origin(issue.day)) for issue in self.issues])
         weather = np.concatenate([issue.weather.ravel() for issue in self.issues])
         return pa.table(
             {
                 "origin": pa.array(origin, _STAMP),
-                "timestamp": pa.array(origin + (lead.astype(np.int64) - 1) * clock.STEP_MICROSECONDS, _STAMP),
+                "timestamp": pa.array(origin + (lead.astype(np.int64) - 1) * self.cycle.grid.microseconds, _STAMP),
                 "lead": lead,
                 "entity": _labels(np.concatenate(entity), list(numbers)),
                 "weather": _labels(weather, [kind.name.lower() for kind in WeatherKind]),
@@ -101,10 +105,7 @@ class Outputs:
         forecasts, is_main = [issue.forecasts[model] for issue in self.issues], model == self.settings.model
         mean = np.concatenate([forecast.mean.ravel() for forecast in forecasts], dtype=float)
         quantiles = np.concatenate([forecast.quantiles.ravel() for forecast in forecasts], dtype=float)
-        flags = np.concatenate([issue.flags.ravel() for issue in self.issues])
-        if model != BLEND:
-            flags &= np.uint16(~Flag.NO_CHRONOS)
-        codes, distinct = pd.factorize(flags if is_main else flags & np.uint16(~Flag.FALLBACK))
+        codes, distinct = pd.factorize(np.concatenate([issue.flags[model].ravel() for issue in self.issues]))
         columns = {
             **dict(zip(self._keys.column_names, self._keys.columns, strict=True)),
             "model": _labels(np.zeros(len(mean)), [model]),
@@ -117,7 +118,7 @@ class Outputs:
             values = [
                 issue.parts[..., number].ravel()
                 if is_main and issue.parts is not None
-                else np.full(issue.flags.size, np.nan)
+                else np.full(issue.weather.size, np.nan)
                 for issue in self.issues
             ]
             columns[name] = pa.array(np.concatenate(values, dtype=float), from_pandas=True)
@@ -138,7 +139,9 @@ class Outputs:
 
     def covariances(self) -> pa.Table | None:
         blocks = [
-            covariance_rows(self._origin(issue.day), self._leads(issue), issue.entities, issue.covariance)
+            covariance_rows(
+                self.cycle.grid, self._origin(issue.day), self._leads(issue), issue.entities, issue.covariance
+            )
             for issue in self.issues
             if issue.covariance is not None and len(issue.entities) <= MOST_ENTITIES_WITH_STORED_COVARIANCE
         ]
@@ -149,7 +152,7 @@ class Outputs:
         origins = {day: self._origin(day) for day in {day for day, _ in self.changes}}
         return pa.table(
             {
-                "timestamp": pa.array(clock.step_stamps(np.array(step), self.settings.timezone), _STAMP),
+                "timestamp": pa.array(self.cycle.grid.stamps(np.array(step)), _STAMP),
                 "entity": pa.array(entity, pa.string()),
                 "load": pa.array(load, pa.float64()),
                 "reason": pa.array([Verdict(code).name.lower() for code in verdict], pa.string()),  # type: ignore[arg-type]
@@ -158,13 +161,15 @@ class Outputs:
         )
 
 
-def covariance_rows(origin: int, leads: NDArray[np.int16], entities: Sequence[str], covariance: NDArray) -> pa.Table:
-    """(H, K, K) as a row for each hour and ordered pair of entities."""
+def covariance_rows(
+    grid: Grid, origin: int, leads: NDArray[np.int16], entities: Sequence[str], covariance: NDArray
+) -> pa.Table:
+    """(H, K, K) as a row for each step and ordered pair of entities."""
     lead, entity, other = np.indices(covariance.shape).reshape(3, -1)
     return pa.table(
         {
             "origin": pa.array(np.full(len(lead), origin), _STAMP),
-            "timestamp": pa.array(origin + (leads.astype(np.int64)[lead] - 1) * clock.STEP_MICROSECONDS, _STAMP),
+            "timestamp": pa.array(origin + (leads.astype(np.int64)[lead] - 1) * grid.microseconds, _STAMP),
             "entity": pa.array(entities, pa.string()).take(entity),
             "other": pa.array(entities, pa.string()).take(other),
             "covariance": covariance.astype(float).ravel(),
@@ -176,11 +181,11 @@ def _labels(codes: NDArray, names: Sequence[str]) -> pa.Array:
     return pa.array(names, pa.string()).take(codes.astype(np.int32))
 
 
-def forecast_frame(rows: pa.Table, levels: Sequence[float]) -> pd.DataFrame:
-    """Forecast rows as users get them: a column for each quantile level."""
+def forecast_frame(rows: pa.Table, levels: Sequence[float], shown: Sequence[float] | None = None) -> pd.DataFrame:
+    """Forecast rows as users get them: a column for each quantile level, or for each that is to be `shown`."""
     quantiles = rows["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(levels))
     front = rows.select(["origin", "timestamp", "lead", "entity", "model", "mean", "std"]).to_pandas()
-    spread = pd.DataFrame(quantiles, columns=[quantile_column(level) for level in levels])
+    spread = pd.DataFrame(quantiles, columns=levels).reindex(columns=shown or levels).rename(columns=quantile_column)
     back = rows.select(["quality", "weather"]).to_pandas()
     return pd.concat([front.astype({"lead": "int64"}), spread, back], axis=1)
 

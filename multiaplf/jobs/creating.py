@@ -2,19 +2,20 @@
 
 import logging
 import os
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from multiaplf import clock
-from multiaplf.api.given import read_table
+from multiaplf.api.arguments import read_table
 from multiaplf.engine.portfolio import refuse_if_too_dense
 from multiaplf.errors import InputError
 from multiaplf.files import write_text
 from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
 from multiaplf.settings import Settings, validated
-from multiaplf.settings.reading import ReadOptions, options_by_table
+from multiaplf.settings.read_options import ReadOptions, options_by_table
 from multiaplf.sources.presets import preset
 
 MOST_ENTITIES_WITH_CHALLENGER = 50
@@ -25,9 +26,12 @@ _COMMENTS = {
     "country": "whose public holidays apply",
     "model": "adaptive, multi-aplf, multi-aplf-published, aplf or seasonal-naive",
     "challengers": "scored beside the model; seasonal-naive always is",
+    "resolution": '"15min", "30min" or "1h"',
+    "origin": "local time at which the forecast is made",
     "origin_hour": "local hour at which the forecast is made",
-    "horizon": 'hours ahead, 1 to 168, or "next-day"',
-    "load_delay": "hours after its end at which an hour's load usually arrives",
+    "horizon": 'hours ahead, 1 to 168; or whole local days, "next-day" to "next-14-days"',
+    "updates": 'local times at which it is refreshed, such as ["15:00", "18:00"]',
+    "load_delay": "hours after its end at which a load usually arrives",
     "holidays": "your own days off, such as [2027-11-26]",
 }
 
@@ -52,10 +56,12 @@ def from_files(
         read_table(weather, "weather", settings, options["weather"], entities)
         sources["weather"] = [{"path": _as_seen_from(folder, weather), **flags["weather"]}]
     first = clock.local_day(rows["timestamp"].min(), settings.timezone)
-    last = settings.origin_day(rows["timestamp"].max() + clock.STEP)
+    last = settings.main.day_of(rows["timestamp"].max() + settings.grid.step)
     log.info("Read %d loads of %d entities, from %s to %s.", len(rows), len(entities), first, last)
-    start = max(first + (last - first) // 10, last - 365 * clock.STEPS_PER_DAY * clock.STEP)
-    advice = f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T11:00"
+    start = max(first + (last - first) // 10, last - timedelta(days=365))
+    advice = (
+        f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T{settings.main.at:%H:%M}"
+    )
     return create(folder, given | sources, len(entities)), advice
 
 
@@ -71,7 +77,9 @@ def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace
     _refuse_existing(folder)
     settings = validated(Settings, values, "flags")
     challenged = entity_count <= MOST_ENTITIES_WITH_CHALLENGER and settings.model != "multi-aplf"
-    shown = settings.model_dump(mode="json", include=set(_COMMENTS), exclude_none=True)
+    unused = "origin_hour" if settings.origin_time else "origin"
+    dumped = settings.model_dump(mode="json", exclude_none=True)
+    shown = {key: value for key, value in dumped.items() if key in _COMMENTS and key != unused}
     shown["challengers"] = ["multi-aplf"] if challenged else []
     document = tomlkit.document()
     for key in (key for key in _COMMENTS if key in shown):

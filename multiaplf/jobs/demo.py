@@ -21,8 +21,8 @@ def create(folder: Path) -> tuple[Workspace, date, date]:
     sources = {"loads": [{"path": "data/loads.csv"}], "weather": [{"path": "data/weather.csv"}]}
     workspace = creating.create(folder, values | sources, len(_ZONES))
     now = pd.Timestamp.now("UTC")
-    today = workspace.settings.origin_day(now)
+    today = workspace.settings.main.day_of(now)
     loads, weather = synthetic.generate(_ZONES, today - _HISTORY, today + timedelta(days=2), timezone=_TIMEZONE)
-    write_table(loads[loads["timestamp"] + clock.STEP <= now], folder / "data/loads.csv")
+    write_table(loads[loads["timestamp"] + clock.HOUR <= now], folder / "data/loads.csv")
     write_table(weather, folder / "data/weather.csv")
     return workspace, today - _BACKFILLED, today - timedelta(days=1)

@@ -1,26 +1,27 @@
 """Asking the sources for what the warehouse lacks."""
 
 import logging
-import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from hashlib import sha256
 from typing import Any
 
 import pandas as pd
 
-from multiaplf import clock, schemas
+from multiaplf import schemas
+from multiaplf.domain import Cycle
 from multiaplf.errors import InputError, MultiaplfError, SourceError
+from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.schema import OutsideForecast, Settings
 from multiaplf.settings.sources import FileSource, OpenMeteoSource
 from multiaplf.sources import registry
-from multiaplf.sources.base import Batch, Request, Table
-from multiaplf.store import ingest, sql
-from multiaplf.store.ingest import Pull
+from multiaplf.sources.base import ROLES, Batch, Request, Table
+from multiaplf.sources.services import timing
+from multiaplf.store import ingest, inventory
+from multiaplf.store.ingest import Pull, Span
 
 FIRST_PULL = timedelta(days=90)
 """History that a service is asked for before a first origin."""
@@ -31,10 +32,7 @@ REVISIONS = timedelta(days=7)
 _DAY = timedelta(days=1)
 _SLICE = 366 * _DAY
 _GRACE_SECONDS = 1
-_TARGETS: dict[Table, str] = {"loads": "loads", "weather": "weather", "forecasts": "outside_forecasts"}
-_TABLES = {target: table for table, target in _TARGETS.items()}
-
-Span = tuple[pd.Timestamp, pd.Timestamp]
+_TABLES = {role: table for table, role in ROLES.items()}
 
 log = logging.getLogger("multiaplf")
 
@@ -52,52 +50,48 @@ def _name(config: registry.Config, settings: Settings) -> str:
         return config.name
     if isinstance(config, OpenMeteoSource):
         places = sorted((name, str(entity.locations)) for name, entity in settings.entities.items() if entity.locations)
-        asked = str((places, settings.timezone, settings.origin_hour, settings.lead_count))
+        main = settings.main
+        other_times = [cycle.at for cycle in settings.cycles if cycle.at.minute or not cycle.is_main]
+        asked = str((places, settings.timezone, main.at.hour, main.hours_ahead, *other_times))
         return f"{registry.describe(config)} #{sha256(asked.encode()).hexdigest()[:8]}"
     return registry.describe(config)
 
 
 def _earlier_pulls(workspace: Workspace, config: registry.Config, table: Table) -> tuple[frozenset[str], list[Span]]:
     """The fingerprints of what the source held when last read, and the spans that it has answered for."""
+    settings = workspace.settings
     with workspace.warehouse.reading() as connection:
-        query = "FROM pulls WHERE target = ? AND source = ? ORDER BY pull_id"
-        pulls = sql.records(connection, query, [_TARGETS[table], _name(config, workspace.settings)])
-    latest: dict[str, str] = {}
-    for pull in pulls:
-        if pull["problems"] and pull["rows_added"]:
-            latest.clear()  # content without a fingerprint may have replaced any of them
-        latest |= {fingerprint.rpartition(" ")[0] or fingerprint: fingerprint for fingerprint in pull["fingerprints"]}
-    spans = [(pd.Timestamp(p["covered_from"]), pd.Timestamp(p["covered_until"])) for p in pulls if p["covered_from"]]
-    return frozenset(latest.values()), sorted(spans)
+        return ingest.earlier_pulls(connection, settings, ROLES[table], _name(config, settings))
 
 
-def _end(workspace: Workspace, table: Table, origin: pd.Timestamp) -> pd.Timestamp:
-    return origin if table == "loads" else origin + workspace.settings.lead_count * clock.STEP
+def _end(table: Table, cycle: Cycle, day: date) -> pd.Timestamp:
+    return cycle.origin(day) if table == "loads" else cycle.reach(day)
 
 
-def pull_for_run(workspace: Workspace, table: Table, origin: pd.Timestamp, deadline: float) -> list[Pull]:
+def pull_for_run(workspace: Workspace, table: Table, cycle: Cycle, day: date, deadline: float) -> list[Pull]:
     """Pull each source of the table. One that fails or overruns the deadline yields a problem, not an error."""
-    pulls, sources = [], _sources(workspace, table)
+    pulls, sources, origin = [], _sources(workspace, table), cycle.origin(day)
     for number, config in enumerate(sources):
         seen, spans = _earlier_pulls(workspace, config, table)
         reached = [min(until, origin) for since, until in spans if since < origin]
-        start = max(reached) - REVISIONS if reached else origin - FIRST_PULL
+        start = cycle.grid.hourly.floor_stamp(max(reached) - REVISIONS if reached else origin - FIRST_PULL)
         # An equal share of the time left, so that a slow source can't starve the next.
         share = time.monotonic() + (deadline - time.monotonic()) / (len(sources) - number)
-        end = _end(workspace, table, origin)
+        end = _end(table, cycle, day)
         request = Request(table, start, end, workspace.settings, workspace.folder, origin, share, seen=seen)
         pulls.append(_pull(config, request))
     return pulls
 
 
-def pull_for_backfill(
-    workspace: Workspace, first: pd.Timestamp, last: pd.Timestamp, *, again: bool = False
-) -> Iterator[Pull]:
-    """Pull what the origins from `first` to `last` need, a year at a time; unless `again`, only what is not stored."""
-    for table in _TARGETS:
+def pull_for_backfill(workspace: Workspace, first: date, last: date, *, again: bool = False) -> Iterator[Pull]:
+    """Pull what the days from `first` to `last` need, a year at a time; unless `again`, only what is not stored."""
+    settings = workspace.settings
+    earliest = settings.grid.hourly.floor_stamp(min(cycle.origin(first) for cycle in settings.cycles))
+    for table in ROLES:
+        latest = max(_end(table, cycle, last) for cycle in settings.cycles)
         for config in _sources(workspace, table):
             seen, covered = _earlier_pulls(workspace, config, table)
-            wanted = first - (_DAY if again else FIRST_PULL), _end(workspace, table, last)
+            wanted = earliest - (_DAY if again else FIRST_PULL), latest
             whole = isinstance(config, FileSource | OutsideForecast)
             for start, end in [wanted] if whole else _gaps(wanted, [] if again else covered):
                 yield _pull(config, Request(table, start, end, workspace.settings, workspace.folder, seen=seen))
@@ -122,38 +116,36 @@ def _pull(config: registry.Config, request: Request) -> Pull:
         batch = Batch(pd.DataFrame(), problems=[f"{name}: reading it failed with {type(error).__name__}."])
     # A source may not have published its latest days yet; a daily run reads those again anyway.
     until = min(request.end, request.origin or pd.Timestamp.now("UTC").floor("D") - REVISIONS)
-    return Pull(_TARGETS[request.table], name, batch, request.origin, (request.start, until))
+    return Pull(ROLES[request.table], name, batch, request.origin, (request.start, until))
 
 
 def _by_deadline(config: registry.Config, request: Request) -> Batch:
     """Sources should heed the deadline; this holds it for those that hang."""
     if request.deadline is None:
         return registry.pull(config, request)
-    answer: Future[Batch] = Future()
-
-    def work() -> None:
-        try:
-            answer.set_result(registry.pull(config, request))
-        except Exception as error:
-            answer.set_exception(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    thread.join(max(request.deadline - time.monotonic(), 0) + _GRACE_SECONDS)
-    if not answer.done():
+    deadline = max(request.deadline, time.monotonic()) + _GRACE_SECONDS
+    try:
+        return timing.before(deadline, lambda: registry.pull(config, request))
+    except timing.OutOfTimeError:
         raise SourceError(
             f"{registry.describe(config)}: no answer in time. Check it, or raise operations.pull_seconds."
-        )
-    return answer.result()
+        ) from None
+
+
+def validate_and_store(workspace: Workspace, pulls: Sequence[Pull], runner: Runner) -> list[Pull]:
+    """Returns them as stored, with their problems."""
+    checked = runner.stage("validate", lambda: validate(workspace, pulls))
+    runner.stage("store-inputs", lambda: store(workspace, checked))
+    return checked
 
 
 def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
     """Check each pull's structure, setting faulty rows aside. Loads must come before the tables that refer to them."""
     with workspace.warehouse.reading() as connection:
-        entities = set(sql.value(connection, "SELECT list(entity) FROM entities") or ())
+        entities = set(inventory.entities(connection))
     checked = []
     for pull in pulls:
-        batch, table = pull.batch, _TABLES[pull.target]
+        batch, table = pull.batch, _TABLES[pull.role]
         common: dict[str, Any] = {
             "table": table,
             "source": pull.source,
@@ -184,4 +176,4 @@ def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
     with workspace.warehouse.writing() as connection:
         for pull in pulls:
             added = ingest.append(connection, workspace.settings, pull)
-            log.info("Stored %d new rows of %s from %s.", added, pull.target.replace("_", " "), pull.source)
+            log.info("Stored %d new rows of %s from %s.", added, pull.role.replace("_", " "), pull.source)

@@ -8,7 +8,7 @@ from pathlib import Path
 from multiaplf.errors import DamagedStateError, InputError
 from multiaplf.settings import load_settings
 from multiaplf.store import snapshots, state_files
-from multiaplf.store.locks import turn
+from multiaplf.store.locks import lock
 from multiaplf.store.warehouse import Warehouse
 
 SETTINGS_FILE = "multiaplf.toml"
@@ -30,10 +30,22 @@ class Workspace:
         self.report_folder = self.folder / "report"
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
+    def lock(self) -> Iterator[None]:
         """The sole right to change the workspace."""
-        with turn(self.folder, "job", "another job in this workspace to finish its turn", self._notice_holder):
+        with lock(self.folder, "job", "another job in this workspace to release its lock", self._notice_holder):
             yield
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """The lock, for a job that holds it from start to end."""
+        self.prepare_for_change()
+        with self.lock():
+            yield
+
+    def prepare_for_change(self) -> None:
+        """A job waits long for a held warehouse, and leaves a newer release's workspace untouched."""
+        self.warehouse.timeout = self.settings.operations.warehouse_wait_seconds
+        self.refuse_newer_formats()
 
     def _notice_holder(self) -> None:
         """The job ahead may be stuck on a held warehouse, and this one must not wait behind it in silence."""
@@ -44,7 +56,7 @@ class Workspace:
         """Call before any change, so that a newer release's workspace stays untouched."""
         with self.warehouse.reading() as connection:
             kept = snapshots.kept(connection)
-        for snapshot in kept[:1]:
+        for snapshot in (snapshot for snapshot in kept if snapshot.is_live):
             for name in snapshot.checksums:
                 try:
                     state_files.check_format(self.state_folder / snapshot.folder / name)
@@ -52,7 +64,7 @@ class Workspace:
                     continue  # rebuilt when the state is loaded
 
     def sweep(self) -> None:
-        """Delete snapshots that were struck off, and whatever a killed job left half written. Needs the turn."""
+        """Delete snapshots that were struck off, and whatever a killed job left half written. Needs the lock."""
         with self.warehouse.reading() as connection:
             kept = {snapshot.folder for snapshot in snapshots.kept(connection)}
         for folder in self.state_folder.glob("????-??-??-run*"):

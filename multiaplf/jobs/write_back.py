@@ -1,132 +1,147 @@
-"""Publishing a stretch: its snapshot, forecasts, verdicts and metrics, in one transaction."""
+"""Publishing a chunk: its snapshot, forecasts, verdicts and metrics, in one transaction."""
 
-import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 
 from multiaplf import __version__, clock
+from multiaplf.domain import Cycle
+from multiaplf.engine.fingerprints import Fingerprints, current_versions
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import NothingToForecastError
 from multiaplf.files import flush
-from multiaplf.jobs.plans import recorded_settings
-from multiaplf.jobs.pool_job import PoolResult
-from multiaplf.jobs.walk import Stretch, Walk
-from multiaplf.settings.fingerprint import fingerprint
-from multiaplf.store import snapshots, sql, state_files
-from multiaplf.store.snapshots import PORTFOLIO_FILE, pool_file
-from multiaplf.store.sql import Connection
+from multiaplf.jobs.plans import Plan
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.settings import Settings
+from multiaplf.store import Connection, rulings, runs, scores, snapshots
+from multiaplf.store.as_of import Cutoff
 
 _ROWS_SCORED_AT_ONCE = 1_000_000
-_RIVALS_WITHIN = pd.Timedelta(hours=12)  # as in the view `provenance`
 
 log = logging.getLogger("multiaplf")
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive days of one cycle that are folded in memory and published together."""
+
+    cycle: Cycle
+    plan: Plan
+    days: list[date]
+    run_id: int
+    parent_run_id: int | None  # of the snapshot that it starts from
+    flow_run_id: str | None
+    cutoff: Cutoff
+    folder: Path  # where its snapshot is written
+
+    @property
+    def first_origin(self) -> pd.Timestamp:
+        return self.cycle.origin(self.days[0])
+
+    @property
+    def last_origin(self) -> pd.Timestamp:
+        return self.cycle.origin(self.days[-1])
+
+
 def write_back(
-    walk: Walk, stretch: Stretch, results: Sequence[PoolResult], outputs: Outputs, flow_run_id: str | None = None
+    workspace: Workspace,
+    chunk: Chunk,
+    checksums: Mapping[str, str],
+    outputs: Outputs,
+    problems: Sequence[str],
+    entity_count: int,
 ) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
-    plan, workspace = walk.plan, walk.workspace
-    lacking = sorted((plan.kinds.keys() & stretch.days) - {issue.day for issue in outputs.issues})
-    if plan.job == "daily" and plan.last in lacking:
-        cause = f"No active entity has a usable load for {plan.last}. See `multiaplf quality` and the active dates."
-        raise NothingToForecastError("\n".join([*walk.problems, cause]))
-    if lacking:
-        log.warning("%d day(s) from %s have no forecast: no active entity has a usable load.", len(lacking), lacking[0])
-    if outputs.failures:
-        walk.problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). Try `multiaplf relearn`.")
-        log.warning(walk.problems[-1])
-    checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
-    checksums[PORTFOLIO_FILE] = state_files.write_state(stretch.folder / PORTFOLIO_FILE, walk.portfolio.state())
-    flush(stretch.folder.parent)
+    _check_issued(chunk, outputs, problems)
+    flush(chunk.folder.parent)
     with workspace.warehouse.writing() as connection:
-        _record_run(connection, walk, stretch, flow_run_id)
-        _record_snapshot(connection, walk, stretch, checksums)
-        _record_outputs(connection, walk, stretch, outputs)
-        _update_metrics(connection, walk, stretch)
-    walk.move_past(stretch)
+        runs.add(
+            connection,
+            chunk.run_id,
+            workspace.settings,
+            job=chunk.plan.job,
+            cycle=chunk.cycle.name,
+            flow_run_id=chunk.flow_run_id,
+            package_version=__version__,
+            first_origin=chunk.first_origin,
+            last_origin=chunk.last_origin,
+            last_pull_id=chunk.cutoff.last_pull_id,
+            last_ruling_id=chunk.cutoff.last_ruling_id,
+            problems=list(problems),
+        )
+        _record_snapshot(connection, workspace.settings, chunk, checksums)
+        _record_outputs(connection, workspace.settings, chunk, outputs)
+        _update_metrics(connection, workspace.settings, chunk, entity_count)
     workspace.sweep()
 
 
-def _record_run(connection: Connection, walk: Walk, stretch: Stretch, flow_run_id: str | None) -> None:
-    settings = walk.settings
-    sql.insert(
+def _check_issued(chunk: Chunk, outputs: Outputs, problems: Sequence[str]) -> None:
+    plan = chunk.plan
+    lacking = sorted((plan.kinds.keys() & chunk.days) - {issue.day for issue in outputs.issues})
+    if plan.job == "daily" and plan.last in lacking:
+        cause = f"No active entity has a usable load for {plan.last}. See `multiaplf quality` and the active dates."
+        raise NothingToForecastError("\n".join([*problems, cause]))
+    if lacking:
+        log.warning("%d day(s) from %s have no forecast: no active entity has a usable load.", len(lacking), lacking[0])
+
+
+def _record_snapshot(connection: Connection, settings: Settings, chunk: Chunk, checksums: Mapping[str, str]) -> None:
+    cycle = chunk.cycle.name
+    live = next((snapshot for snapshot in snapshots.kept(connection, cycle) if snapshot.is_live), None)
+    snapshots.add(
         connection,
-        "runs",
-        run_id=stretch.run_id,
-        job=walk.plan.job,
-        flow_run_id=flow_run_id,
-        package_version=__version__,
+        checksums,
+        current_versions(settings),
+        run_id=chunk.run_id,
+        parent_run_id=chunk.parent_run_id,
+        origin=chunk.last_origin,
         model=settings.model,
-        levels=list(settings.quantiles),
-        settings=recorded_settings(walk.workspace),
-        first_origin=settings.origin(stretch.days[0]),
-        last_origin=settings.origin(stretch.days[-1]),
-        last_pull_id=walk.cutoff.last_pull_id,
-        last_ruling_id=walk.cutoff.last_ruling_id,
-        problems=walk.problems,
+        fingerprint=Fingerprints.of(settings, chunk.cycle, chunk.days[-1]).shared,
+        folder=chunk.folder.name,
     )
+    if live is None or _replaces_live(connection, chunk, live.origin):
+        snapshots.point_to(connection, cycle, chunk.run_id)
+    kept, cycles = snapshots.kept(connection), {each.name for each in settings.cycles}
+    surplus = snapshots.surplus([each for each in kept if each.cycle == cycle], settings.operations.keep_snapshots)
+    snapshots.drop(connection, [*surplus, *(each for each in kept if each.cycle not in cycles)], "pruned")
 
 
-def _record_snapshot(connection: Connection, walk: Walk, stretch: Stretch, checksums: dict[str, str]) -> None:
-    settings, origin = walk.settings, walk.settings.origin(stretch.days[-1])
-    live = next((snapshot for snapshot in snapshots.kept(connection) if snapshot.is_live), None)
-    sql.insert(
-        connection,
-        "snapshots",
-        run_id=stretch.run_id,
-        parent_run_id=walk.parent_run_id,
-        origin=origin,
-        model=settings.model,
-        fingerprint=fingerprint(settings, stretch.days[-1]),
-        folder=stretch.folder.name,
-        checksums=json.dumps(checksums),
-    )
-    if live is None or _replaces_live(connection, walk, origin, live.origin):
-        snapshots.point_to(connection, stretch.run_id)
-    snapshots.drop(
-        connection, snapshots.surplus(snapshots.kept(connection), settings.operations.keep_snapshots), "pruned"
-    )
-
-
-def _replaces_live(connection: Connection, walk: Walk, origin: pd.Timestamp, live_origin: pd.Timestamp) -> bool:
-    if walk.plan.job != "backfill":
-        return origin >= live_origin
+def _replaces_live(connection: Connection, chunk: Chunk, live_origin: pd.Timestamp) -> bool:
+    if chunk.plan.job != "backfill":
+        return chunk.last_origin >= live_origin
     # A backfill that began before a relearn has learned the uncorrected values, and must not bring them back.
-    return origin > live_origin and len(walk.cutoff.relearns) == sql.value(connection, "SELECT count(*) FROM relearns")
+    return chunk.last_origin > live_origin and len(chunk.cutoff.relearns) == rulings.relearn_count(connection)
 
 
-def _record_outputs(connection: Connection, walk: Walk, stretch: Stretch, outputs: Outputs) -> None:
-    def append(table: str, rows: pa.Table | None) -> None:
-        if rows is not None and rows.num_rows:
-            connection.register("new_rows", rows)
-            connection.execute(f"INSERT INTO {table} BY NAME SELECT ? AS run_id, * FROM new_rows", [stretch.run_id])
-            connection.unregister("new_rows")
-
-    append("verdicts", outputs.verdicts())
-    if outputs.issues:
-        append("issues", outputs.origins().append_column("kind", [[walk.plan.kinds[i.day] for i in outputs.issues]]))
-        append("members", outputs.members())
-        append("covariances", outputs.covariances())
-        for model in walk.settings.models:
-            append("forecasts", outputs.forecasts(model))
+def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, outputs: Outputs) -> None:
+    if chunk.cycle.is_main:
+        runs.add_results(connection, chunk.run_id, "verdicts", outputs.verdicts())
+    if not outputs.issues:
+        return
+    issues = outputs.origins().append_column("kind", [[chunk.plan.kinds[issue.day] for issue in outputs.issues]])
+    runs.add_results(connection, chunk.run_id, "issues", issues, timezone=settings.timezone)
+    runs.add_results(connection, chunk.run_id, "members", outputs.members())
+    runs.add_results(connection, chunk.run_id, "covariances", outputs.covariances())
+    for model in settings.models:
+        runs.add_results(connection, chunk.run_id, "forecasts", outputs.forecasts(model))
 
 
-def _update_metrics(connection: Connection, walk: Walk, stretch: Stretch) -> None:
+def _update_metrics(connection: Connection, settings: Settings, chunk: Chunk, entity_count: int) -> None:
     """Score the forecasts that are new, or whose loads have arrived, changed or been judged anew."""
-    first, last = (walk.settings.origin(day) for day in (stretch.days[0], stretch.days[-1]))
-    changed = sql.value(connection, sql.statement("first_changed_hour"), {"run_id": stretch.run_id})
-    reach = walk.settings.lead_count * clock.STEP
-    since = min(first, pd.Timestamp(changed) - reach) if changed else first
-    query = "SELECT list(DISTINCT origin) FROM issues WHERE origin BETWEEN ? AND ?"
-    origins = sorted(sql.value(connection, query, [min(since, first - _RIVALS_WITHIN), last + _RIVALS_WITHIN]) or ())
-    rows_each = max(len(walk.portfolio.roster), 1) * len(walk.settings.models) * walk.settings.lead_count
+    # Whole local days, since a forecast from a moved origin replaces another of its day.
+    since = clock.local_time(chunk.days[0], 0, settings.timezone)
+    until = clock.local_time(chunk.days[-1] + timedelta(days=1), 0, settings.timezone)
+    if chunk.cycle.is_main and (changed := scores.first_changed(connection, chunk.run_id)):
+        since = min(since, changed - max(cycle.hours_ahead for cycle in settings.cycles) * clock.HOUR)
+    rows_each = max(entity_count, 1) * len(settings.models) * chunk.cycle.steps_ahead
     count = max(_ROWS_SCORED_AT_ONCE // rows_each, 1)
-    for start in range(0, len(origins), count):
-        span = origins[start : start + count]
-        connection.execute(
-            sql.statement("update_metrics"), {"run_id": stretch.run_id, "since": span[0], "until": span[-1]}
-        )
+    for cycle, origins in runs.origins_issued(connection, since, until).items():
+        # Loads become usable in the main cycle's runs, so those score the updates too.
+        if chunk.cycle.is_main or cycle == chunk.cycle.name:
+            for start in range(0, len(origins), count):
+                span = origins[start : start + count]
+                scores.update(connection, chunk.run_id, cycle, span[0], span[-1])

@@ -1,6 +1,7 @@
 """The one interface that every model meets.
 
-Shapes: K entities, P = PAST steps before the origin, H leads, Q quantile levels.
+Models work in hours; `within_hour` takes their forecasts to a finer resolution.
+Shapes: K entities, P = PAST hours before the origin, H hours ahead, N steps in an hour, Q quantile levels.
 """
 
 from collections.abc import Mapping
@@ -11,17 +12,17 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY, MAX_DELAY
 
 Floats = NDArray[np.floating[Any]]
 State = dict[str, NDArray[Any]]
 """Named arrays of numbers, booleans or text; never objects."""
 
-PAST = 35 * STEPS_PER_DAY
-"""Steps of history in every window. It is fixed, so a day's cost doesn't grow with history."""
+PAST = 35 * HOURS_PER_DAY
+"""Hours of history in every window. It is fixed, so a day's cost doesn't grow with history."""
 
-LATEST_ARRIVAL = 96
-"""Steps after its end within which a load is still learned: a delay of 72 hours, and a day until the next origin."""
+LATEST_ARRIVAL = MAX_DELAY + HOURS_PER_DAY
+"""Hours after its end within which a load is still learned: the longest delay, and a day until the next origin."""
 
 MOST_FURTHER_COLUMNS = 8
 """Weather columns that `adaptive` uses beside temperature. Each one widens a matrix for every entity and hour."""
@@ -57,20 +58,29 @@ class Calendar:
 
 
 @dataclass(frozen=True)
-class Window:
-    """All that was known at one origin. Column P is lead 1, the step that starts at the origin.
+class Steps:
+    """What a window holds at a resolution finer than the hour."""
 
-    Origins come in order, usually a day (23 to 25 steps) apart. Arrays may be views of buffers that the next origin
+    loads: Floats  # (K, P + 1, N); the last hour is the origin's own, of which some steps may have passed
+    outside: Mapping[str, Floats] = field(default_factory=dict)  # (K, H, N)
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that was known at one origin. Column P is the first hour ahead: the one in which the origin falls.
+
+    Origins come in order, usually a day (23 to 25 hours) apart. Arrays may be views of buffers that the next origin
     overwrites: a model never writes to them, and copies what it keeps.
     """
 
-    origin: int  # step number of column P
+    origin: int  # hour number of column P
     entities: tuple[str, ...]  # a new name has joined; a name that is gone has retired
     loads: Floats  # (K, P); NaN where not yet known, missing or quarantined
     weather: Mapping[str, Floats]  # (K, P + H) each; NaN where unknown; "temperature" is in °C
     calendar: Calendar
     outside: Mapping[str, Floats] = field(default_factory=dict)  # (K, H) forecasts made by others, by their name
     wanted: bool = True  # if not, no one will read the forecast, so a costly model may give NaN
+    steps: Steps | None = None  # None at an hourly resolution
 
 
 @dataclass(frozen=True)
@@ -81,11 +91,11 @@ class Forecast:
     std: Floats  # (K, H)
     quantiles: Floats  # (K, H, Q), never decreasing along Q
     covariance: Floats | None = None  # (H, K, K), from dense Gaussian models only
-    lacks_member: bool = False  # a blend had to do without Chronos-2
+    quality: tuple[str, ...] = ()  # quality codes that the model itself puts on this forecast
 
 
 class Model(Protocol):
-    """Built for a fixed number of leads; `learn` then `forecast` see the same window at each origin."""
+    """Built for a fixed number of hours ahead; `learn` then `forecast` see the same window at each origin."""
 
     def learn(self, window: Window) -> None:
         """Learn each newly known hour once, and queue whatever must wait for its load."""
@@ -104,3 +114,11 @@ class Model(Protocol):
 class Explaining(Protocol):
     def explain(self, window: Window) -> Floats:
         """The mean split into PARTS that add up to it, as (K, H, 4), leaving the state alone."""
+
+
+@runtime_checkable
+class Shaping(Protocol):
+    """A model with a shape of its own inside the hour, which is then used in place of a learned one."""
+
+    def departures(self, window: Window, steps: Steps) -> Floats:
+        """How far each step lies from its hour's forecast, as (K, H, N)."""

@@ -4,15 +4,17 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.errors import install_line
 from multiaplf.models import states
 from multiaplf.models.adaptive import Adaptive
-from multiaplf.models.base import LATEST_ARRIVAL, PARTS, PAST, Floats, Forecast, State, Window
+from multiaplf.models.base import PARTS, Floats, Forecast, State, Window
 from multiaplf.models.chronos import Chronos, from_quantiles
-from multiaplf.models.roster import former_rows, realign
+from multiaplf.models.learned import Learner
+from multiaplf.models.pending import Pending
 
 SHARES = np.linspace(0, 1, 11)
 """The shares for Chronos-2 whose records are kept."""
@@ -20,16 +22,16 @@ SHARES = np.linspace(0, 1, 11)
 JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 """The levels of the record's pinball loss; fixed, so that the state doesn't depend on those published."""
 
-_FORGETTING = 0.99 ** (1 / STEPS_PER_DAY)  # for each hour scored, so about 100 forecasts are remembered
+_FORGETTING = 0.99 ** (1 / HOURS_PER_DAY)  # for each hour scored, so about 100 forecasts are remembered
 _PRIOR = 8 * (SHARES - 0.3) ** 2  # minus the log of the belief in each share, before any record
 _EVIDENCE = 0.15  # of an hour; a day's errors move together, so they count as far fewer than 24
-_POOLED_HOURS = 20 * STEPS_PER_DAY  # the most that the other entities' records count for
+_POOLED_HOURS = 20 * HOURS_PER_DAY  # the most that the other entities' records count for
 _SMALLEST_ERROR, _LARGEST_ERROR = 0.02, 5  # in adaptive's standard deviations, so that no one day settles a share
 
 log = logging.getLogger("multiaplf")
 
 
-class Blend:
+class Blend(Learner):
     """Averages the two models' means and quantiles, with a share for each entity.
 
     The record is the pinball loss that each of SHARES would have made. The share used is their mean, weighted by
@@ -39,39 +41,34 @@ class Blend:
     """
 
     def __init__(self, adaptive: Adaptive, chronos: Chronos, lead_count: int) -> None:
+        super().__init__()
         self._adaptive, self._chronos = adaptive, chronos
-        self._leads = np.arange(lead_count)
-        slots = (lead_count + LATEST_ARRIVAL) // (STEPS_PER_DAY - 1) + 2
-        self._entities: tuple[str, ...] = ()
-        self._origins = np.zeros(slots, np.int64)
-        # Forecasts without a load yet, newest last: adaptive's std, then both models' quantiles at JUDGED.
-        self._waiting: Floats = np.empty((0, slots, lead_count, 1 + 2 * len(JUDGED)))
-        self._losses: Floats = np.empty((0, len(SHARES)))
-        self._hours: Floats = np.empty((0, 1))
+        # A record is adaptive's std, then both models' quantiles at JUDGED.
+        self.pending = Pending(lead_count, record_size=1 + 2 * len(JUDGED))
+        self.losses: Floats = np.empty((0, len(SHARES)))
+        self.hours: Floats = np.empty((0, 1))
         self._latest: tuple[Window, Floats | None] | None = None
         self._unavailable = False
 
     def learn(self, window: Window) -> None:
         self._adaptive.learn(window)
         self._chronos.learn(window)
-        rows = former_rows(self._entities, window.entities)
-        self._waiting = realign(self._waiting, rows, np.nan)
-        self._losses, self._hours = realign(self._losses, rows, 0), realign(self._hours, rows, 0)
-        self._entities = window.entities
-        if window.origin == self._origins[-1]:
+        self.align(window.entities)
+        if not (elapsed := self.advance(window.origin)):
             return
-        for slot, origin in enumerate(self._origins):
-            self._score(self._waiting[:, slot], PAST + origin - window.origin + self._leads, window.loads)
-        self._origins, self._waiting = np.append(self._origins[1:], window.origin), np.roll(self._waiting, -1, axis=1)
-        self._waiting[:, -1] = np.nan
+        found = self.pending.settle(window.loads, elapsed)
+        for slot in self.pending.oldest_first:
+            self._score(self.pending.records[:, slot], found.loads[:, slot], found.arrived[:, slot])
+        records = np.full(self.pending.records[:, 0].shape, np.nan)
         if (quantiles := self._ask(window)) is not None:
             own, other = self._adaptive.forecast(window, JUDGED), from_quantiles(quantiles, JUDGED)
-            self._waiting[:, -1] = np.dstack([own.std, own.quantiles, other.quantiles])
+            records = np.dstack([own.std, own.quantiles, other.quantiles])
+        self.pending.put(records)
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         own = self._adaptive.forecast(window, levels)
         if (quantiles := self._ask(window)) is None:
-            return replace(own, lacks_member=window.wanted)
+            return replace(own, quality=("no_chronos",) if window.wanted else ())
         other = from_quantiles(quantiles, levels)
         silent = ~np.isfinite(other.mean + other.std)
         share, narrowing = (values[:, None] for values in self.mixing(window.entities))
@@ -92,8 +89,8 @@ class Blend:
 
     def mixing(self, entities: tuple[str, ...]) -> tuple[Floats, Floats]:
         """For each entity: Chronos-2's share, and the blend's error over the like mix of the two models' errors."""
-        rows = former_rows(self._entities, entities)
-        losses, hours = realign(self._losses, rows, 0), realign(self._hours, rows, 0)
+        aligned = self.aligned(entities)
+        losses, hours = aligned.losses, aligned.hours
         own = hours * np.log(losses / np.maximum(hours, 1) + _SMALLEST_ERROR)
         borrowed = _POOLED_HOURS / np.maximum(hours.sum() - hours, _POOLED_HOURS)
         record = own + borrowed * (own.sum(axis=0) - own)
@@ -103,21 +100,13 @@ class Blend:
         return belief @ SHARES, np.minimum((belief * gains).sum(axis=1), 1)
 
     def state(self) -> State:
-        return {
-            **states.nest({"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}),
-            "entities": np.array(self._entities, dtype=str),
-            "origins": self._origins.copy(),
-            "waiting": self._waiting.copy(),
-            "losses": self._losses.copy(),
-            "hours": self._hours.copy(),
-        }
+        return super().state() | states.nest({"adaptive": self._adaptive.state(), "chronos": self._chronos.state()})
 
     def restore(self, state: State) -> None:
+        super().restore(state)
         self._adaptive.restore(states.part(state, "adaptive"))
         self._chronos.restore(states.part(state, "chronos"))
-        self._entities, self._latest = tuple(state["entities"].tolist()), None
-        self._origins, self._waiting = state["origins"].copy(), state["waiting"].copy()
-        self._losses, self._hours = state["losses"].copy(), state["hours"].copy()
+        self._latest = None
 
     def _ask(self, window: Window) -> Floats | None:
         """Chronos-2's quantiles, worked out once for a window; None if they aren't wanted or can't be had."""
@@ -136,11 +125,12 @@ class Blend:
         self._latest = window, quantiles
         return quantiles
 
-    def _score(self, waiting: Floats, columns: np.ndarray, loads: Floats) -> None:
-        """Add to the record the forecasts in `waiting` whose loads have come, and strike them off."""
-        std, (own, other) = waiting[..., 0], np.split(waiting[..., 1:], 2, axis=-1)
-        miss = loads[:, columns % PAST, None] - own
-        scored = np.isfinite(miss + other).all(axis=-1) & (std > 0) & (columns >= 0) & (columns < PAST)
+    def _score(self, records: Floats, loads: Floats, arrived: NDArray[np.bool_]) -> None:
+        """Add to the record those of one origin's forecasts whose loads have `arrived`."""
+        std = records[..., 0]
+        own, other = np.split(records[..., 1:], 2, axis=-1)
+        miss = loads[..., None] - own
+        scored = arrived & (std > 0)
         if not scored.any():
             return
         misses = miss[:, :, None] - SHARES[:, None] * (other - own)[:, :, None]
@@ -148,8 +138,7 @@ class Blend:
         errors = pinball / np.where(scored, std, 1)[..., None]
         losses = np.where(scored[..., None], np.minimum(errors, _LARGEST_ERROR), 0).sum(axis=1)
         # A forecast counts as a day of hours, however long the horizon.
-        weight = min(STEPS_PER_DAY / len(self._leads), 1)
+        weight = min(HOURS_PER_DAY / loads.shape[1], 1)
         hours = weight * scored.sum(axis=1, keepdims=True)
-        self._losses = _FORGETTING**hours * self._losses + weight * losses
-        self._hours = _FORGETTING**hours * self._hours + hours
-        waiting[scored] = np.nan
+        self.losses = _FORGETTING**hours * self.losses + weight * losses
+        self.hours = _FORGETTING**hours * self.hours + hours

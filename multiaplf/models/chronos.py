@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import Floats, Forecast, State, Window
 from multiaplf.models.lookback import Lookback
 
@@ -16,7 +16,7 @@ CONTEXT = 2048
 LEVELS = np.array([0.01, *np.arange(1, 20) / 20, 0.99])
 """The levels of the quantiles that the model was trained to give."""
 
-_LONGEST_SILENCE = 14 * STEPS_PER_DAY
+_LONGEST_SILENCE = 14 * HOURS_PER_DAY
 
 
 class Chronos:

@@ -9,11 +9,12 @@ from scipy.special import ndtri, stdtrit
 from multiaplf.models.base import Floats, Forecast, State
 from multiaplf.models.joint_factors import PRIOR_DAYS, Factors, fit_factors, lead_correlation
 from multiaplf.models.joint_record import RECENCY, ErrorRecord
-from multiaplf.models.roster import former_rows
 from multiaplf.models.scenarios import copula_paths, gaussian_paths
 
 Rows = NDArray[np.intp]
 ALL = slice(None)
+
+VERSION = 1
 
 WIDENING = 1.5
 """Quantiles taken from n days of errors cover too little on new days; about 1 + WIDENING / n makes up for it."""
@@ -30,21 +31,21 @@ class JointErrors:
     hold. A forecast that has its own covariance is taken at its word, as a Gaussian.
     """
 
-    def __init__(self, lead_count: int) -> None:
-        self._record = ErrorRecord(lead_count)
+    def __init__(self, lead_count: int, leads_per_hour: int = 1) -> None:
+        self._record = ErrorRecord(lead_count, leads_per_hour)
         self._name(())
 
     def state(self) -> State:
-        return {"entities": np.array(self._entities, dtype=str), **self._record.state()}
+        return self._record.state() | {"order": np.array(self._entities, dtype=str)}
 
     def restore(self, state: State) -> None:
-        self._name(tuple(state["entities"].tolist()))
+        self._name(tuple(state["order"].tolist()))
         self._record.restore(state)
 
     def learn(self, origin: int, entities: tuple[str, ...], recent: Floats, forecast: Forecast) -> None:
-        """Settle earlier forecasts against `recent`, the loads (K, any) just before the origin, and queue this one."""
+        """Settle earlier forecasts against `recent`, the loads (K, any) just before that hour, and queue this one."""
         if entities != self._entities:
-            self._record.realign(former_rows(sorted(self._entities), sorted(entities)))
+            self._record.align(sorted(entities))
             self._name(entities)
         self._record.learn(origin, recent[self._order], forecast.mean[self._order], forecast.std[self._order])
 

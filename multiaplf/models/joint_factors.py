@@ -82,11 +82,11 @@ def fit_factors(record: ErrorRecord) -> Factors:
 
 
 def lead_correlation(record: ErrorRecord) -> Floats:
-    """(H, H) correlation of one entity's errors across leads, pooled over entities; 0.9 per step at first."""
+    """(H, H) correlation of one entity's errors across leads, pooled over entities; 0.9 an hour apart at first."""
     errors = record.errors / np.maximum(record.stds, SMALLEST_STD)
     lead_count = errors.shape[1]
     leads = np.arange(lead_count)
     paths = (errors * np.sqrt(RECENCY)).transpose(1, 0, 2).reshape(lead_count, -1)
-    moments = paths @ paths.T + PRIOR_DAYS * 0.9 ** np.abs(leads[:, None] - leads)
+    moments = paths @ paths.T + PRIOR_DAYS * 0.9 ** (np.abs(leads[:, None] - leads) / record.leads_per_hour)
     spread = np.sqrt(moments.diagonal())
     return moments / spread / spread[:, None]

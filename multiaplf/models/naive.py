@@ -1,20 +1,22 @@
 """The seasonal-naive model: the yardstick for skill scores, and the forecast of last resort."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY
-from multiaplf.models.base import PAST, Floats, Forecast, State, Window
+from multiaplf.clock import HOURS_PER_DAY
+from multiaplf.models.base import PAST, Floats, Forecast, State, Steps, Window
 from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.roster import former_rows, realign
 
-WEEK = 7 * STEPS_PER_DAY
+WEEK = 7 * HOURS_PER_DAY
 FIRST_GUESS = 0.25
 """The standard deviation assumed before any error has been seen, as a share of the load."""
 
 _POOLED_DAYS = 7  # each hour of the day counts the variance over all hours as this many days of its own
 _BLOCK = 64  # entities whose windows fit the processor's cache together
-_OTHER_DAYS_BACK = sorted(range(1, PAST // STEPS_PER_DAY + 8), key=lambda days: (days % 7 != 0, days))[1:]
+_OTHER_DAYS_BACK = sorted(range(1, PAST // HOURS_PER_DAY + 8), key=lambda days: (days % 7 != 0, days))[1:]
 
 
 class SeasonalNaive:
@@ -44,6 +46,14 @@ class SeasonalNaive:
             return np.where(np.isnan(loads), self._latest_loads(window)[:, None], loads)
         return loads
 
+    def departures(self, window: Window, steps: Steps) -> Floats:
+        """Those of the hour that is repeated; none if that hour is known only as a whole."""
+        hours = np.where(np.isnan(window.loads), np.nan, np.arange(PAST))
+        sources = _seasonal_loads(replace(window, loads=hours), PAST + np.arange(self._lead_count))
+        cells = np.arange(len(hours))[:, None], np.nan_to_num(sources).astype(np.intp)
+        departures = steps.loads[cells] - window.loads[cells][..., None]
+        return np.where(np.isnan(departures + sources[..., None]), 0, departures)
+
     def state(self) -> State:
         return {"entities": np.array(self._entities, dtype=str), "last_load": self._last_load.copy()}
 
@@ -67,8 +77,8 @@ def seasonal_variance(loads: Floats, mean: Floats) -> Floats:
     """
     variance = _change_variance(loads, WEEK)
     if (young := np.isnan(variance[:, 0])).any():
-        variance[young] = _change_variance(loads[young], STEPS_PER_DAY)
-    variance = variance[:, np.arange(mean.shape[1]) % STEPS_PER_DAY]
+        variance[young] = _change_variance(loads[young], HOURS_PER_DAY)
+    variance = variance[:, np.arange(mean.shape[1]) % HOURS_PER_DAY]
     if young.any():
         size = np.fmax.reduce(np.abs(mean), axis=1, keepdims=True)
         variance = np.where(np.isnan(variance), (FIRST_GUESS * size) ** 2, variance)
@@ -90,9 +100,9 @@ def _seasonal_loads(window: Window, columns: NDArray[np.intp]) -> Floats:
 
 
 def _days_earlier(window: Window, rows: NDArray[np.intp], columns: NDArray[np.intp], days: int) -> Floats:
-    hour, half_day = window.calendar.hour, STEPS_PER_DAY // 2
-    source = columns - days * STEPS_PER_DAY
-    clock_change = (hour[rows, columns] - hour[rows, np.maximum(source, 0)] + half_day) % STEPS_PER_DAY - half_day
+    hour, half_day = window.calendar.hour, HOURS_PER_DAY // 2
+    source = columns - days * HOURS_PER_DAY
+    clock_change = (hour[rows, columns] - hour[rows, np.maximum(source, 0)] + half_day) % HOURS_PER_DAY - half_day
     moved = source + clock_change
     inside = (source >= 0) & (moved >= 0) & (moved < PAST)
     return np.where(inside, window.loads[rows, moved % PAST], np.float64(np.nan))
@@ -102,8 +112,8 @@ def _change_variance(loads: Floats, lag: int) -> Floats:
     if len(loads) > _BLOCK:
         return np.vstack([_change_variance(loads[row : row + _BLOCK], lag) for row in range(0, len(loads), _BLOCK)])
     squares = np.square(loads[:, lag:] - loads[:, :-lag], dtype=float)
-    squares = squares.reshape(len(loads), (PAST - lag) // STEPS_PER_DAY, STEPS_PER_DAY)
+    squares = squares.reshape(len(loads), (PAST - lag) // HOURS_PER_DAY, HOURS_PER_DAY)
     counts, sums = (~np.isnan(squares)).sum(axis=1), np.fmax(squares, 0).sum(axis=1)
     count = counts.sum(axis=1, keepdims=True)
-    pooled = sums.sum(axis=1, keepdims=True) / np.where(count >= STEPS_PER_DAY, count, np.nan)
+    pooled = sums.sum(axis=1, keepdims=True) / np.where(count >= HOURS_PER_DAY, count, np.nan)
     return (sums + _POOLED_DAYS * pooled) / (counts + _POOLED_DAYS)

@@ -1,34 +1,78 @@
-"""Models by name."""
+"""Models by name, and what the engine must know about each."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from multiaplf.models.base import Model
-from multiaplf.settings.schema import BLEND, NAIVE, PUBLISHED_MODELS, Settings
+from multiaplf.settings.schema import BLEND, NAIVE, PEERS, PUBLISHED_MODELS, Settings
 
-Builder = Callable[[str, Settings], Model]
+BASELINE = NAIVE
+"""The model that always runs: the yardstick for skill, and the forecast of last resort."""
+
+Builder = Callable[[str, Settings, int], Model]
+"""Makes the named model, for so many hours ahead, with nothing learned."""
 
 
-def build_model(name: str, settings: Settings) -> Model:
-    """A model that has learned nothing. Each is imported on demand, to keep start-up short."""
-    if name == "adaptive":
-        from multiaplf.models.adaptive import Adaptive
+@dataclass(frozen=True)
+class ModelSpec:
+    build: Builder
+    # Raise it when a state learned by the old code should no longer be used. Workspaces then learn that model again.
+    # A saved Forecaster has no history to learn from, so `restore` must still read the old arrays.
+    version: int = 1
+    settings: tuple[str, ...] = ()  # the keys that shape what it learns, beyond those that shape every model
+    dense: bool = False  # it gives the covariance between its entities itself, so they must fit in one pool
+    falls_back: bool = True  # where it fails as the main model, the baseline stands in
 
-        return Adaptive(settings.lead_count)
-    if name == BLEND:
-        from multiaplf.models.adaptive import Adaptive
-        from multiaplf.models.blend import Blend
-        from multiaplf.models.chronos import Chronos
 
-        leads = settings.lead_count
-        return Blend(Adaptive(leads), Chronos(leads, settings.chronos_weights), leads)
-    if name in PUBLISHED_MODELS:
-        from multiaplf.models.published import MultiAplf
+# Each model is imported on demand, to keep start-up short.
 
-        return MultiAplf(settings.lead_count, variant=name, **settings.published.model_dump())
-    if name == NAIVE:
-        from multiaplf.models.naive import SeasonalNaive
 
-        return SeasonalNaive(settings.lead_count)
+def _adaptive(name: str, settings: Settings, hours: int) -> Model:
+    from multiaplf.models.adaptive import Adaptive
+
+    return Adaptive(hours)
+
+
+def _blend(name: str, settings: Settings, hours: int) -> Model:
+    from multiaplf.models.adaptive import Adaptive
+    from multiaplf.models.blend import Blend
+    from multiaplf.models.chronos import Chronos
+
+    return Blend(Adaptive(hours), Chronos(hours, settings.chronos_weights), hours)
+
+
+def _published(name: str, settings: Settings, hours: int) -> Model:
+    from multiaplf.models.published import MultiAplf
+
+    return MultiAplf(hours, variant=name, **settings.published.model_dump())
+
+
+def _naive(name: str, settings: Settings, hours: int) -> Model:
+    from multiaplf.models.naive import SeasonalNaive
+
+    return SeasonalNaive(hours)
+
+
+def _outside(name: str, settings: Settings, hours: int) -> Model:
     from multiaplf.models.outside import OutsideForecaster
 
-    return OutsideForecaster(settings.lead_count, name)
+    if name not in (forecast.name for forecast in settings.outside_forecasts):
+        raise LookupError(f"'{name}' is neither one of our models nor an outside forecast")
+    return OutsideForecaster(hours, name)
+
+
+SPECS = {
+    "adaptive": ModelSpec(_adaptive),
+    BLEND: ModelSpec(_blend, settings=("chronos_weights",)),
+    NAIVE: ModelSpec(_naive),
+    **dict.fromkeys(PUBLISHED_MODELS, ModelSpec(_published, settings=("published",), dense=True)),
+}
+
+
+def spec(name: str) -> ModelSpec:
+    """Any other name is somebody else's forecast. A peer is judged on its own forecasts alone."""
+    return SPECS.get(name) or ModelSpec(_outside, falls_back=name not in PEERS)
+
+
+def build_model(name: str, settings: Settings, hours: int) -> Model:
+    return spec(name).build(name, settings, hours)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import ndtri
 
-from multiaplf.clock import STEPS_PER_DAY
 from multiaplf.models.base import Floats
 from multiaplf.models.joint_factors import Factors
 
@@ -67,9 +66,9 @@ def peak_chances(paths: Floats) -> Floats:
     return (highest / highest.sum(axis=1, keepdims=True)).mean(axis=0)
 
 
-def day_quantiles(paths: Floats, levels: Floats) -> dict[str, Floats]:
+def day_quantiles(paths: Floats, levels: Floats, leads_per_hour: int = 1) -> dict[str, Floats]:
     """Quantiles (Q,) of the "peak" of paths (N, H), and of their "energy" in the load's unit times hours."""
-    energy = paths.sum(axis=1) * (24 / STEPS_PER_DAY)
+    energy = paths.sum(axis=1) / leads_per_hour
     return {"peak": np.quantile(paths.max(axis=1), levels), "energy": np.quantile(energy, levels)}
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from multiaplf.operations.status import WIDESPREAD, Accuracy, Alert, named
 from multiaplf.settings import Settings
-from multiaplf.store import sql
-from multiaplf.store.sql import Connection
+from multiaplf.store import Connection
+from multiaplf.store.scores import recent_and_usual
 
 RECENT_DAYS, USUAL_DAYS = 14, 90
 WORSE = 2.0
@@ -18,13 +18,9 @@ _FEWEST_RECENT_DAYS, _FEWEST_USUAL_DAYS = 10, 28
 
 def recent_scores(connection: Connection, settings: Settings, day: date) -> pd.DataFrame:
     """By entity or sum: the scores of the origins just before `day`, and the `usual_` ones before those."""
-    parameters = {
-        "model": settings.model,
-        "origin": settings.origin(day),
-        "recent_since": settings.origin(day - timedelta(days=RECENT_DAYS)),
-        "usual_since": settings.origin(day - timedelta(days=RECENT_DAYS + USUAL_DAYS)),
-    }
-    return sql.arrow(connection, sql.statement("recent_accuracy"), parameters).to_pandas().set_index("entity")
+    days_back = (RECENT_DAYS + USUAL_DAYS, RECENT_DAYS, 0)
+    origins = (settings.main.origin(day - timedelta(days=days)) for days in days_back)
+    return recent_and_usual(connection, settings.model, *origins)
 
 
 def summary(scores: pd.DataFrame) -> Accuracy | None:

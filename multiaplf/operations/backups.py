@@ -12,8 +12,9 @@ from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
 from multiaplf.operations import archive
 from multiaplf.operations.disk import minding_space
 from multiaplf.operations.rollback import is_sound
-from multiaplf.store import snapshots, sql
-from multiaplf.store.locks import turn
+from multiaplf.store import Connection, snapshots
+from multiaplf.store.locks import lock
+from multiaplf.store.warehouse import read_every_table
 
 # The settings leave first and arrive last, so that a restore cut short can't pass for a workspace.
 _PARTS = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", "state", "status", "report")
@@ -26,22 +27,15 @@ def backup(workspace: Workspace, path: Path) -> None:
     if path.exists():
         raise InputError(f"{path} already exists. Name a new file, or delete that one.")
     with minding_space(path), replacing(path) as scratch:
-        with workspace.turn():
+        with workspace.lock():
             workspace.refuse_newer_formats()
             with workspace.warehouse.reading() as connection:  # which also keeps other programs from writing
-                _read_every_table(connection)
+                read_every_table(connection)  # a copy of a damaged file is no backup
                 archive.pack(scratch, workspace.folder, _files(workspace, connection))
         archive.verify(scratch)
 
 
-def _read_every_table(connection: sql.Connection) -> None:
-    """DuckDB checks a block's checksum only on reading it, and a copy of a damaged file is no backup."""
-    for table in sql.value(connection, "SELECT list(table_name) FROM duckdb_tables()"):
-        quoted = table.replace('"', '""')
-        sql.arrow(connection, f'SELECT max(hash(COLUMNS(*))) FROM "{quoted}"')
-
-
-def _files(workspace: Workspace, connection: sql.Connection) -> list[str]:
+def _files(workspace: Workspace, connection: Connection) -> list[str]:
     names = [name for name in archive.SINGLE_FILES if (workspace.folder / name).exists()]
     for snapshot in snapshots.kept(connection):
         if is_sound(workspace, snapshot):
@@ -57,7 +51,7 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
         raise InputError(f"{folder} is a file. Name a folder for the workspace.")
     archive.verify(path)
     folder.mkdir(parents=True, exist_ok=True)
-    with turn(folder, "backfill", "a backfill in this workspace to finish"), turn(folder, "job", "a job to finish"):
+    with lock(folder, "backfill", "a backfill in this workspace to finish"), lock(folder, "job", "a job to finish"):
         present = [name for name in (*_PARTS, "exports") if (folder / name).exists()]
         if present and not replace:
             raise InputError(
@@ -70,7 +64,7 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
         try:
             archive.unpack(path, staging)
             _check(path, staging)
-            with turn(folder, "warehouse"):
+            with lock(folder, "warehouse"):
                 aside = _set_aside(folder, present) if present else None
                 for name in reversed(_PARTS):
                     if (staging / name).exists():

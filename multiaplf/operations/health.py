@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
+from multiaplf.domain import MAIN
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.status import WIDESPREAD, Alert, Issued, Status, read_status
+from multiaplf.operations.status import WIDESPREAD, Alert, Issued, Status, read_status, title
 from multiaplf.settings import Settings
 
 
@@ -18,7 +19,7 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
     status, settings = read_status(workspace.folder), workspace.settings
     run, forecast = status.last_run, status.forecast
     grace = timedelta(minutes=settings.operations.grace_minutes)
-    due = settings.origin_day((now or pd.Timestamp.now("UTC")) - grace)
+    cycle, day = settings.due((now or pd.Timestamp.now("UTC")) - grace)[-1]
     urgent = []
     if run and run.error:
         when = _local(run.at, settings)
@@ -29,10 +30,10 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
         )
     if forecast is None:
         urgent.append(Alert(kind="overdue", message="No daily run has issued a forecast yet. Use `multiaplf run`."))
-    elif forecast.day < due:
+    elif forecast.precedes(cycle.name, day, cycle.origin(day)):
         message = (
-            f"The forecast due at {_local(settings.origin(due), settings)} has not come; the latest is of "
-            f"{forecast.day}. Check the scheduler, and use `multiaplf run`."
+            f"The forecast due at {_local(cycle.origin(day), settings)} has not come; the latest is the "
+            f"{title(forecast.cycle, forecast.day)}. Check the scheduler, and use `multiaplf run`."
         )
         urgent.append(Alert(kind="overdue", message=message))
     return Health(
@@ -54,11 +55,12 @@ def describe(found: Health, settings: Settings) -> str:
     if run := found.last_run:
         lines["Last run"] = f"{run.outcome}, at {_local(run.at, settings)}, after {run.seconds:.0f} s"
     if forecast := found.forecast:
-        lines["Forecast"] = f"{forecast.day}, version {forecast.version}, in {forecast.file}"
+        update = "" if forecast.cycle == MAIN else f", the {forecast.cycle} update"
+        lines["Forecast"] = f"{forecast.day}{update}, version {forecast.version}, in {forecast.file}"
         counts = [f"{count:,} {code}" for code, count in forecast.quality.items()]
         lines["Entities"] = ", ".join([f"{forecast.entities:,} forecast", *counts])
         if forecast.newest_load:
-            lines["Newest load"] = f"the hour from {_local(forecast.newest_load, settings)}"
+            lines["Newest load"] = f"the {settings.grid.noun} from {_local(forecast.newest_load, settings)}"
         if forecast.newest_weather_forecast:
             lines["Weather"] = f"issued at {_local(forecast.newest_weather_forecast, settings)}"
         lines["Accuracy"] = "nothing scored yet"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.operations.review import Review
-from multiaplf.operations.status import named
+from multiaplf.operations.status import named, title
 from multiaplf.settings import Settings
 
 MOST_ROWS = 20
@@ -58,9 +58,9 @@ def forecast_page(review: Review, settings: Settings) -> str:
     ]
     return "\n\n".join(
         [
-            f"# Forecast of {issued.day}",
+            f"# {title(issued.cycle, issued.day).capitalize()}",
             f"Version {issued.version}, run {issued.run_id}, in {text(issued.file)}. Times are local.",
-            _table(("Entity", "Average", "Peak", "90% interval there", "Peak hour", "Quality"), rows),
+            _table(("Entity", "Average", "Peak", "90% interval there", f"Peak {settings.grid.noun}", "Quality"), rows),
             note,
         ]
     )
@@ -80,7 +80,7 @@ def scores_page(review: Review, settings: Settings) -> str:
     means = [(row.Index, number(row.mape), number(100 * row.coverage90)) for row in models.itertuples()]
     return "\n\n".join(
         [
-            f"# Scores of the forecast of {settings.origin_day(own['origin'].iloc[0])}",
+            f"# Scores of the forecast of {settings.main.day_of(own['origin'].iloc[0])}",
             "The worst entities come first. MAPE leaves out hours of zero or negative load.",
             _table(("Entity", "Hours", "MAPE %", "MAE", "Bias", "CRPS", "In 90% interval %"), rows),
             note,
@@ -100,6 +100,6 @@ def quality_page(review: Review, settings: Settings) -> str:
             "\n".join(f"- **{alert.kind}**: {text(alert.message)}" for alert in issued.alerts)
             or "Nothing needs attention.",
             _table(("Code", "Entities", "Which", "Meaning"), rows) if rows else "No entity is flagged.",
-            f"The newest load is of the hour from {newest:%Y-%m-%d %H:%M %Z}." if newest else "",
+            f"The newest load is of the {settings.grid.noun} from {newest:%Y-%m-%d %H:%M %Z}." if newest else "",
         ]
     )

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 
 import pandas as pd
 
@@ -13,8 +13,8 @@ from multiaplf.models.base import PAST
 from multiaplf.operations import accuracy
 from multiaplf.operations.status import Alert, AlertKind, Issued, named
 from multiaplf.settings import Settings
-from multiaplf.store import issued, sql
-from multiaplf.store.sql import Connection
+from multiaplf.store import Connection, inventory, issued
+from multiaplf.store.scores import latest_daily
 
 _MOST_PROBLEMS, _LONGEST_PROBLEM = 5, 1000
 _SCORES_SOUGHT = timedelta(days=7)
@@ -37,21 +37,14 @@ class Review:
 
 def review(workspace: Workspace, version: issued.Version, bare: Issued) -> Review:
     settings, origin = workspace.settings, version.origin
-    interval = {"low": version.levels.index(0.05) + 1, "high": version.levels.index(0.95) + 1}
     with workspace.warehouse.reading() as connection:
-
-        def frame(query: str, **parameters: object) -> pd.DataFrame:
-            return sql.arrow(connection, sql.statement(query), {"origin": origin, **parameters}).to_pandas()
-
         sums = list(issued.members(connection, version))
-        bands = frame("forecast_bands", run_id=version.run_id, **interval)
+        bands = issued.bands(connection, version)
         entities = set(bands["entity"].unique()) - set(sums)
-        not_forecast = _not_forecast(connection, settings, bare.day, entities)
-        scores = frame("latest_scores", since=origin - _SCORES_SOUGHT)
+        not_forecast = _not_forecast(connection, settings, version, entities)
+        scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
         recent = accuracy.recent_scores(connection, settings, bare.day)
-        [freshness] = sql.records(
-            connection, sql.statement("freshness"), {"origin": origin, "since": origin - PAST * clock.STEP}
-        )
+        freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
     flagged = _flagged(bands[~bands["entity"].isin(sums)])
     found = {
         "entities": len(entities),
@@ -63,15 +56,12 @@ def review(workspace: Workspace, version: issued.Version, bare: Issued) -> Revie
     return Review(bare.model_copy(update=found | freshness), bands, sums, scores, flagged, not_forecast)
 
 
-def _not_forecast(connection: Connection, settings: Settings, day: date, forecast: set[str]) -> list[str]:
+def _not_forecast(connection: Connection, settings: Settings, version: issued.Version, forecast: set[str]) -> list[str]:
     """Active entities without a forecast, which the settings name or a source has lately listed."""
-    known = set(sql.value(connection, "SELECT list(entity) FROM entities") or ())
     expected = set(settings.entities)
-    if known - forecast - expected:
-        origin = settings.origin(day)
-        listed = "SELECT list(DISTINCT entity) FROM loads WHERE timestamp >= ? AND known_at <= ?"
-        expected.update(sql.value(connection, listed, [origin - PAST * clock.STEP, origin]) or ())
-    return [name for name in sorted(expected - forecast) if settings.entity(name).is_active(day)]
+    if set(inventory.entities(connection)) - forecast - expected:
+        expected.update(inventory.entities_listed(connection, version.origin - PAST * clock.HOUR, version.origin))
+    return [name for name in sorted(expected - forecast) if settings.entity(name).is_active(version.day)]
 
 
 def _flagged(bands: pd.DataFrame) -> dict[str, list[str]]:

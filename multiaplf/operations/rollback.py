@@ -2,6 +2,8 @@
 
 from datetime import date, timedelta
 
+from multiaplf import clock
+from multiaplf.domain import MAIN
 from multiaplf.errors import DamagedStateError, InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import snapshots
@@ -14,12 +16,12 @@ def rollback(workspace: Workspace, to: date | None = None) -> str:
     """Make live the latest sound snapshot up to `to`, by default the one before the live one. Says what follows."""
 
     def day(snapshot: Snapshot) -> date:
-        return workspace.settings.origin_day(snapshot.origin)
+        return clock.local_day(snapshot.origin, workspace.settings.timezone)
 
-    with workspace.turn():
+    with workspace.lock():
         workspace.refuse_newer_formats()
         with workspace.warehouse.writing() as connection:
-            kept = snapshots.kept(connection)
+            kept = snapshots.kept(connection, MAIN)
             if not kept:
                 raise InputError(f"{workspace.folder} has no state yet, so there is nothing to roll back.")
             current = day(kept[0])
@@ -33,7 +35,8 @@ def rollback(workspace: Workspace, to: date | None = None) -> str:
                     f"No sound snapshot of {to} or earlier is kept; the earliest are of {', '.join(days)}. "
                     "Choose one of those, or use `multiaplf relearn --from DAY`."
                 )
-            later = kept[: kept.index(target)]
+            updates = [s for s in snapshots.kept(connection) if s.cycle != MAIN and day(s) > day(target)]
+            later = kept[: kept.index(target)] + updates
             snapshots.drop(connection, later, "rolled back")
         workspace.sweep()
     return (

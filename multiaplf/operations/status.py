@@ -7,6 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
+from multiaplf.domain import MAIN
 from multiaplf.files import write_text
 
 STATUS_FILE = "status/status.json"
@@ -40,6 +41,7 @@ class Issued(BaseModel):
     version: int
     run_id: int
     file: str
+    cycle: str = MAIN
     entities: int = 0
     quality: dict[str, int] = Field(default_factory=dict)  # entities by code
     not_forecast: int = 0
@@ -47,6 +49,13 @@ class Issued(BaseModel):
     newest_weather_forecast: datetime | None = None
     accuracy: Accuracy | None = None
     alerts: list[Alert] = Field(default_factory=list)
+
+    def precedes(self, cycle: str, day: date, origin: datetime) -> bool:
+        """Whether that forecast is a later one. Within one cycle only the day counts, since its origin may move."""
+        return self.day < day or (self.day == day and self.cycle != cycle and self.origin < origin)
+
+    def follows(self, cycle: str, day: date, origin: datetime) -> bool:
+        return (self.cycle, self.day) != (cycle, day) and not self.precedes(cycle, day, origin)
 
     @property
     def is_degraded(self) -> bool:
@@ -77,6 +86,10 @@ def read_status(folder: Path) -> Status:
 
 def write_status(folder: Path, status: Status) -> None:
     write_text(folder / STATUS_FILE, status.model_dump_json(indent=2) + "\n")
+
+
+def title(cycle: str, day: date) -> str:
+    return f"forecast of {day}" if cycle == MAIN else f"{cycle} update of {day}"
 
 
 def named(names: Sequence[str]) -> str:

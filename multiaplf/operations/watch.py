@@ -10,17 +10,19 @@ from typing import Any
 
 from multiaplf.errors import MultiaplfError
 from multiaplf.files import clear_scratch
+from multiaplf.jobs.daily import Published
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations.prometheus import write_prometheus
 from multiaplf.operations.review import Review, review
-from multiaplf.operations.status import STATUS_FILE, Alert, Issued, Run, Status, named, read_status, write_status
+from multiaplf.operations.status import STATUS_FILE, Alert, Issued, Run, Status, named, read_status, title, write_status
 from multiaplf.operations.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
-from multiaplf.store.issued import Version
-from multiaplf.store.locks import turn
+from multiaplf.store.locks import lock
 
 _LONGEST_ERROR = 2000
 _LOST_RUNS = "The warehouse has lost earlier runs: it was deleted or replaced. If by mistake, use `multiaplf restore`."
+
+Emit = Callable[[Path, date | None, Alert], None]
 
 log = logging.getLogger("multiaplf")
 
@@ -45,9 +47,10 @@ class Watch:
         self,
         folder: Path,
         flow_run_id: str | None = None,
-        emit: Callable[[Path, date | None, Alert], None] = lambda folder, day, alert: None,
+        emit: Emit = lambda folder, day, alert: None,
     ) -> None:
         self.day: date | None = None
+        self.announced: Issued | None = None
         self.review: Review | None = None
         self._folder, self._flow_run_id, self._emit = folder.resolve(), flow_run_id, emit
         self._started, self._webhooks, self._told_of_holder = time.monotonic(), Webhooks(), False
@@ -68,26 +71,28 @@ class Watch:
         self._told_of_holder = True
         self._record(outcome="waiting", error=message)
 
-    def exported(self, workspace: Workspace, version: Version, file: Path, *, is_new: bool) -> Issued | None:
-        """Review and announce the forecast, or return None if an earlier run did. Needs the workspace's turn."""
-        day, before = workspace.settings.origin_day(version.origin), None
+    def announce(self, workspace: Workspace, published: Published) -> None:
+        """Review and announce the forecast, unless an earlier run did. Needs the workspace's lock."""
+        version, day, before = published.version, published.version.day, None
         with optional("read the status"):
             before = read_status(self._folder).forecast
         # A run that was killed after issuing its forecast has left the announcement to this one.
-        if not is_new and before and (before.day, before.run_id) >= (day, version.run_id):
+        if not published.is_new and before and (before.day, before.run_id) >= (day, version.run_id):
             self._record(outcome="repeated")
-            return None
+            return
         forecast = Issued(
             day=day,
             origin=version.origin,
             version=version.version,
             run_id=version.run_id,
-            file=file.relative_to(self._folder).as_posix(),
+            cycle=version.cycle,
+            file=published.file.relative_to(self._folder).as_posix(),
             alerts=[Alert(kind="degraded", message="The forecast could not be reviewed. See the run's log.")],
         )
         with optional("review the forecast"):
             self.review = review(workspace, version, forecast)
             forecast = self.review.issued
+        forecast.alerts += [Alert(kind="degraded", message=problem) for problem in published.problems]
         if before and version.run_id <= before.run_id:
             forecast.alerts.insert(0, Alert(kind="degraded", message=_LOST_RUNS))
         # Drift lasts for weeks, and is news only once.
@@ -95,9 +100,9 @@ class Watch:
         self._send([alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")])
         with optional("call the heartbeat"):
             self._webhooks.heartbeat()
-        is_latest = before is None or day >= before.day
+        is_latest = before is None or not before.follows(version.cycle, day, version.origin)
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
-        return forecast
+        self.announced = forecast
 
     def _send(self, alerts: Sequence[Alert]) -> None:
         if alerts:
@@ -110,7 +115,7 @@ class Watch:
     def _record(self, forecast: Issued | None = None, **outcome: Any) -> None:
         if not (self._folder / SETTINGS_FILE).is_file():
             return
-        with optional("write the status"), turn(self._folder, "status"):
+        with optional("write the status"), lock(self._folder, "status"):
             seconds = round(time.monotonic() - self._started, 3)
             run = Run(day=self.day, seconds=seconds, flow_run_id=self._flow_run_id, **outcome)
             status = Status(last_run=run, forecast=forecast or read_status(self._folder).forecast)
@@ -119,11 +124,11 @@ class Watch:
             write_prometheus(self._folder, status)
 
 
-def last_words(forecast: Issued, found: Review | None, folder: Path) -> str:
+def summary(forecast: Issued, found: Review | None, folder: Path) -> str:
     """A line on what was issued, and one on what is wrong with it, if anything."""
     version = f", version {forecast.version}," if forecast.version > 1 else ""
     count = f" for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}" if found else ""
-    issued = f"Issued the forecast of {forecast.day}{version}{count}: {folder / forecast.file}"
+    issued = f"Issued the {title(forecast.cycle, forecast.day)}{version}{count}: {folder / forecast.file}"
     if not forecast.alerts:
         return issued
     faults = []

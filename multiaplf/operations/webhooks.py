@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, wait_fixed
 
 from multiaplf.operations.status import Alert
 
 WEBHOOK_VARIABLE, HEARTBEAT_VARIABLE = "MULTIAPLF_WEBHOOK_URL", "MULTIAPLF_HEARTBEAT_URL"
 BUDGET_SECONDS = 10.0
-_PAUSES = (0, 0.5, 2)
+_PAUSES = (0.5, 2)
 
 log = logging.getLogger("multiaplf")
 
@@ -29,16 +30,22 @@ class _Call(threading.Thread):
         self.trouble: str | None = "no answer in time"
 
     def run(self) -> None:
-        for pause in _PAUSES:
-            time.sleep(pause)
-            try:
-                with httpx.stream("POST" if self._body else "GET", self._url, json=self._body) as reply:
-                    self.trouble = None if reply.is_success else f"status {reply.status_code}"
-            except Exception as error:  # its text could quote the URL
-                self.trouble = type(error).__name__
-            else:
-                if not reply.is_server_error and reply.status_code != httpx.codes.TOO_MANY_REQUESTS:
-                    return
+        Retrying(
+            retry=retry_if_result(bool),
+            wait=wait_chain(*map(wait_fixed, _PAUSES)),
+            stop=stop_after_attempt(1 + len(_PAUSES)),
+            retry_error_callback=lambda state: None,
+        )(self._attempt)
+
+    def _attempt(self) -> bool:
+        """True if another attempt may fare better."""
+        try:
+            with httpx.stream("POST" if self._body else "GET", self._url, json=self._body) as reply:
+                self.trouble = None if reply.is_success else f"status {reply.status_code}"
+        except Exception as error:  # its text could quote the URL
+            self.trouble = type(error).__name__
+            return True
+        return reply.is_server_error or reply.status_code == httpx.codes.TOO_MANY_REQUESTS
 
 
 # httpx logs each request's URL.

@@ -31,16 +31,16 @@ def check_installed(names: list[str]) -> None:
         raise InputError(f"A library is missing for: {', '.join(missing)}. {install_line(*extras)}")
 
 
-def build_contender(name: str, settings: Settings) -> Model:
+def build_contender(name: str, settings: Settings, hours: int) -> Model:
     """A peer or one of our own models. Libraries and weights are loaded now, so that no clock counts them."""
     if name in ("chronos-2", BLEND):
         from multiaplf.models.chronos import Chronos, pipeline
 
         pipeline(settings.chronos_weights)
         if name != BLEND:
-            return Chronos(settings.lead_count, settings.chronos_weights)
+            return Chronos(hours, settings.chronos_weights)
     if name in PEERS:
         from multiaplf.peers.refitted import Refitted
 
-        return Refitted(import_module(f"multiaplf.peers.{name}").Method(), settings.lead_count)
-    return build_model(name, settings)
+        return Refitted(import_module(f"multiaplf.peers.{name}").Method(), hours)
+    return build_model(name, settings, hours)

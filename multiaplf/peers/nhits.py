@@ -11,7 +11,7 @@ import pandas as pd
 from neuralforecast import NeuralForecast
 from neuralforecast.models import NHITS
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import Floats
 from multiaplf.peers.series import WEEK, Series
 

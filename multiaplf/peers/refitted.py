@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats, Forecast, State, Window
 from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.lookback import Lookback

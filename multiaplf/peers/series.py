@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import LATEST_ARRIVAL, Day, Floats, Window
 
 WEEK = 7 * DAY

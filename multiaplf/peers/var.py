@@ -3,7 +3,7 @@
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import Floats
 from multiaplf.peers.series import Series
 

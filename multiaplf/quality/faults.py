@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.quality.norms import Norm, turns
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 
@@ -20,7 +20,7 @@ UNIT_RATIO = 7  # above a tripling in a heat wave, below a slipped decimal point
 COLLAPSE_RATIO = 50  # an idle plant still draws more than this fraction of its working load
 RECOVERY_MOVES = 4  # changes of value that show a stuck or dead meter to be working again
 COARSE = 50  # a reading of fewer units of its last digit than this can stay put while the load moves
-LONGEST_REST = 14 * STEPS_PER_DAY
+LONGEST_REST = 14 * HOURS_PER_DAY
 WILD = 30  # times the usual size: never a habit, and the only test of a newcomer
 
 
@@ -55,7 +55,7 @@ def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
 def find_wild(loads: Values) -> Codes:
     """Codes for an entity too new to have a norm: only what dwarfs most of its readings is set aside."""
     sizes = np.abs(loads)
-    peaks = np.fmax.reduce(sizes.reshape(-1, STEPS_PER_DAY), axis=1)
+    peaks = np.fmax.reduce(sizes.reshape(-1, HOURS_PER_DAY), axis=1)
     peaks, nonzero = np.sort(peaks[peaks > 0]), np.sort(sizes[sizes > 0])
     if not len(nonzero):
         return np.zeros(len(loads), np.uint8)
@@ -69,6 +69,12 @@ def runs(mask: Mask, shortest: float = 1) -> list[list[int]]:
     padded[1:-1] = mask
     edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
     return edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
+
+
+def _median(values: Values) -> float:
+    """NumPy's own spends ten times as long on its checks as on arrays this short."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 Faults = Iterator[tuple[int, int, Verdict]]
@@ -108,7 +114,7 @@ def _dropouts(readings: Values, norm: Norm) -> Faults:
     shares = readings / np.copysign(norm.clearance, norm.high)
     for start, stop in runs(np.abs(shares) < NEAR_ZERO):
         crosses = shares[max(start - 1, 0) : stop + 1].min() <= -NEAR_ZERO
-        if crosses or stop - start >= STEPS_PER_DAY:
+        if crosses or stop - start >= HOURS_PER_DAY:
             continue
         # The fall may come in the middle of an hour, and so take two steps.
         abrupt = start < 2 or max(shares[start - 1] - 0.6, shares[start - 2] - 1) > shares[start]
@@ -122,7 +128,7 @@ def _reversals(readings: Values, norm: Norm) -> Faults:
         return
     for start, stop in runs(readings * np.sign(norm.high) < 0, LONGEST_SPIKE + 1):
         mirrored = np.abs(readings[max(start - 1, 0) : start + 1]).min() > norm.quiet
-        if stop - start >= STEPS_PER_DAY or (mirrored and stop == len(readings)):
+        if stop - start >= HOURS_PER_DAY or (mirrored and stop == len(readings)):
             yield start, stop, Verdict.UNIT_JUMP
 
 
@@ -130,7 +136,7 @@ def _leaps(readings: Values, held: Mask, norm: Norm) -> Faults:
     """A level many times the usual one, and beyond any that was trusted before."""
     sizes = np.abs(readings)
     for start, stop in runs(sizes > RAISED * norm.peak):
-        size = np.median(sizes[start:stop])
+        size = _median(sizes[start:stop])
         sudden = start > 0 and sizes[start] > UNIT_RATIO * sizes[start - 1]
         unheard_of = size > max(UNIT_RATIO / 2 * norm.peak, RAISED * norm.record_peak)
         if held[start:stop].mean() > 0.5:
@@ -153,13 +159,13 @@ def _repeats(readings: Values, norm: Norm) -> Faults:
 def _collapses(readings: Values, held: Mask, norm: Norm) -> Faults:
     """A day or more far below the quietest days: a smaller unit if it still moves like a load, else a dead meter."""
     sizes = np.abs(readings)
-    for start, stop in runs(sizes < norm.quiet, STEPS_PER_DAY):
-        size = np.median(sizes[start:stop])
+    for start, stop in runs(sizes < norm.quiet, HOURS_PER_DAY):
+        size = _median(sizes[start:stop])
         # A tenth is also what a shutdown leaves, so it counts only in a steady load that fell in a single step.
         sudden = start > 0 and sizes[start - 1] > UNIT_RATIO * sizes[start] and norm.clearance > NEAR_ZERO * norm.peak
         ratio = UNIT_RATIO if sudden else COLLAPSE_RATIO
         if size < min(NEAR_ZERO * norm.record_idle, norm.level / ratio) or held[start:stop].mean() > 0.5:
-            moves = np.median(np.abs(np.diff(readings[start:stop])))
+            moves = _median(np.abs(np.diff(readings[start:stop])))
             # The quiet hours on either side may be an ordinary weekend.
             sunk = start + np.flatnonzero(sizes[start:stop] <= max(5 * size, norm.record_idle / 2))
             yield sunk[0], sunk[-1] + 1, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
@@ -173,7 +179,7 @@ def _extend_holds(found: Codes, readings: Values, norm: Norm) -> None:
         relapsed, since = stop < len(found), readings[start:stop]
         if found[start - 1] == Verdict.UNIT_JUMP:
             # In a new unit the nights may fall within the old range.
-            continues = relapsed and len(since) < STEPS_PER_DAY
+            continues = relapsed and len(since) < HOURS_PER_DAY
         else:
             moves = int(np.count_nonzero(np.diff(since)))
             plausible = moves == len(since) - 1 and norm.low <= since.min() and since.max() <= norm.high
@@ -191,7 +197,7 @@ def _release_accepted(found: Codes, accepted: Mask) -> None:
 
 def _habits(codes: Codes) -> Mask:
     """Faults that keep to a timetable are the load's own: at one hour on most days, or three weeks running."""
-    days = codes.reshape(-1, STEPS_PER_DAY)
+    days = codes.reshape(-1, HOURS_PER_DAY)
     brief = (days == Verdict.SPIKE) | (days == Verdict.DROPOUT)
     past_week = brief.cumsum(axis=0)
     past_week[7:] = past_week[7:] - past_week[:-7]

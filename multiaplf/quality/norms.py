@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.quality.verdicts import Values
 
 ODD_DAYS = 2
@@ -45,16 +45,16 @@ def unmeasured(count: int) -> Values:
 
 def measure(trusted: Values, earlier: Values) -> Values:
     """The Norm of each row of (K, PAST) loads, as (K, fields). Every row needs a week of known hours."""
-    days = trusted.reshape(len(trusted), -1, STEPS_PER_DAY)
+    days = trusted.reshape(len(trusted), -1, HOURS_PER_DAY)
     changes = np.abs(np.diff(trusted, prepend=np.nan))
-    means = _mean_sizes(trusted, STEPS_PER_DAY)
+    means = _mean_sizes(trusted, HOURS_PER_DAY)
     low, high = -_usual_top(-np.fmin.reduce(days, axis=2)), _usual_top(np.fmax.reduce(days, axis=2))
     peak, nearest = np.maximum(np.abs(low), np.abs(high)), np.maximum(low, -high)
     steepest = _usual_top(np.fmax.reduce(changes.reshape(days.shape), axis=2))
     jump = np.maximum(JUMP_STEPS * np.where(np.isfinite(steepest), steepest, high - low), JUMP_SHARE * peak)
     sharpest = _usual_top(np.fmax.reduce(turns(trusted).reshape(days.shape), axis=2))
     # A day of rest, whenever it starts, covers one whole half-day.
-    idle, records = -_usual_top(-_mean_sizes(trusted, STEPS_PER_DAY // 2)), Norm(*earlier.T)
+    idle, records = -_usual_top(-_mean_sizes(trusted, HOURS_PER_DAY // 2)), Norm(*earlier.T)
     return np.column_stack(
         Norm(
             low=low,
@@ -99,5 +99,5 @@ def _stuck_limit(changes: Values) -> Values:
     # Only finished runs count, or a meter that is sticking now would keep raising its own limit.
     longest = 1 + np.where(changes[:, 1:] > 0, repeated[:, :-1], 0).max(axis=1)
     share = repeats.sum(axis=1) / np.maximum((changes >= 0).sum(axis=1), 1)
-    limit = np.maximum(SHORTEST_STUCK, 3 * longest) + 20 * STEPS_PER_DAY * share**2
+    limit = np.maximum(SHORTEST_STUCK, 3 * longest) + 20 * HOURS_PER_DAY * share**2
     return np.where(share > 0.95, np.inf, limit)

@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import PAST, Floats, State
 from multiaplf.models.roster import former_rows, realign
 from multiaplf.quality.faults import RAISED, find_faults, find_wild, runs
 from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 
-WEEK = 7 * STEPS_PER_DAY
+VERSION = 1
+
+WEEK = 7 * HOURS_PER_DAY
 PROBATION = 2 * WEEK  # known hours before a norm is kept
 HINDSIGHT = 3 * WEEK  # how far back a change can alter verdicts: the window's edge cuts older faults short
 LARGEST = 1e150  # readings are capped here, so that infinities can be subtracted and summed

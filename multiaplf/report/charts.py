@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain import Grid
 from multiaplf.engine.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
 from multiaplf.report.packing import dense, pack, pack_exactly
@@ -14,7 +15,7 @@ from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
 
 _MOST_CORRELATED = 25
-_FEWEST_HOURS_CORRELATED = 24
+_SHORTEST_CORRELATED = timedelta(days=1)
 _BAND = ("mean", "low", "high")
 _MEASURES = ("mape", "mae", "coverage")
 _SCORES = ("hours", "left_out", "observed", "mape", "mae", "rmse", "bias", "crps", "coverage", "skill")
@@ -28,7 +29,7 @@ def chart_data(data: ReportData, settings: Settings) -> dict[str, Any]:
         "entities": _entities(data, settings, names),
         "models": models,
         "scores": pack_exactly(dense(data.scores, _SCORES, entity=names, model=models), _SCORES),
-        **_hours(data, settings, names, detailed),
+        **_series(data, settings, names, detailed),
         **_accuracy(data, settings, detailed, models),
         "correlation": _correlation(data),
     }
@@ -58,18 +59,20 @@ def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[st
     }
 
 
-def _hours(data: ReportData, settings: Settings, names: list[str], detailed: list[str]) -> dict[str, Any]:
-    """Every hourly series ends with the latest forecast's last hour."""
-    stamps = pd.date_range(data.hourly_since, data.latest["timestamp"].max(), freq=clock.STEP)
+def _series(data: ReportData, settings: Settings, names: list[str], detailed: list[str]) -> dict[str, Any]:
+    """Every series ends with the latest forecast's last step."""
+    stamps = pd.date_range(data.steps_since, data.latest["timestamp"].max(), freq=data.step)
     local = stamps.tz_convert(settings.timezone)
     charted, ahead = stamps[stamps >= data.chart_since], stamps[stamps >= data.latest["timestamp"].min()]
     load, error = np.moveaxis(dense(data.errors, ["load", "error"], entity=names, timestamp=stamps), -1, 0)
-    # A scored load comes first: it sums the members that a group had when that hour was forecast.
+    # A scored load comes first: it sums the members that a group had when that step was forecast.
     load = np.where(np.isnan(load), dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0], load)
     inner = ("inner_low", "inner_high")
     parts = dense(data.latest, PART_COLUMNS, entity=detailed, timestamp=ahead)
     return {
         "stamps": np.datetime_as_string(local.tz_localize(None).to_numpy(), "m").tolist(),
+        "minutes": data.step // timedelta(minutes=1),
+        "noun": Grid(data.step, settings.timezone).noun,
         "zones": [stamp.tzname() for stamp in local.to_pydatetime()],
         "origin": stamps.get_loc(data.origin),
         "innerBand": round(100 * (data.inner_band[1] - data.inner_band[0]), 2),
@@ -78,7 +81,7 @@ def _hours(data: ReportData, settings: Settings, names: list[str], detailed: lis
         "earlier": pack(dense(data.earlier, _BAND, entity=names, timestamp=charted[: -len(ahead)]), _BAND),
         "charted": pack(load[:, -len(charted) :, None], ["load"]),
         "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
-        "hourly": pack(np.stack([load[: len(detailed)], error[: len(detailed)]], axis=-1), ["load", "error"]),
+        "steps": pack(np.stack([load[: len(detailed)], error[: len(detailed)]], axis=-1), ["load", "error"]),
     }
 
 
@@ -102,7 +105,7 @@ def _correlation(data: ReportData) -> dict[str, Any] | None:
     sizes = errors["error"].abs().groupby(errors["entity"]).mean()
     names = sorted(sizes.nlargest(_MOST_CORRELATED).index)
     table = dense(errors, ["error"], timestamp=errors["timestamp"].unique(), entity=names)[..., 0]
-    matrix = pd.DataFrame(table).corr(min_periods=_FEWEST_HOURS_CORRELATED).to_numpy()
+    matrix = pd.DataFrame(table).corr(min_periods=_SHORTEST_CORRELATED // data.step).to_numpy()
     if len(names) < 2 or np.isnan(matrix).all():
         return None
     return {"names": names, **pack_exactly(matrix[..., None], ["matrix"])}

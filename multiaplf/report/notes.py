@@ -115,17 +115,20 @@ def _quarantined(data: ReportData, settings: Settings) -> pd.DataFrame:
 
 
 def _missing(data: ReportData, settings: Settings) -> pd.DataFrame:
-    """Hours with no reading, up to the last that was due at the origin. Quarantined hours have one."""
+    """Steps with no reading, up to the last that was due at the origin. Quarantined hours have one."""
     names = pd.Index(data.latest["entity"].unique()).difference(data.sums["entity"])
-    stamps = pd.date_range(data.hourly_since, data.origin - clock.STEP, freq=clock.STEP)
+    stamps = pd.date_range(data.steps_since, data.origin - data.step, freq=data.step)
     read = np.isfinite(dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0])
     for span in data.quarantine[data.quarantine["entity"].isin(names)].itertuples():
         read[names.get_loc(span.entity), stamps.slice_indexer(span.first_hour, span.last_hour)] = True
-    due = np.arange(len(stamps), 0, -1) > np.array([settings.delay(name) for name in names])[:, None]
+    per_hour = clock.HOUR // data.step
+    due = np.arange(len(stamps), 0, -1) > per_hour * np.array([settings.delay(name) for name in names])[:, None]
     # An entity that joined during the period has missed nothing before its first reading.
     scored_before = names.isin(data.scores.loc[data.scores["first_origin"] <= stamps[0], "entity"])
     begun = np.logical_or.accumulate(read, axis=1) | (scored_before | ~read.any(axis=1))[:, None]
     missing = due & begun & ~read
     last = stamps[len(stamps) - 1 - missing[:, ::-1].argmax(axis=1)].tz_convert(settings.timezone)
-    rows = pd.DataFrame({"Entity": names, "Hours": missing.sum(axis=1), "Last hour missing": last.strftime(_STAMP)})
+    rows = pd.DataFrame(
+        {"Entity": names, "Hours": missing.sum(axis=1) / per_hour, "Last hour missing": last.strftime(_STAMP)}
+    )
     return rows[rows["Hours"] > 0].sort_values("Hours", ascending=False, kind="stable")

@@ -9,6 +9,7 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from multiaplf import __version__, clock
+from multiaplf.domain import Grid
 from multiaplf.errors import InputError
 from multiaplf.report import notes
 from multiaplf.report.charts import chart_data
@@ -54,13 +55,14 @@ def _report(data: ReportData, settings: Settings) -> dict[str, Any]:
         "model": data.model,
         "kind": data.origins["kind"].iloc[-1],
         "origin": notes.local(data.origin, settings),
-        "hours": (last - first) // clock.STEP + 1,
+        "hours": f"{(last + data.step - first) / clock.HOUR:g}",
+        "noun": Grid(data.step, settings.timezone).noun,
         "first_hour": notes.local(first, settings),
         "entities": len(set(data.latest["entity"].unique()) - set(data.sums["entity"])),
         "scores_since": clock.local_day(data.origins["origin"].min(), settings.timezone),
-        "hourly_since": clock.local_day(data.hourly_since, settings.timezone),
+        "steps_since": clock.local_day(data.steps_since, settings.timezone),
         "errors_since": clock.local_day(
-            max(data.hourly_since + clock.STEP, data.origins["origin"].min()), settings.timezone
+            max(data.steps_since + clock.HOUR, data.origins["origin"].min()), settings.timezone
         ),
         "trend_days": data.trend_days,
         "caveats": notes.caveats(data),

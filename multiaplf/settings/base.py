@@ -19,14 +19,19 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 class Section(BaseModel):
     """A table of settings that refuses keys it doesn't know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, serialize_by_alias=True)
+
+    @classmethod
+    def setting_names(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
+        keys = cls.setting_names()
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                hint = suggestion(str(key), cls.model_fields) or f" The keys are: {', '.join(cls.model_fields)}."
+            if key not in keys:
+                hint = suggestion(str(key), keys) or f" The keys are: {', '.join(keys)}."
                 raise ValueError(f"unknown key '{key}'.{hint}")
         return given
 

@@ -11,6 +11,8 @@ from multiaplf.settings.schema import SETTINGS_FORMAT, Settings
 
 Table = TypeVar("Table", bound=BaseModel)
 
+_ORIGIN_KEYS = {"origin", "origin_hour"}  # two ways to say one thing
+
 
 def validated(table: type[Table], values: dict[str, Any], where: str) -> Table:
     try:
@@ -39,5 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
     """The file's settings, if any, under those overrides that are not None."""
     values = read_toml(path) if path else {}
-    values |= {key: value for key, value in overrides.items() if value is not None}
-    return validated(Settings, values, str(path) if path else "settings")
+    given = {key: value for key, value in overrides.items() if value is not None}
+    if given.keys() & _ORIGIN_KEYS:
+        values = {key: value for key, value in values.items() if key not in _ORIGIN_KEYS}
+    return validated(Settings, values | given, str(path) if path else "settings")

@@ -1,16 +1,20 @@
 """The keys of `multiaplf.toml`."""
 
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from multiaplf import clock
+from multiaplf.domain import MAIN, Cycle, Grid, Hierarchy, Node
+from multiaplf.errors import InputError
+from multiaplf.settings import market_clock
 from multiaplf.settings.base import Region, Section, Timezone, suggestion
+from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.sources import LoadSource, WeatherSource
 
 SETTINGS_FORMAT = 1
@@ -20,8 +24,6 @@ MODELS = ("adaptive", *PUBLISHED_MODELS, NAIVE)
 BLEND = "adaptive+chronos-2"
 WORKSPACE_MODELS = (*MODELS, BLEND)
 PEERS = ("chronos-2", "lightgbm", "mlr", "mtgp", "nhits", "var")
-MAX_HORIZON = 168
-MAX_DELAY = 72
 
 
 def _known_model(name: str) -> str:
@@ -34,7 +36,7 @@ def _known_model(name: str) -> str:
 
 
 ModelName = Annotated[str, AfterValidator(_known_model)]
-Delay = Annotated[int, Field(ge=0, le=MAX_DELAY)]
+Delay = Annotated[int, Field(ge=0, le=clock.MAX_DELAY)]
 Forgetting = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -92,8 +94,11 @@ class Settings(Section):
     model: ModelName = "adaptive"
     challengers: tuple[ModelName, ...] = ()
     chronos_weights: str = Field("amazon/chronos-2", min_length=1, description="A hub name, or a folder's full path.")
-    origin_hour: int = Field(11, ge=0, le=23)
-    horizon: int | Literal["next-day"] = 24
+    resolution: Resolution = "1h"
+    origin_time: TimeOfDay | None = Field(None, alias="origin")  # `origin` is also a method
+    origin_hour: int = Field(USUAL_ORIGIN_HOUR, ge=0, le=23)
+    horizon: Horizon = 24
+    updates: tuple[TimeOfDay, ...] = ()
     load_delay: Delay = 0
     quantiles: tuple[float, ...] = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
     holidays: tuple[date, ...] = ()
@@ -110,18 +115,19 @@ class Settings(Section):
     @field_validator("timezone")
     @classmethod
     def _has_one_grid(cls, name: str) -> str:
-        if ZoneInfo(name).utcoffset(datetime(2020, 7, 1)) % clock.STEP != -clock.grid_offset(name) % clock.STEP:  # type: ignore[operator]
+        if ZoneInfo(name).utcoffset(datetime(2020, 7, 1)) % clock.HOUR != -clock.hour_offset(name) % clock.HOUR:  # type: ignore[operator]
             raise ValueError(f"{name} moves its clocks by part of an hour. Use a neighbouring zone.")
         return name
 
-    @field_validator("horizon", mode="before")
+    @field_validator("updates", mode="before")
     @classmethod
-    def _hours_or_next_day(cls, given: Any) -> Any:
-        if given == "next-day":
-            return given
-        if str(given).isdecimal() and 1 <= int(given) <= MAX_HORIZON:
-            return int(given)
-        raise ValueError(f"'{given}' is no horizon. Give 1 to {MAX_HORIZON} hours, or next-day.")
+    def _one_or_many_times(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else [given]
+
+    @field_validator("updates")
+    @classmethod
+    def _in_order(cls, times: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(sorted(set(times)))
 
     @field_validator("quantiles")
     @classmethod
@@ -150,6 +156,14 @@ class Settings(Section):
                 raise ValueError(f"the group '{group}' has the name of an entity or of the total. Rename the group.")
             if len(units := {str(self.entity(member).unit) for member in members}) > 1:
                 raise ValueError(f"the group '{group}' mixes the units {', '.join(sorted(units))}. Split it by unit.")
+        return self
+
+    @model_validator(mode="after")
+    def _clock_is_consistent(self) -> Self:
+        # `init` writes origin_hour = 11, so that value gives way.
+        if self.origin_time and self.origin_hour not in (USUAL_ORIGIN_HOUR, self.main.at.hour):
+            raise ValueError(f"origin is {self.origin_time}, but origin_hour is {self.origin_hour}. Keep one of them.")
+        market_clock.check(*self.cycles)
         return self
 
     def entity(self, name: str) -> Entity:
@@ -187,29 +201,56 @@ class Settings(Section):
         return tuple(dict.fromkeys((self.model, NAIVE, *self.challengers, *outside)))
 
     @property
+    def hierarchy(self) -> Hierarchy:
+        nodes = {name: Node(entity.unit or self.unit, entity.groups) for name, entity in self.entities.items()}
+        return Hierarchy(nodes, Node(self.unit), self.total_name)
+
+    @property
+    def cycles(self) -> tuple[Cycle, ...]:
+        """The main one, and then the updates."""
+        origin = self.origin_time or f"{self.origin_hour:02d}:00"
+        return market_clock.cycles(self.resolution, self.timezone, origin, self.horizon, self.updates)
+
+    @property
+    def main(self) -> Cycle:
+        return self.cycles[0]
+
+    @property
+    def grid(self) -> Grid:
+        return self.main.grid
+
+    def cycle(self, name: str) -> Cycle:
+        for cycle in self.cycles:
+            if cycle.name == name:
+                return cycle
+        raise InputError(f"There is no cycle '{name}'. The cycles are: {', '.join((MAIN, *self.updates))}.")
+
+    def due(self, moment: pd.Timestamp) -> list[tuple[Cycle, date]]:
+        """Each cycle with the day of its latest origin at or before `moment`; the newest comes last."""
+        latest = [(cycle, cycle.day_of(moment)) for cycle in self.cycles]
+        return sorted(latest, key=lambda pair: (pair[0].origin(pair[1]), pair[0].at))
+
+    def origin_after(self, moment: pd.Timestamp) -> pd.Timestamp:
+        """The first of any cycle."""
+        return min(cycle.origin(day + timedelta(days=1)) for cycle, day in self.due(moment))
+
+    # Users' own sources are handed the settings, and may rely on the rest. All are about the main cycle.
+
+    @property
     def lead_count(self) -> int:
-        """Leads that models forecast; for next-day, enough to reach the end of tomorrow across a clock change."""
-        return 2 * clock.STEPS_PER_DAY + 1 - self.origin_hour if self.horizon == "next-day" else self.horizon
+        return self.main.steps_ahead
 
     def published_leads(self, day: date) -> slice:
-        """Which of those leads the forecast of `day` publishes, counted from 0."""
-        if self.horizon != "next-day":
-            return slice(0, self.horizon)
-        start, end = (clock.local_time(day + timedelta(days=ahead), 0, self.timezone) for ahead in (1, 2))
-        return slice((start - self.origin(day)) // clock.STEP, (end - self.origin(day)) // clock.STEP)
+        return self.main.published(day)
 
     def origin(self, day: date) -> pd.Timestamp:
-        return clock.local_time(day, self.origin_hour, self.timezone)
+        return self.main.origin(day)
 
     def origin_day(self, moment: pd.Timestamp) -> date:
-        """The day of the latest origin at or before `moment`."""
-        day = clock.local_day(moment, self.timezone)
-        return day if self.origin(day) <= moment else day - timedelta(days=1)
+        return self.main.day_of(moment)
 
     def next_origin_day(self, moment: pd.Timestamp) -> date:
-        """The day of the first origin at or after `moment`."""
-        day = self.origin_day(moment)
-        return day if self.origin(day) == moment else day + timedelta(days=1)
+        return self.main.first_day_from(moment)
 
 
 _PLAIN_ENTITY = Entity.model_construct()

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from multiaplf.settings.base import Section, suggestion
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 
 AEMO_REGIONS = ("NSW1", "QLD1", "SA1", "TAS1", "VIC1")
 WEATHER_VARIABLES = ("temperature", "dew_point", "irradiance", "wind_speed", "humidity", "cloud_cover")

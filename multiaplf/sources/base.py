@@ -6,9 +6,11 @@ from typing import Literal, Protocol
 
 import pandas as pd
 
+from multiaplf.domain import Role
 from multiaplf.settings import Settings
 
 Table = Literal["loads", "weather", "forecasts"]
+ROLES: dict[Table, Role] = {"loads": Role.LOAD, "weather": Role.WEATHER, "forecasts": Role.OUTSIDE}
 VALUE_NAMES: dict[Table, str] = {"loads": "load", "weather": "temperature", "forecasts": "mean"}
 
 
@@ -29,9 +31,11 @@ class Request:
 
 @dataclass
 class Batch:
-    """Hourly rows, each key once, with `timestamp` and `issued_at` in UTC and `entity` as text.
+    """A row for each step, each key once, with `timestamp` and `issued_at` in UTC and `entity` as text.
 
-    loads:      timestamp, entity, load (NaN for an empty reading), optionally partial (some of the hour is missing)
+    Steps are as long as the workspace's resolution; for weather they are hours.
+
+    loads:      timestamp, entity, load (NaN for an empty reading), optionally partial (some of the step is missing)
     weather:    timestamp, numeric variables (temperature in °C), optionally entity (without it, all entities share
                 the rows) and issued_at (NaT for an observation)
     forecasts:  timestamp, entity, mean, optionally issued_at

@@ -70,6 +70,7 @@ def _read_files(config: kinds.FileSource | OutsideForecast, request: Request) ->
         request.folder / Path(config.path).expanduser(),
         request.table,
         timezone=request.settings.timezone,
+        resolution=request.settings.resolution,
         options=config,
         strict=request.strict,
         seen=request.seen,

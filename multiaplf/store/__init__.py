@@ -1,1 +1,5 @@
-"""The DuckDB warehouse and the Parquet model state."""
+"""The DuckDB warehouse and the Parquet state. All SQL is here or in `sql/`."""
+
+from multiaplf.store.sql import Connection
+
+__all__ = ["Connection"]

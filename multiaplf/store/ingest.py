@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf import clock
+from multiaplf.domain import ALWAYS, LOAD, Role, Variable
 from multiaplf.models.base import PAST
 from multiaplf.settings import Settings
 from multiaplf.sources.base import Batch
@@ -18,16 +19,36 @@ from multiaplf.store.sql import Connection
 
 _STAMP = pa.timestamp("us", "UTC")
 
+Span = tuple[pd.Timestamp, pd.Timestamp]
+
 
 @dataclass
 class Pull:
     """One source's answer."""
 
-    target: str  # the table: loads, weather or outside_forecasts
+    role: Role
     source: str
     batch: Batch
     origin: pd.Timestamp | None = None
-    covered: tuple[pd.Timestamp, pd.Timestamp] | None = None
+    covered: Span | None = None
+
+
+def earlier_pulls(
+    connection: Connection, settings: Settings, role: Role, source: str
+) -> tuple[frozenset[str], list[Span]]:
+    """The fingerprints of what a source held when last read, and the spans that it has answered for.
+
+    Pulls at another resolution don't count, so changing it has the source read again.
+    """
+    query = "FROM pulls WHERE target = ? AND source = ? AND minutes = ? ORDER BY pull_id"
+    pulls = sql.records(connection, query, [role, source, role.grid(settings.grid).minutes])
+    latest: dict[str, str] = {}
+    for pull in pulls:
+        if pull["problems"] and pull["rows_added"]:
+            latest.clear()  # content without a fingerprint may have replaced any of them
+        latest |= {fingerprint.rpartition(" ")[0] or fingerprint: fingerprint for fingerprint in pull["fingerprints"]}
+    spans = [(pd.Timestamp(p["covered_from"]), pd.Timestamp(p["covered_until"])) for p in pulls if p["covered_from"]]
+    return frozenset(latest.values()), sorted(spans)
 
 
 def append(connection: Connection, settings: Settings, pull: Pull) -> int:
@@ -36,34 +57,18 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
     added: dict[str, Any] = {"rows_added": 0}
     entities: list[str] = []
     if len(rows):
-        parameters = _looks(connection, settings, pull.origin)
-        parameters |= {"pull_id": pull_id, "first": rows["timestamp"].min(), "last": rows["timestamp"].max()}
-        if pull.target == "loads":
-            del parameters["looked_until"]
-            incoming, query = _load_rows(rows, settings), sql.statement("append_loads")
-        else:
-            incoming, query = _variable_rows(rows), sql.statement("append_variables")
-        looked_at = _looked_at(connection, steps_ahead=0 if pull.target == "loads" else settings.lead_count)
-        connection.register("incoming", incoming)
-        connection.execute(query.format(table=pull.target, looked_at=looked_at), parameters)
-        connection.unregister("incoming")
-        [added] = sql.records(
-            connection,
-            "SELECT count(*) AS rows_added, min(timestamp) AS first_added, max(timestamp) AS last_added, "
-            f"min(coalesce(known_at, timestamp - INTERVAL 168 HOUR)) AS first_known_at FROM {pull.target} "
-            "WHERE pull_id = ?",
-            [pull_id],
-        )
-        seen = sql.value(connection, "SELECT flatten(list(entities)) FROM pulls WHERE target = ?", [pull.target])
+        added = _append_rows(connection, settings, pull, pull_id)
+        seen = sql.value(connection, "SELECT flatten(list(entities)) FROM pulls WHERE target = ?", [pull.role])
         entities = sorted(set(rows["entity"].unique()) - set(seen or ()))
     covered = pull.covered if pull.covered and not pull.batch.problems else (None, None)
     sql.insert(
         connection,
         "pulls",
         pull_id=pull_id,
-        target=pull.target,
+        target=pull.role,
         source=pull.source,
         origin=pull.origin,
+        minutes=pull.role.grid(settings.grid).minutes,
         covered_from=covered[0],
         covered_until=covered[1],
         entities=entities,
@@ -74,48 +79,76 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
     return int(added["rows_added"])
 
 
-def _looks(connection: Connection, settings: Settings, origin: pd.Timestamp | None) -> dict[str, Any]:
-    """What daily runs have looked at so far, and the origin from which anything they missed is known."""
-    newest = sql.value(connection, "SELECT max(origin) FROM issues WHERE kind = 'live'")
-    if newest is None:
-        return dict.fromkeys(("last_look", "looked_until", "next_look"))
-    last = pd.Timestamp(newest)
-    following = settings.origin(settings.origin_day(last) + timedelta(days=1))
-    return {
-        "last_look": last,
-        "looked_until": last + settings.lead_count * clock.STEP,
-        "next_look": origin if origin is not None and origin >= last else following,
+def _append_rows(connection: Connection, settings: Settings, pull: Pull, pull_id: int) -> dict[str, Any]:
+    """Returns how many rows were new, their span, and the first moment at which any could matter."""
+    rows, ahead = pull.batch.rows, max(cycle.hours_ahead for cycle in settings.cycles) * clock.HOUR
+    origins = _daily_origins(connection, settings, pull.role)
+    watermark = max((row["origin"] for row in origins if row["kind"] == "live"), default=None)
+    parameters = {
+        "pull_id": pull_id,
+        "first": rows["timestamp"].min(),
+        "last": rows["timestamp"].max(),
+        # A row that was due by the watermark, the newest live origin, has come late: it is known from the next one.
+        "watermark": watermark,
+        "next_origin": watermark and _next_origin(settings, pd.Timestamp(watermark), pull.origin),
     }
+    if pull.role is Role.LOAD:
+        incoming, query, ahead = _load_rows(rows, settings), sql.statement("append_loads"), timedelta(0)
+        parameters["minutes"] = settings.grid.minutes
+    else:
+        incoming, query = _variable_rows(rows, settings, pull.role), sql.statement("append_variables")
+        parameters["watermark_reach"] = watermark and watermark + ahead
+    looked_at = _looked_at([pd.Timestamp(row["origin"]) for row in origins], ahead)
+    connection.register("incoming", incoming)
+    connection.execute(query.format(table=pull.role, looked_at=looked_at), parameters)
+    connection.unregister("incoming")
+    [added] = sql.records(
+        connection,
+        "SELECT count(*) AS rows_added, min(timestamp) AS first_added, max(timestamp) AS last_added, "
+        f"min(coalesce(known_at, timestamp - ?::INTERVAL)) AS first_known_at FROM {pull.role} WHERE pull_id = ?",
+        [ahead, pull_id],
+    )
+    return added
 
 
-def _looked_at(connection: Connection, steps_ahead: int) -> str:
-    """SQL that is true for a timestamp unless it falls before or between the windows of daily runs."""
-    query = "SELECT list(epoch_us(origin) ORDER BY origin) FROM issues WHERE kind <> 'backfill'"
-    origins = sql.value(connection, query)
+def _daily_origins(connection: Connection, settings: Settings, role: Role) -> list[dict[str, Any]]:
+    """Of daily runs that could have seen such rows. Those at another resolution saw only the same weather."""
+    query = "SELECT origin, kind FROM issues JOIN runs USING (run_id) WHERE kind <> 'backfill' AND (? OR minutes = ?)"
+    return sql.records(connection, f"{query} ORDER BY origin", [role is Role.WEATHER, settings.grid.minutes])
+
+
+def _next_origin(settings: Settings, watermark: pd.Timestamp, pulling_for: pd.Timestamp | None) -> pd.Timestamp:
+    return pulling_for if pulling_for is not None and pulling_for >= watermark else settings.origin_after(watermark)
+
+
+def _looked_at(origins: list[pd.Timestamp], ahead: timedelta) -> str:
+    """SQL that is true for a timestamp unless it falls before or between the windows of these origins."""
     if not origins:
         return "false"
-    past, ahead = PAST * clock.STEP_MICROSECONDS, steps_ahead * clock.STEP_MICROSECONDS
-    conditions = [f"epoch_us(i.timestamp) >= {origins[0] - past}"]
-    for earlier, later in pairwise(origins):
-        if earlier + ahead < later - past:
-            conditions.append(f"epoch_us(i.timestamp) NOT BETWEEN {earlier + ahead} AND {later - past - 1}")
+    windows = [(clock.moment(origin - PAST * clock.HOUR), clock.moment(origin + ahead)) for origin in origins]
+    conditions = [f"epoch_us(i.timestamp) >= {windows[0][0]}"]
+    for (_, end), (start, _) in pairwise(windows):
+        if end < start:
+            conditions.append(f"epoch_us(i.timestamp) NOT BETWEEN {end} AND {start - 1}")
     return " AND ".join(conditions)
 
 
 def _load_rows(rows: pd.DataFrame, settings: Settings) -> pa.Table:
     entity = rows["entity"].cat
-    wait = np.array([1 + settings.delay(name) for name in entity.categories]) * clock.STEP_MICROSECONDS
-    usually_known = clock.microseconds(rows["timestamp"]) + wait[entity.codes]
-    return pa.Table.from_pandas(rows, preserve_index=False).append_column(
-        "usually_known_at", pa.array(usually_known, _STAMP)
-    )
+    delays = np.array([settings.delay(name) for name in entity.categories])
+    known = LOAD.known_at(settings.grid, clock.microseconds(rows["timestamp"]), delays=delays[entity.codes])
+    return pa.Table.from_pandas(rows, preserve_index=False).append_column("usually_known_at", pa.array(known, _STAMP))
 
 
-def _variable_rows(rows: pd.DataFrame) -> pa.Table:
+def _variable_rows(rows: pd.DataFrame, settings: Settings, role: Role) -> pa.Table:
+    """A row for each value, in place of a column for each variable."""
     keys = pa.Table.from_pandas(rows[["timestamp", "entity", "issued_at"]], preserve_index=False)
-    return pa.concat_tables(
-        keys.append_column("variable", pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [name]))
-        .append_column("value", pa.array(rows[name]))
-        .filter(rows[name].notna().to_numpy())
-        for name in rows.columns.difference(keys.column_names)
-    )
+    starts, issued = clock.microseconds(rows["timestamp"]), clock.microseconds(rows["issued_at"])
+    tables = []
+    for name in rows.columns.difference(keys.column_names):
+        known = Variable(name, role).known_at(settings.grid, starts, issued=issued)
+        table = keys.append_column("variable", pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [name]))
+        table = table.append_column("value", pa.array(rows[name]))
+        table = table.append_column("usually_known_at", pa.array(known, _STAMP, mask=known == ALWAYS))
+        tables.append(table.filter(rows[name].notna().to_numpy()))
+    return pa.concat_tables(tables)

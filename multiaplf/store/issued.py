@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 import pandas as pd
 import pyarrow as pa
 
+from multiaplf.domain import MAIN
 from multiaplf.store import sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
@@ -22,17 +23,24 @@ class Version:
     version: int
     levels: list[float]
     problems: list[str]
+    cycle: str
+    day: date
 
 
 def versions(
-    connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST, *, superseded: bool = False
+    connection: Connection,
+    since: datetime = EARLIEST,
+    until: datetime = LATEST,
+    *,
+    cycle: str | None = MAIN,
+    superseded: bool = False,
 ) -> list[Version]:
-    """Each origin's current version, or all of them, oldest first."""
+    """Each origin's current version, or all of them, oldest first. With no `cycle`, those of every one."""
     rows = sql.records(
         connection,
-        "SELECT origin, run_id, kind, version, levels, problems FROM provenance "
-        "WHERE origin BETWEEN ? AND ? AND (is_current OR ?) ORDER BY origin, run_id",
-        [since, until, superseded],
+        "SELECT origin, run_id, kind, version, levels, problems, cycle, day FROM provenance "
+        "WHERE origin BETWEEN ? AND ? AND (is_current OR ?) AND coalesce(cycle = ?, true) ORDER BY origin, run_id",
+        [since, until, superseded, cycle],
     )
     return [Version(**row | {"origin": pd.Timestamp(row["origin"])}) for row in rows]
 
@@ -49,3 +57,19 @@ def forecast_rows(connection: Connection, wanted: Sequence[Version], *, challeng
 def members(connection: Connection, version: Version) -> dict[str, list[str]]:
     query = "SELECT entity, members FROM members WHERE run_id = ? AND origin = ? ORDER BY rowid"
     return {row["entity"]: row["members"] for row in sql.records(connection, query, [version.run_id, version.origin])}
+
+
+def covariances(connection: Connection, version: Version) -> pd.DataFrame:
+    query = "SELECT * EXCLUDE (run_id) FROM covariances WHERE run_id = ? AND origin = ? ORDER BY rowid"
+    return sql.arrow(connection, query, [version.run_id, version.origin]).to_pandas()
+
+
+def bands(connection: Connection, version: Version) -> pd.DataFrame:
+    """The main model's entity, timestamp, mean, quality, and `low` and `high` of the 90% interval."""
+    parameters = {"run_id": version.run_id, "origin": version.origin, "levels": version.levels}
+    return sql.arrow(connection, sql.statement("forecast_bands"), parameters).to_pandas()
+
+
+def freshness(connection: Connection, since: datetime, origin: datetime) -> dict[str, datetime | None]:
+    """The `newest_load` since then, and the `newest_weather_forecast`, that the origin knew."""
+    return sql.records(connection, sql.statement("freshness"), {"origin": origin, "since": since})[0]

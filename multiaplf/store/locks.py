@@ -13,24 +13,24 @@ log = logging.getLogger("multiaplf")
 
 
 @contextmanager
-def turn(
+def lock(
     folder: Path, name: str, waiting_for: str | None = None, meanwhile: Callable[[], None] = lambda: None
 ) -> Iterator[None]:
     """Hold the named lock. One who waits holds the queue, so a holder who lets go can't take it straight back."""
     locks = folder / ".locks"
     locks.mkdir(exist_ok=True)
-    queue, lock = FileLock(locks / f"{name}.queue"), FileLock(locks / name)
+    queue, held = FileLock(locks / f"{name}.queue"), FileLock(locks / name)
     with queue.acquire(poll_interval=0.02):
         try:
-            lock.acquire(timeout=1, poll_interval=0.02)
+            held.acquire(timeout=1, poll_interval=0.02)
         except Timeout:
             if waiting_for:
                 log.info("Waiting for %s.", waiting_for)
-            while not lock.is_locked:
+            while not held.is_locked:
                 meanwhile()
                 with suppress(Timeout):
-                    lock.acquire(timeout=_MEANWHILE_SECONDS, poll_interval=0.02)
+                    held.acquire(timeout=_MEANWHILE_SECONDS, poll_interval=0.02)
     try:
         yield
     finally:
-        lock.release()
+        held.release()

@@ -11,21 +11,23 @@ from typing import Any
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.store import sql
+from multiaplf.store import rulings, sql
 from multiaplf.store.scores import EARLIEST
 from multiaplf.store.sql import Connection
 
 MOST_DETAILED = 1000
 """Entities with every chart, beside the totals and groups. The rest have their forecast and their scores."""
 
-_HOURS_DRAWN, _HOURS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
+_STEPS_DRAWN, _STEPS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
 _USUAL_DAYS, _FEWEST_DAYS = 28, 3
+_CURRENT = "FROM provenance WHERE is_current AND cycle = 'main'"
 
 
 @dataclass(frozen=True)
 class ReportData:
     origin: pd.Timestamp
     model: str
+    step: timedelta  # of the latest forecast; charts leave out earlier ones at another resolution
     inner_band: tuple[float, float]
     origins: pd.DataFrame  # origin and kind, over the period of the scores
     sums: pd.DataFrame
@@ -36,7 +38,7 @@ class ReportData:
     trend: pd.DataFrame
     chart_since: pd.Timestamp
     earlier: pd.DataFrame
-    hourly_since: pd.Timestamp  # the start of all that follow
+    steps_since: pd.Timestamp  # the start of all that follow
     loads: pd.DataFrame
     errors: pd.DataFrame
     leads: pd.DataFrame
@@ -44,7 +46,7 @@ class ReportData:
     quarantine: pd.DataFrame
 
 
-def read(connection: Connection, *, score_days: int | None = None, hourly_days: int = 366) -> ReportData | None:
+def read(connection: Connection, *, score_days: int | None = None, step_days: int = 366) -> ReportData | None:
     """The latest forecast and at most that many days before it; None if nothing has been forecast."""
 
     def frame(name: str, **parameters: Any) -> pd.DataFrame:
@@ -53,14 +55,13 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
     def keep(table: str, query: str, *parameters: Any) -> None:
         connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
 
-    newest = sql.records(
-        connection, "SELECT origin, model, levels FROM provenance WHERE is_current ORDER BY origin DESC LIMIT 1"
-    )
+    newest = sql.records(connection, f"SELECT origin, model, levels, minutes {_CURRENT} ORDER BY origin DESC LIMIT 1")
     if not newest:
         return None
-    origin, levels = pd.Timestamp(newest[0]["origin"]), newest[0]["levels"]
+    origin, levels, minutes = pd.Timestamp(newest[0]["origin"]), newest[0]["levels"], newest[0]["minutes"]
+    step = timedelta(minutes=minutes)
     since = _origin_before(origin, score_days) if score_days else EARLIEST
-    query = "SELECT origin, kind FROM provenance WHERE is_current AND origin >= ? ORDER BY origin"
+    query = f"SELECT origin, kind {_CURRENT} AND origin >= ? ORDER BY origin"
     origins = sql.arrow(connection, query, [since]).to_pandas()
 
     inner = _inner_band(levels)
@@ -75,18 +76,20 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
     detailed = [*sums["entity"], *sorted(largest.index)]
 
     span = round((origin - origins["origin"].min()) / timedelta(days=1)) + 1
-    affordable = min(_HOURS_DRAWN // (len(sizes) * clock.STEPS_PER_DAY), _HOURS_SCORED // len(latest))
-    days = max(min(affordable, hourly_days, max(span, _USUAL_DAYS)), _FEWEST_DAYS)
-    hourly_since = _origin_before(origin, days)
+    affordable = min(_STEPS_DRAWN // (len(sizes) * (timedelta(days=1) // step)), _STEPS_SCORED // len(latest))
+    days = max(min(affordable, step_days, max(span, _USUAL_DAYS)), _FEWEST_DAYS)
+    steps_since = _origin_before(origin, days)
     chart_since = origin - timedelta(days=min(days, 4 if len(sizes) <= MOST_DETAILED // 4 else 2))
     trend_days = ceil(span / min(max(_TREND_POINTS // len(detailed), 30), 400))
-    first_hour, last_hour = latest["timestamp"].min(), latest["timestamp"].max()
+    first_step, last_step = latest["timestamp"].min(), latest["timestamp"].max()
 
     keep("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", detailed)
-    keep("hours", "FROM scored_hours(?, ?) SEMI JOIN report_detailed USING (entity)", hourly_since, origin)
+    scored = "FROM scored_hours(?, ?) SEMI JOIN report_detailed USING (entity) WHERE minutes = ?"
+    keep("hours", scored, steps_since, origin, minutes)
     return ReportData(
         origin=origin,
         model=newest[0]["model"],
+        step=step,
         inner_band=inner,
         origins=origins,
         sums=sums,
@@ -96,19 +99,19 @@ def read(connection: Connection, *, score_days: int | None = None, hourly_days: 
         trend_days=trend_days,
         trend=frame("trend", origin=origin, days=trend_days),
         chart_since=chart_since,
-        earlier=frame("earlier", since=chart_since, until=first_hour),
-        hourly_since=hourly_since,
-        loads=frame("loads", since=hourly_since, until=last_hour, origin=origin),
+        earlier=frame("earlier", since=chart_since, until=first_step, minutes=minutes),
+        steps_since=steps_since,
+        loads=frame("loads", since=steps_since, until=last_step, origin=origin, minutes=minutes),
         errors=frame("errors"),
         leads=frame("leads"),
         calibration=frame("calibration"),
-        quarantine=frame("quarantine", since=hourly_since, until=last_hour),
+        quarantine=rulings.quarantined_spans(connection, minutes, steps_since, last_step),
     )
 
 
 def _origin_before(origin: pd.Timestamp, days: int) -> pd.Timestamp:
-    # One more step, in case the clocks went back in between.
-    return origin - timedelta(days=days) - clock.STEP
+    # One more hour, in case the clocks went back in between.
+    return origin - timedelta(days=days) - clock.HOUR
 
 
 def _inner_band(levels: list[float]) -> tuple[float, float]:

@@ -4,6 +4,8 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
+from multiaplf.domain import MAIN
+from multiaplf.store import sql
 from multiaplf.store.sql import Connection
 
 EARLIEST, LATEST = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
@@ -16,17 +18,48 @@ def scores(
     *,
     by_origin: bool = False,
     by_lead: bool = False,
+    cycle: str = MAIN,
 ) -> pd.DataFrame:
     """A row for each model and entity, and for each origin or lead if asked."""
-    query = "FROM scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4) ORDER BY model, entity, origin, lead"
-    frame = connection.execute(query, [since, until, by_origin, by_lead]).df()
+    query = "FROM scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4, of_cycle := $5) ORDER BY model, entity, origin, lead"
+    frame = connection.execute(query, [since, until, by_origin, by_lead, cycle]).df()
     return frame.astype({"lead": "Int64"}).drop(columns=[] if by_origin else "origin")
 
 
 def scores_by_entity_and_lead(
-    connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST
+    connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST, *, cycle: str = MAIN
 ) -> pd.DataFrame:
     """Each entity over all leads, where `lead` is empty, and then lead by lead."""
     return pd.concat(
-        [scores(connection, since, until, by_lead=by_lead) for by_lead in (False, True)], ignore_index=True
+        [scores(connection, since, until, by_lead=by_lead, cycle=cycle) for by_lead in (False, True)], ignore_index=True
     )
+
+
+def mean_sizes(connection: Connection) -> pd.DataFrame:
+    """Each entity's mean |load| over the steps scored, as `size`; empty in place of 0."""
+    query = "SELECT entity, nullif(avg(abs(load)), 0) AS size FROM scored_hours($1, $2) WHERE is_main GROUP BY entity"
+    return connection.execute(query, [EARLIEST, LATEST]).df()
+
+
+def latest_daily(connection: Connection, since: datetime, before: datetime) -> pd.DataFrame:
+    """Every model's scores for the latest main origin in that span that has any."""
+    return sql.arrow(connection, sql.statement("latest_scores"), {"since": since, "origin": before}).to_pandas()
+
+
+def recent_and_usual(
+    connection: Connection, model: str, usual_since: datetime, recent_since: datetime, before: datetime
+) -> pd.DataFrame:
+    """By entity or sum: a model's recent scores, and the `usual_` ones before those."""
+    parameters = {"model": model, "usual_since": usual_since, "recent_since": recent_since, "origin": before}
+    return sql.arrow(connection, sql.statement("recent_accuracy"), parameters).to_pandas().set_index("entity")
+
+
+def first_changed(connection: Connection, run_id: int) -> datetime | None:
+    """The earliest step whose usable load may differ from what the main runs before this one saw."""
+    return sql.value(connection, sql.statement("first_changed_hour"), {"run_id": run_id})
+
+
+def update(connection: Connection, run_id: int, cycle: str, since: datetime, until: datetime) -> None:
+    """Store the daily scores of those origins, where they have changed."""
+    parameters = {"run_id": run_id, "cycle": cycle, "since": since, "until": until}
+    connection.execute(sql.statement("update_metrics"), parameters)

@@ -1,7 +1,7 @@
 """The register of state snapshots, and the pointer to the live one."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -20,12 +20,13 @@ def pool_file(number: int) -> str:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The state after the step at `origin`."""
+    """The state after one origin of one cycle."""
 
     run_id: int
     origin: pd.Timestamp
     job: str
-    fingerprint: str
+    cycle: str
+    versions: dict[str, int]  # of the learned parts
     folder: str
     checksums: dict[str, str]
     is_live: bool
@@ -36,32 +37,37 @@ class Snapshot:
             state_files.verify(state_folder / self.folder / name, checksum)
 
 
-def kept(connection: Connection) -> list[Snapshot]:
-    """Snapshots on disk: the live one first, then from the latest origin back."""
+def kept(connection: Connection, cycle: str | None = None) -> list[Snapshot]:
+    """Those on disk, of one cycle or of all: the live ones first, then from the latest origin back."""
     rows = sql.records(
         connection,
-        "SELECT run_id, origin, job, fingerprint, folder, checksums, is_live FROM kept_snapshots "
-        "ORDER BY is_live DESC, origin DESC, run_id DESC",
+        "SELECT run_id, origin, job, cycle, versions, folder, checksums, is_live FROM kept_snapshots "
+        "WHERE coalesce(cycle = ?, true) ORDER BY is_live DESC, origin DESC, run_id DESC",
+        [cycle],
     )
-    return [
-        Snapshot(**row | {"origin": pd.Timestamp(row["origin"]), "checksums": json.loads(row["checksums"])})
-        for row in rows
-    ]
+    for row in rows:
+        row |= {"origin": pd.Timestamp(row["origin"])} | {
+            key: json.loads(row[key]) for key in ("versions", "checksums")
+        }
+    return [Snapshot(**row) for row in rows]
 
 
-def point_to(connection: Connection, run_id: int | None) -> None:
-    sql.insert(
-        connection, "pointer_moves", move_id=sql.last_id(connection, "pointer_moves", "move_id") + 1, run_id=run_id
-    )
+def add(connection: Connection, checksums: Mapping[str, str], versions: Mapping[str, int], **columns: object) -> None:
+    sql.insert(connection, "snapshots", checksums=json.dumps(checksums), versions=json.dumps(versions), **columns)
+
+
+def point_to(connection: Connection, cycle: str, run_id: int | None) -> None:
+    move_id = sql.last_id(connection, "pointer_moves", "move_id") + 1
+    sql.insert(connection, "pointer_moves", move_id=move_id, cycle=cycle, run_id=run_id)
 
 
 def drop(connection: Connection, snapshots: Iterable[Snapshot], reason: str) -> None:
-    """Strike snapshots off. If the live one goes, the latest that is left takes its place."""
+    """Strike snapshots off. If a live one goes, the latest that is left of its cycle takes its place."""
     dropped = list(snapshots)
     for snapshot in dropped:
         sql.insert(connection, "dropped_snapshots", run_id=snapshot.run_id, reason=reason)
-    if any(snapshot.is_live for snapshot in dropped):
-        point_to(connection, next((snapshot.run_id for snapshot in kept(connection)), None))
+    for cycle in (snapshot.cycle for snapshot in dropped if snapshot.is_live):
+        point_to(connection, cycle, next((snapshot.run_id for snapshot in kept(connection, cycle)), None))
 
 
 def drop_from(connection: Connection, moment: datetime, reason: str) -> None:
@@ -69,7 +75,7 @@ def drop_from(connection: Connection, moment: datetime, reason: str) -> None:
 
 
 def surplus(snapshots: Sequence[Snapshot], keep: int) -> list[Snapshot]:
-    """All but the live one, the `keep` latest, each job's last, and the first of each year and recent month."""
+    """All but a cycle's live one, `keep` latest, each job's last, and the first of each year and recent month."""
     ordered = sorted(snapshots, key=lambda snapshot: (snapshot.origin, snapshot.run_id), reverse=True)
     last_of_job = {snapshot.job: snapshot for snapshot in sorted(snapshots, key=lambda snapshot: snapshot.run_id)}
     newest = ordered[0].origin

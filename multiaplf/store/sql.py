@@ -29,6 +29,11 @@ def connect(path: Path | None = None, *, read_only: bool = False) -> Connection:
     return connection
 
 
+def definitions(views: str) -> str:
+    """The macros and the scores, round the named views."""
+    return statement("macros") + statement(views) + statement("scores")
+
+
 def value(connection: Connection, query: str, parameters: Any = None) -> Any:
     """The first cell of the result; None if there is no row."""
     rows = arrow(connection, query, parameters)
@@ -45,6 +50,14 @@ def arrow(connection: Connection, query: str, parameters: Any = None) -> pa.Tabl
 
 def insert(connection: Connection, table: str, **row: Any) -> None:
     connection.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()])
+
+
+def append(connection: Connection, table: str, rows: pa.Table, **constants: Any) -> None:
+    """Insert rows by name, each with the same `constants` beside it."""
+    columns = "".join(f"? AS {name}, " for name in constants)
+    connection.register("new_rows", rows)
+    connection.execute(f"INSERT INTO {table} BY NAME SELECT {columns}* FROM new_rows", [*constants.values()])
+    connection.unregister("new_rows")
 
 
 def last_id(connection: Connection, table: str, column: str) -> int:

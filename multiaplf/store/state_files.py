@@ -11,7 +11,7 @@ from multiaplf.errors import DamagedStateError, NewerFormatError
 from multiaplf.files import replacing
 from multiaplf.models.base import State
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 _FORMAT_KEY = b"multiaplf.format"
 _SCHEMA = pa.schema(
     [("name", pa.string()), ("dtype", pa.string()), ("shape", pa.list_(pa.int64())), ("data", pa.large_binary())],

@@ -1,22 +1,22 @@
 """The DuckDB file: opened briefly, migrated forwards, and never touched if a newer release wrote it."""
 
 import logging
-import re
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 
 import duckdb
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_delay, wait_fixed
 
 from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
 from multiaplf.files import replacing
 from multiaplf.store import sql
-from multiaplf.store.locks import turn
+from multiaplf.store.locks import lock
 from multiaplf.store.sql import Connection
 
 _RETRY_SECONDS = 0.5
+_HELD = ("Could not set lock", "already open in")  # the second is on Windows
 _FILE_ERRORS = (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException, duckdb.SerializationException)
 
 log = logging.getLogger("multiaplf")
@@ -25,7 +25,7 @@ log = logging.getLogger("multiaplf")
 class Warehouse:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.patience = 5.0
+        self.timeout = 5.0
         """Seconds to keep trying while another program holds the file."""
         self.on_busy: Callable[[str], None] = log.warning
         self._is_current = False
@@ -59,29 +59,38 @@ class Warehouse:
 
     @contextmanager
     def _connected(self, *, read_only: bool) -> Iterator[Connection]:
+        def tell(state: RetryCallState) -> None:
+            if state.attempt_number == 1 and state.outcome:
+                self.on_busy(f"{state.outcome.exception()} Retrying for up to {self.timeout:.0f} s.")
+
+        retrying = Retrying(
+            retry=retry_if_exception_type(WarehouseBusyError),
+            wait=wait_fixed(_RETRY_SECONDS),
+            stop=stop_after_delay(self.timeout),
+            before_sleep=tell,
+            reraise=True,
+        )
+        with ExitStack() as held:
+            yield retrying(lambda: held.enter_context(self._locked_connection(read_only=read_only)))
+
+    @contextmanager
+    def _locked_connection(self, *, read_only: bool) -> Iterator[Connection]:
         """Our own commands queue on a lock file, so DuckDB refuses only when some other program has the file."""
-        give_up, told = time.monotonic() + self.patience, False
-        while True:
-            with turn(self.path.parent, "warehouse"):
-                try:
-                    connection = sql.connect(self.path, read_only=read_only)
-                except duckdb.IOException as error:
-                    if not (holder := _holder(str(error))):
-                        raise
-                else:
-                    with connection:
-                        yield connection
-                    return
-            message = f"{self.path} is held open by {holder}. Close it there; the files in exports/ are for readers."
-            if time.monotonic() >= give_up:
-                raise WarehouseBusyError(message)
-            if not told:
-                self.on_busy(f"{message} Retrying for up to {self.patience:.0f} s.")
-                told = True
-            time.sleep(_RETRY_SECONDS)
+        with lock(self.path.parent, "warehouse"):
+            try:
+                connection = sql.connect(self.path, read_only=read_only)
+            except duckdb.IOException as error:
+                if not any(words in str(error) for words in _HELD):
+                    raise
+                raise WarehouseBusyError(
+                    f"{self.path} is held open by another program. Close it there; the files in exports/ are for "
+                    f"readers. DuckDB says: {str(error).rstrip('.')}."
+                ) from None
+            with connection:
+                yield connection
 
     def _bring_up_to_date(self) -> None:
-        with turn(self.path.parent, "warehouse"):
+        with lock(self.path.parent, "warehouse"):
             if not self.path.exists():
                 with replacing(self.path) as scratch, sql.connect(scratch) as connection:
                     _migrate(connection, 0)
@@ -121,12 +130,8 @@ def _transaction(connection: Connection) -> Iterator[None]:
     connection.commit()
 
 
-def _views() -> str:
-    return sql.statement("views") + sql.statement("scores")
-
-
 def _views_digest() -> str:
-    return sha256(_views().encode()).hexdigest()
+    return sha256(sql.definitions("views").encode()).hexdigest()
 
 
 def _migrate(connection: Connection, version: int) -> None:
@@ -134,12 +139,12 @@ def _migrate(connection: Connection, version: int) -> None:
         for number, script in enumerate(sql.migrations()[version:], start=version + 1):
             connection.execute(script)
             connection.execute("INSERT INTO schema_version (version) VALUES (?)", [number])
-        connection.execute(_views())
+        connection.execute(sql.definitions("views"))
         connection.execute(f"COMMENT ON TABLE schema_version IS '{_views_digest()}'")
 
 
-def _holder(message: str) -> str | None:
-    """Who has the file, going by DuckDB's refusal."""
-    if found := re.search(r"(?:Conflicting lock is held in|already open in)\s+(.*?\(PID \d+\))", message, re.DOTALL):
-        return found[1]
-    return "another process" if "Could not set lock" in message else None
+def read_every_table(connection: Connection) -> None:
+    """DuckDB checks a block's checksum only on reading it."""
+    for table in sql.value(connection, "SELECT list(table_name) FROM duckdb_tables()"):
+        quoted = table.replace('"', '""')
+        sql.arrow(connection, f'SELECT max(hash(COLUMNS(*))) FROM "{quoted}"')

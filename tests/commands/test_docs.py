@@ -13,7 +13,7 @@ from workspaces import command
 
 from multiaplf import cli
 from multiaplf.engine.flags import Flag
-from multiaplf.settings import load_settings, operations, reading, schema
+from multiaplf.settings import load_settings, operations, read_options, schema
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -81,7 +81,7 @@ def test_settings_are_valid_and_links_resolve(page):
 
 
 def test_every_command_setting_and_quality_code_is_documented():
-    tables = (schema.Settings, schema.Entity, schema.Published, operations.Operations, reading.ReadOptions)
-    keys = [key for table in tables for key in table.model_fields] + [flag.name.lower() for flag in Flag]
+    tables = (schema.Settings, schema.Entity, schema.Published, operations.Operations, read_options.ReadOptions)
+    keys = [key for table in tables for key in table.setting_names()] + [flag.name.lower() for flag in Flag]
     assert [key for key in keys if not re.search(rf"`[\w.\[]*{key}\]*`", MANUAL)] == []
     assert [name for name in get_command(cli.app).commands if f"multiaplf {name}" not in MANUAL] == []

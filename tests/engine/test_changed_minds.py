@@ -7,7 +7,7 @@ from workspaces import ZONE, assert_same_forecasts, day, origin
 
 import multiaplf
 from multiaplf.cli.backtest import study_settings
-from multiaplf.jobs import plans, results
+from multiaplf.jobs import daily
 
 HOUR = pd.Timedelta(hours=1)
 NAIVE = "seasonal-naive"
@@ -19,12 +19,12 @@ def loads():
 
 
 def scenarios(workspace, number):
-    return pd.concat(results.outlook(workspace, day(number)).scenarios(5, seed=0))
+    return pd.concat(ws.joint_forecast(workspace, day(number)).scenarios(5, seed=0))
 
 
 def published(workspace, number):
     ws.run(workspace, day(number))
-    return results.publish(workspace, plans.live_version(workspace, day(number)))
+    return daily.run(workspace, workspace.settings.origin(day(number))).file
 
 
 def test_a_backfill_under_earlier_settings_replaces_the_one_in_between(tmp_path, loads):
@@ -33,7 +33,7 @@ def test_a_backfill_under_earlier_settings_replaces_the_one_in_between(tmp_path,
         workspace = ws.reconfigure(workspace, horizon=horizon)
         ws.backfill(workspace, day(8), day(9))
     assert ws.exported(workspace)["lead"].max() == 24
-    assert ws.backfill(workspace, day(8), day(9)) is None
+    assert ws.backfill(workspace, day(8), day(9)) == []
 
 
 def test_a_backfill_from_before_a_relearn_does_not_undo_it(tmp_path, loads):

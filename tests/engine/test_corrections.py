@@ -15,8 +15,7 @@ def expected(loads, number):
 
 
 def spans(workspace):
-    with workspace.warehouse.reading() as connection:
-        return rulings.quarantined_spans(connection)[["entity", "first_hour", "hours"]].values.tolist()
+    return rulings.quarantined_spans(workspace)[["entity", "first_hour", "hours"]].values.tolist()
 
 
 def test_a_spike_stays_stored_but_unscored_and_the_user_can_overrule_either_way(tmp_path):

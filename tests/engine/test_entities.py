@@ -8,7 +8,7 @@ from workspaces import ZONE, assert_same_forecasts, day, origin
 
 import multiaplf
 from multiaplf.engine import portfolio
-from multiaplf.jobs import results
+from multiaplf.jobs import joint_results, results
 
 PLACE = {"timezone": ZONE, "country": "US"}
 
@@ -110,14 +110,16 @@ def test_joint_results_are_the_same_from_a_snapshot_a_replay_and_python(tmp_path
     workspace = ws.make(tmp_path, loads, weather, **settings)
     ws.backfill(workspace, day(20), day(21))
     forecaster = multiaplf.Forecaster(**PLACE, **settings).learn(loads[loads.timestamp < origin(21)], weather)
-    paths = pd.concat(results.outlook(workspace, day(21)).scenarios(300, 7))
+    paths = pd.concat(ws.joint_forecast(workspace, day(21)).scenarios(300, 7))
     pd.testing.assert_frame_equal(paths, forecaster.scenarios(300, seed=7))
-    pd.testing.assert_frame_equal(next(results.covariances(workspace, day(21))), forecaster.covariance())
+    pd.testing.assert_frame_equal(
+        next(joint_results.covariances(workspace, results.version_of(workspace, day(21)))), forecaster.covariance()
+    )
 
     earlier = multiaplf.Forecaster(**PLACE, **settings).learn(loads[loads.timestamp < origin(20)], weather)
-    peaks = results.outlook(workspace, day(20)).peaks()
+    peaks = ws.joint_forecast(workspace, day(20)).peaks()
     pd.testing.assert_frame_equal(peaks, earlier.peaks())
-    np.testing.assert_allclose(peaks.groupby("entity").peak_chance.sum(), 1)
+    np.testing.assert_allclose(peaks.groupby(["entity", "day"]).peak_chance.sum(), 1)
     wide = paths.pivot(index=["scenario", "timestamp"], columns="entity", values="load")
     np.testing.assert_allclose(wide.total, wide.A + wide.B + wide.C)
 
@@ -125,9 +127,9 @@ def test_joint_results_are_the_same_from_a_snapshot_a_replay_and_python(tmp_path
 def test_explanations_add_up_for_entities_and_the_total(tmp_path):
     workspace = ws.make(tmp_path, *ws.data(days=22))
     forecast = ws.run(workspace, day(20))
-    parts = results.explanation(workspace, None, None)
+    parts = results.explanation(workspace, results.version_of(workspace))
     np.testing.assert_allclose(
         parts.level + parts.calendar + parts.weather + parts.surprise, forecast["mean"], rtol=1e-12
     )
     with pytest.raises(multiaplf.InputError, match="Did you mean 'total'"):
-        results.explanation(workspace, "totl", None)
+        results.explanation(workspace, results.version_of(workspace), "totl")

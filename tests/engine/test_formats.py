@@ -37,7 +37,7 @@ def workspace(tmp_path):
         ({"country": "Germany"}, "Did you mean 'DE'"),
         ({"country": "US-XX"}, "unknown region 'US-XX'"),
         ({"model": "multiaplf"}, "Did you mean 'multi-aplf'"),
-        ({"horizon": 169}, "1 to 168 hours, or next-day"),
+        ({"horizon": 169}, "1 to 168 hours, next-day"),
         ({"load_delay": 73}, "load_delay.*72"),
         ({"quantiles": [95]}, "Write 0.95"),
         ({"entities": {"A": {"group": ["x"]}}}, "entities.A: unknown key 'group'. Did you mean 'groups'"),

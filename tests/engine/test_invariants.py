@@ -145,10 +145,11 @@ class TestAllOrNothing:
     def test_an_interrupted_backfill_resumes_and_a_finished_one_is_not_repeated(self, tmp_path):
         loads, _ = ws.data(days=140)
         workspace = ws.make(tmp_path, loads, model="seasonal-naive")
-        checkpoint = ws.backfill(workspace, day(10), day(138), stretches=1).next_day
+        ws.backfill(workspace, day(10), day(138), chunks=1)
+        checkpoint = ws.exported(workspace).origin.max().date() + timedelta(days=1)
         assert day(10) < checkpoint < day(138)
-        assert ws.backfill(workspace, day(10), day(138)).first_day == checkpoint
-        assert ws.backfill(workspace, day(10), day(138)) is None
+        assert ws.backfill(workspace, day(10), day(138))[0].first == checkpoint
+        assert ws.backfill(workspace, day(10), day(138)) == []
         expected = multiaplf.backtest(loads, start=day(10), end=day(138), model="seasonal-naive", **PLACE).forecasts
         assert_same_forecasts(ws.exported(workspace, superseded=True), expected)
 

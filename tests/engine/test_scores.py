@@ -38,7 +38,8 @@ def test_every_metric_equals_an_independent_one(loads, result, entity):
     rows = beside_loads(result.forecasts, loads).query("entity == @entity")
     found = result.metrics.set_index(["model", "entity"]).loc["multi-aplf", entity]
     load, error, quantiles = rows.load.to_numpy(), (rows["mean"] - rows.load).to_numpy(), rows[COLUMNS].to_numpy()
-    days = [whole.reset_index() for _, whole in rows.groupby("origin") if len(whole) == 24]
+    local_days = rows.groupby(["origin", rows.timestamp.dt.tz_convert(ws.ZONE).dt.date])
+    days = [whole.reset_index() for _, whole in local_days if len(whole) in (13, 11)]  # today's hours, tomorrow's
     expected = {
         "hours": 11 * 24 - (entity == "total"),
         "hours_left_out_of_mape": (load <= 0).sum(),

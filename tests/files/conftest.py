@@ -1,6 +1,6 @@
 import pytest
 
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources.files import read_bytes
 
 

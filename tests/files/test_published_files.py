@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from multiaplf.errors import InputError
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources.files import read_path
 
 NEW_YORK, CHICAGO, BERLIN = "America/New_York", "America/Chicago", "Europe/Berlin"

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 from workspaces import command
 
 from multiaplf.cli.read import read
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources.files.reading import option
 
 app = typer.Typer()

@@ -15,22 +15,22 @@ from multiaplf.engine import portfolio
 from multiaplf.flows import cluster, pools
 from multiaplf.flows.backfill import backfill
 from multiaplf.flows.daily import daily
-from multiaplf.jobs.walk import Walk
+from multiaplf.jobs.job import Job
 
 ENTITIES = tuple("ABCDEFGHIJKL")
 START, END = day(8), day(11)
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _six_pools_and_two_stretches(prefect_server):
+def _six_pools_and_two_chunks(prefect_server):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(portfolio, "POOL_SIZE", 2)
-        patch.setattr(portfolio, "_LONGEST_STRETCH", 6)
+        patch.setattr(portfolio, "_LONGEST_CHUNK", 6)
         yield
 
 
 @pytest.fixture(scope="module")
-def one_by_one(tmp_path_factory, _six_pools_and_two_stretches):
+def one_by_one(tmp_path_factory, _six_pools_and_two_chunks):
     workspace = workspaces.make(tmp_path_factory.mktemp("plain"), *workspaces.data(ENTITIES, 13))
     workspaces.backfill(workspace, START, END)
     return workspaces.exported(workspace)
@@ -65,19 +65,19 @@ def dask_cluster():
 
 def before_pool(monkeypatch, wanted, action):
     """Act once, when the earlier pools are already on the cluster."""
-    make, once = Walk.pool_job, threading.Semaphore()
+    make, once = Job._pool_job, threading.Semaphore()
 
-    def pool_job(walk, stretch, number):
+    def pool_job(job, chunk, members, number):
         if number == wanted and once.acquire(blocking=False):
             action()
-        return make(walk, stretch, number)
+        return make(job, chunk, members, number)
 
-    monkeypatch.setattr(Walk, "pool_job", pool_job)
+    monkeypatch.setattr(Job, "_pool_job", pool_job)
 
 
 def test_threads_hold_few_jobs_at_once(warnings_of_a_backfill, monkeypatch):
     monkeypatch.setattr(pools, "_MOST_THREADS", 2)
-    make, jobs, counts = Walk.pool_job, [], []
+    make, jobs, counts = Job._pool_job, [], []
 
     def pool_job(*arguments):
         job = make(*arguments)
@@ -85,7 +85,7 @@ def test_threads_hold_few_jobs_at_once(warnings_of_a_backfill, monkeypatch):
         counts.append(sum(reference() is not None for reference in jobs))
         return job
 
-    monkeypatch.setattr(Walk, "pool_job", pool_job)
+    monkeypatch.setattr(Job, "_pool_job", pool_job)
     assert warnings_of_a_backfill() == []
     assert len(counts) == 12
     assert max(counts) <= 5
@@ -99,7 +99,7 @@ def test_without_the_extra_the_install_line_is_given(warnings_of_a_backfill, mon
 
 @pytest.mark.dask
 def test_an_unreachable_scheduler_is_tried_once(warnings_of_a_backfill, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(cluster, "TIMEOUT_SECONDS", 1)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
@@ -118,7 +118,7 @@ def test_a_killed_workers_pools_go_to_another(warnings_of_a_backfill, dask_clust
         psutil.Process(killed[0]).kill()
 
     before_pool(monkeypatch, 3, kill_a_busy_worker)
-    monkeypatch.setattr(pools, "_locally", lambda walk, stretch, first: [])
+    monkeypatch.setattr(pools, "_locally", lambda jobs, first: [])
     assert warnings_of_a_backfill(dask_scheduler=dask_cluster.scheduler_address) == []
     assert killed[0] not in {nanny.pid for nanny in dask_cluster.workers.values()}
 
@@ -127,7 +127,7 @@ def test_a_killed_workers_pools_go_to_another(warnings_of_a_backfill, dask_clust
 def test_the_daily_run_uses_the_cluster_too(dask_cluster, one_by_one, tmp_path, monkeypatch):
     operations = {"dask_scheduler": dask_cluster.scheduler_address}
     workspace = workspaces.make(tmp_path, *workspaces.data(ENTITIES, 13), operations=operations)
-    monkeypatch.setattr(pools, "_locally", lambda walk, stretch, first: [])
+    monkeypatch.setattr(pools, "_locally", lambda jobs, first: [])
     daily(str(workspace.folder), workspaces.origin(11).to_pydatetime())
     expected = one_by_one[one_by_one["origin"] == workspaces.origin(11)]
     workspaces.assert_same_forecasts(workspaces.exported(workspace), expected)
@@ -136,7 +136,7 @@ def test_the_daily_run_uses_the_cluster_too(dask_cluster, one_by_one, tmp_path, 
 @pytest.mark.dask
 def test_a_cluster_that_loses_every_worker_is_given_up(warnings_of_a_backfill, dask_cluster, monkeypatch, eventually):
     def dismiss_the_workers():
-        monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1)
+        monkeypatch.setattr(cluster, "TIMEOUT_SECONDS", 1)
         dask_cluster.scale(0)
         eventually(lambda: not dask_cluster.scheduler.workers)
 

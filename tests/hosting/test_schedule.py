@@ -27,7 +27,7 @@ def test_prefect_schedules_each_days_origin_once(zone, hour):
     settings = Settings(timezone=zone, origin_hour=hour)
     days = clock.days_between(date(2025, 1, 1), date(2025, 12, 31))
     schedule = daily_schedule(Path("/grid"), settings)
-    cron = CronSchedule(cron=schedule.cron, timezone=schedule.timezone)
+    cron = CronSchedule(cron=schedule.crons[0], timezone=schedule.timezone)
     start = (settings.origin(days[0]) - timedelta(hours=1)).to_pydatetime()
     times = [clock.as_utc(time, zone) for time in asyncio.run(cron.get_dates(n=len(days), start=start))]
     assert times == [settings.origin(day) for day in days]

@@ -70,11 +70,11 @@ def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start,
     environment = own_home | {"PREFECT_CLIENT_MAX_RETRIES": "0"}
     serving = start("serve", "--port", 0, cwd=served.folder, env=environment)
     eventually(lambda: serving.said("The Prefect UI is at"))
-    with workspace.turn():
+    with workspace.lock():
         by_hand = start("run", "--as-of", f"{day(10)}T11:00", cwd=workspace.folder, env=environment)
         eventually(lambda: by_hand.said("Waiting for another job"))
         children = psutil.Process(serving.process.pid).children()
-        [server] = [child for child in children if "multiaplf.flows.server_process" in child.cmdline()]
+        [server] = [child for child in children if {"server", "start"} <= set(child.cmdline())]
         server.kill()
     assert by_hand.finish() == 0, by_hand.stderr
     assert set(workspaces.exported(workspace)["origin"]) == {origin(10)}
@@ -85,7 +85,7 @@ def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start,
 
 
 def test_ctrl_c_during_a_scheduled_run_is_clean(workspace, own_home, prefect_server, start, eventually):
-    with workspace.turn():
+    with workspace.lock():
         serving = start("serve", cwd=workspace.folder, env=own_home | {"PREFECT_API_URL": prefect_server})
         eventually(lambda: serving.said("Waiting for another job"))
         [run] = psutil.Process(serving.process.pid).children()

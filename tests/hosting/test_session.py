@@ -66,7 +66,7 @@ def test_two_commands_at_once_are_quiet_and_wholly_recorded(workspace, own_home,
 
 @pytest.mark.parametrize("ending", ["ctrl-c", "kill"])
 def test_the_server_ends_with_its_command(workspace, own_home, start, eventually, ending):
-    with workspace.turn():
+    with workspace.lock():
         command = start("run", *AS_OF, cwd=workspace.folder, env=own_home)
         eventually(lambda: command.said("Waiting for another job"))
         [server] = psutil.Process(command.process.pid).children()
@@ -92,7 +92,7 @@ def test_a_damaged_prefect_database_stops_no_forecast(workspace, own_home, start
     (tmp_path / "prefect.db").write_text("not a database" * 100)
     command = start("run", *AS_OF, cwd=workspace.folder, env=own_home | {"PREFECT_HOME": str(tmp_path)})
     assert command.finish() == 0, command.stderr
-    assert "Prefect keeps no record" in command.stderr
+    assert "this run is unrecorded" in command.stderr
     assert "Traceback" not in command.stderr
     assert len(workspaces.exported(workspace)) == 4 * 24
 

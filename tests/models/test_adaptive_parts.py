@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pytest
+from windows import World
 
+from multiaplf.models.adaptive import Adaptive, views
 from multiaplf.models.adaptive.drivers import smooth
 from multiaplf.models.adaptive.gaps import bridge, fill
-from multiaplf.models.adaptive.grid import NOW
+from multiaplf.models.adaptive.layout import NOW
 from multiaplf.models.adaptive.ridge import Tier, Tiered
 
 
@@ -59,3 +62,12 @@ def test_only_short_gaps_between_two_values_are_bridged():
     nan = np.nan
     series = np.array([[nan, 0, nan, nan, 3, *[nan] * 6, 1, nan]])
     np.testing.assert_array_equal(bridge(series), [[nan, 0, 1, 2, 3, *[nan] * 6, 1, nan]])
+
+
+def test_the_prior_refuses_inputs_that_it_was_not_fitted_on(monkeypatch):
+    def swapped(context, anomaly, lags=views._lags):
+        return dict(reversed(lags(context, anomaly).items()))
+
+    monkeypatch.setattr(views, "_lags", swapped)
+    with pytest.raises(ValueError, match=r"fitted on .*anomaly on the last day.*two weeks before"):
+        World().step(Adaptive(24), 3)

@@ -14,7 +14,7 @@ pytestmark = [pytest.mark.parametrize("name", MODELS), pytest.mark.filterwarning
 
 
 def taught(name, world, days, rows=None):
-    return world.teach(build_model(name, world.settings), range(days), rows)
+    return world.teach(build_model(name, world.settings, world.lead_count), range(days), rows)
 
 
 def snapshot(model):
@@ -48,7 +48,7 @@ def errors(model, world, days, rows=None):
 def test_saving_and_reloading_changes_nothing(name, days):
     world = World()
     world.delays[:] = 0, 5, 40
-    model, reloaded = taught(name, world, days), build_model(name, world.settings)
+    model, reloaded = taught(name, world, days), build_model(name, world.settings, world.lead_count)
     assert all(array.dtype.kind in "biufU" for array in model.state().values())
     reloaded.restore(snapshot(model))
     for day in range(days, days + 4):

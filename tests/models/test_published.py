@@ -26,7 +26,7 @@ def hours_learned(model):
 def test_new_england_2017_gives_the_known_mape(shared, variant, figure):
     world = World(8, 364, first_day=date(2017, 1, 1))
     steps = world.window(0).origin - PAST + np.arange(world.loads.shape[1])
-    stamps = clock.step_stamps(steps, "America/New_York")
+    stamps = clock.hour_stamps(steps, "America/New_York")
 
     def read(name, column):
         table = pd.read_parquet(shared / "data" / "isone-2003-2019" / f"{name}.parquet")

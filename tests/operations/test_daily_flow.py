@@ -16,6 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from workspaces import day, origin
 
 from multiaplf import __version__
+from multiaplf.jobs.runner import on_progress
 from multiaplf.operations.health import health
 from multiaplf.operations.status import read_status
 
@@ -163,7 +164,7 @@ def test_two_runs_at_once_take_turns(workspace, run, receiver):
 def test_a_daily_run_and_an_export_get_in_during_a_backfill(workspace, run, monkeypatch, undisturbed):
     from multiaplf.flows import backfill as flows
 
-    monkeypatch.setattr("multiaplf.engine.portfolio._LONGEST_STRETCH", 2)
+    monkeypatch.setattr("multiaplf.engine.portfolio._LONGEST_CHUNK", 2)
     with ThreadPoolExecutor() as threads:
         outside, between = copy_context(), []
 
@@ -173,7 +174,7 @@ def test_a_daily_run_and_an_export_get_in_during_a_backfill(workspace, run, monk
                 between.append(threads.submit(workspaces.exported, workspace, day(19)).result(120))
 
         context = copy_context()
-        context.run(flows.on_progress.set, at_checkpoint)
+        context.run(on_progress.set, at_checkpoint)
         context.run(flows.backfill, str(workspace.folder), day(2), day(3))
     assert between[0] == "Completed"
     workspaces.assert_same_forecasts(between[1], undisturbed)

@@ -81,7 +81,6 @@ def test_a_restored_workspace_goes_on_with_equal_forecasts(archive, history, tmp
 
 def test_a_restore_destroys_nothing(archive, workspace):
     workspace.warehouse.path.write_text("damaged")
-    workspace.exports_folder.mkdir()
     (workspace.exports_folder / "latest.csv").write_text("a bid rests on this")
     before = contents(workspace.folder)
     with pytest.raises(InputError, match="--replace"):

@@ -42,7 +42,7 @@ def test_a_hanging_source_is_given_up_at_the_deadline(workspace, httpserver):
     release = threading.Event()
     httpserver.expect_request("/loads.csv").respond_with_handler(lambda _: release.wait(60) and "late")
     workspace = workspaces.reconfigure(workspace, loads={"kind": "url", "url": httpserver.url_for("/loads.csv")})
-    [pull] = pulling.pull_for_run(workspace, "loads", origin(19), time.monotonic() + 0.3)
+    [pull] = pulling.pull_for_run(workspace, "loads", workspace.settings.main, day(19), time.monotonic() + 0.3)
     release.set()
     assert pull.batch.rows.empty and "time" in pull.batch.problems[0]
 
@@ -81,7 +81,7 @@ def test_a_changed_setting_is_relearned_and_never_mixed(workspace, tmp_path, und
 def test_pruning_keeps_the_newest_and_the_first_of_each_recent_month_and_earlier_year():
     kept = []
     for run_id, stamp in enumerate(pd.date_range("2021-03-10", "2024-02-20", tz="UTC")):
-        kept.append(snapshots.Snapshot(run_id, stamp, "daily", "", "", {}, is_live=False))
+        kept.append(snapshots.Snapshot(run_id, stamp, "daily", "main", {}, "", {}, is_live=False))
         surplus = snapshots.surplus(kept, 3)
         kept = [snapshot for snapshot in kept if snapshot not in surplus]
     months = [f"{month:%Y-%m-%d}" for month in pd.date_range("2023-03-01", "2024-02-01", freq="MS")]
@@ -90,15 +90,14 @@ def test_pruning_keeps_the_newest_and_the_first_of_each_recent_month_and_earlier
 
 
 def test_a_run_behind_a_job_that_is_stuck_on_a_held_warehouse_says_so(workspace, analyst, receiver):
-    workspace.warehouse.patience = 120
-    with ThreadPoolExecutor() as threads, Workspace(workspace.folder).turn(), analyst(workspace, True) as holder:
+    with ThreadPoolExecutor() as threads, Workspace(workspace.folder).lock(), analyst(workspace, True) as holder:
         running = threads.submit(watched_run, workspace, day(18))
         assert f"PID {holder.pid}" in eventually(lambda: receiver.alerts)[0][1]
-    assert running.result().review
+    assert running.result().name == "Completed"
 
 
 def test_a_run_gives_up_on_a_held_warehouse_in_the_end(workspace, analyst):
-    workspace.warehouse.patience = 0
+    workspaces.reconfigure(workspace, operations={"warehouse_wait_seconds": 0})
     with analyst(workspace), pytest.raises(WarehouseBusyError):
         watched_run(workspace, day(19))
     assert "is held open by" in read_status(workspace.folder).last_run.error

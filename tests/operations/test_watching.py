@@ -87,7 +87,7 @@ def test_what_counts_as_drift(recent, sign):
 def test_a_webhook_is_retried_and_its_failure_never_quotes_the_url(httpserver, monkeypatch, tmp_path):
     warnings = []
     monkeypatch.setattr(webhooks.log, "warning", lambda form, *values: warnings.append(form % values))
-    monkeypatch.setattr(webhooks, "_PAUSES", (0, 0, 0))
+    monkeypatch.setattr(webhooks, "_PAUSES", (0, 0))
     monkeypatch.setenv(webhooks.WEBHOOK_VARIABLE, httpserver.url_for("/s3cr3t"))
     for status in (503, 200, 404):
         httpserver.expect_ordered_request("/s3cr3t").respond_with_data(status=status)

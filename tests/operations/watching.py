@@ -2,22 +2,12 @@
 
 import time
 
-import workspaces
-
-from multiaplf.jobs import plans, results
-from multiaplf.operations.disk import minding_space
-from multiaplf.operations.watch import Watch
+from multiaplf.jobs.runner import Runner
+from multiaplf.operations import daily_run
 
 
-def watched_run(workspace, when):
-    with Watch(workspace.folder) as watch, minding_space(workspace.folder):
-        watch.day, workspace.warehouse.on_busy = when, watch.warehouse_held
-        with workspace.turn():
-            is_new = not plans.live_version(workspace, when)
-            workspaces.run(workspace, when)
-            version = results.versions(workspace, when, when)[-1]
-            watch.exported(workspace, version, results.publish(workspace, version), is_new=is_new)
-    return watch
+def watched_run(workspace, when, cycle="main"):
+    return daily_run.run(workspace.folder, workspace.settings.cycle(cycle).origin(when), Runner())
 
 
 def eventually(condition, seconds=120):

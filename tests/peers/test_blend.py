@@ -48,7 +48,7 @@ def test_each_entitys_share_follows_its_record(monkeypatch, delay):
     world = World(2, 70)
     world.delays[:] = delay
     peeking(monkeypatch, world, [0, 0.1])
-    blend = world.teach(build_model(BLEND, world.settings), range(70))
+    blend = world.teach(build_model(BLEND, world.settings, world.lead_count), range(70))
     (good, bad), _ = blend.mixing(world.entities)
     assert good > 0.6
     assert bad < 0.15
@@ -56,7 +56,9 @@ def test_each_entitys_share_follows_its_record(monkeypatch, delay):
 
 def test_means_and_quantiles_are_mixed_and_the_explanation_adds_up(asked):
     world = World()
-    blend, adaptive = (world.teach(build_model(name, world.settings), range(20)) for name in (BLEND, "adaptive"))
+    blend, adaptive = (
+        world.teach(build_model(name, world.settings, world.lead_count), range(20)) for name in (BLEND, "adaptive")
+    )
     mixed, own = world.step(blend, 20), world.step(adaptive, 20)
     other = world.window(20).loads[:, -24:, None] * (1 + 0.05 * ndtri(LEVELS))
     share, narrowing = (values[:, None, None] for values in blend.mixing(world.entities))
@@ -70,11 +72,11 @@ def test_means_and_quantiles_are_mixed_and_the_explanation_adds_up(asked):
 
 def test_the_state_is_bounded_and_reloads_exactly_while_entities_come_and_go(asked):
     world = World(3, 110)
-    blend = world.teach(build_model(BLEND, world.settings), range(60), [0, 1])
+    blend = world.teach(build_model(BLEND, world.settings, world.lead_count), range(60), [0, 1])
     size = sum(array.nbytes for array in blend.state().values())
     state = world.teach(blend, range(60, 100), [0, 1]).state()
     assert sum(array.nbytes for array in state.values()) == size
-    reloaded = build_model(BLEND, world.settings)
+    reloaded = build_model(BLEND, world.settings, world.lead_count)
     reloaded.restore(state)
     for number in range(100, 104):
         one, other = (world.step(model, number, [2, 1]) for model in (blend, reloaded))

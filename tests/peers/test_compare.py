@@ -70,7 +70,7 @@ def test_a_missing_forecast_is_a_failure_not_a_fallback(name):
             forecast.mean[1:2, 5] = np.nan
             return forecast
 
-    trial = contest().run(name, lambda name, settings: Patchy(24))
+    trial = contest().run(name, lambda *_: Patchy(24))
     assert (trial.failure, trial.metrics) == (f"{day(30)}: no forecast for B", None)
 
 

@@ -1,10 +1,13 @@
 """What earlier releases promised: their workspaces open whole, and their names still exist.
 
 Each format-N.zip is a workspace and a saved Forecaster, as that format's first release wrote them from generated loads,
-with its `export` output in expected/. Never change one: add the next.
+with its `export` output in expected/. Each backup-N.zip holds a backup, its sources and another saved Forecaster, with
+the models that the first lacks. Never change one: add the next. No test here pins what a model will forecast.
 """
 
 import inspect
+import shutil
+import sys
 import zipfile
 from pathlib import Path
 from typing import get_args
@@ -16,14 +19,16 @@ from typer.main import get_command
 
 import multiaplf
 from multiaplf import cli
-from multiaplf.jobs import results
+from multiaplf.jobs import joint_results, results
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.operations.backups import restore
 from multiaplf.operations.status import read_status
 from multiaplf.settings.base import Section
 from multiaplf.settings.schema import WORKSPACE_MODELS, Settings
 
 HERE = Path(__file__).parent
 LAST_ISSUED = ws.day(16)
+BY_LOCAL_DAY = "^(days|peak_|energy_)"  # format 1 took any 24 leads for a day
 
 
 @pytest.fixture(params=sorted(HERE.glob("format-*.zip")), ids=lambda path: path.stem)
@@ -42,27 +47,87 @@ def test_every_stored_result_reads_back(folder):
     found = {
         "forecasts": ws.exported(workspace, superseded=True, challengers=True),
         "metrics": results.metrics(workspace, None, None, None),
-        "explanation": results.explanation(workspace, None, None),
-        "covariance": next(results.covariances(workspace, None)),
+        "explanation": results.explanation(workspace, results.version_of(workspace)),
+        "covariance": next(joint_results.covariances(workspace, results.version_of(workspace))),
         "quarantine": ws.query(workspace, "SELECT timestamp, entity, load, reason FROM quarantine ORDER BY ALL"),
     }
     for name, frame in found.items():
-        pd.testing.assert_frame_equal(frame[expected(folder, name).columns], expected(folder, name))
+        stored = expected(folder, name)
+        stored = stored.drop(columns=stored.filter(regex=BY_LOCAL_DAY).columns)
+        pd.testing.assert_frame_equal(frame[stored.columns], stored)
     assert read_status(folder).forecast.day == LAST_ISSUED
 
 
-def test_the_next_run_goes_on_from_the_stored_state(folder):
-    workspace = Workspace(folder)
+@pytest.fixture(params=sorted(HERE.glob("backup-*.zip")), ids=lambda path: path.stem)
+def backed_up(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def goes_on_from_its_state(workspace, when):
     live = ws.query(workspace, "SELECT run_id FROM kept_snapshots WHERE is_live").run_id.item()
-    forecast = ws.run(workspace, ws.day(17))
+    ws.run(workspace, when)
     assert ws.query(workspace, "SELECT parent_run_id FROM kept_snapshots WHERE is_live").parent_run_id.item() == live
-    assert set(forecast.quality) == {"ok"}
-    assert forecast["mean"].tolist() == pytest.approx(expected(folder, "next")["mean"].tolist(), rel=0.02)
+    assert ws.query(workspace, "SELECT flatten(list(problems)) AS all FROM runs")["all"].item().tolist() == []
+    return ws.exported(workspace, when, when, challengers=True)
 
 
-def test_a_saved_forecaster_loads(folder):
-    forecast = multiaplf.Forecaster.load(folder / "forecaster.parquet").forecast()
-    assert forecast["mean"].tolist() == pytest.approx(expected(folder, "forecaster")["mean"].tolist(), rel=0.02)
+def assert_close(found, wanted):
+    """The state was learned on another machine, whose last digits may differ."""
+    columns = ["mean", "q05", "q95"]
+    assert found[columns].to_numpy() == pytest.approx(wanted[columns].to_numpy(), rel=1e-3)
+
+
+def test_the_next_run_is_as_if_this_release_had_learned_it_all(folder, tmp_path_factory):
+    afresh = Workspace(shutil.copytree(folder, tmp_path_factory.mktemp("afresh"), dirs_exist_ok=True))
+    shutil.rmtree(afresh.state_folder)
+    ws.run(afresh, ws.day(17))
+    forecasts = goes_on_from_its_state(Workspace(folder), ws.day(17))
+    assert set(forecasts.quality) == {"ok"}
+    assert_close(forecasts, ws.exported(afresh, ws.day(17), ws.day(17), challengers=True))
+
+
+def test_a_backup_is_restored_and_goes_on_with_its_waiting_forecasts(backed_up):
+    restore(backed_up / "backup.zip", backed_up)
+    workspace = Workspace(backed_up)
+    assert ws.backfill(workspace, ws.day(15), ws.day(16)) == []
+    forecasts = goes_on_from_its_state(workspace, ws.day(19))
+    afresh = ws.make(backed_up / "afresh", None)
+    for name in ("multiaplf.toml", "loads.parquet", "vendor.parquet"):
+        shutil.copy(backed_up / name, afresh.folder)
+    afresh = Workspace(afresh.folder)
+    ws.run(afresh, ws.day(19))
+    assert set(forecasts.model) == {"aplf", "seasonal-naive", "vendor/1"}
+    assert_close(forecasts, ws.exported(afresh, challengers=True))
+
+
+def test_an_old_workspace_takes_up_updates_and_a_finer_resolution(folder):
+    workspace = ws.reconfigure(Workspace(folder), resolution="30min", updates=["15:30"])
+    before = ws.exported(workspace)
+    ws.supply(workspace, ws.finer(pd.read_parquet(folder / "loads.parquet"), 2))
+    update = ws.run(workspace, ws.day(17), cycle="15:30")
+    assert update.groupby("entity").size().unique().tolist() == [39]
+    pd.testing.assert_frame_equal(ws.exported(workspace, None, LAST_ISSUED), before)
+
+
+def assert_goes_on(forecaster, loads, weather, origin):
+    """It forecasts at once, and sensibly after some more days."""
+    assert forecaster.forecast()["mean"].notna().all()
+    forecast = forecaster.learn(loads[loads.timestamp < origin], weather).forecast().merge(loads)
+    assert not forecast.quality.str.contains("fallback").any()
+    assert (forecast["mean"] - forecast.load).abs().sum() < 0.15 * forecast.load.sum()
+
+
+def test_a_saved_forecaster_goes_on(folder):
+    loads, weather = (pd.read_parquet(folder / f"{name}.parquet") for name in ("loads", "weather"))
+    assert_goes_on(multiaplf.Forecaster.load(folder / "forecaster.parquet"), loads, weather, ws.origin(18))
+
+
+def test_a_saved_blend_goes_on(backed_up, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chronos", None)
+    loads = pd.read_parquet(backed_up / "loads.parquet").query("entity == 'A'")
+    assert_goes_on(multiaplf.Forecaster.load(backed_up / "blend.parquet"), loads, None, ws.origin(15))
 
 
 def flags_of(command, words):
@@ -74,7 +139,8 @@ def flags_of(command, words):
 
 def keys_of(kind, path):
     if inspect.isclass(kind) and issubclass(kind, Section):
-        for key, field in kind.model_fields.items():
+        for name, field in kind.model_fields.items():
+            key = field.alias or name
             yield f"setting {'.'.join([*path, key])}"
             yield from keys_of(field.annotation, [*path, key])
     for inner in get_args(kind):

@@ -42,7 +42,10 @@ def test_the_forecast_and_its_explanation_are_the_exported_ones(troubled):
     for name, rows in exported.groupby("entity"):
         for drawn, column in {"mean": "mean", "low": "q05", "high": "q95", "inner_low": "q20"}.items():
             close(page.values("latest", drawn, name), rows[column])
-        close(page.values("parts", "weather", name), results.explanation(workspace, name, None)["weather"])
+        close(
+            page.values("parts", "weather", name),
+            results.explanation(workspace, results.version_of(workspace), name)["weather"],
+        )
 
 
 def test_scores_equal_the_exported_metrics(troubled):
@@ -64,7 +67,7 @@ def test_errors_and_calibration_match_a_count_by_hand(troubled):
     hours = hours[hours["entity"] == "B"]
     below = [100 * (hours["load"] < hours[column]).mean() for column in hours.filter(regex=r"^q\d")]
     np.testing.assert_allclose(page.values("calibration", "below", "B")[0], below, atol=0.01)
-    newest, drawn = hours.drop_duplicates("timestamp", keep="last"), page.values("hourly", "error", "B")
+    newest, drawn = hours.drop_duplicates("timestamp", keep="last"), page.values("steps", "error", "B")
     close(drawn[np.isfinite(drawn)], newest["mean"] - newest["load"])
 
 
@@ -72,7 +75,7 @@ def test_totals_keep_units_apart_and_lack_the_hours_that_a_member_lacks(troubled
     page = troubled[1]
     assert page.names[:3] == ["total (<i>kW</i>)", "total (MW)", "east"]
     assert page.data["entities"]["units"][:3] == ["<i>kW</i>", "MW", "MW"]
-    a, b, east = (page.values("hourly", "load", name) for name in ("A", "B", "east"))
+    a, b, east = (page.values("steps", "load", name) for name in ("A", "B", "east"))
     assert np.isnan(east[: page.data["origin"]]).sum() == 6
     np.testing.assert_allclose(east, a + b, rtol=1e-4)
 
@@ -125,11 +128,11 @@ def test_before_any_forecast_it_shows_the_trouble_and_the_credit(tmp_path, opene
 
 def test_periods_and_detail_are_bounded(troubled, monkeypatch, tmp_path, opened):
     monkeypatch.setattr(reporting, "_SCORE_DAYS", 2)
-    monkeypatch.setattr(report_data, "_HOURS_DRAWN", 1)
+    monkeypatch.setattr(report_data, "_STEPS_DRAWN", 1)
     monkeypatch.setattr(report_data, "MOST_DETAILED", 1)
     page = opened(reporting.refresh(troubled[0], [], tmp_path / "small.html"))
     assert page.values("scores", "hours", "A")[0] == 48
-    assert page.data["hourly"]["load"]["shape"] == [4, 3 * 24 + 1 + 24]
+    assert page.data["steps"]["load"]["shape"] == [4, 3 * 24 + 1 + 24]
     assert page.data["latest"]["mean"]["shape"] == [6, 24]
 
 
@@ -179,7 +182,7 @@ def test_retired_silent_and_negative_entities_across_the_autumn_change(tmp_path,
     result = multiaplf.backtest(loads, timezone=zone, horizon=horizon, end="2024-11-04", entities=entities)
     page = opened(result.report(tmp_path / "odd.html"))
     assert page.names == ["total", "gone", "retired", "silent", "solar"]
-    assert np.isfinite(page.values("hourly", "error", "retired")).any()
+    assert np.isfinite(page.values("steps", "error", "retired")).any()
     assert page.data["leads"] == list(leads)
     assert page.data["stamps"][page.data["origin"]] == "2024-11-04T11:00"
     assert np.isnan(page.values("latest", "mean", "retired")).all()

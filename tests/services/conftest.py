@@ -4,7 +4,7 @@ from services.fakes import KEY, Services, utc
 from multiaplf.settings import Settings, validated
 from multiaplf.sources import registry
 from multiaplf.sources.base import Request
-from multiaplf.sources.services import waiting
+from multiaplf.sources.services import timing
 
 SERVICES = ("nyiso", "aemo", "eia", "entsoe", "open-meteo")
 
@@ -13,7 +13,7 @@ SERVICES = ("nyiso", "aemo", "eia", "entsoe", "open-meteo")
 def waits(monkeypatch):
     """The pauses that a pull asked for, in place of taking them."""
     asked = []
-    monkeypatch.setattr(waiting, "sleep", asked.append)
+    monkeypatch.setattr(timing, "sleep", asked.append)
     return asked
 
 
@@ -21,8 +21,8 @@ def waits(monkeypatch):
 def server(monkeypatch, waits):
     """The services on loopback, sharing a clock with the code under test."""
     services = Services(now=utc("2026-07-15T15:02"))
-    monkeypatch.setattr(waiting, "now", lambda: services.now)
-    monkeypatch.setattr(waiting.RateLimit, "take", lambda *_: None)
+    monkeypatch.setattr(timing, "now", lambda: services.now)
+    monkeypatch.setattr(timing.RateLimit, "take", lambda *_: None)
     monkeypatch.setenv("EIA_API_KEY", KEY)
     monkeypatch.setenv("ENTSOE_API_KEY", KEY)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")

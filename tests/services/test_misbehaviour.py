@@ -10,7 +10,7 @@ import pytest
 from services.fakes import KEY, Answer, utc
 
 from multiaplf.errors import InputError, SourceError
-from multiaplf.sources.services import waiting, web
+from multiaplf.sources.services import timing, web
 
 SOURCES = {
     "nyiso": {"kind": "nyiso"},
@@ -54,7 +54,7 @@ def test_each_passing_fault_is_retried(pull_day, server, kind):
 def test_each_lasting_fault_is_one_error_without_the_key(pull_day, server, caplog, kind):
     caplog.set_level(logging.DEBUG)
     for fault in FAULTS.values():
-        server.faults = [fault] * waiting.ATTEMPTS
+        server.faults = [fault] * timing.ATTEMPTS
         with pytest.raises(SourceError, match=f"^{kind}.*4 tries") as caught:
             pull_day(kind)
         assert (caught.value.__cause__, caught.value.__context__) == (None, None)
@@ -130,7 +130,7 @@ def test_a_reply_over_the_limit_is_refused_at_once(pull_day, server, monkeypatch
 
 
 def test_out_of_time_a_daily_run_has_the_newest_hours_and_says_what_it_lacks(pull, server, monkeypatch):
-    monkeypatch.setattr(waiting, "seconds_left", lambda _: 0 if server.calls else 60)
+    monkeypatch.setattr(timing, "seconds_left", lambda _: 0 if server.calls else 60)
     batch = pull(SOURCES["eia"], "2026-04-01", "2026-07-15T15", origin=utc("2026-07-15T15"), deadline=1)
     assert batch.rows["timestamp"].max() == utc("2026-07-15T14")
     assert "ran out" in batch.problems[0]
@@ -148,14 +148,14 @@ def test_a_service_that_is_down_is_not_asked_for_every_piece(pull, server):
     server.faults = [FAULTS["500"]] * 100
     with pytest.raises(SourceError):
         pull(SOURCES["entsoe"], "2020-01-01", "2021-01-01")
-    assert len(server.calls) == 3 * waiting.ATTEMPTS
+    assert len(server.calls) == 3 * timing.ATTEMPTS
 
 
 def test_the_rate_limit_waits_for_the_oldest_call_to_age(monkeypatch, waits):
-    monkeypatch.setattr(waiting, "monotonic", lambda: sum(waits))
-    limit = waiting.RateLimit(10, seconds=60)
+    monkeypatch.setattr(timing, "monotonic", lambda: sum(waits))
+    limit = timing.RateLimit(10, seconds=60)
     for cost in (4, 4, 4, 6):
         limit.take(cost, None)
     assert waits == [60]
-    with pytest.raises(waiting.OutOfTimeError):
+    with pytest.raises(timing.OutOfTimeError):
         limit.take(1, deadline=90)

@@ -119,7 +119,7 @@ def test_each_archived_value_is_from_the_newest_run_published_before_its_origin(
     pull, server, timezone, horizon, covered
 ):
     server.age_error = 100
-    start = utc("2025-10-28") + clock.grid_offset(timezone)
+    start = utc("2025-10-28") + clock.hour_offset(timezone)
     span = (start.tz_localize(None), (start + 14 * 24 * HOUR).tz_localize(None))
     rows = vintages(pull(SOURCE, *span, settings=one_entity(timezone, horizon=horizon)))
     run_started = (rows["timestamp"] + HOUR).dt.ceil("h") - pd.to_timedelta(rows["irradiance"] // 100, unit="D")

@@ -6,43 +6,52 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import bridge, fill
-from multiaplf.models.adaptive.grid import Grid, by_day
-from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive.layout import Layout, by_day
 from multiaplf.models.base import MOST_FURTHER_COLUMNS, Day, Floats
+from multiaplf.models.learned import Learned
 
 # Where each group of features lies.
-DAY_KINDS, SEASON, RAW, SMOOTH, SLOW, CROSSED = (
-    slice(0, 12), slice(12, 16), slice(16, 21), slice(21, 26), slice(26, 29), slice(29, 33)
-)  # fmt: skip
+DAY_KINDS = slice(0, 12)
+SEASON = slice(12, 16)  # two annual harmonics
+RAW = slice(16, 21)  # temperature and its four hinges
+SMOOTH = slice(21, 26)  # the same, smoothed over 3 hours
+SLOW = slice(26, 29)  # smoothed over a day, with the two middle hinges
+CROSSED = slice(29, 33)  # temperature by season, and the middle hinges on days off
 CALENDAR, TEMPERATURE, FURTHER = slice(0, SEASON.stop), slice(RAW.start, CROSSED.stop), slice(CROSSED.stop, None)
 PER_FURTHER_COLUMN = 3
 
 
-def _day_kinds() -> Floats:
-    """Features for each value of 256 × weekday + flags."""
-    weekday, flags = np.divmod(np.arange(7 * 256), 256)
+def _day_kinds() -> dict[str, NDArray[np.bool_]]:
+    """Each kind's feature, for each value of _FLAG_VALUES × weekday + flags."""
+    weekday, flags = np.divmod(np.arange(7 * _FLAG_VALUES), _FLAG_VALUES)
     has = {bit: (flags & int(bit)) > 0 for bit in Day}
     weekend, holiday = has[Day.WEEKEND], has[Day.HOLIDAY]
-    kinds = [
-        weekend | holiday,
-        (weekday == 0) & ~holiday,
-        (weekday == 4) & ~holiday,
-        weekday == 5,
-        weekday == 6,
-        holiday & ~weekend,
-        holiday & weekend,
-        has[Day.BEFORE_HOLIDAY],
-        has[Day.AFTER_HOLIDAY],
-        has[Day.BRIDGE] | has[Day.OBSERVED],
-        has[Day.YEAR_END],
-        has[Day.SPECIAL],
-    ]
-    return np.array(kinds, np.float32)
+    return {
+        "day off": weekend | holiday,
+        "Monday": (weekday == 0) & ~holiday,
+        "Friday": (weekday == 4) & ~holiday,
+        "Saturday": weekday == 5,
+        "Sunday": weekday == 6,
+        "holiday": holiday & ~weekend,
+        "holiday at a weekend": holiday & weekend,
+        "before a holiday": has[Day.BEFORE_HOLIDAY],
+        "after a holiday": has[Day.AFTER_HOLIDAY],
+        "bridge or day in lieu": has[Day.BRIDGE] | has[Day.OBSERVED],
+        "year's end": has[Day.YEAR_END],
+        "special": has[Day.SPECIAL],
+    }
 
 
-_DAY_KINDS = _day_kinds()
+def day_kinds(*names: str) -> list[int]:
+    """Where those kinds lie among the features."""
+    return [DAY_KINDS.start + _KIND_NAMES.index(name) for name in names]
+
+
+_FLAG_VALUES = 2 * max(Day)
+_KIND_NAMES = list(_day_kinds())
+_DAY_KINDS = np.array(list(_day_kinds().values()), np.float32)
 _ANGLE = 2 * np.pi * np.arange(367) / 365.25
 _SEASON = np.array([np.cos(_ANGLE), np.sin(_ANGLE), np.cos(2 * _ANGLE), np.sin(2 * _ANGLE)], np.float32)
 # Hinges in tens of °C: below 5, below 12, above 18 and above 24.
@@ -58,7 +67,15 @@ def _decays(count: int, decay: float) -> Floats:
 
 
 def smooth(series: Floats, half_life: float) -> Floats:
-    """The exponential moving average, as sums within each day plus what the days before carry over."""
+    """The exponential moving average, as sums within each day plus what the days before carry over.
+
+        s[t] = d s[t−1] + (1 − d) x[t],   d = 0.5^(1 / half_life),   s[0] = x[0]
+
+    `series` is (K, hours) in whole days. A step from 0 to 8 is half covered in each half-life:
+
+    >>> smooth(np.array([[0] + [8] * 23], np.float32), half_life=1)[0, :4]
+    array([0., 4., 6., 7.], dtype=float32)
+    """
     decay, start = 0.5 ** (1 / half_life), series[:, :1]
     hourly = _decays(DAY, decay)
     sums = by_day(series - start) @ hourly
@@ -87,33 +104,33 @@ class Climate(Learned):
     def feature_count(self) -> int:
         return FURTHER.start + PER_FURTHER_COLUMN * len(self.columns)
 
-    def learn(self, grid: Grid) -> None:
-        for name in sorted(grid.weather.keys() - {"temperature"}):
-            known = np.isfinite(grid.weather[name])
+    def learn(self, layout: Layout) -> None:
+        for name in sorted(layout.weather.keys() - {"temperature"}):
+            known = np.isfinite(layout.weather[name])
             if name not in self.columns.tolist():
                 if len(self.columns) == MOST_FURTHER_COLUMNS or not known.any():
                     continue
                 self.columns = np.append(self.columns, name)
             column = self.columns.tolist().index(name)
             count = known.sum(axis=1)
-            values = np.where(known, grid.weather[name], 0)
+            values = np.where(known, layout.weather[name], 0)
             centred = (values - (values.sum(axis=1) / np.maximum(count, 1))[:, None]) * known
             share = count / known.shape[1]
             self.days[:, column] = days = np.minimum(self.days[:, column] + share, 1000)
             variance = np.square(centred).sum(axis=1) / np.maximum(count, 1)
             self.variance[:, column] += (variance - self.variance[:, column]) * share / np.maximum(days, 1e-9)
 
-    def drivers(self, grid: Grid) -> Drivers:
-        count, hours = grid.flags.shape
+    def drivers(self, layout: Layout) -> Drivers:
+        count, hours = layout.flags.shape
         features = np.zeros((self.feature_count, count, hours), np.float32)
-        kinds = 256 * grid.weekday.astype(np.intp) + grid.flags
+        kinds = _FLAG_VALUES * layout.weekday.astype(np.intp) + layout.flags
         _DAY_KINDS.take(kinds, axis=1, out=features[DAY_KINDS], mode="clip")
-        _SEASON.take(grid.day_of_year, axis=1, out=features[SEASON], mode="clip")
+        _SEASON.take(layout.day_of_year, axis=1, out=features[SEASON], mode="clip")
         known = np.zeros((1 + len(self.columns), count, hours), bool)
         for column, name in enumerate(["temperature", *self.columns.tolist()]):
-            if name not in grid.weather:
+            if name not in layout.weather:
                 continue
-            values = bridge(grid.weather[name])
+            values = bridge(layout.weather[name])
             known[column] = np.isfinite(values)
             if column == 0:
                 _temperature((fill(values) / 10).clip(-6, 6), features)

@@ -1,29 +1,43 @@
 """The three views' regressions, their blend and its intervals."""
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
-from multiaplf.models.adaptive import prior
-from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive import prior, views
 from multiaplf.models.adaptive.response import robust_weight
 from multiaplf.models.adaptive.ridge import Tier, Tiered
 from multiaplf.models.adaptive.spread import Spread
-from multiaplf.models.adaptive.views import FEATURE_COUNTS, GAIN, Scene, View
+from multiaplf.models.adaptive.views import GAIN, Context, feature_count
 from multiaplf.models.base import Floats
+from multiaplf.models.learned import Learned
 
-_BLEND_FEATURES = 8
+_VIEWS = {"corrected": views.corrected, "direct": views.direct, "like_days": views.like_days}
+_RIVALS = ("corrected", "like days", "median of like days", "last like day", *(f"pool's {name}" for name in _VIEWS))
+_FEATURE_COUNTS = {name: feature_count(view) for name, view in _VIEWS.items()}
+_FEATURE_COUNTS["blend"] = len(_RIVALS) + 1  # and the prior's correction
+
 # A miss of more than so many usual errors counts for less. Below 1, the fit is nearly a median's.
-_TOLERANCES = 2.5, 2.5, 0.7, 0.7
-# A record holds, for each regression, its features, base, pooled prediction and forecast; then the spread's inputs.
-_WIDTHS = [count + 3 for count in (*FEATURE_COUNTS.values(), _BLEND_FEATURES)] + [3]
-_FIELDS = [slice(end - width, end) for width, end in zip(_WIDTHS, accumulate(_WIDTHS), strict=True)]
-RECORD_SIZE = sum(_WIDTHS)
+_TOLERANCES = {"corrected": 2.5, "direct": 2.5, "like_days": 0.7, "blend": 0.7}
+
+# What is kept of each forecast until its load comes. The queue holds it as a plain row of RECORD_SIZE numbers.
+_RECORD = np.dtype(
+    [
+        (name, [("features", "f4", count), ("base", "f4"), ("pooled", "f4"), ("forecast", "f4")])
+        for name, count in _FEATURE_COUNTS.items()
+    ]
+    + [("plain", "f4"), ("scale", "f4"), ("inflation", "f4")]
+)
+RECORD_SIZE = _RECORD.itemsize // np.dtype("f4").itemsize
+
+
+def _fields(records: Floats) -> np.ndarray:
+    """Records (K, H, RECORD_SIZE) as (K, H) with named fields, sharing their memory."""
+    return records.view(_RECORD)[..., 0]
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Prediction:
     """A forecast in units of each entity's size, with all that learning from it will need."""
 
     mean: Floats  # (K, H)
@@ -32,56 +46,72 @@ class Outlook:
 
 
 class Ensemble(Learned):
+    """Each view's forecast is its base plus a regression on its features. Then, for each entity and lead:
+
+        centre = (corrected + direct) / 2
+        mean   = centre + c + wᵀ (rivals − centre, c)
+
+    where c is the prior's correction, and w the blend's weights, which start at 0.
+    """
+
     def __init__(self, lead_count: int) -> None:
-        corrected, direct, like_days = FEATURE_COUNTS.values()
-        self.corrected = Tiered(lead_count, corrected, Tier(2, 0.998, 2, 0.1), Tier(4, 0.997, 6))
-        self.direct = Tiered(lead_count, direct, Tier(2, 0.998, 0.7, 0.1), Tier(4, 0.997, 6))
-        self.like_days = Tiered(lead_count, like_days, Tier(1, 0.998, 3, 0.3), Tier(2, 0.997, 5))
-        self.blend = Tiered(lead_count, _BLEND_FEATURES, Tier(3, 0.995, 20, 0.5), Tier(3, 0.99, 10, 0.5))
+        def regression(name: str, pool: Tier, own: Tier) -> Tiered:
+            return Tiered(lead_count, _FEATURE_COUNTS[name], pool, own)
+
+        self.corrected = regression("corrected", pool=Tier(2, 0.998, 2, 0.1), own=Tier(4, 0.997, 6))
+        self.direct = regression("direct", pool=Tier(2, 0.998, 0.7, 0.1), own=Tier(4, 0.997, 6))
+        self.like_days = regression("like_days", pool=Tier(1, 0.998, 3, 0.3), own=Tier(2, 0.997, 5))
+        self.blend = regression("blend", pool=Tier(3, 0.995, 20, 0.5), own=Tier(3, 0.99, 10, 0.5))
         self.spread = Spread(lead_count)
 
     @property
-    def _regressions(self) -> tuple[Tiered, ...]:
-        return self.corrected, self.direct, self.like_days, self.blend
+    def _regressions(self) -> dict[str, Tiered]:
+        return {name: getattr(self, name) for name in _FEATURE_COUNTS}
 
-    def predict(self, scene: Scene, handicap: Floats) -> Outlook:
-        records = np.empty((*handicap.shape, RECORD_SIZE), np.float32)
+    def predict(self, context: Context, inflation: Floats) -> Prediction:
+        """`inflation` (K, H) is the squared error to expect from missing inputs."""
+        records = np.empty((*inflation.shape, RECORD_SIZE), np.float32)
+        fields, pooled, whole = _fields(records), {}, {}
 
-        def regress(index: int, view: View) -> tuple[Floats, Floats]:
-            record = records[..., _FIELDS[index]]
-            record[..., :-3] = view.features.transpose(1, 2, 0)
-            pooled, whole = self._regressions[index].predict(record[..., :-3])
-            record[..., -3], record[..., -2], record[..., -1] = view.base, pooled, view.base + whole
-            return view.base + pooled, view.base + whole
+        def regress(name: str, base: Floats, features: Floats) -> None:
+            record = fields[name]
+            record["features"] = features.transpose(1, 2, 0)
+            from_pool, from_both = self._regressions[name].predict(record["features"])
+            pooled[name], whole[name] = base + from_pool, base + from_both
+            record["base"], record["pooled"], record["forecast"] = base, from_pool, whole[name]
 
-        seen = [look(scene) for look in FEATURE_COUNTS]
-        pooled, (first, second, third) = zip(*(regress(index, view) for index, view in enumerate(seen)), strict=True)
-        centre, like = (first + second) / 2, seen[2]
-        last_like = like.base + like.features[0] / GAIN
-        options = (GAIN * (np.array([first, third, like.base, last_like, *pooled]) - centre)).clip(-20, 20)
+        seen = {name: view(context) for name, view in _VIEWS.items()}
+        for name, view in seen.items():
+            regress(name, view.base, view.features.values)
+        centre, like = (whole["corrected"] + whole["direct"]) / 2, seen["like_days"]
+        last_like = like.base + like.features["last like day"][0] / GAIN
+        others = np.array([whole["corrected"], whole["like_days"], like.base, last_like, *pooled.values()])
+        rivals = (GAIN * (others - centre)).clip(-20, 20)
 
-        plain, record = self.spread.record(handicap)
-        correction, widening = prior.consult(prior.describe(scene, seen, centre, options, plain, record))
+        plain, record = self.spread.record(inflation)
+        by_name = dict(zip(_RIVALS, rivals[:, None], strict=True))
+        correction, widening = prior.predict(prior.describe(context, seen, centre, by_name, plain, record))
         correction, scale = plain * correction, plain * widening
-        _, mean = regress(3, View(centre + correction, np.concatenate([options, GAIN * correction[None]])))
-        records[..., -3], records[..., -2], records[..., -1] = plain, scale, handicap
-        return Outlook(mean, scale, records)
+        regress("blend", centre + correction, np.concatenate([rivals, GAIN * correction[None]]))
+        fields["plain"], fields["scale"], fields["inflation"] = plain, scale, inflation
+        return Prediction(whole["blend"], scale, records)
 
     def learn(self, records: Floats, actual: Floats, ready: Floats) -> None:
-        """Learn from the records where `ready` is 1."""
-        records[ready == 0] = 1
-        plain, scale, handicap = records[..., _FIELDS[-1]].transpose(2, 0, 1)
-        for regression, field, tolerance in zip(self._regressions, _FIELDS, _TOLERANCES, strict=False):
-            record = records[..., field]
-            error = actual - record[..., -1]
-            weight = ready * robust_weight(np.abs(error), plain, tolerance)
-            regression.add(record[..., :-3], actual - record[..., -3], record[..., -2], weight)
-        self.spread.learn(error, ready, plain, scale, handicap)  # the last error is the blend's
+        """Learn from the records where `ready` (K, H) is 1."""
+        records[ready == 0] = 1  # they get no weight, but must be finite
+        fields = _fields(records)
+        for name, regression in self._regressions.items():
+            record = fields[name]
+            miss = np.abs(actual - record["forecast"])
+            weight = ready * robust_weight(miss, fields["plain"], _TOLERANCES[name])
+            regression.add(record["features"], actual - record["base"], record["pooled"], weight)
+        error = actual - fields["blend"]["forecast"]
+        self.spread.learn(error, ready, fields["plain"], fields["scale"], fields["inflation"])
 
     def refit_pool(self) -> None:
-        for regression in self._regressions:
+        for regression in self._regressions.values():
             regression.refit_pool()
 
     def refit_entities(self, days: int) -> None:
-        for regression in self._regressions:
+        for regression in self._regressions.values():
             regression.refit_entities(days)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.grid import DAYS, by_day
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.layout import DAYS, by_day
 from multiaplf.models.base import Floats
 
 _RECENCY = 0.75 ** np.arange(DAYS, dtype=np.float32)[::-1]
@@ -18,7 +18,11 @@ def hours_since_known(known: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 
 def bridge(series: Floats) -> Floats:
-    """`series` (K, hours) with straight lines across short gaps, as weather given every 3 or 6 hours has."""
+    """`series` (K, hours) with straight lines across short gaps, as weather given every 3 or 6 hours has.
+
+    >>> bridge(np.array([[3, np.nan, np.nan, 9, np.nan]]))
+    array([[ 3.,  5.,  7.,  9., nan]])
+    """
     known = np.isfinite(series)
     if known.all():
         return series

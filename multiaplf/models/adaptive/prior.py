@@ -4,72 +4,123 @@ benchmarks/fit_prior.py fits it, and must be run again after any change to its i
 """
 
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from itertools import zip_longest
 
 import numpy as np
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.drivers import DAY_KINDS, RAW, SLOW, SMOOTH
-from multiaplf.models.adaptive.grid import DAYS
-from multiaplf.models.adaptive.views import GAIN, Scene, View, day_mean, stack
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.drivers import DAY_KINDS, RAW, SLOW, SMOOTH, day_kinds
+from multiaplf.models.adaptive.features import Groups
+from multiaplf.models.adaptive.layout import DAYS
+from multiaplf.models.adaptive.views import GAIN, Context, View, day_mean, last_and_ahead
 from multiaplf.models.base import Floats
 
+Widths = tuple[tuple[str, int], ...]
+
+_FURTHEST_LEAD = 7 * DAY  # that the network was fitted on; later ones are treated like it
 _ANGLE = 2 * np.pi * np.arange(DAY) / DAY
 _CLOCK = np.array([wave(cycles * _ANGLE) for cycles in (1, 2) for wave in (np.cos, np.sin)], np.float32)
 
+# The views' features that are not differences of load, or that depend on the hemisphere.
+_LEFT_OUT = {
+    "corrected": {"surprises by season"},
+    "direct": {
+        "kind of day",
+        "kind of the last day",
+        "day off a week before",
+        "season",
+        "temperature",
+        "temperature two hours later",
+        "temperature over the day",
+        "temperature on the last day",
+        "smoothed temperature on the last day",
+        "smoothed temperature in the last hour",
+        "effects",
+        "further weather's effect on the last day",
+        "effects in the last hour",
+        "pool's weather",
+        "pool's weather on the last day",
+    },
+    "like_days": {"kind of day"},
+}
+
 
 @dataclass(frozen=True)
-class Case:
+class PriorInputs:
     """What the network is told. Nothing in it names a place or a time of year."""
 
     centre: Floats  # (K, H): the forecast to correct
     unit: Floats  # (K, H): its usual |error|
-    inputs: Floats  # (F, K, H)
+    values: Floats  # (F, K, H)
+    widths: Widths  # the name and size of each group of values
 
 
-def describe(scene: Scene, seen: list[View], centre: Floats, options: Floats, unit: Floats, record: Floats) -> Case:
-    """`options` are other forecasts less `centre`, and `record` says how forecasts have fared; both are (n, K, H)."""
-    corrected, direct, like = (view.features for view in seen)
-    # The slices leave out features that are not differences of load, or that depend on the hemisphere.
-    differences = np.concatenate([options, corrected[:-6], direct[:14], like[: -DAY_KINDS.stop]])
-    differences /= 2 * GAIN * unit
-    temperature = scene.drivers[[RAW.start, SMOOTH.start, SLOW.start], :, DAYS - 1 :]
-    now, last = temperature[:, :, 1:], temperature[:, :, :1]
-    usual, yesterday = scene.usual, scene.loads[:, -1:]
-    mean = day_mean(usual)
-    shape = [usual - mean, usual - np.roll(usual, 1, axis=-1), usual - usual.min(axis=-1, keepdims=True)]
-    shape += [usual.max(axis=-1, keepdims=True) - usual, yesterday - yesterday.min(axis=-1, keepdims=True)]
-    leads = np.arange(1, 1 + centre.shape[1]).reshape(1, 1, -1, DAY)
-    context = stack(
-        scene,
-        scene.drivers[DAY_KINDS, :, DAYS:],
-        scene.drivers[DAY_KINDS, :, DAYS - 1 : DAYS][[0, 5]],
-        scene.drivers[DAY_KINDS, :, scene.weeks_ago(1)][5:6],
-        now / 2,
-        now - last,
-        (last[:1, ..., -1:] != 0).astype(np.float32),
-        np.tanh(2 * np.array(shape)),
-        _CLOCK[:, (scene.origin_hour[:, None, None] + np.arange(DAY)) % DAY],
-        np.log(leads) / 2,
-        1 / leads,
-    )
-    return Case(centre, unit, np.concatenate([np.arcsinh(differences), context, record]))
+def describe(
+    context: Context, views: Mapping[str, View], centre: Floats, rivals: Groups, unit: Floats, record: Groups
+) -> PriorInputs:
+    """`rivals` are other forecasts less `centre`, and `record` says how forecasts have fared; each is (n, K, H)."""
+    differences = {f"rival: {name}": group for name, group in rivals.items()}
+    for view, seen in views.items():
+        wanted = (name for name in seen.features.rows if name not in _LEFT_OUT[view])
+        differences |= {f"{view}: {name}": seen.features[name] for name in wanted}
+    scaled = np.concatenate(list(differences.values())) / (2 * GAIN * unit)
+    setting = context.stack(_setting(context))
+    values = np.concatenate([np.arcsinh(scaled), setting.values, *record.values()])
+    return PriorInputs(centre, unit, values, _widths(differences) + setting.widths + _widths(record))
+
+
+def _widths(groups: Groups) -> Widths:
+    return tuple((name, len(group)) for name, group in groups.items())
+
+
+def _setting(context: Context) -> Groups:
+    """The calendar, the temperature, and where each hour lies in the entity's usual day."""
+    temperature = context.drivers[[RAW.start, SMOOTH.start, SLOW.start], :, DAYS - 1 :]
+    last, ahead = last_and_ahead(temperature)
+    kinds = context.drivers[DAY_KINDS]
+    usual, last_day = context.usual, context.loads[:, -1:]
+    shape = {
+        "usual load over its mean": usual - day_mean(usual),
+        "usual load over the hour before": usual - np.roll(usual, 1, axis=-1),
+        "usual load over its lowest": usual - usual.min(axis=-1, keepdims=True),
+        "usual load under its highest": usual.max(axis=-1, keepdims=True) - usual,
+        "last day's load over its lowest": last_day - last_day.min(axis=-1, keepdims=True),
+    }
+    leads = np.arange(1, 1 + DAY * context.days_ahead).clip(max=_FURTHEST_LEAD).reshape(1, 1, -1, DAY)
+    local_hours = (context.origin_hour[:, None, None] + np.arange(DAY)) % DAY
+    return {
+        "kind of day": kinds[:, :, DAYS:],
+        "kind of the last day": kinds[day_kinds("day off", "holiday"), :, DAYS - 1 : DAYS],
+        "holiday a week before": kinds[day_kinds("holiday")][:, :, context.weeks_ago(1)],
+        "temperature": ahead / 2,
+        "temperature over the last day's": ahead - last,
+        "has temperature": (last[:1, ..., -1:] != 0).astype(np.float32),
+        **{name: np.tanh(2 * difference)[None] for name, difference in shape.items()},
+        "time of day": _CLOCK[:, local_hours],
+        "logarithm of the lead": np.log(leads) / 2,
+        "inverse of the lead": 1 / leads,
+    }
 
 
 @cache
-def _layers() -> list[Floats]:
-    """Each layer's weights, with its biases as the last column."""
-    stored = tomllib.loads(files(__package__).joinpath("prior.toml").read_text())
+def _layers(widths: Widths) -> list[Floats]:
+    """Each layer's weights, with its biases as the last column, provided that they were fitted on these inputs."""
+    stored = tomllib.loads(files(__package__).joinpath("prior.toml").read_text(encoding="utf-8"))
+    for fitted, given in zip_longest(stored["inputs"].items(), widths):
+        if fitted != given:
+            raise ValueError(f"the prior was fitted on {fitted} where it is given {given}: run benchmarks/fit_prior.py")
     return [np.array(layer, np.float32) / 1000 for layer in stored["thousandths"]]
 
 
-def consult(case: Case) -> tuple[Floats, Floats]:
-    """The correction to the centre, and the |error| to expect after it; both in the case's unit."""
-    *hidden, last = _layers()
-    signal = case.inputs.reshape(len(case.inputs), -1)
+def predict(inputs: PriorInputs) -> tuple[Floats, Floats]:
+    """The correction to the centre, and the |error| to expect after it; both (K, H), in the inputs' unit."""
+    *hidden, last = _layers(inputs.widths)
+    signal = inputs.values.reshape(len(inputs.values), -1)
     for layer in hidden:
         signal = np.maximum(layer[:, :-1] @ signal + layer[:, -1:], 0)
-    correction, log_scale = (last[:, :-1] @ signal + last[:, -1:]).reshape(2, *case.unit.shape)
+    correction, log_scale = (last[:, :-1] @ signal + last[:, -1:]).reshape(2, *inputs.unit.shape)
     return correction, np.exp(log_scale.clip(-2, 3))

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, TEMPERATURE
-from multiaplf.models.adaptive.grid import DAYS, by_day
-from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive.layout import DAYS, by_day
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
 from multiaplf.models.base import LATEST_ARRIVAL, Floats
+from multiaplf.models.learned import Learned
 
 _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
 _EARLIER = 0.85 ** np.arange(DAYS, dtype=np.float32)[::-1]
@@ -19,7 +19,12 @@ _NEIGHBOURS = (0.6**_APART * (_APART < 5)).astype(np.float32)
 
 
 class Response(Learned):
-    """Load and features are both taken as differences from earlier days, so that drift in level can't bias it."""
+    """A ridge regression of load on the drivers, for each entity and local hour.
+
+        y[d] − Σ s[j] y[d − j]  ≈  βᵀ (x[d] − Σ s[j] x[d − j]),      s[j] ∝ 0.85^j over the known earlier days
+
+    Both sides are differences from earlier days, so that drift in level can't bias it.
+    """
 
     shared = ("pool_weights",)
 
@@ -98,6 +103,12 @@ class Response(Learned):
 
 
 def robust_weight(miss: Floats, usual_miss: Floats, tolerance: float) -> Floats:
-    """Huber's weight, divided by the usual miss so that an erratic entity counts for less in the pool."""
+    """Huber's weight, divided by the usual miss so that an erratic entity counts for less in the pool.
+
+        w = 0.03 c / max(miss, c s)      for the tolerance c and the usual miss s
+
+    >>> robust_weight(np.array([0.01, 0.06, 0.12]), usual_miss=np.array(0.03), tolerance=2)
+    array([1. , 1. , 0.5])
+    """
     usual_miss = np.maximum(usual_miss, 0.005)
     return 0.03 * tolerance / np.maximum(miss, tolerance * usual_miss)

@@ -6,15 +6,22 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import sposv
 
-from multiaplf.models.adaptive.learned import Learned
 from multiaplf.models.base import Floats, State
+from multiaplf.models.learned import Learned
 
 _ROUNDING_GUARD = 1e-4
 """Added to the diagonal in proportion, so that single-precision sums of collinear features stay positive definite."""
 
 
 def solve(gram: Floats, moment: Floats, penalty: float) -> Floats:
-    """(G + aI)⁻¹ b for G (..., F, F), of which only the lower triangle is read, and b (..., F)."""
+    """(G + aI)⁻¹ b for G (..., F, F), of which only the lower triangle is read, and b (..., F).
+
+    With G = Σ w x xᵀ and b = Σ w x y, these weights minimise Σ w (y − xᵀβ)² + a |β|². Three sightings of x = 1 and
+    y = 2, against a penalty worth one, take the weight three quarters of the way to 2:
+
+    >>> solve(gram=np.array([[3.0]]), moment=np.array([6.0]), penalty=1).round(3)
+    array([1.5], dtype=float32)
+    """
     size = moment.shape[-1]
     systems = np.array(gram, np.float32, order="C").reshape(-1, size, size)
     diagonal = systems.reshape(-1, size * size)[:, :: size + 1]
@@ -69,7 +76,12 @@ class Tier:
 
 
 class Tiered(Learned):
-    """The pool's regression for each block of leads, plus each entity's own on what the pool missed."""
+    """The pool's regression for each block of leads, plus each entity's own on what the pool missed.
+
+        ŷ[k, h] = x[k, h]ᵀ (pool[block of h] + own[k, block of h])
+
+    A newcomer's own weights are 0, so it starts with the pool's.
+    """
 
     shared = ("pool", "pool_weights")
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import stdtr
 
-from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive.features import Groups
 from multiaplf.models.adaptive.ridge import neighbours
 from multiaplf.models.base import Floats
+from multiaplf.models.learned import Learned
 
 _EXPERIENCED = 500  # days
 _MEMORY = 0.5 ** (1 / 20)
@@ -24,40 +25,43 @@ class Spread(Learned):
 
     def __init__(self, lead_count: int) -> None:
         self._neighbours = neighbours(lead_count, 0.5)
-        self.totals = np.zeros((0, 3, lead_count), np.float32)  # of 1, |error| and the handicap
+        self.totals = np.zeros((0, 3, lead_count), np.float32)  # of 1, |error| and the inflation
         self.recent = np.zeros((0, 2, lead_count), np.float32)  # of 1 and |error|, over a few days
         self.days = np.zeros(0, np.float32)
         self.counts = np.zeros((0, _BINS), np.float32)
 
     def usual(self) -> tuple[Floats, Floats]:
-        """The mean |error| and the mean handicap, each (K, H). A newcomer starts from the pool's, widened."""
-        count, error, handicap = (self.totals @ self._neighbours).swapaxes(0, 1)
+        """The mean |error| and the mean inflation, each (K, H). A newcomer starts from the pool's, widened."""
+        count, error, inflation = (self.totals @ self._neighbours).swapaxes(0, 1)
         pool = (error.sum(axis=0) + 0.1 * _FIRST_GUESS) / (count.sum(axis=0) + 0.1)
         borrowed = 2 * np.maximum(1 - count / 20, 0)
-        return (error + borrowed * 1.5 * pool) / (count + borrowed) + _SMALLEST, handicap / (count + borrowed)
+        return (error + borrowed * 1.5 * pool) / (count + borrowed) + _SMALLEST, inflation / (count + borrowed)
 
-    def record(self, handicap: Floats) -> tuple[Floats, Floats]:
-        """The |error| to expect on a plain day (K, H), and features (n, K, H) of how forecasts have fared.
+    def record(self, inflation: Floats) -> tuple[Floats, Groups]:
+        """The |error| to expect on a plain day (K, H), and features of how forecasts have fared.
 
-        `handicap` is the squared error to expect from missing inputs; only its excess over the usual one is news.
+        `inflation` is the squared error to expect from missing inputs; only its excess over the usual one is news.
         """
-        usual, usual_handicap = self.usual()
-        plain = np.sqrt(np.maximum(usual**2 + handicap - usual_handicap, usual**2 / 2))
+        usual, usual_inflation = self.usual()
+        plain = np.sqrt(np.maximum(usual**2 + inflation - usual_inflation, usual**2 / 2))
         count, error = (self.recent @ self._neighbours).swapaxes(0, 1)
-        ratios = np.empty((7, *usual.shape), np.float32)
-        ratios[0] = (error / usual + 1) / (count + 1)
-        ratios[1] = ratios[0].mean(axis=1, keepdims=True)
-        ratios[2] = ratios[1, :, 0].mean()
-        ratios[3] = usual / usual.mean(axis=1, keepdims=True)
-        ratios[4] = plain / usual
-        ratios[5] = np.sqrt(usual.clip(0.002, 1) / 0.04)
-        ratios[6] = np.sqrt(self.days[:, None] / _EXPERIENCED + 0.01)
-        return plain, np.log(ratios)
+        recent = (error / usual + 1) / (count + 1)
+        recent_day = recent.mean(axis=1, keepdims=True)
+        ratios = {
+            "recent error over the usual": recent,
+            "the same over all leads": recent_day,
+            "the same over the pool": recent_day.mean(),
+            "usual error over that of all leads": usual / usual.mean(axis=1, keepdims=True),
+            "inflation": plain / usual,
+            "usual error": np.sqrt(usual.clip(0.002, 1) / 0.04),
+            "experience": np.sqrt(self.days[:, None] / _EXPERIENCED + 0.01),
+        }
+        return plain, {name: np.log(np.full((1, *usual.shape), ratio, np.float32)) for name, ratio in ratios.items()}
 
-    def learn(self, error: Floats, ready: Floats, plain: Floats, scale: Floats, handicap: Floats) -> None:
+    def learn(self, error: Floats, ready: Floats, plain: Floats, scale: Floats, inflation: Floats) -> None:
         """Count the errors where `ready` is 1, given what was expected of them when they were forecast."""
         miss = np.minimum(np.abs(error), 8 * np.maximum(plain, 0.005))
-        news = np.array([ready, ready * miss, ready * handicap]).swapaxes(0, 1)
+        news = np.array([ready, ready * miss, ready * inflation]).swapaxes(0, 1)
         self.totals += news - (1 - _MEMORY) * ready[:, None] * self.totals
         self.recent += news[:, :2] - 0.35 * ready[:, None] * self.recent
         share = ready.sum(axis=1) / ready.shape[1]

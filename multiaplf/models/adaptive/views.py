@@ -1,29 +1,33 @@
 """Three ways to look at the days ahead. Each gives a base forecast, and features for a regression on what remains.
 
-Series are (K, days, 24), in units of the entity's size; the first DAYS days are the past.
+Series are (K, days, 24), in units of the entity's size; the first DAYS days are the past, and each day starts at the
+origin's hour. So "the last day" is the 24 hours before the origin, and "the last hour" the one just before it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.drivers import DAY_KINDS, RAW, SEASON, SLOW, SMOOTH
-from multiaplf.models.adaptive.grid import DAYS
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.drivers import DAY_KINDS, FURTHER, RAW, SEASON, SLOW, SMOOTH, day_kinds
+from multiaplf.models.adaptive.features import Features, Groups
+from multiaplf.models.adaptive.layout import DAYS
 from multiaplf.models.base import Floats
 
 GAIN = 5
 """Puts differences of load on a par with the other features, which one penalty serves."""
 
 _LEVEL_AND_HEAT = slice(0, 4, 3)  # of temperature's features: itself, and its hinge above 18 °C
+_WEATHER, _FURTHER_WEATHER = slice(1, 3), slice(2, 3)  # of the effects
 _AHEAD = slice(DAYS, None)
 _LAST = slice(DAYS - 1, DAYS)
 
 
 @dataclass(frozen=True)
-class Scene:
+class Context:
     """What the views look at."""
 
     loads: Floats  # the past, without gaps
@@ -45,29 +49,24 @@ class Scene:
         """The effects on the last day and the days ahead, less their weekly means."""
         return GAIN * (self.effects[:, :, DAYS - 1 :] - week_mean(self.effects))
 
-    def weeks_ago(self, weeks: int) -> slice:
-        return slice(DAYS - 7 * weeks, DAYS - 7 * weeks + self.days_ahead)
+    def weeks_ago(self, weeks: int) -> NDArray[np.intp]:
+        """For each day ahead, the past day with its weekday: the latest one, or that many weeks back."""
+        return DAYS - 7 * weeks + np.arange(self.days_ahead) % 7
+
+    def stack(self, groups: Groups) -> Features:
+        return Features.stack(groups, len(self.loads), self.days_ahead)
 
 
 @dataclass(frozen=True)
 class View:
     base: Floats  # (K, H)
-    features: Floats  # (F, K, H)
+    features: Features
 
 
-def stack(scene: Scene, *groups: Floats) -> Floats:
-    """Features (F, K, H), from groups of them that broadcast to (n, K, days ahead, 24)."""
-    features = np.empty((sum(map(len, groups)), len(scene.loads), scene.days_ahead, DAY), np.float32)
-    first = 0
-    for group in groups:
-        features[first : first + len(group)] = group
-        first += len(group)
-    return features.reshape(first, len(scene.loads), -1)
-
-
-def _view(scene: Scene, base: Floats, *groups: Floats) -> View:
-    stacked = stack(scene, base[None], *groups)
-    return View(stacked[0], stacked[1:].clip(-20, 20, out=stacked[1:]))
+def _view(context: Context, base: Floats, groups: Groups) -> View:
+    features = context.stack(groups)
+    features.values.clip(-20, 20, out=features.values)
+    return View(context.stack({"base": base[None]}).values[0], features)
 
 
 def week_mean(series: Floats, end: int = DAYS) -> Floats:
@@ -84,26 +83,26 @@ def pool_mean(group: Floats) -> Floats:
     return np.add.reduce(group, axis=1, keepdims=True) / group.shape[1]
 
 
-def _summaries(*spans: tuple[int, int]) -> Floats:
-    """Averages, as rows, over spans of the last day given as (furthest, nearest) hours before the origin."""
-    rows = np.zeros((len(spans), DAY), np.float32)
-    for row, (furthest, nearest) in zip(rows, spans, strict=True):
-        row[DAY - furthest : DAY - nearest + 1] = 1 / (furthest - nearest + 1)
-    return rows
+# Spans of the last day, as (furthest, nearest) hours before the origin. The most telling come first.
+_SPANS = (1, 1), (2, 2), (24, 1), (4, 3), (7, 5), (11, 8), (15, 12), (19, 16), (24, 23)
+_HOURS_BEFORE = np.arange(DAY, 0, -1)
+_SPAN_MEANS = np.array(
+    [((near <= _HOURS_BEFORE) & (far >= _HOURS_BEFORE)) / (far - near + 1) for far, near in _SPANS], np.float32
+)
 
 
-_LATEST = _summaries((1, 1), (2, 2), (24, 1), (4, 3), (7, 5), (11, 8), (15, 12), (19, 16), (24, 23))
+def _span_means(day: Floats, count: int = len(_SPANS)) -> Floats:
+    """The means of one day (K, 24) over the first so many _SPANS, as features."""
+    return (_SPAN_MEANS[:count] @ day.T)[..., None, None]
 
 
-def _latest(day: Floats, count: int = len(_LATEST)) -> Floats:
-    """Summaries of one day (K, 24), as features."""
-    return (_LATEST[:count] @ day.T)[..., None, None]
-
-
-def _lags(scene: Scene, anomaly: Floats) -> list[Floats]:
-    """That hour on the last two days, and one and two weeks before the day ahead."""
-    days = _LAST, slice(DAYS - 2, DAYS - 1), scene.weeks_ago(1), scene.weeks_ago(2)
-    return [anomaly[None, :, day] for day in days]
+def _lags(context: Context, anomaly: Floats) -> Groups:
+    return {
+        "anomaly on the last day": anomaly[None, :, _LAST],
+        "anomaly on the day before": anomaly[None, :, DAYS - 2 : DAYS - 1],
+        "anomaly a week before": anomaly[None, :, context.weeks_ago(1)],
+        "anomaly two weeks before": anomaly[None, :, context.weeks_ago(2)],
+    }
 
 
 def _shifted(group: Floats, hours: int) -> Floats:
@@ -111,114 +110,143 @@ def _shifted(group: Floats, hours: int) -> Floats:
     return group.take(np.arange(hours, DAY + hours), axis=-1, mode="clip")
 
 
-def corrected(scene: Scene) -> View:
+def last_and_ahead(group: Floats) -> tuple[Floats, Floats]:
+    """A group that starts on the last day, split at the origin."""
+    return group[:, :, :1], group[:, :, 1:]
+
+
+def _last_hour(group: Floats) -> Floats:
+    return group[..., -1:]
+
+
+def corrected(context: Context) -> View:
     """The response, corrected by its recent residuals."""
-    response = scene.effects.sum(axis=0)
-    residual = scene.loads - response[:, :DAYS]
+    response = context.effects.sum(axis=0)
+    residual = context.loads - response[:, :DAYS]
     level = week_mean(residual)
     anomaly = GAIN * (residual - level)
-    latest = _latest(anomaly[:, -1])
-    strongest = np.empty((3, *level.shape), np.float32)
-    strongest[0], strongest[1], strongest[2] = latest[0], latest[2], anomaly[:, _LAST]
+    spans = _span_means(anomaly[:, -1])
+    last_hour, _, whole_day, *_ = spans
+    surprises = np.array(np.broadcast_arrays(last_hour, whole_day, anomaly[:, _LAST]), np.float32)
     week_before = week_mean(anomaly[:, :-7], DAYS - 7)
-    now, last = scene.unusual_effects[:, :, 1:], scene.unusual_effects[:, :, :1]
-    around = pool_mean(np.tanh(scene.unusual_effects[1:]))
-    season = scene.drivers[SEASON, :, _AHEAD]
-    return _view(
-        scene,
-        response[:, _AHEAD] + level,
-        *_lags(scene, anomaly),
-        latest,
-        _latest(anomaly[:, -2], 3),
-        week_before[None],
-        day_mean(week_before)[None],
-        now,
-        last,
-        last[..., -1:],
-        _shifted(now[1:], 1),
-        _shifted(now[1:], -2),
-        day_mean(now[1:]),
-        around[:, :, 1:],
-        around[:, :, :1],
-        around[:, :, :1, -1:],
-        pool_mean(np.tanh(2 * strongest)) / 2,
-        np.tanh(4 * strongest) / 4,
-        strongest * (scene.day_off[:, _AHEAD] != scene.day_off[:, _LAST]),
-        strongest * season[0],
-        strongest * season[1],
-    )
+    effects_last, effects_ahead = last_and_ahead(context.unusual_effects)
+    weather_ahead = effects_ahead[_WEATHER]
+    pool_last, pool_ahead = last_and_ahead(pool_mean(np.tanh(context.unusual_effects[_WEATHER])))
+    changes_kind = context.day_off[:, _AHEAD] != context.day_off[:, _LAST]
+    season_cosine, season_sine, *_ = context.drivers[SEASON, :, _AHEAD]
+    groups = {
+        **_lags(context, anomaly),
+        "spans of the last day": spans,
+        "spans of the day before": _span_means(anomaly[:, -2], 3),
+        "anomaly of the week before": week_before[None],
+        "mean anomaly of the week before": day_mean(week_before)[None],
+        "effects": effects_ahead,
+        "effects on the last day": effects_last,
+        "effects in the last hour": _last_hour(effects_last),
+        "weather effects an hour later": _shifted(weather_ahead, 1),
+        "weather effects two hours earlier": _shifted(weather_ahead, -2),
+        "weather effects over the day": day_mean(weather_ahead),
+        "pool's weather effects": pool_ahead,
+        "pool's weather effects on the last day": pool_last,
+        "pool's weather effects in the last hour": _last_hour(pool_last),
+        "pool's surprises": pool_mean(np.tanh(2 * surprises)) / 2,
+        "capped surprises": np.tanh(4 * surprises) / 4,
+        "surprises when the kind of day changes": surprises * changes_kind,
+        "surprises by season": np.concatenate([surprises * season_cosine, surprises * season_sine]),
+    }
+    return _view(context, response[:, _AHEAD] + level, groups)
 
 
-def direct(scene: Scene) -> View:
+def direct(context: Context) -> View:
     """The load's departure from its weekly mean, straight from like departures of earlier loads and the drivers."""
-    anomaly = GAIN * (scene.loads - scene.usual)
-    latest = _latest(anomaly[:, -1], 7)
-    drivers = scene.drivers[: SLOW.stop]
-    drivers = drivers[:, :, DAYS - 7 :] - week_mean(drivers)
-    now, last, week_ago = drivers[:, :, 7:], drivers[:, :, 6:7], drivers[:, :, : scene.days_ahead]
-    effects = scene.unusual_effects
-    around = pool_mean(np.concatenate([drivers[SMOOTH][_LEVEL_AND_HEAT, :, 6:], effects[2:]]))
-    return _view(
-        scene,
-        scene.usual,
-        *_lags(scene, anomaly),
-        latest,
-        pool_mean(np.tanh(2 * latest[:3])) / 2,
-        now[DAY_KINDS],
-        last[:5],
-        week_ago[:1],
-        scene.drivers[SEASON, :, _AHEAD][:2] / 2,
-        now[RAW.start :],
-        _shifted(now[RAW][:1], 2),
-        day_mean(now[RAW][_LEVEL_AND_HEAT]),
-        last[RAW][_LEVEL_AND_HEAT],
-        last[SMOOTH],
-        last[SMOOTH][:4, ..., -1:],
-        effects[:, :, 1:],
-        effects[2:, :, :1],
-        effects[:, :, :1, -1:],
-        around[:, :, 1:],
-        around[:, :, :1],
-    )
+    anomaly = GAIN * (context.loads - context.usual)
+    spans = _span_means(anomaly[:, -1], 7)
+    drivers = context.drivers[: SLOW.stop]
+    unusual = drivers[:, :, DAYS - 7 :] - week_mean(drivers)  # from a week before the origin
+    last, ahead = unusual[:, :, 6:7], unusual[:, :, 7:]
+    day_off_before = unusual[day_kinds("day off")][:, :, context.weeks_ago(1) - (DAYS - 7)]
+    effects_last, effects_ahead = last_and_ahead(context.unusual_effects)
+    weather = np.concatenate([unusual[SMOOTH][_LEVEL_AND_HEAT, :, 6:], context.unusual_effects[_FURTHER_WEATHER]])
+    pool_last, pool_ahead = last_and_ahead(pool_mean(weather))
+    groups = {
+        **_lags(context, anomaly),
+        "spans of the last day": spans,
+        "pool's spans of the last day": pool_mean(np.tanh(2 * spans[:3])) / 2,
+        "kind of day": ahead[DAY_KINDS],
+        "kind of the last day": last[day_kinds("day off", "Monday", "Friday", "Saturday", "Sunday")],
+        "day off a week before": day_off_before,
+        "season": context.drivers[SEASON, :, _AHEAD][:2] / 2,
+        "temperature": ahead[RAW.start :],
+        "temperature two hours later": _shifted(ahead[RAW][:1], 2),
+        "temperature over the day": day_mean(ahead[RAW][_LEVEL_AND_HEAT]),
+        "temperature on the last day": last[RAW][_LEVEL_AND_HEAT],
+        "smoothed temperature on the last day": last[SMOOTH],
+        "smoothed temperature in the last hour": _last_hour(last[SMOOTH][:4]),
+        "effects": effects_ahead,
+        "further weather's effect on the last day": effects_last[_FURTHER_WEATHER],
+        "effects in the last hour": _last_hour(effects_last),
+        "pool's weather": pool_ahead,
+        "pool's weather on the last day": pool_last,
+    }
+    return _view(context, context.usual, groups)
 
 
-def _like_days(scene: Scene) -> tuple[Floats, Floats, Floats]:
+def _like_days(context: Context) -> tuple[Floats, Floats, Floats]:
     """For the last day and each day ahead: the last day of its kind, the median of 3, and the trimmed mean of 6."""
-    count = len(scene.loads)
-    unlike = scene.day_off[:, DAYS - 1 :, :, None] != scene.day_off[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]
-    rank = unlike * np.int32(DAYS) + np.arange(DAYS, dtype=np.int32)
+    wanted = context.day_off[:, DAYS - 1 :, :, None]  # (K, 1 + days ahead, 24, 1)
+    past = context.day_off[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]  # (K, 1, 24, DAYS), the latest first
+    # Days of the other kind rank after all those of the same kind.
+    rank = (wanted != past) * np.int32(DAYS) + np.arange(DAYS, dtype=np.int32)
     rank[:, 0, :, 0] = 2 * DAYS  # the last day is not its own like day
     rank.sort(axis=-1)
     days = DAYS - 1 - rank[..., :6].transpose(3, 0, 1, 2) % DAYS
-    like = scene.loads.take((np.arange(count)[:, None, None] * DAYS + days) * DAY + np.arange(DAY))
+    entities = np.arange(len(context.loads))[:, None, None]
+    like = context.loads.take((entities * DAYS + days) * DAY + np.arange(DAY))
     low, high = np.minimum(like[0], like[1]), np.maximum(like[0], like[1])
+    median = np.maximum(low, np.minimum(high, like[2]))
     trimmed = (like.sum(axis=0) - like.min(axis=0) - like.max(axis=0)) / 4
-    return like[0], np.maximum(low, np.minimum(high, like[2])), trimmed
+    return like[0], median, trimmed
 
 
-def like_days(scene: Scene) -> View:
+def like_days(context: Context) -> View:
     """Medians over recent days of the same kind, which suit loads that switch between regimes. No weather."""
-    last, median, trimmed = _like_days(scene)
-    base, loads = median[:, 1:], scene.loads
+    last_like, median, trimmed = _like_days(context)
+    base, loads = median[:, 1:], context.loads
     surprise = GAIN * (loads[:, -1] - median[:, 0])
-    others = np.empty((5, *base.shape), np.float32)
-    others[0], others[1], others[2] = last[:, 1:], trimmed[:, 1:], loads[:, scene.weeks_ago(1)]
-    others[3], others[4] = loads[:, _LAST], loads[:, _LAST, -1:]
-    others -= base
-    others *= GAIN
-    latest = _latest(surprise, 6)
+    spans = _span_means(surprise, 6)
     floor = GAIN * (loads[:, -1].min(axis=1) - median[:, 0].min(axis=1))
-    return _view(
-        scene,
-        base,
-        others,
-        latest,
-        np.tanh(2 * others[:3]) / 2,
-        np.tanh(2 * latest[:3]) / 2,
-        surprise[None, :, None],
-        floor[None, :, None, None],
-        scene.drivers[DAY_KINDS, :, _AHEAD],
+
+    def over_base(other: Floats) -> Floats:
+        return GAIN * (other - base)[None]
+
+    rivals = {
+        "last like day": over_base(last_like[:, 1:]),
+        "trimmed mean of like days": over_base(trimmed[:, 1:]),
+        "a week before": over_base(loads[:, context.weeks_ago(1)]),
+    }
+    groups = {
+        **rivals,
+        "last day": over_base(loads[:, _LAST]),
+        "last hour": over_base(_last_hour(loads[:, _LAST])),
+        "spans of the last day": spans,
+        "capped rivals": np.tanh(2 * np.concatenate(list(rivals.values()))) / 2,
+        "capped spans of the last day": np.tanh(2 * spans[:3]) / 2,
+        "surprise on the last day": surprise[None, :, None],
+        "surprise in the last day's floor": floor[None, :, None, None],
+        "kind of day": context.drivers[DAY_KINDS, :, _AHEAD],
+    }
+    return _view(context, base, groups)
+
+
+@cache
+def feature_count(view: Callable[[Context], View]) -> int:
+    """Found by showing the view a blank entity."""
+    shape = 1, DAYS + 1, DAY
+    blank = Context(
+        loads=np.zeros((1, DAYS, DAY), np.float32),
+        effects=np.zeros((3, *shape), np.float32),
+        drivers=np.zeros((FURTHER.start, *shape), np.float32),
+        day_off=np.zeros(shape, bool),
+        origin_hour=np.zeros(1, np.intp),
     )
-
-
-FEATURE_COUNTS = {corrected: 54, direct: 74, like_days: 31}
+    return len(view(blank).features.values)

@@ -3,17 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import PAST, Calendar, Floats, Window
 
-TYPE_COUNT = 2 * STEPS_PER_DAY
+TYPE_COUNT = 2 * HOURS_PER_DAY
 
 _HOT, _COLD, _UNUSUAL = 80, 20, 20  # °F
 
 
 def own_types(calendar: Calendar) -> NDArray[np.intp]:
     """Each entity's calendar type, as (K, P + H): the local hour, plus 24 on a day off."""
-    return calendar.hour.astype(np.intp) + STEPS_PER_DAY * calendar.day_off
+    return calendar.hour.astype(np.intp) + HOURS_PER_DAY * calendar.day_off
 
 
 def common_types(calendar: Calendar) -> NDArray[np.intp]:
@@ -24,7 +24,7 @@ def common_types(calendar: Calendar) -> NDArray[np.intp]:
     clocks = calendar.hour[:, PAST]
     leader = np.bincount(clocks)[clocks].argmax()
     voters = calendar.day_off[clocks == clocks[leader]]
-    return (calendar.hour[leader].astype(np.intp) + STEPS_PER_DAY * (2 * voters.sum(axis=0) > len(voters)))[None]
+    return (calendar.hour[leader].astype(np.intp) + HOURS_PER_DAY * (2 * voters.sum(axis=0) > len(voters)))[None]
 
 
 def fahrenheit(window: Window) -> Floats:

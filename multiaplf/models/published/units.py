@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from multiaplf.clock import STEPS_PER_DAY
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import Floats
 
 WILD = 1000
 """A load of more units than this counts as missing."""
 
 _DRIFT = 100
-_RECENT = 7 * STEPS_PER_DAY
+_RECENT = 7 * HOURS_PER_DAY
 _TRIMMED = 0.02
 
 

@@ -50,7 +50,7 @@ function line(name, x, y, color, width = 2, more = {}) {
   return { name, x, y, mode: dots ? "lines+markers" : "lines", line: { color, width }, marker, ...more };
 }
 
-// A shape for each run of hours, so that no gap is filled in.
+// A shape for each run of steps, so that no gap is filled in.
 function band(name, x, low, high, fillcolor) {
   const outline = { x: [], y: [] };
   let run = [];
@@ -69,7 +69,7 @@ function band(name, x, low, high, fillcolor) {
 function timeAxis(x) {
   const zones = [...new Set(data.zones.slice(-x.length))].join(", then ");
   const tickformatstops = [{ dtickrange: [null, DAY_LENGTH - 1], value: "%H:%M<br>%a %-d %b" }, { dtickrange: [DAY_LENGTH, null], value: "%a<br>%-d %b" }];
-  return axis(`Start of the hour (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
+  return axis(`Start of the ${data.noun} (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
 }
 
 function forecastChart(entity) {
@@ -90,7 +90,7 @@ function forecastChart(entity) {
     line("Forecast", ahead, latest.mean, BLUE, 2.5, { ...withBand(latest), legendrank: 1 }),
     line("Actual", x, load, INK, 1.5, { legendrank: 2 }),
   ];
-  const shown = narrow() ? Math.max(before.length - 48, 0) : 0;
+  const shown = narrow() ? Math.max(before.length - 48 * PER_HOUR, 0) : 0;
   return {
     traces: traces.filter((trace) => trace && known(trace.y).length),
     height: 370,
@@ -108,7 +108,7 @@ function explanationChart(entity) {
   const x = data.stamps.slice(-parts.level.length);
   const mean = row(data.latest.mean, entity);
   const hoverformat = loadFormat(mean);
-  const bar = (name, y, color) => ({ name, x, y, type: "bar", width: 0.8 * HOUR, marker: { color } });
+  const bar = (name, y, color) => ({ name, x, y, type: "bar", width: (0.8 * HOUR) / PER_HOUR, marker: { color } });
   return {
     traces: [
       line("Forecast", x, mean, BLUE, 2.5, { yaxis: "y2" }),
@@ -156,7 +156,7 @@ function dayAxis(title, days) {
   return axis(title, { type: "date", tickformat: days.length > 200 ? "%b %Y" : "%-d %b", hoverformat: "%a %-d %b %Y", ...few });
 }
 
-const leadAxis = axis("Lead (hours)", data.leads.length <= 6 && { tickvals: data.leads });
+const leadAxis = axis(`Lead (${data.noun}s)`, data.leads.length <= 6 && { tickvals: data.leads });
 const trendChart = (entity, measure) => measureChart(entity, measure, data.trend, data.days, dayAxis("Day of the origin", data.days));
 const leadChart = (entity, measure) => measureChart(entity, measure, data.byLead, data.leads, leadAxis);
 
@@ -173,14 +173,14 @@ function calibrationChart(entity) {
 }
 
 function errorsChart(entity) {
-  const x = known(row(data.hourly.error, entity));
+  const x = known(row(data.steps.error, entity));
   if (!x.length) return UNSCORED;
   return {
-    traces: [{ type: "histogram", x, nbinsx: 50, marker: { color: "#6f9fd8" }, hovertemplate: "%{x}: %{y} hours<extra></extra>" }],
+    traces: [{ type: "histogram", x, nbinsx: 50, marker: { color: "#6f9fd8" }, hovertemplate: `%{x}: %{y} ${data.noun}s<extra></extra>` }],
     bargap: 0.08,
     hovermode: "x",
     xaxis: axis(inUnit("Error", entity), { exponentformat: "none" }),
-    yaxis: axis("Hours"),
+    yaxis: axis(STEPS),
     shapes: [upright(0)],
   };
 }
@@ -191,17 +191,20 @@ function dayMap(values, entity, colors) {
   const stamps = data.stamps.slice(first, last + 1);
   const days = [...new Set(stamps.map((stamp) => stamp.slice(0, 10)))];
   const column = new Map(days.map((day, i) => [day, i]));
-  const z = range(24).map(() => days.map(() => null));
+  const z = range(24 * PER_HOUR).map(() => days.map(() => null));
   stamps.forEach((stamp, i) => {
-    const [cells, day] = [z[Number(stamp.slice(11, 13))], column.get(stamp.slice(0, 10))];
+    const minute = 60 * stamp.slice(11, 13) + Number(stamp.slice(14, 16));
+    const [cells, day] = [z[minute / data.minutes], column.get(stamp.slice(0, 10))];
     const both = known([cells[day], values[first + i]]);
     if (both.length) cells[day] = (both[0] + both.at(-1)) / 2;
   });
   const colorbar = { thickness: 10, outlinewidth: 0, exponentformat: "none", separatethousands: true, title: { text: plain(entities.units[entity]) } };
-  const hovertemplate = `%{x}, %{y}:00<br>%{z:${loadFormat(values)}}<extra></extra>`;
+  const hovertemplate = `%{x}, %{text}<br>%{z:${loadFormat(values)}}<extra></extra>`;
+  const clockTime = (step) => new Date(step * data.minutes * 60000).toISOString().slice(11, 16);
+  const text = z.map((cells, step) => cells.map(() => clockTime(step)));
   const spacing = days.length === 1 ? { x0: days[0], dx: DAY_LENGTH } : { x: days };
   return {
-    traces: [{ type: "heatmap", ...spacing, z, colorbar, hovertemplate, hoverongaps: false, ...colors }],
+    traces: [{ type: "heatmap", ...spacing, y0: 0, dy: 1 / PER_HOUR, z, text, colorbar, hovertemplate, hoverongaps: false, ...colors }],
     hovermode: "closest",
     xaxis: { ...dayAxis("", days), showgrid: false },
     yaxis: axis("Local hour", { dtick: 6, showgrid: false, zeroline: false }),
@@ -209,13 +212,13 @@ function dayMap(values, entity, colors) {
 }
 
 function loadMap(entity) {
-  const loads = row(data.hourly.load, entity);
+  const loads = row(data.steps.load, entity);
   if (!known(loads).length) return "There is no usable load in this period.";
   return dayMap(loads, entity, { colorscale: [[0, "#e8f0fa"], [0.5, "#6f9fd8"], [1, "#123a6b"]] });
 }
 
 function errorMap(entity) {
-  const errors = row(data.hourly.error, entity);
+  const errors = row(data.steps.error, entity);
   const sizes = known(errors).map(Math.abs).sort((a, b) => a - b);
   if (!sizes.length) return UNSCORED;
   // The largest 1% saturate, so that one bad hour doesn't wash out the rest.

@@ -3,6 +3,8 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const entities = data.entities;
 const MISSING = 65535;
+const PER_HOUR = 60 / data.minutes;
+const STEPS = `${data.noun[0].toUpperCase()}${data.noun.slice(1)}s`;
 
 function typed(text, Type) {
   const characters = atob(text);
@@ -54,7 +56,7 @@ const amount = (value, entity) => (value === null ? "–" : `${number(value)} ${
 // Stamps are already local, so they are spelt as UTC whatever the reader's own zone.
 const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" });
 
-function hourLabel(index) {
+function stepLabel(index) {
   const stamp = data.stamps[index];
   return `${DAY.format(new Date(`${stamp}Z`))} ${stamp.slice(11)} ${data.zones[index]}`;
 }

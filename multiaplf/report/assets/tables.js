@@ -14,9 +14,9 @@ function showHeadlines(entity) {
   const caveat = observed ? `${observed < hours ? "partly " : ""}on observed weather` : "";
   const tiles = [
     peak < 0
-      ? ["Highest hour", "–", "not in the latest forecast"]
-      : ["Highest hour", amount(mean[peak], entity), hourLabel(data.stamps.length - mean.length + peak), `90%: ${number(low[peak])} to ${number(high[peak])}`],
-    ["Average load", amount(average, entity), `over the ${mean.length} h forecast`],
+      ? [`Highest ${data.noun}`, "–", "not in the latest forecast"]
+      : [`Highest ${data.noun}`, amount(mean[peak], entity), stepLabel(data.stamps.length - mean.length + peak), `90%: ${number(low[peak])} to ${number(high[peak])}`],
+    ["Average load", amount(average, entity), `over the ${mean.length / PER_HOUR} h forecast`],
     mape === null && hours
       ? ["Past error (MAE)", amount(score("mae", entity), entity), compared, caveat]
       : ["Past error (MAPE)", percent(mape, 2), compared, caveat],

@@ -10,13 +10,13 @@ from multiaplf.sources.files import weather
 from multiaplf.sources.files.clocks import issue_times, to_utc
 from multiaplf.sources.files.dates import MINUTE
 from multiaplf.sources.files.entities import entity_column, entity_labels, labelled, series_names, without_total
+from multiaplf.sources.files.intervals import HOUR, with_lengths, without_coarse
 from multiaplf.sources.files.loads import is_energy, load_columns
 from multiaplf.sources.files.merging import keys_of, values_of, without_repeats
 from multiaplf.sources.files.numbers import decimal_mark, parse_numbers
 from multiaplf.sources.files.reading import Floats, Integers, Mask, Reading, counted, option, quoted
 from multiaplf.sources.files.reshaping import keep_wanted_measure, unfold_days
 from multiaplf.sources.files.sheet import MISSING, Column, Sheet
-from multiaplf.sources.files.steps import STEP, with_lengths
 from multiaplf.sources.files.times import Times, is_issue_column, read_stamp_column, read_times
 from multiaplf.sources.files.zones import stated_zone, states_standard_time
 
@@ -58,6 +58,7 @@ def read_sheet(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     if "entity" in rows and reading.table != "weather" and not (entity and entity.name.casefold() == "entity"):
         rows = without_total(rows, value, reading)
     rows = with_lengths(rows[["at", *keys_of(rows), *values_of(rows)]], ending, reading)
+    rows = without_coarse(rows, reading)
     return _as_power(rows, sheet, series, labels, reading) if "length" in rows else rows
 
 
@@ -187,6 +188,8 @@ def _as_power(
     if reading.table == "weather" or labels is None:
         return rows
     energy = np.array([is_energy(column, sheet, reading) for column in series])
+    if energy.any() and reading.grid.per_hour > 1:
+        reading.note(f"energy is given as mean power: 1 kWh in a {reading.grid.noun} is {reading.grid.per_hour} kW.")
     summed = energy[0] if len(series) == 1 else rows["entity"].isin(labels[:: len(sheet.lines)][energy])
     value = VALUE_NAMES[reading.table]
-    return rows.assign(**{value: rows[value] * np.where(summed, STEP / rows["length"], 1)})
+    return rows.assign(**{value: rows[value] * np.where(summed, HOUR / rows["length"], 1)})

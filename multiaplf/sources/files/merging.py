@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from multiaplf.clock import STEP_MICROSECONDS
+from multiaplf.clock import HOUR_MICROSECONDS
 from multiaplf.sources.files.dates import NO_TIME
 from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, option, quoted
 
@@ -68,7 +68,7 @@ def merged(parts: list[pd.DataFrame], hours: list[Integers], reading: Reading) -
     """The parts' readings together, a later part revising an earlier. `hours` has each reading's hour."""
     if len({"entity" in part for part in parts}) > 1:
         raise reading.error("some files name an entity or station and some don't. Make them separate sources.")
-    defaults = {"length": STEP_MICROSECONDS, "issued_at": NO_TIME}
+    defaults = {"length": HOUR_MICROSECONDS, "issued_at": NO_TIME}
     defaults = {name: value for name, value in defaults.items() if any(name in part for part in parts)}
     names = sorted({name for part in parts if "entity" in part for name in part["entity"].cat.categories})
     aligned = []

@@ -1,4 +1,4 @@
-"""Paths, downloads and frames in, batches of hourly rows out."""
+"""Paths, downloads and frames in, batches of rows out."""
 
 import glob
 import hashlib
@@ -9,16 +9,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from multiaplf.domain import RESOLUTIONS, Grid
 from multiaplf.errors import InputError
-from multiaplf.settings.reading import ReadOptions
-from multiaplf.sources.base import VALUE_NAMES, Batch, Table, no_rows
+from multiaplf.settings.read_options import ReadOptions
+from multiaplf.sources.base import ROLES, VALUE_NAMES, Batch, Table, no_rows
 from multiaplf.sources.files.containers import SUFFIXES, Unpacker, is_data_file, natural_order, title_of
 from multiaplf.sources.files.interpreting import read_sheet
+from multiaplf.sources.files.intervals import at_resolution, hour_of
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.merging import keys_of, merged, values_of
 from multiaplf.sources.files.reading import Reading, counted
 from multiaplf.sources.files.sheet import frame_sheet
-from multiaplf.sources.files.steps import hour_of, hourly
 
 _MOST_NOTES = 60
 
@@ -28,17 +29,18 @@ def read_path(
     table: Table,
     *,
     timezone: str,
+    resolution: str = "1h",
     options: ReadOptions | None = None,
     strict: bool = True,
     seen: frozenset[str] = frozenset(),
 ) -> Batch:
     """Read a file, folder or glob, skipping files whose fingerprint is in `seen`.
 
-    `timezone` is the workspace's: it sets the hourly grid, and is the zone of stamps that state none. If `strict`, a
-    bad row or file raises InputError; otherwise it is set aside in the batch's problems. A source that is missing,
-    or from which nothing can be read, always raises.
+    `timezone` and `resolution` are the workspace's: they set the grid, and the former is the zone of stamps that state
+    none. If `strict`, a bad row or file raises InputError; otherwise it is set aside in the batch's problems. A source
+    that is missing, or from which nothing can be read, always raises.
     """
-    source = _reading(str(path), table, timezone, options, strict)
+    source = _reading(str(path), table, Grid(RESOLUTIONS[resolution], timezone), options, strict)
     files, alone = _files(Path(path).expanduser(), source)
     parts: dict[int, list[pd.DataFrame]] = {}
     fingerprints, skipped, troubled = [], set(), False
@@ -74,10 +76,17 @@ def read_path(
 
 
 def read_bytes(
-    content: bytes, name: str, table: Table, *, timezone: str, options: ReadOptions | None = None, strict: bool = True
+    content: bytes,
+    name: str,
+    table: Table,
+    *,
+    timezone: str,
+    resolution: str = "1h",
+    options: ReadOptions | None = None,
+    strict: bool = True,
 ) -> Batch:
     """Read a download, as `read_path` reads a file. `name` is used in messages."""
-    reading = _reading(name, table, timezone, options, strict)
+    reading = _reading(name, table, Grid(RESOLUTIONS[resolution], timezone), options, strict)
     parts = _parts(content, reading)
     return _batch(parts, reading, [] if reading.problems else [_fingerprint(name, content, reading)])
 
@@ -88,16 +97,21 @@ def read_frame(
     table: Table,
     *,
     timezone: str,
+    resolution: str = "1h",
     options: ReadOptions | None = None,
     strict: bool = True,
 ) -> Batch:
     """Read a frame, long or wide, as `read_path` reads a file. The frame is not changed."""
-    reading = replace(_reading(name, table, timezone, options, strict), title="", row_word="row")
+    reading = replace(
+        _reading(name, table, Grid(RESOLUTIONS[resolution], timezone), options, strict), title="", row_word="row"
+    )
     return _batch([read_sheet(frame_sheet(frame, reading), reading)], reading, [])
 
 
-def _reading(name: str, table: Table, timezone: str, options: ReadOptions | None, strict: bool) -> Reading:
-    return Reading(name, table, timezone, options or ReadOptions.model_construct(), strict, title_of(name))
+def _reading(name: str, table: Table, grid: Grid, options: ReadOptions | None, strict: bool) -> Reading:
+    return Reading(
+        name, table, ROLES[table].grid(grid), options or ReadOptions.model_construct(), strict, title_of(name)
+    )
 
 
 def _files(path: Path, source: Reading) -> tuple[list[Path], bool]:
@@ -150,11 +164,11 @@ def _batch(parts: list[pd.DataFrame], reading: Reading, fingerprints: list[str])
     rows = parts[0]
     if len(parts) > 1:
         rows = merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], reading)
-    rows = hourly(rows, reading)
+    rows = at_resolution(rows, reading)
     if "entity" in rows:
         check_limit("entities", len(rows["entity"].cat.categories), reading)
     if empty := int(rows[VALUE_NAMES[reading.table]].isna().sum()):
-        reading.note(f"{counted(empty, 'hour')} without a reading.")
+        reading.note(f"{counted(empty, reading.grid.noun)} without a reading.")
     rows = rows[["at", *keys_of(rows), *values_of(rows)]].reset_index(drop=True).rename(columns={"at": "timestamp"})
     for name in {"timestamp", "issued_at"} & set(rows.columns):
         rows[name] = pd.DatetimeIndex(rows[name].to_numpy(), dtype="datetime64[us, UTC]")

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.domain import Grid
 from multiaplf.errors import InputError
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources.base import Table
 
 Mask = NDArray[np.bool_]
@@ -26,7 +27,7 @@ class NoTableError(InputError):
 class Reading:
     name: str
     table: Table
-    timezone: str
+    grid: Grid  # of the rows that come out
     options: ReadOptions
     strict: bool
     title: str = ""  # the name of the file or sheet, without folders or suffix
@@ -34,6 +35,10 @@ class Reading:
     row_word: str = "line"
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    @property
+    def timezone(self) -> str:
+        return self.grid.timezone
 
     def within(self, part: str, title: str, *, alone: bool = True) -> Self:
         return replace(self, name=f"{self.name}, {part}", title=title, alone=self.alone and alone)

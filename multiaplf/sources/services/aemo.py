@@ -10,7 +10,7 @@ from multiaplf.settings.sources import AemoSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services.pieces import Piece, empty, past_end
 from multiaplf.sources.services.readings import csv_columns, gather_loads, readings_batch
-from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = RateLimit(5, seconds=1)

@@ -12,7 +12,7 @@ from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services.pieces import Piece, empty, past_end, spans
 from multiaplf.sources.services.readings import gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
-from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = RateLimit(2, seconds=1)

@@ -6,13 +6,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from multiaplf.errors import SourceError
+from multiaplf.errors import InputError, SourceError
 from multiaplf.settings.sources import EntsoeSource
 from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.resampling import too_coarse
 from multiaplf.sources.services.pieces import Piece, empty, past_end, spans
 from multiaplf.sources.services.readings import gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
-from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = RateLimit(300, seconds=60)  # 400 earn a ten-minute ban
@@ -40,7 +41,16 @@ def pull(config: EntsoeSource, request: Request) -> Batch:
         readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
         # A span given at two resolutions is read at the finer one.
         finest = readings.groupby("timestamp")["slots"].transform("min")
-        return readings_batch(readings[readings["slots"] == finest].drop(columns="slots"), SLOT, entity, request)
+        readings, grid = readings[readings["slots"] == finest], request.settings.grid
+        coarse = readings["slots"] * SLOT > grid.step
+        batch = readings_batch(readings[~coarse].drop(columns="slots"), SLOT, entity, request)
+        if coarse.any():
+            minutes = readings["slots"].max() * SLOT / pd.Timedelta(minutes=1)
+            cause = f"until {readings['timestamp'][coarse].max():%Y-%m-%d} {too_coarse(minutes, grid)}"
+            if coarse.all():
+                raise InputError(cause)
+            batch.problems.append(f"{entity}: {cause}")
+        return batch
 
     with connect(request.deadline, LIMIT) as web:
         pieces = [

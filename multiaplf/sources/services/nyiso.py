@@ -13,12 +13,12 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.settings.sources import NyisoSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services import waiting
+from multiaplf.sources.services import timing
 from multiaplf.sources.services.pieces import Piece, empty, past_end
 from multiaplf.sources.services.readings import csv_columns, gather_loads, readings_batch
 from multiaplf.sources.services.web import Reply, Web, connect
 
-LIMIT = waiting.RateLimit(5, seconds=1)
+LIMIT = timing.RateLimit(5, seconds=1)
 TIMEZONE = "America/New_York"
 HOURS_BEHIND_UTC = {"EDT": 4, "EST": 5}
 DAILY_FILES_KEPT = timedelta(days=7)
@@ -27,8 +27,8 @@ MAX_DAY_BYTES = 10 * 1024**2  # a day's file has about 15 KB
 
 def pull(config: NyisoSource, request: Request) -> Batch:
     end = past_end(request)
-    days = clock.days_between(clock.local_day(request.start, TIMEZONE), clock.local_day(end - clock.STEP, TIMEZONE))
-    archived_until = clock.local_day(waiting.now(), TIMEZONE) - DAILY_FILES_KEPT
+    days = clock.days_between(clock.local_day(request.start, TIMEZONE), clock.local_day(end - clock.HOUR, TIMEZONE))
+    archived_until = clock.local_day(timing.now(), TIMEZONE) - DAILY_FILES_KEPT
 
     def file_of(day: date) -> str:
         return f"{day:%Y%m}01palIntegrated_csv.zip" if day <= archived_until else _day_file(day)

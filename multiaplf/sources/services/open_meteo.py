@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain import Cycle
 from multiaplf.errors import InputError, SourceError
 from multiaplf.settings import Settings
 from multiaplf.settings.sources import OpenMeteoSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services import waiting
+from multiaplf.sources.services import timing
 from multiaplf.sources.services.open_meteo_api import LIMIT, Api, Sites
 from multiaplf.sources.services.pieces import Piece, empty, gather, merged, past_end, spans
 from multiaplf.sources.services.secrets import secret
@@ -23,6 +24,8 @@ HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 PROMPT = 3 * HOUR
 # Stored past the horizon, for the runs that find the service down.
 SPARE = 3 * DAY
+# The forecast API ends 16 days after today's start, and a request runs an hour or two past the last hour wanted.
+FORECAST_REACH = 16 * DAY - 3 * HOUR
 # The forecast API keeps recent hours, which the reanalysis gets days late.
 RECENT = 30 * DAY
 FIRST_OBSERVED = pd.Timestamp("1940-01-02", tz="UTC")
@@ -39,12 +42,13 @@ SPAN_DAYS, POINTS = 84, 25
 def pull(config: OpenMeteoSource, request: Request) -> Batch:
     key = secret(config.key_env, "your Open-Meteo key") if config.key_env else None
     groups = list(_site_groups(request.settings))
-    now, origin = waiting.now(), request.origin
+    now, origin = timing.now(), request.origin
     live = origin if origin is not None and now - origin <= PROMPT else None
-    observed_end = past_end(request) if live is None else min(past_end(request), live)
-    last_archived = min(now, origin or now) if live is None else live - HOUR
+    live_hour = request.settings.grid.hourly.floor_stamp(live or now)
+    observed_end = min(past_end(request), live_hour)
+    last_archived = min(now, origin or now) if live is None else live - HEAD_START
     start = max(request.start, FIRST_OBSERVED)
-    recent = min(max(start, (now - RECENT).floor("D") + clock.grid_offset(request.settings.timezone)), observed_end)
+    recent = min(max(start, (now - RECENT).floor("D") + clock.hour_offset(request.settings.timezone)), observed_end)
 
     with connect(request.deadline, None if key or config.base_url else LIMIT, key) as web:
         api = Api(web, config)
@@ -54,7 +58,9 @@ def pull(config: OpenMeteoSource, request: Request) -> Batch:
             for span in spans(max(start, edges[0]), edges[1], SPAN_DAYS)
             for sites in groups
         ]
-        wanted = _archived_hours(request, last_archived)
+        wanted = pd.concat(
+            [_archived_hours(request, cycle, last_archived) for cycle in request.settings.cycles], ignore_index=True
+        )
         archived = [
             Piece(
                 _name("archived forecasts", sites, hours["timestamp"].min(), hours["timestamp"].max()),
@@ -66,7 +72,7 @@ def pull(config: OpenMeteoSource, request: Request) -> Batch:
         if live is None:
             return gather(pieces + archived, request)
 
-        span = live, max(request.end, live) + SPARE
+        span = live_hour, min(max(request.end, live_hour) + SPARE, now.floor("D") + FORECAST_REACH)
         issued_at = min(live, now.floor("s"))
         pieces += [
             Piece(_name("the forecast", sites, *span), partial(_live_vintage, api, sites, issued_at, *span))
@@ -85,12 +91,12 @@ def _if_available(pieces: list[Piece], request: Request) -> Batch:
 
 
 def _observations(api: Api, host: str, sites: Sites, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
-    hours = pd.date_range(start, end, freq=clock.STEP, inclusive="left")
+    hours = pd.date_range(start, end, freq=clock.HOUR, inclusive="left")
     return _batch(api.weather(host, sites, hours, np.zeros(len(hours), int), pd.NaT))
 
 
 def _live_vintage(api: Api, sites: Sites, issued_at: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
-    hours = pd.date_range(start, end, freq=clock.STEP, inclusive="left")
+    hours = pd.date_range(start, end, freq=clock.HOUR, inclusive="left")
     batch = _batch(api.weather("api", sites, hours, np.zeros(len(hours), int), issued_at))
     if batch.rows.empty:
         raise SourceError("the reply holds only nulls. Try again later.")
@@ -108,20 +114,19 @@ def _batch(frames: list[pd.DataFrame]) -> Batch:
     return merged([Batch(frame) for frame in frames], "weather")
 
 
-def _archived_hours(request: Request, last_origin: pd.Timestamp) -> pd.DataFrame:
+def _archived_hours(request: Request, cycle: Cycle, last_origin: pd.Timestamp) -> pd.DataFrame:
     """The wanted hours of each origin's horizon, with the `age` in days of the newest run surely published by then.
 
     A value of age N comes from a run that started at least N days before the hour that it describes.
     """
-    settings = request.settings
-    first_day = settings.origin_day(max(request.start, FIRST_ARCHIVED_FORECAST)) - timedelta(days=OLDEST_RUN_DAYS)
-    days = clock.days_between(first_day, settings.origin_day(min(last_origin, request.end)))
-    origins = pd.DatetimeIndex([settings.origin(day) for day in days], dtype="datetime64[us, UTC]")
-    leads = pd.Index(np.tile(np.arange(settings.lead_count), len(origins))) * pd.Timedelta(clock.STEP)
-    origins = origins.repeat(settings.lead_count)
-    hours = pd.DataFrame({"timestamp": origins + leads, "issued_at": origins - HEAD_START})
+    first_day = cycle.day_of(max(request.start, FIRST_ARCHIVED_FORECAST)) - timedelta(days=OLDEST_RUN_DAYS)
+    days = clock.days_between(first_day, cycle.day_of(min(last_origin, request.end)))
+    origins = pd.DatetimeIndex([cycle.origin(day) for day in days], dtype="datetime64[us, UTC]")
+    numbers = np.array([cycle.hour(day) for day in days], np.int64)[:, None] + np.arange(cycle.hours_ahead)
+    issued_at = origins.repeat(cycle.hours_ahead) - HEAD_START
+    hours = pd.DataFrame({"timestamp": cycle.grid.hourly.stamps(numbers.ravel()), "issued_at": issued_at})
     # Irradiance is stamped at the end of its hour.
-    last_stamp = (hours["timestamp"] + clock.STEP).dt.ceil("h")
+    last_stamp = (hours["timestamp"] + clock.HOUR).dt.ceil("h")
     hours["age"] = np.ceil((last_stamp + PUBLICATION - hours["issued_at"]) / DAY).astype(int)
     wanted = hours["timestamp"].between(max(request.start, FIRST_ARCHIVED_FORECAST), request.end, inclusive="left")
     return hours[wanted & (hours["age"] <= OLDEST_RUN_DAYS)]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from multiaplf.settings.schema import Location
 from multiaplf.settings.sources import OpenMeteoSource
-from multiaplf.sources.services.waiting import RateLimit
+from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web
 
 Sites = dict[str, tuple[Location, ...]]

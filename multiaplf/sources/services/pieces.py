@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import pandas as pd
 
-from multiaplf import clock
 from multiaplf.errors import InputError, SourceError
-from multiaplf.sources.base import Batch, Request, Table, no_rows
-from multiaplf.sources.services import waiting
+from multiaplf.sources.base import ROLES, Batch, Request, Table, no_rows
+from multiaplf.sources.services import timing
 
 FAILURES_IN_A_ROW = 3  # after so many, the service is taken to be down
 KEY_COLUMNS = ("timestamp", "entity", "issued_at")
@@ -39,7 +38,7 @@ def gather(pieces: Sequence[Piece], request: Request) -> Batch:
             kind = InputError if isinstance(error, InputError) else SourceError
             failures.append(kind(f"{pieces[index].name}: {error}"))
             in_a_row += 1
-            if in_a_row == FAILURES_IN_A_ROW or isinstance(error, waiting.OutOfTimeError):
+            if in_a_row == FAILURES_IN_A_ROW or isinstance(error, timing.OutOfTimeError):
                 break
     batch = merged([arrived[index] for index in sorted(arrived)], request.table)
     if failures and batch.rows.empty:
@@ -79,6 +78,5 @@ def spans(start: pd.Timestamp, end: pd.Timestamp, days: int) -> list[tuple[pd.Ti
 
 
 def past_end(request: Request) -> pd.Timestamp:
-    """The end of the wanted hours that are over."""
-    offset = clock.grid_offset(request.settings.timezone)
-    return min(request.end, (waiting.now() - offset).floor(clock.STEP) + offset)
+    """The end of the wanted steps that are over."""
+    return min(request.end, ROLES[request.table].grid(request.settings.grid).floor_stamp(timing.now()))

@@ -14,7 +14,7 @@ from multiaplf.errors import InputError, SourceError
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.sources import PythonSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services import waiting
+from multiaplf.sources.services import timing
 from multiaplf.sources.services.frames import read_rows
 
 # A source that stops at the deadline needs a moment to hand over what has arrived.
@@ -23,7 +23,7 @@ GRACE_SECONDS = 1
 
 def pull(config: PythonSource, request: Request) -> Batch:
     deadline = None if request.deadline is None else request.deadline + GRACE_SECONDS
-    given = waiting.before(deadline, lambda: _call(config, request))
+    given = timing.before(deadline, lambda: _call(config, request))
     if not isinstance(given, Batch) or not isinstance(given.rows, pd.DataFrame):
         raise InputError(f"pull() returned {type(given).__name__}. Return Batch(rows), with the rows in a DataFrame.")
     read = read_rows(given.rows, "its rows", config, request)

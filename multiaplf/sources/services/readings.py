@@ -1,15 +1,17 @@
-"""From a service's readings to hourly loads. Its contract states each reading's length, so nothing is inferred."""
+"""From a service's readings to loads. Its contract states each reading's length, so nothing is inferred."""
 
-import csv
 import io
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from multiaplf import clock
 from multiaplf.errors import InputError
 from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.resampling import step_means, too_coarse
 from multiaplf.sources.services.pieces import Piece, gather, past_end
 
 KEY = ["timestamp", "entity"]
@@ -17,6 +19,8 @@ KEY = ["timestamp", "entity"]
 
 def readings_batch(readings: pd.DataFrame, length: pd.Timedelta, name: str, request: Request) -> Batch:
     """A piece's `timestamp, entity, load` rows, each the mean power over `length` (an hour at most) from its stamp."""
+    if length > request.settings.grid.step:
+        raise InputError(too_coarse(length / pd.Timedelta(minutes=1), request.settings.grid))
     wanted = (readings["timestamp"] + length > request.start) & (readings["timestamp"] < past_end(request))
     readings = readings[wanted].replace({"load": {np.inf: np.nan, -np.inf: np.nan}}).drop_duplicates()
     conflicting = readings.duplicated(KEY, keep=False)
@@ -31,41 +35,23 @@ def readings_batch(readings: pd.DataFrame, length: pd.Timedelta, name: str, requ
 
 
 def gather_loads(pieces: Sequence[Piece], request: Request) -> Batch:
-    """The wanted hours' mean loads. Averaging comes last, as an hour can lie across two pieces."""
+    """The wanted steps' mean loads. Averaging comes last, as a step can lie across two pieces."""
     batch = gather(pieces, request)
     if not batch.rows.empty:
-        hours = _hourly_means(batch.rows, request.settings.timezone)
-        wanted = hours["timestamp"].between(request.start, past_end(request), inclusive="left")
-        batch.rows = hours[wanted].reset_index(drop=True)
+        length = batch.rows["length"] // pd.Timedelta(microseconds=1)
+        readings = batch.rows.assign(at=clock.microseconds(batch.rows["timestamp"]), length=length)
+        steps = step_means(readings, request.settings.grid, ["entity"], ["load"])
+        steps.insert(0, "timestamp", pd.DatetimeIndex(steps.pop("at").to_numpy(), dtype="datetime64[us, UTC]"))
+        wanted = steps["timestamp"].between(request.start, past_end(request), inclusive="left")
+        # Rounded, so that the order of a sum can't pass for a revision.
+        batch.rows = steps[wanted].round({"load": 6}).reset_index(drop=True)
     return batch
-
-
-def _hourly_means(readings: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    offset = clock.grid_offset(timezone)
-    hour = (readings["timestamp"] - offset).dt.floor(clock.STEP) + offset
-    # Where the workspace's hours start between the service's, a reading counts in two of them.
-    spill = (readings["timestamp"] + readings["length"] - hour - clock.STEP).clip(lower=pd.Timedelta(0))
-    within = readings.assign(timestamp=hour, length=readings["length"] - spill)
-    beyond = readings.assign(timestamp=hour + clock.STEP, length=spill)[spill > pd.Timedelta(0)]
-    parts = pd.concat([within, beyond], ignore_index=True)
-    parts["share"] = (parts["length"] / clock.STEP).where(parts["load"].notna(), 0)
-    parts["load"] *= parts["share"]
-    hours = parts.groupby(KEY, as_index=False)[["load", "share"]].sum()
-    share = hours.pop("share")
-    # Rounded, so that the order of a sum can't pass for a revision.
-    load = (hours["load"] / share).round(6)
-    partial = share.round(6).between(0, 1, inclusive="neither")
-    return hours.assign(timestamp=hours["timestamp"].dt.as_unit("us"), load=load, partial=partial)
 
 
 def csv_columns(content: bytes, columns: Sequence[str]) -> pd.DataFrame:
     """Those columns as text. Raise ValueError for a file without them, or with a line cut short."""
+    options = csv.ConvertOptions(include_columns=columns, column_types=dict.fromkeys(columns, pa.string()))
     try:
-        header, *lines = [line for line in csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")) if line]
-    except csv.Error as error:
+        return csv.read_csv(io.BytesIO(content), convert_options=options).to_pandas()
+    except pa.ArrowException as error:
         raise ValueError(error) from None
-    if missing := [column for column in columns if column not in header]:
-        raise ValueError(f"no column {missing[0]!r}")
-    if any(len(line) != len(header) for line in lines):
-        raise ValueError("a line's fields don't match the header")
-    return pd.DataFrame(lines, columns=header, dtype="str")[list(columns)]

@@ -10,7 +10,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from multiaplf.errors import InputError
 from multiaplf.settings.sources import SqlSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services import waiting
+from multiaplf.sources.services import timing
 from multiaplf.sources.services.frames import read_rows
 from multiaplf.sources.services.secrets import secret_url
 
@@ -28,7 +28,7 @@ def pull(config: SqlSource, request: Request) -> Batch:
         if name in edges
     ]
     select = partial(_select, engine, sqlalchemy.text(config.query).bindparams(*bounds), request.deadline)
-    frame = waiting.retried(lambda: waiting.before(request.deadline, select), request.deadline)
+    frame = timing.retried(lambda: timing.before(request.deadline, select), request.deadline)
     batch = read_rows(frame, "the query", config, request)
     if bounds:
         wanted = batch.rows["timestamp"].between(request.start, request.end, inclusive="left")
@@ -65,7 +65,7 @@ def _select(engine: sqlalchemy.Engine, query: sqlalchemy.TextClause, deadline: f
     try:
         connection = engine.connect()
     except SQLAlchemyError as error:
-        raise waiting.PassingError(f"no connection ({_cause(error)})") from None
+        raise timing.TransientError(f"no connection ({_cause(error)})") from None
     # Closing rolls back: nothing is ever committed.
     with connection:
         try:
@@ -73,13 +73,13 @@ def _select(engine: sqlalchemy.Engine, query: sqlalchemy.TextClause, deadline: f
                 connection.exec_driver_sql("SET TRANSACTION READ ONLY")
                 if deadline is not None:
                     # The server stops a query soon after we have stopped waiting for it.
-                    milliseconds = round(1000 * min(max(waiting.seconds_left(deadline), 0) + 1, 86_400))
+                    milliseconds = round(1000 * min(max(timing.seconds_left(deadline), 0) + 1, 86_400))
                     connection.exec_driver_sql(f"SET LOCAL statement_timeout = {milliseconds}")
             return pd.read_sql_query(query, connection)
         except (SQLAlchemyError, pd.errors.DatabaseError) as error:
             fault = error if isinstance(error, SQLAlchemyError) else error.__cause__ or error
             if isinstance(fault, DBAPIError) and fault.connection_invalidated:
-                raise waiting.PassingError(f"the connection was lost ({_cause(fault)})") from None
+                raise timing.TransientError(f"the connection was lost ({_cause(fault)})") from None
             raise InputError(f"the query failed ({_cause(fault)}). Correct it; it may only read.") from None
 
 

@@ -12,7 +12,7 @@ from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.files import read_bytes
 from multiaplf.sources.services.pieces import Piece, empty, gather
 from multiaplf.sources.services.secrets import secret_url
-from multiaplf.sources.services.waiting import PassingError, RateLimit
+from multiaplf.sources.services.timing import RateLimit, TransientError
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = RateLimit(10, seconds=1)
@@ -21,7 +21,9 @@ LIMIT = RateLimit(10, seconds=1)
 def pull(config: UrlSource, request: Request) -> Batch:
     template = config.url or secret_url(str(config.url_env))
     timezone = config.timezone or request.settings.timezone
-    first, last = (clock.local_day(stamp, timezone) for stamp in (request.start, request.end - clock.STEP))
+    first, last = (
+        clock.local_day(stamp, timezone) for stamp in (request.start, request.end - request.settings.grid.step)
+    )
     try:
         days = {template.format(day=day): day for day in clock.days_between(first, max(first, last))}
         paths = {url: PurePosixPath(urlsplit(url).path) for url in days}
@@ -45,10 +47,18 @@ def _fetch(web: Web, config: UrlSource, request: Request, url: str, name: str, d
             return None
         if content := reply.accepted("Check the URL."):
             return content
-        raise PassingError("the reply is empty")
+        raise TransientError("the reply is empty")
 
     content = web.get(url, content_of)
     if content is None:
         return empty(request.table, f"{name}: not published.")
-    timezone = request.settings.timezone
-    return read_bytes(content, name, request.table, timezone=timezone, options=config, strict=request.strict)
+    settings = request.settings
+    return read_bytes(
+        content,
+        name,
+        request.table,
+        timezone=settings.timezone,
+        resolution=settings.resolution,
+        options=config,
+        strict=request.strict,
+    )

@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 import httpx
 
 from multiaplf.errors import SourceError
-from multiaplf.sources.services import waiting
+from multiaplf.sources.services import timing
 from multiaplf.sources.services.secrets import redacted
-from multiaplf.sources.services.waiting import PassingError, RateLimit
+from multiaplf.sources.services.timing import RateLimit, TransientError
 
 Parsed = TypeVar("Parsed")
 
@@ -31,7 +31,7 @@ _tls = cache(httpx.create_ssl_context)  # loading the certificates is slower tha
 
 # These log each URL and header, keys included. Other code's requests are still logged.
 for _logger in ("httpx", "httpcore.http11", "httpcore.proxy"):
-    logging.getLogger(_logger).addFilter(lambda record: record.threadName != waiting.THREAD_NAME)
+    logging.getLogger(_logger).addFilter(lambda record: record.threadName != timing.THREAD_NAME)
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +44,7 @@ class Reply:
         if self.status != HTTPStatus.OK:
             raise SourceError(f"refused with {self}. {remedy}")
         if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)\b", self.content[:1000], re.IGNORECASE):
-            raise PassingError(f"a web page came in place of data: {self}")
+            raise TransientError(f"a web page came in place of data: {self}")
         return self.content
 
     def __str__(self) -> str:
@@ -66,17 +66,17 @@ class Web:
         def attempt() -> Parsed:
             if self._limit:
                 self._limit.take(cost, self._deadline)
-            reply = waiting.before(self._deadline, lambda: self._download(url, query))
+            reply = timing.before(self._deadline, lambda: self._download(url, query))
             try:
                 return parse(reply)
             except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
                 cause = redacted(f"{type(error).__name__}: {error}")[:QUOTED_CHARACTERS]
-                raise PassingError(f"the reply is cut off or not as documented ({cause})") from None
+                raise TransientError(f"the reply is cut off or not as documented ({cause})") from None
 
-        return waiting.retried(attempt, self._deadline)
+        return timing.retried(attempt, self._deadline)
 
     def _download(self, url: str, query: dict[str, Any] | None) -> Reply:
-        give_up = monotonic() + min(REPLY_SECONDS, waiting.seconds_left(self._deadline))
+        give_up = monotonic() + min(REPLY_SECONDS, timing.seconds_left(self._deadline))
         content = bytearray()
         try:
             with self._client.stream("GET", url, params=query) as response:
@@ -85,17 +85,17 @@ class Web:
                     if len(content) > MAX_REPLY_BYTES:
                         raise SourceError(f"the reply is over {MAX_REPLY_BYTES:,} bytes. Serve smaller files.")
                     if monotonic() > give_up:
-                        raise PassingError("the reply came too slowly")
+                        raise TransientError("the reply came too slowly")
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects, UnicodeError) as error:
             raise SourceError(f"the address leads nowhere ({type(error).__name__}). Check it.") from None
         except httpx.HTTPError as error:
-            raise PassingError(f"no whole reply ({type(error).__name__}: {error})") from None
+            raise TransientError(f"no whole reply ({type(error).__name__}: {error})") from None
         reply = Reply(response.status_code, bytes(content))
         asked = _retry_after(response.headers.get("Retry-After", ""))
         if reply.status == HTTPStatus.TOO_MANY_REQUESTS:
-            raise PassingError(f"over the rate limit: {reply}", RATE_LIMITED_SECONDS if asked is None else asked)
+            raise TransientError(f"over the rate limit: {reply}", RATE_LIMITED_SECONDS if asked is None else asked)
         if response.is_server_error or reply.status == HTTPStatus.REQUEST_TIMEOUT:
-            raise PassingError(f"the server failed: {reply}", asked or 0)
+            raise TransientError(f"the server failed: {reply}", asked or 0)
         return reply
 
 
@@ -113,5 +113,5 @@ def _retry_after(header: str) -> float | None:
     if header.isdecimal():
         return float(header)
     with suppress(ValueError, TypeError):
-        return (parsedate_to_datetime(header) - waiting.now()).total_seconds()
+        return (parsedate_to_datetime(header) - timing.now()).total_seconds()
     return None

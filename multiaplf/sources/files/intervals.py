@@ -1,4 +1,4 @@
-"""How long each reading lasts, and the hours that readings add up to."""
+"""How long each reading lasts, and the steps that readings add up to."""
 
 from datetime import timedelta
 
@@ -9,14 +9,15 @@ from multiaplf import clock
 from multiaplf.sources.files.dates import DAY, MINUTE, SECOND
 from multiaplf.sources.files.merging import keys_of, values_of
 from multiaplf.sources.files.reading import Integers, Reading, counted, option
+from multiaplf.sources.resampling import finer_resolution, step_means, too_coarse
 
-STEP = clock.STEP_MICROSECONDS
-_SETTLED_HOURS = 6  # a coarser step must last this long to be a change of step, and not a gap
+HOUR = clock.HOUR_MICROSECONDS
+_SETTLED_HOURS = 6  # longer readings must go on this long to be a change of length, and not a gap
 
 
 def hour_of(at: Integers, timezone: str) -> Integers:
-    offset = clock.grid_offset(timezone) // timedelta(microseconds=1)
-    return (at - offset) // STEP * STEP + offset
+    offset = clock.hour_offset(timezone) // timedelta(microseconds=1)
+    return (at - offset) // HOUR * HOUR + offset
 
 
 def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataFrame:
@@ -25,7 +26,7 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
     distinct = np.sort(pd.unique(at))
     if (distinct == hour_of(distinct, reading.timezone)).all():
         _check_not_coarse(distinct, reading)
-        return rows.assign(at=at - STEP) if ending else rows
+        return rows.assign(at=at - HOUR) if ending else rows
     # Loggers stamp a few seconds late, and some ends are inclusive: 00:14:59, 00:59.
     if len(distinct) > 1 and np.median(np.diff(distinct)) >= 5 * MINUTE - 10 * SECOND:
         at = (at + MINUTE // 2) // MINUTE * MINUTE
@@ -41,25 +42,25 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
     series = rows.groupby(keys, observed=True, sort=False).ngroup().to_numpy() if keys else np.zeros(len(rows), int)
     gaps = pd.Series(np.diff(at)[(np.diff(series) == 0) & (np.diff(at) > 0)]).value_counts(normalize=True)
     usual = int(gaps.index[0]) if len(gaps) else 0
-    if reading.table == "weather" and (usual >= STEP or not usual or gaps.iloc[0] < 0.8):
+    if reading.table == "weather" and (usual >= HOUR or not usual or gaps.iloc[0] < 0.8):
         return _observations(rows, reading)
-    if usual >= STEP and (at != hour + ending * STEP).mean() > 0.5:
+    if usual >= HOUR and (at != hour + ending * HOUR).mean() > 0.5:
         raise reading.error(
             f"its hourly readings straddle the hours of {reading.timezone}, starting {(at - hour)[0] // MINUTE % 60} "
             f"minutes past. Use a workspace zone whose hours match, or {option('timezone', 'ZONE')}."
         )
-    steps = [int(gap) for gap in gaps.index if STEP % gap == 0 and gap >= min(usual, 5 * MINUTE)]
-    length = _lengths(series, hour, at - hour, min(steps, default=SECOND))
+    lengths = [int(gap) for gap in gaps.index if HOUR % gap == 0 and gap >= min(usual, 5 * MINUTE)]
+    length = _lengths(series, hour, at - hour, min(lengths, default=SECOND))
     rows = rows.assign(at=np.maximum(at - length, hour) if ending else at, length=length)
     return rows.drop(columns="hour")
 
 
 def _check_not_coarse(distinct: Integers, reading: Reading) -> None:
-    shortest = int(np.diff(distinct).min()) if len(distinct) > 6 else STEP
-    if shortest >= DAY - STEP and reading.table == "loads":
+    shortest = int(np.diff(distinct).min()) if len(distinct) > 6 else HOUR
+    if shortest >= DAY - HOUR and reading.table == "loads":
         raise reading.error("its readings are a day or more apart. Supply hourly or finer readings.")
-    if shortest > STEP:
-        reading.note(f"readings are {shortest // STEP} or more hours apart; the hours between them stay empty.")
+    if shortest > HOUR:
+        reading.note(f"readings are {shortest // HOUR} or more hours apart; the hours between them stay empty.")
 
 
 def _observations(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -74,10 +75,10 @@ def _observations(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _lengths(series: Integers, hour: Integers, past: Integers, finest: int) -> Integers:
-    """Each hour's step is the one its own stamps show, unless the hours around it show that some are missing."""
+    """Readings are as long as their hour's stamps show, unless the hours around it show that some are missing."""
     opens = np.r_[True, (np.diff(hour) != 0) | (np.diff(series) != 0)]
     firsts = np.flatnonzero(opens)
-    own = pd.Series(np.maximum(np.gcd(np.gcd.reduceat(past, firsts), STEP), finest))
+    own = pd.Series(np.maximum(np.gcd(np.gcd.reduceat(past, firsts), HOUR), finest))
     owner = series[firsts]
     run = ((own != own.shift()) | np.r_[True, np.diff(owner) != 0]).cumsum()
     settled = own.where(run.groupby(run).transform("size") >= _SETTLED_HOURS)
@@ -85,22 +86,37 @@ def _lengths(series: Integers, hour: Integers, past: Integers, finest: int) -> I
     return np.minimum(own, around).to_numpy(dtype=np.int64)[opens.cumsum() - 1]
 
 
-def hourly(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Time-weighted means for each hour. Energy has been turned into power, so its mean is the hour's sum."""
-    if "length" not in rows:
+def without_coarse(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Loads must be as fine as the resolution: spreading a longer reading would invent its shape."""
+    grid = reading.grid
+    if reading.table != "loads":
         return rows
-    values, length = values_of(rows), rows["length"].to_numpy()
-    keys = [pd.Series(hour_of(rows["at"].to_numpy(), reading.timezone), rows.index, name="at")]
-    keys += [rows[key] for key in keys_of(rows)]
-    weights = rows[values].notna().mul(length / length.min(), axis=0)
-    covered = weights.groupby(keys, observed=True).sum()
-    hours = (rows[values] * weights).groupby(keys, observed=True).sum() / covered.where(covered > 0)
-    share = covered[values[0]] * length.min() / STEP
-    partial = (share > 0) & (share < 0.999)
-    if partial.any():
-        first = pd.Timestamp(partial[partial].index.get_level_values("at").min(), unit="us")
+    length = rows["length"].to_numpy() if "length" in rows else np.full(len(rows), HOUR)
+    has_load = rows["load"].notna().to_numpy()
+    coarse = (length > grid.microseconds) & has_load
+    if coarse.any():
+        first, last = (clock.local_day(clock.stamp(at), grid.timezone) for at in rows["at"][coarse].agg(["min", "max"]))
+        cause = f"from {first} to {last} {too_coarse(length[coarse].max() / MINUTE, grid)}"
+        if coarse[has_load].all():
+            raise reading.error(cause)
+        reading.doubt(cause)
+    elif has_load.any() and (remedy := finer_resolution(length[has_load].max() / MINUTE, grid)):
+        reading.note(f"readings are combined into {grid.noun}s. {remedy}")
+    return rows[length <= grid.microseconds]
+
+
+def at_resolution(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """A row for each step. Energy has been turned into mean power, so an hour's value is also the hour's energy."""
+    grid = reading.grid
+    if "length" not in rows:
+        if grid.per_hour == 1:
+            return rows
+        rows = rows.assign(length=HOUR)
+    steps = step_means(rows, grid, keys_of(rows), values_of(rows))
+    if (partial := steps["partial"]).any():
         reading.note(
-            f"{counted(int(partial.sum()), 'partial hour')}, from {first:%Y-%m-%dT%H:%M}Z: readings are missing, "
+            f"{counted(int(partial.sum()), f'partial {grid.noun}')}, from "
+            f"{clock.stamp(steps['at'][partial].min()):%Y-%m-%dT%H:%MZ}: readings are missing, "
             "so the value is an estimate from the rest."
         )
-    return (hours.assign(partial=partial) if reading.table == "loads" else hours).reset_index()
+    return steps if reading.table == "loads" else steps.drop(columns="partial")

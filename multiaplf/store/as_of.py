@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from multiaplf import clock
-from multiaplf.schemas import ALWAYS
+from multiaplf.domain import ALWAYS, LOAD, Role
 from multiaplf.settings import Settings
 from multiaplf.store import sql
 from multiaplf.store.sql import Connection
@@ -26,14 +25,13 @@ class Cutoff:
     last_run_id: int | None = None  # of the snapshots to start from
 
     @classmethod
-    def now(cls, connection: Connection, first_reported: datetime) -> Self:
+    def now(cls, connection: Connection, first_issued: datetime | None) -> Self:
         """Everything stored; but a relearn backdates corrections only for origins after it, lest they look ahead."""
+        query = "SELECT *, epoch_us(since) AS start FROM relearns WHERE coalesce(origin <= ?, true)"
         return cls(
             sql.last_id(connection, "pulls", "pull_id"),
             sql.last_id(connection, "rulings", "ruling_id"),
-            sql.records(
-                connection, "SELECT *, epoch_us(since) AS start FROM relearns WHERE origin <= ?", [first_reported]
-            ),
+            sql.records(connection, query, [first_issued]),
         )
 
     @classmethod
@@ -56,25 +54,28 @@ class Cutoff:
         return " OR ".join(conditions) or "false"
 
 
-class Recall:
-    """Reads one span of steps."""
+class AsOfReader:
+    """Reads one span of hours, for the engine's `Inputs`."""
 
-    def __init__(self, connection: Connection, settings: Settings, steps: range, cutoff: Cutoff) -> None:
+    def __init__(self, connection: Connection, settings: Settings, hours: range, cutoff: Cutoff) -> None:
         self._connection, self._settings, self._cutoff = connection, settings, cutoff
-        since, until = clock.step_stamps(np.array([steps.start, steps.stop]), settings.timezone)
+        since, until = settings.grid.hourly.stamps(np.array([hours.start, hours.stop]))
         self._span = {"since": since, "until": until, "last_id": cutoff.last_pull_id}
+        self._load_span = self._span | {"minutes": settings.grid.minutes}
 
     def first_known(self, entities: Sequence[str]) -> dict[str, int]:
         query = f"SELECT entity, min(known) AS known FROM ({self._loads_query()}) GROUP BY entity"
-        return {entities[row["entity"]]: row["known"] for row in self._run(query, entities, self._span).to_pylist()}
+        return {
+            entities[row["entity"]]: row["known"] for row in self._run(query, entities, self._load_span).to_pylist()
+        }
 
     def loads(self, entities: Sequence[str]) -> pd.DataFrame:
-        rows = _frame(self._run(self._loads_query(), entities, self._span), entities)
-        variable = pd.Categorical.from_codes(rows.pop("partial").to_numpy(np.int8), ["load", "partial"])
-        return rows.assign(variable=variable, issued=ALWAYS)
+        rows = _frame(self._run(self._loads_query(), entities, self._load_span), entities)
+        kinds = np.select([rows.pop("partial"), rows.pop("minutes") > self._settings.grid.minutes], [1, 2])
+        return rows.assign(variable=pd.Categorical.from_codes(kinds, ["load", "partial", "coarse"]), issued=ALWAYS)
 
-    def variables(self, table: str, entities: Sequence[str]) -> pd.DataFrame:
-        query = sql.statement("read_variables").format(table=table, relearned=self._cutoff.relearned("pull_id"))
+    def variables(self, role: Role, entities: Sequence[str]) -> pd.DataFrame:
+        query = sql.statement("read_variables").format(table=role, relearned=self._cutoff.relearned("pull_id"))
         names = list(dict.fromkeys(entities))
         return _frame(self._run(query, names, self._span | {"always": ALWAYS}), names)
 
@@ -87,7 +88,7 @@ class Recall:
         return sql.statement("read_loads").format(relearned=self._cutoff.relearned("pull_id"))
 
     def _run(self, query: str, entities: Sequence[str], parameters: dict[str, Any]) -> pa.Table:
-        wait = [(1 + self._settings.delay(name)) * clock.STEP_MICROSECONDS for name in entities]
+        wait = LOAD.known_at(self._settings.grid, 0, delays=[self._settings.delay(name) for name in entities])
         wanted = {
             "entity": pa.array(entities, pa.string()),
             "number": np.arange(len(entities), dtype=np.int32),
@@ -98,7 +99,7 @@ class Recall:
 
 
 def _frame(table: pa.Table, entities: Sequence[str]) -> pd.DataFrame:
-    """In the order stored, so that of two rows for one hour the later wins."""
+    """In the order stored, so that of two rows for one step the later wins."""
     rows = table.sort_by("rank").drop_columns("rank").to_pandas(strings_to_categorical=True)
     rows["entity"] = pd.Categorical.from_codes(rows["entity"], pd.Index(entities, dtype="str"))
-    return rows.assign(step=rows.pop("start") // clock.STEP_MICROSECONDS)
+    return rows

@@ -21,7 +21,7 @@ LONGEST_WAIT_SECONDS = 660  # outlasts ENTSO-E's ten-minute ban
 THREAD_NAME = "multiaplf-source"
 
 
-class PassingError(SourceError):
+class TransientError(SourceError):
     """A fault that another attempt may not meet. `wait` is the least number of seconds to leave before one."""
 
     def __init__(self, message: str, wait: float = 0) -> None:
@@ -65,7 +65,7 @@ def before(deadline: float | None, work: Callable[[], Result]) -> Result:
 
 
 def retried(attempt: Callable[[], Result], deadline: float | None) -> Result:
-    """Repeat `attempt` after each PassingError, unless the wait would pass the deadline."""
+    """Repeat `attempt` after each TransientError, unless the wait would pass the deadline."""
 
     def pause(state: RetryCallState) -> float:
         asked = getattr(state.outcome and state.outcome.exception(), "wait", 0)
@@ -75,7 +75,7 @@ def retried(attempt: Callable[[], Result], deadline: float | None) -> Result:
         return state.upcoming_sleep > min(seconds_left(deadline), LONGEST_WAIT_SECONDS)
 
     retrying = Retrying(
-        retry=retry_if_exception_type(PassingError),
+        retry=retry_if_exception_type(TransientError),
         wait=pause,
         stop=lambda state: stop_after_attempt(ATTEMPTS)(state) or too_long(state),
         sleep=sleep,
@@ -83,7 +83,7 @@ def retried(attempt: Callable[[], Result], deadline: float | None) -> Result:
     )
     try:
         return retrying(attempt)
-    except PassingError as error:
+    except TransientError as error:
         tries = retrying.statistics["attempt_number"]
         raise SourceError(f"{error} ({tries} {'try' if tries == 1 else 'tries'}). Try again later.") from None
 

@@ -11,7 +11,7 @@ from multiaplf import schemas
 from multiaplf.engine.inputs import Inputs
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
-from multiaplf.settings.reading import ReadOptions
+from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.sources import FileSource
 from multiaplf.sources import files
 from multiaplf.sources.base import Table
@@ -32,11 +32,13 @@ def read_table(
     """The validated rows; anything malformed is refused."""
     if isinstance(data, pd.DataFrame):
         source = f"the {table} frame"
-        batch = files.read_frame(data, source, table, timezone=settings.timezone)
+        batch = files.read_frame(data, source, table, timezone=settings.timezone, resolution=settings.resolution)
     elif isinstance(data, str | Path):
         source = str(data)
         options = options or configured_options(settings, table)
-        batch = files.read_path(data, table, timezone=settings.timezone, options=options)
+        batch = files.read_path(
+            data, table, timezone=settings.timezone, resolution=settings.resolution, options=options
+        )
     else:
         raise InputError(f"The {table} are a {type(data).__name__}. Pass a pandas DataFrame or a path.")
     batch = schemas.validate(batch, table, source, settings, strict=True)

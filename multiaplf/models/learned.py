@@ -1,6 +1,7 @@
 """Saving, restoring and re-ordering whatever a part of the model has learned."""
 
 import copy
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -8,11 +9,14 @@ from numpy.typing import NDArray
 
 from multiaplf.models import states
 from multiaplf.models.base import State
-from multiaplf.models.roster import realign
+from multiaplf.models.roster import former_rows, realign
 
 
 class Learned:
-    """Its state is its public arrays, and the state of its public `Learned` attributes."""
+    """Its state is its public arrays, and the state of its public `Learned` attributes.
+
+    Their names are the keys of stored states, so renaming one needs a conversion of the older files.
+    """
 
     shared: ClassVar[tuple[str, ...]] = ()
     """Attributes that belong to the pool. All others have a row for each entity, zero for a newcomer."""
@@ -48,3 +52,33 @@ class Learned:
             else:
                 setattr(chosen, name, realign(part, rows, 0))
         return chosen
+
+
+class Learner(Learned):
+    """The top of a learned part, which knows whose its rows are and at which origin it last learned."""
+
+    shared: ClassVar[tuple[str, ...]] = ("entities", "origin")
+
+    def __init__(self) -> None:
+        self.entities = np.array([], dtype=str)
+        self.origin = np.zeros(1, np.int64)
+
+    def aligned(self, entities: Sequence[str]) -> Self:
+        """With a row for each of these entities: itself if it has just those, or else a copy."""
+        present = self.entities.tolist()
+        if present == list(entities):
+            return self
+        other = self.for_entities(former_rows(present, entities))
+        other.entities = np.array(entities, dtype=str)
+        return other
+
+    def align(self, entities: Sequence[str]) -> None:
+        """Forget the entities that have retired, and give newcomers blank rows."""
+        for name, part in self.aligned(entities)._parts().items():
+            setattr(self, name, part)
+
+    def advance(self, origin: int) -> int:
+        """Move on to that origin, and return how far it lies after the last."""
+        elapsed = origin - int(self.origin[0])
+        self.origin = np.array([origin], np.int64)
+        return elapsed

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
-from multiaplf.models.adaptive.grid import NOW, Grid, by_day, clock_shift, lay_out
-from multiaplf.models.adaptive.learned import Learned
-from multiaplf.models.adaptive.steps import outdated_days
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.layout import NOW, Layout, by_day, clock_shift, lay_out
+from multiaplf.models.adaptive.level_shifts import outdated_days
 from multiaplf.models.base import Floats, Window
+from multiaplf.models.learned import Learned
 
 _ZERO_LOAD_SIZE = 1e-30
 _ENOUGH_LOADS = 3 * DAY
 
 
 @dataclass(frozen=True)
-class Reading:
-    grid: Grid
+class Scaled:
+    layout: Layout
     rows: NDArray[np.intp]  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
-    loads: Floats  # (K, NOW); NaN also before a lasting step
-    every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the grid
+    loads: Floats  # (K, NOW); NaN also before a lasting level shift
+    every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the layout
     profile: Floats  # (K, 24): for the other entities, the usual day as last remembered, from the origin's hour on
     flat: NDArray[np.bool_]  # (K,): the load never moves, or was never seen
     silence: NDArray[np.int64]  # (K,) hours from the last known load to the origin
@@ -29,27 +29,25 @@ class Reading:
 
     def for_window(self, values: Floats) -> Floats:
         """Values for each local hour ahead, put in the window's order, leads and units."""
-        return (values * self.size[:, None])[self.rows[:, None], self.grid.lead_columns[self.rows]]
+        return (values * self.size[:, None])[self.rows[:, None], self.layout.lead_columns[self.rows]]
 
 
-class Reader(Learned):
-    """Remembers what must outlast a gap longer than the window."""
-
-    shared = ("origin",)
+class Scaler(Learned):
+    """Scales each window, and remembers what must outlast a gap longer than the window."""
 
     def __init__(self, hours_ahead: int) -> None:
         self._hours_ahead = hours_ahead
-        self.origin = np.zeros(1, np.int64)
         self.origin_hour = np.zeros(0, np.int64)
         self.size = np.zeros(0)
         self.profile = np.zeros((0, DAY), np.float32)  # by local hour
         self.silence = np.zeros(0, np.int64)
 
-    def read(self, window: Window) -> Reading:
+    def scale(self, window: Window, hours: int) -> Scaled:
+        """`hours` have passed since the window last remembered."""
         order = np.array(sorted(range(len(window.entities)), key=window.entities.__getitem__), np.intp)
-        grid = lay_out(window, order, self._hours_ahead)
-        steps, seen = window.origin - self.origin[0], self.size > 0
-        loads = grid.loads
+        layout = lay_out(window, order, self._hours_ahead)
+        seen = self.size > 0
+        loads = layout.loads
         known, count, size = _measure(loads)
         constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
         # The few loads at either end of a long gap may be small by chance.
@@ -60,22 +58,22 @@ class Reader(Learned):
             size = np.where(outdated > 0, np.maximum(new_size, size / 10), size)
         size = np.where(seen | (count > 0), np.maximum(size, _ZERO_LOAD_SIZE), np.nan)
         every_hour = by_day(known).sum(axis=1).min(axis=1) > 0
-        return Reading(
-            grid,
+        return Scaled(
+            layout,
             rows=np.argsort(order),
             size=size,
             loads=(loads / size[:, None]).astype(np.float32),
             every_hour=every_hour,
-            profile=np.where(every_hour[:, None], 0, self.profile[_day_from(grid.origin_hour)]),
+            profile=np.where(every_hour[:, None], 0, self.profile[_day_from(layout.origin_hour)]),
             flat=constant | ~(size > _ZERO_LOAD_SIZE),
-            silence=np.where(count > 0, known[:, ::-1].argmax(axis=1), seen * (self.silence + steps)),
-            elapsed=steps + clock_shift(grid.origin_hour - self.origin_hour, steps),
+            silence=np.where(count > 0, known[:, ::-1].argmax(axis=1), seen * (self.silence + hours)),
+            elapsed=hours + clock_shift(layout.origin_hour - self.origin_hour, hours),
         )
 
-    def remember(self, window: Window, reading: Reading, usual_day: Floats) -> None:
-        self.origin, self.origin_hour = np.array([window.origin]), reading.grid.origin_hour
-        self.size, self.silence = np.where(reading.size > 0, reading.size, 0), reading.silence
-        self.profile[_day_from(self.origin_hour)] = np.where(reading.every_hour[:, None], usual_day, reading.profile)
+    def remember(self, scaled: Scaled, usual_day: Floats) -> None:
+        self.origin_hour = scaled.layout.origin_hour
+        self.size, self.silence = np.where(scaled.size > 0, scaled.size, 0), scaled.silence
+        self.profile[_day_from(self.origin_hour)] = np.where(scaled.every_hour[:, None], usual_day, scaled.profile)
 
 
 def _measure(loads: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], Floats]:

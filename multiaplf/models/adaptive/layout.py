@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Day, Floats, Window
 
 DAYS = 21
@@ -16,7 +16,7 @@ NOW = DAYS * DAY
 
 
 @dataclass(frozen=True)
-class Grid:
+class Layout:
     """Arrays have a row for each entity, and a column for each local hour from DAYS before the origin."""
 
     loads: Floats  # (K, NOW)
@@ -37,12 +37,12 @@ def by_day(hourly: np.ndarray) -> np.ndarray:
     return hourly.reshape(*hourly.shape[:-1], -1, DAY)
 
 
-def clock_shift(hours: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
-    """How far the clock was put forward, if it moved by `hours` (modulo a day) in so many steps."""
-    return (hours - steps + DAY // 2) % DAY - DAY // 2
+def clock_shift(hours: np.ndarray, elapsed: np.ndarray | int) -> np.ndarray:
+    """How far the clock was put forward, if it moved by `hours` (modulo a day) while so many `elapsed`."""
+    return (hours - elapsed + DAY // 2) % DAY - DAY // 2
 
 
-def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Grid:
+def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Layout:
     """The window's rows in this order. A skipped hour has no load, and a repeated one keeps one of its two."""
     calendar = window.calendar
     width = calendar.hour.shape[1]
@@ -61,7 +61,7 @@ def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Grid:
     if shift.any():
         loads[(calendar.hour.take(cells[:, :NOW]) - origin_hour[:, None] - wanted[:NOW]) % DAY != 0] = np.nan
     leads = np.arange(width - PAST)
-    return Grid(
+    return Layout(
         loads=loads,
         weather=weather,
         weekday=calendar.weekday.take(cells),

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.engine.portfolio import Groups, Issue, Portfolio
+from multiaplf.domain import Cycle, Groups
+from multiaplf.engine.portfolio import Issue, Portfolio
 from multiaplf.engine.tables import covariance_rows, quantile_column
 from multiaplf.errors import InputError
 from multiaplf.models.base import Floats, Forecast
@@ -30,8 +31,9 @@ def check_entity(name: str, names: list[str]) -> None:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class JointForecast:
     settings: Settings
+    cycle: Cycle
     day: date
     entities: tuple[str, ...]
     groups: Groups
@@ -39,8 +41,10 @@ class Outlook:
     joint: JointErrors
 
     @classmethod
-    def of(cls, settings: Settings, issue: Issue, portfolio: Portfolio) -> "Outlook":
-        return cls(settings, issue.day, issue.entities, issue.groups, issue.singles, portfolio.joints[settings.model])
+    def of(cls, settings: Settings, cycle: Cycle, issue: Issue, portfolio: Portfolio) -> "JointForecast":
+        return cls(
+            settings, cycle, issue.day, issue.entities, issue.groups, issue.singles, portfolio.joints[settings.model]
+        )
 
     @property
     def _names(self) -> list[str]:
@@ -48,23 +52,24 @@ class Outlook:
 
     @property
     def _leads(self) -> slice:
-        return self.settings.published_leads(self.day)
+        return self.cycle.published(self.day)
 
     @property
     def _stamps(self) -> pd.DatetimeIndex:
-        origin = clock.step_number(self.settings.origin(self.day))
-        return clock.step_stamps(origin + np.arange(self._leads.start, self._leads.stop), self.settings.timezone)
+        grid = self.cycle.grid
+        return grid.stamps(self.cycle.hour(self.day) * grid.per_hour + np.arange(self._leads.start, self._leads.stop))
 
     def covariance(self) -> Iterator[pd.DataFrame]:
-        """origin, timestamp, entity, other, covariance; an hour at a time."""
+        """origin, timestamp, entity, other, covariance; a step at a time."""
         if len(self.entities) > MOST_ENTITIES_IN_COVARIANCE:
             raise InputError(
                 f"A covariance is given for at most {MOST_ENTITIES_IN_COVARIANCE} entities, and there are "
                 f"{len(self.entities)}. Use scenarios, or name groups."
             )
-        origin = clock.moment(self.settings.origin(self.day))
-        for lead, matrix in enumerate(self.joint.covariance(self.forecast, leads=self._leads), self._leads.start + 1):
-            yield covariance_rows(origin, np.array([lead]), self.entities, matrix[None]).to_pandas()
+        origin = clock.moment(self.cycle.origin(self.day))
+        matrices = self.joint.covariance(self.forecast, leads=self._leads)
+        for lead, matrix in zip(self.cycle.leads(self.day), matrices, strict=True):
+            yield covariance_rows(self.cycle.grid, origin, np.array([lead]), self.entities, matrix[None]).to_pandas()
 
     def _paths(self, count: int, seed: int) -> Floats:
         """(count, entities and groups, H)."""
@@ -83,7 +88,7 @@ class Outlook:
             scenario, entity, lead = np.indices(block.shape).reshape(3, -1)
             yield pd.DataFrame(
                 {
-                    "origin": self.settings.origin(self.day),
+                    "origin": self.cycle.origin(self.day),
                     "scenario": start + scenario + 1,
                     "timestamp": self._stamps[lead],
                     "entity": names[entity],
@@ -92,23 +97,30 @@ class Outlook:
             )
 
     def peaks(self, entity: str | None = None) -> pd.DataFrame:
-        """Each hour's chance of being its day's peak, beside quantiles of that day's peak and energy.
+        """Each step's chance of being its day's peak, beside quantiles of that day's peak and energy.
 
-        A day is the whole forecast or, in one longer than a day, each 24 leads.
+        A day is a local date, as far as the forecast covers it; `partial_day` marks one that it covers in part.
         """
         names, stamps = self._names, self._stamps
         if entity is not None:
             check_entity(entity, names)
         paths = self._paths(min(_PEAK_PATHS, MOST_SCENARIO_VALUES // self.forecast.mean.size), seed=0)
-        levels = np.array(self.settings.quantiles)
-        length = len(stamps) if len(stamps) <= clock.STEPS_PER_DAY + 1 else clock.STEPS_PER_DAY
+        levels, days = np.array(self.settings.quantiles), list(self._local_days())
         frames = []
         for row in range(len(names)) if entity is None else [names.index(entity)]:
-            for start in range(0, len(stamps), length):
-                day = paths[:, row, start : start + length]
-                columns = {"origin": self.settings.origin(self.day), "timestamp": stamps[start : start + length]}
-                columns |= {"entity": names[row], "peak_chance": peak_chances(day)}
-                for what, values in day_quantiles(day, levels).items():
+            for day, steps, is_partial in days:
+                of_day = paths[:, row, steps]
+                columns = {"origin": self.cycle.origin(self.day), "timestamp": stamps[steps], "entity": names[row]}
+                columns["peak_chance"] = peak_chances(of_day)
+                for what, values in day_quantiles(of_day, levels, self.cycle.grid.per_hour).items():
                     columns |= {f"{what}_{quantile_column(q)}": value for q, value in zip(levels, values, strict=True)}
-                frames.append(pd.DataFrame(columns))
+                frames.append(pd.DataFrame(columns | {"day": str(day), "partial_day": is_partial}))
         return pd.concat(frames, ignore_index=True)
+
+    def _local_days(self) -> Iterator[tuple[date, slice, bool]]:
+        """Each local date that the forecast touches, its steps, and whether the forecast leaves some of it out."""
+        stamps, grid = self._stamps, self.cycle.grid
+        for day in clock.days_between(*(clock.local_day(stamps[end], grid.timezone) for end in (0, -1))):
+            start, end = (clock.local_time(midnight, 0, grid.timezone) for midnight in (day, day + timedelta(days=1)))
+            first, last = stamps.searchsorted([start, end])
+            yield day, slice(first, last), last - first < (end - start) // grid.step

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import STEPS_PER_DAY as DAY
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import hours_since_known
-from multiaplf.models.adaptive.grid import DAYS, NOW
-from multiaplf.models.adaptive.learned import Learned
+from multiaplf.models.adaptive.layout import DAYS, NOW
 from multiaplf.models.base import MOST_FURTHER_COLUMNS, Floats
+from multiaplf.models.learned import Learned
 
 
 class WeatherSwing(Learned):
@@ -22,7 +22,7 @@ class WeatherSwing(Learned):
         real = known[..., NOW - DAY : NOW] & known[..., NOW - 2 * DAY : NOW - DAY]
         swing += real * (np.abs(effects[:, :, DAYS - 1] - effects[:, :, DAYS - 2]) - swing) / 10
 
-    def handicap(self, known: NDArray[np.bool_]) -> Floats:
+    def inflation(self, known: NDArray[np.bool_]) -> Floats:
         """The square of the |error| that guessing the weather adds, (K, H)."""
         ahead = known[..., NOW:]
         if ahead.all() or not self.swing.any():

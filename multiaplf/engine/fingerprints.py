@@ -1,0 +1,69 @@
+"""Which parts of a stored state still hold: each learned part has its own version and fingerprint."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from hashlib import sha256
+from typing import Any, Self
+
+from multiaplf import quality
+from multiaplf.domain import Cycle
+from multiaplf.models import joint, registry, within_hour
+from multiaplf.settings import Settings
+
+Versions = Mapping[str, int]
+"""By learned part. One that is not listed is at version 1."""
+
+_WORKSPACE_KEYS = ("timezone", "country", "resolution", "load_delay", "screen")
+_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather")
+_DATE_KEYS = ("holidays", "special_days")
+
+
+def current_versions(settings: Settings) -> Versions:
+    stages = {"screen": quality.VERSION, "joint": joint.VERSION, "within hour": within_hour.VERSION}
+    return stages | {f"model {name}": registry.spec(name).version for name in settings.models}
+
+
+@dataclass(frozen=True)
+class Fingerprints:
+    """Digests of all that shaped a state, other than the data."""
+
+    shared: str  # of what every model is shown
+    models: dict[str, str]  # of each model, with the stages that learn from its forecasts
+
+    @classmethod
+    def of(cls, settings: Settings, cycle: Cycle, day: date, versions: Versions | None = None) -> Self:
+        """For a state as of `day`, learned by those versions of the code; by default, this release's."""
+        versions = current_versions(settings) if versions is None else versions
+        stages = ["joint", "within hour"] if cycle.grid.per_hour > 1 else ["joint"]
+        models = {
+            name: _digest(
+                [versions.get(part, 1) for part in (f"model {name}", *stages)],
+                settings.model_dump(include=set(registry.spec(name).settings)),
+            )
+            for name in settings.models
+        }
+        shared = _digest(versions.get("screen", 1), cycle.at, cycle.hours_ahead, _shaping(settings, cycle, day))
+        return cls(shared, models)
+
+    def models_not_in(self, stored: "Fingerprints") -> tuple[str, ...]:
+        """Those that are new, or have changed, since a state was stored."""
+        return tuple(name for name, digest in self.models.items() if stored.models.get(name) != digest)
+
+
+def _shaping(settings: Settings, cycle: Cycle, day: date) -> dict[str, Any]:
+    # Dates beyond the last forecast haven't shaped the state, so they can be added freely.
+    reach = day + timedelta(days=2, hours=cycle.hours_ahead)
+
+    def values_of(table: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+        values = {key: getattr(table, key) for key in keys}
+        values |= {key: sorted(given for given in getattr(table, key) if given <= reach) for key in _DATE_KEYS}
+        return {key: value for key, value in values.items() if value not in (None, [])}
+
+    entities = {name: values_of(entity, _ENTITY_KEYS) for name, entity in settings.entities.items()}
+    return values_of(settings, _WORKSPACE_KEYS) | {"entities": {name: own for name, own in entities.items() if own}}
+
+
+def _digest(*values: object) -> str:
+    return sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()[:16]

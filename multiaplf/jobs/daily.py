@@ -1,0 +1,134 @@
+"""The daily job: pull what is new, learn, issue the forecast that is due, and export it."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.domain import Cycle
+from multiaplf.errors import InputError, MultiaplfError
+from multiaplf.jobs import plans, publishing, pulling
+from multiaplf.jobs.job import Job
+from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.settings import Settings
+from multiaplf.sources.base import Table
+from multiaplf.store import issued, rulings, runs
+from multiaplf.store.ingest import Pull
+
+log = logging.getLogger("multiaplf")
+
+
+@dataclass(frozen=True)
+class Published:
+    version: issued.Version
+    file: Path
+    is_new: bool  # or else an earlier run had issued it
+    problems: tuple[str, ...] = ()  # met in the other cycles
+
+
+def refuse_future(settings: Settings, as_of: pd.Timestamp) -> None:
+    """A forecast issued ahead of its origin would stand in the way of the real one."""
+    cycle, day = settings.due(as_of)[-1]
+    if cycle.origin(day) > pd.Timestamp.now("UTC") + clock.HOUR:
+        raise InputError(f"The origin of {day} is still to come. Leave out --as-of, or set an earlier origin.")
+
+
+def run(
+    workspace: Workspace,
+    as_of: pd.Timestamp,
+    runner: Runner | None = None,
+    *,
+    reissue: bool = False,
+    announce: Callable[[Published], None] = lambda published: None,
+) -> Published:
+    """Issue the newest cycle that is due at `as_of`, after catching up the others.
+
+    `announce` is called while the lock is still held, so that two runs announce in the order in which they issued.
+    """
+    refuse_future(workspace.settings, as_of)
+    runner = runner or Runner()
+    problems: list[str] = []
+    *earlier, (cycle, day) = workspace.settings.due(as_of)
+    with workspace.changing():
+        for other, its_day in earlier:
+            if other.is_main:
+                with _not_holding_up(other, problems):
+                    _ensure_main(workspace, other, its_day, runner)
+        is_new = reissue or not _live_version(workspace, cycle, day)
+        if is_new:
+            pulls = _pull(workspace, cycle, day, runner)
+            for other, its_day in earlier:
+                if not other.is_main:
+                    with _not_holding_up(other, problems):
+                        _catch_up(workspace, other, its_day, day, runner)
+            if reissue:
+                with workspace.warehouse.writing() as connection:
+                    rulings.bring_forward(connection, cycle.origin(day))
+            plan = plans.daily(workspace, cycle, day, pulls)
+            del pulls  # they can be large
+            Job(workspace, cycle, plan, runner).run()
+        published = Published(*_publish(workspace, cycle, day, runner), is_new, tuple(problems))
+        announce(published)
+    return published
+
+
+@contextmanager
+def _not_holding_up(cycle: Cycle, problems: list[str]) -> Iterator[None]:
+    """Trouble in an earlier cycle must not cost the newest forecast."""
+    try:
+        yield
+    except MultiaplfError as error:
+        problems.append(f"The {cycle.name} cycle could not be caught up: {error}")
+        log.warning(problems[-1])
+
+
+def _ensure_main(workspace: Workspace, main: Cycle, day: date, runner: Runner) -> None:
+    """Others wait for the main forecast's files, so even a late one is live and exported."""
+    version = _live_version(workspace, main, day)
+    if not version:
+        plan = plans.daily(workspace, main, day, _pull(workspace, main, day, runner))
+        Job(workspace, main, plan, runner).run()
+    if not (version and publishing.is_published(workspace, version)):
+        _publish(workspace, main, day, runner)
+
+
+def _catch_up(workspace: Workspace, update: Cycle, day: date, today: date, runner: Runner) -> None:
+    """Record an update that was missed. One that has never run starts with today's."""
+    with workspace.warehouse.reading() as connection:
+        last = runs.last_day_issued(connection, update.name, before=update.origin(day) + update.grid.step)
+    if last != day and (last or day == today):
+        Job(workspace, update, plans.daily(workspace, update, day, [], "catch-up"), runner).run()
+
+
+def _live_version(workspace: Workspace, cycle: Cycle, day: date) -> issued.Version | None:
+    origin = cycle.origin(day)
+    with workspace.warehouse.reading() as connection:
+        current = issued.versions(connection, origin, origin, cycle=cycle.name)
+    return next((version for version in current if version.kind == "live"), None)
+
+
+def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list[Pull]:
+    """Pull, validate and store."""
+    start, budget = time.monotonic(), workspace.settings.operations.pull_seconds
+    # Loads get half the budget at most, so that a slow source of them leaves time for the weather.
+    deadlines: dict[Table, float] = {"loads": start + budget / 2, "weather": start + budget}
+    if workspace.settings.outside_forecasts:
+        deadlines["forecasts"] = start + budget
+    pulls = []
+    for table, deadline in deadlines.items():
+        pulls += runner.stage("pull", partial(pulling.pull_for_run, workspace, table, cycle, day, deadline), table)
+    return pulling.validate_and_store(workspace, pulls, runner)
+
+
+def _publish(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> tuple[issued.Version, Path]:
+    version = _live_version(workspace, cycle, day)
+    assert version
+    return version, runner.stage("publish", lambda: publishing.publish(workspace, version))

@@ -1,0 +1,234 @@
+"""The one loop that takes a workspace through a plan: chunk by chunk, each from one checkpoint to the next."""
+
+import logging
+import shutil
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+
+from multiaplf import clock
+from multiaplf.domain import Cycle, Role
+from multiaplf.engine.history import hours_read
+from multiaplf.engine.inputs import Inputs, weather_sites
+from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
+from multiaplf.engine.tables import Outputs
+from multiaplf.errors import DamagedStateError
+from multiaplf.jobs import checkpoints
+from multiaplf.jobs.checkpoints import Checkpoint
+from multiaplf.jobs.plans import Plan
+from multiaplf.jobs.pool_job import PoolJob, PoolJobs, PoolResult
+from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.jobs.write_back import Chunk, write_back
+from multiaplf.models.registry import BASELINE
+from multiaplf.settings import Settings
+from multiaplf.store import Connection, inventory, runs, snapshots, state_files
+from multiaplf.store.as_of import AsOfReader, Cutoff
+from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, pool_file
+
+_DAY = timedelta(days=1)
+
+log = logging.getLogger("multiaplf")
+
+
+@dataclass(frozen=True)
+class DryRun:
+    """A job that changes nothing in the workspace, and may see it as it once was."""
+
+    settings: Settings
+    cutoff: Cutoff
+    folder: Path  # for its states
+    roster: Sequence[str] = ()  # entities whose places in the pools are already taken
+
+
+class Job:
+    """The flows, the commands, the tests and the benchmarks all run this. They differ only in their `runner`."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        cycle: Cycle,
+        plan: Plan,
+        runner: Runner | None = None,
+        dry_run: DryRun | None = None,
+    ) -> None:
+        self._workspace, self._cycle, self._plan = workspace, cycle, plan
+        self._runner, self._dry_run = runner or Runner(), dry_run
+        self._settings = dry_run.settings if dry_run else workspace.settings
+        self._problems = list(plan.problems)
+        self._first_day = self._next_day = plan.first
+        self.checkpoint: Checkpoint | None = None
+        self.portfolio = Portfolio(self._settings, cycle)
+        with workspace.warehouse.reading() as connection:
+            first_issued = cycle.origin(min(plan.kinds)) if plan.kinds else None
+            self._cutoff = dry_run.cutoff if dry_run else Cutoff.now(connection, first_issued)
+            self._entities = inventory.entities(connection)
+
+    def run(self, lock: Callable[[], AbstractContextManager[None]] = nullcontext) -> Outputs:
+        """Carry out the plan, and return its last chunk's outputs.
+
+        Either the caller holds the workspace's lock throughout, or passes it in to be let go at each checkpoint.
+        """
+        outputs = Outputs(self._settings, self._cycle)
+        with lock():
+            self._runner.stage("load-state", self._find_start)
+        while self._next_day <= self._plan.last:
+            self._show_progress()
+            with lock():
+                outputs = self._take_chunk()
+        self._show_progress()
+        return outputs
+
+    def _show_progress(self) -> None:
+        self._runner.progress((self._next_day - self._first_day).days, (self._plan.last - self._first_day).days + 1)
+
+    def _find_start(self) -> None:
+        """The latest snapshot that will do, or else the data's beginning."""
+        before = max(self._plan.first, self._next_day)
+        self.checkpoint = start = checkpoints.latest(
+            self._workspace, self._settings, self._cycle, before - _DAY, self._cutoff, self._set_aside
+        )
+        if start:
+            self._first_day = self._next_day = start.day + _DAY
+            if not start.lacking:
+                self.portfolio = Portfolio(self._settings, self._cycle, start.read(PORTFOLIO_FILE))
+            return
+        with self._workspace.warehouse.reading() as connection:
+            span = inventory.load_span(connection)
+        self.portfolio = Portfolio(self._settings, self._cycle)
+        self.portfolio.roster = list(self._dry_run.roster if self._dry_run else ())
+        earliest = self._cycle.first_day_from(span[0] + self._cycle.grid.step) if span else before
+        self._first_day = self._next_day = min(earliest, before)
+
+    def _set_aside(self, snapshot: Snapshot, error: DamagedStateError) -> None:
+        self._problems.append(f"{error} The state is rebuilt from the warehouse; check the disk.")
+        log.warning(self._problems[-1])
+        if not self._dry_run:
+            with self._workspace.warehouse.writing() as connection:
+                snapshots.drop(connection, [snapshot], "damaged")
+
+    def _take_chunk(self) -> Outputs:
+        """Learn, forecast and write back, up to the next checkpoint."""
+        if self._start_was_struck_off():
+            self._find_start()
+        if self.checkpoint and self.checkpoint.lacking:
+            self.checkpoint = self._with_lacking_models(self.checkpoint)
+            self.portfolio = Portfolio(self._settings, self._cycle, self.checkpoint.read(PORTFOLIO_FILE))
+        chunk, pools = self._next_chunk()
+        make = partial(self._pool_job, chunk, pools)
+        results = self._runner.map_pools(PoolJobs(self._settings, len(pools), make, chunk.days[-1], chunk.folder))
+        outputs = self._runner.stage("forecast", lambda: self._combine(chunk, results))
+        self._runner.stage("write-back", lambda: self._keep(chunk, results, outputs))
+        run_id = None if self._dry_run else chunk.run_id
+        self.checkpoint = Checkpoint(
+            chunk.days[-1], chunk.folder, len(pools), self._settings.models, self._cycle.grid, run_id
+        )
+        self._next_day = chunk.days[-1] + _DAY
+        return outputs
+
+    def _start_was_struck_off(self) -> bool:
+        """By a job that held the lock in between."""
+        if not (self.checkpoint and self.checkpoint.run_id):
+            return False
+        with self._workspace.warehouse.reading() as connection:
+            return self.checkpoint.run_id not in {snapshot.run_id for snapshot in snapshots.kept(connection)}
+
+    def _with_lacking_models(self, start: Checkpoint) -> Checkpoint:
+        """Teach those models alone, from the data's beginning. The others keep what they have learned."""
+        log.info("Teaching %s from the stored history; the other models keep their state.", ", ".join(start.lacking))
+        settings = self._settings
+        only_those = {
+            "model": settings.model if settings.model in start.lacking else BASELINE,
+            "challengers": tuple(name for name in settings.challengers if name in start.lacking),
+            "outside_forecasts": tuple(each for each in settings.outside_forecasts if each.name in start.lacking),
+        }
+        dry_run = DryRun(
+            settings.model_copy(update=only_those),
+            replace(self._cutoff, last_run_id=0),
+            folder=self._new_folder(f"{start.day}-run{start.run_id}-teaching"),
+            roster=start.read(PORTFOLIO_FILE)["roster"].tolist(),
+        )
+        teaching = Job(
+            self._workspace, self._cycle, Plan("relearn", self._plan.first, start.day), self._runner, dry_run
+        )
+        teaching.run()
+        return replace(start, donor=teaching.checkpoint.folder if teaching.checkpoint else None)
+
+    def _new_folder(self, name: str) -> Path:
+        folder = (self._dry_run.folder if self._dry_run else self._workspace.state_folder) / name
+        shutil.rmtree(folder, ignore_errors=True)  # left by a killed job
+        folder.mkdir(parents=True)
+        return folder
+
+    def _next_chunk(self) -> tuple[Chunk, list[list[str]]]:
+        """With each pool's members."""
+        length = chunk_days(self._settings, self._cycle, len(self._entities))
+        days = clock.days_between(self._next_day, min(self._next_day + (length - 1) * _DAY, self._plan.last))
+        enrolled = set(self.portfolio.roster)
+        with self._workspace.warehouse.reading() as connection:
+            run_id = runs.next_id(connection)
+            arrivals = self._reader(connection, days).first_known([e for e in self._entities if e not in enrolled])
+        chunk = Chunk(
+            self._cycle,
+            self._plan,
+            days,
+            run_id,
+            parent_run_id=self.checkpoint.run_id if self.checkpoint else None,
+            flow_run_id=self._runner.flow_run_id,
+            cutoff=self._cutoff,
+            folder=self._new_folder(f"{days[-1]}-run{run_id}"),
+        )
+        return chunk, self.portfolio.admit(arrivals, days)
+
+    def _reader(self, connection: Connection, days: Sequence[date]) -> AsOfReader:
+        return AsOfReader(connection, self._settings, hours_read(self._cycle, days), self._cutoff)
+
+    def _pool_job(self, chunk: Chunk, pools: list[list[str]], number: int) -> PoolJob:
+        settings, members = self._settings, pools[number]
+        with self._workspace.warehouse.reading() as connection:
+            reader = self._reader(connection, chunk.days)
+            inputs = Inputs(
+                reader.loads(members),
+                reader.variables(Role.WEATHER, weather_sites(settings, members)),
+                reader.variables(Role.OUTSIDE, members),
+                reader.rulings(members),
+            )
+        own_entities = {name: settings.entities[name] for name in members if name in settings.entities}
+        return PoolJob(
+            settings.model_copy(update={"entities": own_entities}),
+            self._cycle,
+            members,
+            inputs,
+            chunk.days,
+            Issuing(self._plan.first, explain_from=min(self._plan.kinds, default=date.max)),
+            start=self.checkpoint if self.checkpoint and number < self.checkpoint.pool_count else None,
+            state_after=chunk.folder / pool_file(number),
+        )
+
+    def _combine(self, chunk: Chunk, results: Sequence[PoolResult]) -> Outputs:
+        """Join the pools' forecasts, and add the total, the groups and the covariances."""
+        outputs = Outputs(self._settings, self._cycle)
+        outputs.add(
+            self.portfolio,
+            chunk.days,
+            [result.days for result in results],
+            [day in self._plan.kinds for day in chunk.days],
+            covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE,
+        )
+        outputs.flag(self._plan.last, self._plan.flags)
+        return outputs
+
+    def _keep(self, chunk: Chunk, results: Sequence[PoolResult], outputs: Outputs) -> None:
+        checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
+        checksums[PORTFOLIO_FILE] = state_files.write_state(chunk.folder / PORTFOLIO_FILE, self.portfolio.state())
+        if outputs.failures:
+            self._problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). Try `multiaplf relearn`.")
+            log.warning(self._problems[-1])
+        if not self._dry_run:
+            write_back(self._workspace, chunk, checksums, outputs, self._problems, len(self.portfolio.roster))
+        elif self.checkpoint and self.checkpoint.run_id is None:
+            shutil.rmtree(self.checkpoint.folder)

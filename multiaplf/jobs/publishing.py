@@ -1,0 +1,43 @@
+"""Live forecasts as files in exports/."""
+
+from pathlib import Path
+
+from multiaplf import clock
+from multiaplf.domain import MAIN
+from multiaplf.exports import write_table
+from multiaplf.files import clear_scratch
+from multiaplf.jobs import results
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.store import issued
+from multiaplf.store.issued import Version
+
+_SUFFIXES = (".parquet", ".csv")
+
+
+def publish(workspace: Workspace, version: Version) -> Path:
+    """Write it under its day and, if no later one is live, as `latest`. Needs the lock."""
+    [frame] = results.forecasts(workspace, [version], with_cycle=bool(workspace.settings.updates))
+    stems = _stems(workspace, version)
+    clear_scratch(workspace.exports_folder)
+    for stem in stems:
+        for suffix in _SUFFIXES:
+            write_table(frame, workspace.exports_folder / f"{stem}{suffix}")
+    return workspace.exports_folder / f"{stems[0]}.csv"
+
+
+def is_published(workspace: Workspace, version: Version) -> bool:
+    return (workspace.exports_folder / f"{_stems(workspace, version)[0]}{_SUFFIXES[-1]}").exists()
+
+
+def _stems(workspace: Workspace, version: Version) -> list[str]:
+    midnight = clock.local_time(version.day, 0, workspace.settings.timezone)
+    with workspace.warehouse.reading() as connection:
+        since_then = issued.versions(connection, midnight, cycle=None, superseded=True)
+    live = [other for other in since_then if other.kind == "live"]
+    # Counted by day, lest a forecast from a moved origin overwrite the day's first.
+    rivals = sorted(other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day))
+    number = rivals.index(version.run_id) + 1
+    update = "" if version.cycle == MAIN else f"-{version.cycle.replace(':', '')}"
+    stem = f"forecast-{version.day}{update}" + (f"-v{number}" if number > 1 else "")
+    later = [other for other in live if other.origin > version.origin and other.run_id not in rivals]
+    return [stem] if later or number < len(rivals) else [stem, "latest"]

@@ -1,0 +1,30 @@
+"""Which loads the warehouse holds."""
+
+from datetime import datetime
+
+import pandas as pd
+
+from multiaplf.store import sql
+from multiaplf.store.sql import Connection
+
+
+def entities(connection: Connection) -> list[str]:
+    return sql.value(connection, "SELECT list(entity ORDER BY entity) FROM entities") or []
+
+
+def entities_listed(connection: Connection, since: datetime, known_by: datetime) -> list[str]:
+    """Those that a source has given a row for since then, even an empty one."""
+    query = "SELECT list(DISTINCT entity) FROM loads WHERE timestamp >= ? AND known_at <= ?"
+    return sql.value(connection, query, [since, known_by]) or []
+
+
+def load_span(connection: Connection) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """The start of the first load and of the last."""
+    query = "SELECT min(timestamp) AS first, max(timestamp) AS last FROM loads WHERE load IS NOT NULL"
+    [span] = sql.records(connection, query)
+    return span["first"] and (pd.Timestamp(span["first"]), pd.Timestamp(span["last"]))
+
+
+def newest_load(connection: Connection, since: datetime, before: datetime) -> datetime | None:
+    query = "SELECT max(timestamp) FROM loads WHERE load IS NOT NULL AND timestamp >= ? AND timestamp < ?"
+    return sql.value(connection, query, [since, before])

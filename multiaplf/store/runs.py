@@ -1,0 +1,71 @@
+"""The register of runs, and what each of them writes."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from multiaplf.settings import Settings
+from multiaplf.store import sql
+from multiaplf.store.sql import Connection
+
+
+def next_id(connection: Connection) -> int:
+    return sql.last_id(connection, "runs", "run_id") + 1
+
+
+def add(connection: Connection, run_id: int, settings: Settings, **columns: Any) -> None:
+    sql.insert(
+        connection,
+        "runs",
+        run_id=run_id,
+        model=settings.model,
+        levels=list(settings.quantiles),
+        minutes=settings.grid.minutes,
+        settings=settings.model_dump_json(exclude={"operations"}, exclude_none=True),
+        **columns,
+    )
+
+
+def add_results(connection: Connection, run_id: int, table: str, rows: pa.Table | None, **constants: Any) -> None:
+    if rows is not None and rows.num_rows:
+        sql.append(connection, table, rows, run_id=run_id, **constants)
+
+
+def settings_of(connection: Connection, run_id: int) -> Settings:
+    """Whatever they have become since."""
+    return Settings.model_validate_json(sql.value(connection, "SELECT settings FROM runs WHERE run_id = ?", [run_id]))
+
+
+def newest_origins(connection: Connection) -> Mapping[str, pd.Timestamp]:
+    """The last one learned, by cycle."""
+    rows = sql.records(connection, "SELECT cycle, max(last_origin) AS origin FROM runs GROUP BY cycle")
+    return {row["cycle"]: pd.Timestamp(row["origin"]) for row in rows}
+
+
+def last_day_issued(connection: Connection, cycle: str, before: datetime) -> date | None:
+    query = "SELECT max(day) FROM issues JOIN runs USING (run_id) WHERE cycle = ? AND origin < ?"
+    return sql.value(connection, query, [cycle, before])
+
+
+def origins_issued(connection: Connection, since: datetime, until: datetime) -> Mapping[str, Sequence[datetime]]:
+    """Of every version, by cycle, in order."""
+    query = (
+        "SELECT cycle, list_sort(list(DISTINCT origin)) AS origins FROM issues JOIN runs USING (run_id) "
+        "WHERE origin BETWEEN ? AND ? GROUP BY cycle"
+    )
+    return {row["cycle"]: row["origins"] for row in sql.records(connection, query, [since, until])}
+
+
+def backfilled_days(connection: Connection, settings: Settings, cycle: str) -> set[date]:
+    """Those that another backfill would only repeat."""
+
+    def bearing(chosen: Settings) -> dict[str, Any]:
+        return chosen.model_dump(exclude={"operations", "updates"})
+
+    # Compared as settings, not as text, since each release writes its own set of keys.
+    recorded = sql.value(connection, "SELECT list(DISTINCT settings) FROM runs WHERE job = 'backfill'") or []
+    alike = [text for text in recorded if bearing(Settings.model_validate_json(text)) == bearing(settings)]
+    return set(sql.value(connection, sql.statement("backfilled_days"), {"cycle": cycle, "settings": alike}) or ())

@@ -1,0 +1,11 @@
+-- Days of a cycle last backfilled under one of these settings, about which nothing has been pulled or ruled since.
+SELECT list(day)
+FROM (
+    SELECT day, origin, settings, last_pull_id, last_ruling_id
+    FROM issues JOIN runs USING (run_id)
+    WHERE kind = 'backfill' AND cycle = $cycle
+    QUALIFY run_id = max(run_id) OVER (PARTITION BY day)
+) AS b
+WHERE list_contains($settings::VARCHAR[], settings)
+    AND NOT EXISTS (FROM pulls AS p WHERE p.pull_id > b.last_pull_id AND p.first_known_at <= b.origin)
+    AND NOT EXISTS (FROM rulings AS u WHERE u.ruling_id > b.last_ruling_id AND u.known_at <= b.origin);

@@ -1,0 +1,16 @@
+-- Small facts and formulas that the views, the scores and the report share.
+
+-- The model against which skill is measured.
+CREATE OR REPLACE MACRO baseline() AS 'seasonal-naive';
+
+-- No forecast reaches further: the rest of today, 14 days, and a clock change.
+CREATE OR REPLACE MACRO longest_horizon() AS INTERVAL 16 DAY;
+
+-- One of a forecast's quantiles, such as that at 0.05.
+CREATE OR REPLACE MACRO quantile_at(quantiles, levels, level) AS quantiles[list_position(levels, level::DOUBLE)];
+
+CREATE OR REPLACE MACRO is_inside90(load, quantiles, levels) AS
+(load BETWEEN quantile_at(quantiles, levels, 0.05) AND quantile_at(quantiles, levels, 0.95))::INTEGER;
+
+-- Minutes as hours, rounded up.
+CREATE OR REPLACE MACRO whole_hours(minutes) AS ((coalesce(minutes, 0) + 59) // 60)::BIGINT;
