@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` stays instant."""
 
+import gc
 import io
 import sys
 
@@ -28,6 +29,8 @@ app.add_typer(quality.quality, name="quality", rich_help_panel="Operate")
 
 
 def main() -> None:
+    # Importing the libraries makes a million lasting objects, which the default setting would search again and again.
+    gc.set_threshold(100_000)
     log_to_stderr()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # the locale's encoding may lack the letters of an entity's name

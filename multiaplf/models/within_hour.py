@@ -75,7 +75,7 @@ class WithinHour(Learner):
         A model's own `departures` (K, H, N) are taken as they are.
         """
         self.align(window.entities)
-        self._learn(window, steps)
+        self._learn(window, steps, is_shaping=departures is None)
         count = len(window.entities)
         records = np.zeros((count, hourly.mean.shape[1] * self._per_hour, _RECORD_SIZE))
         record = self._fields(records)
@@ -133,7 +133,7 @@ class WithinHour(Learner):
         shares[:, : with_miss.shape[1]] = with_miss / (with_itself + _PERSISTENCE_PENALTY)
         return shares * surprise
 
-    def _learn(self, window: Window, steps: Steps) -> None:
+    def _learn(self, window: Window, steps: Steps, *, is_shaping: bool) -> None:
         # An hour's steps are learned together, once the hour as a whole is known and screened.
         loads = np.where(np.isnan(window.loads[..., None]), np.nan, steps.loads[:, :PAST])
         found = self.pending.settle(loads.reshape(len(loads), -1), self._per_hour * self.advance(window.origin))
@@ -143,19 +143,18 @@ class WithinHour(Learner):
             if found.arrived[:, slot].any():
                 record = self._fields(self.pending.records[:, slot])
                 actual, arrived = (cells[:, slot].reshape(record.shape) for cells in (found.loads, found.arrived))
-                self._learn_shape(record, actual, arrived.all(axis=-1))
-                self._learn_persistence(record, actual, arrived)
+                departures, is_whole = actual - actual.mean(axis=-1, keepdims=True), arrived.all(axis=-1)
+                _remember(self.squared_misses, record, (departures - record["departure"]) ** 2, is_whole)
                 self._calibrate(record, actual, arrived)
+                if is_shaping:
+                    self._learn_shape(record, departures, is_whole)
+                    self._learn_persistence(record, actual, arrived)
 
-    def _learn_shape(self, record: np.ndarray, actual: Floats, is_whole: NDArray[np.bool_]) -> None:
-        departures = actual - actual.mean(axis=-1, keepdims=True)
-        misses = departures - record["departure"]
-        # The first day of each forecast holds every hour of the day once.
-        slots, seen = record["slot"][:, :DAY, 0].astype(np.intp), is_whole[:, :DAY]
-        self.squared_misses.learn(slots, misses[:, :DAY] ** 2, seen)
-        beyond_curve = (departures - record["terms"][..., 0])[:, :DAY]
+    def _learn_shape(self, record: np.ndarray, departures: Floats, is_whole: NDArray[np.bool_]) -> None:
+        beyond_curve = departures - record["terms"][..., 0]
         for profile in self._profiles:
-            profile.learn(slots, beyond_curve, seen)
+            _remember(profile, record, beyond_curve, is_whole)
+        misses = departures - record["departure"]
         scale = np.maximum(record["std"], np.abs(misses) / _LARGEST_MISS) + _TINY
         rows = np.concatenate([record["terms"], departures[..., None]], axis=-1) / scale[..., None]
         rows = np.where(is_whole[..., None, None], rows, 0).clip(-100, 100).reshape(len(rows), -1, rows.shape[-1])
@@ -173,6 +172,11 @@ class WithinHour(Learner):
         is_outside = (actual < record["low"]) | (actual > record["high"])
         excess = arrived * (is_outside - (1 - (_INTERVAL[1] - _INTERVAL[0])))
         self.log_widening = (self.log_widening + _WIDENING_RATE * excess.mean(axis=(1, 2))).clip(-1, 1)
+
+
+def _remember(profile: Profile, record: np.ndarray, values: Floats, is_whole: NDArray[np.bool_]) -> None:
+    """From the first day of a forecast, which holds each hour of the day once."""
+    profile.learn(record["slot"][:, :DAY, 0].astype(np.intp), values[:, :DAY], is_whole[:, :DAY])
 
 
 def smooth_departures(hourly: Floats, per_hour: int) -> Floats:

@@ -67,9 +67,11 @@ def describe(
     for view, seen in views.items():
         wanted = (name for name in seen.features.rows if name not in _LEFT_OUT[view])
         differences |= {f"{view}: {name}": seen.features[name] for name in wanted}
-    scaled = np.concatenate(list(differences.values())) / (2 * GAIN * unit)
     setting = context.stack(_setting(context))
-    values = np.concatenate([np.arcsinh(scaled), setting.values, *record.values()])
+    values = np.concatenate([*differences.values(), setting.values, *record.values()])
+    scaled = values[: sum(map(len, differences.values()))]
+    scaled /= 2 * GAIN * unit
+    np.arcsinh(scaled, out=scaled)
     return PriorInputs(centre, unit, values, _widths(differences) + setting.widths + _widths(record))
 
 
