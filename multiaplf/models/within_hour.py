@@ -142,8 +142,10 @@ class WithinHour(Learner):
         for slot in self.pending.oldest_first:
             if found.arrived[:, slot].any():
                 record = self._fields(self.pending.records[:, slot])
-                actual, arrived = (cells[:, slot].reshape(record.shape) for cells in (found.loads, found.arrived))
-                departures, is_whole = actual - actual.mean(axis=-1, keepdims=True), arrived.all(axis=-1)
+                actual = found.loads[:, slot].reshape(record.shape)
+                arrived = found.arrived[:, slot].reshape(record.shape)
+                departures = actual - actual.mean(axis=-1, keepdims=True)
+                is_whole = np.logical_and.reduce(arrived, axis=-1)
                 _remember(self.squared_misses, record, (departures - record["departure"]) ** 2, is_whole)
                 self._calibrate(record, actual, arrived)
                 if is_shaping:

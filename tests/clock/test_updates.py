@@ -72,12 +72,13 @@ def test_a_late_run_catches_up_the_other_cycles_and_exports_the_newest(workspace
 def test_an_update_uses_what_came_after_the_main_run_and_a_replay_of_that_run_does_not(data, tmp_path):
     loads, weather = data
     vintage = weather.assign(issued_at=at(20, "00:00"))
-    workspace = ws.make(tmp_path, loads[loads.timestamp < at(20, "06:00")], vintage, updates=["15:00"])
+    known = pd.concat([weather, vintage])
+    workspace = ws.make(tmp_path, loads[loads.timestamp < at(20, "06:00")], known, updates=["15:00"])
     main = ws.run(workspace, day(20))
     assert set(main.quality) == {"stale"}
     colder = vintage.assign(issued_at=at(20, "14:00"), temperature=vintage.temperature - 15)
     too_late = vintage.assign(issued_at=at(20, "15:01"), temperature=60.0)
-    ws.supply(workspace, loads, pd.concat([vintage, colder[colder.timestamp > origin(20)], too_late]))
+    ws.supply(workspace, loads, pd.concat([known, colder[colder.timestamp > origin(20)], too_late]))
     update = ws.run(workspace, day(20), cycle="15:00")
     assert set(update.quality) == {"ok"}
     assert update["mean"].mean() > 1.03 * main[main.lead > 4]["mean"].mean()
