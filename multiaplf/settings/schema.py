@@ -60,11 +60,19 @@ class Entity(Section):
     groups: tuple[str, ...] = ()
     active_from: date | None = None
     active_until: date | None = None
+    minimum: float | None = None
+    maximum: float | None = None
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         if self.active_from and self.active_until and self.active_from > self.active_until:
             raise ValueError("active_from is after active_until. Swap them.")
+        return self
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
+            raise ValueError("minimum is above maximum. Swap them, or leave one out.")
         return self
 
     def is_active(self, day: date) -> bool:
