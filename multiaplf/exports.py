@@ -1,7 +1,7 @@
 """Tables written as CSV or Parquet."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -11,6 +11,10 @@ import pyarrow.parquet as pq
 
 from multiaplf.errors import InputError
 from multiaplf.files import replacing
+from multiaplf.object_stores import file_system, is_url, uploading
+
+Target = Path | str
+"""A file, or an fsspec URL."""
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -33,32 +37,64 @@ def write_csv(frame: pd.DataFrame, stream: TextIO, *, header: bool = True) -> No
     pd.DataFrame(cells).to_csv(stream, index=False, header=header, lineterminator="\n")
 
 
-def check_output(path: Path | None) -> None:
+def check_output(target: Target | None) -> None:
     """Refuse a bad name before the work is done."""
-    if path and path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: cannot tell the format from this name. End it in .csv or .parquet.")
-    if path and path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-
-
-def write_table(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path | None) -> None:
-    """Write a frame, or a run of frames with the same columns, atomically; without a path, as CSV on stdout."""
-    check_output(path)
-    parts = iter([table] if isinstance(table, pd.DataFrame) else table)
-    if path is None:
-        _write_csv_parts(parts, sys.stdout)
+    if not target:
         return
-    with replacing(path) as scratch:
-        if path.suffix.lower() == ".csv":
+    if _suffix(target) not in (".csv", ".parquet"):
+        raise InputError(f"{target}: cannot tell the format from this name. End it in .csv or .parquet.")
+    if is_url(target):
+        file_system(str(target))
+    elif Path(target).is_dir():
+        raise InputError(f"{target} is a folder. Name a file.")
+
+
+def write_table(table: pd.DataFrame | Iterable[pd.DataFrame], target: Target | None, timezone: str = "UTC") -> None:
+    """Write a frame, or a run of frames with the same columns, atomically.
+
+    Without a target it goes to stdout: as CSV for a program, and rounded, in `timezone`, for a person.
+    """
+    check_output(target)
+    parts = iter([table] if isinstance(table, pd.DataFrame) else table)
+    if not target:
+        if sys.stdout.isatty():
+            for part in parts:
+                print(readable(part, timezone))
+        else:
+            _write_csv_parts(parts, sys.stdout)
+        return
+    with uploading(str(target)) if is_url(target) else replacing(Path(target)) as scratch:
+        if _suffix(target) == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as stream:
                 _write_csv_parts(parts, stream)
-            return
-        first = pa.Table.from_pandas(next(parts), preserve_index=False)
-        text = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
-        with pq.ParquetWriter(scratch, first.schema, use_dictionary=text) as writer:
-            writer.write_table(first)
-            for part in parts:
-                writer.write_table(pa.Table.from_pandas(part, first.schema, preserve_index=False))
+        else:
+            _write_parquet_parts(parts, scratch)
+
+
+def readable(frame: pd.DataFrame, timezone: str) -> str:
+    """Aligned text, with local times and about four digits."""
+    if frame.empty:
+        return "  ".join(frame.columns)
+    stamps = frame.select_dtypes("datetimetz")
+    local = {name: column.dt.tz_convert(timezone).dt.strftime("%Y-%m-%d %H:%M %Z") for name, column in stamps.items()}
+    return frame.assign(**local).to_string(index=False, float_format=rounded, na_rep="-")
+
+
+def rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _suffix(target: Target) -> str:
+    return Path(target).suffix.lower()
+
+
+def _write_parquet_parts(parts: Iterator[pd.DataFrame], path: Path) -> None:
+    first = pa.Table.from_pandas(next(parts), preserve_index=False)
+    text = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
+    with pq.ParquetWriter(path, first.schema, use_dictionary=text) as writer:
+        writer.write_table(first)
+        for part in parts:
+            writer.write_table(pa.Table.from_pandas(part, first.schema, preserve_index=False))
 
 
 def _write_csv_parts(parts: Iterable[pd.DataFrame], stream: TextIO) -> None:

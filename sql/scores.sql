@@ -1,5 +1,5 @@
 -- Every metric, defined once for the warehouse and for backtests.
--- Reads the relations cycle_forecasts, cycle_members and usable_loads.
+-- Reads the relations cycle_forecasts, cycle_members, usable_loads and quarantine.
 
 -- Each forecast of the origins from `since` to `until` whose load has arrived, beside that load.
 CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
@@ -75,6 +75,8 @@ point AS (
         avg(abs(mean - load)) AS mae,
         sqrt(avg((mean - load) * (mean - load))) AS rmse,
         avg(mean - load) AS bias,
+        avg(abs(load)) AS mean_abs_load,
+        count(*) AS steps,
         avg(is_inside90(load, quantiles, levels)) AS coverage90
     FROM paired
     GROUP BY cell, model, entity, origin_key, lead_key, is_reference
@@ -131,11 +133,47 @@ daily AS (
     GROUP BY cell
 )
 SELECT
-    point.* EXCLUDE (cell, coverage90), crps, pinball, coverage90, calibration_error,
-    coalesce(days, 0) AS days, peak_error, peak_hour_error, energy_error
+    point.* EXCLUDE (cell, coverage90, mean_abs_load, steps), crps, pinball, coverage90, calibration_error,
+    coalesce(days, 0) AS days, peak_error, peak_hour_error, energy_error, mean_abs_load, steps
 FROM point JOIN spread USING (cell) LEFT JOIN daily USING (cell);
 
--- The same metrics, each with its skill over the baseline.
+-- The steps that were forecast but can't be scored, since a load is quarantined: for a sum, any member's.
+CREATE OR REPLACE MACRO left_out(since, until, by_origin, by_lead, of_cycle) AS TABLE
+WITH doubted AS MATERIALIZED (
+    SELECT timestamp, entity, minutes, load FROM quarantine
+    WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
+),
+forecast AS MATERIALIZED (
+    SELECT origin, timestamp, lead, entity, model, minutes
+    FROM cycle_forecasts SEMI JOIN doubted USING (timestamp, minutes)
+    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
+),
+reading AS (
+    SELECT *, true AS is_doubted FROM doubted
+    UNION ALL
+    SELECT timestamp, entity, minutes, load, false FROM usable_loads SEMI JOIN doubted USING (timestamp, minutes)
+    WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
+),
+membership AS (
+    SELECT origin, entity, unnest(members) AS member
+    FROM cycle_members SEMI JOIN forecast USING (origin)
+    WHERE cycle = of_cycle
+),
+step AS (
+    SELECT f.origin, f.lead, f.entity, f.model, abs(sum(load)) AS size
+    FROM forecast AS f
+    LEFT JOIN membership USING (origin, entity)
+    JOIN reading AS r ON (r.timestamp, r.minutes, r.entity) = (f.timestamp, f.minutes, coalesce(member, f.entity))
+    GROUP BY ALL
+    HAVING bool_or(is_doubted)
+)
+SELECT
+    model, entity, if(by_origin, origin, NULL)::TIMESTAMPTZ AS origin, if(by_lead, lead, NULL)::INTEGER AS lead,
+    count(*) AS steps_left_out, sum(size) AS load_left_out
+FROM step
+GROUP BY ALL;
+
+-- The same metrics, each with its skill over the baseline, and how much the screen kept out of them.
 CREATE OR REPLACE MACRO scores(since, until, by_origin, by_lead, of_cycle := 'main') AS TABLE
 WITH metric AS MATERIALIZED (FROM measures(since, until, by_origin, by_lead, true, of_cycle)),
 reference AS (
@@ -146,7 +184,14 @@ reference AS (
     WHERE own.model = baseline()
 )
 SELECT
-    m.* EXCLUDE (is_reference),
+    coalesce(m.model, o.model) AS model, coalesce(m.entity, o.entity) AS entity,
+    coalesce(m.origin, o.origin) AS origin, coalesce(m.lead, o.lead) AS lead,
+    m.* EXCLUDE (model, entity, origin, lead, is_reference, mean_abs_load, steps) REPLACE (
+        coalesce(m.hours, 0) AS hours,
+        coalesce(m.hours_left_out_of_mape, 0) AS hours_left_out_of_mape,
+        coalesce(m.hours_on_observed_weather, 0) AS hours_on_observed_weather,
+        coalesce(m.days, 0) AS days
+    ),
     1 - m.mape / nullif(n.mape, 0) AS mape_skill,
     1 - m.mae / nullif(n.mae, 0) AS mae_skill,
     1 - m.rmse / nullif(n.rmse, 0) AS rmse_skill,
@@ -157,8 +202,13 @@ SELECT
     1 - m.calibration_error / nullif(n.calibration_error, 0) AS calibration_error_skill,
     1 - m.peak_error / nullif(n.peak_error, 0) AS peak_error_skill,
     1 - m.peak_hour_error / nullif(n.peak_hour_error, 0) AS peak_hour_error_skill,
-    1 - m.energy_error / nullif(n.energy_error, 0) AS energy_error_skill
-FROM metric AS m
-JOIN reference AS n
-    ON (m.model, m.entity, m.origin, m.lead) IS NOT DISTINCT FROM (n.model, n.entity, n.origin, n.lead)
-WHERE NOT m.is_reference;
+    1 - m.energy_error / nullif(n.energy_error, 0) AS energy_error_skill,
+    m.mean_abs_load,
+    coalesce(steps_left_out / (steps_left_out + coalesce(m.steps, 0)), 0) AS share_of_hours_left_out,
+    coalesce(load_left_out / nullif(load_left_out + coalesce(m.steps * m.mean_abs_load, 0), 0), 0)
+        AS share_of_energy_left_out
+FROM (FROM metric WHERE NOT is_reference) AS m
+JOIN reference AS n ON (m.model, m.entity, m.origin, m.lead) IS NOT DISTINCT FROM (n.model, n.entity, n.origin, n.lead)
+FULL JOIN left_out(since, until, by_origin, by_lead, of_cycle) AS o
+    ON m.model = o.model AND m.entity = o.entity
+    AND m.origin IS NOT DISTINCT FROM o.origin AND m.lead IS NOT DISTINCT FROM o.lead;

@@ -1,7 +1,7 @@
 -- Appends a cycle's daily scores that have changed. A forecast left with no load to score gets a row of zero hours.
 INSERT INTO metrics BY NAME
 WITH fresh AS (
-    SELECT * EXCLUDE (lead, is_reference) FROM measures($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false, false, $cycle)
+    SELECT * EXCLUDE (lead, is_reference, steps) FROM measures($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, true, false, false, $cycle)
 ),
 stored AS (FROM cycle_metrics WHERE cycle = $cycle AND origin BETWEEN $since AND $until)
 SELECT $run_id AS run_id, $cycle AS cycle, f.*

@@ -187,12 +187,15 @@ class _Scored(Backtest):
     def metrics_and_daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         model = self._settings.model
         with self._tables() as connection:
-            sizes = scores.mean_sizes(connection)
-            overall, by_origin = (scores.scores(connection, by_origin=by_origin) for by_origin in (False, True))
-        if sizes.empty:
+            overall, by_origin = (
+                scores.scores(connection, by_origin=by_origin).query("hours > 0") for by_origin in (False, True)
+            )
+        if overall.empty:
             raise InputError("No forecast has a load to be scored on. Give an earlier --start.")
+        own = overall[overall["model"] == model]
+        sizes = pd.DataFrame({"entity": own["entity"], "size": own["mean_abs_load"].where(own["mean_abs_load"] > 0)})
         sizes["is_sum"] = ~sizes["entity"].isin(self._loads["entity"].unique())
-        metrics = overall[overall["model"] == model].drop(columns="lead").merge(sizes)
+        metrics = own.drop(columns="lead").merge(sizes)
         days = by_origin[by_origin["model"] == model].merge(sizes[~sizes["is_sum"]])
         losses = 100 * days[["mae", "pinball"]].div(days["size"], axis=0).rename(columns={"mae": "error"})
         return metrics, losses.groupby(days["origin"]).mean()

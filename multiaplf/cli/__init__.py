@@ -3,9 +3,11 @@
 import gc
 import io
 import sys
+from typing import Annotated
 
 import typer
 
+from multiaplf import __version__
 from multiaplf.cli import backtest, compare, operating, quality, read, report, results, running, serve, setup
 from multiaplf.cli.console import log_to_stderr, say
 from multiaplf.errors import MultiaplfError
@@ -26,6 +28,19 @@ for panel, commands in {
         app.command(rich_help_panel=panel)(command)
 app.add_typer(results.export, name="export", rich_help_panel="Results")
 app.add_typer(quality.quality, name="quality", rich_help_panel="Operate")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"multiaplf {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -32,7 +32,7 @@ def backtest(
     origin: options.Origin = None,
     horizon: options.Horizon = None,
     load_delay: options.LoadDelay = None,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Write the forecasts as .csv or .parquet.")] = None,
+    output: Annotated[str | None, Option(metavar="FILE", help="Write the forecasts as .csv or .parquet.")] = None,
     report: options.ReportFile = None,
     reading: dict[str, Any],
 ) -> None:
@@ -57,7 +57,7 @@ def backtest(
         say(f"The screen kept {len(result.quarantined)} doubtful loads out of learning and scoring.")
 
 
-def check_destinations(output: Path | None, report: Path | None) -> None:
+def check_destinations(output: str | None, report: Path | None) -> None:
     """Refuse a bad name before the work is done."""
     from multiaplf.exports import check_output
 
@@ -87,6 +87,8 @@ def study_settings(
 
 
 def _print_scores(metrics: "pd.DataFrame", models: tuple[str, ...], entities: set[str]) -> None:
+    from multiaplf.operations.accuracy import headline_error, left_out_by_screen, relative_error
+
     if metrics.empty:
         say("No forecast has a load to be scored on yet.")
         return
@@ -96,11 +98,12 @@ def _print_scores(metrics: "pd.DataFrame", models: tuple[str, ...], entities: se
     print(shown[_SHOWN].to_string(index=False, float_format=lambda value: f"{value:.3f}", na_rep="-"), end="\n\n")
     singles = metrics[~metrics["is_sum"]]
     for model, rows in singles.groupby("model", sort=False):
-        print(
-            f"{model}: MAPE {rows['mape'].mean():.2f}%, 90% coverage {rows['coverage90'].mean():.1%} (entities' mean)"
-        )
+        error = headline_error(rows["mape"].mean(), relative_error(rows))
+        print(f"{model}: {error}, 90% coverage {rows['coverage90'].mean():.1%} (entities' mean)")
     main = singles[singles["rank"] == 0]
     if left_out := main["hours_left_out_of_mape"].sum():
         say(f"MAPE leaves out {left_out} hours of zero or negative load.")
+    if sentence := left_out_by_screen(main):
+        say(sentence)
     if observed := main["hours_on_observed_weather"].sum():
         say(f"In {observed / main['hours'].sum():.0%} of hours, observed weather stood in for a weather forecast.")

@@ -1,6 +1,5 @@
 """`multiaplf compare`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -37,7 +36,7 @@ def compare(
     horizon: options.Horizon = None,
     load_delay: options.LoadDelay = None,
     every: Annotated[int, Option(metavar="N", min=1, max=365, help="Score every model on one origin in N.")] = 1,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Write the table as .csv or .parquet.")] = None,
+    output: Annotated[str | None, Option(metavar="FILE", help="Write the table as .csv or .parquet.")] = None,
     report: options.ReportFile = None,
     reading: dict[str, Any],
 ) -> None:

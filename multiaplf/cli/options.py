@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 WorkspaceFolder = Annotated[Path, Option("--workspace", metavar="DIR", help="The workspace folder.")]
-Output = Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file; by default, CSV on stdout.")]
+Output = Annotated[str | None, Option(metavar="FILE", help="A .csv or .parquet file or URL; by default, stdout.")]
 OriginDay = Annotated[str | None, Option(metavar="DAY", help="The forecast's day; by default the latest.")]
 WeatherPath = Annotated[str | None, Option(metavar="PATH", help="Weather: a file, folder or glob.")]
 Zone = Annotated[str | None, Option(metavar="ZONE", help="The local time zone, such as America/New_York.")]

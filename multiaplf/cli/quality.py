@@ -30,8 +30,9 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.quality import ADVICE, Verdict
 
-    spans = quarantined_spans(Workspace(workspace))
-    write_table(spans, output)
+    place = Workspace(workspace)
+    spans = quarantined_spans(place)
+    write_table(spans, output, place.settings.timezone)
     for reason in spans["reason"].unique():
         say(f"{reason}: {ADVICE[Verdict[reason.upper()]]}")
     if spans.empty:

@@ -29,7 +29,7 @@ class Grouping(StrEnum):
     origin = "origin"
 
 
-def _opened(folder: Path, output: Path | None) -> "Workspace":
+def _opened(folder: Path, output: str | None) -> "Workspace":
     from multiaplf.exports import check_output
     from multiaplf.jobs.workspace import Workspace
 
@@ -43,7 +43,7 @@ def _day(given: str | None, flag: str) -> date | None:
     return as_day(given, flag) if given else None
 
 
-def _chosen(folder: Path, output: Path | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
+def _chosen(folder: Path, output: str | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
     """The workspace, and the one forecast that a command is about."""
     from multiaplf.errors import InputError
     from multiaplf.jobs import results
@@ -72,7 +72,11 @@ def forecasts(
     place = _opened(workspace, output)
     name = results.cycle_named(place, cycle)
     wanted = results.versions(place, _day(start, "--start"), _day(end, "--end"), cycle=name, superseded=all_versions)
-    write_table(results.forecasts(place, wanted, challengers=challengers, with_cycle=name != MAIN), output)
+    write_table(
+        results.forecasts(place, wanted, challengers=challengers, with_cycle=name != MAIN),
+        output,
+        place.settings.timezone,
+    )
 
 
 @export.command()
@@ -87,14 +91,19 @@ def metrics(
     """Every model's scores on the loads that have arrived."""
     from multiaplf.exports import write_table
     from multiaplf.jobs import results
+    from multiaplf.operations.accuracy import left_out_by_screen
 
     place = _opened(workspace, output)
     frame = results.metrics(place, _day(start, "--start"), _day(end, "--end"), by, results.cycle_named(place, cycle))
-    write_table(frame, output)
+    write_table(frame, output, place.settings.timezone)
     if frame.empty:
         say("No forecast has a load to be scored on yet. Scores come with the next run, or with a backfill.")
     if frame["hours_left_out_of_mape"].any():
         say("MAPE leaves out hours of zero or negative load; hours_left_out_of_mape counts them.")
+    if by in (None, Grouping.entity) and (
+        sentence := left_out_by_screen(frame[frame["lead"].isna()] if by is None else frame)
+    ):
+        say(sentence)
 
 
 @export.command()
@@ -105,7 +114,8 @@ def covariance(
     from multiaplf.exports import write_table
     from multiaplf.jobs.joint_results import covariances
 
-    write_table(covariances(*_chosen(workspace, output, origin, cycle)), output)
+    place, version = _chosen(workspace, output, origin, cycle)
+    write_table(covariances(place, version), output, place.settings.timezone)
 
 
 def scenarios(
@@ -120,7 +130,8 @@ def scenarios(
     from multiaplf.exports import write_table
     from multiaplf.jobs.joint_results import joint_forecast
 
-    write_table(joint_forecast(*_chosen(workspace, output, origin, cycle)).scenarios(count, seed), output)
+    place, version = _chosen(workspace, output, origin, cycle)
+    write_table(joint_forecast(place, version).scenarios(count, seed), output, place.settings.timezone)
 
 
 def peaks(
@@ -134,7 +145,8 @@ def peaks(
     from multiaplf.exports import write_table
     from multiaplf.jobs.joint_results import joint_forecast
 
-    write_table(joint_forecast(*_chosen(workspace, output, origin, cycle)).peaks(entity), output)
+    place, version = _chosen(workspace, output, origin, cycle)
+    write_table(joint_forecast(place, version).peaks(entity), output, place.settings.timezone)
 
 
 def explain(
@@ -148,4 +160,5 @@ def explain(
     from multiaplf.exports import write_table
     from multiaplf.jobs.results import explanation
 
-    write_table(explanation(*_chosen(workspace, output, origin, cycle), entity), output)
+    place, version = _chosen(workspace, output, origin, cycle)
+    write_table(explanation(place, version, entity), output, place.settings.timezone)

@@ -98,6 +98,10 @@ class Cycle:
         end = clock.local_time(day + (1 + self.horizon.count) * _DAY, 0, self.grid.timezone)
         return range(1 + (start - origin) // self.grid.step, 1 + (end - origin) // self.grid.step)
 
+    def days_forecast(self, day: date) -> tuple[date, date]:
+        """The first and last, for active dates. A horizon in hours counts as the origin's own day."""
+        return (day + _DAY, day + self.horizon.count * _DAY) if isinstance(self.horizon, WholeDays) else (day, day)
+
     def published(self, day: date) -> slice:
         """Where those leads lie among the `steps_ahead`."""
         leads = self.leads(day)

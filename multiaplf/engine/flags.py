@@ -4,6 +4,7 @@ from enum import IntEnum, IntFlag, auto
 
 NEW_DAYS = 14
 OLD_WEATHER_HOURS = 48
+NEW_LEVEL_DAYS = 2
 
 
 class Flag(IntFlag):
@@ -19,6 +20,8 @@ class Flag(IntFlag):
     LOADS_PROBLEM = auto()
     WEATHER_PROBLEM = auto()
     NO_CHRONOS = auto()
+    NEW_LEVEL = auto()
+    IMPLAUSIBLE = auto()
 
 
 NO_FLAGS = Flag(0)
@@ -28,14 +31,16 @@ MEANING = {
     Flag.STALE: "Its newest usable load is more than an hour older than its usual delay explains.",
     Flag.GAPS: "Three or more of its latest 24 hours are missing.",
     Flag.QUARANTINED: "Some of its latest 24 hours were set aside as doubtful.",
-    Flag.HELD: "Its loads are held until you rule on them.",
-    Flag.NO_WEATHER: "It usually has weather, but has none for this hour.",
+    Flag.HELD: "Its loads are held until they recover, prove real, or you rule on them.",
+    Flag.NO_WEATHER: "It usually has weather, but has none for this hour, or lacks one of its usual columns.",
     Flag.OLD_WEATHER: f"The weather forecast is more than {OLD_WEATHER_HOURS} hours old.",
     Flag.FALLBACK: "The model failed, so this is the seasonal-naive forecast.",
     Flag.INCOMPLETE: "A member that the settings name has no forecast and is left out of the sum.",
     Flag.LOADS_PROBLEM: "A load source failed in this run, or some of its rows were set aside.",
     Flag.WEATHER_PROBLEM: "A weather source failed in this run, or some of its rows were set aside.",
     Flag.NO_CHRONOS: "Chronos-2 is missing or failed, so this is the adaptive model's own forecast.",
+    Flag.NEW_LEVEL: "A level that was doubted has lasted or recurred, and is now followed.",
+    Flag.IMPLAUSIBLE: "The forecast is far outside anything that the entity has done.",
 }
 
 

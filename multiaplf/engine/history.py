@@ -19,6 +19,8 @@ from multiaplf.settings import Settings
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_NEVER_ISSUED = np.iinfo(np.int64).max
+
 
 def hours_read(cycle: Cycle, days: Sequence[date]) -> range:
     """The hours whose inputs those days' origins can see."""
@@ -39,7 +41,9 @@ class Loads:
 class Weather:
     variables: dict[str, Floats]  # (K, PAST + H) each
     covered: Mask  # (K, H): the hour has weather
-    issued: NDArray[np.int64]  # (K, H): of its oldest value; ALWAYS where observations stand in
+    observed: Mask  # (K, H): some of it has no time of issue, and stands in for its own forecast
+    issued: NDArray[np.int64]  # (K, H): of its oldest forecast value
+    columns: NDArray[np.intp]  # (K,): how many variables it has for the horizon
 
 
 class History:
@@ -68,7 +72,7 @@ class History:
         self._variables = sorted(rows["variable"].unique())
         self._observed = Timeline(rows[rows["issued"] == ALWAYS], hourly, hours, list(sites), self._variables)
         self._vintages = Timeline(rows[rows["issued"] != ALWAYS], hourly, hours, list(sites), self._variables)
-        self._issued = np.append(self._vintages.by_rank("issued"), np.iinfo(np.int64).max)
+        self._issued = np.append(self._vintages.by_rank("issued"), _NEVER_ISSUED)
 
     def advance(self, day: date) -> None:
         self._origin = self._cycle.hour(day) - self._hours.start
@@ -118,21 +122,23 @@ class History:
         return {name: _hourly_means(values)[0] for name, values in steps.items()}, steps
 
     def weather(self, rows: Rows) -> Weather:
-        """Past hours prefer observations. These stand in for the horizon only where an entity has no vintage of it."""
+        """Past hours prefer observations. These stand in for the horizon only where a variable has no vintage of it."""
         span = slice(self._past.start, self._ahead.stop)
         values = self._own_else_shared(self._observed, self._observed.values, rows, span)
-        issued = np.full((len(rows), self._cycle.hours_ahead), ALWAYS)
+        has_vintage = np.zeros(values.shape[:2], bool)
+        issued = np.full((len(rows), self._cycle.hours_ahead), _NEVER_ISSUED)
         if self._vintages.arrived:
             forecast = self._own_else_shared(self._vintages, self._vintages.values, rows, span)
-            has_vintage = ~np.isnan(forecast[:, :, PAST:]).all(axis=(0, 2))
-            values[:, has_vintage, PAST:] = np.nan
+            has_vintage = ~np.isnan(forecast[:, :, PAST:]).all(axis=2)
+            values[has_vintage, PAST:] = np.nan
             values = np.where(np.isnan(values), forecast, values)
-            ranks = self._own_else_shared(self._vintages, self._vintages.rank, rows, self._ahead)
-            issued[has_vintage] = self._issued[ranks].min(axis=0)[has_vintage]
+            issued = self._issued[self._own_else_shared(self._vintages, self._vintages.rank, rows, self._ahead)].min(0)
         present = ~np.isnan(values)
         variables = {name: values[layer] for layer, name in enumerate(self._variables) if present[layer].any()}
         leading = [self._variables.index("temperature")] if "temperature" in variables else slice(None)
-        return Weather(variables, present[leading, :, PAST:].any(axis=0), issued)
+        ahead = present[:, :, PAST:]
+        observed = (ahead & ~has_vintage[..., None]).any(axis=0)
+        return Weather(variables, ahead[leading].any(axis=0), observed, issued, ahead.any(axis=2).sum(axis=0))
 
     def _own_else_shared(self, timeline: Timeline, cells: NDArray, rows: Rows, span: slice) -> NDArray:
         sites = self._site_of[rows]

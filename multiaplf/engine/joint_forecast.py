@@ -38,13 +38,15 @@ class JointForecast:
     entities: tuple[str, ...]
     groups: Groups
     forecast: Forecast  # of the entities, at the published leads
-    joint: JointErrors
+    portfolio: Portfolio  # as that origin left it
 
     @classmethod
     def of(cls, settings: Settings, cycle: Cycle, issue: Issue, portfolio: Portfolio) -> "JointForecast":
-        return cls(
-            settings, cycle, issue.day, issue.entities, issue.groups, issue.singles, portfolio.joints[settings.model]
-        )
+        return cls(settings, cycle, issue.day, issue.entities, issue.groups, issue.singles, portfolio)
+
+    @property
+    def _joint(self) -> JointErrors:
+        return self.portfolio.joints[self.settings.model]
 
     @property
     def _names(self) -> list[str]:
@@ -67,7 +69,7 @@ class JointForecast:
                 f"{len(self.entities)}. Use scenarios, or name groups."
             )
         origin = clock.moment(self.cycle.origin(self.day))
-        matrices = self.joint.covariance(self.forecast, leads=self._leads)
+        matrices = self._joint.covariance(self.forecast, leads=self._leads)
         for lead, matrix in zip(self.cycle.leads(self.day), matrices, strict=True):
             yield covariance_rows(self.cycle.grid, origin, np.array([lead]), self.entities, matrix[None]).to_pandas()
 
@@ -76,7 +78,9 @@ class JointForecast:
         most = MOST_SCENARIO_VALUES // self.forecast.mean.size
         if not 1 <= count <= most or seed < 0:
             raise InputError(f"Ask for 1 to {most} scenarios, with a seed of 0 or more; not {count} with seed {seed}.")
-        paths = self.joint.scenarios(self.forecast, np.array(self.settings.quantiles), count, seed, self._leads)
+        paths = self._joint.scenarios(self.forecast, np.array(self.settings.quantiles), count, seed, self._leads)
+        if bounds := self.portfolio.bounds:
+            paths.clip(bounds.lower[:, self._leads], bounds.upper[:, self._leads], out=paths)
         return np.hstack([paths, *(paths[:, rows].sum(axis=1, keepdims=True) for rows in self.groups.values())])
 
     def scenarios(self, count: int, seed: int) -> Iterator[pd.DataFrame]:

@@ -9,6 +9,8 @@ from multiaplf.domain import Cycle
 from multiaplf.engine.flags import Flag
 from multiaplf.models import states
 from multiaplf.models.base import PARTS, Explaining, Floats, Forecast, Model, Shaping, State, Window
+from multiaplf.models.bounds import Bounds, EnergyBalance
+from multiaplf.models.learned import Learner
 from multiaplf.models.registry import BASELINE, Builder, spec
 from multiaplf.models.within_hour import WithinHour
 from multiaplf.settings import Settings
@@ -31,11 +33,17 @@ class Lineup:
         self._shapes = {
             name: WithinHour(cycle.hours_ahead, cycle.grid.per_hour) for name in self._models if cycle.grid.per_hour > 1
         }
+        self._balances = {
+            name: EnergyBalance(cycle.hours_ahead, cycle.grid.per_hour)
+            for name in self._models
+            if spec(name).is_typical
+        }
 
-    def _learners(self) -> dict[str, Model | WithinHour]:
-        learners: dict[str, Model | WithinHour] = {}
+    def _learners(self) -> dict[str, Model | Learner]:
+        learners: dict[str, Model | Learner] = {}
         learners |= {f"{states.model_key(name)}/model": model for name, model in self._models.items()}
         learners |= {f"{states.model_key(name)}/within_hour": shape for name, shape in self._shapes.items()}
+        learners |= {f"{states.model_key(name)}/energy": balance for name, balance in self._balances.items()}
         return learners
 
     def state(self) -> State:
@@ -43,14 +51,15 @@ class Lineup:
 
     def restore(self, state: State) -> None:
         for key, learner in self._learners().items():
-            learner.restore(states.part(state, key))
+            if stored := states.part(state, key):  # a forecaster may have been saved before that stage existed
+                learner.restore(stored)
 
-    def answer(self, window: Window, *, explain: bool) -> Answers:
+    def answer(self, window: Window, bounds: Bounds, *, explain: bool) -> Answers:
         """Have each model learn from the window and forecast."""
         answers = Answers()
         for name in self._models:
             try:
-                forecast = self._forecast(name, window)
+                forecast = self._forecast(name, window, bounds)
             except Exception as error:  # a forecast must arrive, whatever went wrong in one model
                 if name == BASELINE:
                     raise
@@ -67,14 +76,16 @@ class Lineup:
             self._fall_back(answers)
         return answers
 
-    def _forecast(self, name: str, window: Window) -> Forecast:
+    def _forecast(self, name: str, window: Window, bounds: Bounds) -> Forecast:
         model = self._models[name]
         model.learn(window)
-        hourly = model.forecast(window, self._levels)
-        if window.steps is None:
-            return hourly
-        departures = model.departures(window, window.steps) if isinstance(model, Shaping) else None
-        return self._shapes[name].refine(window, window.steps, hourly, self._levels, departures)
+        forecast = model.forecast(window, self._levels)
+        if window.steps is not None:
+            departures = model.departures(window, window.steps) if isinstance(model, Shaping) else None
+            forecast = self._shapes[name].refine(window, window.steps, forecast, self._levels, departures)
+        if name in self._balances:
+            forecast = self._balances[name].balance(window, bounds.hold(forecast))
+        return bounds.hold(forecast) if spec(name).is_bounded else forecast
 
     def _explain(self, window: Window, answers: Answers) -> None:
         model = self._models[self._main]
@@ -86,7 +97,9 @@ class Lineup:
             answers.failures.append(f"explaining {self._main} failed: {type(error).__name__}: {error}")
             return
         if window.steps is not None:
-            parts = self._shapes[self._main].explain(parts, answers.forecasts[self._main].mean)
+            parts = self._shapes[self._main].explain(parts)
+        # What the bounds and the energy balance changed counts as level.
+        parts[..., PARTS.index("level")] += answers.forecasts[self._main].mean - parts.sum(axis=-1)
         answers.parts = parts
 
     def _fall_back(self, answers: Answers) -> None:

@@ -10,14 +10,15 @@ from threadpoolctl import threadpool_limits
 
 from multiaplf import clock
 from multiaplf.calendar import Calendars
-from multiaplf.domain import ALWAYS, Cycle
-from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
+from multiaplf.domain import Cycle
+from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
 from multiaplf.engine.history import History, Loads, Rows, Weather, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.lineup import Answers, Lineup
 from multiaplf.models import states
 from multiaplf.models.base import LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
+from multiaplf.models.bounds import Bounds, Extremes
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import HELD, Screen, Verdict
 from multiaplf.settings import Settings
@@ -25,8 +26,9 @@ from multiaplf.settings import Settings
 RETIRED_AFTER = 366 * clock.HOURS_PER_DAY
 """Hours without a reading after which an entity retires by itself."""
 
+_COLUMN_MISSED_FOR = 14 * clock.HOURS_PER_DAY
 _NEVER = -(2**40)
-_MEMBER_FACTS = ("last_reading", "first_usable", "last_weather")
+_MEMBER_FACTS = ("last_reading", "first_usable", "last_weather", "weather_columns", "last_full_weather")
 _IS_HELD = np.isin(np.arange(256), list(HELD))
 
 VerdictChange = tuple[str, int, float, int]
@@ -46,6 +48,7 @@ class PoolDay:
     flags: Flags = field(default_factory=lambda: np.empty((0, 0), np.uint16))  # (K, steps ahead), about the inputs
     weather: NDArray[np.int8] = field(default_factory=lambda: np.empty((0, 0), np.int8))  # likewise; WeatherKind
     answers: Answers = field(default_factory=Answers)
+    bounds: Bounds | None = None  # (K, steps ahead)
 
 
 class _Members:
@@ -59,6 +62,8 @@ class _Members:
         self.delay = np.array([entity.load_delay for entity in entities])
         self.first_day = np.array([(entity.active_from or date.min).toordinal() for entity in entities])
         self.last_day = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
+        self.minimum = np.array([entity.minimum for entity in entities], float)
+        self.maximum = np.array([entity.maximum for entity in entities], float)
         self.history = History(inputs, settings, cycle, names, hours)
         self.calendars = Calendars(settings, names, hours.start, len(hours))
 
@@ -70,15 +75,19 @@ class Pool:
         self._settings, self._cycle = settings, cycle
         self._screen = Screen(settings.screen)
         self._lineup = Lineup(settings, cycle, build)
-        # Hour numbers by member; members are only ever appended, so positions hold.
+        self._extremes = Extremes()
+        # Numbers by member; members are only ever appended, so positions hold.
         self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
         if state:
-            self._facts = {name: hours.copy() for name, hours in states.part(state, "members").items()}
+            self._facts |= {name: values.copy() for name, values in states.part(state, "members").items()}
+            if extremes := states.part(state, "extremes"):  # format 1 has none
+                self._extremes.restore(extremes)
             self._screen.restore(states.part(state, "screen"))
             self._lineup.restore(state)
 
     def state(self) -> State:
-        return states.nest({"members": self._facts, "screen": self._screen.state()}) | self._lineup.state()
+        own = {"members": self._facts, "screen": self._screen.state(), "extremes": self._extremes.state()}
+        return states.nest(own) | self._lineup.state()
 
     def fold(self, names: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing) -> list[PoolDay]:
         """Take the origin of each of these consecutive days in turn."""
@@ -105,6 +114,7 @@ class Pool:
         started = self._started(rows, loads, origin)
         if not started.any():
             return PoolDay(changes)
+        new_level = self._screen.hours_since_giving_way()[started] < NEW_LEVEL_DAYS * clock.HOURS_PER_DAY - 1
         rows, loads, steps, verdicts = rows[started], loads[started], steps[started], verdicts[started]
 
         hours_ahead, per_hour = self._cycle.hours_ahead, self._cycle.grid.per_hour
@@ -121,8 +131,15 @@ class Pool:
             steps=Steps(steps, outside_steps) if per_hour > 1 else None,
         )
         load_flags = self._load_flags(rows, members.delay[rows], loads, verdicts, origin)
+        load_flags |= _flags({Flag.NEW_LEVEL: new_level})
         flags = load_flags[:, None] | self._weather_flags(rows, weather, origin)
-        weather_kinds = np.where(weather.issued == ALWAYS, WeatherKind.OBSERVED, WeatherKind.FORECAST)
+        weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED, WeatherKind.FORECAST)
+        self._extremes.learn(window)
+        bounds = self._bounds(members, rows, day)
+        answers = self._lineup.answer(window, bounds, explain=issuing.explains(day))
+        for name, forecast in answers.forecasts.items():
+            in_service = bounds.lower < bounds.upper
+            answers.flags[name] |= _flags({Flag.IMPLAUSIBLE: in_service & self._extremes.is_far_outside(forecast.mean)})
         awaited_hours = hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
         return PoolDay(
             changes,
@@ -130,14 +147,31 @@ class Pool:
             recent=steps[:, PAST - awaited_hours : PAST].reshape(len(rows), -1).copy(),
             flags=flags.repeat(per_hour, axis=1),
             weather=(weather.covered * weather_kinds).astype(np.int8).repeat(per_hour, axis=1),
-            answers=self._lineup.answer(window, explain=issuing.explains(day)),
+            answers=answers,
+            bounds=bounds,
         )
+
+    def _bounds(self, members: _Members, rows: Rows, day: date) -> Bounds:
+        """For each step ahead. In a forecast of several days, an entity draws nothing outside its active dates."""
+        bounds = self._extremes.bounds(members.minimum[rows], members.maximum[rows])
+        shape = len(rows), self._cycle.steps_ahead
+        lower, upper = np.broadcast_to(bounds.lower, shape), np.broadcast_to(bounds.upper, shape)
+        first, last = self._cycle.days_forecast(day)
+        if first == last:
+            return Bounds(lower, upper)
+        grid = self._cycle.grid
+        stamps = grid.stamps(self._cycle.hour(day) * grid.per_hour + np.arange(shape[1]))
+        dates = np.array([local.toordinal() for local in stamps.tz_convert(grid.timezone).date])
+        dates = dates.clip(first.toordinal(), last.toordinal())
+        in_service = (members.first_day[rows, None] <= dates) & (dates <= members.last_day[rows, None])
+        return Bounds(np.where(in_service, lower, 0), np.where(in_service, upper, 0))
 
     def _active(self, members: _Members, readings: Floats, day: date) -> Rows:
         origin, present, last_reading = self._cycle.hour(day), ~np.isnan(readings), self._facts["last_reading"]
         seen = present.any(axis=1)
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
-        in_service = (members.first_day <= day.toordinal()) & (day.toordinal() <= members.last_day)
+        first, last = self._cycle.days_forecast(day)
+        in_service = (members.first_day <= last.toordinal()) & (first.toordinal() <= members.last_day)
         active = in_service & (origin - last_reading < RETIRED_AFTER)
         self._facts["first_usable"][~active] = _NEVER
         return np.flatnonzero(active)
@@ -172,7 +206,8 @@ class Pool:
         due_hours = PAST - delay[:, None] - np.arange(clock.HOURS_PER_DAY, 0, -1)
         latest_day = np.arange(len(rows))[:, None], due_hours
         missing, judged = np.isnan(loads[latest_day]), verdicts[latest_day]
-        stale, held = missing[:, -2:].all(axis=1), _IS_HELD[judged].any(axis=1)
+        stale = missing[:, -2:].all(axis=1)
+        held = _IS_HELD[judged].any(axis=1) & missing[:, -1]  # not once it has recovered
         never_came = missing & (judged == Verdict.OK)
         return _flags(
             {
@@ -189,11 +224,15 @@ class Pool:
         last_weather = self._facts["last_weather"]
         last_weather[rows[weather.covered.any(axis=1)]] = origin
         expected = origin - last_weather[rows, None] < RETIRED_AFTER
+        # A column that has been gone for a while is no longer missed.
+        usual_columns, last_full = self._facts["weather_columns"], self._facts["last_full_weather"]
+        is_full = (weather.columns >= usual_columns[rows]) | (origin - last_full[rows] > _COLUMN_MISSED_FOR)
+        usual_columns[rows[is_full]], last_full[rows[is_full]] = weather.columns[is_full], origin
         old_before = (origin - OLD_WEATHER_HOURS) * clock.HOUR_MICROSECONDS
         return _flags(
             {
-                Flag.NO_WEATHER: expected & ~weather.covered,
-                Flag.OLD_WEATHER: (weather.issued != ALWAYS) & (weather.issued < old_before),
+                Flag.NO_WEATHER: expected & (~weather.covered | ~is_full[:, None]),
+                Flag.OLD_WEATHER: weather.issued < old_before,
             }
         )
 

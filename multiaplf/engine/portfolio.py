@@ -15,6 +15,7 @@ from multiaplf.engine.pool import PoolDay
 from multiaplf.errors import InputError
 from multiaplf.models import states
 from multiaplf.models.base import PARTS, Floats, Forecast, State
+from multiaplf.models.bounds import Bounds
 from multiaplf.models.joint import JointErrors
 from multiaplf.models.registry import spec
 from multiaplf.settings import Settings
@@ -51,15 +52,19 @@ class Portfolio:
         self._settings, self._cycle, self._hierarchy = settings, cycle, settings.hierarchy
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
         self.joints = {name: JointErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
+        self.bounds: Bounds | None = None  # of the latest origin's entities, for its scenarios
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
         if state:
             self.roster = state["roster"].tolist()
+            if bounds := states.part(state, "bounds"):
+                self.bounds = Bounds(**bounds)
             for name, joint in self.joints.items():
                 joint.restore(states.part(state, f"{states.model_key(name)}/joint"))
 
     def state(self) -> State:
         joints = {f"{states.model_key(name)}/joint": joint.state() for name, joint in self.joints.items()}
-        return {"roster": np.array(self.roster, dtype=str), **states.nest(joints)}
+        bounds = {"bounds": vars(self.bounds)} if self.bounds else {}
+        return {"roster": np.array(self.roster, dtype=str), **states.nest(joints | bounds)}
 
     def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
         """Enrol the entities that appear by these days' origins, and return every pool's members."""
@@ -83,14 +88,18 @@ class Portfolio:
         forecasts = {name: _stacked([share.answers.forecasts[name] for share in shares]) for name in self.joints}
         for name, joint in self.joints.items():
             joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
+        lower, upper = (np.concatenate([getattr(s.bounds, side) for s in shares]) for side in ("lower", "upper"))
+        self.bounds = Bounds(lower, upper)
         if not issued:
             return None
 
         leads, levels, main = self._cycle.published(day), np.array(self._settings.quantiles), self._settings.model
         groups, incomplete = self._groups(entities, day)
+        sum_bounds = Bounds(*(_with_groups(side, groups, np.add)[len(entities) :] for side in (lower, upper)))
         whole, flags = {}, {}
         for name, forecast in forecasts.items():
-            whole[name] = _stacked([forecast, self.joints[name].sums(forecast, groups, levels)], leads)
+            sums = self.joints[name].sums(forecast, groups, levels)
+            whole[name] = _stacked([forecast, sum_bounds.hold(sums) if spec(name).is_bounded else sums], leads)
             own_flags = np.concatenate([share.flags | share.answers.flags[name] for share in shares])
             flags[name] = _with_groups(own_flags[:, leads], groups, np.bitwise_or)
             flags[name][incomplete] |= Flag.INCOMPLETE.value
@@ -108,7 +117,9 @@ class Portfolio:
         if self._grouped[0] != entities:
             self._grouped = entities, self._hierarchy.sums(entities), set(self._settings.entities) - set(entities)
         _, groups, absent = self._grouped
-        lacking = self._hierarchy.sums_over([name for name in absent if self._settings.entities[name].is_active(day)])
+        days = clock.days_between(*self._cycle.days_forecast(day))
+        expected = [name for name in absent if any(map(self._settings.entities[name].is_active, days))]
+        lacking = self._hierarchy.sums_over(expected)
         return groups, [row for row, name in enumerate(groups, len(entities)) if name in lacking]
 
 

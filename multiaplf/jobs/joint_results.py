@@ -49,10 +49,10 @@ def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
     own = checkpoints.latest(workspace, settings, cycle, day, up_to_its_run, on_damage=lambda snapshot, error: None)
     # A dense model's covariance is part of its forecast, not of the state.
     if own and (own.run_id, own.day) == (version.run_id, day) and not spec(settings.model).dense:
-        joint = Portfolio(settings, cycle, own.read(PORTFOLIO_FILE)).joints[settings.model]
+        portfolio = Portfolio(settings, cycle, own.read(PORTFOLIO_FILE))
         row_of = {name: row for row, name in enumerate(entities)}
         groups = {name: np.array([row_of[member] for member in names]) for name, names in members.items()}
-        return JointForecast(settings, cycle, day, entities, groups, forecast, joint)
+        return JointForecast(settings, cycle, day, entities, groups, forecast, portfolio)
 
     with TemporaryDirectory() as scratch:
         plan = Plan("relearn", day, day, {day: "live"})

@@ -21,6 +21,8 @@ class ModelSpec:
     version: int = 1
     settings: tuple[str, ...] = ()  # the keys that shape what it learns, beyond those that shape every model
     dense: bool = False  # it gives the covariance between its entities itself, so they must fit in one pool
+    is_typical: bool = False  # it forecasts something like a median, which must be corrected to give a mean
+    is_bounded: bool = True  # another's forecast is scored as it came
     falls_back: bool = True  # where it fails as the main model, the baseline stands in
 
 
@@ -62,8 +64,8 @@ def _outside(name: str, settings: Settings, hours: int) -> Model:
 
 
 SPECS = {
-    "adaptive": ModelSpec(_adaptive),
-    BLEND: ModelSpec(_blend, settings=("chronos_weights",)),
+    "adaptive": ModelSpec(_adaptive, version=2, is_typical=True),
+    BLEND: ModelSpec(_blend, version=2, settings=("chronos_weights",), is_typical=True),
     NAIVE: ModelSpec(_naive),
     **dict.fromkeys(PUBLISHED_MODELS, ModelSpec(_published, settings=("published",), dense=True)),
 }
@@ -71,7 +73,7 @@ SPECS = {
 
 def spec(name: str) -> ModelSpec:
     """Any other name is somebody else's forecast. A peer is judged on its own forecasts alone."""
-    return SPECS.get(name) or ModelSpec(_outside, falls_back=name not in PEERS)
+    return SPECS.get(name) or ModelSpec(_outside, is_bounded=False, falls_back=name not in PEERS)
 
 
 def build_model(name: str, settings: Settings, hours: int) -> Model:

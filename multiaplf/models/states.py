@@ -21,7 +21,7 @@ def model_key(name: str) -> str:
 
 
 def with_models(state: State, donor: State, names: Iterable[str]) -> State:
-    """The state, with those models' parts taken from another."""
+    """The state, with those models' parts taken from another, as is any part that it has never had."""
     prefixes = tuple(f"{model_key(name)}/" for name in names)
     kept = {key: array for key, array in state.items() if not key.startswith(prefixes)}
-    return kept | {key: array for key, array in donor.items() if key.startswith(prefixes)}
+    return donor | kept

@@ -53,7 +53,9 @@ class WithinHour(Learner):
     def __init__(self, hours_ahead: int, per_hour: int) -> None:
         super().__init__()
         self._per_hour = per_hour
-        self._correction: Floats = np.empty(0)  # p × surprise, in the latest forecast
+        # What the latest forecast added to the hourly one: its departures, and p × surprise.
+        self._departures: Floats = np.empty(0)
+        self._correction: Floats = np.empty(0)
         self.recent_like_days = Profile(per_hour, half_life=4, by_kind=True)
         self.like_days = Profile(per_hour, half_life=40, by_kind=True)
         self.all_days = Profile(per_hour, half_life=15, by_kind=False)
@@ -88,6 +90,7 @@ class WithinHour(Learner):
             record["departure"] = departures
         record["shaped"] = hourly.mean[..., None] + record["departure"]
 
+        self._departures = record["departure"].reshape(count, -1)
         self._correction = self._persisting(record["surprise"].reshape(count, -1))
         mean = record["shaped"].reshape(count, -1) + self._correction
         std = np.where(np.isnan(mean), np.nan, record["std"].reshape(count, -1) * np.exp(self.log_widening)[:, None])
@@ -97,11 +100,11 @@ class WithinHour(Learner):
         self.pending.put(records)
         return Forecast(mean, std, quantiles, _covariance(hourly, std, self.log_widening))
 
-    def explain(self, hourly_parts: Floats, mean: Floats) -> Floats:
-        """The parts (K, H × N, PARTS) of the `mean` last refined. The shape counts as calendar."""
+    def explain(self, hourly_parts: Floats) -> Floats:
+        """The parts (K, H × N, PARTS) of the forecast last refined. The shape counts as calendar."""
         parts = hourly_parts.repeat(self._per_hour, axis=1).astype(float)
         parts[..., PARTS.index("surprise")] += self._correction
-        parts[..., PARTS.index("calendar")] += mean - parts.sum(axis=-1)
+        parts[..., PARTS.index("calendar")] += self._departures
         return parts
 
     def _fields(self, records: Floats) -> np.ndarray:

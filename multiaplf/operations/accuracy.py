@@ -13,6 +13,8 @@ from multiaplf.store.scores import recent_and_usual
 RECENT_DAYS, USUAL_DAYS = 14, 90
 WORSE = 2.0
 LOWEST_COVERAGE, HIGHEST_COVERAGE = 0.7, 0.998
+_MAPE_AGREES = 1.5  # the factor within which it must agree with the relative error
+_WORTH_SAYING = 0.01
 _FEWEST_RECENT_DAYS, _FEWEST_USUAL_DAYS = 10, 28
 
 
@@ -23,11 +25,38 @@ def recent_scores(connection: Connection, settings: Settings, day: date) -> pd.D
     return recent_and_usual(connection, settings.model, *origins)
 
 
+def relative_error(scores: pd.DataFrame) -> float:
+    """The absolute error in % of each entity's mean |load|, averaged over entities."""
+    return float(100 * (scores["mae"] / scores["mean_abs_load"].where(scores["mean_abs_load"] > 0)).mean())
+
+
+def headline_error(mape: float | None, error: float | None) -> str:
+    """MAPE, unless loads near zero have made it meaningless."""
+    if error is None or pd.isna(error):
+        return "no error measured" if mape is None or pd.isna(mape) else f"MAPE {mape:.2f}%"
+    if mape is not None and error / _MAPE_AGREES <= mape <= error * _MAPE_AGREES:
+        return f"MAPE {mape:.2f}%"
+    return f"error {error:.2f}% of the mean |load|"
+
+
+def left_out_by_screen(metrics: pd.DataFrame) -> str | None:
+    """A sentence on the entity whose scores say least, if they leave out enough to matter."""
+    shares = metrics[["share_of_hours_left_out", "share_of_energy_left_out"]]
+    if shares.empty or shares.max(axis=None) < _WORTH_SAYING:
+        return None
+    worst = metrics.iloc[shares.max(axis=1).argmax()]
+    return (
+        f"The scores of '{worst['entity']}' leave out {worst['share_of_hours_left_out']:.0%} of its hours and "
+        f"{worst['share_of_energy_left_out']:.0%} of its energy, which are quarantined."
+    )
+
+
 def summary(scores: pd.DataFrame) -> Accuracy | None:
     if scores.empty:
         return None
     skill = 1 - scores["mae"] / scores["naive_mae"].where(scores["naive_mae"] > 0)
     means = {"mape": scores["mape"].mean(), "coverage90": scores["coverage90"].mean(), "skill": skill.mean()}
+    means["error"] = relative_error(scores)
     return Accuracy(days=scores["days"].max(), **{name: None if pd.isna(m) else m for name, m in means.items()})
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from multiaplf.domain import MAIN
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.operations.accuracy import headline_error
 from multiaplf.operations.status import WIDESPREAD, Alert, Issued, Status, read_status, title
 from multiaplf.settings import Settings
 
@@ -68,7 +69,7 @@ def describe(found: Health, settings: Settings) -> str:
             figures = [
                 form.format(figure)
                 for form, figure in (
-                    ("MAPE {:.2f}%", scored.mape),
+                    ("{}", headline_error(scored.mape, scored.error)),
                     ("90% intervals held {:.0%}", scored.coverage90),
                     ("skill over seasonal-naive {:.0%}", scored.skill),
                 )
@@ -76,7 +77,11 @@ def describe(found: Health, settings: Settings) -> str:
             ]
             lines["Accuracy"] = f"{', '.join(figures)}, in the last {scored.days} day(s)"
     facts = [f"{label + ':':<13}{text}" for label, text in lines.items()]
-    return "\n".join([*facts, *(f"- [{alert.kind}] {alert.message}" for alert in found.alerts)])
+    facts += [f"- [{alert.kind}] {alert.message}" for alert in found.alerts]
+    for question in forecast.questions if forecast else ():
+        facts += ["", question.text]
+        facts += [f"  {answer}:\n    {command}" for answer, command in question.answers.items()]
+    return "\n".join(facts)
 
 
 def _lacks_fresh_loads(forecast: Issued) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from multiaplf.engine.flags import MEANING, Flag
+from multiaplf.exports import rounded
 from multiaplf.operations.review import Review
 from multiaplf.operations.status import named, title
 from multiaplf.settings import Settings
@@ -24,7 +25,7 @@ def text(words: object) -> str:
 def number(value: float | None) -> str:
     if value is None or pd.isna(value):
         return "–"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return rounded(value)
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -11,6 +11,7 @@ from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
 from multiaplf.operations import accuracy
+from multiaplf.operations.questions import open_questions
 from multiaplf.operations.status import Alert, AlertKind, Issued, named
 from multiaplf.settings import Settings
 from multiaplf.store import Connection, inventory, issued
@@ -20,7 +21,7 @@ _MOST_PROBLEMS, _LONGEST_PROBLEM = 5, 1000
 _SCORES_SOUGHT = timedelta(days=7)
 _OWN_ALERTS: dict[str, tuple[AlertKind, str]] = {
     "stale": ("stale", "The loads of {} are late, so their forecasts rest on older ones. Check the source."),
-    "held": ("held", "The loads of {} are held until you rule on them. See `multiaplf quality`."),
+    "held": ("held", "The loads of {} are held, so their forecasts rest on older ones. See `multiaplf status`."),
     "old_weather": ("stale", "The weather forecast for {} is old. Check the source."),
 }
 
@@ -44,13 +45,15 @@ def review(workspace: Workspace, version: issued.Version, bare: Issued) -> Revie
         not_forecast = _not_forecast(connection, settings, version, entities)
         scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
         recent = accuracy.recent_scores(connection, settings, bare.day)
+        flagged = _flagged(bands[~bands["entity"].isin(sums)])
+        questions = open_questions(connection, workspace, flagged.get("held", []))
         freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
-    flagged = _flagged(bands[~bands["entity"].isin(sums)])
     found = {
         "entities": len(entities),
         "quality": {code: len(names) for code, names in flagged.items()},
         "not_forecast": len(not_forecast),
         "accuracy": accuracy.summary(recent[~recent.index.isin(sums)]),
+        "questions": questions,
         "alerts": _alerts(version.problems, flagged, not_forecast) + accuracy.drift(recent, sums),
     }
     return Review(bare.model_copy(update=found | freshness), bands, sums, scores, flagged, not_forecast)

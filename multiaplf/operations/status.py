@@ -31,6 +31,15 @@ class Accuracy(BaseModel):
     mape: float | None
     coverage90: float | None
     skill: float | None
+    error: float | None = None  # absolute, in % of the mean |load|
+
+
+class Question(BaseModel):
+    """What only the user can know. Each answer has the whole command that gives it."""
+
+    entity: str
+    text: str
+    answers: dict[str, str]
 
 
 class Issued(BaseModel):
@@ -49,6 +58,7 @@ class Issued(BaseModel):
     newest_weather_forecast: datetime | None = None
     accuracy: Accuracy | None = None
     alerts: list[Alert] = Field(default_factory=list)
+    questions: list[Question] = Field(default_factory=list)
 
     def precedes(self, cycle: str, day: date, origin: datetime) -> bool:
         """Whether that forecast is a later one. Within one cycle only the day counts, since its origin may move."""

@@ -71,7 +71,7 @@ def runs(mask: Mask, shortest: float = 1) -> list[list[int]]:
     return edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
 
 
-def _median(values: Values) -> float:
+def median(values: Values) -> float:
     """NumPy's own spends ten times as long on its checks as on arrays this short."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
@@ -136,7 +136,7 @@ def _leaps(readings: Values, held: Mask, norm: Norm) -> Faults:
     """A level many times the usual one, and beyond any that was trusted before."""
     sizes = np.abs(readings)
     for start, stop in runs(sizes > RAISED * norm.peak):
-        size = _median(sizes[start:stop])
+        size = median(sizes[start:stop])
         sudden = start > 0 and sizes[start] > UNIT_RATIO * sizes[start - 1]
         unheard_of = size > max(UNIT_RATIO / 2 * norm.peak, RAISED * norm.record_peak)
         if held[start:stop].mean() > 0.5:
@@ -160,12 +160,12 @@ def _collapses(readings: Values, held: Mask, norm: Norm) -> Faults:
     """A day or more far below the quietest days: a smaller unit if it still moves like a load, else a dead meter."""
     sizes = np.abs(readings)
     for start, stop in runs(sizes < norm.quiet, HOURS_PER_DAY):
-        size = _median(sizes[start:stop])
+        size = median(sizes[start:stop])
         # A tenth is also what a shutdown leaves, so it counts only in a steady load that fell in a single step.
         sudden = start > 0 and sizes[start - 1] > UNIT_RATIO * sizes[start] and norm.clearance > NEAR_ZERO * norm.peak
         ratio = UNIT_RATIO if sudden else COLLAPSE_RATIO
         if size < min(NEAR_ZERO * norm.record_idle, norm.level / ratio) or held[start:stop].mean() > 0.5:
-            moves = _median(np.abs(np.diff(readings[start:stop])))
+            moves = median(np.abs(np.diff(readings[start:stop])))
             # The quiet hours on either side may be an ordinary weekend.
             sunk = start + np.flatnonzero(sizes[start:stop] <= max(5 * size, norm.record_idle / 2))
             yield sunk[0], sunk[-1] + 1, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD

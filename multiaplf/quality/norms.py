@@ -15,6 +15,7 @@ JUMP_SHARE = 0.2  # and at least this share of the peak
 BLIP_TURNS = 5  # a blip is this many times the sharpest usual turn, and at least half a jump
 SHORTEST_STUCK = 5
 FADING = 0.002  # of the way from a record to the present, at each renewal: about a tenth in a year
+IDLE_FADING = 1.013  # likewise, but as a factor, so that a plant which has stood still may always do so again
 
 
 class Norm(NamedTuple):
@@ -29,7 +30,7 @@ class Norm(NamedTuple):
     jump: Any  # a change in one hour beyond this is abrupt
     blip: Any  # a lone hour this far above or below both its neighbours is a spike
     digit: Any  # the smallest change seen, which shows how coarsely the meter rounds
-    stuck: Any  # steps on one value from which the meter counts as stuck
+    stuck: Any  # hours on one value from which the meter counts as stuck
     # Records outlast the window, so that a plant or a heating load can return to last season's level.
     record_peak: Any
     record_idle: Any  # mean |load| of the quietest half-days
@@ -68,7 +69,7 @@ def measure(trusted: Values, earlier: Values) -> Values:
             digit=changes.min(axis=1, where=changes > 0, initial=np.inf),
             stuck=_stuck_limit(changes),
             record_peak=np.fmax(peak, records.record_peak + FADING * (peak - records.record_peak)),
-            record_idle=np.fmin(idle, records.record_idle + FADING * (idle - records.record_idle)),
+            record_idle=np.fmin(idle, records.record_idle * IDLE_FADING),
         )
     )
 

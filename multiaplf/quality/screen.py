@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import PAST, Floats, State
 from multiaplf.models.roster import former_rows, realign
+from multiaplf.quality import evidence
 from multiaplf.quality.faults import RAISED, find_faults, find_wild, runs
 from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
@@ -19,12 +20,20 @@ PROBATION = 2 * WEEK  # known hours before a norm is kept
 HINDSIGHT = 3 * WEEK  # how far back a change can alter verdicts: the window's edge cuts older faults short
 LARGEST = 1e150  # readings are capped here, so that infinities can be subtracted and summed
 
-# What is remembered about each step of the window, with its value where nothing is.
+# What is remembered about each hour of the window, with its value where nothing is.
 _BLANKS: dict[str, np.generic] = {
     "loads": np.float64(np.nan),  # as last judged, without partial and rejected hours
     "accepted": np.False_,
+    "believed": np.False_,  # once doubted, and since shown by the evidence to be real
     "faults": np.uint8(Verdict.OK),  # the screen's own findings
     "verdicts": np.uint8(Verdict.OK),  # those, overlaid with partial hours and rulings
+}
+
+# What is remembered about each entity, with its value at first.
+_FACTS: dict[str, np.generic] = {
+    "hold_began": np.float64(np.nan),  # the hour number, of the hold that is going on
+    "former_level": np.float64(np.nan),  # of the last hold that went on for a season and ended by itself
+    "believed_at": np.float64(np.nan),  # the origin at which the screen last gave way to evidence
 }
 
 
@@ -40,16 +49,23 @@ class Screen:
         self._entities: tuple[str, ...] = ()
         self._memory: State = {name: np.full((0, PAST), blank) for name, blank in _BLANKS.items()}
         self._norms = unmeasured(0)
+        self._facts: State = {name: np.full(0, blank) for name, blank in _FACTS.items()}
 
     def state(self) -> State:
         arrays = {"origin": np.array([self._origin]), "entities": np.array(self._entities, str), "norms": self._norms}
-        return {name: array.copy() for name, array in (arrays | self._memory).items()}
+        return {name: array.copy() for name, array in (arrays | self._memory | self._facts).items()}
 
     def restore(self, state: State) -> None:
         self._origin = int(state["origin"][0])
         self._entities = tuple(state["entities"].tolist())
         self._norms = np.array(state["norms"], np.float64)
-        self._memory = {name: np.array(state[name], blank.dtype) for name, blank in _BLANKS.items()}
+        count = len(self._entities)  # format 1 knew nothing of evidence, so those arrays may be absent
+        self._memory = {name: np.full((count, PAST), state.get(name, blank)) for name, blank in _BLANKS.items()}
+        self._facts = {name: np.full(count, state.get(name, blank)) for name, blank in _FACTS.items()}
+
+    def hours_since_giving_way(self) -> Values:
+        """For each entity last judged: since a level that was doubted came to be followed; NaN if none was."""
+        return self._origin - self._facts["believed_at"]
 
     def verdicts_before(self, origin: int, entities: tuple[str, ...]) -> Codes:
         """The verdicts that stand from the last origin, as (K, PAST) aligned to this one's window."""
@@ -58,7 +74,7 @@ class Screen:
     def judge(
         self, origin: int, entities: tuple[str, ...], loads: Floats, partial: Mask, rulings: NDArray[np.int8]
     ) -> Codes:
-        """The verdict on each step of the window; OK where the load is unknown.
+        """The verdict on each hour of the window; OK where the load is unknown.
 
         All arrays are (K, PAST). `loads` are raw; `rulings` are +1 where the user accepted, -1 where they rejected.
         """
@@ -67,21 +83,31 @@ class Screen:
         unknown = np.isnan(usable)
         usable[rejected | (partial & ~accepted)] = np.nan
 
+        believed = self._recall("believed", origin, entities) & (usable == self._recall("loads", origin, entities))
+        self._facts = {name: self._rows(self._facts[name], entities, blank) for name, blank in _FACTS.items()}
         if self._enabled:
-            faults, norms = self._find(origin, entities, usable, accepted)
+            faults, norms = self._find(origin, entities, usable, accepted, believed)
         else:
             faults, norms = np.zeros(usable.shape, np.uint8), unmeasured(len(entities))
 
         verdicts = faults.copy()
         verdicts[partial] = Verdict.PARTIAL
         verdicts[rejected] = Verdict.REJECTED
-        verdicts[accepted | unknown] = Verdict.OK
+        verdicts[accepted | believed | unknown] = Verdict.OK
         self._origin, self._entities, self._norms = origin, entities, norms
-        self._memory = {"loads": usable, "accepted": accepted, "faults": faults, "verdicts": verdicts}
+        self._memory = {
+            "loads": usable,
+            "accepted": accepted,
+            "believed": believed,
+            "faults": faults,
+            "verdicts": verdicts,
+        }
         return verdicts.copy()
 
-    def _find(self, origin: int, entities: tuple[str, ...], loads: Values, accepted: Mask) -> tuple[Codes, Values]:
-        """The faults and norms after this origin's new, late, revised and newly accepted hours."""
+    def _find(
+        self, origin: int, entities: tuple[str, ...], loads: Values, accepted: Mask, believed: Mask
+    ) -> tuple[Codes, Values]:
+        """The faults and norms after this origin's new, late, revised and newly accepted hours. Adds to `believed`."""
         before, faults = self._recall("loads", origin, entities), self._recall("faults", origin, entities)
         norms = self._rows(self._norms, entities, np.float64(np.nan)).copy()
         changed = (loads != before) & ~(np.isnan(loads) & np.isnan(before))
@@ -92,17 +118,38 @@ class Screen:
         for row in np.flatnonzero(new):
             faults[row], norms[row] = _judge_newcomer(loads[row], accepted[row])
         doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
-        due = ~new & (accepted.any(axis=1) | (origin // WEEK != self._origin // WEEK))
-        for row in np.flatnonzero(doubtful):
+        trusted = accepted | believed
+        due = ~new & (trusted.any(axis=1) | (origin // WEEK != self._origin // WEEK))
+        for row in np.flatnonzero(doubtful).tolist():
             norm = Norm(*norms[row].tolist())
-            found = find_faults(loads[row], accepted[row], is_held(faults[row]) & ~changed[row], norm)
+            found = find_faults(loads[row], trusted[row], is_held(faults[row]) & ~changed[row], norm)
             _revise(faults[row], found, loads[row], changed[row])
+            if (proven := self._weigh(origin, row, loads[row], faults[row], believed[row], norm) & ~trusted[row]).any():
+                believed[row] |= proven
+                trusted[row] |= proven
+                faults[row, proven] = Verdict.OK
+                self._facts["believed_at"][row] = origin
+                due[row] = True
             # A load on the move needs its norm to keep up.
             latest = loads[row, changed[row]]
             due[row] |= not norm.admits(latest[~np.isnan(latest)]).all()
         if due.any():
-            norms[due] = _renewed(norms[due], loads[due], faults[due], accepted[due])
+            norms[due] = _renewed(norms[due], loads[due], faults[due], trusted[due])
         return faults, norms
+
+    def _weigh(self, origin: int, row: int, loads: Values, faults: Codes, believed: Mask, norm: Norm) -> Mask:
+        """Which of one entity's doubted hours have proved real. Also notes a hold that has ended by itself."""
+        if not faults.any():
+            return np.zeros(PAST, bool)
+        spells = evidence.spells_in_doubt(loads, faults, believed, norm)
+        hold_began, former_level = self._facts["hold_began"], self._facts["former_level"]
+        if spells and not spells[-1].has_ended:
+            hold_began[row] = np.fmin(hold_began[row], origin - PAST + spells[-1].hours[0])
+        else:
+            if spells and origin - hold_began[row] >= evidence.SEASON:
+                former_level[row] = spells[-1].level
+            hold_began[row] = np.nan
+        return evidence.proven(loads, faults, spells, former_level[row], norm)
 
     def _recall(self, name: str, origin: int, entities: tuple[str, ...]) -> NDArray[Any]:
         recalled = np.full((len(entities), PAST), _BLANKS[name])

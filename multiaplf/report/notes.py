@@ -9,6 +9,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.engine.flags import MEANING, Flag
+from multiaplf.exports import rounded
 from multiaplf.quality.verdicts import ADVICE, Verdict
 from multiaplf.report.packing import dense
 from multiaplf.settings import Settings
@@ -40,7 +41,7 @@ def _cell(value: Any) -> str:
     if pd.isna(value):
         return "–"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return rounded(value)
     return f"{value:,}" if pd.api.types.is_integer(value) else str(value)
 
 

@@ -25,4 +25,4 @@ def database(settings: Settings, tables: Mapping[str, pa.Table | pd.DataFrame]) 
 
 def add_daily_metrics(connection: Connection) -> None:
     """The warehouse stores these; here they are worked out only for the report."""
-    connection.register("daily_metrics", scores.scores(connection, by_origin=True))
+    connection.register("daily_metrics", scores.scores(connection, by_origin=True).query("hours > 0"))

@@ -35,12 +35,6 @@ def scores_by_entity_and_lead(
     )
 
 
-def mean_sizes(connection: Connection) -> pd.DataFrame:
-    """Each entity's mean |load| over the steps scored, as `size`; empty in place of 0."""
-    query = "SELECT entity, nullif(avg(abs(load)), 0) AS size FROM scored_hours($1, $2) WHERE is_main GROUP BY entity"
-    return connection.execute(query, [EARLIEST, LATEST]).df()
-
-
 def latest_daily(connection: Connection, since: datetime, before: datetime) -> pd.DataFrame:
     """Every model's scores for the latest main origin in that span that has any."""
     return sql.arrow(connection, sql.statement("latest_scores"), {"since": since, "origin": before}).to_pandas()

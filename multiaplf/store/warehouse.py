@@ -1,8 +1,9 @@
 """The DuckDB file: opened briefly, migrated forwards, and never touched if a newer release wrote it."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from hashlib import sha256
 from pathlib import Path
 
@@ -76,7 +77,7 @@ class Warehouse:
     @contextmanager
     def _locked_connection(self, *, read_only: bool) -> Iterator[Connection]:
         """Our own commands queue on a lock file, so DuckDB refuses only when some other program has the file."""
-        with lock(self.path.parent, "warehouse"):
+        with self._queueing():
             try:
                 connection = sql.connect(self.path, read_only=read_only)
             except duckdb.IOException as error:
@@ -89,8 +90,12 @@ class Warehouse:
             with connection:
                 yield connection
 
+    def _queueing(self) -> AbstractContextManager[None]:
+        """A workspace that is read-only can have no lock file, and can still be read."""
+        return lock(self.path.parent, "warehouse") if os.access(self.path.parent, os.W_OK) else nullcontext()
+
     def _bring_up_to_date(self) -> None:
-        with lock(self.path.parent, "warehouse"):
+        with self._queueing():
             if not self.path.exists():
                 with replacing(self.path) as scratch, sql.connect(scratch) as connection:
                     _migrate(connection, 0)

@@ -8,6 +8,8 @@ ALTER TABLE runs ADD COLUMN cycle VARCHAR DEFAULT 'main';       -- or an update'
 ALTER TABLE metrics ADD COLUMN cycle VARCHAR DEFAULT 'main';
 ALTER TABLE pointer_moves ADD COLUMN cycle VARCHAR DEFAULT 'main';
 
+ALTER TABLE metrics ADD COLUMN mean_abs_load DOUBLE;
+
 -- JSON: the version of each learned part. One that is not listed is at version 1.
 ALTER TABLE snapshots ADD COLUMN versions VARCHAR DEFAULT '{}';
 

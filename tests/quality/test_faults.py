@@ -76,7 +76,7 @@ def test_a_stuck_meter_is_found_between_an_empty_and_a_healthy_one():
     assert not empty.any() and not healthy.any()
 
 
-@pytest.mark.parametrize("factor", [1000, 10, 0.1, 0.001, -1])
+@pytest.mark.parametrize("factor", [1000, 0.001, 1e6, -1])
 @pytest.mark.parametrize("offset", [0, 9])
 def test_a_change_of_unit_is_held_beyond_the_window_until_it_is_undone(factor, offset):
     loads, start, stop = zone(110, size=5), ONSET + offset, 100 * DAY + 5
@@ -129,3 +129,11 @@ def test_a_sentinel_that_comes_every_night_never_becomes_a_habit():
     loads = zone(60)
     loads[ONSET::DAY] = 999_999
     assert flagged(replay(loads)[0]) == list(range(ONSET, len(loads), DAY))
+
+
+@pytest.mark.parametrize("factor", [10, 0.1, 100])
+def test_any_other_lasting_level_is_held_at_first_and_believed_after_five_days(factor):
+    loads = zone(45)
+    loads[30 * DAY :] *= factor
+    at_first, at_last = replay(loads)
+    assert at_first[31 * DAY : 34 * DAY].all() and not at_first[35 * DAY :].any() and not at_last.any()

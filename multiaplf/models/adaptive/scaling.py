@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.adaptive.layout import NOW, Layout, by_day, clock_shift, lay_out
+from multiaplf.models.adaptive.layout import Layout, by_day, clock_shift, lay_out
 from multiaplf.models.adaptive.level_shifts import outdated_days
 from multiaplf.models.base import Floats, Window
 from multiaplf.models.learned import Learned
@@ -20,7 +20,7 @@ class Scaled:
     layout: Layout
     rows: NDArray[np.intp]  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
-    loads: Floats  # (K, NOW); NaN also before a lasting level shift
+    loads: Floats  # (K, NOW); NaN also on outdated days
     every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the layout
     profile: Floats  # (K, 24): for the other entities, the usual day as last remembered, from the origin's hour on
     flat: NDArray[np.bool_]  # (K,): the load never moves, or was never seen
@@ -53,9 +53,9 @@ class Scaler(Learned):
         # The few loads at either end of a long gap may be small by chance.
         size = np.where(count < _ENOUGH_LOADS, np.maximum(size, self.size), size)
         if (outdated := outdated_days(loads, size)).any():
-            loads = np.where(np.arange(NOW) < DAY * outdated[:, None], np.nan, loads)
+            loads = np.where(outdated.repeat(DAY, axis=1), np.nan, loads)
             known, _, new_size = _measure(loads)
-            size = np.where(outdated > 0, np.maximum(new_size, size / 10), size)
+            size = np.where(outdated.any(axis=1), np.maximum(new_size, size / 10), size)
         size = np.where(seen | (count > 0), np.maximum(size, _ZERO_LOAD_SIZE), np.nan)
         every_hour = by_day(known).sum(axis=1).min(axis=1) > 0
         return Scaled(

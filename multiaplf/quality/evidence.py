@@ -1,0 +1,95 @@
+"""Doubt is bounded: a level that lasts or recurs is real.
+
+The rules in `faults` suspect whatever an entity has not done before. These give way once it keeps doing it. Two things
+stay held however long they last, because only the user can know: a meter that has gone still, and a change by the
+factor between two units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.quality.faults import RAISED, median, runs
+from multiaplf.quality.norms import Norm
+from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
+
+LASTING = 5 * DAY
+SEASON = 28 * DAY  # a level that lasted this long, and ended by itself, is known again however late it returns
+ALIKE = 3  # levels within this factor of each other are one
+NEXT_TO_NOTHING = 0.005  # of the usual level
+UNIT_TOLERANCE = 1.6  # round a factor of a thousand, for the load's own change meanwhile
+BURST_DAYS = 4
+
+
+@dataclass(frozen=True)
+class Spell:
+    """Consecutive known hours at a level that is, or was, in doubt."""
+
+    hours: np.ndarray  # columns of the window
+    level: float
+    moves: bool  # as a load does, and a dead or stuck meter doesn't
+    has_ended: bool
+
+    @classmethod
+    def of(cls, loads: Values, hours: np.ndarray, norm: Norm, *, has_ended: bool) -> "Spell":
+        readings = loads[hours]
+        level = median(readings)
+        changes = np.count_nonzero(np.diff(readings)) > len(readings) / 8 or np.isinf(norm.stuck)
+        return cls(hours, level, bool(changes and abs(level) > NEXT_TO_NOTHING * norm.level), has_ended)
+
+
+def spells_in_doubt(loads: Values, faults: Codes, believed: Mask, norm: Norm) -> list[Spell]:
+    known = np.flatnonzero(~np.isnan(loads))
+    doubted = (is_held(faults) | believed)[known]
+    return [Spell.of(loads, known[start:stop], norm, has_ended=stop < len(known)) for start, stop in runs(doubted)]
+
+
+def proven(loads: Values, faults: Codes, spells: list[Spell], former_level: float, norm: Norm) -> Mask:
+    """The doubted hours of one entity's window that the evidence now shows to be real."""
+    real = _recurring_bursts(loads, faults, norm)
+    for spell in spells:
+        if _is_change_of_unit(loads[spell.hours], norm) and (faults[spell.hours] == Verdict.UNIT_JUMP).any():
+            continue
+        like = [other for other in spells if _are_alike(other.level, spell.level, norm)]
+        lasts = spell.moves and len(spell.hours) >= LASTING
+        returns = _are_alike(former_level, spell.level, norm) and not spell.has_ended
+        if lasts or returns or _recurs(like):
+            real[spell.hours] = True
+    return real & (faults != Verdict.OK)
+
+
+def _recurs(like: list[Spell]) -> bool:
+    """A meter may fail twice, so stillness needs more: a third time, or days of it that ended by themselves."""
+    if all(spell.moves for spell in like):
+        return len(like) >= 2
+    return len(like) >= 3 or sum(len(spell.hours) for spell in like[:-1]) >= 2 * DAY
+
+
+def _are_alike(one: float, other: float, norm: Norm) -> bool:
+    if max(abs(one), abs(other)) <= NEXT_TO_NOTHING * norm.level:
+        return not np.isnan(one)
+    return one * other > 0 and 1 / ALIKE < one / other < ALIKE
+
+
+def _is_change_of_unit(readings: Values, norm: Norm) -> bool:
+    """A reversed sign, or a power of a thousand in the mean or the peak."""
+    sizes = np.abs(readings)
+    if not (sizes.any() and norm.level):
+        return False
+    if norm.clearance and median(readings) * norm.high < 0:
+        return True
+    thousands = np.log10([sizes.mean() / norm.level, sizes.max() / norm.peak]) / 3
+    nearest = thousands.round()
+    return bool(((nearest != 0) & (1000 ** np.abs(thousands - nearest) < UNIT_TOLERANCE)).any())
+
+
+def _recurring_bursts(loads: Values, faults: Codes, norm: Norm) -> Mask:
+    """Bursts of like size on several days, as of a charger. A sentinel is one value, for a single hour."""
+    bursts = (faults == Verdict.SPIKE) & (loads > 2 * RAISED * norm.peak)
+    if bursts.sum() < BURST_DAYS:
+        return np.zeros(len(loads), bool)
+    bursts &= loads < ALIKE**2 * median(loads[bursts])
+    days = bursts.reshape(-1, DAY).any(axis=1).sum()
+    is_sentinel = np.ptp(loads[bursts]) == 0 and not runs(bursts, 2)
+    return bursts & (days >= BURST_DAYS and not is_sentinel)
