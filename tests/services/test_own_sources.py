@@ -1,7 +1,9 @@
 """Files, URLs, SQLite and the user's own code."""
 
+import re
 import sqlite3
 import time
+from base64 import b64encode
 from contextlib import closing
 
 import pandas as pd
@@ -155,3 +157,14 @@ def test_a_query_whose_stamps_mark_the_end(pull, sqlite):
     rows = pull(sqlite | {"stamps": "end"}, *DAY).rows
     assert list(rows["load"][:23]) == [hour + 1.25 for hour in range(23)]
     assert not rows["partial"].any()
+
+
+@pytest.mark.parametrize("status", [200, 401, 500])
+def test_a_server_that_echoes_the_request_gives_no_secret_away(pull, server, monkeypatch, status):
+    path, basic = "/feeds/k3yInThePath-0123456789-abcdefghij/loads.csv", b64encode(b"reader:hunter2").decode()
+    monkeypatch.setenv("FEED", server.url.replace("//", "//reader:hunter2@") + path)
+    for echo in (f"Authorization: Basic {basic}", f"You asked, in vain, for GET {path}"):
+        server.files[path] = Answer(echo + "\n", status)
+        with pytest.raises((InputError, SourceError)) as caught:
+            pull({"kind": "url", "url_env": "FEED"}, *DAY)
+        assert not re.search(f"k3y|hunter2|{basic[:8]}", str(caught.value))

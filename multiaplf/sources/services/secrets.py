@@ -2,8 +2,9 @@
 
 import os
 import re
+from base64 import b64encode
 from contextlib import suppress
-from urllib.parse import parse_qsl, quote, quote_plus, unquote
+from urllib.parse import parse_qsl, quote, quote_plus, unquote, urlsplit
 
 from multiaplf.errors import InputError
 from multiaplf.settings.sources import SECRET_NAME
@@ -32,7 +33,18 @@ def secret_url(variable: str) -> str:
         for name, value in parse_qsl(url.partition("?")[2]):
             if SECRET_NAME.search(name) or len(value) >= SHORTEST_GUESSED_SECRET:
                 _secrets.add(value)
+        if url.casefold().startswith("http"):
+            _secrets.update(_sent_to_server(url))
     return url
+
+
+def _sent_to_server(url: str) -> set[str]:
+    """The parts of a web address as a request carries them."""
+    parts = urlsplit(url)
+    user, password = unquote(parts.username or ""), unquote(parts.password or "")
+    basic = {b64encode(f"{user}:{password}".encode()).decode().rstrip("=")} if user or password else set()
+    pieces = [user, parts.path, parts.query, *re.split(r"/|\{.*?\}", parts.path)]
+    return basic | {piece for piece in pieces if len(piece) >= SHORTEST_GUESSED_SECRET}
 
 
 def redacted(text: str) -> str:
@@ -47,4 +59,7 @@ def redacted(text: str) -> str:
     }
     for spelling in sorted(spellings | _secrets | likely, key=len, reverse=True):
         text = text.replace(spelling, "***")
+        if "..." in text:  # a quotation that was cut short may end within a secret
+            starts = (f"{spelling[:length]}..." for length in range(len(spelling), 3, -1))
+            text = next((text.replace(start, "***...") for start in starts if start in text), text)
     return text

@@ -38,6 +38,7 @@ for _logger in ("httpx", "httpcore.http11", "httpcore.proxy"):
 class Reply:
     status: int
     content: bytes
+    is_secret: bool = False  # a server may echo the request, in more spellings than can be struck out
 
     def accepted(self, remedy: str) -> bytes:
         """The content of a success; otherwise a SourceError with the server's reason and the remedy."""
@@ -48,6 +49,8 @@ class Reply:
         return self.content
 
     def __str__(self) -> str:
+        if self.is_secret:
+            return f"HTTP {self.status}"
         # Keys are struck out before the cut, which could leave half of one.
         text = redacted(self.content[:100_000].decode(errors="replace"))
         words = " ".join(re.sub(r"<[^<>]*>", " ", text).split())[:QUOTED_CHARACTERS]
@@ -55,8 +58,8 @@ class Reply:
 
 
 class Web:
-    def __init__(self, client: httpx.Client, deadline: float | None, limit: RateLimit | None) -> None:
-        self._client, self._deadline, self._limit = client, deadline, limit
+    def __init__(self, client: httpx.Client, deadline: float | None, limit: RateLimit | None, is_secret: bool) -> None:
+        self._client, self._deadline, self._limit, self._is_secret = client, deadline, limit, is_secret
 
     def get(
         self, url: str, parse: Callable[[Reply], Parsed], query: dict[str, Any] | None = None, cost: float = 1
@@ -89,8 +92,9 @@ class Web:
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects, UnicodeError) as error:
             raise SourceError(f"the address leads nowhere ({type(error).__name__}). Check it.") from None
         except httpx.HTTPError as error:
-            raise TransientError(f"no whole reply ({type(error).__name__}: {error})") from None
-        reply = Reply(response.status_code, bytes(content))
+            cause = type(error).__name__ + ("" if self._is_secret else f": {error}")
+            raise TransientError(f"no whole reply ({cause})") from None
+        reply = Reply(response.status_code, bytes(content), self._is_secret)
         asked = _retry_after(response.headers.get("Retry-After", ""))
         if reply.status == HTTPStatus.TOO_MANY_REQUESTS:
             raise TransientError(f"over the rate limit: {reply}", RATE_LIMITED_SECONDS if asked is None else asked)
@@ -100,13 +104,18 @@ class Web:
 
 
 @contextmanager
-def connect(deadline: float | None, limit: RateLimit | None = None, key: str | None = None) -> Iterator[Web]:
-    """A connection that sends `key` as X-Api-Key. It then follows no redirect, which would hand the key on."""
+def connect(
+    deadline: float | None, limit: RateLimit | None = None, key: str | None = None, *, is_secret: bool = False
+) -> Iterator[Web]:
+    """A connection that sends `key` as X-Api-Key. It then follows no redirect, which would hand the key on.
+
+    If the address `is_secret`, errors don't quote the server.
+    """
     if key and not key.isascii():
         raise SourceError("the key has characters that no key has. Copy it again.")
     headers = {"User-Agent": USER_AGENT} | ({"X-Api-Key": key} if key else {})
     with httpx.Client(headers=headers, timeout=SILENCE_SECONDS, follow_redirects=not key, verify=_tls()) as client:
-        yield Web(client, deadline, limit)
+        yield Web(client, deadline, limit, is_secret)
 
 
 def _retry_after(header: str) -> float | None:
