@@ -17,18 +17,20 @@ _FLAGS = {
     "stamps": ("--stamps", "start|end", "Which end of its interval a stamp marks."),
     "date_order": ("--date-order", "ORDER", "day-first, month-first or year-first."),
     "decimal": ("--decimal", "point|comma", "The decimal mark."),
-    "quantity": ("--quantity", "power|energy", "Whether a reading is a mean power, or the energy used."),
-    "temperature_unit": ("--temperature-unit", "C|F|K", "Unit of the file's temperatures."),
+    "quantity": ("--quantity", "power|energy|count", "A mean power, the energy used, or a meter's running count."),
+    "temperature_unit": ("--temperature-unit", "C|F|K|C/10|F/10", "Unit of the file's temperatures."),
     "time_column": ("--time-column", "NAME", "The column of dates or stamps."),
     "entity_column": ("--entity-column", "NAME", "The column that names entities."),
     "load_columns": ("--load-column", "NAME", "The column of loads; repeat it for a column for each entity."),
     "temperature_column": ("--temperature-column", "NAME", "The column of temperatures."),
     "entity_name": ("--entity-name", "NAME", "Name for the one series of a file."),
     "keep_totals": ("--keep-totals", None, "Keep a series that is the sum of the others."),
+    "series": ("--series", "separate|sum", "Whether the file's series are entities, or add up to one."),
+    "only": ("--only", "COLUMN=VALUE", "Read only these rows; repeat it for more values."),
     "sheet": ("--sheet", "NAME", "The one sheet of a workbook to read."),
     "encoding": ("--encoding", "NAME", "Encoding of a text file, such as cp1252."),
 }
-_KINDS: dict[str, Any] = {"load_columns": list[str] | None, "keep_totals": bool}
+_KINDS: dict[str, Any] = {"load_columns": list[str] | None, "only": list[str] | None, "keep_totals": bool}
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:

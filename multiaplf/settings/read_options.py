@@ -15,21 +15,37 @@ class ReadOptions(Section):
     stamps: Literal["start", "end"] | None = Field(None, description="Which end of its interval a stamp marks.")
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    quantity: Literal["power", "energy"] | None = Field(None, description="Power is averaged, energy summed.")
-    temperature_unit: Literal["C", "F", "K"] | None = None
+    quantity: Literal["power", "energy", "count"] | None = Field(
+        None, description="Power is averaged and energy summed; of a running count, each rise is energy."
+    )
+    temperature_unit: Literal["C", "F", "K", "C/10", "F/10"] | None = None
     time_column: str | None = None
     entity_column: str | None = None
     load_columns: tuple[str, ...] = Field((), description="The column of loads, or one column for each entity.")
     temperature_column: str | None = None
     entity_name: str | None = Field(None, min_length=1, description="Name for the one series of a file.")
     keep_totals: bool = Field(False, description="Keep a series that is the sum of the others.")
+    series: Literal["separate", "sum"] | None = Field(None, description="Whether a table's series are one meter's.")
+    only: tuple[str, ...] = Field((), description="COLUMN=VALUE: the rows to read.")
     sheet: str | None = None
     encoding: str | None = None
 
-    @field_validator("load_columns", mode="before")
+    @field_validator("load_columns", "only", mode="before")
     @classmethod
     def _one_or_many_columns(cls, given: Any) -> Any:
         return [given] if isinstance(given, str) else given
+
+    @field_validator("only")
+    @classmethod
+    def _name_a_column(cls, conditions: tuple[str, ...]) -> tuple[str, ...]:
+        for condition in conditions:
+            if "=" not in condition:
+                raise ValueError(f"'{condition}' names no column. Write COLUMN=VALUE, such as Type=Electricity.")
+        return conditions
+
+    def reading_options(self) -> dict[str, Any]:
+        """Those that are given, without a source's other keys."""
+        return self.model_dump(include=set(ReadOptions.model_fields), exclude_defaults=True)
 
     @field_validator("encoding")
     @classmethod

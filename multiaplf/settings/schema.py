@@ -15,7 +15,7 @@ from multiaplf.settings.base import Region, Section, Timezone, suggestion
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
 from multiaplf.settings.read_options import ReadOptions
-from multiaplf.settings.sources import LoadSource, WeatherSource
+from multiaplf.settings.sources import LoadSource, RevisionDays, WeatherSource
 
 SETTINGS_FORMAT = 1
 NAIVE = "seasonal-naive"
@@ -58,6 +58,7 @@ class Entity(Section):
     locations: tuple[Location, ...] = ()
     weather: str | None = Field(None, description="The name that its weather has in the weather source.")
     groups: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = Field((), description="Its earlier or other names in the sources.")
     active_from: date | None = None
     active_until: date | None = None
     minimum: float | None = None
@@ -114,6 +115,7 @@ class Settings(Section):
     total_name: str = Field("total", min_length=1)
     screen: bool = True
     loads: tuple[LoadSource, ...] = ()
+    revision_days: RevisionDays | None = None
     weather: tuple[WeatherSource, ...] = ()
     outside_forecasts: tuple[OutsideForecast, ...] = ()
     entities: dict[str, Entity] = Field(default_factory=dict)
@@ -167,6 +169,19 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _aliases_are_distinct(self) -> Self:
+        taken = {*self.entities, *self.groups, self.total_name}
+        for name, entity in self.entities.items():
+            for alias in set(entity.aliases):
+                if alias in taken:
+                    raise ValueError(
+                        f"entities.{name}: the alias '{alias}' is also the name of a table of settings, a sum or "
+                        "another alias. Keep it in one place."
+                    )
+                taken.add(alias)
+        return self
+
+    @model_validator(mode="after")
     def _clock_is_consistent(self) -> Self:
         # `init` writes origin_hour = 11, so that value gives way.
         if self.origin_time and self.origin_hour not in (USUAL_ORIGIN_HOUR, self.main.at.hour):
@@ -193,6 +208,11 @@ class Settings(Section):
         """Hours after its end at which the entity's load is usually known."""
         own = self.entities.get(name, _PLAIN_ENTITY).load_delay
         return self.load_delay if own is None else own
+
+    @property
+    def aliases(self) -> dict[str, str]:
+        """Each other name's entity."""
+        return {alias: name for name, entity in self.entities.items() for alias in entity.aliases}
 
     @property
     def groups(self) -> dict[str, list[str]]:

@@ -50,6 +50,13 @@ def _one_of(what: str, choices: tuple[str, ...]) -> Callable[[Any], Any]:
 VariableName = Annotated[str, AfterValidator(_variable_name)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 EiaCode = Annotated[str, Field(min_length=1), AfterValidator(str.upper)]
+RevisionDays = Annotated[int, Field(ge=1, le=3660)]
+
+
+class _Pulled(Section):
+    """A source that is asked for a span of time, unlike a file."""
+
+    revision_days: RevisionDays | None = Field(None, description="How far back a daily run asks again.")
 
 
 class FileSource(ReadOptions):
@@ -57,7 +64,7 @@ class FileSource(ReadOptions):
     path: str = Field(description="A file, folder or glob, relative to the workspace.")
 
 
-class _Addressed(ReadOptions):
+class _Addressed(ReadOptions, _Pulled):
     url: Annotated[str, AfterValidator(_without_secret)] | None = None
     url_env: VariableName | None = Field(None, description="Environment variable with a URL that holds a secret.")
 
@@ -87,7 +94,7 @@ class SqlSource(_Addressed):
     query: str = Field(min_length=1, description="A SELECT, in which :start and :end bound the hours wanted.")
 
 
-class PythonSource(ReadOptions):
+class PythonSource(ReadOptions, _Pulled):
     kind: Literal["python"] = "python"
     source: str = Field(description="module:name, or file.py:name in the workspace, of a class or object with pull().")
 
@@ -100,18 +107,18 @@ class PythonSource(ReadOptions):
         return source
 
 
-class NyisoSource(Section):
+class NyisoSource(_Pulled):
     kind: Literal["nyiso"] = "nyiso"
     base_url: WebAddress = "https://mis.nyiso.com/public/csv"
 
 
-class AemoSource(Section):
+class AemoSource(_Pulled):
     kind: Literal["aemo"] = "aemo"
     regions: tuple[Annotated[str, AfterValidator(_one_of("region", AEMO_REGIONS))], ...] = AEMO_REGIONS
     base_url: WebAddress = "https://aemo.com.au/aemo/data/nem/priceanddemand"
 
 
-class EiaSource(Section):
+class EiaSource(_Pulled):
     kind: Literal["eia"] = "eia"
     authority: EiaCode = Field(description="A balancing authority's code, such as PJM.")
     subregions: bool = Field(False, description="Pull each of its sub-regions in place of the whole.")
@@ -127,7 +134,7 @@ class EiaSource(Section):
         return names
 
 
-class EntsoeSource(Section):
+class EntsoeSource(_Pulled):
     kind: Literal["entsoe"] = "entsoe"
     zones: dict[str, str] = Field(min_length=1, description="Each entity's name, and its bidding zone's EIC code.")
     key_env: VariableName = "ENTSOE_API_KEY"
@@ -142,7 +149,7 @@ class EntsoeSource(Section):
         return zones
 
 
-class OpenMeteoSource(Section):
+class OpenMeteoSource(_Pulled):
     kind: Literal["open-meteo"] = "open-meteo"
     variables: tuple[Annotated[str, AfterValidator(_one_of("variable", WEATHER_VARIABLES))], ...] = Field(
         WEATHER_VARIABLES[:4]

@@ -8,10 +8,16 @@ import pandas as pd
 
 from multiaplf.domain import Role
 from multiaplf.settings import Settings
+from multiaplf.sources.layouts import Layouts
 
 Table = Literal["loads", "weather", "forecasts"]
 ROLES: dict[Table, Role] = {"loads": Role.LOAD, "weather": Role.WEATHER, "forecasts": Role.OUTSIDE}
 VALUE_NAMES: dict[Table, str] = {"loads": "load", "weather": "temperature", "forecasts": "mean"}
+
+Span = tuple[pd.Timestamp, pd.Timestamp]
+"""From a moment until just before another."""
+
+ALL_TIME: Span = (pd.Timestamp("1800-01-01", tz="UTC"), pd.Timestamp("2250-01-01", tz="UTC"))
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Request:
     deadline: float | None = None  # on time.monotonic(); by then, return what has arrived
     strict: bool = False  # raise InputError on bad rows, where a run sets them aside
     seen: frozenset[str] = frozenset()  # fingerprints from earlier batches: that content need not be read again
+    layouts: Layouts = field(default_factory=Layouts)  # by which the reader reads this source's tables
 
 
 @dataclass
@@ -46,6 +53,9 @@ class Batch:
     problems: list[str] = field(default_factory=list)  # what was set aside, with place, cause and remedy
     # Of content that was read without a problem. "NAME DIGEST" replaces any earlier one with that name.
     fingerprints: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # those of the notes that name data which is not used
+    answered: list[Span] = field(default_factory=list)  # the source has no other rows in these spans
+    unsure: list[Span] = field(default_factory=list)  # here it may have others, so these rows revise nothing
 
 
 def no_rows(table: Table) -> pd.DataFrame:

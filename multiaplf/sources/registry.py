@@ -64,16 +64,11 @@ def _subject(config: Config) -> str:
 
 
 def _read_files(config: kinds.FileSource | OutsideForecast, request: Request) -> Batch:
-    from multiaplf.sources.files import read_path
+    from multiaplf.sources.files import asked, read_path
 
+    path, zone = request.folder / Path(config.path).expanduser(), request.settings.timezone
     return read_path(
-        request.folder / Path(config.path).expanduser(),
-        request.table,
-        timezone=request.settings.timezone,
-        resolution=request.settings.resolution,
-        options=config,
-        strict=request.strict,
-        seen=request.seen,
+        path, request.table, timezone=zone, seen=request.seen, home=request.folder, **asked(config, request)
     )
 
 

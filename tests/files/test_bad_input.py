@@ -4,8 +4,11 @@ import gzip
 import io
 import zipfile
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from openpyxl import Workbook
+from pyarrow import parquet
 
 from multiaplf.errors import InputError
 from multiaplf.sources.files.limits import LIMITS
@@ -111,3 +114,27 @@ def test_a_stray_cell_in_a_workbooks_far_corner_is_refused(read):
     book.save(content)
     with pytest.raises(InputError, match="spreadsheet cells"):
         read(content.getvalue())
+
+
+def test_a_small_parquet_file_of_very_many_rows_is_refused_from_its_footer(read, monkeypatch):
+    content = io.BytesIO()
+    parquet.write_table(pa.table({"load": np.zeros(100_000, np.int8)}), content)
+    monkeypatch.setitem(LIMITS, "unpacked bytes", 500_000)
+    monkeypatch.delattr(parquet, "ParquetFile")
+    with pytest.raises(InputError, match="too large: it has 800,000 unpacked bytes"):
+        read(content.getvalue())
+
+
+@pytest.mark.parametrize("stamp", ["1970-01-01 00:00", "1900-01-01 00:00", "2099-01-31 00:00"])
+def test_a_row_years_from_the_others_is_named(read, stamp):
+    text = HEADER + f"{stamp},A,1\n" + "".join(f"2024-01-31 {hour:02}:00,A,{hour % 3}\n" for hour in range(24))
+    with pytest.raises(InputError, match=f"line 2: '{stamp}' is more than a year from the other rows"):
+        read(text)
+    assert set(read(text, strict=False).rows["timestamp"].dt.year) == {2024}
+
+
+def test_a_last_value_that_has_lost_digits_is_refused(read):
+    text = HEADER + "".join(f"2024-01-31 {hour:02}:00,A,33{hour % 3}2.5\n" for hour in range(24))
+    assert len(read(text.rstrip()).rows) == 24
+    with pytest.raises(InputError, match="line 25: the file seems cut off"):
+        read(text[:-5])

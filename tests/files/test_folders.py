@@ -1,5 +1,6 @@
 """Folders and globs: revisions, split hours, bad files and what need not be read again."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -79,11 +80,35 @@ def test_files_of_one_series_are_named_without_their_dates(tmp_path):
     assert sorted(loads(folder / "*.csv").rows["entity"]) == ["hall", "hall", "meter 17"]
 
 
-def test_a_clock_that_only_one_file_shows_must_be_stated(tmp_path):
-    hours = pd.date_range("2024-03-31", periods=24, freq="h", name="timestamp")
-    pd.DataFrame({"load": 1}, index=hours).to_csv(tmp_path / "march.csv")
-    with pytest.raises(InputError, match="--clock standard"):
-        loads(tmp_path, timezone="Europe/Paris")
+def test_what_one_file_shows_holds_for_those_before_it(tmp_path):
+    (tmp_path / "1.csv").write_text("time;temp\n02/01/2024 00:00;32\n")
+    (tmp_path / "2.csv").write_text("time;temp\n20/07/2024 00:00;86\n")
+    rows = read_path(tmp_path, "weather", timezone="UTC").rows
+    assert (rows["timestamp"].dt.month.tolist(), rows["temperature"].tolist()) == ([1, 7], [0, 30])
+
+
+def test_a_file_that_may_be_written_like_either_of_two_others_is_refused(tmp_path):
+    for name, day in {"1": "03/04", "2": "20/01", "3": "01/21"}.items():
+        (tmp_path / f"{name}.csv").write_text(f"time,load\n{day}/2024 00:00,1\n")
+    with pytest.raises(InputError, match=r"1\.csv: .*more than one way"):
+        loads(tmp_path)
+
+
+def test_only_the_files_that_share_hours_with_a_changed_one_are_read_again(tmp_path):
+    write(tmp_path / "1.csv", {"00:00": 1, "01:00": 1})
+    write(tmp_path / "2.csv", {"01:00": 2, "02:00": 2})
+    write(tmp_path / "3.csv", {"05:00": 3})
+    seen = frozenset(loads(tmp_path).fingerprints)
+    write(tmp_path / "1.csv", {"00:00": 4, "01:00": 4})
+    assert values(loads(tmp_path, seen=seen)) == [4, 2]
+
+
+def test_a_count_runs_on_from_file_to_file(tmp_path):
+    counts = pd.Series(500 + np.arange(48) ** 2.0, pd.date_range("2024-01-31", periods=48, freq="h", name="time"))
+    counts[:24].rename("kWh").to_csv(tmp_path / "meter 2024-01-31.csv")
+    seen = frozenset(loads(tmp_path).fingerprints)
+    counts[24:].rename("kWh").to_csv(tmp_path / "meter 2024-02-01.csv")
+    assert values(loads(tmp_path, seen=seen)) == values(loads(tmp_path))[23:] == list(range(47, 95, 2))
 
 
 @pytest.mark.parametrize(("name", "cause"), [("", "no data files"), ("x.csv", "no such file"), ("*.csv", "no such")])

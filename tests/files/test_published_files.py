@@ -1,8 +1,13 @@
 """Operators' downloads, against facts worked out from their raw rows."""
 
+import json
+
 import pandas as pd
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from multiaplf.cli.read import read
 from multiaplf.errors import InputError
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources.files import read_path
@@ -16,14 +21,13 @@ FACTS = [
     ("nyiso/*", NEW_YORK, 275, "N.Y.C.", {"2012-11-04T05": 4228.6, "2012-11-04T06": 4050.5}),
     ("ercot/*", CHICAGO, 8 * 8784, "COAST", {"2020-11-01T06": 9071.56567, "2020-11-01T07": 8902.43847}),
     ("aemo/*VIC*", "Australia/Brisbane", 744, "VIC1", {"2019-10-05T16": 3531.05}),
-    ("aemo/*VIC*", "Australia/Melbourne", 744, "VIC1", {"2019-10-05T16": 3531.05}),
     ("aemo/*TAS*", "Australia/Brisbane", 720, "TAS1", {"2024-04-06T16": 1001.54}),
     ("entsoe/*DE*", BERLIN, 1489, "BZN|DE-LU", {"2022-10-30T00": 35759.75, "2022-10-30T01": 35113.5}),
     ("entsoe/*AT*", "UTC", 6111, "BZN|AT", {"2022-10-30T00": 4092, "2022-10-30T01": 4747, "2022-03-27T01": 5180}),
     ("smard/*", BERLIN, 1249, None, {"2024-10-27T00": 35966, "2024-10-27T01": 35613.25}),
     ("neso/*", "Europe/London", 2185, None, {"2021-10-31T00": 20972, "2021-10-31T01": 20409, "2021-10-31T23": 21398.5}),
     ("eia/*", CHICAGO, 9, "AEC", {"2020-07-01T13": 569}),
-    ("gefcom2012/*", NEW_YORK, 35064, "1", {"2007-11-04T06": 13493}),
+    ("gefcom2012/*", NEW_YORK, 35060, "1", {"2007-11-04T05": 13493, "2007-07-01T04": 15797}),
     ("pge/*", "America/Los_Angeles", 7295, None, {"2024-11-03T10": 0.23, "2024-07-05T01": 0.6}),
 ]
 
@@ -51,12 +55,29 @@ def test_a_total_can_be_kept(shared):
     assert (len(rows), value_at(rows, "2022-12-23T23", "load", "RTO")) == (4320, 134699.095)
 
 
-def test_market_time_that_shows_only_in_autumn_is_asked_about(shared):
-    path = raw(shared, "aemo/*TAS*")
+@pytest.mark.parametrize(
+    ("pattern", "zone", "hour", "load"),
+    [
+        ("*TAS*", "Australia/Hobart", "2024-04-06T16", 1001.54),
+        ("*VIC*", "Australia/Melbourne", "2019-10-05T16", 3531.05),
+    ],
+)
+def test_market_time_that_a_few_days_shape_does_not_show_is_asked_about(shared, pattern, zone, hour, load):
+    path = raw(shared, f"aemo/{pattern}")
     with pytest.raises(InputError, match="--clock standard"):
-        read_path(path, "loads", timezone="Australia/Hobart")
-    rows = read_path(path, "loads", timezone="Australia/Hobart", options=ReadOptions(clock="standard")).rows
-    assert value_at(rows, "2024-04-06T16", "load") == pytest.approx(1001.54, abs=0.005)
+        read_path(path, "loads", timezone=zone)
+    rows = read_path(path, "loads", timezone=zone, options=ReadOptions(clock="standard")).rows
+    assert value_at(rows, hour, "load") == pytest.approx(load, abs=0.005)
+
+
+def test_meter_exports_give_their_one_series(shared):
+    app = typer.Typer()
+    app.command()(read)
+    for fact in json.loads((shared / "meter-files/facts.json").read_text()):
+        words = [str(shared / "meter-files" / fact["file"]), "--timezone", fact["timezone"], *fact["args"]]
+        lines = CliRunner().invoke(app, words, catch_exceptions=False).stdout.splitlines()
+        found = [float(line.split(",")[-1]) for line in lines if line.startswith(fact["hour"].replace(" ", "T"))]
+        assert found == [pytest.approx(fact["value"])], fact["file"]
 
 
 def test_the_forecast_beside_a_load(shared):

@@ -99,11 +99,17 @@ def test_a_bar_in_a_name_is_no_separator(read, listing):
     assert listing(read(text)) == [("2024-01-31 13:00", "BZN|FR", 5)]
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Zürich", "cp1252"), ("Москва Север", "cp1251")])
-def test_legacy_encodings(read, name, encoding):
-    batch = read(TIDY.replace("A", name).encode(encoding))
-    assert set(batch.rows["entity"]) == {name}
-    assert any("--encoding" in note for note in batch.notes)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("name", ["Zürich", "ÅÄÖ", "€", "°C"])
+def test_the_usual_encodings_need_no_option(read, name, encoding):
+    assert set(read(TIDY.replace("A", name).encode(encoding)).rows["entity"]) == {name}
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Łódź", "cp1250"), ("Москва Север", "cp1251")])
+def test_another_encoding_is_named_by_the_option_that_the_note_gives(read, name, encoding):
+    content = TIDY.replace("A", name).encode(encoding)
+    assert any("--encoding" in note for note in read(content).notes)
+    assert set(read(content, encoding=encoding).rows["entity"]) == {name}
 
 
 def workbook(**sheets):

@@ -1,5 +1,6 @@
 """Clock changes, starts and ends, and readings finer than an hour."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -79,12 +80,50 @@ def test_a_row_for_each_day_with_midnight_last(read):
     assert (set(rows["timestamp"].dt.day), set(rows["entity"])) == ({31}, {"007"})
 
 
-def test_a_file_that_ignores_the_spring_change_keeps_standard_time(read):
+def test_a_day_that_ignores_the_spring_change_is_asked_about(read):
     text = table("time", pd.date_range("2024-03-10", periods=24, freq="h"))
-    batch = read(text, NEW_YORK)
-    assert batch.rows["timestamp"].tolist() == pd.date_range("2024-03-10 05:00Z", periods=24, freq="h").tolist()
-    assert any("--clock" in note for note in batch.notes)
+    with pytest.raises(InputError, match=r"02:00, which America/New_York skipped.*--clock standard"):
+        read(text, NEW_YORK)
+    stamps = read(text, NEW_YORK, clock="standard").rows["timestamp"]
+    assert stamps.tolist() == pd.date_range("2024-03-10 05:00Z", periods=24, freq="h").tolist()
     assert read(text, NEW_YORK, clock="local").rows["load"].tolist() == [1, 2, *range(4, 25)]
+
+
+@pytest.mark.parametrize("step", ["h", "15min"])
+@pytest.mark.parametrize("day", CHANGES)
+@pytest.mark.parametrize("clock", ["local", "standard"])
+def test_the_daily_shape_shows_the_clock_of_a_file_with_24_hours_in_every_day(read, clock, day, step):
+    reach = pd.Timedelta(days=10)
+    written = pd.date_range(pd.Timestamp(day) - reach, pd.Timestamp(day) + reach, freq=step, inclusive="left")
+    local = written if clock == "local" else wall(written.tz_localize("Etc/GMT+5").tz_convert(NEW_YORK))
+    noise = np.random.default_rng(0).normal(0, 1, len(written))
+    load = 100 + 50 * ((local.hour >= 7) & (local.hour < 18)) + 20 * (local.hour == 6) + noise
+    rows = read(pd.DataFrame({"time": written, "load": load}).to_csv(index=False), NEW_YORK).rows
+    at_work = rows.loc[rows["load"] > 135, "timestamp"].dt.tz_convert(NEW_YORK).dt.hour
+    assert (at_work.min(), at_work.max()) == (7, 17)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ["00:00", "01:00 A", "01:00 B", "02:00"],
+        ["00:00", "1A:00", "1B:00", "02:00"],
+        ["00:00ED", "01:00ED", "01:00ES", "02:00ES"],
+        ["00:00 S", "01:00 S", "01:00 W", "02:00 W"],
+        ["00:00", "01:00", "02:00", "02:00"],
+    ],
+)
+def test_the_repeated_hour_as_publishers_write_it(read, stamps):
+    rows = in_order(read(table("start", [f"2024-11-03 {stamp}" for stamp in stamps]), NEW_YORK))
+    assert (rows["timestamp"].dt.hour.tolist(), rows["load"].tolist()) == ([4, 5, 6, 7], [1, 2, 3, 4])
+
+
+def test_an_unknown_zone_gives_way_to_the_option():
+    text = b"time,load\n2024-01-31 00:00 XYZ,1\n"
+    with pytest.raises(InputError, match="--file-timezone"):
+        read_bytes(text, "a.csv", "loads", timezone="UTC")
+    rows = read_bytes(text, "a.csv", "loads", timezone="UTC", options=ReadOptions(timezone=NEW_YORK)).rows
+    assert rows["timestamp"].dt.hour.tolist() == [5]
 
 
 def test_a_file_that_ignores_the_autumn_change_is_asked_about(read):

@@ -16,13 +16,15 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.errors import InputError
-from multiaplf.sources.files.layout import HEAD_ROWS, find_layout, finished_sheet
+from multiaplf.sources.files.header import HEAD_ROWS, find_header, finished_sheet
 from multiaplf.sources.files.limits import check_limit
+from multiaplf.sources.files.nem12 import is_nem12, nem12_sheet
 from multiaplf.sources.files.reading import NoTableError, Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import Sheet, frame_sheet
-from multiaplf.sources.files.text import text_sheet
+from multiaplf.sources.files.text import as_utf8, text_sheet
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".ods", ".zip", ".gz")
+_CELL_BYTES = 8
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 Visit = Callable[[Sheet, Reading], None]
@@ -67,7 +69,9 @@ class Unpacker:
         elif content.startswith(b"\xd0\xcf\x11\xe0"):
             self._open_workbook(content, reading)
         else:
-            self._visit(text_sheet(content, reading), reading)
+            text, encoding = as_utf8(content, reading)
+            sheet = nem12_sheet(text, reading) if is_nem12(text) else text_sheet(text, reading)
+            self._visit(replace(sheet, encoding=encoding), reading)
 
     def _gunzipped(self, content: bytes, reading: Reading) -> bytes:
         try:
@@ -129,6 +133,7 @@ def _open_parts(parts: Iterator[tuple[Reading, Callable[[], None]]], whole: Read
             last = error
             continue
         except InputError as error:
+            whole.unsure.append(part.name)
             if whole.strict:
                 raise InputError(f"{error}{remedy}") from None
             whole.problems.append(f"{error}{remedy}")
@@ -155,11 +160,14 @@ def _parquet_frame(content: bytes, reading: Reading) -> pd.DataFrame:
     try:
         metadata = parquet.read_metadata(pa.BufferReader(content))
         check_limit("columns", metadata.num_columns, reading)
-        check_limit("cells", metadata.num_rows * metadata.num_columns, reading)
         groups = map(metadata.row_group, range(metadata.num_row_groups))
-        check_limit("unpacked bytes", sum(group.total_byte_size for group in groups), reading)
+        # A run of equal values is stored as one, even before compression, but takes its full size in memory.
+        in_memory = _CELL_BYTES * metadata.num_rows * metadata.num_columns
+        check_limit("unpacked bytes", max(in_memory, sum(group.total_byte_size for group in groups)), reading)
         names = [name for name in metadata.schema.names if name == "entity"]
         return parquet.ParquetFile(pa.BufferReader(content), read_dictionary=names).read().to_pandas()
+    except MemoryError:
+        raise reading.error("it is too large for this machine's memory. Split it into smaller files.") from None
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise _damaged("Parquet file", error, reading) from None
 
@@ -195,6 +203,6 @@ def _cell_text(cell: object) -> str:
 
 
 def _grid_sheet(rows: list[list[str]], reading: Reading) -> Sheet:
-    layout = find_layout(rows[:HEAD_ROWS], reading)
-    cells = [pd.Series(column, dtype="str") for column in zip(*rows[layout.body :], strict=True)]
-    return finished_sheet(layout, cells, np.arange(layout.body, len(rows)) + 1, reading)
+    header = find_header(rows[:HEAD_ROWS], reading)
+    cells = [pd.Series(column, dtype="str") for column in zip(*rows[header.body :], strict=True)]
+    return finished_sheet(header, cells, np.arange(header.body, len(rows)) + 1, reading)

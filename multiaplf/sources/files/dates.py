@@ -49,7 +49,7 @@ _RANGE_END = r"(?:(?: - | to | bis |/|-)(?P<until>[^:\";|]*\d[:h]\d[^\",;|]*))?"
 _STAMP = rf"^{_DATE}(?:(?:[t_:]|,? | - | at )?{_CLOCK})?{_ZONE}{_RANGE_END}$"
 _TIME_OF_DAY = rf"^(?:(?:1899|1900|1970)-\d\d-\d\d |0 days )?{_CLOCK}{_ZONE}{_RANGE_END}$"
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # where year, month and day stand
-_RESPELLINGS = (("[–—~]", "-"), ("[年月]", "-"), ("日", " "), (r"\s+", " "), (_WEEKDAY, ""))
+_RESPELLINGS = (("[–—~]", "-"), ("[年月]", "-"), ("日", " "), (r"\s+", " "), (_WEEKDAY, ""), (r"(\d)[ab]:", r"\1:"))
 
 
 @dataclass(frozen=True)
@@ -128,15 +128,22 @@ def parse_times_of_day(texts: pd.Series) -> Parsed:
 def parse_stamps(texts: pd.Series, reading: Reading) -> Parsed:
     with suppress(pa.ArrowInvalid):
         wall = pc.cast(pa.array(texts), pa.timestamp("us")).to_numpy(zero_copy_only=False).view(np.int64)
+        _note_year_first(reading)
         return Parsed(wall, has_clock=bool((texts.str.len() > len("2024-01-31")).any()))
     with suppress(pa.ArrowInvalid):
         if texts.str.endswith(("Z", "+00:00")).all():
             utc = pc.cast(pa.array(texts), pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy(zero_copy_only=False)
+            _note_year_first(reading)
             return Parsed(utc, pd.Series("utc", index=texts.index))
     if counted := _counted_time(texts):
         return counted
     fields = _fields(texts, _STAMP)
     return _with_clock(_dates(fields, texts, reading), fields)
+
+
+def _note_year_first(reading: Reading) -> None:
+    """Such dates fit any layout. Dates that may be day or month first don't fit a layout made from these."""
+    reading.settle("date_order", None, lambda: "year-first")
 
 
 def _counted_time(texts: pd.Series) -> Parsed | None:
@@ -192,6 +199,8 @@ def _dates(fields: pd.DataFrame, texts: pd.Series, reading: Reading) -> Integers
     settled = [readings["year-first"], readings["month-first"], readings["day-first"]]
     readings = {order: np.select(fixed, settled, days) for order, days in readings.items()}
     open_rows = ~np.any(fixed, axis=0) & ~np.isnan(part["a"])
+    if year_first.any() and not open_rows.any():
+        _note_year_first(reading)
     if not open_rows.any() or reading.options.date_order:
         return readings[reading.options.date_order or "day-first"]
     example = texts[open_rows].iloc[0]
@@ -220,9 +229,21 @@ def _date_order(readings: dict[str, Integers], example: str, reading: Reading) -
         return len(valid), int((np.diff(days) == DAY).sum()), named, order != "year-first"
 
     best, *others = sorted(readings, key=merit, reverse=True)
-    remedy = option("date_order", "day-first", "month-first")
-    if any(merit(order) == merit(best) and (readings[order] != readings[best]).any() for order in others):
-        raise reading.error(f"dates such as {quoted(example)} may have the day or the month first. To say, {remedy}.")
-    by_name = others and merit(others[0])[:2] == merit(best)[:2] and merit(best)[2]
-    reading.note(f"dates such as {quoted(example)} are {best}{', as the file is named' if by_name else ''}.")
-    return best
+    rivals = [merit(order) for order in others if (readings[order] != readings[best]).any()]
+    valid, consecutive, *_ = merit(best)
+    # One pair of consecutive days can be the first days of two months.
+    is_shown = all((valid, consecutive - 1) > rival[:2] for rival in rivals) and len(rivals) == len(others)
+
+    def assume() -> str:
+        if merit(best) in rivals:
+            remedy = option("date_order", "day-first", "month-first")
+            raise reading.error(
+                f"dates such as {quoted(example)} may have the day or the month first. To say, {remedy}."
+            )
+        return best
+
+    order = reading.settle("date_order", best if is_shown else None, assume)
+    if order not in readings:
+        order = reading.settle("date_order", assume(), assume)
+    reading.note(f"dates such as {quoted(example)} are {order}.")
+    return order

@@ -10,7 +10,7 @@ import pandas as pd
 from multiaplf.sources.files import words
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_numeric
-from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
+from multiaplf.sources.files.reading import Integers, Reading, option, quoted
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
 
 _DATE_OR_VERSION = re.compile(
@@ -23,14 +23,29 @@ _WHOLE = re.compile(r"\d+(\.0+)?")
 _FORMULA_GUARD = re.compile(r"^'(?=[-+=@])")  # CSV writers, ours too, add it so that spreadsheets keep text as text
 _IS_SUM = 0.002  # totals are often rounded apart from their parts
 _NEAR_SUM = 0.03
+_MOST_CHANNELS = 8
 
 
 def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: Reading) -> Column | None:
     """The column that tells apart rows of the same moment; if none need be, one whose name says that it would."""
     if reading.options.entity_column:
         return sheet.chosen(reading.options.entity_column, "entity_column", reading)
-    if (tidy := sheet.find("entity")) in free:
-        return tidy
+    likeliest, is_shown = "", False
+    if (tidy := sheet.find("entity")) and tidy in free:
+        likeliest, is_shown = tidy.name, True
+    elif reading.layout.is_draft:
+        likeliest, is_shown = _likeliest(free, moments)
+    name = reading.settle("entity_column", likeliest if is_shown else None, lambda: likeliest)
+    column = next((column for column in free if name and column.name == name), None)
+    if name and not column:
+        raise reading.misfit(f"it lacks the column {quoted(name)}")
+    if column and column is not tidy:
+        reading.note(f"entities are named by {quoted(name)}. If not, {option('entity_column', 'NAME')}.")
+    return column
+
+
+def _likeliest(free: list[Column], moments: Integers) -> tuple[str, bool]:
+    """Its name, if there is one, and whether the rows show the need for it."""
     shared = len(moments) - len(pd.unique(moments))
     crowded = shared > len(moments) / 4
     ranked: list[tuple[int, int, bool, int, Column]] = []
@@ -49,11 +64,40 @@ def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: 
     if any(rank < len(words.ENTITY) for _, rank, *_ in ranked):
         # Beside a column of entities, a 'type' tells measures apart; their clash is for the user to resolve.
         ranked = [entry for entry in ranked if not entry[-1].words & words.KIND] or ranked
-    if not ranked:
-        return None
-    best = min(ranked)[-1]
-    reading.note(f"entities are named by {quoted(best.name)}. If not, {option('entity_column', 'NAME')}.")
-    return best
+    if ranked:
+        return min(ranked)[-1].name, crowded
+    # Beside values under a name that says nothing, a meter's number is the best name for them.
+    if not any(column.words & (words.LOAD | words.UNITS | words.VALUE) for column in free):
+        numeric = [column for column in free if is_numeric(column)]
+        if 0 < len(numbers := list(filter(is_identifier, numeric))) < len(numeric):
+            return numbers[0].name, False
+    return "", False
+
+
+def is_identifier(column: Column) -> bool:
+    """Whether it holds a number too long, or too long and too steady, to be a load."""
+    cells = set(column.sample)
+    if not cells or column.words & (words.LOAD | words.UNITS):
+        return False
+    digits = 13 if len(cells) > 1 else 6 if len(column.cells) >= 12 else 10
+    return all(
+        re.fullmatch(rf"[^.,:/-]*\d{{{digits}}}[^.,:/-]*(\.0)?|\d[.,]\d+[eE]\+(1[2-9]|2\d)", cell) for cell in cells
+    )
+
+
+def is_named_for_entities(column: Column) -> bool:
+    return not column.words.isdisjoint(words.ENTITY) and column.words.isdisjoint(words.KIND | {"tariff"})
+
+
+def channel_column(free: list[Column], entity: Column, moments: Integers) -> Column | None:
+    """The column that tells apart an entity's rows of the same moment, if they need it."""
+
+    def clashes(*columns: Column) -> int:
+        return int(pd.MultiIndex.from_arrays([moments, *(column.distinct[0] for column in columns)]).duplicated().sum())
+
+    labels = [column for column in free if 1 < len(set(column.sample)) <= _MOST_CHANNELS]
+    best = min(labels, key=lambda column: clashes(entity, column), default=None)
+    return best if best and clashes(entity, best) < clashes(entity) / 4 else None
 
 
 def _name_rank(column: Column, crowded: bool) -> int | None:
@@ -97,20 +141,23 @@ def labelled(names: list[str], codes: Integers) -> pd.Categorical:
     return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype, validate=False)
 
 
-def series_names(columns: list[Column], reading: Reading) -> list[str]:
+def series_names(columns: list[Column], wide: bool, reading: Reading) -> list[str]:
     """The entity of each column of values, in a table that has no column of entities."""
-    names = [_name_in_header(column.name) for column in columns]
-    if len(columns) > 1:
-        names = names if len(set(names)) == len(names) else [column.name for column in columns]
-        reading.note(f"each of these columns is an entity: {listed(names)}.")
-        return names
-    name = reading.options.entity_name or names[0]
-    generic = words.LOAD | words.VALUE | words.PLAIN | words.UNITS | words.FORECAST | {"day"}
-    if not reading.options.entity_name:
-        if words.of(name) <= generic or re.fullmatch(r"column \d+", name):
-            name = _name_in_title(reading.title) or "load"
-        reading.note(f"the one series is called {quoted(name)}. To rename it, {option('entity_name', 'NAME')}.")
-    return [name]
+    names = [name_in_header(column.name) for column in columns]
+    if not wide:
+        return [lone_name(names[0], reading)]
+    return names if len(set(names)) == len(names) else [column.name for column in columns]
+
+
+def lone_name(name: str, reading: Reading) -> str:
+    """For a table's one series, whose header gives that name, or none."""
+    if reading.options.entity_name:
+        return reading.options.entity_name
+    generic = (words.LOAD - words.DRAWN) | words.VALUE | words.PLAIN | words.UNITS | words.FORECAST | {"day"}
+    if words.of(name) <= generic or re.fullmatch(r"column \d+", name):
+        name = _name_in_title(reading.title) or "load"
+    reading.note(f"the one series is called {quoted(name)}. To rename it, {option('entity_name', 'NAME')}.")
+    return name
 
 
 def _name_in_title(title: str) -> str:
@@ -118,7 +165,7 @@ def _name_in_title(title: str) -> str:
     return re.sub(r"([-_. ])[-_. ]+", r"\1", _DATE_OR_VERSION.sub("", cleaned(title))).strip("-_. ")
 
 
-def _name_in_header(header: str) -> str:
+def name_in_header(header: str) -> str:
     measure, dash, place = header.rpartition(" - ")
     says_measure = words.of(measure) & (words.LOAD | words.UNITS | words.FORECAST | words.TEMPERATURE)
     return words.without_unit(place if dash and says_measure else header)
@@ -126,9 +173,20 @@ def _name_in_header(header: str) -> str:
 
 def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFrame:
     """Left in, an entity that is the sum of the others would be counted twice in every total."""
-    count = rows["entity"].nunique()
-    if count < 3 or reading.options.keep_totals:
+    if reading.options.keep_totals:
         return rows
+    name = reading.settle("sum of the others", _total(rows, value, reading), str)
+    if name not in rows["entity"].cat.categories:
+        return rows
+    reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
+    rows = rows[rows["entity"] != name]
+    return rows.assign(entity=rows["entity"].cat.remove_unused_categories())
+
+
+def _total(rows: pd.DataFrame, value: str, reading: Reading) -> str | None:
+    count = rows["entity"].nunique()
+    if count < 3:
+        return None
     sizes = rows[value].groupby(rows["entity"], observed=True).median()
     called_total = [name for name in sizes.index if words.of(name) & words.TOTAL]
     moments = [rows[key] for key in ("at", "issued_at") if key in rows]
@@ -138,9 +196,7 @@ def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFr
         gap = ((everything[own.index] - 2 * own).abs() / own.abs()).quantile(0.9, interpolation="lower")
         # Among a few series, flat ones above all, a sum can be chance.
         if gap <= _IS_SUM and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
-            reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
-            rows = rows[rows["entity"] != name]
-            return rows.assign(entity=rows["entity"].cat.remove_unused_categories())
+            return str(name)
         if gap <= _NEAR_SUM:
             reading.note(f"{quoted(name)} is near the sum of the others. If it is their total, remove it.")
-    return rows
+    return None

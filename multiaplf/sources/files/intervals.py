@@ -24,6 +24,8 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
     """Rows whose `at` is their start. Those finer than an hour gain their `length`."""
     at = rows["at"].to_numpy()
     distinct = np.sort(pd.unique(at))
+    if step := _step_of_short_table(distinct, reading):
+        return rows.assign(at=at - step * ending, length=step)
     if (distinct == hour_of(distinct, reading.timezone)).all():
         _check_not_coarse(distinct, reading)
         return rows.assign(at=at - HOUR) if ending else rows
@@ -44,15 +46,29 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
     usual = int(gaps.index[0]) if len(gaps) else 0
     if reading.table == "weather" and (usual >= HOUR or not usual or gaps.iloc[0] < 0.8):
         return _observations(rows, reading)
-    if usual >= HOUR and (at != hour + ending * HOUR).mean() > 0.5:
+    if usual >= HOUR and np.median(np.diff(distinct)) > HOUR / 2 and (at != hour + ending * HOUR).mean() > 0.5:
         raise reading.error(
             f"its hourly readings straddle the hours of {reading.timezone}, starting {(at - hour)[0] // MINUTE % 60} "
             f"minutes past. Use a workspace zone whose hours match, or {option('timezone', 'ZONE')}."
         )
     lengths = [int(gap) for gap in gaps.index if HOUR % gap == 0 and gap >= min(usual, 5 * MINUTE)]
     length = _lengths(series, hour, at - hour, min(lengths, default=SECOND))
+    reading.layout.assumed["step"] = min(int(length.min()), reading.layout.get("step") or HOUR)
     rows = rows.assign(at=np.maximum(at - length, hour) if ending else at, length=length)
     return rows.drop(columns="hour")
+
+
+def _step_of_short_table(distinct: Integers, reading: Reading) -> int | None:
+    """A few corrected quarter-hours may all fall on the hour. Where hours can't be meant, they are like the others."""
+    step = reading.layout.get("step")
+    if (
+        not step
+        or reading.grid.per_hour == 1
+        or reading.table != "loads"
+        or len(distinct) * step > _SETTLED_HOURS * HOUR
+    ):
+        return None
+    return step if not (distinct % step).any() and (len(distinct) == 1 or np.diff(distinct).min() == step) else None
 
 
 def _check_not_coarse(distinct: Integers, reading: Reading) -> None:

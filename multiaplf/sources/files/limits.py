@@ -8,7 +8,6 @@ LIMITS = {
     "packed files": 20_000,
     "nested archives": 3,
     "columns": 50_000,
-    "cells": 500_000_000,
     "spreadsheet cells": 50_000_000,
     "entities": 100_000,
 }
@@ -17,6 +16,6 @@ LIMITS = {
 def check_limit(what: str, count: int, reading: Reading) -> None:
     if count > LIMITS[what]:
         raise reading.error(
-            f"it has {count:,} {what} or more, and the limit is {LIMITS[what]:,}. "
+            f"it is too large: it has {count:,} {what} or more, and the limit is {LIMITS[what]:,}. "
             "Check that it is the right file; if so, split it into smaller ones."
         )

@@ -42,22 +42,32 @@ def decimal_mark(columns: list[Column], others: list[Column], separator: str, re
         return reading.options.decimal
     texts = [column for column in columns if not column.holds_numbers]
     sample = pd.Series([cell for column in texts[:50] for cell in column.sample], dtype="str")
-    if separator != ";" and not sample.str.contains(",").any():
+    if not texts:
         return "point"
+    if separator != ";" and reading.layout.get("decimal") != "comma" and not sample.str.contains(",").any():
+        return (
+            reading.settle("decimal", None, lambda: "point") if sample.str.contains(".", regex=False).any() else "point"
+        )
     mark, twofold = _shown_mark(_normalized(sample))
     if not mark:
         mark, twofold = _shown_mark(_normalized(pd.concat([sample, *(column.cells for column in texts)])))
-    if not mark and twofold:
-        mark, _ = _shown_mark(_normalized(pd.Series([cell for column in others[:50] for cell in column.sample])))
+    if not mark and twofold is None:
+        return "point"  # no value has a mark
+
+    def assume() -> str:
+        beside, _ = _shown_mark(_normalized(pd.Series([cell for column in others[:50] for cell in column.sample])))
+        if beside:
+            return beside
+        doubt, remedy = f"the mark in {quoted(twofold)}", f"To settle it, {option('decimal', 'point', 'comma')}."
+        if separator != "," and not any(map(_groups_thousands, texts)):
+            raise reading.error(f"{doubt} may be decimal or group thousands. {remedy}")
+        reading.note(f"{doubt} is read as grouping thousands. {remedy}")
+        return "point" if "," in str(twofold) else "comma"
+
+    mark = reading.settle("decimal", mark, assume)
     if mark == "comma":
         reading.note("the decimal mark is a comma.")
-    if mark or twofold is None:
-        return mark or "point"
-    remedy = option("decimal", "point", "comma")
-    if separator == "," or any(map(_groups_thousands, texts)):
-        reading.note(f"the mark in {quoted(twofold)} is read as grouping thousands. To settle it, {remedy}.")
-        return "point" if "," in twofold else "comma"
-    raise reading.error(f"the mark in {quoted(twofold)} may be decimal or group thousands. To settle it, {remedy}.")
+    return mark
 
 
 def _groups_thousands(column: Column) -> bool:

@@ -1,27 +1,54 @@
 """Paths, downloads and frames in, batches of rows out."""
 
-import glob
-import hashlib
-import os
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
+from typing import TypedDict, Unpack
 
-import numpy as np
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.domain import RESOLUTIONS, Grid
 from multiaplf.errors import InputError
 from multiaplf.settings.read_options import ReadOptions
-from multiaplf.sources.base import ROLES, VALUE_NAMES, Batch, Table, no_rows
-from multiaplf.sources.files.containers import SUFFIXES, Unpacker, is_data_file, natural_order, title_of
-from multiaplf.sources.files.interpreting import read_sheet
-from multiaplf.sources.files.intervals import at_resolution, hour_of
+from multiaplf.sources import leaps
+from multiaplf.sources.base import ALL_TIME, ROLES, VALUE_NAMES, Batch, Request, Table, no_rows
+from multiaplf.sources.files import changes
+from multiaplf.sources.files.containers import title_of
+from multiaplf.sources.files.counts import COUNT, differenced
+from multiaplf.sources.files.fitting import read_sheet
+from multiaplf.sources.files.folders import Folder, parts_of, shown_path
+from multiaplf.sources.files.intervals import at_resolution, hour_of, without_coarse
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.merging import keys_of, merged, values_of
 from multiaplf.sources.files.reading import Reading, counted
 from multiaplf.sources.files.sheet import frame_sheet
+from multiaplf.sources.layouts import Layouts
 
 _MOST_NOTES = 60
+
+
+class How(TypedDict, total=False):
+    resolution: str  # the workspace's, "1h" by default
+    options: ReadOptions | None
+    strict: bool  # by default a bad row or file raises InputError; otherwise it is set aside in the batch's problems
+    layouts: Layouts  # the source's, which gain what is inferred
+    entities: Collection[str]  # names that are known to be entities'
+
+
+def asked(options: ReadOptions, request: Request) -> How:
+    """How to read a source's tables for a pull."""
+    settings = request.settings
+    return {
+        "resolution": settings.resolution,
+        "options": options,
+        "strict": request.strict,
+        "layouts": request.layouts,
+        "entities": {*settings.entities, *settings.aliases},
+    }
 
 
 def read_path(
@@ -29,142 +56,92 @@ def read_path(
     table: Table,
     *,
     timezone: str,
-    resolution: str = "1h",
-    options: ReadOptions | None = None,
-    strict: bool = True,
     seen: frozenset[str] = frozenset(),
+    home: Path | None = None,
+    **how: Unpack[How],
 ) -> Batch:
-    """Read a file, folder or glob, skipping files whose fingerprint is in `seen`.
+    """Read a file, folder or glob: all of it, or the hours that can have changed since the fingerprints in `seen`.
 
-    `timezone` and `resolution` are the workspace's: they set the grid, and the former is the zone of stamps that state
-    none. If `strict`, a bad row or file raises InputError; otherwise it is set aside in the batch's problems. A source
-    that is missing, or from which nothing can be read, always raises.
+    `timezone` is the workspace's, and that of stamps that state none. Messages give paths from `home`. A source that
+    is missing, or from which nothing can be read, always raises.
     """
-    source = _reading(str(path), table, Grid(RESOLUTIONS[resolution], timezone), options, strict)
-    files, alone = _files(Path(path).expanduser(), source)
-    parts: dict[int, list[pd.DataFrame]] = {}
-    fingerprints, skipped, troubled = [], set(), False
-    for number, file in enumerate(files):
-        reading = replace(source, name=str(file), title=title_of(file.name), alone=alone)
-        known_problems = len(source.problems)
-        try:
-            content = _content(file, reading)
-            fingerprint = _fingerprint(file.name, content, reading)
-            # A file with problems is read on every pull, and must not undo the later files' revisions.
-            if fingerprint in seen and not troubled:
-                skipped.add(number)
-                continue
-            parts[number] = _parts(content, reading)
-        except InputError as error:
-            if strict or len(files) == 1:
-                raise
-            source.problems.append(f"{error} The file is set aside.")
-        if len(source.problems) == known_problems:
-            fingerprints.append(fingerprint)
-        elif parts.get(number):
-            troubled = True
-    if skipped and not any(parts.values()):
-        return Batch(no_rows(table), problems=source.problems)
-    # An hour may begin in a file that was read before.
-    finer = {number for number, found in parts.items() if any("length" in part for part in found)}
-    for number in skipped & {number + side for number in finer for side in (-1, 1)}:
-        quiet = replace(source, title=title_of(files[number].name), alone=alone, notes=[], problems=[])
-        fresh = [hour_of(p["at"].to_numpy(), timezone) for n in finer & {number - 1, number + 1} for p in parts[n]]
-        earlier = _parts(_content(files[number], quiet), quiet)
-        parts[number] = [p[np.isin(hour_of(p["at"].to_numpy(), timezone), np.concatenate(fresh))] for p in earlier]
-    return _batch([part for number in sorted(parts) for part in parts[number]], source, fingerprints)
+    source = _reading(shown_path(Path(path), home), table, timezone, how)
+    return _settled(partial(_read_folder, Path(path).expanduser(), home, seen), source)
 
 
-def read_bytes(
-    content: bytes,
-    name: str,
-    table: Table,
-    *,
-    timezone: str,
-    resolution: str = "1h",
-    options: ReadOptions | None = None,
-    strict: bool = True,
-) -> Batch:
+def read_bytes(content: bytes, name: str, table: Table, *, timezone: str, **how: Unpack[How]) -> Batch:
     """Read a download, as `read_path` reads a file. `name` is used in messages."""
-    reading = _reading(name, table, Grid(RESOLUTIONS[resolution], timezone), options, strict)
-    parts = _parts(content, reading)
-    return _batch(parts, reading, [] if reading.problems else [_fingerprint(name, content, reading)])
+
+    def read(reading: Reading) -> Batch:
+        batch = _of_one_file(_batch(parts_of(content, reading), reading), reading)
+        batch.fingerprints = [] if batch.problems else [f"{name!a} {changes.digest_of(content, reading)}"]
+        return batch
+
+    return _settled(read, _reading(name, table, timezone, how))
 
 
-def read_frame(
-    frame: pd.DataFrame,
-    name: str,
-    table: Table,
-    *,
-    timezone: str,
-    resolution: str = "1h",
-    options: ReadOptions | None = None,
-    strict: bool = True,
-) -> Batch:
+def read_frame(frame: pd.DataFrame, name: str, table: Table, *, timezone: str, **how: Unpack[How]) -> Batch:
     """Read a frame, long or wide, as `read_path` reads a file. The frame is not changed."""
-    reading = replace(
-        _reading(name, table, Grid(RESOLUTIONS[resolution], timezone), options, strict), title="", row_word="row"
-    )
-    return _batch([read_sheet(frame_sheet(frame, reading), reading)], reading, [])
+    reading = replace(_reading(name, table, timezone, how), title="", row_word="row")
+    return _of_one_file(_batch([read_sheet(frame_sheet(frame, reading), reading)], reading), reading)
 
 
-def _reading(name: str, table: Table, grid: Grid, options: ReadOptions | None, strict: bool) -> Reading:
+def _of_one_file(batch: Batch, reading: Reading) -> Batch:
+    if reading.unsure and len(batch.rows):
+        batch.unsure = [(batch.rows["timestamp"].min(), batch.rows["timestamp"].max() + clock.HOUR)]
+    return batch
+
+
+def _reading(name: str, table: Table, timezone: str, how: How) -> Reading:
     return Reading(
-        name, table, ROLES[table].grid(grid), options or ReadOptions.model_construct(), strict, title_of(name)
+        name,
+        table,
+        ROLES[table].grid(Grid(RESOLUTIONS[how.get("resolution", "1h")], timezone)),
+        how.get("options") or ReadOptions.model_construct(),
+        how.get("strict", True),
+        title_of(name),
+        layouts=how.get("layouts") or Layouts(),
+        entities=frozenset(how.get("entities", ())),
     )
 
 
-def _files(path: Path, source: Reading) -> tuple[list[Path], bool]:
-    """The files in order of name, and whether the path names just one."""
-    try:
-        if path.is_dir():
-            found = [file for file in path.rglob("*") if is_data_file(file.relative_to(path).as_posix())]
-            missing = f"the folder has no data files. Add files that end in {', '.join(SUFFIXES)}."
-        elif path.exists():
-            return [path], True
-        else:
-            # The folders that exist are taken as spelled, brackets and all.
-            root = next(parent for parent in (*path.parents, Path()) if parent.is_dir())
-            pattern = os.path.relpath(path, root)
-            found = [root / name for name in glob.glob(pattern, root_dir=root, recursive=True)]  # noqa: PTH207
-            missing = "there is no such file. Check the path."
-        files = sorted((file for file in found if file.is_file()), key=lambda file: natural_order(str(file)))
-    except (OSError, ValueError) as error:
-        raise source.error(f"it can't be opened ({error}). Check the path and its permissions.") from None
-    if not files:
-        raise source.error(missing)
-    return files, False
+def _settled(read: Callable[[Reading], Batch], source: Reading) -> Batch:
+    """One table may settle what those before it left open. They are then read again."""
+    if source.layouts.may_infer:
+        source.layouts.is_revised = False
+        with suppress(InputError):
+            batch = read(replace(source.apart(source.layout), strict=False))
+            if not (batch.problems or source.layouts.is_revised):
+                return batch
+    return read(source)
 
 
-def _content(file: Path, reading: Reading) -> bytes:
-    try:
-        check_limit("bytes", file.stat().st_size, reading)
-        return file.read_bytes()
-    except OSError as error:
-        raise reading.error(f"it can't be opened ({error.strerror}). Check its permissions.") from None
+def _read_folder(path: Path, home: Path | None, seen: frozenset[str], source: Reading) -> Batch:
+    folder = Folder(path, home, seen, source)
+    own_problems = len(source.problems)
+    if folder.parts or not folder.has_unchanged:
+        batch = _batch(folder.parts, source)
+    else:
+        batch = Batch(no_rows(source.table), problems=source.problems)
+    if folder.has_unchanged:
+        changed = changes.within(clock.microseconds(batch.rows["timestamp"]), folder.changed)
+        batch.rows = batch.rows[changed].reset_index(drop=True)
+    known = changes.records(seen)
+    for name, record in folder.records.items():
+        # A problem of the files together is no one file's, so all are read again.
+        record = record if len(source.problems) == own_problems else replace(record, digest=changes.UNREAD)
+        if record.hours or name in known:
+            batch.fingerprints.append(record.fingerprint(name))
+    batch.answered = [ALL_TIME] if folder.is_whole else [hours.span for hours in folder.changed]
+    batch.unsure = [hours.span for hours in changes.joined(folder.unsure)]
+    return batch
 
 
-def _fingerprint(name: str, content: bytes, reading: Reading) -> str:
-    options = reading.options.model_dump_json(include=set(ReadOptions.model_fields), exclude_defaults=True)
-    digest = hashlib.sha256(ascii((name, reading.table, reading.timezone, options)).encode())
-    digest.update(content)
-    return f"{name!a} {digest.hexdigest()}"
-
-
-def _parts(content: bytes, reading: Reading) -> list[pd.DataFrame]:
-    parts: list[pd.DataFrame] = []
-    Unpacker(lambda sheet, part: parts.append(read_sheet(sheet, part))).open(content, reading)
-    return [part for part in parts if not part.empty]
-
-
-def _batch(parts: list[pd.DataFrame], reading: Reading, fingerprints: list[str]) -> Batch:
-    parts = [part for part in parts if not part.empty]
+def _batch(parts: list[pd.DataFrame], reading: Reading) -> Batch:
+    parts = [part for part in _without_counts(parts, reading) if not part.empty]
     if not parts:
         raise InputError(next(iter(reading.problems), f"{reading.name}: it has no readings. Check the export."))
-    rows = parts[0]
-    if len(parts) > 1:
-        rows = merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], reading)
-    rows = at_resolution(rows, reading)
+    rows = at_resolution(_merged(parts, reading), reading)
     if "entity" in rows:
         check_limit("entities", len(rows["entity"].cat.categories), reading)
     if empty := int(rows[VALUE_NAMES[reading.table]].isna().sum()):
@@ -172,7 +149,28 @@ def _batch(parts: list[pd.DataFrame], reading: Reading, fingerprints: list[str])
     rows = rows[["at", *keys_of(rows), *values_of(rows)]].reset_index(drop=True).rename(columns={"at": "timestamp"})
     for name in {"timestamp", "issued_at"} & set(rows.columns):
         rows[name] = pd.DatetimeIndex(rows[name].to_numpy(), dtype="datetime64[us, UTC]")
-    return Batch(rows, _condensed(reading.notes), reading.problems, fingerprints)
+    if reading.table == "weather":
+        rows, problems = leaps.without_leaps(rows, is_unit_stated=bool(reading.options.temperature_unit))
+        for problem in problems:
+            reading.doubt(problem)
+    if not reading.layouts.has_inferred:
+        return Batch(rows, problems=reading.problems)  # all was said when the layout was inferred
+    return Batch(rows, _condensed(reading.notes), reading.problems, left_out=reading.left_out)
+
+
+def _merged(parts: list[pd.DataFrame], reading: Reading) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0]
+    return merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], reading)
+
+
+def _without_counts(parts: list[pd.DataFrame], reading: Reading) -> list[pd.DataFrame]:
+    """A count runs on from one file into the next, so its files are joined before its rises are taken."""
+    found: list[pd.DataFrame] = []
+    for are_counts, run in groupby(parts, lambda part: "length" in part and (part["length"] == COUNT).any()):
+        alike = list(run)
+        found += [without_coarse(differenced(_merged(alike, reading), reading), reading)] if are_counts else alike
+    return found
 
 
 def _condensed(notes: list[str]) -> list[str]:

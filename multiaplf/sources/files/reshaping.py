@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_time_of_day
-from multiaplf.sources.files.reading import Reading, listed, quoted
+from multiaplf.sources.files.reading import Mask, Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
 from multiaplf.sources.files.times import is_stamp_column
 
@@ -17,6 +18,8 @@ _SLOT = re.compile(
     r"(?P<before>\D*?)(?P<slot>\d\d?:\d\d.*?|\d{1,4}(?:\s?-\s?\d\d?)?)(?:[abhx*]|[^ -~]| ?dst|\.1)?", re.IGNORECASE
 )
 _FEWEST_SLOTS = 23
+_MOST_MEASURES = 50
+_MEASURES = words.OTHER_MEASURE | words.FORECAST | words.LOAD
 
 
 def unfold_days(sheet: Sheet, reading: Reading) -> Sheet:
@@ -61,33 +64,82 @@ def _tells_hours(column: Column) -> bool:
     return bool(numbered) or column.mostly(is_time_of_day)
 
 
-def keep_wanted_measure(sheet: Sheet, reading: Reading) -> Sheet:
-    """Where a column says what each row measures, only the rows of load, forecast or temperature."""
-    if sheet.find("entity") and sheet.find("load"):
-        return sheet
-    for column in sheet.columns:
-        if not column.words & words.KIND or column.holds_numbers or column.name == reading.options.entity_column:
-            continue
+def chosen_rows(sheet: Sheet, reading: Reading) -> Sheet:
+    """Those that the option `only` names. A value may hold a *."""
+    values: dict[str, list[str]] = defaultdict(list)
+    for name, _, value in (condition.partition("=") for condition in reading.options.only):
+        values[name].append(value.strip().casefold())
+    for name, patterns in values.items():
+        column = sheet.chosen(name, "only", reading)
         codes, texts = column.distinct
-        if not 1 < len(texts) < 50:
-            continue
-        wanted = np.array([_is_wanted(words.of(text), reading) for text in texts])
-        measures = words.OTHER_MEASURE | words.FORECAST | words.LOAD
-        if wanted.sum() == 1 and any(words.of(text) & measures for text in texts[~wanted]):
-            label = cleaned(texts[wanted].iloc[0])
-            reading.note(f"read the rows whose {quoted(column.name)} is {quoted(label)}, not {listed(texts[~wanted])}.")
-            sheet = sheet.take(np.flatnonzero(wanted[codes]))
-            for value in sheet.columns:
-                if value.words and value.words <= words.VALUE:
-                    sheet.columns[sheet.columns.index(value)] = Column(label, value.cells)
-            return sheet
+        labels = [cleaned(text).casefold() for text in texts]
+        wanted = np.array([label in patterns or any(fnmatchcase(label, each) for each in patterns) for label in labels])
+        if not wanted.any():
+            remedy = f"Among {listed(texts)}, {option('only', f'{name}=VALUE')}."
+            raise reading.error(f"no row's {quoted(name)} is {listed(patterns)}. {remedy}")
+        sheet = sheet.take(np.flatnonzero(wanted[codes]))
     return sheet
 
 
-def _is_wanted(label: frozenset[str], reading: Reading) -> bool:
+def keep_wanted_measure(sheet: Sheet, reading: Reading) -> Sheet:
+    """Where a column says what each row measures, only the rows of load, forecast or temperature."""
+    if reading.options.only or (sheet.find("entity") and sheet.find("load")):
+        return sheet
+    columns = [column for column in sheet.columns if column.name != reading.options.entity_column]
+    found = next(filter(lambda column: _tells_measures(column, reading), columns), None)
+    name = reading.settle("column of measures", found and found.name, str)
+    if not name:
+        return sheet
+    if not (column := sheet.find(name)):
+        raise reading.misfit(f"it lacks the column {quoted(name)}")
+    codes, texts = column.distinct
+    wanted = _wanted(texts, reading)
+    if not wanted.any():
+        raise reading.error(f"its {quoted(name)} is {listed(texts)}, so it has no {reading.table}. Check the export.")
+    if not wanted.all():
+        others = f"not {listed(texts[~wanted])}. To choose, {option('only', f'{name}=VALUE')}"
+        reading.note(f"read the rows whose {quoted(name)} is {listed(texts[wanted])}, {others}.")
+    sheet = sheet.take(np.flatnonzero(wanted[codes]))
+    if column.words & words.KIND and wanted.sum() == 1:
+        label = cleaned(texts[wanted].iloc[0])
+        sheet.columns = [Column(label, c.cells) if c.words and c.words <= words.VALUE else c for c in sheet.columns]
+    return sheet
+
+
+def _tells_measures(column: Column, reading: Reading) -> bool:
+    """By its name, or because each of its cells names a load or something else that meters measure."""
+    is_kind = bool(column.words & words.KIND)
+    if column.holds_numbers or not (
+        is_kind or column.mostly(lambda cell: _is_other(cell) or _is_wanted(cell, reading))
+    ):
+        return False
+    texts = column.distinct[1]
+    if not 1 < len(texts) < _MOST_MEASURES:
+        return False
+    wanted = _wanted(texts, reading)
+    if is_kind and wanted.sum() == 1 and any(words.of(text) & _MEASURES for text in texts[~wanted]):
+        return True
+    return reading.table == "loads" and 0 < wanted.sum() < len(texts) and all(map(_is_other, texts[~wanted]))
+
+
+def _wanted(labels: pd.Series, reading: Reading) -> Mask:
+    return np.array([_is_wanted(label, reading) for label in labels])
+
+
+def _is_other(text: str) -> bool:
+    """'Gas' is another measure, and 'Gas Works' a place."""
+    label = words.of(text)
+    is_place = any(word not in words.KNOWN | words.OTHER_SUPPLY and len(word) > 2 for word in label)
+    is_measure = label & (words.OTHER_MEASURE - {"tariff"} | words.OTHER_SUPPLY) and (not is_place or text.islower())
+    return bool(is_measure or label & words.EXPORT) or words.has_other_unit(text)
+
+
+def _is_wanted(text: str, reading: Reading) -> bool:
+    label = words.of(text)
     if reading.table == "weather":
         return bool(label & words.TEMPERATURE) and not label & words.OTHER_TEMPERATURE
-    is_forecast = bool(label & words.FORECAST)
-    if label & words.OTHER_MEASURE:
+    if label & (words.OTHER_MEASURE - {"tariff"}) or _is_other(text):
         return False
-    return is_forecast if reading.table == "forecasts" else not is_forecast and bool(label & (words.LOAD | {"actual"}))
+    if reading.table == "forecasts" or label & words.FORECAST:
+        return reading.table == "forecasts" and bool(label & words.FORECAST)
+    return bool(label & (words.LOAD | words.ELECTRICITY | {"actual"})) or text.strip().casefold() in words.UNITS

@@ -19,6 +19,9 @@ from multiaplf.sources.files.reading import Integers, Reading, listed, option, q
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m")
 )
+SECTION = "section"
+"""What options call the number of a table that stands among others in one file."""
+
 _SAMPLE_SIZE = 200
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]")
 
@@ -103,6 +106,9 @@ class Sheet:
     preamble: list[list[str]] = field(default_factory=list)  # the rows above the header
     separator: str = ""  # of a text file
     widths: Integers | None = None  # fields in each row, if that varies
+    encoding: str | None = None  # that a text file's bytes show
+    open_line: int | None = None  # the last, if no line break ends it
+    sections: tuple[int, ...] = ()  # the lines on which the header comes again
 
     def take(self, positions: Integers) -> Self:
         widths = None if self.widths is None else self.widths[positions]
@@ -114,10 +120,15 @@ class Sheet:
         alike = (c for c in self.columns if name.casefold() in (c.name.casefold(), _bare(c)))
         return exact[0] if exact else next(alike, None)
 
+    def section_of(self, lines: Integers) -> Integers:
+        return np.searchsorted(self.sections, lines) + 1
+
     def chosen(self, name: str, key: str, reading: Reading) -> Column:
         """The column that the user named with the option `key`."""
         if column := self.find(name.strip()):
             return column
+        if name == SECTION and self.sections:
+            return Column(SECTION, pd.Series(self.section_of(self.lines)))
         hint = suggestion(name, (column.name for column in self.columns))
         raise reading.error(f"there is no column {quoted(name)}.{hint} Among {self.names}, {option(key, 'NAME')}.")
 

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from multiaplf.sources.files.dates import is_date
-from multiaplf.sources.files.layout import HEAD_ROWS, find_layout, finished_sheet
+from multiaplf.sources.files.header import HEAD_ROWS, find_header, finished_sheet
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_number
 from multiaplf.sources.files.reading import Integers, Reading, option
@@ -20,29 +21,47 @@ from multiaplf.sources.files.sheet import Sheet
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # commas last: they occur inside numbers
 _HEAD_BYTES = 1 << 22
 _ENCODING = option("encoding", "NAME")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")
+_DETECTED_BYTES = 1 << 25
+
+
+def as_utf8(content: bytes, reading: Reading) -> tuple[bytes, str | None]:
+    """The text, and the encoding that its bytes show. ASCII shows none, since it fits several."""
+    import chardet
+
+    shown = None
+    if not reading.options.encoding:
+        found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=_DETECTED_BYTES, compat_names=False)
+        shown = None if found["encoding"] in (None, "ascii") else str(found["encoding"]).removesuffix("-sig")
+    kept = [] if reading.layouts.may_infer else reading.layouts.answers("encoding")
+    encoding = reading.options.encoding or (kept[0] if kept and shown and shown not in kept else shown or "utf-8")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        cause = f"line {line} is not {encoding} text{', as the source was until now' if kept else ''}"
+        raise reading.error(f"{cause}, or it is not a table. Correct the line, or {_ENCODING}.") from None
+    if shown == "cp1252":
+        reading.note(f"the text is not UTF-8 and is read as cp1252. If names look wrong, {_ENCODING}.")
+    content = content if encoding == "utf-8" else text.encode(errors="replace")
+    return content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00"), shown
 
 
 def text_sheet(content: bytes, reading: Reading) -> Sheet:
-    content = _as_utf8(content, reading).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
-    _refuse_other_formats(content[:4096], reading)
+    if not content[:_HEAD_BYTES].strip():
+        raise reading.error("it is empty. Check the export or download that wrote it.")
     head = content[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
     texts = [line.decode(errors="replace") for line in head]
     separator = max(_SEPARATORS, key=lambda candidate: _rows_with_values(texts, candidate))
     check_limit("columns", max(text.count(separator) for text in texts) + 1, reading)
     rows, ends = _split(texts, separator)
-    layout = find_layout(rows, reading)
-    skipped = ends[layout.body - 1] if layout.body else 0
+    header = find_header(rows, reading)
+    skipped = ends[header.body - 1] if header.body else 0
     body = pa.py_buffer(content)[sum(map(len, head[:skipped])) :]
-    width = Counter(len(row) for row in rows[layout.body :] if len(row) > 1).most_common(1)[0][0]
+    width = Counter(len(row) for row in rows[header.body :] if len(row) > 1).most_common(1)[0][0]
     has_quotes = b'"' in content
     try:
-        table, widths = _parse(body, separator, _cell_types(rows[layout.body :], width), len(layout.names), has_quotes)
+        table, widths = _parse(body, separator, _cell_types(rows[header.body :], width), len(header.names), has_quotes)
     except (pa.ArrowInvalid, csv.Error):
         raise reading.error("a quotation mark is never closed, or a line is megabytes long. Correct it.") from None
     lines = np.arange(len(table)) + skipped + 1
@@ -51,54 +70,8 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
     if separator != ",":
         reading.note(f"fields are separated by {_SEPARATORS[separator]}.")
     cells = [column.to_pandas() for column in table.columns]
-    return finished_sheet(layout, cells, lines, reading, separator, widths)
-
-
-def _as_utf8(content: bytes, reading: Reading) -> bytes:
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    encoding = reading.options.encoding or marked
-    if not encoding and content[:200].count(0) > len(content[:200]) // 3:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    if not encoding:
-        if content.isascii() or _decodes(content, "utf-8"):
-            return content
-        _refuse_other_formats(content[:4096], reading)
-        encoding = _likely_encoding(content)
-        reading.note(f"the text is not UTF-8 and is read as {encoding}. If names look wrong, {_ENCODING}.")
-    try:
-        return content.decode(encoding).encode()
-    except UnicodeError:
-        raise reading.error(f"it is not {encoding} text. Save it as UTF-8, or {_ENCODING}.") from None
-
-
-def _decodes(content: bytes, encoding: str) -> bool:
-    try:
-        content.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
-
-
-def _likely_encoding(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # A table is nearly all digits, which mislead a detector: show it only the words.
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][^,;\t\r\n]*", content[:_HEAD_BYTES])))
-    if not re.search(rb"[\x80-\xff]{3}", words) and _decodes(content, "cp1252"):
-        return "cp1252"
-    common = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "euc_jp"]
-    best = from_bytes(words, cp_isolation=common).best()
-    return best.encoding if best else "latin-1"
-
-
-def _refuse_other_formats(start: bytes, reading: Reading) -> None:
-    start = start.lstrip()
-    if not start:
-        raise reading.error("it is empty. Check the export or download that wrote it.")
-    if re.match(rb'<[!?a-zA-Z][^,;\t\n]*(>\s*(<|\r|\n|$))|\{\s*"|\[\s*[{\[]|%PDF', start):
-        raise reading.error("it is HTML, XML, JSON or PDF, perhaps an error page. Supply CSV, Excel or Parquet.")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) // 50 + 1:
-        raise reading.error("it is not a table in a known format. Supply CSV, TSV, Excel, Parquet, zip or gzip.")
+    sheet = finished_sheet(header, cells, lines, reading, separator, widths)
+    return sheet if content.endswith((b"\n", b"\r")) else replace(sheet, open_line=int(lines[-1]))
 
 
 def _split(texts: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
@@ -110,7 +83,7 @@ def _split(texts: list[str], separator: str) -> tuple[list[list[str]], list[int]
             rows.append(row)
             ends.append(reader.line_num)
     except csv.Error:
-        pass  # an overlong field: the rows before it show the layout, and the full parse reports it
+        pass  # an overlong field: the rows before it show the header, and the full parse reports it
     return rows, ends
 
 

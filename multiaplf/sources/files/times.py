@@ -30,6 +30,7 @@ from multiaplf.sources.files.zones import is_zone_label, label_offsets, stated_z
 _COUNTED_TIME = r"[2-6]\d{4}([.,]\d+)?|(19|20)\d{6}(\d\d){0,3}|\d{9,10}(\d{3}){0,3}(\.\d+)?"
 _NUMBERED = r"(?i)^\s*(?:[a-z]{1,4}[ _]?)?(\d{1,4})(?:\.0+|\s?[a-z*]{1,3}|\s?-\s?\d\d?)?\s*$"
 _EARLIEST, _LATEST = -25567 * DAY, 84006 * DAY  # the years 1900 and 2200
+_STRAY_GAP_DAYS, _STRAY_DAYS, _STRAY_SHARE = 366, 3, 0.1
 
 
 @dataclass
@@ -75,7 +76,11 @@ def read_times(sheet: Sheet, reading: Reading) -> Times:
     if reading.options.time_column:
         candidates = [sheet.chosen(reading.options.time_column, "time_column", reading)]
     if candidates:
-        times, has_clock = read_stamp_column(max(candidates, key=_stamp_merit), reading)
+        name = reading.settle("time_column", None, lambda: _likeliest(candidates, clocks, sheet).name)
+        column = next((column for column in candidates if column.name == name), None)
+        if not column:
+            raise reading.misfit(f"the time was in {quoted(name)}, and is not there now")
+        times, has_clock = read_stamp_column(column, reading)
     else:
         times, has_clock = _from_date_parts(sheet, reading), False
     if all(_all_midnights(wall) for wall in (times.wall[:100_000], times.wall)):
@@ -93,6 +98,8 @@ def read_times(sheet: Sheet, reading: Reading) -> Times:
         times.offsets = _spread(label_offsets(texts, reading), codes)
     times.zone = stated_zone([column.name for column in times.columns], sheet.preamble)
     times.spare = [column for column in (*stamps, *clocks, *labels) if column not in times.columns]
+    reading.settle("time", [column.name for column in times.columns], list)
+    reading.settle("time_zone", "stated" if times.zone or times.offsets is not None else "not stated", str)
     reading.note(f"the time is read from {listed(column.name for column in times.columns)}.")
     return times
 
@@ -111,6 +118,32 @@ def _spread(offsets: Integers | None, codes: Integers) -> Integers | None:
     return np.broadcast_to(offsets[0], codes.shape) if (offsets == offsets[0]).all() else offsets[codes]
 
 
+def _likeliest(stamps: list[Column], clocks: list[Column], sheet: Sheet) -> Column:
+    """A stamp of a revision or an upload tells fewer rows apart than the readings' own, or keeps to no regular step."""
+    if len(stamps) == 1:
+        return stamps[0]
+    within_day = next(iter(clocks), None) or _named(sheet.columns, words.HOUR | words.PERIOD)
+
+    def moments(column: Column) -> int:
+        codes, texts = column.distinct
+        if within_day is None or within_day in stamps or _clocks_in(column) - {"0:00", "00:00"}:
+            return len(texts)
+        return len(pd.unique(codes.astype(np.int64) * len(codes) + within_day.distinct[0]))
+
+    most = max(map(moments, stamps))
+    telling = [column for column in stamps if 2 * moments(column) > most]
+    return max(telling, key=lambda column: (column.name == "timestamp" or _is_regular(column), _stamp_merit(column)))
+
+
+def _clocks_in(column: Column) -> set[str]:
+    """Times of day, with their seconds only if those aren't zero."""
+    return {found[0] for cell in column.sample if (found := re.search(r"\d\d?:\d\d(:(?!00)\d\d)?", cell))}
+
+
+def _is_regular(column: Column) -> bool:
+    return all(re.fullmatch(r"\d+:\d([05]|[49](:59)?)", clock) for clock in _clocks_in(column))
+
+
 def _stamp_merit(column: Column) -> tuple[bool, ...]:
     clocks = {found[0] for cell in column.sample if (found := re.search(r"\d\d?:\d\d.*", cell))}
     zoned = column.words & {"utc", "gmt"} or any(re.search(r":\d\d(Z|[-+]\d\d:?\d\d)$", c) for c in column.sample[:1])
@@ -119,7 +152,7 @@ def _stamp_merit(column: Column) -> tuple[bool, ...]:
         len(clocks) > 1,
         len(set(column.sample)) > 1,
         bool(zoned),
-        not column.words & words.END,
+        not column.words & (words.END | words.REVISED),
         bool(column.words & words.TIME),
     )
 
@@ -246,3 +279,14 @@ def _period_length(top: float, column: Column, reading: Reading) -> int:
         f"{quoted(column.name)} counts up to {top:.0f}, which doesn't show how long a period is. "
         "Supply a whole day, or a column of times."
     )
+
+
+def stray(wall: Integers) -> Mask:
+    """The few rows that lie more than a year from all the others, such as those of a clock that was reset to 1970."""
+    days = np.maximum(wall // DAY - _EARLIEST // DAY + 1, 0)  # 0 for an unreadable row
+    rows = np.bincount(days)
+    filled = np.flatnonzero(rows[1:]) + 1
+    is_stray = np.zeros(len(rows), dtype=bool)
+    for group in np.split(filled, np.flatnonzero(np.diff(filled) > _STRAY_GAP_DAYS) + 1):
+        is_stray[group] = len(group) <= _STRAY_DAYS and rows[group].sum() <= _STRAY_SHARE * len(wall)
+    return is_stray[days] if is_stray.any() else np.zeros(len(wall), dtype=bool)

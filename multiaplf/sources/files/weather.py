@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from multiaplf.sources.files import words
 from multiaplf.sources.files.loads import is_bookkeeping
@@ -12,7 +13,10 @@ from multiaplf.sources.files.reading import Floats, Reading, listed, option, quo
 from multiaplf.sources.files.sheet import Column, Sheet
 
 _CHOOSE = option("temperature_column", "NAME")
-_UNIT = option("temperature_unit", "C", "F", "K")
+_UNIT = option("temperature_unit", "C", "F", "K", "C/10")
+_SHORT_NAMES = {"t", "ta", "tt", "tl", "tmp", "value", "c", "f", "deg"}
+_HOTTEST = 57  # °C; no air has been measured hotter
+_FAHRENHEIT_ZONES = ("America/", "US/", "Pacific/", "UTC", "Etc/")
 _UNIT_WORDS = {
     "F": {"f", "degf", "fahrenheit", "tmpf"},
     "C": {"c", "degc", "celsius", "tmpc"},
@@ -42,6 +46,8 @@ def temperature_columns(sheet: Sheet, free: list[Column], long: bool, reading: R
     measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
     if not found and not long and not any(column.words & measures for column in numeric):
         found = numeric if _alike(numeric) else []
+        if len(found) == 1 and found[0].name not in reading.entities and not found[0].words <= _SHORT_NAMES:
+            reading.ask(f"nothing says that {quoted(found[0].name)} is a temperature. If it is, {_CHOOSE}.")
     found = plain[:1] or found
     if not found or (long and len(found) > 1):
         raise reading.error(f"there is no one column 'temperature' among {sheet.names}. Add it, or {_CHOOSE}.")
@@ -68,7 +74,7 @@ def further_columns(free: list[Column], one_temperature: bool, reading: Reading)
         reading.note(f"further weather: {listed(found)}.")
     if unused := [column.name for column in free if column.sample and column not in found.values()]:
         remedy = "To use a column of numbers, give it a plain name such as cloud_cover, beside a single temperature."
-        reading.note(f"not read as weather: {listed(unused, 30)}. {remedy}")
+        reading.leave_out(f"not read as weather: {listed(unused, 30)}. {remedy}")
     return found
 
 
@@ -92,7 +98,9 @@ def is_temperature(column: Column) -> bool:
 
 
 def stated_unit(column: Column) -> str | None:
-    return next((unit for unit, names in _UNIT_WORDS.items() if column.words & names and _names_unit(column)), None)
+    unit = next((unit for unit, names in _UNIT_WORDS.items() if column.words & names and _names_unit(column)), None)
+    in_tenths = re.search(r"(?i)\b0[.,]1(?!\d)|1/10|tenths", column.name)
+    return f"{unit or 'C'}/10" if in_tenths and unit != "K" else unit
 
 
 def _names_unit(column: Column) -> bool:
@@ -100,34 +108,62 @@ def _names_unit(column: Column) -> bool:
     return is_temperature(column) or bool(re.search(r"[°º(\[]|deg", column.name))
 
 
-def temperature_unit(column: Column, values: Floats, reading: Reading) -> str:
-    if unit := reading.options.temperature_unit or stated_unit(column):
-        if unit != "C":
-            reading.note(f"temperatures are converted from {unit} to °C.")
-        return unit
+def temperature_unit(column: Column, values: Floats, places: pd.Categorical | None, reading: Reading) -> str:
+    """`values` are in the order of the rows, each of one of the `places`."""
+    values = values if places is None else values[np.argsort(places.codes, kind="stable")]
     values = values[np.abs(values) < 900]  # not 999.9 and the like, which stand for a missing reading
-    if not len(values):
-        return "C"
-    # The hottest air ever measured was under 57 °C, or 135 °F.
-    middle, high = np.quantile(values[:: len(values) // 50_000 + 1], [0.5, 0.95])
+    layout, stated = reading.layout, stated_unit(column)
+    kept = layout.shown.get("temperature_unit") if layout.is_draft else layout.get("temperature_unit")
+    unit: str
+    if reading.options.temperature_unit:
+        unit = reading.options.temperature_unit
+    elif kept and not stated and _is_air(celsius(values, kept)):
+        unit = kept
+    else:
+        unit = reading.settle("temperature_unit", stated or _shown_unit(column, values, reading), lambda: "C")
     name = quoted(column.name)
-    if 200 < middle < 330:
-        reading.note(f"{name} is near {middle:.0f}, so it is converted from kelvin.")
-        return "K"
-    if high > 135:
-        raise reading.error(
-            f"{name} often reaches {high:.0f}, which is no air temperature. If it counts tenths of a degree, divide it "
-            f"by 10. To pick another column, {_CHOOSE}."
-        )
-    if high > 57:
-        reading.infer_for_source(f"{name} often reaches {high:.0f}, so it is converted from °F.", _UNIT)
-        return "F"
-    if high > 47 or (middle > 30 and column.name.casefold() != "temperature" and high > 40):
-        reading.doubt(f"{name} often reaches {high:.0f}, which may be °C or °F. To say which, {_UNIT}.")
-    elif column.name.casefold() != "temperature":
+    if not (reading.options.temperature_unit or _is_air(celsius(values, unit)) or reading.layout.is_in_doubt):
+        reading.ask(f"{name} is often {np.median(values):.0f}, which is no air temperature in {unit}. To say, {_UNIT}.")
+    if unit != "C":
+        reading.note(f"{name} is converted from {unit} to °C. If that is not its unit, {_UNIT}.")
+    elif not (stated or reading.options.temperature_unit or column.name.casefold() == "temperature"):
         reading.note(f"{name} states no unit and is taken as °C. If not, {option('temperature_unit', 'F')}.")
-    return "C"
+    return unit
+
+
+def _is_air(degrees: Floats) -> bool:
+    return not len(degrees) or bool(np.quantile(degrees, 0.05) > -70 and np.quantile(degrees, 0.95) <= _HOTTEST)
+
+
+def _shown_unit(column: Column, values: Floats, reading: Reading) -> str | None:
+    """The one unit in which the values are air temperatures, if it isn't °C. Where several fit, ask."""
+    if not len(values):
+        return None
+    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
+    may_be_tenths = bool((values % 1 == 0).all())
+    uses_fahrenheit = reading.timezone.startswith(_FAHRENHEIT_ZONES)
+    # From one reading to the next, air seldom changes by 5 °C, or 9 °F.
+    change = np.median(np.abs(np.diff(values))) if may_be_tenths and len(values) >= 23 else 0
+    if low > 220 and high < 330 and change < 3:
+        return _ask(column, high, "K", reading) if change and not uses_fahrenheit else "K"
+    if high > 135 or change > 9:
+        is_clear = may_be_tenths and len(values) >= 23 and high < 450 and not uses_fahrenheit
+        return "C/10" if is_clear else _ask(column, high, "C/10", reading)
+    if high > _HOTTEST:
+        return "F" if uses_fahrenheit or not may_be_tenths else _ask(column, high, "F", reading)
+    is_tidy = column.name.casefold() == "temperature"
+    if high > 47 or (not is_tidy and (change >= 3 or (middle > 30 and high > 40))):
+        _ask(column, high, "C", reading)
+    return None
+
+
+def _ask(column: Column, high: float, likeliest: str, reading: Reading) -> str:
+    doubt = f"{quoted(column.name)} often reaches {high:.0f}, and may be in °C, °F, kelvin or tenths of a degree"
+    reading.ask(f"{doubt}. To say which, {_UNIT}.")
+    return likeliest
 
 
 def celsius(values: Floats, unit: str) -> Floats:
-    return {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[unit]
+    scale, _, tenths = unit.partition("/")
+    values = values / 10 if tenths else values
+    return {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[scale]

@@ -23,16 +23,29 @@ TIME = STAMP | YEAR | DAY | HOUR | PERIOD
 START = _set("start starting starts begin beginning from hb von ab beginn anfang debut inicio van")
 END = _set("end ending ends ended he to until bis ende fin tot")
 ISSUED = _set("issued issue origin published publish publication created updated modified vintage run made exported")
+REVISED = _set("revision revised version inserted loaded uploaded received")
 CALENDAR = YEAR | MONTH | DAY | HOUR | MINUTE | PERIOD | _set("week weekday weekend holiday dow dst lead season of is")
 
 # Earlier words are the likelier to name the entity.
 ENTITY = (
     *("entity", "name", "meter", "mpan", "mprn", "nmi", "ean", "area", "subregion", "zone", "site", "building"),
-    *("feeder", "substation", "station", "customer", "household", "authority", "respondent", "region", "location"),
+    *(
+        "feeder",
+        "substation",
+        "station",
+        "stn",
+        "customer",
+        "household",
+        "authority",
+        "respondent",
+        "region",
+        "location",
+    ),
     *("node", "series", "city", "state", "country", "account", "zahler", "gebiet", "perimetre", "id"),
 )
 IDENTIFIER = _set("id ptid code number no nr index row unnamed key version revision latitude longitude lat lon")
-KIND = _set("type variable metric measure parameter channel category item element direction")
+KIND = _set("type variable metric measure parameter channel category item element direction register obis commodity")
+TARIFF = _set("t f p ht nt hp hc tariff tarif tarief register rate peak offpeak piek dal normaal hoog laag")
 REMARK = _set(
     "status quality flag verified estimated note notes comment comments remark remarks source unit units uom "
     "model timezone tz dst offset partial elevation"
@@ -41,7 +54,14 @@ REMARK = _set(
 POWER_UNITS = _set("w kw mw gw kva mva")
 ENERGY_UNITS = _set("wh kwh mwh gwh")
 UNITS = POWER_UNITS | ENERGY_UNITS
-ENERGY = _set("energy usage consumption verbrauch stromverbrauch verbruik consumo energie energia forbruk import")
+DRAWN = _set(
+    "consumed imported forbrug forbrukning kulutus afname levering bezug netzbezug prelievo prelevata soutirage pobor "
+    "pobrana zuzycie spotreba odber"
+)
+ENERGY = DRAWN | _set(
+    "energy usage consumption verbrauch stromverbrauch verbruik consumo energie energia forbruk import"
+)
+ELECTRICITY = _set("electricity electric elektriciteit electricite electricidad elettricita strom stroom el sahko")
 LOAD = ENERGY | _set(
     "load loads demand demande power last netzlast leistung charge consommation puissance demanda carga carico "
     "belasting zapotrzebowanie nd"
@@ -59,17 +79,31 @@ TOTAL = _set("total totals sum subtotal summe gesamt totaal totale")
 SUMMARY = TOTAL | _set("average avg mean min max minimum maximum count")
 
 TEMPERATURE = _set("temperature temperatures temp temperatur temperatura temperatuur drybulb dry t2m tair tmpf tmpc")
-AIR = _set("air hourly bulb outdoor outside ambient mean avg average deg degrees c f k celsius fahrenheit kelvin m")
-OTHER_TEMPERATURE = _set("dew dewpoint wet wetbulb apparent feels soil min max minimum maximum")
+AIR = _set(
+    "air hourly bulb outdoor outside ambient mean avg average deg degrees c f k celsius fahrenheit kelvin m luft lucht "
+    "aussen buiten ute ulko"
+)
+OTHER_TEMPERATURE = _set("dew dewpoint taupunkt wet wetbulb apparent feels soil boden min max minimum maximum")
 WEATHER = TEMPERATURE | _set(
     "dew dewpoint wet humidity rh wind windspeed rain precipitation snow cloud pressure radiation irradiance ghi solar"
 )
 LONGER_THAN_HOURLY = _set("daily monthly weekly annual normals")
-MARKET = _set(
-    "price prices rrp lmp cost costs preis prix eur usd gbp tariff generation erzeugung production export capacity "
+EXPORT = _set(
+    "export exported returned surplus injection injectie teruglevering einspeisung immissione immessa vertida "
+    "excedente excedentes oddanie oddana dodavka tuotanto produksjon produktion productie opwek"
+)
+FUEL = _set(
+    "hydro nuclear coal gas oil biomass lignite ccgt ocgt geothermal thermal nuc wnd kernenergie braunkohle "
+    "steinkohle erdgas wasserkraft nucleaire charbon fioul hydraulique gaz carbon hidraulica"
+)
+OTHER_SUPPLY = _set(
+    "aardgas kaasu plyn water wasser eau agua acqua vatten vesi heat warmte fernwarme fjernvarme therms"
+)
+MARKET = (EXPORT | FUEL) | _set(
+    "price prices rrp lmp cost costs preis prix eur usd gbp tariff generation erzeugung production capacity "
     "flow interchange imputed adjusted residual residuallast inkl pump pumping pumpspeicher losses reactive kvar "
-    "kvarh mvar voltage current frequency co2 emissions pv hydro nuclear coal gas oil biomass diff difference "
-    "programada"
+    "kvarh mvar voltage current frequency co2 emissions pv diff difference programada prijs pris hinta precio prezzo "
+    "cena kosten"
 )
 OTHER_MEASURE = WEATHER | MARKET | {"percent"}
 FILLER = _set("point speed relative bulb cover data local settlement delivery trading operating valid day and")
@@ -82,6 +116,9 @@ KNOWN = frozenset().union(
 # Signs, and words of scripts that have no spaces to split at.
 _SPELLED_OUT = {
     r"(?i)(?<=w)h ?/ ?h(?![a-z])": "",  # MWh/h is MW
+    r"(?i)temperat[a-z]*|lampotila|teplota|homerseklet": " temperature ",  # also within a compound
+    r"(?<![\d.])1\.(8|29)\.\d(?!\d)|\bA\+": " import ",  # OBIS codes
+    r"(?<![\d.])2\.(8|29)\.\d(?!\d)|\bA-(?![\w-])|(?i:feed.?in\b)": " export ",
     "%": " percent ",
     "実績|需要|負荷|负荷": " load ",
     "予測|予想|预测": " forecast ",
@@ -90,6 +127,7 @@ _SPELLED_OUT = {
 _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=id\b)")
 _UNIT = r"[kmg]?wh/h|[kmg]?wh?|[km]va"
 _UNIT_IN_NAME = re.compile(rf"\s*[(\[]\s*({_UNIT}|[°º]?[cfk])\s*[)\]]|[\s_]+([kmg]wh?|[km]va)$", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"(?i)[°º] ?[cf]\b|℃|[€$£]|(?<![a-z])(?-i:N?m[3³]|GJ)(?![a-z\d])|[(\[](v|a|hz)[)\]]")
 _UNIT_CELL = re.compile(rf"[(\[]?(in )?({_UNIT}|(deg ?|[°º])[cf]|%|mm|m/s|w/m.|utc|gmt)[)\]]?", re.IGNORECASE)
 
 
@@ -126,6 +164,11 @@ def without_accents(text: str) -> str:
 
 def is_unit(cell: str) -> bool:
     return bool(_UNIT_CELL.fullmatch(cell))
+
+
+def has_other_unit(text: str) -> bool:
+    """One in which no electric load is measured, such as °C or m³."""
+    return bool(_OTHER_UNIT.search(text))
 
 
 def without_unit(name: str) -> str:

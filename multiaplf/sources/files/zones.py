@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.sources.files.dates import HOUR, MINUTE, NO_TIME, SECOND
-from multiaplf.sources.files.reading import Integers, Reading, quoted
+from multiaplf.sources.files.reading import Integers, Reading, option, quoted
 
 _HOURS_EAST = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
@@ -23,7 +23,8 @@ _PREVAILING = {
     **{"cpt": "America/Chicago", "cdt": "America/Chicago", "mpt": "America/Denver", "mdt": "America/Denver"},
     **{"ppt": "America/Los_Angeles", "pdt": "America/Los_Angeles", "aedt": "Australia/Sydney"},
 }
-_REPEAT_MARKS = ("", "dst", "*", "a", "b", "x", "et", "ct", "mt", "pt", "local")  # they state no offset
+# They mark a season or a pass of the repeated hour, and state no offset.
+_REPEAT_MARKS = ("", "dst", "std", "*", "a", "b", "x", "d", "s", "w", "sz", "wz", "et", "ct", "mt", "pt", "local")
 _OFFSET = r"(?:utc|gmt)? ?([-+])(\d\d?):?(\d\d)?"
 
 
@@ -44,12 +45,14 @@ def label_offsets(labels: pd.Series, reading: Reading) -> Integers | None:
     # CST and IST mean different things around the world, so the user's own zone speaks first.
     seasons = (datetime(2020, month, 1, tzinfo=zone) for month in (1, 7))
     own = {str(day.tzname()).casefold(): _microseconds(day.utcoffset()) for day in seasons}
+    own |= {name[:2]: offset for name, offset in own.items() if re.fullmatch("[a-z][sd]t", name)}  # AS and AD
     codes, distinct = pd.factorize(labels.str.strip().str.lower())
     offsets = []
     for label in distinct:
         offset = own.get(label, _offset(label))
-        if offset is None and label not in _REPEAT_MARKS:
-            raise reading.error(f"the time zone {quoted(label)} is unknown. Write an offset such as +01:00 instead.")
+        if offset is None and label not in _REPEAT_MARKS and not reading.options.timezone:
+            remedy = option("timezone", "ZONE")
+            raise reading.error(f"the time zone {quoted(label)} is unknown. To name the zone of the stamps, {remedy}.")
         offsets.append(NO_TIME if offset is None else offset)
     return np.array(offsets)[codes] if set(offsets) - {NO_TIME} else None
 

@@ -64,6 +64,7 @@ def merged(batches: Sequence[Batch], table: Table) -> Batch:
         whole.notes += batch.notes
         whole.problems += batch.problems
         whole.fingerprints += batch.fingerprints
+        whole.unsure += batch.unsure
     return whole
 
 

@@ -28,7 +28,8 @@ def pull(config: PythonSource, request: Request) -> Batch:
         raise InputError(f"pull() returned {type(given).__name__}. Return Batch(rows), with the rows in a DataFrame.")
     read = read_rows(given.rows, "its rows", config, request)
     fingerprints = [] if read.problems else given.fingerprints
-    return Batch(read.rows, given.notes + read.notes, given.problems + read.problems, fingerprints)
+    notes, problems, unsure = given.notes + read.notes, given.problems + read.problems, given.unsure + read.unsure
+    return Batch(read.rows, notes, problems, fingerprints, answered=given.answered, unsure=unsure)
 
 
 def _call(config: PythonSource, request: Request) -> object:

@@ -9,7 +9,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from multiaplf.errors import InputError
 from multiaplf.settings.sources import SqlSource
-from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.base import ALL_TIME, Batch, Request
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.frames import read_rows
 from multiaplf.sources.services.secrets import secret_url
@@ -30,6 +30,7 @@ def pull(config: SqlSource, request: Request) -> Batch:
     select = partial(_select, engine, sqlalchemy.text(config.query).bindparams(*bounds), request.deadline)
     frame = timing.retried(lambda: timing.before(request.deadline, select), request.deadline)
     batch = read_rows(frame, "the query", config, request)
+    batch.answered = [(request.start, request.end) if bounds else ALL_TIME]
     if bounds:
         wanted = batch.rows["timestamp"].between(request.start, request.end, inclusive="left")
         batch.rows = batch.rows[wanted].reset_index(drop=True)

@@ -9,7 +9,7 @@ from multiaplf import clock
 from multiaplf.errors import InputError
 from multiaplf.settings.sources import UrlSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.files import read_bytes
+from multiaplf.sources.files import asked, read_bytes
 from multiaplf.sources.services.pieces import Piece, empty, gather
 from multiaplf.sources.services.secrets import secret_url
 from multiaplf.sources.services.timing import RateLimit, TransientError
@@ -31,7 +31,7 @@ def pull(config: UrlSource, request: Request) -> Batch:
         raise InputError("the URL is malformed. Check it; braces can hold only the day, as in {day:%Y%m%d}.") from None
     dated = template not in days
 
-    with connect(request.deadline, LIMIT) as web:
+    with connect(request.deadline, LIMIT, is_secret=config.url is None) as web:
         pieces = []
         for url, day in days.items():
             # Any part of a secret URL may be the secret, so only the file's type is told.
@@ -52,13 +52,4 @@ def _fetch(web: Web, config: UrlSource, request: Request, url: str, name: str, d
     content = web.get(url, content_of)
     if content is None:
         return empty(request.table, f"{name}: not published.")
-    settings = request.settings
-    return read_bytes(
-        content,
-        name,
-        request.table,
-        timezone=settings.timezone,
-        resolution=settings.resolution,
-        options=config,
-        strict=request.strict,
-    )
+    return read_bytes(content, name, request.table, timezone=request.settings.timezone, **asked(config, request))

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -11,44 +12,47 @@ from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_date
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_number
-from multiaplf.sources.files.reading import Integers, NoTableError, Reading, counted
+from multiaplf.sources.files.reading import Integers, NoTableError, Reading, counted, quoted
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
 
 HEAD_ROWS = 200
 _FOOTER_ROWS = 50
+_TITLE_ROWS = 30
 _LEADING_CELLS = 60
 
 Rows = list[list[str]]
 
 
 @dataclass(frozen=True)
-class Layout:
+class Header:
     names: list[str]
     body: int  # the first row of data
     anchor: int  # the column that holds a date in every row of data
     preamble: Rows
 
 
-def find_layout(head: Rows, reading: Reading) -> Layout:
+def find_header(head: Rows, reading: Reading) -> Header:
     rows = [[cleaned(cell) for cell in row[:_LEADING_CELLS]] for row in head]
     found = _first_dated_row(rows) or _first_row_under_time_name(rows, reading)
     if not found:
+        first = next((" ".join(row) for row in rows if any(row)), "")
         raise NoTableError(
-            f"{reading.name}: no rows of data, with a timestamp and a value, were found. Supply a header and rows "
-            "such as timestamp,entity,load, separated by commas, semicolons, tabs or bars."
+            f"{reading.name}: no rows of data, with a timestamp and a value, were found; it starts {quoted(first)}. "
+            "HTML, JSON or PDF is not a table. Supply Excel, Parquet, or text with a header and rows such as "
+            "timestamp,entity,load, separated by commas, semicolons, tabs or bars."
         )
     body, anchor = found
     above = [number for number in range(body) if any(rows[number])]
     candidates = [number for number in above if _filled(rows[number]) > 1 or not _cell(rows[number], 0)]
     if not candidates:
         reading.note("there is no header row.")
-        return Layout([f"column {n + 1}" for n in range(len(head[body]))], body, anchor, rows[:body])
-    header = max(candidates, key=lambda number: (*_header_merit(rows[number], rows[body], anchor), number))
-    names = [" ".join(cleaned(cell).split()) for cell in head[header]]
+        return Header([f"column {n + 1}" for n in range(len(head[body]))], body, anchor, rows[:body])
+    top = max(candidates, key=lambda number: (*_header_merit(rows[number], rows[body], anchor), number))
+    names = [" ".join(cleaned(cell).split()) for cell in head[top]]
     check_limit("columns", len(names), reading)
-    if header and len(set(filter(None, names))) < _filled(names):
-        names = _under_groups(names, head[header - 1])
-    for number in (number for number in above if number > header):
+    if top and len(set(filter(None, names))) < _filled(names):
+        names = _under_groups(names, head[top - 1])
+    for number in (number for number in above if number > top):
         if any(map(is_number, rows[number])) or _cell(rows[number], anchor)[:1].isdigit():
             body = number  # data with a bad date, to be reported as such
             break
@@ -56,9 +60,9 @@ def find_layout(head: Rows, reading: Reading) -> Layout:
         pairs = zip(names, units, strict=True)
         names = [f"{name} ({unit.strip('()[]')})" if words.is_unit(unit) else name for name, unit in pairs]
         reading.note(f"{reading.row_word} {number + 1} is read as units or a second header.")
-    if any(map(any, rows[:header])):
-        reading.note(f"the header is on {reading.row_word} {header + 1}.")
-    return Layout(names, body, anchor, rows[:header])
+    if any(map(any, rows[:top])):
+        reading.note(f"the header is on {reading.row_word} {top + 1}.")
+    return Header(names, body, anchor, rows[:top])
 
 
 def _cell(row: list[str], position: int) -> str:
@@ -125,7 +129,7 @@ def _under_groups(names: list[str], groups: list[str]) -> list[str]:
 
 
 def finished_sheet(
-    layout: Layout,
+    header: Header,
     cells: list[pd.Series],
     lines: Integers,
     reading: Reading,
@@ -133,52 +137,76 @@ def finished_sheet(
     widths: Integers | None = None,
 ) -> Sheet:
     """The body's rows of data, under their names."""
-    names = layout.names + [""] * len(cells)
+    names = header.names + [""] * len(cells)
     columns = [Column(name, column) for name, column in zip(names, cells, strict=False)]
-    sheet = _without_furniture(Sheet(columns, lines, layout.preamble, separator, widths), layout, reading)
+    sheet = _without_furniture(Sheet(columns, lines, header.preamble, separator, widths), header, reading)
     overlong = np.zeros(len(sheet.lines), dtype=bool)
-    for column in sheet.columns[len(layout.names) :]:
+    for column in sheet.columns[len(header.names) :]:
         overlong |= (column.cells.str.strip() != "").to_numpy()
-    cause = f"it has more fields than the header's {len(layout.names)}. Quote any value that holds the separator."
+    cause = f"it has more fields than the header's {len(header.names)}. Quote any value that holds the separator."
     reading.set_aside(overlong, sheet.lines, lambda _: cause)
-    sheet.columns = sheet.columns[: len(layout.names)]
+    sheet.columns = sheet.columns[: len(header.names)]
     return sheet.take(np.flatnonzero(~overlong)) if overlong.any() else sheet
 
 
-def _without_furniture(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
-    if layout.anchor >= len(sheet.columns):
+def _without_furniture(sheet: Sheet, header: Header, reading: Reading) -> Sheet:
+    if header.anchor >= len(sheet.columns):
         raise reading.error("its rows have differing numbers of fields. Give every row the header's columns.")
-    codes, texts = sheet.columns[layout.anchor].distinct
+    codes, texts = sheet.columns[header.anchor].distinct
     undated = ~texts.str.contains(r"\d").to_numpy()
     suspects = np.flatnonzero(undated[codes]) if undated.any() else np.array([], dtype=int)
     tail = np.arange(max(len(codes) - _FOOTER_ROWS, 0), len(codes))
     positions = np.union1d(suspects, tail)
-    leading = (column.pick(positions).tolist() for column in sheet.columns[:_LEADING_CELLS])
-    rows = {int(n): [cleaned(cell) for cell in row] for n, *row in zip(positions, *leading, strict=True)}
+    rows = _rows_at(sheet, positions)
     blank = {position for position, row in rows.items() if not any(row)}
-    others = {position for position in suspects.tolist() if _is_header_or_summary(rows[position], layout)}
+    repeats = [position for position in suspects.tolist() if _is_header(rows[position], header)]
+    others = {*repeats, *(position for position in suspects.tolist() if _is_summary(rows[position], header))}
+    if any(map(any, header.preamble)):
+        others |= {position for repeat in repeats for position in _titles_above(sheet, repeat, header)} - blank
+    sheet = replace(sheet, sections=tuple(sheet.lines[repeats].tolist()))
     for position in map(int, tail[::-1]):
         if position not in blank and position not in others:
-            if not _is_footer(rows[position], layout):
+            if not _is_footer(rows[position], header):
                 break
             others.add(position)
     if others:
         where = f"{reading.row_word} {sheet.lines[min(others)]}"
-        reading.note(f"left out {counted(len(others), 'row')} of footers, sums or repeated headers, from {where}.")
+        reading.note(
+            f"left out {counted(len(others), 'row')} of footers, sums, titles or repeated headers, from {where}."
+        )
     return sheet.take(np.delete(np.arange(len(codes)), list(blank | others))) if blank or others else sheet
 
 
-def _is_header_or_summary(row: list[str], layout: Layout) -> bool:
-    anchor, first = row[layout.anchor], next(filter(None, row), "")
-    if anchor and anchor.casefold() == words.without_unit(_cell(layout.names, layout.anchor)).casefold():
-        return True
-    return first.startswith("#") or bool((words.of(anchor) | words.of(first)) & words.SUMMARY)
+def _rows_at(sheet: Sheet, positions: Integers) -> dict[int, list[str]]:
+    leading = (column.pick(positions).tolist() for column in sheet.columns[:_LEADING_CELLS])
+    return {int(n): [cleaned(cell) for cell in row] for n, *row in zip(positions, *leading, strict=True)}
 
 
-def _is_footer(row: list[str], layout: Layout) -> bool:
-    anchor = row[layout.anchor]
+def _titles_above(sheet: Sheet, repeat: int, header: Header) -> list[int]:
+    """A further table in the file has titles like the first one's, between the last reading and its header."""
+    rows = _rows_at(sheet, np.arange(max(repeat - min(len(header.preamble) + 1, _TITLE_ROWS), 0), repeat))
+
+    def is_title(position: int) -> bool:
+        anchor = rows[position][header.anchor]
+        return not (is_date(anchor) or is_number(anchor)) or not any(map(is_number, rows[position]))
+
+    return list(takewhile(is_title, reversed(rows)))
+
+
+def _is_header(row: list[str], header: Header) -> bool:
+    anchor = row[header.anchor].casefold()
+    return bool(anchor) and anchor == words.without_unit(_cell(header.names, header.anchor)).casefold()
+
+
+def _is_summary(row: list[str], header: Header) -> bool:
+    first = next(filter(None, row), "")
+    return first.startswith("#") or bool((words.of(row[header.anchor]) | words.of(first)) & words.SUMMARY)
+
+
+def _is_footer(row: list[str], header: Header) -> bool:
+    anchor = row[header.anchor]
     if is_number(anchor) or re.match(r"\d+[-/.:]", anchor):
         return False
     if is_date(anchor):
         return bool(words.of(row[0]) & words.ISSUED) and not any(map(is_number, row))
-    return not any(map(is_number, row)) or _filled(row) < min(_filled(layout.names), 3) - (not anchor)
+    return not any(map(is_number, row)) or _filled(row) < min(_filled(header.names), 3) - (not anchor)
