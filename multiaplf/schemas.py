@@ -1,6 +1,6 @@
 """Pandera's check of each batch's structure. Values are judged later, by the screen."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
@@ -100,10 +100,30 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
         if strict:
             raise InputError(problems[0]) from None
         rows = rows.drop(errors.failure_cases["index"].unique())
-    notes = list(batch.notes)
-    if table == "weather":
-        notes += [f"{source}: {note}" for note in _weather_notes(rows)]
-    return Batch(rows, notes, batch.problems + problems, [] if problems else batch.fingerprints)
+    unused = [f"{source}: {note}" for note in _weather_notes(rows)] if table == "weather" else []
+    sites = {entity.weather for entity in settings.entities.values()} if table == "weather" else set()
+    return replace(
+        batch,
+        rows=renamed(rows, {alias: name for alias, name in settings.aliases.items() if alias not in sites}),
+        notes=batch.notes + unused,
+        left_out=batch.left_out + unused,
+        problems=batch.problems + problems,
+        fingerprints=[] if problems else batch.fingerprints,
+    )
+
+
+def renamed(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
+    """Validated rows under their entities' own names. Where two names have a value, the own name's holds."""
+    given = rows["entity"].cat
+    is_alias = given.categories.isin(aliases)
+    if not is_alias.any():
+        return rows
+    names = pd.Categorical([aliases.get(name, name) for name in given.categories])
+    rows = rows.assign(entity=pd.Categorical.from_codes(names.codes[given.codes], dtype=names.dtype))
+    keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
+    is_empty = rows.drop(columns=[*keys, "partial"], errors="ignore").isna().all(axis=1)
+    by_merit = rows.iloc[np.lexsort((is_alias[given.codes], is_empty))]
+    return by_merit.drop_duplicates(keys).sort_index().reset_index(drop=True)
 
 
 def _weather_notes(rows: pd.DataFrame) -> Iterator[str]:
@@ -127,8 +147,8 @@ def _respelled(rows: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
     """NYISO's forecasts say Capitl where its loads say CAPITL."""
     given = rows["entity"].cat.categories
     spelling = {name.casefold(): name for name in sorted(wanted) if name not in given}
-    renamed = {name: spelling.pop(name.casefold(), name) for name in given if name not in wanted}
-    return rows.assign(entity=rows["entity"].cat.rename_categories(renamed))
+    respelled = {name: spelling.pop(name.casefold(), name) for name in given if name not in wanted}
+    return rows.assign(entity=rows["entity"].cat.rename_categories(respelled))
 
 
 def match_entities(
@@ -149,7 +169,7 @@ def match_entities(
         owner = SHARED if table == "weather" else next(iter(entities))
         rows = batch.rows.assign(entity=pd.Categorical.from_codes(np.zeros(len(batch.rows), np.int8), [owner]))
         note = f"{source}: '{names.pop()}' is taken to be for {owner or 'all entities'}."
-        return Batch(rows, [*batch.notes, note], batch.problems, batch.fingerprints)
+        return replace(batch, rows=rows, notes=[*batch.notes, note])
     remedy = "Rename them" + (', or set weather = "NAME" for each entity.' if table == "weather" else ".")
     problem = (
         f"{source}: none of its entities ({', '.join(sorted(names)[:3])}) is among those with loads "
@@ -157,4 +177,4 @@ def match_entities(
     )
     if strict:
         raise InputError(problem)
-    return Batch(batch.rows, batch.notes, [*batch.problems, problem])
+    return replace(batch, problems=[*batch.problems, problem], fingerprints=[])

@@ -1,8 +1,8 @@
--- Appends the rows of `incoming` that say something new. An empty reading never replaces a value.
+-- Appends the rows of `incoming` that say something new. Rows stored under one of the `stated_aliases` count too.
 INSERT INTO loads
 WITH stored AS (
-    SELECT timestamp, entity, arg_max((load, partial), pull_id) AS reading
-    FROM loads
+    SELECT timestamp, coalesce(a.entity, l.entity) AS entity, arg_max((load, partial), pull_id) AS reading
+    FROM loads AS l LEFT JOIN stated_aliases AS a ON a.alias = l.entity
     WHERE timestamp BETWEEN $first AND $last AND minutes = $minutes
     GROUP BY ALL
 ),
@@ -12,7 +12,7 @@ news AS (
         coalesce(i.usually_known_at <= $watermark AND (({looked_at}) OR reading[1] IS NOT NULL), false)
             AS late
     FROM incoming AS i LEFT JOIN stored AS s ON s.timestamp = i.timestamp AND s.entity = i.entity::VARCHAR
-    WHERE s.timestamp IS NULL OR (i.load IS NOT NULL AND (i.load, i.partial) IS DISTINCT FROM reading)
+    WHERE s.timestamp IS NULL OR ({replaces})
 )
 SELECT timestamp, entity, load, partial, if(late, $next_origin, usually_known_at), late, $pull_id, $minutes
 FROM news

@@ -18,7 +18,7 @@ news AS (
     LEFT JOIN stored AS s
         ON s.timestamp = i.timestamp AND s.entity = i.entity::VARCHAR AND s.variable = i.variable::VARCHAR
         AND s.issued_at IS NOT DISTINCT FROM i.issued_at
-    WHERE i.value IS DISTINCT FROM s.value
+    WHERE s.value IS NULL OR (i.value <> s.value AND NOT ({unsure}))
 )
 SELECT timestamp, entity, variable, value, issued_at, if(late, $next_origin, usually_known_at), late, $pull_id
 FROM news

@@ -1,4 +1,5 @@
 -- Dated loads. `wanted` numbers each entity, and has the wait from a step's start until its load is usually known.
+-- It lists aliases too. Of two rows from one pull, that under the entity's own name ranks higher.
 WITH stored AS NOT MATERIALIZED (
     SELECT
         number AS entity,
@@ -10,7 +11,7 @@ WITH stored AS NOT MATERIALIZED (
             start + (minutes - $minutes) * 60_000_000::BIGINT + wait,
             if(late AND NOT ({relearned}), epoch_us(known_at), NULL)
         ) AS known,
-        pull_id AS rank,
+        2 * pull_id + is_own AS rank,
         (start - epoch_us($since::TIMESTAMPTZ)) // 3_600_000_000 AS hour
     FROM loads JOIN wanted USING (entity)
     WHERE timestamp >= $since AND timestamp < $until AND load IS NOT NULL AND pull_id <= $last_id

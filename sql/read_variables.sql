@@ -6,6 +6,6 @@ SELECT
     value,
     coalesce(epoch_us(issued_at), $always) AS issued,
     coalesce(epoch_us(if({relearned}, issued_at, known_at)), $always) AS known,
-    pull_id AS rank
+    2 * pull_id + is_own AS rank
 FROM {table} JOIN wanted USING (entity)
 WHERE timestamp >= $since AND timestamp < $until AND pull_id <= $last_id

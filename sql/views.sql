@@ -1,11 +1,20 @@
 -- Views hold no data, so they are replaced whenever this file changes and need no migration.
 
+CREATE OR REPLACE VIEW standing_aliases AS
+SELECT alias, entity FROM aliases QUALIFY pull_id = max(pull_id) OVER (PARTITION BY alias) AND entity IS NOT NULL;
+
 CREATE OR REPLACE VIEW entities AS
-SELECT DISTINCT unnest(entities) AS entity FROM pulls WHERE target = 'loads';
+SELECT DISTINCT coalesce(entity, alias) AS entity
+FROM (SELECT unnest(entities) AS alias FROM pulls WHERE target = 'loads') LEFT JOIN standing_aliases USING (alias);
+
+-- Every stored load under its entity's own name. Of the rows for one step, the highest rank holds.
+CREATE OR REPLACE VIEW named_loads AS
+SELECT l.* REPLACE (coalesce(a.entity, l.entity) AS entity), 2 * pull_id + (alias IS NULL)::INTEGER AS rank
+FROM loads AS l LEFT JOIN standing_aliases AS a ON alias = l.entity;
 
 CREATE OR REPLACE VIEW latest_loads AS
-SELECT timestamp, entity, arg_max(load, pull_id) AS load, arg_max(known_at, pull_id) AS known_at, minutes
-FROM loads
+SELECT timestamp, entity, arg_max(load, rank) AS load, arg_max(known_at, rank) AS known_at, minutes
+FROM named_loads
 GROUP BY timestamp, entity, minutes;
 
 -- The main cycle's verdicts are the record: an update screens its loads too, but only for itself.
@@ -26,8 +35,12 @@ QUALIFY row_number() OVER (PARTITION BY timestamp, entity, minutes, load ORDER B
 CREATE OR REPLACE VIEW standing_rulings AS
 SELECT timestamp, entity, arg_max(accepted, ruling_id) AS accepted, max(known_at) AS known_at
 FROM (
-    SELECT *, unnest(range(first_hour, last_hour + INTERVAL 1 HOUR, step)) AS timestamp
-    FROM rulings, (SELECT to_minutes(min(minutes)) AS step FROM pulls)
+    SELECT
+        r.* REPLACE (coalesce(a.entity, r.entity) AS entity),
+        unnest(range(first_hour, last_hour + INTERVAL 1 HOUR, step)) AS timestamp
+    FROM rulings AS r
+    LEFT JOIN standing_aliases AS a ON alias = r.entity
+    CROSS JOIN (SELECT to_minutes(min(minutes)) AS step FROM pulls)
 )
 GROUP BY timestamp, entity;
 
@@ -39,8 +52,8 @@ SELECT
     coalesce(r.known_at, v.known_at) AS judged_at,
     l.minutes
 FROM (
-    SELECT timestamp, entity, minutes, arg_max(load, pull_id) AS load
-    FROM loads
+    SELECT timestamp, entity, minutes, arg_max(load, rank) AS load
+    FROM named_loads
     WHERE load IS NOT NULL AND known_at <= (SELECT max(last_origin) FROM main_runs)
     GROUP BY timestamp, entity, minutes
 ) AS l

@@ -2,75 +2,174 @@
 
 import logging
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, Self, TypeAlias
 
+import narwhals as nw
 import pandas as pd
+from narwhals.typing import IntoFrame, IntoSeries
 
 from multiaplf import schemas
 from multiaplf.engine.inputs import Inputs
 from multiaplf.errors import InputError
-from multiaplf.settings import Settings
-from multiaplf.settings.read_options import ReadOptions
+from multiaplf.settings import Settings, validated
+from multiaplf.settings.read_options import ReadOptions, options_by_table
 from multiaplf.settings.sources import FileSource
-from multiaplf.sources import files
-from multiaplf.sources.base import Table
+from multiaplf.sources import files, twins
+from multiaplf.sources.base import VALUE_NAMES, Batch, Table
+from multiaplf.sources.files.reading import with_keywords
+from multiaplf.sources.layouts import Layouts
 
-Data: TypeAlias = pd.DataFrame | str | Path
-"""A frame, or a file, folder or glob."""
+Data: TypeAlias = pd.DataFrame | pd.Series | IntoFrame | IntoSeries | str | Path
+"""A frame or Series of pandas, Polars or Arrow; or a file, folder or glob."""
+
+WEATHER_OPTIONS = "weather_options"
+_FILE_TIMEZONE = "file_timezone"  # `timezone` is the forecast's
+_KEYWORDS = {*ReadOptions.model_fields, _FILE_TIMEZONE, WEATHER_OPTIONS} - {"timezone"}
+_ABOUT_TIME = {"timezone", "clock", "date_order", "decimal", "time_column", "entity_column"}
 
 log = logging.getLogger("multiaplf")
 
 
-def read_table(
-    data: Data,
-    table: Table,
-    settings: Settings,
-    options: ReadOptions | None = None,
-    entities: Collection[str] = (),
-) -> pd.DataFrame:
-    """The validated rows; anything malformed is refused."""
+def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Into settings and reading options."""
+    reading = {key: value for key, value in keywords.items() if key in _KEYWORDS and value is not None}
+    return {key: value for key, value in keywords.items() if key not in _KEYWORDS}, reading
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads and validates tables. Anything malformed is refused."""
+
+    settings: Settings
+    keywords: Mapping[str, Any] | None = None  # a Python caller's reading options; None on the command line
+    twins: Mapping[str, str] = field(default_factory=dict)  # new names, which are read as the old
+
+    def __post_init__(self) -> None:
+        for table in ("loads", "weather"):
+            validated(ReadOptions, self._stated(table), "keywords")
+
+    def table(
+        self,
+        data: Data,
+        table: Table,
+        entities: Collection[str] = (),
+        options: ReadOptions | None = None,
+        layouts: Layouts | None = None,
+    ) -> pd.DataFrame:
+        """Weather and outside forecasts are tied to the `entities`, which have loads."""
+        try:
+            batch = self._batch(data, table, entities, options, layouts or Layouts())
+        except InputError as error:
+            raise InputError(self._worded(str(error), table)) from None
+        for note in batch.notes:
+            log.log(logging.WARNING if note in batch.left_out else logging.INFO, self._worded(note, table))
+        if table == "loads":
+            counts = batch.rows.groupby("entity", observed=True)["load"].count()
+            if not counts.all():
+                log.warning("No data, so no forecast, for: %s", ", ".join(counts.index[counts == 0]))
+        return batch.rows
+
+    def with_twins(self, loads: pd.DataFrame) -> Self:
+        """A reader that also knows the entities that are renamed in these loads."""
+        found = {new: self.twins.get(old, old) for new, old in twins.in_rows(loads, self.settings).items()}
+        for alert in twins.alerts(found, self.settings):
+            log.warning(alert)
+        return replace(self, twins={**self.twins, **found})
+
+    def inputs(
+        self,
+        loads: pd.DataFrame | None,
+        weather: pd.DataFrame | None,
+        outside: Mapping[str, pd.DataFrame],
+    ) -> Inputs:
+        """From what `table` gave."""
+
+        def renamed(rows: pd.DataFrame | None) -> pd.DataFrame | None:
+            return None if rows is None else schemas.renamed(rows, self.twins)
+
+        others = {name: schemas.renamed(rows, self.twins) for name, rows in outside.items()}
+        return Inputs.from_tables(self.settings, renamed(loads), renamed(weather), others)
+
+    def weather(self, weather: Data | None, loads: Data | None, entities: Collection[str]) -> pd.DataFrame | None:
+        """The weather given or, failing that, the column `temperature` of a frame of loads."""
+        frame = None if loads is None or isinstance(loads, str | Path) else _as_pandas(loads, "loads")
+        has_temperature = frame is not None and any(str(name).casefold() == "temperature" for name in frame)
+        if weather is not None:
+            if has_temperature:
+                log.warning("The loads' column 'temperature' is not used, since weather is given too.")
+            return self.table(weather, "weather", {*entities, *self.twins})
+        if not has_temperature:
+            return None
+        about_time = {key: value for key, value in self._stated("loads").items() if key in _ABOUT_TIME}
+        options = validated(ReadOptions, about_time, "keywords")
+        try:
+            rows = self._batch(frame, "weather", {*entities, *self.twins}, options, Layouts()).rows
+        except InputError as error:
+            raise InputError(self._worded(str(error), "weather")) from None
+        log.info("The loads' column 'temperature' is read as their weather.")
+        return rows[["timestamp", "entity", "issued_at", "temperature"]]  # any other column may give the load away
+
+    def _stated(self, table: str) -> dict[str, Any]:
+        given = dict(self.keywords or {})
+        for_weather = given.pop(WEATHER_OPTIONS, {})
+        if _FILE_TIMEZONE in given:
+            given["timezone"] = given.pop(_FILE_TIMEZONE)
+        return options_by_table(given).get(table, {}) | (dict(for_weather) if table == "weather" else {})
+
+    def _batch(
+        self, data: Data, table: Table, entities: Collection[str], options: ReadOptions | None, layouts: Layouts
+    ) -> Batch:
+        settings = self.settings
+        if isinstance(data, str | Path):
+            options = options or configured_options(settings, table)
+        chosen = (options.reading_options() if options else {}) | self._stated(table)
+        how: files.How = {
+            "resolution": settings.resolution,
+            "options": validated(ReadOptions, chosen, "keywords"),
+            "layouts": layouts,
+            "entities": entities,
+        }
+        if isinstance(data, str | Path):
+            source = str(data)
+            batch = files.read_path(data, table, timezone=settings.timezone, **how)
+        else:
+            source = f"the {table} frame"
+            batch = files.read_frame(_as_pandas(data, table), source, table, timezone=settings.timezone, **how)
+        batch = schemas.validate(batch, table, source, settings, strict=True)
+        if table == "loads":
+            return batch
+        return schemas.match_entities(batch, table, source, settings, entities, strict=True)
+
+    def _worded(self, message: str, table: Table) -> str:
+        """With each option as this caller would give it."""
+
+        def keyword(key: str, value: str) -> str:
+            if table == "forecasts":
+                return f"{key} = {value} in its [[outside_forecasts]] table"
+            if table == "weather" and not key.startswith("temperature_"):
+                return f'{WEATHER_OPTIONS}={{"{key}": {value}}}'
+            return f"{_FILE_TIMEZONE if key == 'timezone' else key}={value}"
+
+        return message if self.keywords is None else with_keywords(message, keyword)
+
+
+def _as_pandas(data: Data, table: Table) -> pd.DataFrame:
+    if isinstance(data, pd.Series):
+        return data.to_frame(VALUE_NAMES[table] if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
-        source = f"the {table} frame"
-        batch = files.read_frame(data, source, table, timezone=settings.timezone, resolution=settings.resolution)
-    elif isinstance(data, str | Path):
-        source = str(data)
-        options = options or configured_options(settings, table)
-        batch = files.read_path(
-            data, table, timezone=settings.timezone, resolution=settings.resolution, options=options
-        )
-    else:
-        raise InputError(f"The {table} are a {type(data).__name__}. Pass a pandas DataFrame or a path.")
-    batch = schemas.validate(batch, table, source, settings, strict=True)
-    if table != "loads":
-        batch = schemas.match_entities(batch, table, source, settings, entities, strict=True)
-    for note in batch.notes:
-        log.info(note)
-    return batch.rows
+        return data
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        return frame.lazy().collect().to_pandas()
+    raise InputError(
+        f"The {table} are a {type(data).__name__}, which has no stamps. Pass a DataFrame of pandas, Polars or Arrow, "
+        "a pandas Series indexed by time, or a path."
+    )
 
 
 def configured_options(settings: Settings, table: Table) -> ReadOptions | None:
     """A file given by name is read like the first file that the settings name for that table."""
     sources = {"loads": settings.loads, "weather": settings.weather}.get(table, ())
     return next((source for source in sources if isinstance(source, FileSource)), None)
-
-
-def read_inputs(
-    settings: Settings,
-    loads: pd.DataFrame | None,
-    weather: Data | None,
-    outside: Mapping[str, Data],
-    entities: Collection[str] = (),
-) -> Inputs:
-    """Join weather and outside forecasts to loads that `read_table` has already checked."""
-    entities = {*entities, *(() if loads is None else loads["entity"].unique())}
-    configured = {forecast.name: forecast for forecast in settings.outside_forecasts}
-    return Inputs.from_tables(
-        settings,
-        loads,
-        None if weather is None else read_table(weather, "weather", settings, None, entities),
-        {
-            name: read_table(data, "forecasts", settings, configured.get(name), entities)
-            for name, data in outside.items()
-        },
-    )

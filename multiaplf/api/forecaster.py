@@ -1,5 +1,6 @@
 """A forecaster to teach, ask, save and load."""
 
+import json
 import logging
 from copy import deepcopy
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock, schemas
-from multiaplf.api.arguments import Data, read_inputs, read_table
+from multiaplf.api.arguments import Data, Reader, split_keywords
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
@@ -27,6 +28,11 @@ from multiaplf.store import format1, state_files
 
 Moment = datetime | str | None
 
+_HOUR = clock.HOUR_MICROSECONDS
+_LONG_GAP = 48 * _HOUR  # loads after one may be misdated
+_FEWEST_HOURS = 6  # so many of them set the latest origin
+_SETTLED = 7 * 24 * _HOUR  # and after so long, learning crosses the gap
+
 log = logging.getLogger("multiaplf")
 
 
@@ -39,23 +45,39 @@ class Forecaster:
 
     Args:
         settings_file: a `multiaplf.toml`; its sources are ignored.
-        settings: any key of that file, which it overrides. `timezone` is required.
+        settings: any key of that file, which it overrides, or any reading option. `timezone` is required.
     """
 
     def __init__(self, *, settings_file: str | Path | None = None, **settings: Any) -> None:
+        settings, reading = split_keywords(settings)
         self._settings = load_settings(Path(settings_file) if settings_file else None, **settings)
+        self._reader = Reader(self._settings, reading)
         self._engine = Engine(self._settings)
         self._inputs = Inputs()  # only what later origins can still see
         self._next_day: date | None = None  # the first whose origin has not been taken
 
-    def learn(self, loads: Data | None = None, weather: Data | None = None) -> Self:
-        """Take in new or revised rows. Hours given again are learned only once."""
-        rows = None if loads is None else read_table(loads, "loads", self._settings)
-        inputs = self._with(rows, weather)
+    def learn(self, loads: Data | None = None, weather: Data | None = None, **reading: Any) -> Self:
+        """Take in new or revised rows. Hours given again are learned only once.
+
+        Args:
+            reading: reading options for this call, beside the forecaster's own.
+        """
+        reader = replace(self._reader, keywords={**(self._reader.keywords or {}), **reading})
+        held, entities, rows = self._inputs, self._entities(), None
+        if loads is not None:
+            rows = reader.table(loads, "loads")
+            reader = self._knowing_twins(reader, rows)
+            if not entities:
+                held = self._with_early_weather_tied(set(rows["entity"].unique()))
+            entities |= set(rows["entity"].unique())
+        inputs = held + reader.inputs(rows, reader.weather(weather, loads, entities), {})
+        self._reader = replace(self._reader, twins=reader.twins)
         self._warn_of_late_history(inputs)
         if not inputs.loads.empty:
+            if loads is not None:
+                self._warn_of_jump(inputs)
             # The latest origin stays open, since its weather forecast or late loads may still come.
-            days = self._days(inputs, self._latest_day(inputs) - timedelta(days=1))
+            days = self._days(inputs, self._latest_day(inputs, settled=True) - timedelta(days=1))
             if days:
                 self._next_day = days[-1] + timedelta(days=1)
                 self._engine.fold(inputs, days, Issuing(self._next_day))
@@ -91,6 +113,7 @@ class Forecaster:
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""
         own = {"settings": np.array(self._settings.model_dump_json()), "next_day": np.array(str(self._next_day or ""))}
+        own["reading"] = np.array(json.dumps({"keywords": self._reader.keywords, "twins": self._reader.twins}))
         state_files.write_state(
             Path(path), own | states.nest({"engine": self._engine.state(), "inputs": self._inputs.state()})
         )
@@ -104,20 +127,48 @@ class Forecaster:
             cause = f"{path} is not a saved forecaster." if isinstance(error, KeyError) else error
             raise InputError(f"{cause} Name a file that Forecaster.save wrote.") from None
         forecaster = cls(**settings.model_dump())
+        if "reading" in state:
+            forecaster._reader = Reader(settings, **json.loads(str(state["reading"])))
         state = format1.upgraded(state, settings.models, settings.grid)
         forecaster._engine = Engine(settings, states.part(state, "engine"))
         forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
         forecaster._next_day = date.fromisoformat(day) if (day := str(state["next_day"])) else None
         return forecaster
 
-    def _with(self, loads: pd.DataFrame | None, weather: Data | None) -> Inputs:
-        entities = {*self._engine.portfolio.roster, *self._inputs.loads["entity"].unique()}
-        held = self._inputs
-        if loads is not None and not entities:  # weather that came first had no entities to be tied to
-            names, early = set(loads["entity"].unique()), Batch(held.weather)
-            tied = schemas.match_entities(early, "weather", "the earlier weather", self._settings, names, strict=True)
-            held = replace(held, weather=tied.rows)
-        return held + read_inputs(self._settings, loads, weather, {}, entities)
+    def _entities(self) -> set[str]:
+        return {*self._engine.portfolio.roster, *self._inputs.loads["entity"].unique()}
+
+    def _with_early_weather_tied(self, entities: set[str]) -> Inputs:
+        """Weather that came first had no entities to be tied to."""
+        early = Batch(self._inputs.weather)
+        tied = schemas.match_entities(early, "weather", "the earlier weather", self._settings, entities, strict=True)
+        return replace(self._inputs, weather=tied.rows)
+
+    def _knowing_twins(self, reader: Reader, rows: pd.DataFrame) -> Reader:
+        """A twin is its own entity again once its old name has loads as new as its own."""
+        newest = rows.dropna(subset="load").groupby("entity", observed=True)["timestamp"].max()
+        parted = [
+            new for new, old in reader.twins.items() if {new, old} <= {*newest.index} and newest[old] >= newest[new]
+        ]
+        reader = replace(reader, twins={new: old for new, old in reader.twins.items() if new not in parted})
+        if set(newest.index) <= {*self._entities(), *reader.twins}:
+            return reader
+        held = self._inputs.loads
+        stamps = pd.DatetimeIndex(held["start"].to_numpy().view("datetime64[us]"), tz="UTC")
+        earlier = pd.DataFrame({"timestamp": stamps, "entity": held["entity"].array, "load": held["value"].array})
+        both = pd.concat([earlier.assign(pull=0), schemas.renamed(rows, reader.twins).assign(pull=1)])
+        return reader.with_twins(both.reset_index(drop=True))
+
+    def _warn_of_jump(self, inputs: Inputs) -> None:
+        reach = _reach(inputs, settled=False)
+        if len(beyond := inputs.loads[inputs.loads["start"] > reach]):
+            log.warning(
+                "The load of '%s' at %s comes long after the others, which end at %s, so it doesn't move the origin. "
+                "Check its date. If it is right, teach more loads or pass as_of.",
+                beyond["entity"].iloc[0],
+                clock.stamp(beyond["start"].iloc[0]),
+                clock.stamp(reach),
+            )
 
     def _warn_of_late_history(self, inputs: Inputs) -> None:
         if self._next_day is None:
@@ -131,9 +182,9 @@ class Forecaster:
                 ", ".join(late),
             )
 
-    def _latest_day(self, inputs: Inputs) -> date:
+    def _latest_day(self, inputs: Inputs, *, settled: bool = False) -> date:
         """Of the last origin that the promptest entity's loads reach."""
-        newest = inputs.loads[inputs.loads["start"] == inputs.loads["start"].max()]
+        newest = inputs.loads[inputs.loads["start"] == _reach(inputs, settled=settled)]
         return self._settings.main.day_of(clock.stamp(newest["known"].min()))
 
     def _days(self, inputs: Inputs, last: date) -> list[date]:
@@ -141,7 +192,7 @@ class Forecaster:
         return clock.days_between(self._next_day or self._settings.main.first_day_from(first_known), last)
 
     def _issue(self, weather: Data | None, as_of: Moment, *, explain: bool = False) -> tuple[Outputs, Engine]:
-        inputs, settings = self._with(None, weather), self._settings
+        inputs, settings = self._inputs, self._settings
         if inputs.loads.empty:
             raise NothingToForecastError("The forecaster has no loads. Call learn(loads) first.")
         day = settings.main.day_of(as_moment(as_of, settings.timezone, "as_of")) if as_of else self._latest_day(inputs)
@@ -149,6 +200,9 @@ class Forecaster:
             raise InputError(
                 f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
             )
+        if weather is not None:
+            given = self._reader.inputs(None, self._reader.weather(weather, None, self._entities()), {})
+            inputs = inputs.overruled_by(given, clock.moment(settings.main.origin(day)))
         engine = deepcopy(self._engine)
         outputs = engine.fold(inputs, self._days(inputs, day), Issuing(day, explain_from=day if explain else date.max))
         if not outputs.issues:
@@ -158,3 +212,17 @@ class Forecaster:
     def _joint_forecast(self, weather: Data | None, as_of: Moment) -> JointForecast:
         outputs, engine = self._issue(weather, as_of)
         return JointForecast.of(self._settings, self._settings.main, outputs.issues[0], engine.portfolio)
+
+
+def _reach(inputs: Inputs, *, settled: bool) -> int:
+    """The start of the newest load, leaving aside a few that follow a long gap.
+
+    Learning can't be undone, so it goes only as far as the loads are `settled`.
+    """
+    starts = np.unique(inputs.loads["start"])
+    runs = np.split(starts, np.flatnonzero(np.diff(starts) > _LONG_GAP) + 1)
+    while len(runs) > 1 and len(np.unique(runs[-1] // _HOUR)) < _FEWEST_HOURS:
+        runs.pop()
+    if settled and len(runs) > 1 and runs[-1][-1] - runs[-1][0] < _SETTLED:
+        runs.pop()
+    return int(runs[-1][-1])

@@ -1,13 +1,12 @@
 """Past data, and the origins at which a backtest or a comparison forecasts it."""
 
-import logging
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from multiaplf import clock
-from multiaplf.api.arguments import Data, read_inputs, read_table
+from multiaplf import clock, schemas
+from multiaplf.api.arguments import Data, Reader
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.memory import Engine
@@ -19,11 +18,12 @@ from multiaplf.settings.times import as_day
 
 WARM_UP = timedelta(days=30)
 
-log = logging.getLogger("multiaplf")
-
 
 class Study:
-    """Forecasts are issued on one day in `every`, from `start` to `end`."""
+    """Forecasts are issued on one day in `every`, from `start` to `end`.
+
+    `reading` holds a Python caller's reading options; on the command line, the settings do.
+    """
 
     def __init__(
         self,
@@ -34,14 +34,22 @@ class Study:
         start: date | str | None = None,
         end: date | str | None = None,
         every: int = 1,
+        reading: Mapping[str, Any] | None = None,
     ) -> None:
-        self.settings, self.loads = settings, read_table(loads, "loads", settings)
-        self._inputs = read_inputs(settings, self.loads, weather, outside or {})
-        self._days, (first, last) = _days(settings, self._inputs, start, end)
+        reader = Reader(settings, reading)
+        rows = reader.table(loads, "loads")
+        reader, entities = reader.with_twins(rows), set(rows["entity"].unique())
+        self.settings, self.loads = settings, schemas.renamed(rows, reader.twins)
+        configured = {forecast.name: forecast for forecast in settings.outside_forecasts}
+        others = {
+            name: reader.table(data, "forecasts", entities, configured.get(name))
+            for name, data in (outside or {}).items()
+        }
+        self._inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others)
+        remedy = "Give --start and --end" if reading is None else "Pass start= and end="
+        self._days, (first, last) = _days(settings, self._inputs, start, end, remedy)
         # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
         self.issuing = Issuing(first, last, every, explain_from=last - timedelta(days=(last - first).days % every))
-        if silent := sorted(set(self.loads["entity"].unique()) - set(self._inputs.first_known())):
-            log.warning("No data, so no forecast, for: %s", ", ".join(silent))
 
     def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
         outputs = engine.fold(self._inputs, self._days, self.issuing, progress)
@@ -65,7 +73,7 @@ def settings_with_outside(
 
 
 def _days(
-    settings: Settings, inputs: Inputs, start: date | str | None, end: date | str | None
+    settings: Settings, inputs: Inputs, start: date | str | None, end: date | str | None, remedy: str
 ) -> tuple[list[date], tuple[date, date]]:
     """The days to take, and the first and last to report."""
     if inputs.loads.empty:
@@ -80,9 +88,7 @@ def _days(
     until = as_day(end, "end") if end else last
     if since > until or until < first or since > last + timedelta(days=1):
         default = "" if start else f" By default, scoring starts {WARM_UP.days} days in."
-        raise InputError(
-            f"{span}, so there is no origin from {since} to {until}.{default} Give --start and --end within them."
-        )
+        raise InputError(f"{span}, so there is no origin from {since} to {until}.{default} {remedy} within them.")
     until = min(until, last + timedelta(days=1))
     # A few more origins let the screen judge the loads that the last forecasts are scored on.
     delay = max(map(settings.delay, inputs.loads["entity"].unique()))

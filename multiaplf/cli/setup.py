@@ -1,4 +1,4 @@
-"""`multiaplf init` and `multiaplf demo`."""
+"""`multiaplf init`, `multiaplf demo` and `multiaplf adopt`."""
 
 import shlex
 from pathlib import Path
@@ -7,7 +7,17 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from multiaplf.cli.console import progress_bar, say
-from multiaplf.cli.options import Country, Horizon, LoadDelay, ModelName, Origin, Resolution, WeatherPath, Zone
+from multiaplf.cli.options import (
+    Country,
+    Horizon,
+    LoadDelay,
+    ModelName,
+    Origin,
+    Resolution,
+    WeatherPath,
+    WorkspaceFolder,
+    Zone,
+)
 from multiaplf.cli.read import with_reading_flags
 from multiaplf.errors import InputError
 
@@ -30,6 +40,9 @@ def init(
     load_delay: LoadDelay = None,
     unit: Annotated[str | None, Option(metavar="NAME", help="Of the loads, such as MW.")] = None,
     preset: Annotated[str | None, Option(metavar="GRID", help="nyiso, isone, pjm, ercot or aemo.")] = None,
+    weather_option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A reading option for the weather, such as timezone=UTC.")
+    ] = None,
     reading: dict[str, Any],
 ) -> None:
     """Make a workspace, from your files or from a grid's name."""
@@ -41,7 +54,8 @@ def init(
     if preset and not (loads or weather or reading):
         workspace, advice = creating.from_preset(folder, preset, given)
     elif loads and timezone and not preset:
-        workspace, advice = creating.from_files(folder, loads, weather, given, reading)
+        for_weather = {key: value for key, _, value in (pair.partition("=") for pair in weather_option or ())}
+        workspace, advice = creating.from_files(folder, loads, weather, given, reading, for_weather)
     else:
         raise InputError("Give either --loads PATH and --timezone ZONE, or --preset GRID.")
     say(f"Made the workspace {workspace.folder}. Next:\n  cd {shlex.quote(str(folder))}\n{advice}")
@@ -55,3 +69,12 @@ def demo(folder: Annotated[Path, Argument(metavar="[DIR]", help="The new workspa
     workspace, start, end = demo.create(folder)
     with progress_bar("Backfill") as progress:
         commands.backfill_then_daily(workspace.folder, start, end, progress)
+
+
+def adopt(workspace: WorkspaceFolder = Path()) -> None:
+    """Work out the layout of each source's files that no longer fit, show it, and read by it from now on."""
+    from multiaplf.jobs import pulling
+    from multiaplf.jobs.workspace import Workspace
+
+    pulling.adopt(Workspace(workspace))
+    say("Every source fits its layout. To use its rows in today's forecast, run `multiaplf run --reissue`.")

@@ -1,7 +1,7 @@
 """The rows that the engine reads, each with the moment at which it became known."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -72,6 +72,23 @@ class Inputs:
     def between(self, since: int, until: int) -> Self:
         """The rows that start from one moment until just before another."""
         return type(self)(*(rows[rows["start"].between(since, until - 1)] for _, rows in self.frames()))
+
+    def overruled_by(self, given: Self, origin: int) -> Self:
+        """With the `given` weather, which from that origin on wins over whatever is held for its hours."""
+        held, ahead = self.weather, given.weather
+        ahead = ahead[(ahead["start"] >= origin - clock.HOUR_MICROSECONDS) & (ahead["known"] <= origin)]
+        if (ahead["issued"] != ALWAYS).any():
+            ahead = ahead[ahead["issued"] != ALWAYS]  # observations never stand in for a forecast that is given
+        # Weather that all share loses to a site's own, so each such site gets a copy.
+        sites = sorted(set(held["entity"].unique()) - {SHARED})
+        shared = ahead[ahead["entity"] == SHARED]
+        ahead = _joined([*(shared.assign(entity=site) for site in sites), ahead]).sort_values("issued", kind="stable")
+        forecasts = held[(held["known"] <= origin) & (held["start"] >= origin)]
+        newest = forecasts.groupby(forecasts["entity"].astype("str"))["issued"].max()
+        rivals = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()
+        issued = np.maximum(ahead["issued"], np.maximum(rivals, newest.get(SHARED, ALWAYS)))
+        ahead = ahead.assign(issued=issued, known=np.where(issued == ALWAYS, ALWAYS, origin))
+        return replace(self, weather=_joined([held, given.weather, ahead]))
 
     def state(self) -> State:
         arrays: State = {}

@@ -9,13 +9,16 @@ from typing import Any
 import tomlkit
 
 from multiaplf import clock
-from multiaplf.api.arguments import read_table
+from multiaplf.api.arguments import Reader
 from multiaplf.engine.portfolio import refuse_if_too_dense
 from multiaplf.errors import InputError
 from multiaplf.files import write_text
+from multiaplf.jobs import pulling
 from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import ReadOptions, options_by_table
+from multiaplf.sources.base import Table
+from multiaplf.sources.layouts import Layouts
 from multiaplf.sources.presets import preset
 
 MOST_ENTITIES_WITH_CHALLENGER = 50
@@ -39,21 +42,30 @@ log = logging.getLogger("multiaplf")
 
 
 def from_files(
-    folder: Path, loads: str, weather: str | None, given: dict[str, Any], reading: dict[str, Any]
+    folder: Path,
+    loads: str,
+    weather: str | None,
+    given: dict[str, Any],
+    reading: dict[str, Any],
+    weather_reading: dict[str, Any] | None = None,
 ) -> tuple[Workspace, str]:
-    """A workspace that reads these files, which are checked first; and the commands to try next."""
+    """A workspace that reads these files, by the layouts that they have now; and the commands to try next."""
     _refuse_existing(folder)
     settings = validated(Settings, given, "flags")
     flags = options_by_table(reading)
+    flags["weather"] |= weather_reading or {}
     options = {table: validated(ReadOptions, own, "flags") for table, own in flags.items()}
-    rows = read_table(loads, "loads", settings, options["loads"]).dropna(subset="load")
+    reader = Reader(settings)
+    layouts: dict[Table, Layouts] = {"loads": Layouts()}
+    rows = reader.table(loads, "loads", (), options["loads"], layouts["loads"]).dropna(subset="load")
     if rows.empty:
         raise InputError(f"{loads}: every load is empty. Supply some readings.")
     entities = set(rows["entity"].unique())
     refuse_if_too_dense(settings, len(entities))
     sources = {"loads": [{"path": _as_seen_from(folder, loads), **flags["loads"]}]}
     if weather:
-        read_table(weather, "weather", settings, options["weather"], entities)
+        layouts["weather"] = Layouts()
+        reader.table(weather, "weather", entities, options["weather"], layouts["weather"])
         sources["weather"] = [{"path": _as_seen_from(folder, weather), **flags["weather"]}]
     first = clock.local_day(rows["timestamp"].min(), settings.timezone)
     last = settings.main.day_of(rows["timestamp"].max() + settings.grid.step)
@@ -62,7 +74,10 @@ def from_files(
     advice = (
         f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T{settings.main.at:%H:%M}"
     )
-    return create(folder, given | sources, len(entities)), advice
+    workspace = create(folder, given | sources, len(entities))
+    for table, inferred in layouts.items():
+        pulling.keep_layouts(workspace, table, inferred)
+    return workspace, advice
 
 
 def from_preset(folder: Path, name: str, given: dict[str, Any]) -> tuple[Workspace, str]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from multiaplf.domain import ALWAYS, LOAD, Role
 from multiaplf.settings import Settings
-from multiaplf.store import sql
+from multiaplf.store import aliases, sql
 from multiaplf.store.sql import Connection
 
 
@@ -62,6 +62,7 @@ class AsOfReader:
         since, until = settings.grid.hourly.stamps(np.array([hours.start, hours.stop]))
         self._span = {"since": since, "until": until, "last_id": cutoff.last_pull_id}
         self._load_span = self._span | {"minutes": settings.grid.minutes}
+        self._aliases = aliases.as_of(connection, settings, cutoff.last_pull_id)
 
     def first_known(self, entities: Sequence[str]) -> dict[str, int]:
         query = f"SELECT entity, min(known) AS known FROM ({self._loads_query()}) GROUP BY entity"
@@ -88,11 +89,15 @@ class AsOfReader:
         return sql.statement("read_loads").format(relearned=self._cutoff.relearned("pull_id"))
 
     def _run(self, query: str, entities: Sequence[str], parameters: dict[str, Any]) -> pa.Table:
+        numbers = {name: number for number, name in enumerate(entities)}
+        others = {alias: numbers[name] for alias, name in self._aliases.items() if name in numbers}
+        number = np.array([*range(len(entities)), *others.values()], dtype=np.int32)
         wait = LOAD.known_at(self._settings.grid, 0, delays=[self._settings.delay(name) for name in entities])
         wanted = {
-            "entity": pa.array(entities, pa.string()),
-            "number": np.arange(len(entities), dtype=np.int32),
-            "wait": pa.array(wait, pa.int64()),
+            "entity": pa.array([*entities, *others], pa.string()),
+            "number": number,
+            "wait": pa.array(wait[number], pa.int64()),
+            "is_own": (np.arange(len(number)) < len(entities)).astype(np.int32),
         }
         self._connection.register("wanted", pa.table(wanted))
         return sql.arrow(self._connection, query, parameters)

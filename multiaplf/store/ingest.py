@@ -1,5 +1,7 @@
 """Appending pulled rows, each dated by when it became known."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
@@ -13,13 +15,12 @@ from multiaplf import clock
 from multiaplf.domain import ALWAYS, LOAD, Role, Variable
 from multiaplf.models.base import PAST
 from multiaplf.settings import Settings
-from multiaplf.sources.base import Batch
-from multiaplf.store import sql
+from multiaplf.sources.base import ALL_TIME, Batch, Span, no_rows
+from multiaplf.sources.layouts import Layouts
+from multiaplf.store import aliases, layouts, sql
 from multiaplf.store.sql import Connection
 
 _STAMP = pa.timestamp("us", "UTC")
-
-Span = tuple[pd.Timestamp, pd.Timestamp]
 
 
 @dataclass
@@ -31,33 +32,52 @@ class Pull:
     batch: Batch
     origin: pd.Timestamp | None = None
     covered: Span | None = None
+    rivals: Sequence[str] = ()  # for loads: all their sources, this one included; the last wins
+    read_by: tuple[layouts.Key, Layouts] | None = None
+
+
+def _lineup(settings: Settings, rivals: Sequence[str]) -> str | None:
+    return json.dumps({"sources": rivals, "aliases": settings.aliases}, sort_keys=True) if rivals else None
 
 
 def earlier_pulls(
-    connection: Connection, settings: Settings, role: Role, source: str
+    connection: Connection, settings: Settings, role: Role, source: str, rivals: Sequence[str] = ()
 ) -> tuple[frozenset[str], list[Span]]:
     """The fingerprints of what a source held when last read, and the spans that it has answered for.
 
-    Pulls at another resolution don't count, so changing it has the source read again.
+    Pulls at another resolution don't count, so changing it has the source read again. Nor do fingerprints from before
+    a change of the aliases or of the sources of loads.
     """
     query = "FROM pulls WHERE target = ? AND source = ? AND minutes = ? ORDER BY pull_id"
     pulls = sql.records(connection, query, [role, source, role.grid(settings.grid).minutes])
+    query = "SELECT coalesce(max(pull_id), 0) FROM pulls WHERE target = ? AND lineup IS DISTINCT FROM ?"
+    last_change = sql.value(connection, query, [role, _lineup(settings, rivals)])
     latest: dict[str, str] = {}
-    for pull in pulls:
-        if pull["problems"] and pull["rows_added"]:
+    for pull in (pull for pull in pulls if pull["pull_id"] > last_change):
+        if pull["problems"] and not pull["fingerprints"] and (pull["rows_added"] or pull["has_offers"]):
             latest.clear()  # content without a fingerprint may have replaced any of them
         latest |= {fingerprint.rpartition(" ")[0] or fingerprint: fingerprint for fingerprint in pull["fingerprints"]}
     spans = [(pd.Timestamp(p["covered_from"]), pd.Timestamp(p["covered_until"])) for p in pulls if p["covered_from"]]
     return frozenset(latest.values()), sorted(spans)
 
 
+def last_pull_id(connection: Connection) -> int:
+    return sql.last_id(connection, "pulls", "pull_id")
+
+
 def append(connection: Connection, settings: Settings, pull: Pull) -> int:
     """Store what is new in a validated pull, and return how many rows that was."""
-    pull_id, rows = sql.last_id(connection, "pulls", "pull_id") + 1, pull.batch.rows
+    pull_id, rows = last_pull_id(connection) + 1, pull.batch.rows
     added: dict[str, Any] = {"rows_added": 0}
     entities: list[str] = []
+    has_offers = bool(len(rows) or pull.batch.answered) and _is_contested(connection, pull)
+    aliases.register_stated(connection, settings)
+    winning = _winning_loads(connection, settings, pull, pull_id) if has_offers else rows
+    if pull.read_by:
+        layouts.keep(connection, pull.read_by[0], pull.read_by[1].to_json())
+    if len(winning):
+        added = _append_rows(connection, settings, pull, winning, pull_id)
     if len(rows):
-        added = _append_rows(connection, settings, pull, pull_id)
         seen = sql.value(connection, "SELECT flatten(list(entities)) FROM pulls WHERE target = ?", [pull.role])
         entities = sorted(set(rows["entity"].unique()) - set(seen or ()))
     covered = pull.covered if pull.covered and not pull.batch.problems else (None, None)
@@ -74,14 +94,58 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
         entities=entities,
         fingerprints=pull.batch.fingerprints,
         problems=pull.batch.problems,
+        lineup=_lineup(settings, pull.rivals),
+        has_offers=has_offers,
         **added,
     )
     return int(added["rows_added"])
 
 
-def _append_rows(connection: Connection, settings: Settings, pull: Pull, pull_id: int) -> dict[str, Any]:
+def _is_contested(connection: Connection, pull: Pull) -> bool:
+    """Whether the source has rivals, or had at its last pull."""
+    query = "SELECT arg_max(json_array_length(lineup, '$.sources'), pull_id) FROM pulls WHERE target = 'loads'"
+    return len(pull.rivals) > 1 or (bool(pull.rivals) and (sql.value(connection, query) or 1) > 1)
+
+
+def _winning_loads(connection: Connection, settings: Settings, pull: Pull, pull_id: int) -> pd.DataFrame:
+    """Record what this source says. Returns the loads that then hold, in all the steps on which that bears."""
+    batch = pull.batch
+    rows = batch.rows if len(batch.rows) else no_rows("loads").assign(partial=False)
+    edges = [*(edge for span in batch.answered for edge in span), *rows["timestamp"].agg(["min", "max"]).dropna()]
+    span = {"first": min(edges), "last": max(edges), "minutes": settings.grid.minutes}
+    parts = {
+        "offers": sql.statement("read_offers"),
+        "answered": _within(batch.answered),
+        "unsure": _within(batch.unsure),
+    }
+    connection.register("incoming", pa.Table.from_pandas(rows, preserve_index=False))
+    connection.execute(
+        sql.statement("append_offers").format(replaces=_replaces(batch), **parts),
+        span | {"source": pull.source, "pull_id": pull_id},
+    )
+    query = sql.statement("winning_offers").format(**parts)
+    if len(pull.rivals) == 1:  # whatever the others won is now this one's again
+        span |= dict(zip(("first", "last"), ALL_TIME, strict=True))
+    winning = sql.arrow(connection, query, span | {"sources": list(pull.rivals), "source": pull.source})
+    connection.unregister("incoming")
+    return winning.to_pandas(strings_to_categorical=True)
+
+
+def _within(spans: Sequence[Span]) -> str:
+    """SQL that is true for a row `i` in any of the spans."""
+    conditions = (f"epoch_us(i.timestamp) BETWEEN {clock.moment(a)} AND {clock.moment(b) - 1}" for a, b in spans)
+    return " OR ".join(conditions) or "false"
+
+
+def _replaces(batch: Batch) -> str:
+    return sql.statement("replaces_load").format(unsure=_within(batch.unsure))
+
+
+def _append_rows(
+    connection: Connection, settings: Settings, pull: Pull, rows: pd.DataFrame, pull_id: int
+) -> dict[str, Any]:
     """Returns how many rows were new, their span, and the first moment at which any could matter."""
-    rows, ahead = pull.batch.rows, max(cycle.hours_ahead for cycle in settings.cycles) * clock.HOUR
+    ahead = max(cycle.hours_ahead for cycle in settings.cycles) * clock.HOUR
     origins = _daily_origins(connection, settings, pull.role)
     watermark = max((row["origin"] for row in origins if row["kind"] == "live"), default=None)
     parameters = {
@@ -100,7 +164,8 @@ def _append_rows(connection: Connection, settings: Settings, pull: Pull, pull_id
         parameters["watermark_reach"] = watermark and watermark + ahead
     looked_at = _looked_at([pd.Timestamp(row["origin"]) for row in origins], ahead)
     connection.register("incoming", incoming)
-    connection.execute(query.format(table=pull.role, looked_at=looked_at), parameters)
+    conditions = {"looked_at": looked_at, "replaces": _replaces(pull.batch), "unsure": _within(pull.batch.unsure)}
+    connection.execute(query.format(table=pull.role, **conditions), parameters)
     connection.unregister("incoming")
     [added] = sql.records(
         connection,
@@ -131,6 +196,15 @@ def _looked_at(origins: list[pd.Timestamp], ahead: timedelta) -> str:
         if end < start:
             conditions.append(f"epoch_us(i.timestamp) NOT BETWEEN {end} AND {start - 1}")
     return " AND ".join(conditions)
+
+
+def temperatures(connection: Connection, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+    """Each stored observation and vintage at its newest value, in the order in which they were stored."""
+    query = (
+        "SELECT timestamp, entity, issued_at, arg_max(value, pull_id) AS temperature FROM weather "
+        "WHERE variable = 'temperature' AND timestamp BETWEEN ? AND ? GROUP BY ALL ORDER BY max(pull_id), issued_at"
+    )
+    return sql.arrow(connection, query, [since, until]).to_pandas()
 
 
 def _load_rows(rows: pd.DataFrame, settings: Settings) -> pa.Table:

@@ -4,7 +4,8 @@ from datetime import datetime
 
 import pandas as pd
 
-from multiaplf.store import sql
+from multiaplf.settings import Settings
+from multiaplf.store import aliases, sql
 from multiaplf.store.sql import Connection
 
 
@@ -12,9 +13,20 @@ def entities(connection: Connection) -> list[str]:
     return sql.value(connection, "SELECT list(entity ORDER BY entity) FROM entities") or []
 
 
+def other_names(connection: Connection) -> list[str]:
+    return sql.value(connection, "SELECT list(alias) FROM standing_aliases") or []
+
+
+def entities_as_of(connection: Connection, settings: Settings, last_pull_id: int) -> list[str]:
+    """As a job with those settings and that cut-off sees them."""
+    names = sql.value(connection, "SELECT flatten(list(entities)) FROM pulls WHERE target = 'loads'") or []
+    others = aliases.as_of(connection, settings, last_pull_id)
+    return sorted({others.get(name, name) for name in names})
+
+
 def entities_listed(connection: Connection, since: datetime, known_by: datetime) -> list[str]:
     """Those that a source has given a row for since then, even an empty one."""
-    query = "SELECT list(DISTINCT entity) FROM loads WHERE timestamp >= ? AND known_at <= ?"
+    query = "SELECT list(DISTINCT entity) FROM named_loads WHERE timestamp >= ? AND known_at <= ?"
     return sql.value(connection, query, [since, known_by]) or []
 
 
