@@ -14,6 +14,8 @@ CREATE VIEW issued_forecasts AS FROM cycle_forecasts;
 
 CREATE VIEW cycle_members AS SELECT *, 'main' AS cycle FROM issued_members;
 
+CREATE VIEW standing_aliases AS SELECT '' AS alias, '' AS entity LIMIT 0;
+
 CREATE VIEW quarantine AS SELECT doubtful.*, minutes FROM doubtful, run;
 
 CREATE VIEW usable_loads AS

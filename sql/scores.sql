@@ -9,7 +9,13 @@ WITH forecast AS (
     WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
 ),
 usable AS MATERIALIZED (
-    FROM usable_loads WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
+    -- Earlier forecasts may be under a name that has since become an alias.
+    FROM (
+        FROM usable_loads
+        UNION ALL
+        SELECT u.* REPLACE (alias AS entity) FROM usable_loads AS u JOIN standing_aliases USING (entity)
+    )
+    WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
 ),
 -- A forecast from before the resolution was refined may have only finer loads to be scored on.
 pieced_together AS (

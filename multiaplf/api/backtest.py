@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from multiaplf.api.arguments import Data
+from multiaplf.api.arguments import Data, split_keywords
 from multiaplf.api.study import Study, settings_with_outside
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
@@ -102,10 +102,11 @@ def backtest(
         end: the last day reported; by default the last whose origin the loads reach.
         outside: other people's forecasts by name, to score as challengers.
         settings_file: a `multiaplf.toml`; of its sources, only the outside forecasts are read.
-        settings: any key of that file, which it overrides. `timezone` is required.
+        settings: any key of that file, which it overrides, or any reading option. `timezone` is required.
     """
+    settings, reading = split_keywords(settings)
     chosen, outside = settings_with_outside(settings_file, outside or {}, settings)
-    return run_backtest(Study(chosen, loads, weather, outside, start, end))
+    return run_backtest(Study(chosen, loads, weather, outside, start, end, reading=reading))
 
 
 def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda done, total: None) -> Backtest:

@@ -22,7 +22,7 @@ for panel, commands in {
     "Start": (setup.demo, setup.init, read.read, backtest.backtest, compare.compare),
     "Run": (running.run, running.backfill, running.relearn, serve.serve),
     "Results": (report.report, results.explain, results.scenarios, results.peaks),
-    "Operate": (operating.status, operating.rollback, operating.backup, operating.restore),
+    "Operate": (operating.status, setup.adopt, operating.rollback, operating.backup, operating.restore),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

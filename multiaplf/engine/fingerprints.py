@@ -16,7 +16,7 @@ Versions = Mapping[str, int]
 """By learned part. One that is not listed is at version 1."""
 
 _WORKSPACE_KEYS = ("timezone", "country", "resolution", "load_delay", "screen")
-_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather")
+_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather", "aliases")
 _DATE_KEYS = ("holidays", "special_days")
 
 
@@ -59,7 +59,7 @@ def _shaping(settings: Settings, cycle: Cycle, day: date) -> dict[str, Any]:
     def values_of(table: Any, keys: tuple[str, ...]) -> dict[str, Any]:
         values = {key: getattr(table, key) for key in keys}
         values |= {key: sorted(given for given in getattr(table, key) if given <= reach) for key in _DATE_KEYS}
-        return {key: value for key, value in values.items() if value not in (None, [])}
+        return {key: value for key, value in values.items() if value not in (None, [], ())}
 
     entities = {name: values_of(entity, _ENTITY_KEYS) for name, entity in settings.entities.items()}
     return values_of(settings, _WORKSPACE_KEYS) | {"entities": {name: own for name, own in entities.items() if own}}

@@ -26,6 +26,7 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.jobs.write_back import Chunk, write_back
 from multiaplf.models.registry import BASELINE
 from multiaplf.settings import Settings
+from multiaplf.settings.schema import Entity
 from multiaplf.store import Connection, inventory, runs, snapshots, state_files
 from multiaplf.store.as_of import AsOfReader, Cutoff
 from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, pool_file
@@ -66,7 +67,7 @@ class Job:
         with workspace.warehouse.reading() as connection:
             first_issued = cycle.origin(min(plan.kinds)) if plan.kinds else None
             self._cutoff = dry_run.cutoff if dry_run else Cutoff.now(connection, first_issued)
-            self._entities = inventory.entities(connection)
+            self._entities = inventory.entities_as_of(connection, self._settings, self._cutoff.last_pull_id)
 
     def run(self, lock: Callable[[], AbstractContextManager[None]] = nullcontext) -> Outputs:
         """Carry out the plan, and return its last chunk's outputs.
@@ -198,6 +199,8 @@ class Job:
                 reader.rulings(members),
             )
         own_entities = {name: settings.entities[name] for name in members if name in settings.entities}
+        # A name that has turned out to be another entity's keeps its place in the pool, and is no longer forecast.
+        own_entities |= {name: Entity(active_until=date.min) for name in set(members).difference(self._entities)}
         return PoolJob(
             settings.model_copy(update={"entities": own_entities}),
             self._cycle,

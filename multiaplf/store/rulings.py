@@ -28,7 +28,7 @@ def hours_with_loads(
     connection: Connection, grid: Grid, entity: str, first: datetime, last: datetime
 ) -> list[pd.Timestamp]:
     """The hours in which the entity has a load that starts from `first` to `last`, in order."""
-    query = "SELECT list(timestamp) FROM loads WHERE entity = ? AND timestamp BETWEEN ? AND ? AND load IS NOT NULL"
+    query = "SELECT list(timestamp) FROM named_loads WHERE entity = ? AND timestamp BETWEEN ? AND ? AND load NOT NULL"
     starts = sql.value(connection, query, [entity, first, last]) or []
     return sorted({grid.hourly.floor_stamp(pd.Timestamp(start)) for start in starts})
 

@@ -145,7 +145,7 @@ def test_a_wild_quarter_hour_takes_its_hour_out_until_it_is_accepted(data, tmp_p
 
 def test_coarse_loads_are_refused_and_finer_ones_are_pointed_out(data, tmp_path, caplog):
     hourly, _ = ws.data(("A", "B"), days=3)
-    with pytest.raises(InputError, match=r"last 60 minutes.*each quarter-hour.*--resolution 1h"):
+    with pytest.raises(InputError, match=r"last 60 minutes.*each quarter-hour.*resolution=.1h"):
         backtest(hourly, **FINE)
     mixed = pd.concat([hourly, data[0][data[0].timestamp >= origin(3)]])
     with pytest.raises(InputError, match=f"from {day(0)} to {day(2)} its readings last 60 minutes"):
