@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from multiaplf.cli.options import Resolution
+from multiaplf.errors import InputError
 
 # Flag, placeholder and help for each key of ReadOptions, which is too slow to import for --help.
 _FLAGS = {
@@ -85,6 +86,8 @@ def read(
     rows = rows.dropna(subset=rows.columns.difference(keys), how="all").sort_values(keys)
     for note in batch.notes:
         typer.echo(note, err=True)
+    if rows.empty:
+        raise InputError(f"{file}: every value is empty. Supply some readings, or name the column that holds them.")
     step = ROLES[table].grid(settings.grid).noun
     typer.echo(f"{file}: {step}ly values: {len(rows):,}. Each is stamped with its {step}'s start, in UTC.", err=True)
     write_csv(rows, sys.stdout)

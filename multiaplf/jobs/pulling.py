@@ -18,7 +18,7 @@ from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.schema import OutsideForecast, Settings
-from multiaplf.settings.sources import FileSource, OpenMeteoSource, PythonSource, SqlSource
+from multiaplf.settings.sources import FileSource, OpenMeteoSource, PythonSource, SqlSource, UrlSource
 from multiaplf.sources import leaps, registry, twins
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
 from multiaplf.sources.layouts import ADOPT, Layouts
@@ -134,8 +134,9 @@ def pull_for_backfill(workspace: Workspace, first: date, last: date, *, again: b
             wanted = earliest - (_DAY if again else FIRST_PULL), latest
             whole = isinstance(source.config, FileSource | OutsideForecast)
             for start, end in [wanted] if whole else _gaps(wanted, [] if again else covered):
-                kept = _earlier_pulls(workspace, source)[2]  # the year before may have brought them
-                request = Request(table, start, end, settings, workspace.folder, seen=seen, layouts=Layouts(kept))
+                # Only a backfill meets the layouts of a publisher's earlier years, so `adopt` can't keep those.
+                kept = Layouts(_earlier_pulls(workspace, source)[2], adopting=isinstance(source.config, UrlSource))
+                request = Request(table, start, end, settings, workspace.folder, seen=seen, layouts=kept)
                 yield _pull(source, request)
 
 
@@ -149,7 +150,7 @@ def adopt(workspace: Workspace) -> None:
             _, spans, kept = _earlier_pulls(workspace, source)
             request = Request(source.table, *_recent(source, spans, settings.main, today), settings, workspace.folder)
             pull = _pull(source, replace(request, layouts=(adopted := Layouts(kept, adopting=True))))
-            if isinstance(source.config, FileSource | OutsideForecast) and not pull.batch.problems:
+            if len(pull.batch.rows) and not pull.batch.problems:
                 adopted.forget_unused()
             pulls = validate(workspace, [replace(pull, covered=None)])
             problems += pulls[0].batch.problems

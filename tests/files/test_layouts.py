@@ -58,21 +58,24 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("difference", CHANGES)
-def test_a_file_that_stops_fitting_is_set_aside_until_it_is_adopted(tmp_path, difference):
+def test_a_file_that_stops_fitting_is_set_aside_until_it_is_adopted(tmp_path):
     workspace = made(tmp_path)
-    stored.write(tmp_path / "loads.csv", LOADS, **GERMAN | CHANGES[difference])
-    [problem] = stored.pull(workspace, 14)
-    assert (difference in problem, stored.loads(workspace)) == (True, {})
+    for difference, how in CHANGES.items():
+        stored.write(tmp_path / "loads.csv", LOADS, **GERMAN | how)
+        [problem] = stored.pull(workspace, 14)
+        assert difference in problem
+    assert stored.loads(workspace) == {}
+    changed = GERMAN | {key: value for how in CHANGES.values() for key, value in how.items()}
+    stored.write(tmp_path / "loads.csv", LOADS[:-24], **changed)
     pulling.adopt(workspace)
-    stored.write(tmp_path / "loads.csv", LOADS[:-1], **GERMAN | CHANGES[difference])
+    stored.write(tmp_path / "loads.csv", LOADS, **changed)
     assert (stored.pull(workspace, 14), stored.loads(workspace)) == ([], expected(LOADS))
 
 
 def test_one_stray_byte_invents_no_entity(tmp_path):
     rows = LOADS.melt("Zeit", var_name="site", value_name="kW").assign(comment="ok")
     workspace, path = made(tmp_path, rows), tmp_path / "loads.csv"
-    ws.run(workspace, ws.day(12))
+    stored.pull(workspace, 12)
     path.write_bytes(path.read_bytes()[:-3] + b"gepr\xfcft\n")
     forecast = ws.run(workspace, ws.day(13))
     assert (set(forecast.entity), set(forecast.quality)) == ({"Bern", "Zürich", "total"}, {"new;loads_problem"})

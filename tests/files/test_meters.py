@@ -76,7 +76,11 @@ ASKED = {
     "export": (wide({"Çekiş": USED, "Veriş": SOLAR}), "only by daylight", {"load_columns": "Çekiş"}),
     "rows of export": (long("Yön", {"Çekiş": USED, "Veriş": SOLAR}), "only by daylight", {"only": "Yön=Çekiş"}),
     "channels": (long("Kanal", {"Bir": USED, "İki": OTHER}, Sayaç=METER), "one meter", {"only": "Kanal=B*"}),
+    "gas": (long("Type", {"Rafmagn": USED, "Gas": OTHER}), "may or may not", {"only": "Type=Rafmagn"}),
     "a temperature": (wide({"Çekiş": USED, "Sıcaklık": WARMTH}), "as a temperature", {"load_columns": "Çekiş"}),
+    "a price": (wide({"Çekiş": USED, "Fiyat": (30 * OTHER).round(1)}), "fewer decimals", {"load_columns": "Çekiş"}),
+    "a meter's directions": (long("type", {"D": USED, "R": OTHER}, meter="M1"), "differ in", {"only": "type=D"}),
+    "a meter's flows": (long("Dir", {"D": USED, "R": OTHER}, meter="M1"), "one meter", {"only": "Dir=D"}),
     "a short id": (wide({"Abone": 4711, "Çekiş": USED}), "as a code", {"load_columns": "Çekiş"}),
     "a count beside a load": (wide({"Sayaç": counted(USED), "Güç": USED}), "only rise", {"load_columns": "Güç"}),
     "a count called load": (
@@ -212,3 +216,8 @@ def test_a_temperature_that_changes_its_unit_is_refused_but_a_front_is_not(read)
     with pytest.raises(InputError, match=r"leaps from .* at 2025-05-11T02:00Z, as if between °C and °F"):
         read(weather(np.where(is_late, 1.8 * cold + 32, cold), "temperature"), table="weather")
     assert len(read(weather(cold + 14 * is_late, "temperature"), table="weather").rows) == 72
+
+
+def test_of_two_dates_the_earlier_is_the_readings(read):
+    days = {"Laskutettu": STAMPS.date + pd.Timedelta(days=2), "Pvm": STAMPS.date, "Klo": STAMPS.time, "kWh": USED}
+    assert read(pd.DataFrame(days).to_csv(index=False)).rows["timestamp"].min().date() == STAMPS[0].date()

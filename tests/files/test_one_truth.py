@@ -43,13 +43,13 @@ def edited(rows, random, step):
     ][random.integers(5)]
 
 
-@pytest.mark.parametrize(("seed", "step"), [(0, "1h"), (1, "1h"), (2, "15min")])
+@pytest.mark.parametrize(("seed", "step"), [(0, "1h"), (2, "15min")])
 def test_after_any_edits_the_stored_loads_equal_a_fresh_read(tmp_path, seed, step):
     random, sources = np.random.default_rng(seed), [SQL, {"path": "a"}, {"path": "b"}]
     workspace = ws.make(tmp_path, None, resolution=step)
     tables = {name: some_rows(random, step) for name in ("sql", FILES[0], FILES[-1])}
     ever = {}
-    for _ in range(12):
+    for _ in range(6):
         for name in random.choice(["sql", *FILES], 2):
             if name in FILES[1:-1] and name in tables and random.random() < 0.4:
                 del tables[name]

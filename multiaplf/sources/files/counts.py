@@ -71,7 +71,7 @@ class _Moves:
         is_same = np.diff(entity) == 0
 
         def total(amounts: np.ndarray) -> Floats:
-            return np.bincount(entity[1:][is_same], amounts[is_same], size)
+            return np.bincount(entity[1:][is_same], amounts[is_same], size).astype(float)
 
         before, change = value[:-1], np.diff(value)
         is_reset = (value[1:] >= 0) & (value[1:] < _RESET * before)
@@ -105,7 +105,7 @@ def differenced(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     rows = rows[~((rows["load"] == 0) & (before > 0) & (after >= before))]
     by_entity = rows.groupby("entity", observed=True)
     count, length = by_entity["load"].shift(-1), by_entity["at"].shift(-1) - rows["at"]
-    energy = count - rows["load"]
+    energy = (count - rows["load"]).round(9)
     largest = energy.groupby(rows["entity"], observed=True).transform("quantile", 0.99)
     since_reset = count.where((count > 0) & (count <= 2 * largest) & (count < _RESET * rows["load"]))
     energy = energy.clip(lower=0).where(energy >= -_JITTER * rows["load"].abs(), since_reset)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,12 @@ _DATE_OR_VERSION = re.compile(
     re.IGNORECASE,
 )
 _WHOLE = re.compile(r"\d+(\.0+)?")
+_SPREADSHEETS_ID = r"\d[.,]\d+[eE]\+(1[2-9]|2\d)|\d{1,3}([., ]\d{3}){5,}"  # 6.4E+17, or in groups
 _FORMULA_GUARD = re.compile(r"^'(?=[-+=@])")  # CSV writers, ours too, add it so that spreadsheets keep text as text
 _IS_SUM = 0.002  # totals are often rounded apart from their parts
 _NEAR_SUM = 0.03
 _MOST_CHANNELS = 8
+_METER = {"meter", "mpan", "nmi", "ean", "zahler", "cups", "pod", "esiid"}
 
 
 def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: Reading) -> Column | None:
@@ -70,19 +72,23 @@ def _likeliest(free: list[Column], moments: Integers) -> tuple[str, bool]:
     if not any(column.words & (words.LOAD | words.UNITS | words.VALUE) for column in free):
         numeric = [column for column in free if is_numeric(column)]
         if 0 < len(numbers := list(filter(is_identifier, numeric))) < len(numeric):
-            return numbers[0].name, False
+            return max(numbers, key=lambda column: len(column.sample[0])).name, False
     return "", False
 
 
 def is_identifier(column: Column) -> bool:
     """Whether it holds a number too long, or too long and too steady, to be a load."""
-    cells = set(column.sample)
-    if not cells or column.words & (words.LOAD | words.UNITS):
+    if not column.sample or column.words & (words.LOAD | words.UNITS):
         return False
-    digits = 13 if len(cells) > 1 else 6 if len(column.cells) >= 12 else 10
-    return all(
-        re.fullmatch(rf"[^.,:/-]*\d{{{digits}}}[^.,:/-]*(\.0)?|\d[.,]\d+[eE]\+(1[2-9]|2\d)", cell) for cell in cells
-    )
+    usual, count = Counter(column.sample).most_common(1)[0]
+    is_steady = count >= 0.9 * len(column.sample)
+    is_round = usual.removesuffix(".0").endswith("00")  # as a steady load in watts is
+    digits = 13 if not is_steady else 6 if len(column.cells) >= 12 and not is_round else 10
+    return bool(re.fullmatch(rf"[^.,:/-]*\d{{{digits}}}[^.,:/-]*(\.0)?|{_SPREADSHEETS_ID}", usual))
+
+
+def names_one_meter(column: Column) -> bool:
+    return len(set(column.sample)) == 1 and (is_identifier(column) or bool(column.words & _METER))
 
 
 def is_named_for_entities(column: Column) -> bool:
@@ -107,7 +113,7 @@ def _name_rank(column: Column, crowded: bool) -> int | None:
     rank = next((rank for rank, word in enumerate(words.ENTITY) if word in column.words), len(words.ENTITY))
     if not is_numeric(column):
         return len(words.ENTITY) if column.words & words.KIND else rank
-    whole = all(_WHOLE.fullmatch(cell) for cell in column.sample)
+    whole = all(_WHOLE.fullmatch(cell) for cell in column.sample) or is_identifier(column)
     names_only = column.words <= {*words.ENTITY, *words.IDENTIFIER}
     return rank if whole and (names_only or (crowded and not column.words & (words.LOAD | words.VALUE))) else None
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.sources.base import VALUE_NAMES
-from multiaplf.sources.files import entities, weather
+from multiaplf.sources.files import entities, weather, words
 from multiaplf.sources.files.clocks import issue_times, to_utc
 from multiaplf.sources.files.columns import value_columns
 from multiaplf.sources.files.counts import COUNT, are_counts
@@ -33,6 +33,10 @@ class _Roles:
     others: list[Column]
     wide: bool  # each of the series is an entity
     tidy: bool
+
+    def channel(self) -> str | None:
+        column = self.entity and entities.channel_column(self.others, self.entity, self.times.wall)
+        return column.name if column else None
 
 
 def interpret(sheet: Sheet, reading: Reading) -> pd.DataFrame:
@@ -88,13 +92,13 @@ def _readings(rows: pd.DataFrame, sheet: Sheet, roles: _Roles, reading: Reading)
     times, counts = roles.times, False
     if reading.table != "weather":
         quantity, unit = stated_quantity(roles.series[0], sheet, reading)
-        if unit and not roles.wide:
+        if unit in words.UNITS and not roles.wide:
             reading.settle("unit", unit, str)
         rows, counts = are_counts(rows, quantity == "energy", roles.tidy, reading)
     if not rows.empty:
         rows, ending = to_utc(rows, times, roles.tidy, reading, instants=counts)
     if not rows.empty:
-        rows = without_repeats(_comparable(rows, reading), reading)
+        rows = without_repeats(_comparable(rows, reading), roles.channel, reading)
     if rows.empty:
         return pd.DataFrame()
     if reading.table != "weather":
@@ -121,7 +125,7 @@ def _each_load_once(rows: pd.DataFrame, sheet: Sheet, roles: _Roles, counts: boo
     if not (options.series or is_stated or (entities.is_named_for_entities(entity) if entity else not roles.wide)):
         names = rows["entity"].cat.categories if entity else entities.series_names(roles.series, True, reading)
         headers = dict(zip(names, names if entity else [column.name for column in roles.series], strict=True))
-        one_meter = any(entities.is_identifier(column) and len(set(column.sample)) == 1 for column in roles.others)
+        one_meter = any(map(entities.names_one_meter, roles.others))
         is_one = are_one_load(rows, headers, entity.name if entity else None, one_meter, counts, reading)
     if is_one:
         named = CHANNEL in rows["entity"].cat.categories[0]

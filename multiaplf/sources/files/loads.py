@@ -15,6 +15,7 @@ from multiaplf.sources.files.sheet import Column, Sheet
 
 _CHOOSE = option("load_columns", "NAME")
 _HEAD, _A_DAY = 500, 23  # rows
+_LEADING_COLUMNS = 50  # ids and dates stand before thousands of meters
 _SAYS_LOAD = words.LOAD | words.UNITS | words.VALUE
 
 
@@ -38,7 +39,8 @@ def load_columns(sheet: Sheet, free: list[Column], long: bool, wall: Integers, r
     if len(named) == 1:
         return named
     numeric = [column for column in free if is_numeric(column)]
-    labels = [column for column in numeric if not _says_load(column) and _labels_rows(column, wall)]
+    leading = numeric[:_LEADING_COLUMNS]
+    labels = [column for column in leading if not _says_load(column) and _labels_rows(column, wall)]
     found, plain = _candidates([c for c in free if c not in labels or labels == numeric], long, reading)
     if not found:
         raise reading.error(f"there is no column '{tidy}', nor one like it, among {sheet.names}. Add it, or {_CHOOSE}.")
@@ -156,12 +158,9 @@ def _without_other_measures(columns: list[Column], reading: Reading) -> list[Col
     def is_other(column: Column) -> bool:
         named_place = any(word not in words.KNOWN and len(word) > 2 for word in column.words)
         surely = column.words & (words.TEMPERATURE - {"dry"} | {"price", "generation"}) and not column.name.istitle()
-        if words.has_other_unit(column.name):
-            return True
-        surely = surely or column.words & words.EXPORT
         return bool(column.words & words.OTHER_MEASURE) and bool(beside_load or surely or not named_place)
 
-    return [column for column in columns if not is_other(column)]
+    return [column for column in columns if not (is_other(column) or words.has_other_unit(column.name))]
 
 
 def _states_units(column: Column) -> bool:

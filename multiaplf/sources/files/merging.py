@@ -1,5 +1,7 @@
 """One reading for each key: repeats and conflicts inside a table, and revisions between tables."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -37,8 +39,11 @@ def _shared_keys(rows: pd.DataFrame) -> Mask:
     return np.zeros(len(rows), dtype=bool) if taken.sum() == len(rows) else np.bincount(key)[key] > 1
 
 
-def without_repeats(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Exact repeats are dropped, and so is an empty twin. Readings that disagree are all set aside."""
+def without_repeats(rows: pd.DataFrame, channel: Callable[[], str | None], reading: Reading) -> pd.DataFrame:
+    """Exact repeats are dropped, and so is an empty twin. Readings that disagree are all set aside.
+
+    `channel` finds the column in which such readings differ, if there is one.
+    """
     shared = _shared_keys(rows)
     if not shared.any():
         return rows
@@ -54,10 +59,15 @@ def without_repeats(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         differing = next(name for name in values if alike[name].nunique(dropna=False) > 1)
         whose = f" of {quoted(alike['entity'].iloc[0])}" if "entity" in alike else ""
         when, (this, other) = pd.Timestamp(alike["at"].iloc[0], unit="us"), alike[differing].iloc[:2]
+        remedy = f"Keep one. If they belong to different entities, {option('entity_column', 'NAME')}."
+        if name := channel():
+            remedy = (
+                f"They differ in {quoted(name)}. To read one kind, {option('only', f'{name}=VALUE')}. To add them up, "
+                f"{option('series', 'sum')}. If each is an entity, {option('entity_column', name)}."
+            )
         return (
             f"conflicting duplicates: the reading{whose} at {when:%Y-%m-%dT%H:%M}Z is {this:.10g} here and "
-            f"{other:.10g} on {reading.row_word} {alike['line'].iloc[1]}. Keep one. "
-            f"If they belong to different entities, {option('entity_column', 'NAME')}."
+            f"{other:.10g} on {reading.row_word} {alike['line'].iloc[1]}. {remedy}"
         )
 
     reading.set_aside(conflicting, twins["line"].to_numpy(), cause)

@@ -17,16 +17,17 @@ _NO_READING = "N"  # a quality flag; the value beside it is 0
 
 
 def is_nem12(text: bytes) -> bool:
-    return bool(re.match(rb'\s*("?100"?,"?NEM12|200,\w{10},.*\r?\n300,\d{8},)', text[:500]))
+    return bool(re.match(rb'\s*("?100"?, ?"?NEM12|200,\w{10},.*\r?\n300,\d{8},)', text[:500]))
 
 
 def nem12_sheet(text: bytes, reading: Reading) -> Sheet:
     """The energy that each connection point (NMI) draws: its E channels, added up."""
     from nemreader import NEMFile
 
+    lines = [re.sub(r"\s*,\s*", ",", line) if line.strip(", \t") else "" for line in text.decode().strip().splitlines()]
     with _complaints() as complaints:
         try:
-            points = NEMFile(reading.name).parse_nem_file(text.decode().strip().splitlines()).readings
+            points = NEMFile(reading.name).parse_nem_file(lines).readings
         except (ValueError, AttributeError, IndexError, ZeroDivisionError) as error:
             raise reading.error(f"it is not valid NEM12 ({error}). Download it again.") from None
     for complaint in (record.getMessage() for record in complaints):

@@ -19,6 +19,7 @@ _SLOT = re.compile(
 )
 _FEWEST_SLOTS = 23
 _MOST_MEASURES = 50
+_NO_LOAD = words.EXPORT | {"gas", "gaz", "aardgas", "erdgas", "kaasu", "plyn"}
 _MEASURES = words.OTHER_MEASURE | words.FORECAST | words.LOAD
 
 
@@ -93,15 +94,20 @@ def keep_wanted_measure(sheet: Sheet, reading: Reading) -> Sheet:
     if not (column := sheet.find(name)):
         raise reading.misfit(f"it lacks the column {quoted(name)}")
     codes, texts = column.distinct
+    texts = texts.map(cleaned)
     wanted = _wanted(texts, reading)
+    remedy = f"Among {listed(texts)}, {option('only', f'{name}=VALUE')}."
+    if reading.table == "loads" and (unknown := _unknown(texts[~wanted])):
+        reading.ask(f"some of its rows hold no load, and {listed(unknown)} in {quoted(name)} may or may not. {remedy}")
+        wanted = wanted if wanted.any() else texts.isin(unknown).to_numpy()
     if not wanted.any():
-        raise reading.error(f"its {quoted(name)} is {listed(texts)}, so it has no {reading.table}. Check the export.")
+        raise reading.error(f"no row's {quoted(name)} names the {reading.table}. {remedy}")
     if not wanted.all():
         others = f"not {listed(texts[~wanted])}. To choose, {option('only', f'{name}=VALUE')}"
         reading.note(f"read the rows whose {quoted(name)} is {listed(texts[wanted])}, {others}.")
     sheet = sheet.take(np.flatnonzero(wanted[codes]))
     if column.words & words.KIND and wanted.sum() == 1:
-        label = cleaned(texts[wanted].iloc[0])
+        label = texts[wanted].iloc[0]
         sheet.columns = [Column(label, c.cells) if c.words and c.words <= words.VALUE else c for c in sheet.columns]
     return sheet
 
@@ -116,10 +122,20 @@ def _tells_measures(column: Column, reading: Reading) -> bool:
     texts = column.distinct[1]
     if not 1 < len(texts) < _MOST_MEASURES:
         return False
+    texts = texts.map(cleaned)
     wanted = _wanted(texts, reading)
-    if is_kind and wanted.sum() == 1 and any(words.of(text) & _MEASURES for text in texts[~wanted]):
+    others = texts[~wanted]
+    if is_kind and wanted.sum() == 1 and any(words.of(text) & _MEASURES for text in others):
         return True
-    return reading.table == "loads" and 0 < wanted.sum() < len(texts) and all(map(_is_other, texts[~wanted]))
+    if reading.table != "loads" or others.empty:
+        return False
+    # 'Solar' or 'Water' may be a kind of site, but these are surely no load.
+    surely = any(_is_other(text) and (words.of(text) & _NO_LOAD or words.has_other_unit(text)) for text in others)
+    return bool(surely and (is_kind or wanted.any())) or (any(wanted) and all(map(_is_other, others)))
+
+
+def _unknown(labels: pd.Series) -> list[str]:
+    return [label for label in labels if label and not (_is_other(label) or words.of(label) & _MEASURES)]
 
 
 def _wanted(labels: pd.Series, reading: Reading) -> Mask:

@@ -76,17 +76,31 @@ def _doubts(table: pd.DataFrame, headers: dict[str, str], column: str | None, on
             yield f"{quoted(name)} runs only by daylight, as solar generation or export does"
     if one_meter and (table.fillna(0) != 0).any().sum() > 1:
         yield "it names one meter, but has several series"
-    if column:
-        return
+    if any(words.of(header) & {"received", "generated"} for header in headers.values()):
+        yield "one of its series may be energy sent back"
+    if not column:
+        yield from _odd_columns(table, headers)
+
+
+def _odd_columns(table: pd.DataFrame, headers: dict[str, str]) -> Iterator[str]:
+    """A few columns may be one load and some facts about it. Loads side by side are written alike."""
     in_units = [name for name in table if words.of(headers[name]) & words.UNITS - {"w"}]
+    if len(in_units) == 1 and not all(words.of(headers[name]) & (words.LOAD | words.UNITS) for name in table):
+        yield f"only {quoted(in_units[0])} has the unit of a load"
     for name in (name for name in table if not words.of(headers[name]) & (words.LOAD | words.UNITS)):
-        others = table.drop(columns=name)
-        if len(in_units) == 1:
-            yield f"only {quoted(in_units[0])} has the unit of a load"
-        if table.shape[1] <= 3 and _is_temperature(table[name]) and not all(_is_temperature(others[n]) for n in others):
+        own, others = table[name].dropna(), [table[other].dropna() for other in table if other != name]
+        if own.nunique() == 1 and own.max() % 1 == 0 and sum(other.nunique() > 1 for other in others) == 1:
+            yield f"{quoted(name)} is always {own.max():.0f}, as a code or an unused register is"
+        if len(others) > 2:
+            continue
+        if _is_temperature(own) and not all(map(_is_temperature, others)):
             yield f"{quoted(name)} moves as a temperature does"
-        if _is_code(table[name]) and (others.nunique() > 1).sum() == 1:
-            yield f"{quoted(name)} is always {table[name].max():.0f}, as a code is"
+        if own.nunique() > 10 and any(0 < _decimals(own) < _decimals(other) == 3 for other in others):
+            yield f"{quoted(name)} has fewer decimals than the rest, as a price or a temperature has"
+
+
+def _decimals(values: pd.Series) -> int:
+    return next((places for places in range(4) if np.allclose(values, values.round(places), rtol=0, atol=1e-7)), 4)
 
 
 def _is_solar(values: pd.Series) -> bool:
@@ -108,10 +122,6 @@ def _is_temperature(values: pd.Series) -> bool:
     is_coarse = np.allclose(values * 20, (values * 20).round())
     is_slow = changes.quantile(0.95) <= 3 and changes.mean() < 0.4 * values.std()
     return bool(values.between(-40, 45).all() and values.nunique() > 3 and is_coarse and is_slow)
-
-
-def _is_code(values: pd.Series) -> bool:
-    return bool(values.nunique() == 1 and values.max() > 0 and values.max() % 1 == 0)
 
 
 def added_up(rows: pd.DataFrame, name: str, counts: bool) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from multiaplf.sources.files.reading import Integers, Reading, listed, option, q
 
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m")
-)
+) | {"unavailable", "unknown"}
 SECTION = "section"
 """What options call the number of a table that stands among others in one file."""
 

@@ -76,7 +76,7 @@ def read_times(sheet: Sheet, reading: Reading) -> Times:
     if reading.options.time_column:
         candidates = [sheet.chosen(reading.options.time_column, "time_column", reading)]
     if candidates:
-        name = reading.settle("time_column", None, lambda: _likeliest(candidates, clocks, sheet).name)
+        name = reading.settle("time_column", None, lambda: _likeliest(candidates, clocks, sheet, reading).name)
         column = next((column for column in candidates if column.name == name), None)
         if not column:
             raise reading.misfit(f"the time was in {quoted(name)}, and is not there now")
@@ -118,7 +118,7 @@ def _spread(offsets: Integers | None, codes: Integers) -> Integers | None:
     return np.broadcast_to(offsets[0], codes.shape) if (offsets == offsets[0]).all() else offsets[codes]
 
 
-def _likeliest(stamps: list[Column], clocks: list[Column], sheet: Sheet) -> Column:
+def _likeliest(stamps: list[Column], clocks: list[Column], sheet: Sheet, reading: Reading) -> Column:
     """A stamp of a revision or an upload tells fewer rows apart than the readings' own, or keeps to no regular step."""
     if len(stamps) == 1:
         return stamps[0]
@@ -132,7 +132,12 @@ def _likeliest(stamps: list[Column], clocks: list[Column], sheet: Sheet) -> Colu
 
     most = max(map(moments, stamps))
     telling = [column for column in stamps if 2 * moments(column) > most]
-    return max(telling, key=lambda column: (column.name == "timestamp" or _is_regular(column), _stamp_merit(column)))
+    merits = [(column.name == "timestamp" or _is_regular(column), _stamp_merit(column)) for column in telling]
+    best = [column for column, merit in zip(telling, merits, strict=True) if merit == max(merits)]
+    if len(best) == 1 or any(map(_clocks_in, best)):
+        return best[0]
+    # Of bare dates, the readings' comes before that of their bill or their revision.
+    return min(best, key=lambda column: read_stamp_column(column, reading.apart(reading.layout.copy()))[0].wall.max())
 
 
 def _clocks_in(column: Column) -> set[str]:

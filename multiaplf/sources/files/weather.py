@@ -146,12 +146,12 @@ def _shown_unit(column: Column, values: Floats, reading: Reading) -> str | None:
     change = np.median(np.abs(np.diff(values))) if may_be_tenths and len(values) >= 23 else 0
     if low > 220 and high < 330 and change < 3:
         return _ask(column, high, "K", reading) if change and not uses_fahrenheit else "K"
-    if high > 135 or change > 9:
+    is_tidy = column.name.casefold() == "temperature"
+    if high > 135 or (change > 9 and (high > _HOTTEST or not is_tidy)):
         is_clear = may_be_tenths and len(values) >= 23 and high < 450 and not uses_fahrenheit
         return "C/10" if is_clear else _ask(column, high, "C/10", reading)
     if high > _HOTTEST:
         return "F" if uses_fahrenheit or not may_be_tenths else _ask(column, high, "F", reading)
-    is_tidy = column.name.casefold() == "temperature"
     if high > 47 or (not is_tidy and (change >= 3 or (middle > 30 and high > 40))):
         _ask(column, high, "C", reading)
     return None

@@ -56,7 +56,7 @@ ENERGY_UNITS = _set("wh kwh mwh gwh")
 UNITS = POWER_UNITS | ENERGY_UNITS
 DRAWN = _set(
     "consumed imported forbrug forbrukning kulutus afname levering bezug netzbezug prelievo prelevata soutirage pobor "
-    "pobrana zuzycie spotreba odber"
+    "prelevement pobrana zuzycie spotreba odber"
 )
 ENERGY = DRAWN | _set(
     "energy usage consumption verbrauch stromverbrauch verbruik consumo energie energia forbruk import"
@@ -90,7 +90,7 @@ WEATHER = TEMPERATURE | _set(
 LONGER_THAN_HOURLY = _set("daily monthly weekly annual normals")
 EXPORT = _set(
     "export exported returned surplus injection injectie teruglevering einspeisung immissione immessa vertida "
-    "excedente excedentes oddanie oddana dodavka tuotanto produksjon produktion productie opwek"
+    "excedente excedentes oddanie oddana dodavka tuotanto produksjon opwek"
 )
 FUEL = _set(
     "hydro nuclear coal gas oil biomass lignite ccgt ocgt geothermal thermal nuc wnd kernenergie braunkohle "
