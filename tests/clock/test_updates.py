@@ -77,7 +77,7 @@ def test_an_update_uses_what_came_after_the_main_run_and_a_replay_of_that_run_do
     main = ws.run(workspace, day(20))
     assert set(main.quality) == {"stale"}
     colder = vintage.assign(issued_at=at(20, "14:00"), temperature=vintage.temperature - 15)
-    too_late = vintage.assign(issued_at=at(20, "15:01"), temperature=60.0)
+    too_late = vintage.assign(issued_at=at(20, "15:01"), temperature=45.0)
     ws.supply(workspace, loads, pd.concat([known, colder[colder.timestamp > origin(20)], too_late]))
     update = ws.run(workspace, day(20), cycle="15:00")
     assert set(update.quality) == {"ok"}
