@@ -1,20 +1,15 @@
 """Workspaces whose sources are pulled as the daily run pulls them, without the forecast."""
 
-import time
-
 import workspaces as ws
 
-from multiaplf.jobs import pulling
+from multiaplf.jobs import daily
 from multiaplf.jobs.runner import Runner
 
 
-def pull(workspace, number, tables=("loads",)):
-    """At that day's origin. Returns the problems."""
-    cycle, deadline = workspace.settings.main, time.monotonic() + 600
-    pulls = [
-        each for table in tables for each in pulling.pull_for_run(workspace, table, cycle, ws.day(number), deadline)
-    ]
-    return [text for each in pulling.validate_and_store(workspace, pulls, Runner()) for text in each.batch.problems]
+def pull(workspace, number):
+    """The daily job's first stages, at that day's origin. Returns the problems."""
+    pulls = daily._pull(workspace, workspace.settings.main, ws.day(number), Runner())
+    return [problem for each in pulls for problem in each.batch.problems]
 
 
 def loads(workspace):

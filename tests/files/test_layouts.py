@@ -117,7 +117,7 @@ def test_weather_for_the_horizon_in_fahrenheit_is_set_aside_and_flagged(tmp_path
     loads, weather = ws.data(["A"])
     weather["issued_at"] = pd.Series(pd.NaT, dtype="datetime64[us, UTC]")
     workspace = ws.make(tmp_path, loads, weather[weather.timestamp < ws.origin(31)], model="seasonal-naive")
-    assert stored.pull(workspace, 30, ("loads", "weather")) == []
+    assert stored.pull(workspace, 30) == []
     weather = weather[weather.timestamp < ws.origin(32)]
     is_ahead = weather.timestamp >= ws.origin(31)
     weather["temperature"] = np.where(is_ahead, weather.temperature * 1.8 + 32, weather.temperature)
