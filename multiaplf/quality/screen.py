@@ -115,7 +115,7 @@ class Screen:
         changed |= ruled
 
         new = np.isnan(norms[:, 0])
-        for row in np.flatnonzero(new):
+        for row in np.flatnonzero(new).tolist():
             faults[row], norms[row] = _judge_newcomer(loads[row], accepted[row])
         doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
         trusted = accepted | believed
