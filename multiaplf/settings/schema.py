@@ -14,8 +14,7 @@ from multiaplf.settings import market_clock
 from multiaplf.settings.base import Region, Section, Timezone, suggestion
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
-from multiaplf.settings.read_options import ReadOptions
-from multiaplf.settings.sources import LoadSource, RevisionDays, WeatherSource
+from multiaplf.settings.sources import LoadSource, OutsideForecast, RevisionDays, WeatherSource
 
 SETTINGS_FORMAT = 1
 NAIVE = "seasonal-naive"
@@ -86,13 +85,6 @@ class Published(Section):
     transition_forgetting: Forgetting | None = None
     observation_forgetting: Forgetting | None = None
     correlation_threshold: float = Field(0.1, ge=0, le=1)
-
-
-class OutsideForecast(ReadOptions):
-    """A vendor's or grid operator's forecasts, scored as a challenger."""
-
-    name: str = Field(min_length=1)
-    path: str
 
 
 class Settings(Section):

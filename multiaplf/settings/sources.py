@@ -64,6 +64,13 @@ class FileSource(ReadOptions):
     path: str = Field(description="A file, folder or glob, relative to the workspace.")
 
 
+class OutsideForecast(ReadOptions):
+    """A vendor's or grid operator's forecasts, scored as a challenger."""
+
+    name: str = Field(min_length=1)
+    path: str
+
+
 class _Addressed(ReadOptions, _Pulled):
     url: Annotated[str, AfterValidator(_without_secret)] | None = None
     url_env: VariableName | None = Field(None, description="Environment variable with a URL that holds a secret.")
