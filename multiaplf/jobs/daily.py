@@ -19,7 +19,6 @@ from multiaplf.jobs.job import Job
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
-from multiaplf.sources.base import Table
 from multiaplf.store import issued, rulings, runs
 from multiaplf.store.ingest import Pull
 
@@ -119,11 +118,9 @@ def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list
     """Pull, validate and store."""
     start, budget = time.monotonic(), workspace.settings.operations.pull_seconds
     # Loads get half the budget at most, so that a slow source of them leaves time for the weather.
-    deadlines: dict[Table, float] = {"loads": start + budget / 2, "weather": start + budget}
-    if workspace.settings.outside_forecasts:
-        deadlines["forecasts"] = start + budget
     pulls = []
-    for table, deadline in deadlines.items():
+    for table in pulling.tables(workspace.settings):
+        deadline = start + (budget / 2 if table == "loads" else budget)
         pulls += runner.stage("pull", partial(pulling.pull_for_run, workspace, table, cycle, day, deadline), table)
     return pulling.validate_and_store(workspace, pulls, runner)
 

@@ -65,6 +65,11 @@ class _Source:
         return SETTLEMENT if is_load and isinstance(self.config, SqlSource | PythonSource) else REVISIONS
 
 
+def tables(settings: Settings) -> list[Table]:
+    """Those that a daily run pulls, the loads first."""
+    return ["loads", "weather", "forecasts"] if settings.outside_forecasts else ["loads", "weather"]
+
+
 def _sources(workspace: Workspace, table: Table) -> list[_Source]:
     settings = workspace.settings
     if table == "loads" and not settings.loads:

@@ -12,9 +12,10 @@ from multiaplf.domain import MAIN, Cycle, Grid, Hierarchy, Node
 from multiaplf.errors import InputError
 from multiaplf.settings import market_clock
 from multiaplf.settings.base import Region, Section, Timezone, suggestion
+from multiaplf.settings.deliveries import Delivery
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
-from multiaplf.settings.sources import LoadSource, OutsideForecast, RevisionDays, WeatherSource
+from multiaplf.settings.sources import InputSource, LoadSource, OutsideForecast, RevisionDays, WeatherSource
 
 SETTINGS_FORMAT = 1
 NAIVE = "seasonal-naive"
@@ -110,6 +111,9 @@ class Settings(Section):
     revision_days: RevisionDays | None = None
     weather: tuple[WeatherSource, ...] = ()
     outside_forecasts: tuple[OutsideForecast, ...] = ()
+    inputs: tuple[InputSource, ...] = ()
+    combine: bool | tuple[str, ...] = False
+    deliveries: tuple[Delivery, ...] = ()
     entities: dict[str, Entity] = Field(default_factory=dict)
     published: Published = Field(default_factory=Published.model_construct)
     operations: Operations = Field(default_factory=Operations.model_construct)
@@ -139,7 +143,7 @@ class Settings(Section):
         # Coverage, reports and scenarios rest on the median and the 90% interval.
         return tuple(sorted({0.05, 0.5, 0.95, *(round(level, 4) for level in levels)}))
 
-    @field_validator("loads", "weather", "outside_forecasts", mode="before")
+    @field_validator("loads", "weather", "outside_forecasts", "inputs", "deliveries", mode="before")
     @classmethod
     def _one_or_many(cls, given: Any) -> Any:
         tables = [given] if isinstance(given, str | dict) else given

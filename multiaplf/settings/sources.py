@@ -181,3 +181,6 @@ _Weather = FileSource | UrlSource | SqlSource | PythonSource | OpenMeteoSource
 
 LoadSource = Annotated[_Loads, Field(discriminator="kind"), _by_kind(_Loads)]
 WeatherSource = Annotated[_Weather, Field(discriminator="kind"), _by_kind(_Weather)]
+
+_Own = FileSource | UrlSource | SqlSource | PythonSource
+InputSource = Annotated[_Own, Field(discriminator="kind"), _by_kind(_Own)]
