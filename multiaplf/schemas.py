@@ -13,13 +13,13 @@ from multiaplf.domain import Grid
 from multiaplf.errors import InputError
 from multiaplf.models.base import MOST_FURTHER_COLUMNS
 from multiaplf.settings import Settings
-from multiaplf.sources.base import ROLES, Batch, Table
+from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Table, sum_names
 
 if TYPE_CHECKING:
     from pandera.pandas import DataFrameSchema
 
 SHARED = ""
-"""The entity of weather that all entities share."""
+"""The entity of weather and inputs that all entities share."""
 
 TEMPERATURE_RANGE = (-90.0, 65.0)
 """°C. Anything else is a sentinel or another unit: it is stored, but counts as missing."""
@@ -58,7 +58,7 @@ def _schema(grid: Grid, reserved: frozenset[str]) -> "DataFrameSchema":
 
 def _conformed(rows: pd.DataFrame, table: Table, source: str) -> pd.DataFrame:
     """The table's full set of columns, in their stored types."""
-    required = ["timestamp"] if table == "weather" else ["timestamp", "entity", _VALUE[table]]
+    required = ["timestamp"] if table in OF_VARIABLES else ["timestamp", "entity", _VALUE[table]]
     if absent := [name for name in required if name not in rows]:
         raise InputError(f"{source}: no column {', '.join(absent)}. Supply the columns {', '.join(required)}.")
     columns = {"entity": rows["entity"] if "entity" in rows else pd.Series(SHARED, rows.index, "str")}
@@ -71,13 +71,14 @@ def _conformed(rows: pd.DataFrame, table: Table, source: str) -> pd.DataFrame:
         columns[name] = stamps.astype(_STAMP)
     if table == "loads":
         columns["partial"] = rows["partial"].astype(bool) if "partial" in rows else pd.Series(False, rows.index)
-    for name in rows.columns.difference([*columns, "partial"]) if table == "weather" else [_VALUE[table]]:
+    for name in rows.columns.difference([*columns, "partial"]) if table in OF_VARIABLES else [_VALUE[table]]:
         try:
             columns[name] = rows[name].astype(float)
         except (TypeError, ValueError) as error:
             raise InputError(f"{source}: the column {name} is not numeric ({error}). Correct or drop it.") from None
-    if table == "weather" and len(columns) == 3:
-        raise InputError(f"{source}: no weather variable. Add a column such as temperature.")
+    if table in OF_VARIABLES and len(columns) == 3:
+        kind, example = ("weather", "temperature") if table == "weather" else ("input", "planned_output")
+        raise InputError(f"{source}: no {kind} variable. Add a column such as {example}.")
     return pd.DataFrame(columns, copy=False).reset_index(drop=True)
 
 
@@ -154,13 +155,16 @@ def _respelled(rows: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
 def match_entities(
     batch: Batch, table: Table, source: str, settings: Settings, entities: Collection[str], *, strict: bool
 ) -> Batch:
-    """Tie validated weather or outside forecasts to the entities that have loads.
+    """Tie validated weather, inputs or outside forecasts to the entities that have loads.
 
-    A lone series under another name, such as a station's, is shared weather, or the forecast of a lone entity.
+    A lone series under another name, such as a station's, is shared weather, or else a lone entity's.
+    An outside forecast may also be of the total or a group.
     """
     wanted = {*entities, *settings.entities}
     if table == "weather":
         wanted |= {entity.weather for entity in settings.entities.values() if entity.weather}
+    if table == "forecasts" and len(entities) > 1:
+        wanted |= sum_names(settings, entities)
     batch = replace(batch, rows=_respelled(batch.rows, wanted))
     names = set(batch.rows["entity"].unique()) - {SHARED}
     if not names or not entities or names & wanted:
@@ -170,7 +174,11 @@ def match_entities(
         rows = batch.rows.assign(entity=pd.Categorical.from_codes(np.zeros(len(batch.rows), np.int8), [owner]))
         note = f"{source}: '{names.pop()}' is taken to be for {owner or 'all entities'}."
         return replace(batch, rows=rows, notes=[*batch.notes, note])
-    remedy = "Rename them" + (', or set weather = "NAME" for each entity.' if table == "weather" else ".")
+    remedy = "Rename them" + {
+        "weather": ', or set weather = "NAME" for each entity.',
+        "forecasts": f". Call a forecast of their sum '{settings.total_name}'.",
+        "inputs": ", or drop the column of entities so that all share the rows.",
+    }.get(table, ".")
     problem = (
         f"{source}: none of its entities ({', '.join(sorted(names)[:3])}) is among those with loads "
         f"({', '.join(sorted(entities)[:3])}). {remedy}"

@@ -1,4 +1,4 @@
--- Appends the rows of `incoming` that say something new to {table}: weather or outside_forecasts.
+-- Appends the rows of `incoming` that say something new to {table}: weather, inputs or outside_forecasts.
 INSERT INTO {table}
 WITH stored AS (
     SELECT timestamp, entity, variable, issued_at, arg_max(value, pull_id) AS value

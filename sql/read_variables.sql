@@ -1,4 +1,4 @@
--- Dated rows of {table}: weather or outside_forecasts.
+-- Dated rows of {table}: weather, inputs or outside_forecasts.
 SELECT
     number AS entity,
     variable,

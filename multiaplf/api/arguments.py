@@ -16,8 +16,8 @@ from multiaplf.errors import InputError
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import ReadOptions, options_by_table
 from multiaplf.settings.sources import FileSource
-from multiaplf.sources import files, twins
-from multiaplf.sources.base import VALUE_NAMES, Batch, Table
+from multiaplf.sources import files, registry, twins
+from multiaplf.sources.base import ROLES, VALUE_NAMES, Batch, Request, Span, Table, sum_names
 from multiaplf.sources.files.reading import with_keywords
 from multiaplf.sources.layouts import Layouts
 
@@ -58,7 +58,7 @@ class Reader:
         options: ReadOptions | None = None,
         layouts: Layouts | None = None,
     ) -> pd.DataFrame:
-        """Weather and outside forecasts are tied to the `entities`, which have loads."""
+        """Weather, inputs and outside forecasts are tied to the `entities`, which have loads."""
         try:
             batch = self._batch(data, table, entities, options, layouts or Layouts())
         except InputError as error:
@@ -69,6 +69,18 @@ class Reader:
             counts = batch.rows.groupby("entity", observed=True)["load"].count()
             if not counts.all():
                 log.warning("No data, so no forecast, for: %s", ", ".join(counts.index[counts == 0]))
+        return batch.rows
+
+    def pulled(
+        self, source: registry.Config, table: Table, entities: Collection[str], span: Span, folder: Path
+    ) -> pd.DataFrame:
+        """Like `table`, from a source of any kind. Its paths start at `folder`."""
+        batch = registry.pull(source, Request(table, *span, self.settings, folder, strict=True))
+        if batch.problems:
+            raise InputError(batch.problems[0])
+        batch = self._checked(batch, table, registry.describe(source), entities)
+        for note in batch.notes:
+            log.log(logging.WARNING if note in batch.left_out else logging.INFO, note)
         return batch.rows
 
     def with_twins(self, loads: pd.DataFrame) -> Self:
@@ -129,7 +141,7 @@ class Reader:
             "resolution": settings.resolution,
             "options": validated(ReadOptions, chosen, "keywords"),
             "layouts": layouts,
-            "entities": entities,
+            "entities": {*entities, *sum_names(settings, entities)} if table == "forecasts" else entities,
         }
         if isinstance(data, str | Path):
             source = str(data)
@@ -137,17 +149,20 @@ class Reader:
         else:
             source = f"the {table} frame"
             batch = files.read_frame(_as_pandas(data, table), source, table, timezone=settings.timezone, **how)
-        batch = schemas.validate(batch, table, source, settings, strict=True)
+        return self._checked(batch, table, source, entities)
+
+    def _checked(self, batch: Batch, table: Table, source: str, entities: Collection[str]) -> Batch:
+        batch = schemas.validate(batch, table, source, self.settings, strict=True)
         if table == "loads":
             return batch
-        return schemas.match_entities(batch, table, source, settings, entities, strict=True)
+        return schemas.match_entities(batch, table, source, self.settings, entities, strict=True)
 
     def _worded(self, message: str, table: Table) -> str:
         """With each option as this caller would give it."""
 
         def keyword(key: str, value: str) -> str:
-            if table == "forecasts":
-                return f"{key} = {value} in its [[outside_forecasts]] table"
+            if table in ("forecasts", "inputs"):
+                return f"{key} = {value} in its [[{ROLES[table]}]] table"
             if table == "weather" and not key.startswith("temperature_"):
                 return f'{WEATHER_OPTIONS}={{"{key}": {value}}}'
             return f"{_FILE_TIMEZONE if key == 'timezone' else key}={value}"
@@ -171,5 +186,5 @@ def _as_pandas(data: Data, table: Table) -> pd.DataFrame:
 
 def configured_options(settings: Settings, table: Table) -> ReadOptions | None:
     """A file given by name is read like the first file that the settings name for that table."""
-    sources = {"loads": settings.loads, "weather": settings.weather}.get(table, ())
+    sources = {"loads": settings.loads, "weather": settings.weather, "inputs": settings.inputs}.get(table, ())
     return next((source for source in sources if isinstance(source, FileSource)), None)

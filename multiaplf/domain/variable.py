@@ -19,10 +19,16 @@ class Role(StrEnum):
     LOAD = "loads"
     WEATHER = "weather"
     OUTSIDE = "outside_forecasts"
+    INPUT = "inputs"
+
+    @property
+    def is_hourly(self) -> bool:
+        """Hourly weather and scheduled inputs serve a finer resolution."""
+        return self in (Role.WEATHER, Role.INPUT)
 
     def grid(self, resolution: Grid) -> Grid:
-        """The steps on which such rows are kept. Hourly weather serves a finer resolution."""
-        return resolution.hourly if self is Role.WEATHER else resolution
+        """The steps on which such rows are kept."""
+        return resolution.hourly if self.is_hourly else resolution
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Collection, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -48,9 +49,11 @@ def from_files(
     given: dict[str, Any],
     reading: dict[str, Any],
     weather_reading: dict[str, Any] | None = None,
+    outside: Sequence[tuple[str, str]] = (),
 ) -> tuple[Workspace, str]:
     """A workspace that reads these files, by the layouts that they have now; and the commands to try next."""
     _refuse_existing(folder)
+    given = _with_outside(given, folder, outside)
     settings = validated(Settings, given, "flags")
     flags = options_by_table(reading)
     flags["weather"] |= weather_reading or {}
@@ -67,6 +70,7 @@ def from_files(
         layouts["weather"] = Layouts()
         reader.table(weather, "weather", entities, options["weather"], layouts["weather"])
         sources["weather"] = [{"path": _as_seen_from(folder, weather), **flags["weather"]}]
+    of_outside = _outside_layouts(reader, outside, entities)
     first = clock.local_day(rows["timestamp"].min(), settings.timezone)
     last = settings.main.day_of(rows["timestamp"].max() + settings.grid.step)
     log.info("Read %d loads of %d entities, from %s to %s.", len(rows), len(entities), first, last)
@@ -77,15 +81,40 @@ def from_files(
     workspace = create(folder, given | sources, len(entities))
     for table, inferred in layouts.items():
         pulling.keep_layouts(workspace, table, inferred)
+    _keep_outside_layouts(workspace, of_outside)
     return workspace, advice
 
 
-def from_preset(folder: Path, name: str, given: dict[str, Any]) -> tuple[Workspace, str]:
+def from_preset(
+    folder: Path, name: str, given: dict[str, Any], outside: Sequence[tuple[str, str]] = ()
+) -> tuple[Workspace, str]:
     _refuse_existing(folder)
     grid = preset(name)
-    workspace = create(folder, grid.settings | given, len(grid.settings["entities"]))
+    values, entities = _with_outside(grid.settings | given, folder, outside), grid.settings["entities"]
+    of_outside = _outside_layouts(Reader(validated(Settings, values, "flags")), outside, entities)
+    workspace = create(folder, values, len(entities))
+    _keep_outside_layouts(workspace, of_outside)
     log.info(grid.notice)
     return workspace, "  multiaplf run"
+
+
+def _with_outside(values: dict[str, Any], folder: Path, outside: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    """`outside` has a name and a path for each file of outside forecasts."""
+    tables = [{"name": name, "path": _as_seen_from(folder, path)} for name, path in outside]
+    return values | {"outside_forecasts": [*values.get("outside_forecasts", ()), *tables]} if tables else values
+
+
+def _outside_layouts(reader: Reader, outside: Sequence[tuple[str, str]], entities: Collection[str]) -> list[Layouts]:
+    inferred = [Layouts() for _ in outside]
+    for (_, path), layouts in zip(outside, inferred, strict=True):
+        reader.table(path, "forecasts", entities, layouts=layouts)
+    return inferred
+
+
+def _keep_outside_layouts(workspace: Workspace, inferred: Sequence[Layouts]) -> None:
+    """Those files are the last of the outside forecasts."""
+    for place, layouts in enumerate(inferred, start=-len(inferred)):
+        pulling.keep_layouts(workspace, "forecasts", layouts, place)
 
 
 def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace:

@@ -17,8 +17,16 @@ from multiaplf.errors import InputError, MultiaplfError, SourceError
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.read_options import ReadOptions
-from multiaplf.settings.schema import OutsideForecast, Settings
-from multiaplf.settings.sources import FileSource, OpenMeteoSource, PythonSource, SqlSource, UrlSource
+from multiaplf.settings.schema import Settings
+from multiaplf.settings.sources import (
+    FileSource,
+    Forecasts,
+    OpenMeteoSource,
+    OutsideForecast,
+    PythonSource,
+    SqlSource,
+    UrlSource,
+)
 from multiaplf.sources import leaps, registry, twins
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
 from multiaplf.sources.layouts import ADOPT, Layouts
@@ -67,14 +75,14 @@ class _Source:
 
 def tables(settings: Settings) -> list[Table]:
     """Those that a daily run pulls, the loads first."""
-    return ["loads", "weather", "forecasts"] if settings.outside_forecasts else ["loads", "weather"]
+    return [table for table, role in ROLES.items() if table in ("loads", "weather") or getattr(settings, role)]
 
 
 def _sources(workspace: Workspace, table: Table) -> list[_Source]:
     settings = workspace.settings
     if table == "loads" and not settings.loads:
         raise InputError(f"{workspace.folder}: the settings name no source of loads. Add a [[loads]] table.")
-    configs = settings.outside_forecasts if table == "forecasts" else getattr(settings, table)
+    configs = getattr(settings, ROLES[table])
     given = [_name(config, settings) for config in configs]
     # One file may be listed twice, with other options.
     names = [f"{name} ({n + 1})" if (n := given[:place].count(name)) else name for place, name in enumerate(given)]
@@ -137,7 +145,7 @@ def pull_for_backfill(workspace: Workspace, first: date, last: date, *, again: b
         for source in _sources(workspace, table):
             seen, covered, _ = _earlier_pulls(workspace, source)
             wanted = earliest - (_DAY if again else FIRST_PULL), latest
-            whole = isinstance(source.config, FileSource | OutsideForecast)
+            whole = isinstance(source.config, FileSource)
             for start, end in [wanted] if whole else _gaps(wanted, [] if again else covered):
                 # Only a backfill meets the layouts of a publisher's earlier years, so `adopt` can't keep those.
                 kept = Layouts(_earlier_pulls(workspace, source)[2], adopting=isinstance(source.config, UrlSource))
@@ -164,10 +172,10 @@ def adopt(workspace: Workspace) -> None:
         raise InputError(f"{len(problems)} problem(s) remain, and are listed above. All else is adopted.")
 
 
-def keep_layouts(workspace: Workspace, table: Table, inferred: Layouts) -> None:
-    """For the table's first source."""
+def keep_layouts(workspace: Workspace, table: Table, inferred: Layouts, place: int = 0) -> None:
+    """For the source at that place among the table's."""
     with workspace.warehouse.writing() as connection:
-        layouts.keep(connection, _sources(workspace, table)[0].layout_key, inferred.to_json())
+        layouts.keep(connection, _sources(workspace, table)[place].layout_key, inferred.to_json())
 
 
 def _gaps(wanted: Span, covered: Sequence[Span]) -> Iterator[Span]:
@@ -190,7 +198,9 @@ def _pull(source: _Source, request: Request) -> Pull:
         batch = Batch(pd.DataFrame(), problems=[f"{name}: reading it failed with {type(error).__name__}."])
     # A source may not have published its latest days yet; a daily run reads those again anyway.
     until = min(request.end, request.origin or pd.Timestamp.now("UTC").floor("D") - REVISIONS)
-    return Pull(ROLES[request.table], name, batch, request.origin, (request.start, until), source.rivals, read_by)
+    forecaster = source.config.name if isinstance(source.config, Forecasts) else None
+    covered = request.start, until
+    return Pull(ROLES[request.table], name, batch, request.origin, covered, source.rivals, read_by, forecaster)
 
 
 def _by_deadline(config: registry.Config, request: Request) -> Batch:
@@ -233,11 +243,16 @@ def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
                     entities.update(batch.rows["entity"].unique())
                 else:
                     batch = schemas.match_entities(batch, entities=entities, **common)
-                if "temperature" in batch.rows and pull.read_by and not pull.read_by[1].may_infer:
+                if (
+                    table == "weather"
+                    and "temperature" in batch.rows
+                    and pull.read_by
+                    and not pull.read_by[1].may_infer
+                ):
                     with workspace.warehouse.reading() as connection:
                         batch = _in_stored_unit(batch, pull.source, connection)
-                if table == "forecasts":
-                    batch.rows = batch.rows.rename(columns={"mean": pull.source})
+                if pull.forecaster:
+                    batch.rows = batch.rows.rename(columns={"mean": pull.forecaster})
         except InputError as error:
             batch = Batch(pd.DataFrame(), batch.notes, [*batch.problems, str(error)])
         for note in batch.notes:

@@ -15,7 +15,14 @@ from multiaplf.settings.base import Region, Section, Timezone, suggestion
 from multiaplf.settings.deliveries import Delivery
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
-from multiaplf.settings.sources import InputSource, LoadSource, OutsideForecast, RevisionDays, WeatherSource
+from multiaplf.settings.sources import (
+    InputSource,
+    LoadSource,
+    OutsideForecast,  # noqa: F401
+    OutsideSource,
+    RevisionDays,
+    WeatherSource,
+)
 
 SETTINGS_FORMAT = 1
 NAIVE = "seasonal-naive"
@@ -110,7 +117,7 @@ class Settings(Section):
     loads: tuple[LoadSource, ...] = ()
     revision_days: RevisionDays | None = None
     weather: tuple[WeatherSource, ...] = ()
-    outside_forecasts: tuple[OutsideForecast, ...] = ()
+    outside_forecasts: tuple[OutsideSource, ...] = ()
     inputs: tuple[InputSource, ...] = ()
     combine: bool | tuple[str, ...] = False
     deliveries: tuple[Delivery, ...] = ()

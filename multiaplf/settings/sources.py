@@ -1,4 +1,4 @@
-"""Where loads and weather come from: one table for each `kind` of source."""
+"""Where loads, weather, inputs and outside forecasts come from: one table for each `kind` of source."""
 
 import re
 from collections.abc import Callable
@@ -62,13 +62,6 @@ class _Pulled(Section):
 class FileSource(ReadOptions):
     kind: Literal["file"] = "file"
     path: str = Field(description="A file, folder or glob, relative to the workspace.")
-
-
-class OutsideForecast(ReadOptions):
-    """A vendor's or grid operator's forecasts, scored as a challenger."""
-
-    name: str = Field(min_length=1)
-    path: str
 
 
 class _Addressed(ReadOptions, _Pulled):
@@ -165,6 +158,28 @@ class OpenMeteoSource(_Pulled):
     base_url: WebAddress | None = Field(None, description="A server of your own; {api} stands for each host's name.")
 
 
+class Forecasts(Section):
+    """A source of a vendor's or grid operator's forecasts, which are scored under its name."""
+
+    name: str = Field(min_length=1)
+
+
+class OutsideForecast(FileSource, Forecasts):
+    pass
+
+
+class UrlForecast(UrlSource, Forecasts):
+    pass
+
+
+class SqlForecast(SqlSource, Forecasts):
+    pass
+
+
+class PythonForecast(PythonSource, Forecasts):
+    pass
+
+
 def _by_kind(union: Any) -> BeforeValidator:
     """Validate a table as its own kind alone, so that an error's path holds only the user's keys."""
     tables = {table.model_fields["kind"].default: table for table in get_args(union)}
@@ -184,3 +199,6 @@ WeatherSource = Annotated[_Weather, Field(discriminator="kind"), _by_kind(_Weath
 
 _Own = FileSource | UrlSource | SqlSource | PythonSource
 InputSource = Annotated[_Own, Field(discriminator="kind"), _by_kind(_Own)]
+
+_Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast
+OutsideSource = Annotated[_Outside, Field(discriminator="kind"), _by_kind(_Outside)]

@@ -1,5 +1,6 @@
 """The one interface that every source meets."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
@@ -10,9 +11,16 @@ from multiaplf.domain import Role
 from multiaplf.settings import Settings
 from multiaplf.sources.layouts import Layouts
 
-Table = Literal["loads", "weather", "forecasts"]
-ROLES: dict[Table, Role] = {"loads": Role.LOAD, "weather": Role.WEATHER, "forecasts": Role.OUTSIDE}
-VALUE_NAMES: dict[Table, str] = {"loads": "load", "weather": "temperature", "forecasts": "mean"}
+Table = Literal["loads", "weather", "forecasts", "inputs"]
+ROLES: dict[Table, Role] = {
+    "loads": Role.LOAD,
+    "weather": Role.WEATHER,
+    "forecasts": Role.OUTSIDE,
+    "inputs": Role.INPUT,
+}
+VALUE_NAMES: dict[Table, str] = {"loads": "load", "weather": "temperature", "forecasts": "mean", "inputs": "value"}
+OF_VARIABLES: tuple[Table, ...] = ("weather", "inputs")
+"""Tables with a column for each variable, whose rows all entities may share."""
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
 """From a moment until just before another."""
@@ -40,12 +48,13 @@ class Request:
 class Batch:
     """A row for each step, each key once, with `timestamp` and `issued_at` in UTC and `entity` as text.
 
-    Steps are as long as the workspace's resolution; for weather they are hours.
+    Steps are as long as the workspace's resolution; for weather and inputs they are hours.
 
     loads:      timestamp, entity, load (NaN for an empty reading), optionally partial (some of the step is missing)
     weather:    timestamp, numeric variables (temperature in °C), optionally entity (without it, all entities share
                 the rows) and issued_at (NaT for an observation)
     forecasts:  timestamp, entity, mean, optionally issued_at
+    inputs:     like weather, with any numeric variables
     """
 
     rows: pd.DataFrame
@@ -61,6 +70,11 @@ class Batch:
 def no_rows(table: Table) -> pd.DataFrame:
     types = {"timestamp": "datetime64[us, UTC]", "entity": "str", VALUE_NAMES[table]: "float64"}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
+
+
+def sum_names(settings: Settings, entities: Collection[str] = ()) -> set[str]:
+    """What the totals and groups can be called."""
+    return {settings.total_name, *settings.hierarchy.sums_over({*entities, *settings.entities})}
 
 
 class Source(Protocol):

@@ -7,16 +7,15 @@ from urllib.parse import urlsplit
 
 from multiaplf.errors import InputError, SourceError
 from multiaplf.settings import sources as kinds
-from multiaplf.settings.schema import OutsideForecast
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services.secrets import redacted
 
-Config = kinds.LoadSource | kinds.WeatherSource | OutsideForecast
+Config = kinds.LoadSource | kinds.WeatherSource | kinds.OutsideSource
 
 
 def pull(config: Config, request: Request) -> Batch:
     """The source's rows for the request. No error, note or problem holds a key."""
-    if isinstance(config, kinds.FileSource | OutsideForecast):
+    if isinstance(config, kinds.FileSource):
         return _read_files(config, request)
     connector = import_module(f"multiaplf.sources.services.{config.kind.replace('-', '_')}")
     name = describe(config)
@@ -35,13 +34,12 @@ def pull(config: Config, request: Request) -> Batch:
 def describe(config: Config) -> str:
     """A name without secrets. It changes with what is asked for and where, so that a corrected source is read anew."""
     base_url = config.model_dump(exclude_defaults=True).get("base_url")
-    return _subject(config) + (f" #{_digest(base_url)}" if base_url else "")
+    name = f"{config.name} " if isinstance(config, kinds.Forecasts) else ""
+    return name + _subject(config) + (f" #{_digest(base_url)}" if base_url else "")
 
 
 def _subject(config: Config) -> str:
     match config:
-        case OutsideForecast():
-            return f"{config.name} {config.path}"
         case kinds.FileSource():
             return config.path
         case kinds.UrlSource():
@@ -63,7 +61,7 @@ def _subject(config: Config) -> str:
             return f"open-meteo {','.join(sorted(config.variables))}"
 
 
-def _read_files(config: kinds.FileSource | OutsideForecast, request: Request) -> Batch:
+def _read_files(config: kinds.FileSource, request: Request) -> Batch:
     from multiaplf.sources.files import asked, read_path
 
     path, zone = request.folder / Path(config.path).expanduser(), request.settings.timezone

@@ -34,6 +34,7 @@ class Pull:
     covered: Span | None = None
     rivals: Sequence[str] = ()  # for loads: all their sources, this one included; the last wins
     read_by: tuple[layouts.Key, Layouts] | None = None
+    forecaster: str | None = None  # the name that outside forecasts are stored under
 
 
 def _lineup(settings: Settings, rivals: Sequence[str]) -> str | None:
@@ -177,9 +178,9 @@ def _append_rows(
 
 
 def _daily_origins(connection: Connection, settings: Settings, role: Role) -> list[dict[str, Any]]:
-    """Of daily runs that could have seen such rows. Those at another resolution saw only the same weather."""
+    """Of daily runs that could have seen such rows. Those at another resolution saw only the same hourly rows."""
     query = "SELECT origin, kind FROM issues JOIN runs USING (run_id) WHERE kind <> 'backfill' AND (? OR minutes = ?)"
-    return sql.records(connection, f"{query} ORDER BY origin", [role is Role.WEATHER, settings.grid.minutes])
+    return sql.records(connection, f"{query} ORDER BY origin", [role.is_hourly, settings.grid.minutes])
 
 
 def _next_origin(settings: Settings, watermark: pd.Timestamp, pulling_for: pd.Timestamp | None) -> pd.Timestamp:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from multiaplf.errors import InputError
 from multiaplf.sources.files.entities import name_in_header
+from multiaplf.sources.files.inputs import input_columns
 from multiaplf.sources.files.loads import load_columns
 from multiaplf.sources.files.numbers import is_numeric
 from multiaplf.sources.files.reading import Integers, Reading, listed
@@ -17,6 +18,8 @@ from multiaplf.sources.twins import aliases_line
 def value_columns(sheet: Sheet, free: list[Column], long: bool, wall: Integers, reading: Reading) -> list[Column]:
     """Among the `free` ones. `long` if another column names the entities."""
     options, layout = reading.options, reading.layout
+    if reading.table == "inputs":
+        return input_columns(sheet, free, reading)
     if options.temperature_column if reading.table == "weather" else options.load_columns:
         return _inferred(sheet, free, long, wall, reading)
     numeric = {column.name for column in free if column.sample and is_numeric(column)}

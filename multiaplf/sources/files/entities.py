@@ -160,7 +160,7 @@ def lone_name(name: str, reading: Reading) -> str:
     if reading.options.entity_name:
         return reading.options.entity_name
     generic = (words.LOAD - words.DRAWN) | words.VALUE | words.PLAIN | words.UNITS | words.FORECAST | {"day"}
-    if words.of(name) <= generic or re.fullmatch(r"column \d+", name):
+    if (words.of(name) <= generic and not reading.is_forecast_of(name)) or re.fullmatch(r"column \d+", name):
         name = _name_in_title(reading.title) or "load"
     reading.note(f"the one series is called {quoted(name)}. To rename it, {option('entity_name', 'NAME')}.")
     return name
@@ -182,7 +182,7 @@ def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFr
     if reading.options.keep_totals:
         return rows
     name = reading.settle("sum of the others", _total(rows, value, reading), str)
-    if name not in rows["entity"].cat.categories:
+    if name not in rows["entity"].cat.categories or reading.is_forecast_of(name):
         return rows
     reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
     rows = rows[rows["entity"] != name]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.base import VALUE_NAMES
-from multiaplf.sources.files import entities, weather, words
+from multiaplf.sources.base import OF_VARIABLES, VALUE_NAMES
+from multiaplf.sources.files import entities, inputs, weather, words
 from multiaplf.sources.files.clocks import issue_times, to_utc
 from multiaplf.sources.files.columns import value_columns
 from multiaplf.sources.files.counts import COUNT, are_counts
@@ -30,6 +30,7 @@ class _Roles:
     times: Times
     entity: Column | None
     series: list[Column]  # of values
+    further: list[Column]  # the inputs after the first
     others: list[Column]
     wide: bool  # each of the series is an entity
     tidy: bool
@@ -66,16 +67,19 @@ def _rows(sheet: Sheet, times: Times, reading: Reading) -> tuple[_Roles, pd.Data
     entity = entities.entity_column(sheet, free, moments, reading)
     free = [column for column in free if column is not entity and not (issued is not None and is_issue_column(column))]
     series = value_columns(sheet, free, entity is not None, times.wall, reading)
+    is_input = reading.table == "inputs"
+    series, further = (series[:1], series[1:]) if is_input else (series, [])
     roles = _Roles(
         times,
         entity,
         series,
-        others=[column for column in free if column not in series],
+        further,
+        others=[column for column in free if column not in series and column not in further],
         wide=len(reading.layout.get("values") or series) > 1 or len(series) > 1,
         tidy=times.columns[0].name.casefold() == "timestamp"
-        and series[0].name.casefold() == VALUE_NAMES[reading.table],
+        and (is_input or series[0].name.casefold() == VALUE_NAMES[reading.table]),
     )
-    bad |= _bad_rows(sheet, times, [*times.columns, *series, *filter(None, [entity])], reading)
+    bad |= _bad_rows(sheet, times, [*times.columns, *series, *further, *filter(None, [entity])], reading)
     labels = _entities(sheet, roles, moments, bad, reading)
     if labels is not None and len(series) == 1:
         bad |= labels.isna()
@@ -90,7 +94,7 @@ def _rows(sheet: Sheet, times: Times, reading: Reading) -> tuple[_Roles, pd.Data
 def _readings(rows: pd.DataFrame, sheet: Sheet, roles: _Roles, reading: Reading) -> pd.DataFrame:
     """The rows in UTC, a series for each entity."""
     times, counts = roles.times, False
-    if reading.table != "weather":
+    if reading.table not in OF_VARIABLES:
         quantity, unit = stated_quantity(roles.series[0], sheet, reading)
         if unit in words.UNITS and not roles.wide:
             reading.settle("unit", unit, str)
@@ -101,7 +105,7 @@ def _readings(rows: pd.DataFrame, sheet: Sheet, roles: _Roles, reading: Reading)
         rows = without_repeats(_comparable(rows, reading), roles.channel, reading)
     if rows.empty:
         return pd.DataFrame()
-    if reading.table != "weather":
+    if reading.table not in OF_VARIABLES:
         rows = _each_load_once(rows, sheet, roles, counts, reading)
     rows = rows[["at", *keys_of(rows), *values_of(rows)]]
     if counts:
@@ -215,10 +219,10 @@ def _bad_rows(sheet: Sheet, times: Times, used: list[Column], reading: Reading) 
 
 
 def _entities(sheet: Sheet, roles: _Roles, moments: Integers, bad: Mask, reading: Reading) -> pd.Categorical | None:
-    """The entity of each value, series after series; None for weather that all entities share."""
+    """The entity of each value, series after series; None for rows that all entities share."""
     count, renamed, entity = len(sheet.lines), reading.options.entity_name, roles.entity
     if entity is None:
-        if reading.table == "weather" and not roles.wide and not renamed:
+        if reading.table in OF_VARIABLES and not roles.wide and not renamed:
             return None
         names = entities.series_names(roles.series, roles.wide, reading)
         if len(set(names)) < len(names):
@@ -247,7 +251,7 @@ def _values(
     """The values by name, series after series, and which of them are unreadable."""
     is_weather, series, others = reading.table == "weather", roles.series, roles.others
     further = weather.further_columns(others, not roles.wide, reading) if is_weather else {}
-    decimal = decimal_mark([*series, *further.values()], others, sheet.separator, reading)
+    decimal = decimal_mark([*series, *roles.further, *further.values()], others, sheet.separator, reading)
 
     def parsed(column: Column, forgiving: bool) -> tuple[Floats, Mask]:
         numbers, unreadable = parse_numbers(column, decimal)
@@ -262,7 +266,11 @@ def _values(
         reading.set_aside(unreadable, sheet.lines, lambda row: _not_a_number(column, row))
         return numbers, unreadable
 
-    each = [parsed(column, forgiving=False) for column in series]
+    each = [parsed(column, forgiving=False) for column in (*series, *roles.further)]
+    if reading.table == "inputs":
+        names = (inputs.MARK + column.name for column in (*series, *roles.further))
+        columns, faults = zip(*each, strict=True)
+        return dict(zip(names, columns, strict=True)), np.logical_or.reduce(faults)
     numbers, unreadable = each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
     if not is_weather:
         return {VALUE_NAMES[reading.table]: numbers}, unreadable
@@ -285,7 +293,7 @@ def _not_a_number(column: Column, row: int) -> str:
 def _as_power(rows: pd.DataFrame, sheet: Sheet, roles: _Roles, reading: Reading) -> pd.DataFrame:
     lengths = " and ".join(f"{length / MINUTE:g}" for length in np.sort(pd.unique(rows["length"]))[:4])
     reading.note(f"readings last {lengths} minutes.")
-    if reading.table == "weather":
+    if reading.table in OF_VARIABLES:
         return rows
     energy = np.array([is_energy(column, sheet, roles.tidy, reading) for column in roles.series])
     if energy.any() and reading.grid.per_hour > 1:

@@ -103,7 +103,7 @@ def _candidates(free: list[Column], long: bool, reading: Reading) -> tuple[list[
     elif long or (not plain and 2 * len(marked) >= len(found)):
         found = marked or found
     if not long and not reading.options.keep_totals:
-        found = [column for column in found if column in places] or found
+        found = [column for column in found if column in places or reading.is_forecast_of(column.name)] or found
     return found, False
 
 

@@ -15,8 +15,8 @@ from multiaplf.domain import RESOLUTIONS, Grid
 from multiaplf.errors import InputError
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources import leaps
-from multiaplf.sources.base import ALL_TIME, ROLES, VALUE_NAMES, Batch, Request, Table, no_rows
-from multiaplf.sources.files import changes
+from multiaplf.sources.base import ALL_TIME, ROLES, Batch, Request, Table, no_rows, sum_names
+from multiaplf.sources.files import changes, inputs
 from multiaplf.sources.files.containers import title_of
 from multiaplf.sources.files.counts import COUNT, differenced
 from multiaplf.sources.files.fitting import read_sheet
@@ -36,18 +36,19 @@ class How(TypedDict, total=False):
     options: ReadOptions | None
     strict: bool  # by default a bad row or file raises InputError; otherwise it is set aside in the batch's problems
     layouts: Layouts  # the source's, which gain what is inferred
-    entities: Collection[str]  # names that are known to be entities'
+    entities: Collection[str]  # names that are known to be entities', or in forecasts their sums'
 
 
 def asked(options: ReadOptions, request: Request) -> How:
     """How to read a source's tables for a pull."""
     settings = request.settings
+    sums = sum_names(settings) if request.table == "forecasts" else ()
     return {
         "resolution": settings.resolution,
         "options": options,
         "strict": request.strict,
         "layouts": request.layouts,
-        "entities": {*settings.entities, *settings.aliases},
+        "entities": {*settings.entities, *settings.aliases, *sums},
     }
 
 
@@ -144,9 +145,10 @@ def _batch(parts: list[pd.DataFrame], reading: Reading) -> Batch:
     rows = at_resolution(_merged(parts, reading), reading)
     if "entity" in rows:
         check_limit("entities", len(rows["entity"].cat.categories), reading)
-    if empty := int(rows[VALUE_NAMES[reading.table]].isna().sum()):
+    if empty := int(rows[values_of(rows)[0]].isna().sum()):
         reading.note(f"{counted(empty, reading.grid.noun)} without a reading.")
     rows = rows[["at", *keys_of(rows), *values_of(rows)]].reset_index(drop=True).rename(columns={"at": "timestamp"})
+    rows = rows.rename(columns=lambda name: name.removeprefix(inputs.MARK))
     for name in {"timestamp", "issued_at"} & set(rows.columns):
         rows[name] = pd.DatetimeIndex(rows[name].to_numpy(), dtype="datetime64[us, UTC]")
     if reading.table == "weather":

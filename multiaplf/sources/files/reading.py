@@ -51,6 +51,10 @@ class Reading:
     def timezone(self) -> str:
         return self.grid.timezone
 
+    def is_forecast_of(self, name: str) -> bool:
+        """Whether these are forecasts, and that is a known name. Even a total is then wanted."""
+        return self.table == "forecasts" and name.casefold() in map(str.casefold, self.entities)
+
     def within(self, part: str, title: str, *, alone: bool = True) -> Self:
         return replace(self, name=f"{self.name}, {part}", title=title, alone=self.alone and alone)
 

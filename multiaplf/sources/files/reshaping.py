@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
+from multiaplf.sources.base import OF_VARIABLES, VALUE_NAMES
 from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_time_of_day
 from multiaplf.sources.files.reading import Mask, Reading, listed, option, quoted
@@ -43,7 +44,9 @@ def unfold_days(sheet: Sheet, reading: Reading) -> Sheet:
     hints = words.of(prefix) | slots[0].words
     kind = "time" if is_time_of_day(labels[0]) else "hour" if len(slots) <= 26 or len(labels[-1]) == 4 else "period"
     slot_name = " ".join([kind, *sorted(hints & (words.START | words.END))])
-    value_name = " ".join(["temperature" if reading.table == "weather" else "load", *sorted(hints & words.UNITS)])
+    value_name = " ".join(
+        [VALUE_NAMES[reading.table] if reading.table in OF_VARIABLES else "load", *sorted(hints & words.UNITS)]
+    )
     # A day's total or peak beside its hours is no reading.
     kept = [
         column
@@ -84,7 +87,7 @@ def chosen_rows(sheet: Sheet, reading: Reading) -> Sheet:
 
 def keep_wanted_measure(sheet: Sheet, reading: Reading) -> Sheet:
     """Where a column says what each row measures, only the rows of load, forecast or temperature."""
-    if reading.options.only or (sheet.find("entity") and sheet.find("load")):
+    if reading.options.only or reading.table == "inputs" or (sheet.find("entity") and sheet.find("load")):
         return sheet
     columns = [column for column in sheet.columns if column.name != reading.options.entity_column]
     found = next(filter(lambda column: _tells_measures(column, reading), columns), None)

@@ -9,10 +9,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.base import VALUE_NAMES
 from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import HOUR
 from multiaplf.sources.files.entities import labelled
+from multiaplf.sources.files.merging import values_of
 from multiaplf.sources.files.reading import Reading, listed, option, quoted
 from multiaplf.sources.files.sheet import SECTION, Sheet
 
@@ -141,7 +141,7 @@ def one_section(rows: pd.DataFrame, sheet: Sheet, reading: Reading) -> pd.DataFr
     """Of tables in one file that cover the same times, the one that holds a load rather than solar export."""
     section = pd.Series(sheet.section_of(rows["line"].to_numpy()), rows.index)
     keys = [key for key in ("wall", "entity", "issued_at") if key in rows]
-    value = rows[VALUE_NAMES[reading.table]]
+    value = rows[values_of(rows)[0]]
     steps = pd.DataFrame({"section": section, "value": value}).groupby([rows[key] for key in keys], observed=True)
     if (steps.nunique() > 1).all(axis=1).mean() < 0.2:
         return rows
