@@ -1,83 +1,151 @@
 """Each entity's local hours and kinds of day."""
 
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import lru_cache
+from zlib import crc32
 
 import holidays
 import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf import clock
-from multiaplf.models.base import Calendar, Day
+from multiaplf.models.base import CALENDAR_PREFIX, Calendar, Day, Floats
 from multiaplf.settings import Settings
+from multiaplf.settings.calendars import holiday_names
 
-_Place = tuple[str, str | None, tuple[date, ...], tuple[date, ...]]
+_DAY = timedelta(days=1)
+_AROUND_A_HOLIDAY = 0, 1, -1, 2, -2  # days after it; where two holidays are near, the first of these counts
+_YEAR_END = (12, 24), (1, 2)
+_FESTIVE_SEASON = (12, 21), (1, 6)  # in which the date matters more than any holiday's name
+
+
+@dataclass(frozen=True)
+class _PublicYear:
+    names: Mapping[date, list[str]]
+    in_lieu: frozenset[date]
+    weekend: frozenset[int]  # weekdays
+    worked_weekends: frozenset[date]
 
 
 @lru_cache(maxsize=4096)
-def _public_days(region: str | None, year: int) -> tuple[frozenset[date], frozenset[date], frozenset[int]]:
-    """The year's holidays, those of them that are days in lieu, and the weekend's weekdays."""
+def _public_year(region: str | None, year: int) -> _PublicYear:
     if region is None:
-        return frozenset(), frozenset(), frozenset({5, 6})
+        return _PublicYear({}, frozenset(), frozenset({5, 6}), frozenset())
     country, _, subdivision = region.partition("-")
-    days_off, proper = (
-        holidays.country_holidays(country, subdiv=subdivision or None, years=year, observed=observed)
-        for observed in (True, False)
-    )
-    return frozenset(days_off), frozenset(days_off) - frozenset(proper), frozenset(days_off.weekend)
+    names = holiday_names(region, [year])
+    proper = holidays.country_holidays(country, subdivision or None, year, observed=False)
+    days_off = holidays.country_holidays(country, subdivision or None, year)
+    in_lieu = frozenset(names) - frozenset(proper)
+    return _PublicYear(names, in_lieu, frozenset(days_off.weekend), frozenset(days_off.weekend_workdays))
 
 
-def day_flags(
-    days: Sequence[date], region: str | None, own_holidays: Sequence[date] = (), special_days: Sequence[date] = ()
-) -> NDArray[np.uint16]:
-    """Day bits for consecutive dates."""
-    padded = clock.days_between(date.fromordinal(days[0].toordinal() - 1), date.fromordinal(days[-1].toordinal() + 1))
-    public = [_public_days(region, day.year) for day in padded]
-    own, special = set(own_holidays), set(special_days)
-    holiday = np.array([day in found[0] or day in own for day, found in zip(padded, public, strict=True)])
-    observed = np.array([day in found[1] for day, found in zip(padded, public, strict=True)])
-    weekend = np.array([day.weekday() in found[2] for day, found in zip(padded, public, strict=True)])
-    off = holiday | weekend
-    working, eve, morrow = ~off[1:-1], holiday[2:], holiday[:-2]
-    bits = {
-        Day.WEEKEND: weekend[1:-1],
-        Day.HOLIDAY: holiday[1:-1],
-        Day.OBSERVED: observed[1:-1],
-        Day.BRIDGE: working & off[2:] & off[:-2] & (eve | morrow),
-        Day.BEFORE_HOLIDAY: working & eve,
-        Day.AFTER_HOLIDAY: working & morrow,
-        Day.YEAR_END: working & np.array([not (1, 2) < (day.month, day.day) < (12, 24) for day in days]),
-        Day.SPECIAL: np.array([day in special for day in days]),
-    }
-    return np.sum([int(bit) * where for bit, where in bits.items()], axis=0).astype(np.uint16)
+@dataclass(frozen=True)
+class Place:
+    """All that decides what kind of day a date is."""
+
+    region: str | None = None
+    holidays: frozenset[date] = frozenset()
+    special_days: frozenset[date] = frozenset()
+    working_days: frozenset[date | str] = frozenset()  # though the public calendar has them off; names in lower case
+
+    def holiday(self, day: date) -> str | None:
+        """Its name."""
+        if day in self.working_days:
+            return None
+        names = _public_year(self.region, day.year).names.get(day)
+        if names and self.working_days.isdisjoint(map(str.casefold, names)):
+            return names[0]
+        return f"{day:%m-%d}" if day in self.holidays else None
+
+    def is_weekend(self, day: date) -> bool:
+        public = _public_year(self.region, day.year)
+        return day.weekday() in public.weekend and day not in public.worked_weekends and day not in self.working_days
+
+    def is_off(self, day: date) -> bool:
+        return self.is_weekend(day) or bool(self.holiday(day))
+
+    def flags(self, day: date) -> int:
+        public, is_working = _public_year(self.region, day.year), not self.is_off(day)
+        is_holiday, is_eve, is_morrow = (bool(self.holiday(day + ahead * _DAY)) for ahead in (0, 1, -1))
+        bits = {
+            Day.WEEKEND: self.is_weekend(day),
+            Day.HOLIDAY: is_holiday,
+            Day.OBSERVED: is_holiday and day in public.in_lieu,
+            Day.BRIDGE: is_working and (is_eve or is_morrow) and self.is_off(day - _DAY) and self.is_off(day + _DAY),
+            Day.BEFORE_HOLIDAY: is_working and is_eve,
+            Day.AFTER_HOLIDAY: is_working and is_morrow,
+            Day.YEAR_END: is_working and _is_within(day, _YEAR_END),
+            Day.SPECIAL: day in self.special_days,
+            Day.WORKED: is_working and day.weekday() in public.weekend,
+        }
+        return sum(bit.value for bit, is_set in bits.items() if is_set)
+
+    def occasion(self, day: date, flags: int) -> int:
+        """A number for "the Friday bridge after Ascension", or "27 December at a weekend"; 0 for an ordinary day."""
+        name = None
+        if _is_within(day, _FESTIVE_SEASON):
+            name = f"{day:%m-%d}"
+        elif flags & Day.WORKED:
+            name = "worked weekend"
+        else:
+            near = ((self.holiday(day - after * _DAY), after) for after in _AROUND_A_HOLIDAY)
+            name = next((f"{holiday}{after:+d}" for holiday, after in near if holiday), None)
+        kind = flags & (Day.WEEKEND | Day.HOLIDAY | Day.BRIDGE).value
+        return crc32(f"{name} {kind}".encode()) // 2 + 1 if name else 0
+
+
+def _is_within(day: date, new_year_span: tuple[tuple[int, int], tuple[int, int]]) -> bool:
+    first, last = new_year_span
+    return not last < (day.month, day.day) < first
+
+
+def day_flags(days: Sequence[date], region: str | None) -> NDArray[np.uint16]:
+    """Day bits by the public calendar."""
+    return np.array([Place(region).flags(day) for day in days], np.uint16)
 
 
 class Calendars:
     """The calendars of some entities over a span of hours, worked out once for each distinct place."""
 
     def __init__(self, settings: Settings, entities: Sequence[str], first_hour: int, hour_count: int) -> None:
-        places: dict[_Place, int] = {}
-        rows = []
-        for entity in map(settings.entity, entities):
-            place = (entity.timezone or settings.timezone, entity.country, entity.holidays, entity.special_days)
-            rows.append(places.setdefault(place, len(places)))
+        places: dict[tuple[str, Place], int] = {}
+        rows, common = [], settings.common_calendars
+        self._follows = {name: np.full(len(entities), name in common) for name in sorted(settings.calendars)}
+        for row, entity in enumerate(map(settings.entity, entities)):
+            for name in entity.calendars:
+                self._follows[name][row] = True
+            worked = frozenset(day.casefold() if isinstance(day, str) else day for day in entity.working_days)
+            place = Place(entity.country, frozenset(entity.holidays), frozenset(entity.special_days), worked)
+            rows.append(places.setdefault((entity.timezone or settings.timezone, place), len(places)))
         self._place_of = np.array(rows, dtype=np.intp)
         self._first_hour = first_hour
         stamps = clock.hour_stamps(first_hour + np.arange(hour_count), settings.timezone)
-        shape = (len(places), hour_count)
-        self._all = Calendar(
-            np.empty(shape, np.int8), np.empty(shape, np.int8), np.empty(shape, np.int16), np.empty(shape, np.uint16)
-        )
-        for (timezone, region, own_holidays, special_days), row in places.items():
+        kinds = np.int8, np.int8, np.int16, np.uint16, np.int32
+        self._all = Calendar(*(np.empty((len(places), hour_count), kind) for kind in kinds))
+        self._named = {name: np.empty((len(places), hour_count), bool) for name in settings.calendars}
+        for (timezone, place), row in places.items():
             local = stamps.tz_convert(timezone).tz_localize(None)
-            flags = day_flags(clock.days_between(local[0].date(), local[-1].date()), region, own_holidays, special_days)
+            days = clock.days_between(local[0].date(), local[-1].date())
+            flags, day_of_hour = list(map(place.flags, days)), (local.normalize() - local[0].normalize()).days
             self._all.hour[row] = local.hour
             self._all.weekday[row] = local.day_of_week
             self._all.day_of_year[row] = local.day_of_year
-            self._all.flags[row] = flags[(local.normalize() - local[0].normalize()).days]
+            self._all.flags[row] = np.array(flags)[day_of_hour]
+            self._all.occasion[row] = np.array(list(map(place.occasion, days, flags)))[day_of_hour]
+            for name, calendar in settings.calendars.items():
+                is_listed = [any(first <= day <= last for first, last in calendar.days) for day in days]
+                self._named[name][row] = np.array(is_listed)[day_of_hour]
 
     def between(self, rows: NDArray[np.intp], first_hour: int, end_hour: int) -> Calendar:
         cells = self._place_of[rows], slice(first_hour - self._first_hour, end_hour - self._first_hour)
-        whole = self._all
-        return Calendar(whole.hour[cells], whole.weekday[cells], whole.day_of_year[cells], whole.flags[cells])
+        return Calendar(**{name: values[cells] for name, values in vars(self._all).items()})
+
+    def named(self, rows: NDArray[np.intp], first_hour: int, end_hour: int) -> dict[str, Floats]:
+        """For each named calendar: 1 on its days, for the entities that follow it, and else 0."""
+        cells = self._place_of[rows], slice(first_hour - self._first_hour, end_hour - self._first_hour)
+        return {
+            CALENDAR_PREFIX + name: (self._named[name][cells] & follows[rows, None]).astype(float)
+            for name, follows in self._follows.items()
+        }

@@ -102,7 +102,7 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
             raise InputError(problems[0]) from None
         rows = rows.drop(errors.failure_cases["index"].unique())
     unused = [f"{source}: {note}" for note in _weather_notes(rows)] if table == "weather" else []
-    sites = {entity.weather for entity in settings.entities.values()} if table == "weather" else set()
+    sites = settings.stations if table == "weather" else set()
     return replace(
         batch,
         rows=renamed(rows, {alias: name for alias, name in settings.aliases.items() if alias not in sites}),
@@ -162,7 +162,7 @@ def match_entities(
     """
     wanted = {*entities, *settings.entities}
     if table == "weather":
-        wanted |= {entity.weather for entity in settings.entities.values() if entity.weather}
+        wanted |= settings.stations
     if table == "forecasts" and len(entities) > 1:
         wanted |= sum_names(settings, entities)
     batch = replace(batch, rows=_respelled(batch.rows, wanted))

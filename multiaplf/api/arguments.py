@@ -1,7 +1,7 @@
 """What callers pass in, checked and put in the engine's terms."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -95,6 +95,7 @@ class Reader:
         loads: pd.DataFrame | None,
         weather: pd.DataFrame | None,
         outside: Mapping[str, pd.DataFrame],
+        scheduled: Sequence[pd.DataFrame] = (),
     ) -> Inputs:
         """From what `table` gave."""
 
@@ -102,7 +103,8 @@ class Reader:
             return None if rows is None else schemas.renamed(rows, self.twins)
 
         others = {name: schemas.renamed(rows, self.twins) for name, rows in outside.items()}
-        return Inputs.from_tables(self.settings, renamed(loads), renamed(weather), others)
+        plans = [schemas.renamed(rows, self.twins) for rows in scheduled]
+        return Inputs.from_tables(self.settings, renamed(loads), renamed(weather), others, plans)
 
     def weather(self, weather: Data | None, loads: Data | None, entities: Collection[str]) -> pd.DataFrame | None:
         """The weather given or, failing that, the column `temperature` of a frame of loads."""

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.api.arguments import Data, split_keywords
-from multiaplf.api.study import Study, settings_with_outside
+from multiaplf.api.study import Study, folder_of, settings_with_outside
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
@@ -29,8 +29,8 @@ class Backtest:
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The main model's rows: one for each origin, step and entity, the total and groups included."""
-        return forecast_frame(self._outputs.forecasts(self._settings.model), self._settings.quantiles)
+        """The published model's rows: one for each origin, step and entity, the total and groups included."""
+        return forecast_frame(self._outputs.forecasts(self._settings.published_model), self._settings.quantiles)
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
@@ -90,6 +90,7 @@ def backtest(
     start: date | str | None = None,
     end: date | str | None = None,
     outside: Mapping[str, Data] | None = None,
+    inputs: Data | None = None,
     settings_file: str | Path | None = None,
     **settings: Any,
 ) -> Backtest:
@@ -100,17 +101,22 @@ def backtest(
         weather: timestamp, temperature (°C), and optionally entity, issued_at and further variables.
         start: the first day reported; by default 30 days into the loads.
         end: the last day reported; by default the last whose origin the loads reach.
-        outside: other people's forecasts by name, to score as challengers.
-        settings_file: a `multiaplf.toml`; of its sources, only the outside forecasts are read.
+        outside: other people's forecasts by name, to score as challengers and, with `combine`, to combine with.
+        inputs: timestamp and scheduled values, such as a production plan; optionally entity and issued_at.
+        settings_file: a `multiaplf.toml`; of its sources, only the outside forecasts and inputs are read.
         settings: any key of that file, which it overrides, or any reading option. `timezone` is required.
     """
     settings, reading = split_keywords(settings)
-    chosen, outside = settings_with_outside(settings_file, outside or {}, settings)
-    return run_backtest(Study(chosen, loads, weather, outside, start, end, reading=reading))
+    chosen, folder = settings_with_outside(settings_file, outside or {}, settings), folder_of(settings_file)
+    return run_backtest(
+        Study(chosen, loads, weather, outside, start, end, reading=reading, inputs=inputs, folder=folder)
+    )
 
 
 def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda done, total: None) -> Backtest:
     outputs = study.fold(Engine(study.settings), progress)
     if outputs.failures:
         log.warning("A model failed at %d origin(s), first on %s", len(outputs.failures), outputs.failures[0])
+    if lacking := [issue for issue in outputs.issues if issue.absent]:
+        log.warning("%d forecast(s) lack an input or a member. The last: %s", len(lacking), lacking[-1].shortfalls()[0])
     return Backtest(outputs, study.loads)

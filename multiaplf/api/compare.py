@@ -18,12 +18,12 @@ from multiaplf.engine.flags import Flag
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import InputError
-from multiaplf.models.base import Explaining, Floats, Forecast, Model, Shaping, State, Steps, Window
+from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.peers import build_contender, check_installed
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
-from multiaplf.settings.schema import PEERS, WORKSPACE_MODELS
+from multiaplf.settings.schema import COMBINED, PEERS, WORKSPACE_MODELS
 from multiaplf.store import scores
 
 Result = TypeVar("Result")
@@ -60,8 +60,11 @@ class Contest(Study):
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Trial:
         """Try one model. It fails if it raises, or leaves out any forecast that is asked of it."""
+        if self.settings.members and name == COMBINED:
+            return self._run_combination(progress)
         outside = tuple(forecast for forecast in self.settings.outside_forecasts if forecast.name == name)
-        settings = self.settings.model_copy(update={"model": name, "challengers": (), "outside_forecasts": outside})
+        alone = {"model": name, "challengers": (), "outside_forecasts": outside, "combine": False}
+        settings = self.settings.model_copy(update=alone)
         timed: list[_Timed] = []
 
         def build_timed(wanted: str, settings: Settings, hours: int) -> Model:
@@ -79,7 +82,16 @@ class Contest(Study):
             return Trial(name, 0, _first_line(f"{type(error).__name__}: {error}"))
         with threadpool_limits(1):
             outputs = self.fold(Engine(settings, build=build_timed), progress)
-        seconds = sum(model.seconds for model in timed)
+        return self._trial(name, sum(model.seconds for model in timed), outputs)
+
+    def _run_combination(self, progress: Callable[[int, int], None]) -> Trial:
+        """It has no model of its own to time, so the whole fold counts."""
+        began = time.process_time()
+        with threadpool_limits(1):
+            outputs = self.fold(Engine(self.settings), progress)
+        return self._trial(COMBINED, time.process_time() - began, outputs)
+
+    def _trial(self, name: str, seconds: float, outputs: Outputs) -> Trial:
         if failure := _failure(outputs):
             return Trial(name, seconds, failure)
         return Trial(name, seconds, None, outputs, *_Scored(outputs, self.loads).metrics_and_daily())
@@ -87,8 +99,9 @@ class Contest(Study):
     def report(self, trials: Sequence[Trial], path: Path) -> None:
         """Write the standings above the report of the trials that finished, of which there must be one."""
         finished = [trial.outputs for trial in trials if trial.outputs]
-        main, *others = (outputs.settings.model for outputs in finished)
-        settings = finished[0].settings.model_copy(update={"model": main, "challengers": tuple(others)})
+        first = finished[0].settings
+        others = [name for outputs in finished for name in outputs.settings.models if name != COMBINED]
+        settings = first.model_copy(update={"challengers": tuple(others), "combine": first.members})
         issues = [
             replace(
                 day[0],
@@ -105,7 +118,7 @@ class Contest(Study):
 
 
 def check_contenders(names: list[str], settings: Settings) -> None:
-    known = [*WORKSPACE_MODELS, *PEERS, *(forecast.name for forecast in settings.outside_forecasts)]
+    known = list(dict.fromkeys([*WORKSPACE_MODELS, *PEERS, *settings.models]))
     for name in names:
         if name not in known:
             raise InputError(f"Unknown model '{name}'.{suggestion(name, known)} The models are: {', '.join(known)}.")
@@ -168,9 +181,9 @@ def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
 
 def _failure(outputs: Outputs) -> str | None:
     if outputs.failures:
-        return _first_line(outputs.failures[0].replace(f"{outputs.settings.model} failed: ", "", 1))
+        return _first_line(outputs.failures[0].replace(f"{outputs.settings.published_model} failed: ", "", 1))
     for issue in outputs.issues:
-        own, flags = issue.singles, issue.flags[outputs.settings.model][: len(issue.entities)]
+        own, flags = issue.singles, issue.flags[outputs.settings.published_model][: len(issue.entities)]
         if (flags & Flag.NO_CHRONOS.value).any():
             return f"{issue.day}: Chronos-2 gave no forecast"
         lacking = ~np.isfinite(own.mean + own.quantiles.sum(axis=2)) | (flags & Flag.FALLBACK.value > 0)
@@ -185,7 +198,7 @@ def _first_line(message: str) -> str:
 
 class _Scored(Backtest):
     def metrics_and_daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        model = self._settings.model
+        model = self._settings.published_model
         with self._tables() as connection:
             overall, by_origin = (
                 scores.scores(connection, by_origin=by_origin).query("hours > 0") for by_origin in (False, True)
@@ -235,7 +248,7 @@ class _Timed:
 
 
 class _TimedExplaining(_Timed):
-    def explain(self, window: Window) -> Floats:
+    def explain(self, window: Window) -> Parts:
         return cast(Explaining, self._model).explain(window)
 
 

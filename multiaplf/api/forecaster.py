@@ -2,8 +2,9 @@
 
 import json
 import logging
+from collections.abc import Collection, Mapping
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +14,7 @@ import pandas as pd
 
 from multiaplf import clock, schemas
 from multiaplf.api.arguments import Data, Reader, split_keywords
+from multiaplf.api.study import settings_with_outside
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
@@ -21,12 +23,15 @@ from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, explanation_frame, forecast_frame
 from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
 from multiaplf.models import states
-from multiaplf.settings import Settings, load_settings
+from multiaplf.settings import Settings
+from multiaplf.settings.base import suggestion
+from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
 from multiaplf.settings.times import as_moment
 from multiaplf.sources.base import Batch
 from multiaplf.store import format1, state_files
 
 Moment = datetime | str | None
+Outside = Mapping[str, Data] | None
 
 _HOUR = clock.HOUR_MICROSECONDS
 _LONG_GAP = 48 * _HOUR  # loads after one may be misdated
@@ -36,12 +41,21 @@ _SETTLED = 7 * 24 * _HOUR  # and after so long, learning crosses the gap
 log = logging.getLogger("multiaplf")
 
 
+@dataclass(frozen=True)
+class _Given:
+    """What a question brings."""
+
+    weather: Data | None
+    outside: Outside
+    inputs: Data | None
+
+
 class Forecaster:
     """The daily run's engine, without a workspace.
 
     Every question is asked of the latest origin at or before `as_of`; by default, the latest that the loads reach.
     It keeps the main cycle alone: for an update, make another with that `origin`.
-    A question may bring its own `weather`, such as today's forecast. Asking changes nothing.
+    A question may bring its own `weather`, `outside` forecasts and `inputs`, such as today's. Asking changes nothing.
 
     Args:
         settings_file: a `multiaplf.toml`; its sources are ignored.
@@ -50,16 +64,29 @@ class Forecaster:
 
     def __init__(self, *, settings_file: str | Path | None = None, **settings: Any) -> None:
         settings, reading = split_keywords(settings)
-        self._settings = load_settings(Path(settings_file) if settings_file else None, **settings)
+        listed = settings.get("combine")
+        names = [listed] if isinstance(listed, str) else listed if isinstance(listed, list | tuple) else []
+        outside = [name for name in names if name not in WORKSPACE_MODELS]
+        self._settings = settings_with_outside(settings_file, outside, settings)
         self._reader = Reader(self._settings, reading)
         self._engine = Engine(self._settings)
         self._inputs = Inputs()  # only what later origins can still see
         self._next_day: date | None = None  # the first whose origin has not been taken
 
-    def learn(self, loads: Data | None = None, weather: Data | None = None, **reading: Any) -> Self:
+    def learn(
+        self,
+        loads: Data | None = None,
+        weather: Data | None = None,
+        *,
+        outside: Outside = None,
+        inputs: Data | None = None,
+        **reading: Any,
+    ) -> Self:
         """Take in new or revised rows. Hours given again are learned only once.
 
         Args:
+            outside: other people's forecasts by name. Each one's record starts with the loads given beside it.
+            inputs: timestamp and scheduled values, such as a production plan; optionally entity and issued_at.
             reading: reading options for this call, beside the forecaster's own.
         """
         reader = replace(self._reader, keywords={**(self._reader.keywords or {}), **reading})
@@ -70,11 +97,28 @@ class Forecaster:
             if not entities:
                 held = self._with_early_weather_tied(set(rows["entity"].unique()))
             entities |= set(rows["entity"].unique())
-        inputs = held + reader.inputs(rows, reader.weather(weather, loads, entities), {})
+        new = reader.inputs(
+            rows, reader.weather(weather, loads, entities), *_further(reader, outside, inputs, entities)
+        )
+        self._admit_outside(outside or {})
         self._reader = replace(self._reader, twins=reader.twins)
+        self._take(held + new, has_new_loads=loads is not None)
+        return self
+
+    def _admit_outside(self, names: Collection[str]) -> None:
+        known = [source.name for source in self._settings.outside_forecasts]
+        if not (new := [name for name in names if name not in known]):
+            return
+        settings = settings_with_outside(None, new, self._settings.model_dump())
+        state = self._engine.state()
+        if settings.members != self._settings.members:
+            state = {key: array for key, array in state.items() if f"/{states.model_key(COMBINED)}/" not in key}
+        self._settings, self._engine = settings, Engine(settings, state)
+
+    def _take(self, inputs: Inputs, *, has_new_loads: bool) -> None:
         self._warn_of_late_history(inputs)
         if not inputs.loads.empty:
-            if loads is not None:
+            if has_new_loads:
                 self._warn_of_jump(inputs)
             # The latest origin stays open, since its weather forecast or late loads may still come.
             days = self._days(inputs, self._latest_day(inputs, settled=True) - timedelta(days=1))
@@ -84,31 +128,47 @@ class Forecaster:
                 first_hour = hours_read(self._settings.main, days[-1:]).start
                 inputs = inputs.between(self._settings.grid.hourly.start(first_hour), np.iinfo(np.int64).max)
         self._inputs = inputs
-        return self
 
-    def forecast(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+    def forecast(
+        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+    ) -> pd.DataFrame:
         """A row for each step and entity, the total and groups included."""
-        outputs, _ = self._issue(weather, as_of)
-        return forecast_frame(outputs.forecasts(self._settings.model), self._settings.quantiles)
+        outputs, _ = self._issue(_Given(weather, outside, inputs), as_of)
+        return forecast_frame(outputs.forecasts(self._settings.published_model), self._settings.quantiles)
 
-    def explain(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
-        """Each mean split into level, calendar, weather and surprise, which add up to it."""
-        outputs, _ = self._issue(weather, as_of, explain=True)
-        return explanation_frame(outputs.forecasts(self._settings.model))
+    def explain(
+        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+    ) -> pd.DataFrame:
+        """Each mean split into level, calendar, weather and surprise, and any further parts, which add up to it."""
+        outputs, _ = self._issue(_Given(weather, outside, inputs), as_of, explain=True)
+        return explanation_frame(outputs.forecasts(self._settings.published_model))
 
-    def covariance(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+    def covariance(
+        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+    ) -> pd.DataFrame:
         """A row for each step and pair of entities."""
-        return pd.concat(self._joint_forecast(weather, as_of).covariance(), ignore_index=True)
+        return pd.concat(self._joint_forecast(_Given(weather, outside, inputs), as_of).covariance(), ignore_index=True)
 
     def scenarios(
-        self, count: int, weather: Data | None = None, *, seed: int = 0, as_of: Moment = None
+        self,
+        count: int,
+        weather: Data | None = None,
+        *,
+        seed: int = 0,
+        as_of: Moment = None,
+        outside: Outside = None,
+        inputs: Data | None = None,
     ) -> pd.DataFrame:
         """Sample paths, coherent across steps and entities."""
-        return pd.concat(self._joint_forecast(weather, as_of).scenarios(count, seed), ignore_index=True)
+        return pd.concat(
+            self._joint_forecast(_Given(weather, outside, inputs), as_of).scenarios(count, seed), ignore_index=True
+        )
 
-    def peaks(self, weather: Data | None = None, *, as_of: Moment = None) -> pd.DataFrame:
+    def peaks(
+        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+    ) -> pd.DataFrame:
         """Each step's chance of being the day's peak, and quantiles of the day's peak and energy."""
-        return self._joint_forecast(weather, as_of).peaks()
+        return self._joint_forecast(_Given(weather, outside, inputs), as_of).peaks()
 
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""
@@ -130,7 +190,7 @@ class Forecaster:
         if "reading" in state:
             forecaster._reader = Reader(settings, **json.loads(str(state["reading"])))
         state = format1.upgraded(state, settings.models, settings.grid)
-        forecaster._engine = Engine(settings, states.part(state, "engine"))
+        forecaster._settings, forecaster._engine = settings, Engine(settings, states.part(state, "engine"))
         forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
         forecaster._next_day = date.fromisoformat(day) if (day := str(state["next_day"])) else None
         return forecaster
@@ -191,7 +251,7 @@ class Forecaster:
         first_known = clock.stamp(inputs.loads["known"].min())
         return clock.days_between(self._next_day or self._settings.main.first_day_from(first_known), last)
 
-    def _issue(self, weather: Data | None, as_of: Moment, *, explain: bool = False) -> tuple[Outputs, Engine]:
+    def _issue(self, given: _Given, as_of: Moment, *, explain: bool = False) -> tuple[Outputs, Engine]:
         inputs, settings = self._inputs, self._settings
         if inputs.loads.empty:
             raise NothingToForecastError("The forecaster has no loads. Call learn(loads) first.")
@@ -200,18 +260,33 @@ class Forecaster:
             raise InputError(
                 f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
             )
-        if weather is not None:
-            given = self._reader.inputs(None, self._reader.weather(weather, None, self._entities()), {})
-            inputs = inputs.overruled_by(given, clock.moment(settings.main.origin(day)))
+        known = [source.name for source in settings.outside_forecasts]
+        for name in set(given.outside or ()) - set(known):
+            hint = suggestion(name, known) or " Pass its history to learn(outside=...) first."
+            raise InputError(f"outside: the forecaster knows no forecast '{name}'.{hint}")
+        reader, entities = self._reader, self._entities()
+        further = _further(reader, given.outside, given.inputs, entities)
+        brought = reader.inputs(None, reader.weather(given.weather, None, entities), *further)
+        inputs = inputs.overruled_by(brought, clock.moment(settings.main.origin(day)))
         engine = deepcopy(self._engine)
         outputs = engine.fold(inputs, self._days(inputs, day), Issuing(day, explain_from=day if explain else date.max))
         if not outputs.issues:
             raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
+        for shortfall in outputs.issues[0].shortfalls():
+            log.warning(shortfall)
         return outputs, engine
 
-    def _joint_forecast(self, weather: Data | None, as_of: Moment) -> JointForecast:
-        outputs, engine = self._issue(weather, as_of)
+    def _joint_forecast(self, given: _Given, as_of: Moment) -> JointForecast:
+        outputs, engine = self._issue(given, as_of)
         return JointForecast.of(self._settings, self._settings.main, outputs.issues[0], engine.portfolio)
+
+
+def _further(
+    reader: Reader, outside: Outside, inputs: Data | None, entities: Collection[str]
+) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame]]:
+    """The outside forecasts and the inputs, read."""
+    forecasts = {name: reader.table(data, "forecasts", entities) for name, data in (outside or {}).items()}
+    return forecasts, [] if inputs is None else [reader.table(inputs, "inputs", entities)]
 
 
 def _reach(inputs: Inputs, *, settled: bool) -> int:

@@ -1,6 +1,6 @@
 """Past data, and the origins at which a backtest or a comparison forecasts it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings, load_settings
-from multiaplf.settings.schema import OutsideForecast
+from multiaplf.settings.sources import OutsideForecast
 from multiaplf.settings.times import as_day
 
 WARM_UP = timedelta(days=30)
@@ -22,7 +22,8 @@ WARM_UP = timedelta(days=30)
 class Study:
     """Forecasts are issued on one day in `every`, from `start` to `end`.
 
-    `reading` holds a Python caller's reading options; on the command line, the settings do.
+    `reading` holds a Python caller's reading options; on the command line, the settings do. Outside forecasts and
+    inputs that are not given are pulled from the settings' sources, whose paths start at `folder`.
     """
 
     def __init__(
@@ -35,17 +36,28 @@ class Study:
         end: date | str | None = None,
         every: int = 1,
         reading: Mapping[str, Any] | None = None,
+        inputs: Data | None = None,
+        folder: Path = Path(),
     ) -> None:
+        if settings.combine and not settings.members:
+            raise InputError("There is nothing to combine the model with. Give an outside forecast or a challenger.")
         reader = Reader(settings, reading)
         rows = reader.table(loads, "loads")
         reader, entities = reader.with_twins(rows), set(rows["entity"].unique())
         self.settings, self.loads = settings, schemas.renamed(rows, reader.twins)
-        configured = {forecast.name: forecast for forecast in settings.outside_forecasts}
+        outside, stamps = outside or {}, self.loads["timestamp"]
+        span = stamps.min().floor("D"), stamps.max().ceil("D") + (settings.main.hours_ahead + 48) * clock.HOUR
         others = {
-            name: reader.table(data, "forecasts", entities, configured.get(name))
-            for name, data in (outside or {}).items()
+            source.name: reader.table(outside[source.name], "forecasts", entities)
+            if source.name in outside
+            else reader.pulled(source, "forecasts", entities, span, folder)
+            for source in settings.outside_forecasts
         }
-        self._inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others)
+        if inputs is None:
+            scheduled = [reader.pulled(source, "inputs", entities, span, folder) for source in settings.inputs]
+        else:
+            scheduled = [reader.table(inputs, "inputs", entities)]
+        self._inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others, scheduled)
         remedy = "Give --start and --end" if reading is None else "Pass start= and end="
         self._days, (first, last) = _days(settings, self._inputs, start, end, remedy)
         # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
@@ -58,18 +70,19 @@ class Study:
         return outputs
 
 
-def settings_with_outside(
-    file: str | Path | None, outside: Mapping[str, Data], overrides: Mapping[str, Any]
-) -> tuple[Settings, dict[str, Data]]:
-    """The settings, naming every outside forecast, and where each of those is."""
+def settings_with_outside(file: str | Path | None, names: Collection[str], overrides: Mapping[str, Any]) -> Settings:
+    """The settings, with outside forecasts of those names, whose rows the caller has."""
     path = Path(file) if file else None
-    settings = load_settings(path, **overrides)
-    configured = [forecast for forecast in settings.outside_forecasts if forecast.name not in outside]
-    given = [OutsideForecast(name=name, path="") for name in outside]
-    if given:
-        settings = load_settings(path, **{**overrides, "outside_forecasts": configured + given})
-    folder = path.parent if path else Path()
-    return settings, {**{forecast.name: folder / forecast.path for forecast in configured}, **outside}
+    if not names:
+        return load_settings(path, **overrides)
+    configured = load_settings(path, **{**overrides, "combine": False}).outside_forecasts
+    sources = [source for source in configured if source.name not in names]
+    sources += [OutsideForecast(name=name, path="") for name in names]
+    return load_settings(path, **{**overrides, "outside_forecasts": sources})
+
+
+def folder_of(settings_file: str | Path | None) -> Path:
+    return Path(settings_file).parent if settings_file else Path()
 
 
 def _days(

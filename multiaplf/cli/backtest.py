@@ -1,5 +1,6 @@
 """`multiaplf backtest`."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,20 +33,23 @@ def backtest(
     origin: options.Origin = None,
     horizon: options.Horizon = None,
     load_delay: options.LoadDelay = None,
+    outside: options.Outside = None,
+    combine: options.Combine = False,
     output: Annotated[str | None, Option(metavar="FILE", help="Write the forecasts as .csv or .parquet.")] = None,
     report: options.ReportFile = None,
     reading: dict[str, Any],
 ) -> None:
     """Forecast past days as the daily run would have, and print the scores. Needs no workspace."""
     from multiaplf.api.backtest import run_backtest
-    from multiaplf.api.study import Study
+    from multiaplf.api.study import Study, folder_of
     from multiaplf.exports import write_table
 
     check_destinations(output, report)
     flags = {"timezone": timezone, "country": country, "model": model, "load_delay": load_delay}
-    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon}
-    chosen, outside = study_settings(settings, flags, reading)
-    study = Study(chosen, loads, weather, outside, start, end)
+    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon, "combine": combine or None}
+    paths = options.named_paths(outside)
+    chosen = study_settings(settings, flags, reading, paths)
+    study = Study(chosen, loads, weather, paths, start, end, folder=folder_of(settings))
     with progress_bar("Backtest") as progress:
         result = run_backtest(study, progress)
     if output:
@@ -69,21 +73,21 @@ def check_destinations(output: str | None, report: Path | None) -> None:
 
 
 def study_settings(
-    file: Path | None, flags: dict[str, Any], reading: dict[str, Any]
-) -> tuple["Settings", dict[str, Any]]:
-    """The file's settings under the flags, and where its outside forecasts are."""
+    file: Path | None, flags: dict[str, Any], reading: dict[str, Any], outside: Collection[str] = ()
+) -> "Settings":
+    """The file's settings under the flags."""
     from multiaplf.api.arguments import configured_options
     from multiaplf.api.study import settings_with_outside
     from multiaplf.settings import load_settings, validated
     from multiaplf.settings.read_options import ReadOptions, options_by_table
 
     validated(ReadOptions, reading, "flags")
-    settings, flagged, sources = load_settings(file, **flags), options_by_table(reading), {}
+    settings, flagged, sources = load_settings(file, **flags | {"combine": False}), options_by_table(reading), {}
     for table in ("loads", "weather"):
         if flagged[table]:
             configured = configured_options(settings, table)
             sources[table] = (dict(configured) if configured else {"path": ""}) | flagged[table]
-    return settings_with_outside(file, {}, flags | sources)
+    return settings_with_outside(file, outside, flags | sources)
 
 
 def _print_scores(metrics: "pd.DataFrame", models: tuple[str, ...], entities: set[str]) -> None:

@@ -35,6 +35,8 @@ def compare(
     origin: options.Origin = None,
     horizon: options.Horizon = None,
     load_delay: options.LoadDelay = None,
+    outside: options.Outside = None,
+    combine: options.Combine = False,
     every: Annotated[int, Option(metavar="N", min=1, max=365, help="Score every model on one origin in N.")] = 1,
     output: Annotated[str | None, Option(metavar="FILE", help="Write the table as .csv or .parquet.")] = None,
     report: options.ReportFile = None,
@@ -42,16 +44,23 @@ def compare(
 ) -> None:
     """Backtest several models on the same origins and data, and print their accuracy, calibration and CPU time."""
     from multiaplf.api.compare import Contest, check_contenders, readable, standings
+    from multiaplf.api.study import folder_of
     from multiaplf.exports import write_table
+    from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
 
     check_destinations(output, report)
-    flags = {"timezone": timezone, "country": country, "load_delay": load_delay}
+    flags: dict[str, Any] = {"timezone": timezone, "country": country, "load_delay": load_delay}
     flags |= {"resolution": resolution, "origin": origin, "horizon": horizon}
-    chosen, outside = study_settings(settings, flags, reading)
+    if combine:
+        # The first of our own models is the one that is combined.
+        flags |= {"combine": True, "model": next((name for name in model if name in WORKSPACE_MODELS), None)}
+        model = list(dict.fromkeys([COMBINED, *model]))
+    paths = options.named_paths(outside)
+    chosen = study_settings(settings, flags, reading, paths)
     check_contenders(model, chosen)
     if every % 7 == 0:
         say(f"Warning: with --every {every}, all origins fall on one day of the week.")
-    contest, trials = Contest(chosen, loads, weather, outside, start, end, every), []
+    contest, trials = Contest(chosen, loads, weather, paths, start, end, every, folder=folder_of(settings)), []
     for name in model:
         with progress_bar(name) as progress:
             trials.append(contest.run(name, progress=progress))

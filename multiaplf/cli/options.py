@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from multiaplf.errors import InputError
+
 WorkspaceFolder = Annotated[Path, Option("--workspace", metavar="DIR", help="The workspace folder.")]
 Output = Annotated[str | None, Option(metavar="FILE", help="A .csv or .parquet file or URL; by default, stdout.")]
 OriginDay = Annotated[str | None, Option(metavar="DAY", help="The forecast's day; by default the latest.")]
@@ -23,3 +25,19 @@ Resolution = Annotated[str | None, Option(metavar="STEP", help="15min, 30min or 
 Origin = Annotated[str | None, Option(metavar="TIME", help="Local time of the forecast; by default 11:00.")]
 LoadDelay = Annotated[int | None, Option(metavar="HOURS", help="How late loads arrive, up to 72.")]
 ReportFile = Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")]
+Outside = Annotated[
+    list[str] | None, Option(metavar="NAME=PATH", help="A vendor's or operator's forecasts; repeat it.")
+]
+Combine = Annotated[bool, Option("--combine", help="Publish the model combined with outside forecasts.")]
+
+
+def named_paths(outside: list[str] | None) -> dict[str, str]:
+    paths: dict[str, str] = {}
+    for pair in outside or ():
+        name, _, path = pair.partition("=")
+        if not (name and path):
+            raise InputError(f"--outside {pair}: give a name and a path, as in --outside vendor=vendor.csv.")
+        if name in paths:
+            raise InputError(f"--outside: the name '{name}' is given twice. Name each forecast apart.")
+        paths[name] = path
+    return paths

@@ -156,7 +156,7 @@ def explain(
     cycle: OneCycle = "main",
     output: Output = None,
 ) -> None:
-    """A forecast split into recent level, calendar, weather and the latest surprise, which add up to its mean."""
+    """A forecast split into level, calendar, weather, surprise and further parts; and its members' weights."""
     from multiaplf.exports import write_table
     from multiaplf.jobs.results import explanation
 

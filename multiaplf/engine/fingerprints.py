@@ -11,18 +11,19 @@ from multiaplf import quality
 from multiaplf.domain import Cycle
 from multiaplf.models import joint, registry, within_hour
 from multiaplf.settings import Settings
+from multiaplf.settings.schema import COMBINED
 
 Versions = Mapping[str, int]
 """By learned part. One that is not listed is at version 1."""
 
 _WORKSPACE_KEYS = ("timezone", "country", "resolution", "load_delay", "screen")
-_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather", "aliases")
-_DATE_KEYS = ("holidays", "special_days")
+_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather", "aliases", "calendars")
+_DATE_KEYS = ("holidays", "special_days", "working_days")
 
 
 def current_versions(settings: Settings) -> Versions:
     stages = {"screen": quality.VERSION, "joint": joint.VERSION, "within hour": within_hour.VERSION}
-    return stages | {f"model {name}": registry.spec(name).version for name in settings.models}
+    return stages | {f"model {name}": registry.spec(name, settings).version for name in settings.models}
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,12 @@ class Fingerprints:
         models = {
             name: _digest(
                 [versions.get(part, 1) for part in (f"model {name}", *stages)],
-                settings.model_dump(include=set(registry.spec(name).settings)),
+                settings.model_dump(include=set(registry.spec(name, settings).settings)),
             )
             for name in settings.models
         }
+        if settings.members:
+            models[COMBINED] = _digest(models[COMBINED], [(name, models[name]) for name in settings.members])
         shared = _digest(versions.get("screen", 1), cycle.at, cycle.hours_ahead, _shaping(settings, cycle, day))
         return cls(shared, models)
 
@@ -58,11 +61,21 @@ def _shaping(settings: Settings, cycle: Cycle, day: date) -> dict[str, Any]:
 
     def values_of(table: Any, keys: tuple[str, ...]) -> dict[str, Any]:
         values = {key: getattr(table, key) for key in keys}
-        values |= {key: sorted(given for given in getattr(table, key) if given <= reach) for key in _DATE_KEYS}
+        for key in _DATE_KEYS:
+            values[key] = sorted(
+                str(given) for given in getattr(table, key) if isinstance(given, str) or given <= reach
+            )
         return {key: value for key, value in values.items() if value not in (None, [], ())}
 
     entities = {name: values_of(entity, _ENTITY_KEYS) for name, entity in settings.entities.items()}
-    return values_of(settings, _WORKSPACE_KEYS) | {"entities": {name: own for name, own in entities.items() if own}}
+    shaping = values_of(settings, _WORKSPACE_KEYS) | {"entities": {name: own for name, own in entities.items() if own}}
+    for name, calendar in settings.calendars.items():
+        shaping[f"calendar {name}"] = sorted(
+            (first, min(last, reach)) for first, last in calendar.days if first <= reach
+        )
+    if settings.inputs:
+        shaping["inputs"] = len(settings.inputs)  # a new source's history is learned
+    return shaping
 
 
 def _digest(*values: object) -> str:

@@ -1,6 +1,10 @@
 """What a forecast rests on: the codes of its `quality` and `weather` columns."""
 
+from collections.abc import Mapping
 from enum import IntEnum, IntFlag, auto
+
+import numpy as np
+from numpy.typing import NDArray
 
 NEW_DAYS = 14
 OLD_WEATHER_HOURS = 48
@@ -22,9 +26,13 @@ class Flag(IntFlag):
     NO_CHRONOS = auto()
     NEW_LEVEL = auto()
     IMPLAUSIBLE = auto()
+    MEMBER_DROPPED = auto()
+    NO_INPUT = auto()
 
 
 NO_FLAGS = Flag(0)
+
+Flags = NDArray[np.uint32]
 
 MEANING = {
     Flag.NEW: f"The entity has under {NEW_DAYS} days of history.",
@@ -34,18 +42,24 @@ MEANING = {
     Flag.HELD: "Its loads are held until they recover, prove real, or you rule on them.",
     Flag.NO_WEATHER: "It usually has weather, but has none for this hour, or lacks one of its usual columns.",
     Flag.OLD_WEATHER: f"The weather forecast is more than {OLD_WEATHER_HOURS} hours old.",
-    Flag.FALLBACK: "The model failed, so this is the seasonal-naive forecast.",
+    Flag.FALLBACK: "The model failed, so this is another member's forecast, or else the seasonal-naive one.",
     Flag.INCOMPLETE: "A member that the settings name has no forecast and is left out of the sum.",
     Flag.LOADS_PROBLEM: "A load source failed in this run, or some of its rows were set aside.",
     Flag.WEATHER_PROBLEM: "A weather source failed in this run, or some of its rows were set aside.",
     Flag.NO_CHRONOS: "Chronos-2 is missing or failed, so this is the adaptive model's own forecast.",
     Flag.NEW_LEVEL: "A level that was doubted has lasted or recurred, and is now followed.",
     Flag.IMPLAUSIBLE: "The forecast is far outside anything that the entity has done.",
+    Flag.MEMBER_DROPPED: "A member of the combination is late, missing or wild, and is left out.",
+    Flag.NO_INPUT: "A scheduled input that it usually has is missing for this hour, and is guessed.",
 }
 
 
 def quality(flags: int) -> str:
     return ";".join(str(flag.name).lower() for flag in Flag(flags)) or "ok"
+
+
+def raised(where: Mapping[Flag, NDArray[np.bool_]]) -> Flags:
+    return np.bitwise_or.reduce([is_set * np.uint32(flag.value) for flag, is_set in where.items()])
 
 
 class WeatherKind(IntEnum):

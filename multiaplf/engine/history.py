@@ -10,16 +10,12 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import ALWAYS, Cycle
-from multiaplf.engine.inputs import Inputs, weather_sites
-from multiaplf.engine.timeline import EMPTY, Timeline
-from multiaplf.models.base import PAST, Floats
+from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.timeline import Timeline
+from multiaplf.engine.variables import Known, Mask, Rows, Variables
+from multiaplf.models.base import INPUT_PREFIX, PAST, Floats
 from multiaplf.schemas import TEMPERATURE_RANGE
 from multiaplf.settings import Settings
-
-Rows = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-_NEVER_ISSUED = np.iinfo(np.int64).max
 
 
 def hours_read(cycle: Cycle, days: Sequence[date]) -> range:
@@ -35,15 +31,6 @@ class Loads:
 
     def take(self, rows: Rows) -> "Loads":
         return Loads(self.hourly[rows], self.partial[rows], self.steps[rows])
-
-
-@dataclass(frozen=True)
-class Weather:
-    variables: dict[str, Floats]  # (K, PAST + H) each
-    covered: Mask  # (K, H): the hour has weather
-    observed: Mask  # (K, H): some of it has no time of issue, and stands in for its own forecast
-    issued: NDArray[np.int64]  # (K, H): of its oldest forecast value
-    columns: NDArray[np.intp]  # (K,): how many variables it has for the horizon
 
 
 class History:
@@ -64,21 +51,16 @@ class History:
         self._outside_names = [forecast.name for forecast in settings.outside_forecasts]
         self._outside = Timeline(inputs.outside, grid, hours, entities, self._outside_names)
 
-        site_of, sites = pd.factorize(np.array(weather_sites(settings, entities), dtype=object))
-        self._site_of, self._shared = site_of[:-1], site_of[-1]
         rows = inputs.weather
         rows = rows[(rows["variable"] != "temperature") | rows["value"].between(*TEMPERATURE_RANGE)]
-        self._any_shared = bool((rows["entity"] == sites[self._shared]).any())
-        self._variables = sorted(rows["variable"].unique())
-        self._observed = Timeline(rows[rows["issued"] == ALWAYS], hourly, hours, list(sites), self._variables)
-        self._vintages = Timeline(rows[rows["issued"] != ALWAYS], hourly, hours, list(sites), self._variables)
-        self._issued = np.append(self._vintages.by_rank("issued"), _NEVER_ISSUED)
+        self._weather = Variables(rows, hourly, hours, [settings.entity(name).stations(name) for name in entities])
+        self._scheduled = Variables(inputs.scheduled, hourly, hours, [{name: 1} for name in entities])
 
     def advance(self, day: date) -> None:
         self._origin = self._cycle.hour(day) - self._hours.start
         moment = clock.moment(self._cycle.origin(day))
-        for timeline in (self._loads, self._rulings, self._outside, self._observed, self._vintages):
-            timeline.advance(moment)
+        for rows in (self._loads, self._rulings, self._outside, self._weather, self._scheduled):
+            rows.advance(moment)
 
     @property
     def _past(self) -> slice:
@@ -121,31 +103,15 @@ class History:
         steps = {name: layers[layer, rows, self._ahead] for layer, name in enumerate(self._outside_names)}
         return {name: _hourly_means(values)[0] for name, values in steps.items()}, steps
 
-    def weather(self, rows: Rows) -> Weather:
-        """Past hours prefer observations. These stand in for the horizon only where a variable has no vintage of it."""
-        span = slice(self._past.start, self._ahead.stop)
-        values = self._own_else_shared(self._observed, self._observed.values, rows, span)
-        has_vintage = np.zeros(values.shape[:2], bool)
-        issued = np.full((len(rows), self._cycle.hours_ahead), _NEVER_ISSUED)
-        if self._vintages.arrived:
-            forecast = self._own_else_shared(self._vintages, self._vintages.values, rows, span)
-            has_vintage = ~np.isnan(forecast[:, :, PAST:]).all(axis=2)
-            values[has_vintage, PAST:] = np.nan
-            values = np.where(np.isnan(values), forecast, values)
-            issued = self._issued[self._own_else_shared(self._vintages, self._vintages.rank, rows, self._ahead)].min(0)
-        present = ~np.isnan(values)
-        variables = {name: values[layer] for layer, name in enumerate(self._variables) if present[layer].any()}
-        leading = [self._variables.index("temperature")] if "temperature" in variables else slice(None)
-        ahead = present[:, :, PAST:]
-        observed = (ahead & ~has_vintage[..., None]).any(axis=0)
-        return Weather(variables, ahead[leading].any(axis=0), observed, issued, ahead.any(axis=2).sum(axis=0))
+    def weather(self, rows: Rows) -> Known:
+        return self._weather.known(rows, slice(self._past.start, self._ahead.stop))
 
-    def _own_else_shared(self, timeline: Timeline, cells: NDArray, rows: Rows, span: slice) -> NDArray:
-        sites = self._site_of[rows]
-        if not self._any_shared:
-            return cells[:, sites, span]
-        has_own = timeline.rank[:, sites, span] != EMPTY
-        return np.where(has_own, cells[:, sites, span], cells[:, self._shared, None, span])
+    def scheduled(self, rows: Rows) -> dict[str, Floats]:
+        """The user's inputs, (K, PAST + H) each."""
+        if not self._scheduled:
+            return {}
+        known = self._scheduled.known(rows, slice(self._past.start, self._ahead.stop))
+        return {INPUT_PREFIX + name: values for name, values in known.variables.items()}
 
 
 def _hourly_means(steps: Floats) -> tuple[Floats, NDArray[np.int8]]:

@@ -33,7 +33,7 @@ def _no_rows() -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Four frames of entity, variable, start, value, issued and known. The times are moments.
+    """Frames of entity, variable, start, value, issued and known. The times are moments.
 
     Of the rows known for one entity, variable and start, the latest issued wins, and then the last in the frame.
     """
@@ -42,6 +42,7 @@ class Inputs:
     weather: pd.DataFrame = field(default_factory=_no_rows)
     outside: pd.DataFrame = field(default_factory=_no_rows)  # variable: the forecaster's name
     rulings: pd.DataFrame = field(default_factory=_no_rows)  # value: 1 accepted, -1 rejected
+    scheduled: pd.DataFrame = field(default_factory=_no_rows)  # the user's inputs
 
     @classmethod
     def from_tables(
@@ -50,6 +51,7 @@ class Inputs:
         loads: pd.DataFrame | None,
         weather: pd.DataFrame | None,
         outside: Mapping[str, pd.DataFrame],
+        scheduled: Sequence[pd.DataFrame] = (),
     ) -> Self:
         """From validated tables, with each load known after its entity's usual delay."""
         return cls(
@@ -61,6 +63,7 @@ class Inputs:
                     for name, table in outside.items()
                 ]
             ),
+            scheduled=_joined([_dated_variables(table, Role.INPUT, settings.grid) for table in scheduled]),
         )
 
     def frames(self) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -74,21 +77,9 @@ class Inputs:
         return type(self)(*(rows[rows["start"].between(since, until - 1)] for _, rows in self.frames()))
 
     def overruled_by(self, given: Self, origin: int) -> Self:
-        """With the `given` weather, which from that origin on wins over whatever is held for its hours."""
-        held, ahead = self.weather, given.weather
-        ahead = ahead[(ahead["start"] >= origin - clock.HOUR_MICROSECONDS) & (ahead["known"] <= origin)]
-        if (ahead["issued"] != ALWAYS).any():
-            ahead = ahead[ahead["issued"] != ALWAYS]  # observations never stand in for a forecast that is given
-        # Weather that all share loses to a site's own, so each such site gets a copy.
-        sites = sorted(set(held["entity"].unique()) - {SHARED})
-        shared = ahead[ahead["entity"] == SHARED]
-        ahead = _joined([*(shared.assign(entity=site) for site in sites), ahead]).sort_values("issued", kind="stable")
-        forecasts = held[(held["known"] <= origin) & (held["start"] >= origin)]
-        newest = forecasts.groupby(forecasts["entity"].astype("str"))["issued"].max()
-        rivals = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()
-        issued = np.maximum(ahead["issued"], np.maximum(rivals, newest.get(SHARED, ALWAYS)))
-        ahead = ahead.assign(issued=issued, known=np.where(issued == ALWAYS, ALWAYS, origin))
-        return replace(self, weather=_joined([held, given.weather, ahead]))
+        """With the `given` rows, which from that origin on win over whatever is held for their hours."""
+        tables = ("weather", "outside", "scheduled")
+        return replace(self, **{name: _overruled(getattr(self, name), getattr(given, name), origin) for name in tables})
 
     def state(self) -> State:
         arrays: State = {}
@@ -100,7 +91,8 @@ class Inputs:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(*(pd.DataFrame(states.part(state, table.name)).astype(_COLUMNS) for table in fields(cls)))
+        stored = {table.name: states.part(state, table.name) for table in fields(cls)}
+        return cls(**{name: pd.DataFrame(columns).astype(_COLUMNS) for name, columns in stored.items() if columns})
 
     def first_known(self) -> Mapping[str, int]:
         """When each entity's first reading became known."""
@@ -109,6 +101,23 @@ class Inputs:
 
 def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).astype(_COLUMNS) if frames else _no_rows()
+
+
+def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int) -> pd.DataFrame:
+    if given.empty:
+        return held
+    ahead = given[(given["start"] >= origin - clock.HOUR_MICROSECONDS) & (given["known"] <= origin)]
+    if (ahead["issued"] != ALWAYS).any():
+        ahead = ahead[ahead["issued"] != ALWAYS]  # observations never stand in for a forecast that is given
+    # Rows that all share lose to a site's own, so each such site gets a copy.
+    sites = sorted(set(held["entity"].unique()) - {SHARED})
+    shared = ahead[ahead["entity"] == SHARED]
+    ahead = _joined([*(shared.assign(entity=site) for site in sites), ahead]).sort_values("issued", kind="stable")
+    forecasts = held[(held["known"] <= origin) & (held["start"] >= origin)]
+    newest = forecasts.groupby(forecasts["entity"].astype("str"))["issued"].max()
+    rivals = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()
+    issued = np.maximum(ahead["issued"], np.maximum(rivals, newest.get(SHARED, ALWAYS)))
+    return _joined([held, given, ahead.assign(issued=issued, known=np.where(issued == ALWAYS, ALWAYS, origin))])
 
 
 def _dated_loads(loads: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -138,5 +147,5 @@ def _dated_variables(table: pd.DataFrame, role: Role, grid: Grid) -> pd.DataFram
 
 
 def weather_sites(settings: Settings, entities: Sequence[str]) -> list[str]:
-    """The name of each entity's weather, then that of the weather which all share."""
-    return [*(settings.entity(name).weather or name for name in entities), SHARED]
+    """The names of those entities' weather, and of the weather which all share."""
+    return [*(station for name in entities for station in settings.entity(name).stations(name)), SHARED]

@@ -46,7 +46,7 @@ class JointForecast:
 
     @property
     def _joint(self) -> JointErrors:
-        return self.portfolio.joints[self.settings.model]
+        return self.portfolio.joints[self.settings.published_model]
 
     @property
     def _names(self) -> list[str]:

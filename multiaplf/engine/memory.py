@@ -48,6 +48,7 @@ class Engine:
             self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in members[len(self._pools) :]]
             pools = zip(self._pools, members, strict=True)
             shares = [pool.fold(names, visible, chunk, issuing) for pool, names in pools]
+            self.portfolio.outside_sums.show(visible, chunk, self.portfolio.roster)
             outputs.add(self.portfolio, chunk, shares, [issuing.issues(day) for day in chunk])
             progress(start + len(chunk), len(days))
         return outputs

@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 from multiaplf import clock
 from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle
-from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, WeatherKind
-from multiaplf.engine.history import History, Loads, Rows, Weather, hours_read
+from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, Flags, WeatherKind, raised
+from multiaplf.engine.history import History, Loads, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.lineup import Answers, Lineup
+from multiaplf.engine.variables import Known, Rows
 from multiaplf.models import states
-from multiaplf.models.base import LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
+from multiaplf.models.base import INPUT_PREFIX, LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
 from multiaplf.models.bounds import Bounds, Extremes
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import HELD, Screen, Verdict
@@ -35,7 +36,6 @@ VerdictChange = tuple[str, int, float, int]
 """Entity, step number, the load judged and its new verdict."""
 
 Verdicts = NDArray[np.uint8]
-Flags = NDArray[np.uint16]
 
 
 @dataclass
@@ -45,7 +45,7 @@ class PoolDay:
     verdicts: list[VerdictChange]
     entities: tuple[str, ...] = ()
     recent: Floats = field(default_factory=lambda: np.empty((0, 0)))  # screened loads just before the origin's hour
-    flags: Flags = field(default_factory=lambda: np.empty((0, 0), np.uint16))  # (K, steps ahead), about the inputs
+    flags: Flags = field(default_factory=lambda: np.empty((0, 0), np.uint32))  # (K, steps ahead), about the inputs
     weather: NDArray[np.int8] = field(default_factory=lambda: np.empty((0, 0), np.int8))  # likewise; WeatherKind
     answers: Answers = field(default_factory=Answers)
     bounds: Bounds | None = None  # (K, steps ahead)
@@ -120,6 +120,7 @@ class Pool:
         hours_ahead, per_hour = self._cycle.hours_ahead, self._cycle.grid.per_hour
         weather = history.weather(rows)
         outside, outside_steps = history.outside(rows)
+        scheduled = history.scheduled(rows)
         window = Window(
             origin,
             entities=tuple(members.names[rows]),
@@ -129,17 +130,22 @@ class Pool:
             outside=outside,
             wanted=issuing.rehearses_or_issues(day),
             steps=Steps(steps, outside_steps) if per_hour > 1 else None,
+            scheduled=scheduled | members.calendars.named(rows, origin - PAST, origin + hours_ahead),
         )
         load_flags = self._load_flags(rows, members.delay[rows], loads, verdicts, origin)
-        load_flags |= _flags({Flag.NEW_LEVEL: new_level})
+        load_flags |= raised({Flag.NEW_LEVEL: new_level})
         flags = load_flags[:, None] | self._weather_flags(rows, weather, origin)
         weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED, WeatherKind.FORECAST)
         self._extremes.learn(window)
         bounds = self._bounds(members, rows, day)
         answers = self._lineup.answer(window, bounds, explain=issuing.explains(day))
+        for name, values in scheduled.items():
+            is_missing = np.isnan(values[:, PAST:]) & ~np.isnan(values[:, :PAST]).all(axis=1, keepdims=True)
+            flags |= raised({Flag.NO_INPUT: is_missing})
+            answers.absent[f"the input '{name.removeprefix(INPUT_PREFIX)}'"] = is_missing.repeat(per_hour, axis=1)
         for name, forecast in answers.forecasts.items():
             in_service = bounds.lower < bounds.upper
-            answers.flags[name] |= _flags({Flag.IMPLAUSIBLE: in_service & self._extremes.is_far_outside(forecast.mean)})
+            answers.flags[name] |= raised({Flag.IMPLAUSIBLE: in_service & self._extremes.is_far_outside(forecast.mean)})
         awaited_hours = hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
         return PoolDay(
             changes,
@@ -209,7 +215,7 @@ class Pool:
         stale = missing[:, -2:].all(axis=1)
         held = _IS_HELD[judged].any(axis=1) & missing[:, -1]  # not once it has recovered
         never_came = missing & (judged == Verdict.OK)
-        return _flags(
+        return raised(
             {
                 Flag.NEW: origin - self._facts["first_usable"][rows] < NEW_DAYS * clock.HOURS_PER_DAY,
                 Flag.STALE: stale,
@@ -219,7 +225,7 @@ class Pool:
             }
         )
 
-    def _weather_flags(self, rows: Rows, weather: Weather, origin: int) -> Flags:
+    def _weather_flags(self, rows: Rows, weather: Known, origin: int) -> Flags:
         """(K, H)."""
         last_weather = self._facts["last_weather"]
         last_weather[rows[weather.covered.any(axis=1)]] = origin
@@ -229,13 +235,9 @@ class Pool:
         is_full = (weather.columns >= usual_columns[rows]) | (origin - last_full[rows] > _COLUMN_MISSED_FOR)
         usual_columns[rows[is_full]], last_full[rows[is_full]] = weather.columns[is_full], origin
         old_before = (origin - OLD_WEATHER_HOURS) * clock.HOUR_MICROSECONDS
-        return _flags(
+        return raised(
             {
                 Flag.NO_WEATHER: expected & (~weather.covered | ~is_full[:, None]),
                 Flag.OLD_WEATHER: weather.issued < old_before,
             }
         )
-
-
-def _flags(raised: dict[Flag, NDArray[np.bool_]]) -> Flags:
-    return np.bitwise_or.reduce([where * np.uint16(flag.value) for flag, where in raised.items()])

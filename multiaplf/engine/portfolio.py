@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
-from multiaplf.engine.flags import Flag
+from multiaplf.engine.flags import Flag, Flags, raised
+from multiaplf.engine.outside_sums import Guidance, OutsideSums, shared_out
 from multiaplf.engine.pool import PoolDay
 from multiaplf.errors import InputError
 from multiaplf.models import states
-from multiaplf.models.base import PARTS, Floats, Forecast, State
+from multiaplf.models.base import COMBINATION_PART, Floats, Forecast, Parts, State
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.joint import JointErrors
 from multiaplf.models.registry import spec
@@ -33,16 +34,27 @@ class Issue:
     day: date
     entities: tuple[str, ...]
     groups: Groups
-    forecasts: dict[str, Forecast]  # by model, the main one first
-    flags: dict[str, NDArray[np.uint16]]  # likewise
+    forecasts: dict[str, Forecast]  # by model, the published one first
+    flags: dict[str, Flags]  # likewise
     weather: NDArray[np.int8]
-    parts: Floats | None
-    dense: bool  # the main model gives the covariance itself
-    covariance: Floats | None  # (H, K, K) between entities, under the main model
+    parts: Parts  # of the published mean; none if it is not explained
+    weights: dict[str, Floats]  # of the members of a combination that is explained
+    absent: dict[str, list[str]]  # what the published forecast lacks, in words, and for which entities or sums
+    dense: bool  # the published model gives the covariance itself
+    covariance: Floats | None  # (H, K, K) between entities, under the published model
+
+    def shortfalls(self) -> list[str]:
+        """A sentence for each input or member that the published forecast had to do without."""
+        return [
+            f"The forecast of {self.day} lacks {what} for {names[0]}"
+            + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+            + ". Check that its source is up to date and in the usual unit."
+            for what, names in self.absent.items()
+        ]
 
     @property
     def singles(self) -> Forecast:
-        """The main model's forecast of the entities alone."""
+        """The published model's forecast of the entities alone."""
         main, rows = next(iter(self.forecasts.values())), slice(len(self.entities))
         return Forecast(main.mean[rows], main.std[rows], main.quantiles[rows], self.covariance if self.dense else None)
 
@@ -53,18 +65,21 @@ class Portfolio:
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
         self.joints = {name: JointErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
         self.bounds: Bounds | None = None  # of the latest origin's entities, for its scenarios
+        self.outside_sums = OutsideSums(settings, cycle)
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
         if state:
             self.roster = state["roster"].tolist()
             if bounds := states.part(state, "bounds"):
                 self.bounds = Bounds(**bounds)
             for name, joint in self.joints.items():
-                joint.restore(states.part(state, f"{states.model_key(name)}/joint"))
+                if stored := states.part(state, f"{states.model_key(name)}/joint"):
+                    joint.restore(stored)
+            self.outside_sums.restore(state)
 
     def state(self) -> State:
         joints = {f"{states.model_key(name)}/joint": joint.state() for name, joint in self.joints.items()}
         bounds = {"bounds": vars(self.bounds)} if self.bounds else {}
-        return {"roster": np.array(self.roster, dtype=str), **states.nest(joints | bounds)}
+        return {"roster": np.array(self.roster, dtype=str), **states.nest(joints | bounds), **self.outside_sums.state()}
 
     def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
         """Enrol the entities that appear by these days' origins, and return every pool's members."""
@@ -86,31 +101,48 @@ class Portfolio:
         entities = tuple(name for share in shares for name in share.entities)
         recent = np.concatenate([share.recent for share in shares])
         forecasts = {name: _stacked([share.answers.forecasts[name] for share in shares]) for name in self.joints}
-        for name, joint in self.joints.items():
-            joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
         lower, upper = (np.concatenate([getattr(s.bounds, side) for s in shares]) for side in ("lower", "upper"))
         self.bounds = Bounds(lower, upper)
+        main, (groups, incomplete) = self._settings.published_model, self._groups(entities, day)
+        unguided = forecasts[main]
+        if (guidance := self.outside_sums.guide(day, groups, recent, unguided)) and guidance.weights:
+            shift = shared_out(guidance.shift, [groups[name] for name in guidance.sums], unguided.std)
+            shifted = replace(unguided, mean=unguided.mean + shift, quantiles=unguided.quantiles + shift[..., None])
+            forecasts[main] = self.bounds.hold(shifted)
+        for name, joint in self.joints.items():
+            joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
         if not issued:
             return None
 
-        leads, levels, main = self._cycle.published(day), np.array(self._settings.quantiles), self._settings.model
-        groups, incomplete = self._groups(entities, day)
+        leads, levels = self._cycle.published(day), np.array(self._settings.quantiles)
         sum_bounds = Bounds(*(_with_groups(side, groups, np.add)[len(entities) :] for side in (lower, upper)))
         whole, flags = {}, {}
         for name, forecast in forecasts.items():
             sums = self.joints[name].sums(forecast, groups, levels)
-            whole[name] = _stacked([forecast, sum_bounds.hold(sums) if spec(name).is_bounded else sums], leads)
+            whole[name] = _stacked(
+                [forecast, sum_bounds.hold(sums) if spec(name, self._settings).is_bounded else sums], leads
+            )
             own_flags = np.concatenate([share.flags | share.answers.flags[name] for share in shares])
             flags[name] = _with_groups(own_flags[:, leads], groups, np.bitwise_or)
             flags[name][incomplete] |= Flag.INCOMPLETE.value
         weather = _with_groups(np.concatenate([share.weather[:, leads] for share in shares]), groups, np.maximum)
-        parts = None
-        if any(share.answers.parts is not None for share in shares):
-            parts = _with_groups(np.concatenate([_parts(share) for share in shares]), groups, np.add)[:, leads]
+        parts = _joined(shares, [share.answers.parts for share in shares])
+        if guidance and COMBINATION_PART in parts:
+            parts[COMBINATION_PART] += forecasts[main].mean - unguided.mean
+        parts = {name: _with_groups(part, groups, np.add)[:, leads] for name, part in parts.items()}
+        weights = {
+            name: _with_group_means(weight, np.abs(unguided.mean), groups)[:, leads]
+            for name, weight in _joined(shares, [share.answers.weights for share in shares]).items()
+        }
         dense, covariance = forecasts[main].covariance is not None, None
         if dense or len(entities) <= covariance_up_to:
             covariance = self.joints[main].covariance(forecasts[main])[leads]
-        return Issue(day, entities, groups, whole, flags, weather, parts, dense, covariance)
+        issue = Issue(
+            day, entities, groups, whole, flags, weather, parts, weights, _absent(shares, leads), dense, covariance
+        )
+        if guidance:
+            _add_guidance(issue, guidance, leads)
+        return issue
 
     def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, list[int]]:
         """Members' rows by group, and the issue's rows of the groups that lack an active member."""
@@ -124,7 +156,7 @@ class Portfolio:
 
 
 def refuse_if_too_dense(settings: Settings, entity_count: int) -> None:
-    if spec(settings.model).dense and entity_count > POOL_SIZE:
+    if spec(settings.model, settings).dense and entity_count > POOL_SIZE:
         raise InputError(
             f"The loads have {entity_count} entities, but {settings.model} is dense and takes at most {POOL_SIZE}. "
             "Use the adaptive model, or split the entities between workspaces."
@@ -134,7 +166,7 @@ def refuse_if_too_dense(settings: Settings, entity_count: int) -> None:
 def chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
     """How many origins to fold at a time, so that their forecasts fit in memory."""
     cells = max(entity_count, 1) * max(cycle.hours_ahead, clock.HOURS_PER_DAY) * cycle.grid.per_hour
-    if any(spec(name).dense for name in settings.models):
+    if any(spec(name, settings).dense for name in settings.models):
         cells *= 1 + min(entity_count, POOL_SIZE) // 16  # their covariances, against a cell's dozen or so numbers
     return int(np.clip(_CHUNK_CELLS // cells, 1, _LONGEST_CHUNK))
 
@@ -154,6 +186,45 @@ def _with_groups(values: NDArray, groups: Groups, operation: np.ufunc) -> NDArra
     return np.concatenate([values, *(operation.reduce(values[rows], keepdims=True) for rows in groups.values())])
 
 
-def _parts(share: PoolDay) -> Floats:
-    parts = share.answers.parts
-    return np.full((*share.flags.shape, len(PARTS)), np.nan) if parts is None else parts
+def _with_group_means(values: Floats, sizes: Floats, groups: Groups) -> Floats:
+    sizes = sizes + np.finfo(float).tiny
+    return _with_groups(values * sizes, groups, np.add) / _with_groups(sizes, groups, np.add)
+
+
+def _joined(shares: Sequence[PoolDay], tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    """The pools' arrays by name: 0 where a pool has only others, and NaN where it has none."""
+    blanks = [np.full(share.flags.shape, 0 if table else np.nan) for share, table in zip(shares, tables, strict=True)]
+    return {
+        name: np.concatenate([table.get(name, blank) for table, blank in zip(tables, blanks, strict=True)])
+        for name in dict.fromkeys(name for table in tables for name in table)
+    }
+
+
+def _absent(shares: Sequence[PoolDay], leads: slice) -> dict[str, list[str]]:
+    absent: dict[str, list[str]] = {}
+    for share in shares:
+        for what, where in share.answers.absent.items():
+            for row in np.flatnonzero(where[:, leads].any(axis=1)):
+                absent.setdefault(what, []).append(share.entities[row])
+    return absent
+
+
+def _add_guidance(issue: Issue, guidance: Guidance, leads: slice) -> None:
+    """Put the outside forecasts of sums, their weights and their flags in those sums' rows."""
+    rows = [len(issue.entities) + list(issue.groups).index(name) for name in guidance.sums]
+    for name, given in guidance.forecasts.items():
+        is_given = np.isfinite(given.mean[:, leads])
+        for column in ("mean", "std", "quantiles"):
+            values = getattr(issue.forecasts[name], column)
+            own = values[rows]
+            own[is_given] = getattr(given, column)[:, leads][is_given]
+            values[rows] = own
+    for name, weight in issue.weights.items():
+        weight[rows] *= 1 - sum(each[:, leads] for each in guidance.weights.values())
+        if name in guidance.weights:
+            weight[rows] += guidance.weights[name][:, leads]
+    published_flags = next(iter(issue.flags.values()))
+    for name, dropped in guidance.dropped.items():
+        published_flags[rows] |= raised({Flag.MEMBER_DROPPED: dropped[:, leads]})
+        for row in np.flatnonzero(dropped[:, leads].any(axis=1)):
+            issue.absent.setdefault(f"the member '{name}'", []).append(guidance.sums[row])

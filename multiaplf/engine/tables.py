@@ -1,6 +1,6 @@
 """The forecasts of some origins as Arrow tables, built in bulk."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from multiaplf import clock
@@ -102,7 +103,7 @@ class Outputs:
 
     def forecasts(self, model: str) -> pa.Table:
         """One model's rows, with the quantiles as a list. There must be at least one issue."""
-        forecasts, is_main = [issue.forecasts[model] for issue in self.issues], model == self.settings.model
+        forecasts, is_main = [issue.forecasts[model] for issue in self.issues], model == self.settings.published_model
         mean = np.concatenate([forecast.mean.ravel() for forecast in forecasts], dtype=float)
         quantiles = np.concatenate([forecast.quantiles.ravel() for forecast in forecasts], dtype=float)
         codes, distinct = pd.factorize(np.concatenate([issue.flags[model].ravel() for issue in self.issues]))
@@ -114,14 +115,16 @@ class Outputs:
             "quantiles": pa.FixedSizeListArray.from_arrays(quantiles, len(self.settings.quantiles)),
             "quality": _labels(codes, [quality(int(bits)) for bits in distinct]),
         }
-        for number, name in enumerate(PART_COLUMNS):
+        sizes = [issue.weather.size for issue in self.issues]
+        parts = [issue.parts if is_main else {} for issue in self.issues]
+        for part, name in zip(PARTS, PART_COLUMNS, strict=True):
             values = [
-                issue.parts[..., number].ravel()
-                if is_main and issue.parts is not None
-                else np.full(issue.weather.size, np.nan)
-                for issue in self.issues
+                own[part].ravel() if own else np.full(size, np.nan) for own, size in zip(parts, sizes, strict=True)
             ]
             columns[name] = pa.array(np.concatenate(values, dtype=float), from_pandas=True)
+        further = [{name: part for name, part in own.items() if name not in PARTS} for own in parts]
+        columns["further_parts"] = _maps(further, sizes)
+        columns["weights"] = _maps([issue.weights if is_main else {} for issue in self.issues], sizes)
         table, given = pa.table(columns), np.isfinite(mean)
         return table if given.all() else table.filter(given)
 
@@ -181,6 +184,23 @@ def _labels(codes: NDArray, names: Sequence[str]) -> pa.Array:
     return pa.array(names, pa.string()).take(codes.astype(np.int32))
 
 
+def _maps(tables: Sequence[Mapping[str, NDArray]], sizes: Sequence[int]) -> pa.Array:
+    """A map from name to value for each cell of each table's arrays; null where a table has none."""
+    if not any(tables):
+        return pa.nulls(sum(sizes), pa.map_(pa.string(), pa.float64()))
+    counts = np.repeat([len(table) for table in tables], sizes)
+    filled = [(table, size) for table, size in zip(tables, sizes, strict=True) if table]
+    names = pa.concat_arrays([_labels(np.tile(np.arange(len(table)), size), list(table)) for table, size in filled])
+    values = np.concatenate([np.stack(list(table.values()), axis=-1).ravel() for table, _ in filled], dtype=float)
+    offsets = pa.array(np.append(0, counts.cumsum()), pa.int32())
+    return pa.MapArray.from_arrays(offsets, names, pa.array(values, from_pandas=True), mask=pa.array(counts == 0))
+
+
+def _unmapped(maps: pa.ChunkedArray, prefix: str = "") -> dict[str, NDArray]:
+    names = pc.unique(maps.combine_chunks().keys).to_pylist()
+    return {prefix + name: pc.map_lookup(maps, name, "first").to_numpy() for name in names}
+
+
 def forecast_frame(rows: pa.Table, levels: Sequence[float], shown: Sequence[float] | None = None) -> pd.DataFrame:
     """Forecast rows as users get them: a column for each quantile level, or for each that is to be `shown`."""
     quantiles = rows["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(levels))
@@ -191,7 +211,10 @@ def forecast_frame(rows: pa.Table, levels: Sequence[float], shown: Sequence[floa
 
 
 def explanation_frame(rows: pa.Table) -> pd.DataFrame:
-    if rows[PART_COLUMNS[0]].null_count == rows.num_rows:
+    """The parts, their sum as `mean`, and the weight of each member of a combination."""
+    if rows[PART_COLUMNS[0]].null_count == rows["weights"].null_count == rows.num_rows:
         raise InputError("This forecast has no explanation: only the adaptive model gives one. Use that model.")
-    frame = rows.select(["origin", "timestamp", "lead", "entity", *PART_COLUMNS, "mean"]).to_pandas()
-    return frame.rename(columns=dict(zip(PART_COLUMNS, PARTS, strict=True)))
+    frame = rows.select(["origin", "timestamp", "lead", "entity", *PART_COLUMNS]).to_pandas()
+    frame = frame.rename(columns=dict(zip(PART_COLUMNS, PARTS, strict=True)))
+    further, weights = _unmapped(rows["further_parts"]), _unmapped(rows["weights"], "weight_")
+    return frame.assign(**further, mean=rows["mean"].to_numpy(), **weights)

@@ -25,8 +25,9 @@ from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.jobs.write_back import Chunk, write_back
 from multiaplf.models.registry import BASELINE
+from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
-from multiaplf.settings.schema import Entity
+from multiaplf.settings.entities import Entity
 from multiaplf.store import Connection, inventory, runs, snapshots, state_files
 from multiaplf.store.as_of import AsOfReader, Cutoff
 from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, pool_file
@@ -142,10 +143,13 @@ class Job:
         """Teach those models alone, from the data's beginning. The others keep what they have learned."""
         log.info("Teaching %s from the stored history; the other models keep their state.", ", ".join(start.lacking))
         settings = self._settings
+        combine = settings.combine if settings.published_model in start.lacking else False
+        needed = {*start.lacking, *(settings.members if combine else ())}
         only_those = {
-            "model": settings.model if settings.model in start.lacking else BASELINE,
-            "challengers": tuple(name for name in settings.challengers if name in start.lacking),
-            "outside_forecasts": tuple(each for each in settings.outside_forecasts if each.name in start.lacking),
+            "model": settings.model if settings.model in needed else BASELINE,
+            "challengers": tuple(name for name in settings.challengers if name in needed),
+            "outside_forecasts": tuple(each for each in settings.outside_forecasts if each.name in needed),
+            "combine": combine,
         }
         dry_run = DryRun(
             settings.model_copy(update=only_those),
@@ -197,12 +201,13 @@ class Job:
                 reader.variables(Role.WEATHER, weather_sites(settings, members)),
                 reader.variables(Role.OUTSIDE, members),
                 reader.rulings(members),
+                reader.variables(Role.INPUT, [*members, SHARED]),
             )
         own_entities = {name: settings.entities[name] for name in members if name in settings.entities}
         # A name that has turned out to be another entity's keeps its place in the pool, and is no longer forecast.
         own_entities |= {name: Entity(active_until=date.min) for name in set(members).difference(self._entities)}
         return PoolJob(
-            settings.model_copy(update={"entities": own_entities}),
+            settings.for_pool(own_entities),
             self._cycle,
             members,
             inputs,
@@ -214,7 +219,12 @@ class Job:
 
     def _combine(self, chunk: Chunk, results: Sequence[PoolResult]) -> Outputs:
         """Join the pools' forecasts, and add the total, the groups and the covariances."""
-        outputs = Outputs(self._settings, self._cycle)
+        outputs, roster = Outputs(self._settings, self._cycle), self.portfolio.roster
+        if self._settings.outside_forecasts:
+            with self._workspace.warehouse.reading() as connection:
+                sums = sorted(self._settings.hierarchy.sums_over(roster))
+                of_sums = self._reader(connection, chunk.days).variables(Role.OUTSIDE, sums)
+            self.portfolio.outside_sums.show(Inputs(outside=of_sums), chunk.days, roster)
         outputs.add(
             self.portfolio,
             chunk.days,
@@ -231,6 +241,10 @@ class Job:
         if outputs.failures:
             self._problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). Try `multiaplf relearn`.")
             log.warning(self._problems[-1])
+        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
+            for shortfall in outputs.issues[-1].shortfalls():
+                self._problems.append(shortfall)
+                log.warning(shortfall)
         if not self._dry_run:
             write_back(self._workspace, chunk, checksums, outputs, self._problems, len(self.portfolio.roster))
         elif self.checkpoint and self.checkpoint.run_id is None:

@@ -48,7 +48,7 @@ def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
     up_to_its_run = replace(cutoff, last_run_id=version.run_id)
     own = checkpoints.latest(workspace, settings, cycle, day, up_to_its_run, on_damage=lambda snapshot, error: None)
     # A dense model's covariance is part of its forecast, not of the state.
-    if own and (own.run_id, own.day) == (version.run_id, day) and not spec(settings.model).dense:
+    if own and (own.run_id, own.day) == (version.run_id, day) and not spec(settings.published_model, settings).dense:
         portfolio = Portfolio(settings, cycle, own.read(PORTFOLIO_FILE))
         row_of = {name: row for row, name in enumerate(entities)}
         groups = {name: np.array([row_of[member] for member in names]) for name, names in members.items()}

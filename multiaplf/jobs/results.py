@@ -84,7 +84,7 @@ def metrics(
             else:
                 frame = scores.scores(connection, *span, by_origin=by == "origin", by_lead=by == "lead", cycle=name)
                 frame = frame.drop(columns=[] if by == "lead" else "lead")
-        main_model_first = (frame["model"] != workspace.settings.model).argsort(kind="stable")
+        main_model_first = (frame["model"] != workspace.settings.published_model).argsort(kind="stable")
         frame = frame.iloc[main_model_first]
         frames.append(frame if cycle == MAIN else frame.assign(cycle=name))
     return pd.concat(frames, ignore_index=True)

@@ -99,7 +99,7 @@ def _record_snapshot(connection: Connection, settings: Settings, chunk: Chunk, c
         run_id=chunk.run_id,
         parent_run_id=chunk.parent_run_id,
         origin=chunk.last_origin,
-        model=settings.model,
+        model=settings.published_model,
         fingerprint=Fingerprints.of(settings, chunk.cycle, chunk.days[-1]).shared,
         folder=chunk.folder.name,
     )

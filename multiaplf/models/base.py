@@ -25,9 +25,24 @@ LATEST_ARRIVAL = MAX_DELAY + HOURS_PER_DAY
 """Hours after its end within which a load is still learned: the longest delay, and a day until the next origin."""
 
 MOST_FURTHER_COLUMNS = 8
-"""Weather columns that `adaptive` uses beside temperature. Each one widens a matrix for every entity and hour."""
+"""Weather columns that `adaptive` uses beside temperature, and as many scheduled ones.
+
+Each one widens a matrix for every entity and hour.
+"""
 
 PARTS = ("level", "calendar", "weather", "surprise")
+"""The parts that every explanation has. Each scheduled column adds its own, as does combining."""
+
+COMBINATION_PART = "combination"
+
+Parts = dict[str, Floats]
+"""A mean (K, H) split into parts that add up to it."""
+
+INPUT_PREFIX, CALENDAR_PREFIX = "input_", "calendar_"
+
+
+def is_scheduled(column: str) -> bool:
+    return column.startswith((INPUT_PREFIX, CALENDAR_PREFIX))
 
 
 class Day(IntFlag):
@@ -41,6 +56,11 @@ class Day(IntFlag):
     AFTER_HOLIDAY = 32
     YEAR_END = 64  # 24 December to 2 January
     SPECIAL = 128  # one of the user's special days
+    WORKED = 256  # a weekend's day that is worked, in exchange for another; WEEKEND is not set
+
+
+FESTIVE = (Day.HOLIDAY | Day.YEAR_END | Day.BRIDGE).value
+"""The bits of days that come too seldom to be learned like the others."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +71,7 @@ class Calendar:
     weekday: NDArray[np.int8]  # Monday is 0
     day_of_year: NDArray[np.int16]
     flags: NDArray[np.uint16]  # Day bits
+    occasion: NDArray[np.int32]  # the same number for the same holiday, or day around one, in any year; else 0
 
     @property
     def day_off(self) -> NDArray[np.bool_]:
@@ -81,6 +102,8 @@ class Window:
     outside: Mapping[str, Floats] = field(default_factory=dict)  # (K, H) forecasts made by others, by their name
     wanted: bool = True  # if not, no one will read the forecast, so a costly model may give NaN
     steps: Steps | None = None  # None at an hourly resolution
+    # (K, P + H) each, under a prefixed name: the user's inputs, and 1 on the days of each named calendar
+    scheduled: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -112,8 +135,8 @@ class Model(Protocol):
 
 @runtime_checkable
 class Explaining(Protocol):
-    def explain(self, window: Window) -> Floats:
-        """The mean split into PARTS that add up to it, as (K, H, 4), leaving the state alone."""
+    def explain(self, window: Window) -> Parts:
+        """Split the mean, leaving the state alone."""
 
 
 @runtime_checkable

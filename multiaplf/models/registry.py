@@ -4,26 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from multiaplf.models.base import Model
-from multiaplf.settings.schema import BLEND, NAIVE, PEERS, PUBLISHED_MODELS, Settings
+from multiaplf.settings.schema import BLEND, COMBINED, NAIVE, PEERS, PUBLISHED_MODELS, Settings
 
 BASELINE = NAIVE
 """The model that always runs: the yardstick for skill, and the forecast of last resort."""
 
 Builder = Callable[[str, Settings, int], Model]
 """Makes the named model, for so many hours ahead, with nothing learned."""
-
-
-@dataclass(frozen=True)
-class ModelSpec:
-    build: Builder
-    # Raise it when a state learned by the old code should no longer be used. Workspaces then learn that model again.
-    # A saved Forecaster has no history to learn from, so `restore` must still read the old arrays.
-    version: int = 1
-    settings: tuple[str, ...] = ()  # the keys that shape what it learns, beyond those that shape every model
-    dense: bool = False  # it gives the covariance between its entities itself, so they must fit in one pool
-    is_typical: bool = False  # it forecasts something like a median, which must be corrected to give a mean
-    is_bounded: bool = True  # another's forecast is scored as it came
-    falls_back: bool = True  # where it fails as the main model, the baseline stands in
 
 
 # Each model is imported on demand, to keep start-up short.
@@ -63,18 +50,34 @@ def _outside(name: str, settings: Settings, hours: int) -> Model:
     return OutsideForecaster(hours, name)
 
 
+@dataclass(frozen=True)
+class ModelSpec:
+    build: Builder = _outside
+    # Raise it when a state learned by the old code should no longer be used. Workspaces then learn that model again.
+    # A saved Forecaster has no history to learn from, so `restore` must still read the old arrays.
+    version: int = 1
+    settings: tuple[str, ...] = ()  # the keys that shape what it learns, beyond those that shape every model
+    dense: bool = False  # it gives the covariance between its entities itself, so they must fit in one pool
+    is_typical: bool = False  # it forecasts something like a median, which must be corrected to give a mean
+    is_bounded: bool = True  # another's forecast is scored as it came
+    falls_back: bool = True  # where it fails as the main model, the baseline stands in
+
+
 SPECS = {
-    "adaptive": ModelSpec(_adaptive, version=2, is_typical=True),
-    BLEND: ModelSpec(_blend, version=2, settings=("chronos_weights",), is_typical=True),
+    "adaptive": ModelSpec(_adaptive, version=3, is_typical=True),
+    BLEND: ModelSpec(_blend, version=3, settings=("chronos_weights",), is_typical=True),
     NAIVE: ModelSpec(_naive),
     **dict.fromkeys(PUBLISHED_MODELS, ModelSpec(_published, settings=("published",), dense=True)),
 }
 
 
-def spec(name: str) -> ModelSpec:
+def spec(name: str, settings: Settings) -> ModelSpec:
     """Any other name is somebody else's forecast. A peer is judged on its own forecasts alone."""
-    return SPECS.get(name) or ModelSpec(_outside, is_bounded=False, falls_back=name not in PEERS)
+    if name == COMBINED and settings.members:
+        return ModelSpec(version=1, is_typical=True)
+    return SPECS.get(name) or ModelSpec(is_bounded=False, falls_back=name not in PEERS)
 
 
 def build_model(name: str, settings: Settings, hours: int) -> Model:
-    return spec(name).build(name, settings, hours)
+    """Not the combination, which is made of the others' forecasts."""
+    return spec(name, settings).build(name, settings, hours)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PARTS, PAST, Floats, Forecast, Steps, Window
+from multiaplf.models.base import PAST, Floats, Forecast, Parts, Steps, Window
 from multiaplf.models.learned import Learner
 from multiaplf.models.pending import Pending
 from multiaplf.models.profiles import Profile, Slots, day_slots
@@ -100,11 +100,11 @@ class WithinHour(Learner):
         self.pending.put(records)
         return Forecast(mean, std, quantiles, _covariance(hourly, std, self.log_widening))
 
-    def explain(self, hourly_parts: Floats) -> Floats:
-        """The parts (K, H × N, PARTS) of the forecast last refined. The shape counts as calendar."""
-        parts = hourly_parts.repeat(self._per_hour, axis=1).astype(float)
-        parts[..., PARTS.index("surprise")] += self._correction
-        parts[..., PARTS.index("calendar")] += self._departures
+    def explain(self, hourly: Parts) -> Parts:
+        """The parts (K, H × N) of the forecast last refined. The shape counts as calendar."""
+        parts = {name: part.repeat(self._per_hour, axis=1).astype(float) for name, part in hourly.items()}
+        parts["surprise"] += self._correction
+        parts["calendar"] += self._departures
         return parts
 
     def _fields(self, records: Floats) -> np.ndarray:

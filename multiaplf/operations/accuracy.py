@@ -22,7 +22,7 @@ def recent_scores(connection: Connection, settings: Settings, day: date) -> pd.D
     """By entity or sum: the scores of the origins just before `day`, and the `usual_` ones before those."""
     days_back = (RECENT_DAYS + USUAL_DAYS, RECENT_DAYS, 0)
     origins = (settings.main.origin(day - timedelta(days=days)) for days in days_back)
-    return recent_and_usual(connection, settings.model, *origins)
+    return recent_and_usual(connection, settings.published_model, *origins)
 
 
 def relative_error(scores: pd.DataFrame) -> float:

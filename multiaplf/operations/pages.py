@@ -69,7 +69,7 @@ def forecast_page(review: Review, settings: Settings) -> str:
 
 def scores_page(review: Review, settings: Settings) -> str:
     scores = review.scores
-    own = scores[scores["model"] == settings.model].set_index("entity")
+    own = scores[scores["model"] == settings.published_model].set_index("entity")
     if own.empty:
         return "# Scores\n\nNo recent forecast has loads to be scored on yet."
     shown, note = _leading(own, review.sums, "mape")

@@ -1,5 +1,6 @@
 """The keys of `multiaplf.toml`."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
@@ -12,13 +13,14 @@ from multiaplf.domain import MAIN, Cycle, Grid, Hierarchy, Node
 from multiaplf.errors import InputError
 from multiaplf.settings import market_clock
 from multiaplf.settings.base import Region, Section, Timezone, suggestion
+from multiaplf.settings.calendars import MOST_CALENDARS, NamedCalendar, WorkingDay, check_holiday_name
 from multiaplf.settings.deliveries import Delivery
+from multiaplf.settings.entities import Delay, Entity
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
 from multiaplf.settings.sources import (
     InputSource,
     LoadSource,
-    OutsideForecast,  # noqa: F401
     OutsideSource,
     RevisionDays,
     WeatherSource,
@@ -29,6 +31,7 @@ NAIVE = "seasonal-naive"
 PUBLISHED_MODELS = ("multi-aplf", "multi-aplf-published", "aplf")
 MODELS = ("adaptive", *PUBLISHED_MODELS, NAIVE)
 BLEND = "adaptive+chronos-2"
+COMBINED = "combined"
 WORKSPACE_MODELS = (*MODELS, BLEND)
 PEERS = ("chronos-2", "lightgbm", "mlr", "mtgp", "nhits", "var")
 
@@ -43,48 +46,7 @@ def _known_model(name: str) -> str:
 
 
 ModelName = Annotated[str, AfterValidator(_known_model)]
-Delay = Annotated[int, Field(ge=0, le=clock.MAX_DELAY)]
 Forgetting = Annotated[float, Field(gt=0, le=1)]
-
-
-class Location(Section):
-    latitude: float = Field(ge=-90, le=90)
-    longitude: float = Field(ge=-180, le=180)
-    weight: float = Field(1.0, gt=0)
-
-
-class Entity(Section):
-    """What sets one entity apart. A key left out takes the workspace's value."""
-
-    unit: str | None = None
-    country: Region | None = None
-    timezone: Timezone | None = None
-    load_delay: Delay | None = None
-    holidays: tuple[date, ...] = ()
-    special_days: tuple[date, ...] = ()
-    locations: tuple[Location, ...] = ()
-    weather: str | None = Field(None, description="The name that its weather has in the weather source.")
-    groups: tuple[str, ...] = ()
-    aliases: tuple[str, ...] = Field((), description="Its earlier or other names in the sources.")
-    active_from: date | None = None
-    active_until: date | None = None
-    minimum: float | None = None
-    maximum: float | None = None
-
-    @model_validator(mode="after")
-    def _dates_in_order(self) -> Self:
-        if self.active_from and self.active_until and self.active_from > self.active_until:
-            raise ValueError("active_from is after active_until. Swap them.")
-        return self
-
-    @model_validator(mode="after")
-    def _bounds_in_order(self) -> Self:
-        if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
-            raise ValueError("minimum is above maximum. Swap them, or leave one out.")
-        return self
-
-    def is_active(self, day: date) -> bool:
-        return (self.active_from or date.min) <= day <= (self.active_until or date.max)
 
 
 class Published(Section):
@@ -112,6 +74,8 @@ class Settings(Section):
     quantiles: tuple[float, ...] = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
     holidays: tuple[date, ...] = ()
     special_days: tuple[date, ...] = ()
+    working_days: tuple[WorkingDay, ...] = ()
+    calendars: dict[str, NamedCalendar] = Field(default_factory=dict, max_length=MOST_CALENDARS)
     total_name: str = Field("total", min_length=1)
     screen: bool = True
     loads: tuple[LoadSource, ...] = ()
@@ -136,6 +100,11 @@ class Settings(Section):
     @classmethod
     def _one_or_many_times(cls, given: Any) -> Any:
         return given if isinstance(given, list | tuple) else [given]
+
+    @field_validator("combine", mode="before")
+    @classmethod
+    def _one_or_many_names(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
 
     @field_validator("updates")
     @classmethod
@@ -162,13 +131,35 @@ class Settings(Section):
     def _names_are_distinct(self) -> Self:
         outside = [forecast.name for forecast in self.outside_forecasts]
         for name in outside:
-            if name in WORKSPACE_MODELS or outside.count(name) > 1:
+            if name in WORKSPACE_MODELS or outside.count(name) > 1 or (self.combine and name == COMBINED):
                 raise ValueError(f"outside_forecasts: the name '{name}' is taken. Choose another.")
         for group, members in self.groups.items():
             if group == self.total_name or group in self.entities:
                 raise ValueError(f"the group '{group}' has the name of an entity or of the total. Rename the group.")
             if len(units := {str(self.entity(member).unit) for member in members}) > 1:
                 raise ValueError(f"the group '{group}' mixes the units {', '.join(sorted(units))}. Split it by unit.")
+        return self
+
+    @model_validator(mode="after")
+    def _members_exist(self) -> Self:
+        known = [self.model, NAIVE, *self._rivals]
+        for name in self.combine if isinstance(self.combine, tuple) else ():
+            if name not in known:
+                hint = suggestion(name, known) or " Add it to challengers or to [[outside_forecasts]]."
+                raise ValueError(f"combine: '{name}' is neither a challenger nor an outside forecast.{hint}")
+        return self
+
+    @model_validator(mode="after")
+    def _calendars_exist(self) -> Self:
+        for name, entity in self.entities.items():
+            for calendar in set(entity.calendars) - set(self.calendars):
+                hint = suggestion(calendar, self.calendars) or f" Add a table [calendars.{calendar}] with its days."
+                raise ValueError(f"entities.{name}: there is no calendar '{calendar}'.{hint}")
+        tables: list[Settings | Entity] = [self, *self.entities.values()]
+        for table in tables:
+            for day in table.working_days:
+                if isinstance(day, str):
+                    check_holiday_name(day, table.country or self.country)
         return self
 
     @model_validator(mode="after")
@@ -203,6 +194,7 @@ class Settings(Section):
                 "load_delay": self.delay(name),
                 "holidays": self.holidays + own.holidays,
                 "special_days": self.special_days + own.special_days,
+                "working_days": self.working_days + own.working_days,
                 "weather": own.weather or name,
             }
         )
@@ -226,10 +218,40 @@ class Settings(Section):
         return dict(sorted(members.items()))
 
     @property
+    def _rivals(self) -> tuple[str, ...]:
+        return *self.challengers, *(forecast.name for forecast in self.outside_forecasts)
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The models that are combined, our own first; none if there is nothing to combine."""
+        others = self._rivals if self.combine is True else self.combine or ()
+        members = tuple(dict.fromkeys((self.model, *others)))
+        return members if len(members) > 1 else ()
+
+    @property
+    def published_model(self) -> str:
+        return COMBINED if self.members else self.model
+
+    @property
     def models(self) -> tuple[str, ...]:
-        """Every model that runs, the main one first."""
-        outside = (forecast.name for forecast in self.outside_forecasts)
-        return tuple(dict.fromkeys((self.model, NAIVE, *self.challengers, *outside)))
+        """Every model that runs, the published one first."""
+        return tuple(dict.fromkeys((self.published_model, self.model, NAIVE, *self._rivals)))
+
+    @property
+    def stations(self) -> set[str]:
+        """The names that entities' weather has, other than their own."""
+        return {station for name, own in self.entities.items() if own.weather for station in own.stations(name)}
+
+    @property
+    def common_calendars(self) -> set[str]:
+        """Those that no entity names, and so apply to all."""
+        return set(self.calendars).difference(*(entity.calendars for entity in self.entities.values()))
+
+    def for_pool(self, entities: Mapping[str, Entity]) -> Self:
+        """With those entities' tables alone, so that a pool's job stays small."""
+        named = self.common_calendars.union(*(entity.calendars for entity in entities.values()))
+        calendars = {name: calendar for name, calendar in self.calendars.items() if name in named}
+        return self.model_copy(update={"entities": dict(entities), "calendars": calendars})
 
     @property
     def hierarchy(self) -> Hierarchy:

@@ -21,7 +21,7 @@ def add(connection: Connection, run_id: int, settings: Settings, **columns: Any)
         connection,
         "runs",
         run_id=run_id,
-        model=settings.model,
+        model=settings.published_model,
         levels=list(settings.quantiles),
         minutes=settings.grid.minutes,
         settings=settings.model_dump_json(exclude={"operations"}, exclude_none=True),

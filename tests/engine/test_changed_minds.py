@@ -98,7 +98,7 @@ def test_a_station_s_weather_may_be_taught_before_the_loads():
 def test_a_reading_flag_keeps_the_other_options_of_the_settings_file(tmp_path):
     file = tmp_path / "multiaplf.toml"
     file.write_text(f'timezone = "{ZONE}"\n[[loads]]\npath = "loads.csv"\nstamps = "end"\ndecimal = "point"\n')
-    [source] = study_settings(file, {}, {"decimal": "comma"})[0].loads
+    [source] = study_settings(file, {}, {"decimal": "comma"}).loads
     assert (source.stamps, source.decimal) == ("end", "comma")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import bridge, fill
 from multiaplf.models.adaptive.layout import Layout, by_day
-from multiaplf.models.base import MOST_FURTHER_COLUMNS, Day, Floats
+from multiaplf.models.base import CALENDAR_PREFIX, MOST_FURTHER_COLUMNS, Day, Floats, is_scheduled
 from multiaplf.models.learned import Learned
 
 # Where each group of features lies.
@@ -32,8 +32,8 @@ def _day_kinds() -> dict[str, NDArray[np.bool_]]:
         "day off": weekend | holiday,
         "Monday": (weekday == 0) & ~holiday,
         "Friday": (weekday == 4) & ~holiday,
-        "Saturday": weekday == 5,
-        "Sunday": weekday == 6,
+        "Saturday": (weekday == 5) & ~has[Day.WORKED],
+        "Sunday": (weekday == 6) & ~has[Day.WORKED],
         "holiday": holiday & ~weekend,
         "holiday at a weekend": holiday & weekend,
         "before a holiday": has[Day.BEFORE_HOLIDAY],
@@ -87,11 +87,11 @@ def smooth(series: Floats, half_life: float) -> Floats:
 @dataclass(frozen=True)
 class Drivers:
     features: Floats  # (F, K, days, 24)
-    known: NDArray[np.bool_]  # (weather columns, K, hours), temperature first; elsewhere it is a guess
+    known: NDArray[np.bool_]  # (columns, K, hours), temperature first; elsewhere it is a guess
 
 
 class Climate(Learned):
-    """The weather columns beside temperature, and how much each varies for each entity."""
+    """The further columns, of weather or scheduled, and how much each varies for each entity."""
 
     shared = ("columns",)
 
@@ -105,20 +105,28 @@ class Climate(Learned):
         return FURTHER.start + PER_FURTHER_COLUMN * len(self.columns)
 
     def learn(self, layout: Layout) -> None:
-        for name in sorted(layout.weather.keys() - {"temperature"}):
-            known = np.isfinite(layout.weather[name])
-            if name not in self.columns.tolist():
-                if len(self.columns) == MOST_FURTHER_COLUMNS or not known.any():
-                    continue
-                self.columns = np.append(self.columns, name)
+        for name, values in sorted(layout.columns.items()):
+            known = np.isfinite(values)
+            if name == "temperature" or not (name in self.columns.tolist() or (known.any() and self._admit(name))):
+                continue
             column = self.columns.tolist().index(name)
             count = known.sum(axis=1)
-            values = np.where(known, layout.weather[name], 0)
+            values = np.where(known, values, 0)
             centred = (values - (values.sum(axis=1) / np.maximum(count, 1))[:, None]) * known
             share = count / known.shape[1]
             self.days[:, column] = days = np.minimum(self.days[:, column] + share, 1000)
             variance = np.square(centred).sum(axis=1) / np.maximum(count, 1)
             self.variance[:, column] += (variance - self.variance[:, column]) * share / np.maximum(days, 1e-9)
+
+    def _admit(self, name: str) -> bool:
+        """Weather and scheduled columns each have their own limit."""
+        alike = [other for other in self.columns.tolist() if is_scheduled(other) == is_scheduled(name)]
+        if len(alike) == MOST_FURTHER_COLUMNS:
+            return False
+        self.columns = np.append(self.columns, name)
+        if len(self.columns) > self.days.shape[1]:
+            self.variance, self.days = (np.pad(array, [(0, 0), (0, 1)]) for array in (self.variance, self.days))
+        return True
 
     def drivers(self, layout: Layout) -> Drivers:
         count, hours = layout.flags.shape
@@ -126,21 +134,28 @@ class Climate(Learned):
         kinds = _FLAG_VALUES * layout.weekday.astype(np.intp) + layout.flags
         _DAY_KINDS.take(kinds, axis=1, out=features[DAY_KINDS], mode="clip")
         _SEASON.take(layout.day_of_year, axis=1, out=features[SEASON], mode="clip")
-        known = np.zeros((1 + len(self.columns), count, hours), bool)
+        known, given = np.zeros((1 + len(self.columns), count, hours), bool), layout.columns
         for column, name in enumerate(["temperature", *self.columns.tolist()]):
-            if name not in layout.weather:
+            if name not in given:
                 continue
-            values = bridge(layout.weather[name])
+            values = bridge(given[name])
             known[column] = np.isfinite(values)
             if column == 0:
                 _temperature((fill(values) / 10).clip(-6, 6), features)
                 features[TEMPERATURE, ~known[0].any(axis=1)] = 0
+                continue
+            first = FURTHER.start + PER_FURTHER_COLUMN * (column - 1)
+            own = features[first : first + PER_FURTHER_COLUMN]
+            if name.startswith(CALENDAR_PREFIX):
+                own[:] = _named_days(fill(values), features[DAY_KINDS.start], features[SMOOTH.start])
             else:
-                first = FURTHER.start + PER_FURTHER_COLUMN * (column - 1)
-                features[first : first + PER_FURTHER_COLUMN] = _further(
-                    fill(values), np.sqrt(self.variance[:, column - 1, None]), features[SMOOTH.start]
-                )
+                own[:] = _further(fill(values), np.sqrt(self.variance[:, column - 1, None]), features[SMOOTH.start])
         return Drivers(by_day(features), known)
+
+
+def _named_days(share: Floats, day_off: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
+    """On any day, on working days, and with the temperature: a school in term is heated and cooled."""
+    return share, share * (1 - day_off), share * (temperature - 1.2).clip(-1.5, 1.5) / 2
 
 
 def _further(values: Floats, spread: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:

@@ -26,7 +26,7 @@ _RECORD = np.dtype(
         (name, [("features", "f4", count), ("base", "f4"), ("pooled", "f4"), ("forecast", "f4")])
         for name, count in _FEATURE_COUNTS.items()
     ]
-    + [("plain", "f4"), ("scale", "f4"), ("inflation", "f4")]
+    + [("plain", "f4"), ("below", "f4"), ("inflation", "f4"), ("above", "f4")]
 )
 RECORD_SIZE = _RECORD.itemsize // np.dtype("f4").itemsize
 
@@ -36,12 +36,21 @@ def _fields(records: Floats) -> np.ndarray:
     return records.view(_RECORD)[..., 0]
 
 
+def with_both_scales(records: Floats) -> Floats:
+    """Records (n, any) at today's size. Where there is no scale above the mean, the one below serves."""
+    if records.shape[1] == RECORD_SIZE:
+        return records
+    widened = np.pad(records, [(0, 0), (0, 1)])
+    _fields(widened)["above"] = _fields(widened)["below"]
+    return widened
+
+
 @dataclass(frozen=True)
 class Prediction:
     """A forecast in units of each entity's size, with all that learning from it will need."""
 
     mean: Floats  # (K, H)
-    scale: Floats  # (K, H): the expected |error|
+    scales: Floats  # (2, K, H): the |error| to expect if the load falls below the mean, and if above
     records: Floats  # (K, H, RECORD_SIZE)
 
 
@@ -90,11 +99,11 @@ class Ensemble(Learned):
 
         plain, record = self.spread.record(inflation)
         by_name = dict(zip(_RIVALS, rivals[:, None], strict=True))
-        correction, widening = prior.predict(prior.describe(context, seen, centre, by_name, plain, record))
-        correction, scale = plain * correction, plain * widening
+        inputs = prior.describe(context, seen, centre, by_name, plain, record, self.spread.misses())
+        correction, below, above = (plain * output for output in prior.predict(inputs))
         regress("blend", centre + correction, np.concatenate([rivals, GAIN * correction[None]]))
-        fields["plain"], fields["scale"], fields["inflation"] = plain, scale, inflation
-        return Prediction(whole["blend"], scale, records)
+        fields["plain"], fields["below"], fields["above"], fields["inflation"] = plain, below, above, inflation
+        return Prediction(whole["blend"], np.array([below, above]), records)
 
     def learn(self, records: Floats, actual: Floats, ready: Floats) -> None:
         """Learn from the records where `ready` (K, H) is 1."""
@@ -106,7 +115,10 @@ class Ensemble(Learned):
             weight = ready * robust_weight(miss, fields["plain"], _TOLERANCES[name])
             regression.add(record["features"], actual - record["base"], record["pooled"], weight)
         error = actual - fields["blend"]["forecast"]
-        self.spread.learn(error, ready, fields["plain"], fields["scale"], fields["inflation"])
+        scale = np.where(error < 0, fields["below"], fields["above"])
+        self.spread.learn(error, ready, fields["plain"], scale, fields["inflation"])
+        centre = (fields["corrected"]["forecast"] + fields["direct"]["forecast"]) / 2
+        self.spread.learn_miss(actual - centre, ready, fields["plain"])
 
     def refit_pool(self) -> None:
         for regression in self._regressions.values():

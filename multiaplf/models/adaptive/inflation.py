@@ -18,6 +18,8 @@ class WeatherSwing(Learned):
 
     def learn(self, effects: Floats, known: NDArray[np.bool_]) -> None:
         """Effects are (weather columns, K, days, 24), and `known` is (weather columns, K, hours)."""
+        if (lacking := len(effects) - self.swing.shape[1]) > 0:
+            self.swing = np.pad(self.swing, [(0, 0), (0, lacking), (0, 0)])
         swing = self.swing[:, : len(effects)].swapaxes(0, 1)
         real = known[..., NOW - DAY : NOW] & known[..., NOW - 2 * DAY : NOW - DAY]
         swing += real * (np.abs(effects[:, :, DAYS - 1] - effects[:, :, DAYS - 2]) - swing) / 10

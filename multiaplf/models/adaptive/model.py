@@ -1,20 +1,22 @@
 """The adaptive model's day: read the window, learn from the loads that arrived, forecast."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.drivers import Climate, Drivers
-from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction
+from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction, with_both_scales
 from multiaplf.models.adaptive.gaps import fill
 from multiaplf.models.adaptive.inflation import WeatherSwing, staleness
 from multiaplf.models.adaptive.layout import DAYS, by_day
+from multiaplf.models.adaptive.occasions import Occasions, Recollection
 from multiaplf.models.adaptive.response import Response
 from multiaplf.models.adaptive.scaled_queue import ScaledQueue
 from multiaplf.models.adaptive.scaling import Scaled, Scaler
 from multiaplf.models.adaptive.views import Context, week_mean
-from multiaplf.models.base import Floats, Forecast, State, Window
+from multiaplf.models.base import Floats, Forecast, Parts, State, Window
 from multiaplf.models.learned import Learner
 
 _FLAT_SCALE = 1e-6
@@ -26,21 +28,23 @@ class Adaptive(Learner):
 
     At each origin it scales the window (`scaling`), fits each entity's response to the calendar and the weather
     (`drivers`, `response`), learns from the earlier forecasts whose loads have come, and forecasts (`views`, `prior`,
-    `ensemble`, `spread`). Its rows are sorted by name, so that the entities' order can't affect even the rounding.
+    `ensemble`, `spread`, `occasions`). Its rows are sorted by name, so that their order can't affect even the rounding.
     """
 
     shared = (*Learner.shared, "days_since_refit")
 
     def __init__(self, lead_count: int) -> None:
         super().__init__()
+        self._lead_count = lead_count
         hours_ahead = DAY * -(-lead_count // DAY)
-        self._latest: tuple[Window, Scaled, Prediction] | None = None
+        self._latest: tuple[Window, Scaled, Prediction, Recollection] | None = None
         self.days_since_refit = np.zeros(1, np.int64)
         self.scaler = Scaler(hours_ahead)
         self.climate = Climate()
         self.response = Response()
         self.weather_swing = WeatherSwing()
         self.ensemble = Ensemble(hours_ahead)
+        self.occasions = Occasions(lead_count, hours_ahead)
         self.pending = ScaledQueue(hours_ahead, RECORD_SIZE)
 
     def learn(self, window: Window) -> None:
@@ -55,6 +59,7 @@ class Adaptive(Learner):
         self.response.learn(drivers.features, moving, layout.origin_hour, scaled.elapsed)
         for records, actual, ready in self.pending.batches(layout.loads, scaled.size, scaled.elapsed):
             self.ensemble.learn(records, actual, ready)
+        self.occasions.learn(layout.loads, scaled.elapsed, window.origin)
         self._refit(scaled)
 
         effects = self.response.predict(drivers.features, layout.origin_hour)
@@ -62,41 +67,58 @@ class Adaptive(Learner):
         context = self._context(scaled, drivers, effects)
         prediction = self._predict(scaled, drivers, context)
         self.pending.put_scaled(prediction.records, scaled.size, ~scaled.flat)
+        recollection = self._recall(scaled, context, prediction)
+        self.occasions.queue(recollection, ~scaled.flat)
         self.scaler.remember(scaled, context.usual[:, 0])
-        self._latest = window, scaled, prediction
+        self._latest = window, scaled, prediction, recollection
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         model = self.aligned(sorted(window.entities))
         if self._latest and self._latest[0] is window:
-            _, scaled, prediction = self._latest
+            _, scaled, prediction, recollection = self._latest
         else:
             scaled, drivers, context = model._survey(window)
             prediction = model._predict(scaled, drivers, context)
-        mean, scale = scaled.for_window(prediction.mean), scaled.for_window(prediction.scale)
+            recollection = model._recall(scaled, context, prediction)
+        mean = scaled.for_window(prediction.mean + recollection.shift)
+        below, above = map(scaled.for_window, prediction.scales * recollection.widening)
         std, quantiles = (shape[scaled.rows, None] for shape in model.ensemble.spread.shape(levels))
-        return Forecast(mean, scale * std, mean[..., None] + scale[..., None] * quantiles)
+        scales = np.where(quantiles < 0, below[..., None], above[..., None])
+        return Forecast(mean, std * np.sqrt((below**2 + above**2) / 2), mean[..., None] + scales * quantiles)
 
-    def explain(self, window: Window) -> Floats:
-        """Take away the loads' recent surprises, then the weather's departure from its last week, then the calendar."""
+    def explain(self, window: Window) -> Parts:
+        """Start from the level, and add the calendar, each scheduled column, the weather and the loads' surprises.
+
+        Until its turn comes, a column repeats its last week.
+        """
         model = self.aligned(sorted(window.entities))
         scaled, drivers, context = model._survey(window)
+        layout, prediction = scaled.layout, model._predict(scaled, drivers, context)
+        occasions = model._recall(scaled, context, prediction).shift
 
-        def unsurprising(features: Floats) -> Floats:
+        def unsurprising(real: Collection[str]) -> Floats:
+            weather, scheduled = (
+                {name: values if name in real else _last_week_repeated(values) for name, values in columns.items()}
+                for columns in (layout.weather, layout.scheduled)
+            )
+            features = model.climate.drivers(replace(layout, weather=weather, scheduled=scheduled)).features
             effects = model.response.predict(features, context.origin_hour)
             response = effects.sum(axis=0)[:, :DAYS]
             loads = response + week_mean(context.loads - response)
             calm = replace(context, loads=loads, effects=_grouped(effects), drivers=features)
-            return model._predict(scaled, drivers, calm).mean
+            return model._predict(scaled, drivers, calm).mean + occasions
 
-        usual_weather = {name: _last_week_repeated(values) for name, values in scaled.layout.weather.items()}
-        usual_drivers = model.climate.drivers(replace(scaled.layout, weather=usual_weather))
-        level, whole = np.tile(context.usual[:, 0], context.days_ahead), model._predict(scaled, drivers, context).mean
-        stages = [level, unsurprising(usual_drivers.features), unsurprising(drivers.features), whole]
-        stages = [scaled.for_window(np.where(scaled.flat[:, None], whole, stage)) for stage in stages]
-        return np.diff(np.stack(stages, axis=-1), prepend=0)
+        names, whole = sorted(layout.scheduled), prediction.mean + occasions
+        stages = {"level": np.tile(context.usual[:, 0], context.days_ahead), "calendar": unsurprising(())}
+        stages |= {name: unsurprising(names[: place + 1]) for place, name in enumerate(names)}
+        stages |= {"weather": unsurprising(layout.columns), "surprise": whole}
+        totals = [scaled.for_window(np.where(scaled.flat[:, None], whole, stage)) for stage in stages.values()]
+        return dict(zip(stages, np.diff(totals, axis=0, prepend=0), strict=True))
 
     def restore(self, state: State) -> None:
-        super().restore(state)
+        """Also a state of version 1, which had no occasions, no signed misses and one scale in each record."""
+        blank = Adaptive(self._lead_count).aligned(state["entities"].tolist()).state()
+        super().restore(blank | state | {"pending/records": with_both_scales(state["pending/records"])})
         self._latest = None
 
     def _hours_since(self, window: Window) -> int:
@@ -136,8 +158,14 @@ class Adaptive(Learner):
         prediction = self.ensemble.predict(context, inflation)
         if scaled.flat.any():
             prediction.mean[scaled.flat] = np.nan_to_num(np.fmax.reduce(scaled.loads[scaled.flat], axis=1))[:, None]
-            prediction.scale[scaled.flat] = _FLAT_SCALE
+            prediction.scales[:, scaled.flat] = _FLAT_SCALE
         return prediction
+
+    def _recall(self, scaled: Scaled, context: Context, prediction: Prediction) -> Recollection:
+        error = prediction.scales.mean(axis=0)
+        recollection = self.occasions.recall(scaled.layout, context.loads, scaled.size, prediction.mean, error)
+        recollection.shift[scaled.flat] = 0
+        return recollection
 
 
 def _grouped(effects: Floats) -> Floats:

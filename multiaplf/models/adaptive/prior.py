@@ -15,8 +15,8 @@ import numpy as np
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.drivers import DAY_KINDS, RAW, SLOW, SMOOTH, day_kinds
 from multiaplf.models.adaptive.features import Groups
-from multiaplf.models.adaptive.layout import DAYS
-from multiaplf.models.adaptive.views import GAIN, Context, View, day_mean, last_and_ahead
+from multiaplf.models.adaptive.layout import DAYS, by_day
+from multiaplf.models.adaptive.views import GAIN, Context, View, day_mean, last_and_ahead, shifted
 from multiaplf.models.base import Floats
 
 Widths = tuple[tuple[str, int], ...]
@@ -60,13 +60,23 @@ class PriorInputs:
 
 
 def describe(
-    context: Context, views: Mapping[str, View], centre: Floats, rivals: Groups, unit: Floats, record: Groups
+    context: Context,
+    views: Mapping[str, View],
+    centre: Floats,
+    rivals: Groups,
+    unit: Floats,
+    record: Groups,
+    misses: Groups,
 ) -> PriorInputs:
-    """`rivals` are other forecasts less `centre`, and `record` says how forecasts have fared; each is (n, K, H)."""
+    """`rivals` are other forecasts less `centre`; `record` and `misses` say how it has fared. Each is (n, K, H)."""
     differences = {f"rival: {name}": group for name, group in rivals.items()}
     for view, seen in views.items():
         wanted = (name for name in seen.features.rows if name not in _LEFT_OUT[view])
         differences |= {f"{view}: {name}": seen.features[name] for name in wanted}
+    differences |= {f"miss: {name}": GAIN * group for name, group in misses.items()}
+    around = context.stack(_around_centre(context, by_day(centre), by_day(views["like_days"].base)))
+    around.values[...] *= GAIN
+    differences |= {name: around[name] for name in around.rows}
     setting = context.stack(_setting(context))
     values = np.concatenate([*differences.values(), setting.values, *record.values()])
     scaled = values[: sum(map(len, differences.values()))]
@@ -77,6 +87,26 @@ def describe(
 
 def _widths(groups: Groups) -> Widths:
     return tuple((name, len(group)) for name, group in groups.items())
+
+
+def _around_centre(context: Context, centre: Floats, like_median: Floats) -> Groups:
+    """Where the centre lies among the recent loads, which is what tells a plant's regimes from a zone's drift."""
+    like, week = context.like_days[:, :, 1:], context.loads[:, -7:]
+    by_recency = week.swapaxes(0, 1)[::-1, :, None]
+    disagreement = like_median - centre
+    return {
+        "like days in order of size": np.sort(like, axis=0) - centre,
+        "second and third like day": like[1:3] - centre,
+        "like days over the day": day_mean(like[:3] - centre),
+        "scatter of like days": np.abs(like - like_median).mean(axis=0, keepdims=True),
+        "three weeks before": (context.loads[:, context.weeks_ago(3)] - centre)[None],
+        "last seven days": by_recency - centre,
+        "means of the last seven days": day_mean(by_recency - context.usual),
+        "week's lowest and highest": np.array([week.min(axis=(1, 2)), week.max(axis=(1, 2))])[..., None, None] - centre,
+        "centre at neighbouring hours": np.array([shifted(centre, hours) for hours in (-2, -1, 1, 2)]) - centre,
+        "disagreement at neighbouring hours": np.array([shifted(disagreement, hours) for hours in (-1, 1)]),
+        "disagreement over the day": day_mean(disagreement)[None],
+    }
 
 
 def _setting(context: Context) -> Groups:
@@ -118,11 +148,12 @@ def _layers(widths: Widths) -> list[Floats]:
     return [np.array(layer, np.float32) / 1000 for layer in stored["thousandths"]]
 
 
-def predict(inputs: PriorInputs) -> tuple[Floats, Floats]:
-    """The correction to the centre, and the |error| to expect after it; both (K, H), in the inputs' unit."""
+def predict(inputs: PriorInputs) -> tuple[Floats, Floats, Floats]:
+    """The correction to the centre, and the |error| to expect below and above it; each (K, H), in the inputs' unit."""
     *hidden, last = _layers(inputs.widths)
     signal = inputs.values.reshape(len(inputs.values), -1)
     for layer in hidden:
         signal = np.maximum(layer[:, :-1] @ signal + layer[:, -1:], 0)
-    correction, log_scale = (last[:, :-1] @ signal + last[:, -1:]).reshape(2, *inputs.unit.shape)
-    return correction, np.exp(log_scale.clip(-2, 3))
+    outputs = (last[:, :-1] @ signal + last[:, -1:]).reshape(3, *inputs.unit.shape)
+    below, above = np.exp(outputs[1:].clip(-3, 3))
+    return outputs[0], below, above

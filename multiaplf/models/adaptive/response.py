@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, TEMPERATURE
-from multiaplf.models.adaptive.layout import DAYS, by_day
+from multiaplf.models.adaptive.layout import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
 from multiaplf.models.base import LATEST_ARRIVAL, Floats
 from multiaplf.models.learned import Learned
@@ -14,8 +14,7 @@ _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
 _EARLIER = 0.85 ** np.arange(DAYS, dtype=np.float32)[::-1]
 _MEMORY = 0.999
 _HOURS = np.arange(DAY)
-_APART = np.abs((_HOURS - _HOURS[:, None] + DAY // 2) % DAY - DAY // 2)
-_NEIGHBOURS = (0.6**_APART * (_APART < 5)).astype(np.float32)
+_NEIGHBOURS = (0.6 ** hours_apart() * (hours_apart() < 5)).astype(np.float32)
 
 
 class Response(Learned):
@@ -36,7 +35,7 @@ class Response(Learned):
         self.miss = np.zeros(0, np.float32)
 
     def widen(self, feature_count: int) -> None:
-        """Make room for new weather columns."""
+        """Make room for new columns."""
         present = self.pool_weights.shape[-1]
         if feature_count > present:
             places = [present] * (feature_count - present)

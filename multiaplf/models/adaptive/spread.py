@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import stdtr
 
+from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.features import Groups
 from multiaplf.models.adaptive.ridge import neighbours
 from multiaplf.models.base import Floats
@@ -12,6 +13,7 @@ _EXPERIENCED = 500  # days
 _MEMORY = 0.5 ** (1 / 20)
 _FIRST_GUESS = 0.08
 _SMALLEST = 1e-6
+_MISS_RATES = np.array([[1], [0.3], [0.06]], np.float32)  # the last miss, and means over a few days and weeks
 
 # Errors divided by their scale are counted in bins, which widen towards the tails.
 _BINS, _REACH = 80, 4.0
@@ -27,6 +29,7 @@ class Spread(Learned):
         self._neighbours = neighbours(lead_count, 0.5)
         self.totals = np.zeros((0, 3, lead_count), np.float32)  # of 1, |error| and the inflation
         self.recent = np.zeros((0, 2, lead_count), np.float32)  # of 1 and |error|, over a few days
+        self.signed = np.zeros((0, len(_MISS_RATES), lead_count), np.float32)  # running means of the centre's misses
         self.days = np.zeros(0, np.float32)
         self.counts = np.zeros((0, _BINS), np.float32)
 
@@ -57,6 +60,15 @@ class Spread(Learned):
             "experience": np.sqrt(self.days[:, None] / _EXPERIENCED + 0.01),
         }
         return plain, {name: np.log(np.full((1, *usual.shape), ratio, np.float32)) for name, ratio in ratios.items()}
+
+    def misses(self) -> Groups:
+        """The centre's recent misses, with their signs."""
+        by_lead = self.signed.swapaxes(0, 1)
+        by_day = by_lead.reshape(*by_lead.shape[:2], -1, DAY).mean(axis=-1).repeat(DAY, axis=-1)
+        return {"at this lead": by_lead, "over the day": by_day}
+
+    def learn_miss(self, miss: Floats, ready: Floats, plain: Floats) -> None:
+        self.signed += _MISS_RATES * ready[:, None] * (miss.clip(-6 * plain, 6 * plain)[:, None] - self.signed)
 
     def learn(self, error: Floats, ready: Floats, plain: Floats, scale: Floats, inflation: Floats) -> None:
         """Count the errors where `ready` is 1, given what was expected of them when they were forecast."""

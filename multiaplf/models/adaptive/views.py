@@ -49,6 +49,19 @@ class Context:
         """The effects on the last day and the days ahead, less their weekly means."""
         return GAIN * (self.effects[:, :, DAYS - 1 :] - week_mean(self.effects))
 
+    @cached_property
+    def like_days(self) -> Floats:
+        """(6, K, 1 + days ahead, 24): for the last day and each day ahead, the latest days of its kind."""
+        wanted = self.day_off[:, DAYS - 1 :, :, None]  # (K, 1 + days ahead, 24, 1)
+        past = self.day_off[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]  # (K, 1, 24, DAYS), the latest first
+        # Days of the other kind rank after all those of the same kind.
+        rank = (wanted != past) * np.int32(DAYS) + np.arange(DAYS, dtype=np.int32)
+        rank[:, 0, :, 0] = 2 * DAYS  # the last day is not its own like day
+        rank.sort(axis=-1)
+        days = DAYS - 1 - rank[..., :6].transpose(3, 0, 1, 2) % DAYS
+        entities = np.arange(len(self.loads))[:, None, None]
+        return self.loads.take((entities * DAYS + days) * DAY + np.arange(DAY))
+
     def weeks_ago(self, weeks: int) -> NDArray[np.intp]:
         """For each day ahead, the past day with its weekday: the latest one, or that many weeks back."""
         return DAYS - 7 * weeks + np.arange(self.days_ahead) % 7
@@ -105,7 +118,7 @@ def _lags(context: Context, anomaly: Floats) -> Groups:
     }
 
 
-def _shifted(group: Floats, hours: int) -> Floats:
+def shifted(group: Floats, hours: int) -> Floats:
     """So many hours later, as far as the day goes."""
     return group.take(np.arange(hours, DAY + hours), axis=-1, mode="clip")
 
@@ -143,8 +156,8 @@ def corrected(context: Context) -> View:
         "effects": effects_ahead,
         "effects on the last day": effects_last,
         "effects in the last hour": _last_hour(effects_last),
-        "weather effects an hour later": _shifted(weather_ahead, 1),
-        "weather effects two hours earlier": _shifted(weather_ahead, -2),
+        "weather effects an hour later": shifted(weather_ahead, 1),
+        "weather effects two hours earlier": shifted(weather_ahead, -2),
         "weather effects over the day": day_mean(weather_ahead),
         "pool's weather effects": pool_ahead,
         "pool's weather effects on the last day": pool_last,
@@ -177,7 +190,7 @@ def direct(context: Context) -> View:
         "day off a week before": day_off_before,
         "season": context.drivers[SEASON, :, _AHEAD][:2] / 2,
         "temperature": ahead[RAW.start :],
-        "temperature two hours later": _shifted(ahead[RAW][:1], 2),
+        "temperature two hours later": shifted(ahead[RAW][:1], 2),
         "temperature over the day": day_mean(ahead[RAW][_LEVEL_AND_HEAT]),
         "temperature on the last day": last[RAW][_LEVEL_AND_HEAT],
         "smoothed temperature on the last day": last[SMOOTH],
@@ -193,15 +206,7 @@ def direct(context: Context) -> View:
 
 def _like_days(context: Context) -> tuple[Floats, Floats, Floats]:
     """For the last day and each day ahead: the last day of its kind, the median of 3, and the trimmed mean of 6."""
-    wanted = context.day_off[:, DAYS - 1 :, :, None]  # (K, 1 + days ahead, 24, 1)
-    past = context.day_off[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]  # (K, 1, 24, DAYS), the latest first
-    # Days of the other kind rank after all those of the same kind.
-    rank = (wanted != past) * np.int32(DAYS) + np.arange(DAYS, dtype=np.int32)
-    rank[:, 0, :, 0] = 2 * DAYS  # the last day is not its own like day
-    rank.sort(axis=-1)
-    days = DAYS - 1 - rank[..., :6].transpose(3, 0, 1, 2) % DAYS
-    entities = np.arange(len(context.loads))[:, None, None]
-    like = context.loads.take((entities * DAYS + days) * DAY + np.arange(DAY))
+    like = context.like_days
     low, high = np.minimum(like[0], like[1]), np.maximum(like[0], like[1])
     median = np.maximum(low, np.minimum(high, like[2]))
     trimmed = (like.sum(axis=0) - like.min(axis=0) - like.max(axis=0)) / 4

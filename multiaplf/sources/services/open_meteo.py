@@ -136,10 +136,9 @@ def _site_groups(settings: Settings) -> Iterator[Sites]:
     """Each weather name's locations, in groups that fit one request."""
     sites: Sites = {}
     for name, entity in settings.entities.items():
-        if entity.locations and sites.setdefault(entity.weather or name, entity.locations) != entity.locations:
-            raise InputError(
-                f"entities share the weather '{entity.weather or name}' but not its locations. Keep one set."
-            )
+        site, *_ = entity.stations(name)
+        if entity.locations and sites.setdefault(site, entity.locations) != entity.locations:
+            raise InputError(f"entities share the weather '{site}' but not its locations. Keep one set.")
     if not sites:
         raise InputError("no entity has locations. Add locations = [{latitude = 42.4, longitude = -71.1}] to each.")
     group: Sites = {}

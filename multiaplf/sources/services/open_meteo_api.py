@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from multiaplf.settings.schema import Location
+from multiaplf.settings.entities import Location
 from multiaplf.settings.sources import OpenMeteoSource
 from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web

@@ -1,0 +1,148 @@
+"""What each holiday, and each day around one, did in earlier years beyond what the regressions expected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.layout import NOW, Layout, hours_apart
+from multiaplf.models.base import FESTIVE, Floats
+from multiaplf.models.learned import Learned
+from multiaplf.models.pending import Pending
+
+_REMEMBERED = 128  # occasions for each entity; the one unseen for longest makes room
+_MEMORY = 0.8  # the share of an occasion's earlier years kept when it comes again
+_LARGEST_MISS = 6.5  # in usual errors, as is the next
+_TOLERANCE = 2.0
+_FIRST_WEIGHTS = np.array([0.5, 0.5, 0.3])
+_PENALTY = 3.0
+_SHORT_LEADS = 12  # which already see much of the occasion in the latest loads
+_TOMORROW_ENDS = 38  # the last lead that an occasion is learned from
+_NEIGHBOURS = 0.25 ** hours_apart()
+_NEIGHBOURS /= _NEIGHBOURS.sum(axis=1, keepdims=True)
+_WIDENING, _UNSEEN_WIDENING = 1.03, 1.15
+_INTERVAL = 2.1  # half the width of a 90% interval, in usual errors
+_WIDENING_RATE = 0.15
+
+_RECORD = np.dtype(
+    [("terms", float, len(_FIRST_WEIGHTS))]
+    + [(name, float) for name in ("occasion", "hour", "kind", "size", "mean", "unusual", "shift", "error", "widening")]
+)
+
+
+@dataclass(frozen=True)
+class Recollection:
+    """All arrays are (K, H), in units of each entity's size."""
+
+    shift: Floats
+    widening: Floats
+    records: np.ndarray
+
+
+class Occasions(Learned):
+    """For each entity, occasion and local hour, sums over the n years in which it came:
+
+        own   = Σ miss / (n + 1)
+        pool  = the mean of `own` over the entities that have seen the occasion
+        drift = Σ (the forecast's departure from the fortnight's median then − the same now) / (n + 1)
+        shift = wᵀ (own, pool, drift)
+
+    The pool learns w by ridge regression, so a memory that doesn't help, as for noisy buildings, loses its weight.
+    There is one w for festive days and one for the days around them, each for short and for long leads. Intervals
+    widen on a festive day never seen before, and for as long as festive days' intervals hold too little.
+    """
+
+    shared = ("products", "log_widening")
+
+    def __init__(self, lead_count: int, hours_ahead: int) -> None:
+        leads, last = np.arange(hours_ahead), min(lead_count, _TOMORROW_ENDS)
+        self._is_short = leads < _SHORT_LEADS
+        self._is_remembered = (last - DAY <= leads) & (leads < last)  # each hour once
+        self.names = np.zeros((0, _REMEMBERED), np.int32)
+        self.last_seen = np.zeros((0, _REMEMBERED), np.int64)
+        self.sums = np.zeros((0, _REMEMBERED, DAY, 3), np.float32)  # of 1, the miss and the departure
+        self.products = np.zeros((4, len(_FIRST_WEIGHTS) + 1, len(_FIRST_WEIGHTS) + 1))  # of (terms, miss), by kind
+        self.log_widening = np.zeros(1)
+        self.pending = Pending(hours_ahead, _RECORD.itemsize // np.dtype(float).itemsize)
+
+    def recall(self, layout: Layout, loads: Floats, size: Floats, mean: Floats, error: Floats) -> Recollection:
+        """For a forecast `mean` (K, H) with that usual |error|, after the `loads` (K, days, 24)."""
+        occasion, records = layout.occasion[:, NOW:], np.zeros(mean.shape, _RECORD)
+        if not occasion.any():
+            return Recollection(np.zeros_like(mean), np.ones_like(mean), records)
+        hour = (layout.origin_hour[:, None] + np.arange(mean.shape[1])) % DAY
+        years, misses, departures, pool = self._earlier_years(occasion, hour)
+        unusual = mean - np.tile(np.median(loads[:, -14:], axis=1), mean.shape[1] // DAY)
+        terms = np.stack([misses / (years + 1), pool, (departures - years * unusual) / (years + 1)], axis=-1)
+        is_festive = layout.flags[:, NOW:] & FESTIVE > 0
+        kind = is_festive + 2 * self._is_short
+        shift = np.where(occasion > 0, np.vecdot(terms, self._weights()[kind]), 0)
+        festive_widening = np.where(years > 0.5, _WIDENING, _UNSEEN_WIDENING) * np.exp(self.log_widening)
+        widening = np.where(occasion > 0, np.where(is_festive, festive_widening, _WIDENING), 1)
+        fields = terms, occasion, hour, kind, size[:, None], mean, unusual, shift, error, widening
+        for name, values in zip(_RECORD.names or (), fields, strict=True):
+            records[name] = values
+        return Recollection(shift, widening, records)
+
+    def queue(self, recollection: Recollection, wanted: NDArray[np.bool_]) -> None:
+        """Keep the records of the `wanted` entities (K,) until their loads come."""
+        records = recollection.records
+        self.pending.put(records[..., None].view(float), wanted[:, None] & (records["occasion"] > 0))
+
+    def learn(self, loads: Floats, elapsed: NDArray[np.int64], origin: int) -> None:
+        """From the loads (K, NOW), in their own units, that have come in the `elapsed` local hours."""
+        found = self.pending.settle(loads, elapsed)
+        if not found.arrived.any():
+            return
+        record = self.pending.records[found.arrived].view(_RECORD)[:, 0]
+        entity, _, lead = np.nonzero(found.arrived)
+        miss = found.loads[found.arrived] / record["size"] - record["mean"]
+        self._learn_weights(record, miss, len(loads))
+        kept = self._is_remembered[lead]
+        self._remember(entity[kept], record[kept], miss[kept], origin)
+        self._calibrate(record[kept], miss[kept], len(loads))
+
+    def _earlier_years(self, occasion: NDArray[np.int32], hour: NDArray[np.intp]) -> Floats:
+        """(4, K, H): the three sums, smoothed over neighbouring hours, and the pool's mean miss."""
+        found, entities = np.zeros((*occasion.shape, 4)), np.arange(len(occasion))
+        for name in np.unique(occasion[occasion > 0]):
+            is_it = self.names == name
+            has_seen = is_it.any(axis=1)
+            sums = _NEIGHBOURS @ self.sums[entities, is_it.argmax(axis=1)] * has_seen[:, None, None]
+            pool = (sums[..., 1] / (sums[..., 0] + 1)).sum(axis=0) / max(has_seen.sum(), 1)
+            cells = occasion == name
+            found[cells] = np.dstack([sums[entities[:, None], hour], pool[hour]])[cells]
+        return found.transpose(2, 0, 1)
+
+    def _weights(self) -> Floats:
+        gram = self.products[:, :-1, :-1] + _PENALTY * np.eye(len(_FIRST_WEIGHTS))
+        moment = self.products[:, :-1, -1] + _PENALTY * _FIRST_WEIGHTS
+        return np.linalg.solve(gram, moment[..., None])[..., 0]
+
+    def _learn_weights(self, record: np.ndarray, miss: Floats, entity_count: int) -> None:
+        rows = (np.column_stack([record["terms"], miss]) / record["error"][:, None]).clip(-50, 50)
+        weight = 1 / np.maximum(np.abs(miss - record["shift"]) / record["error"] / _TOLERANCE, 1)
+        # A day's hours move together, and so in part do the entities.
+        weight /= 2 * DAY * np.sqrt(entity_count)
+        for kind, products in enumerate(self.products):
+            products += rows.T @ (rows * (weight * (record["kind"] == kind))[:, None])
+
+    def _remember(self, entity: NDArray[np.intp], record: np.ndarray, miss: Floats, origin: int) -> None:
+        limit = _LARGEST_MISS * record["error"]
+        news = np.column_stack([np.ones(len(miss)), miss.clip(-limit, limit), record["unusual"]])
+        for name in np.unique(record["occasion"]):
+            is_it = self.names == name
+            slots = np.where(is_it.any(axis=1), is_it.argmax(axis=1), self.last_seen.argmin(axis=1))
+            its = record["occasion"] == name
+            rows, slots = entity[its], slots[entity[its]]
+            self.sums[rows, slots] *= is_it[rows, slots, None, None]
+            self.names[rows, slots], self.last_seen[rows, slots] = name, origin
+            cells = rows, slots, record["hour"][its].astype(np.intp)
+            self.sums[cells] = _MEMORY * self.sums[cells] + news[its]
+
+    def _calibrate(self, record: np.ndarray, miss: Floats, entity_count: int) -> None:
+        is_outside = np.abs(miss - record["shift"]) > _INTERVAL * record["error"] * record["widening"]
+        is_festive = record["kind"] % 2 == 1
+        excess = (is_festive * (is_outside - 0.1)).sum() / (DAY * entity_count)
+        self.log_widening = (self.log_widening + _WIDENING_RATE * excess).clip(0, 0.5)

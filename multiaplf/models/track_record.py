@@ -1,0 +1,88 @@
+"""How each member of a combination has fared. Shapes: K entities, M members, H hours ahead, D days back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.ridge import neighbours
+from multiaplf.models.base import PAST, Floats, Window
+from multiaplf.models.learned import Learned
+from multiaplf.models.profiles import day_slots
+
+_AGES = np.arange(PAST // DAY)[::-1, None]
+_BIAS_HALF_LIFE = 14  # days, as are the next two
+_LIKE_DAYS_HALF_LIFE = 20
+_ERROR_HALF_LIFE = 15
+_FIRST_GUESS_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Misses:
+    """The load less each member's latest forecast of it, in days that start at the origin's hour."""
+
+    values: Floats  # (K, M, D, 24); 0 where not `known`
+    known: NDArray[np.bool_]
+
+    def mean(self, half_life: float) -> Floats:
+        """(K, M, 24), drawn to 0 while there are few."""
+        weights = self.known * 0.5 ** (_AGES / half_life)
+        return (weights * self.values).sum(axis=2) / (weights.sum(axis=2) + 0.3)
+
+    def bias(self) -> Floats:
+        """(K, M, 24). The first member is our own model, which has already learned from its misses."""
+        bias = self.mean(_BIAS_HALF_LIFE)
+        bias[:, 0] = 0
+        return bias
+
+    def less(self, bias: Floats) -> "Misses":
+        return Misses(self.known * (self.values - bias[:, :, None]), self.known)
+
+    def on_like_days(self, window: Window) -> Floats:
+        """(K, M, H): the mean at that hour on days of the same kind."""
+        kinds = day_slots(window.calendar, slice(None)) // DAY
+        hours = np.arange(kinds.shape[1] - PAST) % DAY
+        is_alike = kinds[:, :PAST].reshape(len(kinds), -1, DAY)[..., hours] == kinds[:, None, PAST:]
+        weights = self.known[..., hours] * is_alike[:, None] * 0.5 ** (_AGES / _LIKE_DAYS_HALF_LIFE)
+        return (weights * self.values[..., hours]).sum(axis=2) / (weights.sum(axis=2) + 1)
+
+
+class TrackRecord(Learned):
+    def __init__(self, hours_ahead: int, member_count: int) -> None:
+        self._neighbours = neighbours(hours_ahead, 0.6)
+        self.forecasts = np.zeros((0, member_count, PAST + hours_ahead), np.float32)  # around the latest origin
+        self.has_forecast = np.zeros(self.forecasts.shape, bool)
+        self.errors = np.zeros((0, 2, member_count, hours_ahead))  # sums of 1 and of |error|
+        self.offers = np.zeros((0, member_count, hours_ahead), np.int32)
+
+    def _past(self, elapsed: int) -> Floats:
+        """(K, M, PAST) before an origin that many hours after the latest."""
+        kept = np.where(self.has_forecast, self.forecasts, np.nan)[..., elapsed : elapsed + PAST]
+        return np.pad(kept, [(0, 0), (0, 0), (0, PAST - kept.shape[-1])], constant_values=np.nan)
+
+    def misses(self, loads: Floats, elapsed: int, largest: Floats) -> Misses:
+        limit = largest[:, None, None]
+        misses = (loads[:, None] - self._past(elapsed)).clip(-limit, limit)
+        misses = misses.reshape(*misses.shape[:2], -1, DAY)
+        return Misses(np.nan_to_num(misses), np.isfinite(misses))
+
+    def usual_errors(self, first_guess: Floats) -> Floats:
+        """(K, M, H): the mean |error| around each lead. All start from one guess (K, H)."""
+        count, total = (self.errors @ self._neighbours).swapaxes(0, 1)
+        return (total + _FIRST_GUESS_DAYS * first_guess[:, None]) / (count + _FIRST_GUESS_DAYS)
+
+    def is_expected(self) -> NDArray[np.bool_]:
+        """(K, M, H): the member is in the habit of forecasting that entity so far ahead."""
+        return 10 * self.offers > self.offers.max(axis=2, keepdims=True)
+
+    def note(self, forecasts: Floats, offered: NDArray[np.bool_], elapsed: int) -> None:
+        """Move on to a new origin, with its sound forecasts (K, M, H) and where any was `offered`."""
+        series = np.concatenate([self._past(elapsed), forecasts], axis=-1)
+        self.forecasts, self.has_forecast = np.nan_to_num(series).astype(np.float32), np.isfinite(series)
+        self.offers += offered
+
+    def learn(self, errors: Floats) -> None:
+        """From one origin's |errors| (K, M, H); NaN where there is none."""
+        updated = 0.5 ** (1 / _ERROR_HALF_LIFE) * self.errors + np.stack([np.ones_like(errors), errors], axis=1)
+        self.errors = np.where(np.isfinite(errors)[:, None], updated, self.errors)

@@ -1,0 +1,66 @@
+"""The `[entities.NAME]` tables: what sets one entity apart."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from multiaplf import clock
+from multiaplf.settings.base import Region, Section, Timezone
+from multiaplf.settings.calendars import WorkingDay
+
+Delay = Annotated[int, Field(ge=0, le=clock.MAX_DELAY)]
+Stations = Annotated[dict[str, Annotated[float, Field(gt=0)]], Field(min_length=1)]
+
+
+class Location(Section):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    weight: float = Field(1.0, gt=0)
+
+
+class Entity(Section):
+    """What sets one entity apart. A key left out takes the workspace's value."""
+
+    unit: str | None = None
+    country: Region | None = None
+    timezone: Timezone | None = None
+    load_delay: Delay | None = None
+    holidays: tuple[date, ...] = ()
+    special_days: tuple[date, ...] = ()
+    working_days: tuple[WorkingDay, ...] = ()
+    calendars: tuple[str, ...] = ()
+    locations: tuple[Location, ...] = ()
+    weather: str | Stations | None = Field(None, description="Its name in the weather source, or several with weights.")
+    groups: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = Field((), description="Its earlier or other names in the sources.")
+    active_from: date | None = None
+    active_until: date | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        if self.active_from and self.active_until and self.active_from > self.active_until:
+            raise ValueError("active_from is after active_until. Swap them.")
+        return self
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
+            raise ValueError("minimum is above maximum. Swap them, or leave one out.")
+        return self
+
+    @model_validator(mode="after")
+    def _weather_is_weighted_once(self) -> Self:
+        if self.locations and isinstance(self.weather, dict):
+            raise ValueError("weather weighs stations, and locations weighs points. Keep one of them.")
+        return self
+
+    def stations(self, name: str) -> Mapping[str, float]:
+        """The names of its weather, with their weights. `name` is the entity's own."""
+        return self.weather if isinstance(self.weather, dict) else {self.weather or name: 1}
+
+    def is_active(self, day: date) -> bool:
+        return (self.active_from or date.min) <= day <= (self.active_until or date.max)
