@@ -83,7 +83,7 @@ class Place:
         return sum(bit.value for bit, is_set in bits.items() if is_set)
 
     def occasion(self, day: date, flags: int) -> int:
-        """A number for "the Friday bridge after Ascension", or "27 December at a weekend"; 0 for an ordinary day."""
+        """A number for "the day after Ascension" or "27 December", in any year; 0 for an ordinary day."""
         name = None
         if _is_within(day, _FESTIVE_SEASON):
             name = f"{day:%m-%d}"
@@ -92,8 +92,7 @@ class Place:
         else:
             near = ((self.holiday(day - after * _DAY), after) for after in _AROUND_A_HOLIDAY)
             name = next((f"{holiday}{after:+d}" for holiday, after in near if holiday), None)
-        kind = flags & (Day.WEEKEND | Day.HOLIDAY | Day.BRIDGE).value
-        return crc32(f"{name} {kind}".encode()) // 2 + 1 if name else 0
+        return crc32(name.encode()) % 2**28 + 1 if name else 0
 
 
 def _is_within(day: date, new_year_span: tuple[tuple[int, int], tuple[int, int]]) -> bool:

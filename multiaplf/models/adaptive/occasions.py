@@ -6,22 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.adaptive.layout import NOW, Layout, hours_apart
+from multiaplf.models.adaptive.layout import DAYS, NOW, Layout, hours_apart
 from multiaplf.models.base import FESTIVE, Floats
 from multiaplf.models.learned import Learned
 from multiaplf.models.pending import Pending
 
 _REMEMBERED = 128  # occasions for each entity; the one unseen for longest makes room
-_MEMORY = 0.8  # the share of an occasion's earlier years kept when it comes again
+_MEMORY = 0.9  # the share of an occasion's earlier years kept when it comes again
 _LARGEST_MISS = 6.5  # in usual errors, as is the next
 _TOLERANCE = 2.0
-_FIRST_WEIGHTS = np.array([0.5, 0.5, 0.3])
-_PENALTY = 3.0
+_FIRST_WEIGHTS = np.array([0.5, 0.3, 0.3, 0.4, 0.3])
+_PENALTY = 8.0
 _SHORT_LEADS = 12  # which already see much of the occasion in the latest loads
 _TOMORROW_ENDS = 38  # the last lead that an occasion is learned from
-_NEIGHBOURS = 0.25 ** hours_apart()
+_NEIGHBOURS = 0.1 ** hours_apart()
 _NEIGHBOURS /= _NEIGHBOURS.sum(axis=1, keepdims=True)
 _WIDENING, _UNSEEN_WIDENING = 1.03, 1.15
+_KINDS_OF_DAY = 4  # working, weekend, holiday, and holiday at a weekend
 _INTERVAL = 2.1  # half the width of a 90% interval, in usual errors
 _WIDENING_RATE = 0.15
 
@@ -41,12 +42,14 @@ class Recollection:
 
 
 class Occasions(Learned):
-    """For each entity, occasion and local hour, sums over the n years in which it came:
+    """For each entity, occasion and local hour, sums over the n years in which it fell on the same kind of day:
 
         own   = Σ miss / (n + 1)
         pool  = the mean of `own` over the entities that have seen the occasion
-        drift = Σ (the forecast's departure from the fortnight's median then − the same now) / (n + 1)
-        shift = wᵀ (own, pool, drift)
+        drift = Σ (the forecast's departure from the fortnight's usual load then − the same now) / (n + 1)
+        shift = wᵀ (own, pool, drift, own′ / (n + 1), drift′ / (n + 1))
+
+    where ′ is over the other years: Christmas Eve on a Sunday says something of one on a Tuesday.
 
     The pool learns w by ridge regression, so a memory that doesn't help, as for noisy buildings, loses its weight.
     There is one w for festive days and one for the days around them, each for short and for long leads. Intervals
@@ -59,7 +62,7 @@ class Occasions(Learned):
         leads, last = np.arange(hours_ahead), min(lead_count, _TOMORROW_ENDS)
         self._is_short = leads < _SHORT_LEADS
         self._is_remembered = (last - DAY <= leads) & (leads < last)  # each hour once
-        self.names = np.zeros((0, _REMEMBERED), np.int32)
+        self.names = np.zeros((0, _REMEMBERED), np.int32)  # each tells the occasion and the kind of day
         self.last_seen = np.zeros((0, _REMEMBERED), np.int64)
         self.sums = np.zeros((0, _REMEMBERED, DAY, 3), np.float32)  # of 1, the miss and the departure
         self.products = np.zeros((4, len(_FIRST_WEIGHTS) + 1, len(_FIRST_WEIGHTS) + 1))  # of (terms, miss), by kind
@@ -72,17 +75,20 @@ class Occasions(Learned):
         if not occasion.any():
             return Recollection(np.zeros_like(mean), np.ones_like(mean), records)
         hour = (layout.origin_hour[:, None] + np.arange(mean.shape[1])) % DAY
-        years, misses, departures, pool = self._earlier_years(occasion, hour)
-        unusual = mean - np.tile(np.median(loads[:, -14:], axis=1), mean.shape[1] // DAY)
-        terms = np.stack([misses / (years + 1), pool, (departures - years * unusual) / (years + 1)], axis=-1)
+        name = np.where(occasion > 0, _KINDS_OF_DAY * occasion + layout.flags[:, NOW:] % _KINDS_OF_DAY, 0)
+        alike, unlike, pool = self._earlier_years(name, hour)
+        unusual = mean - np.tile(_usual(loads, layout.day_off[:, :DAYS]), mean.shape[1] // DAY)
+        years = alike[0]
+        own, drift = _mean_miss_and_drift(alike, unusual)
+        terms = np.stack([own, pool, drift, *_mean_miss_and_drift(unlike, unusual) / (years + 1)], axis=-1)
         is_festive = layout.flags[:, NOW:] & FESTIVE > 0
         kind = is_festive + 2 * self._is_short
         shift = np.where(occasion > 0, np.vecdot(terms, self._weights()[kind]), 0)
         festive_widening = np.where(years > 0.5, _WIDENING, _UNSEEN_WIDENING) * np.exp(self.log_widening)
         widening = np.where(occasion > 0, np.where(is_festive, festive_widening, _WIDENING), 1)
-        fields = terms, occasion, hour, kind, size[:, None], mean, unusual, shift, error, widening
-        for name, values in zip(_RECORD.names or (), fields, strict=True):
-            records[name] = values
+        fields = terms, name, hour, kind, size[:, None], mean, unusual, shift, error, widening
+        for field, values in zip(_RECORD.names or (), fields, strict=True):
+            records[field] = values
         return Recollection(shift, widening, records)
 
     def queue(self, recollection: Recollection, wanted: NDArray[np.bool_]) -> None:
@@ -103,17 +109,25 @@ class Occasions(Learned):
         self._remember(entity[kept], record[kept], miss[kept], origin)
         self._calibrate(record[kept], miss[kept], len(loads))
 
-    def _earlier_years(self, occasion: NDArray[np.int32], hour: NDArray[np.intp]) -> Floats:
-        """(4, K, H): the three sums, smoothed over neighbouring hours, and the pool's mean miss."""
-        found, entities = np.zeros((*occasion.shape, 4)), np.arange(len(occasion))
-        for name in np.unique(occasion[occasion > 0]):
-            is_it = self.names == name
-            has_seen = is_it.any(axis=1)
-            sums = _NEIGHBOURS @ self.sums[entities, is_it.argmax(axis=1)] * has_seen[:, None, None]
-            pool = (sums[..., 1] / (sums[..., 0] + 1)).sum(axis=0) / max(has_seen.sum(), 1)
-            cells = occasion == name
-            found[cells] = np.dstack([sums[entities[:, None], hour], pool[hour]])[cells]
-        return found.transpose(2, 0, 1)
+    def _earlier_years(self, names: NDArray[np.int32], hour: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
+        """The sums (3, K, H) on the same kind of day and on others, and the pool's mean miss (K, H)."""
+        found, entities = np.zeros((*names.shape, 7)), np.arange(len(names))[:, None]
+        for name in np.unique(names[names > 0]):
+            kind = name % _KINDS_OF_DAY
+            by_kind = [self._sums_of(name - kind + other) for other in range(_KINDS_OF_DAY)]
+            alike = by_kind.pop(kind)
+            pool = (alike[..., 1] / (alike[..., 0] + 1)).sum(axis=0) / max(alike.any(axis=(1, 2)).sum(), 1)
+            cells = names == name
+            found[cells] = np.dstack([alike[entities, hour], np.sum(by_kind, axis=0)[entities, hour], pool[hour]])[
+                cells
+            ]
+        found = found.transpose(2, 0, 1)
+        return found[:3], found[3:6], found[6]
+
+    def _sums_of(self, name: int) -> Floats:
+        """(K, 24, 3), smoothed over neighbouring hours."""
+        is_it = self.names == name
+        return _NEIGHBOURS @ self.sums[np.arange(len(is_it)), is_it.argmax(axis=1)] * is_it.any(axis=1)[:, None, None]
 
     def _weights(self) -> Floats:
         gram = self.products[:, :-1, :-1] + _PENALTY * np.eye(len(_FIRST_WEIGHTS))
@@ -146,3 +160,18 @@ class Occasions(Learned):
         is_festive = record["kind"] % 2 == 1
         excess = (is_festive * (is_outside - 0.1)).sum() / (DAY * entity_count)
         self.log_widening = (self.log_widening + _WIDENING_RATE * excess).clip(0, 0.5)
+
+
+def _mean_miss_and_drift(sums: Floats, unusual: Floats) -> Floats:
+    years, misses, departures = sums
+    return np.array([misses, departures - years * unusual]) / (years + 1)
+
+
+def _usual(loads: Floats, day_off: NDArray[np.bool_]) -> Floats:
+    """(K, 24): half way between the last fortnight's median working day and its median day off."""
+    fortnight, medians = loads[:, -14:], []
+    for is_counted in (day_off[:, -14:], ~day_off[:, -14:]):
+        is_counted = is_counted | ~is_counted.any(axis=1, keepdims=True)
+        rising = np.sort(np.where(is_counted, fortnight, np.inf), axis=1)
+        medians.append(np.take_along_axis(rising, is_counted.sum(axis=1, keepdims=True) // 2, axis=1)[:, 0])
+    return np.mean(medians, axis=0)
