@@ -3,7 +3,7 @@
     python benchmarks/blend.py DATA CACHE [SET ...] [--every 3]
 
 Chronos-2 is slow, so it forecasts a sample: one origin in `every`, and at each one entity, in rotation by day. All
-three are scored on those same forecasts, and the blend has only those to learn its shares from. Chronos-2's answers
+three are scored on those same forecasts, and the blend has only those to learn its weights from. Chronos-2's answers
 are kept in CACHE, so a run that is stopped resumes. Temperature is the only weather.
 """
 
@@ -21,8 +21,9 @@ from multiaplf.api.compare import Contest, diebold_mariano
 from multiaplf.engine.tables import forecast_frame, quantile_column
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import Floats, Forecast, Window
-from multiaplf.models.blend import JUDGED, Blend
+from multiaplf.models.blend import Blend
 from multiaplf.models.chronos import LEVELS, Chronos
+from multiaplf.models.combiner import INTERVAL
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import BLEND
 
@@ -57,7 +58,7 @@ class RecordedAdaptive(Adaptive):
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         forecast = super().forecast(window, levels)
-        if window.wanted and levels is not JUDGED:
+        if window.wanted and len(levels) > len(INTERVAL):
             for name, mean, quantiles in zip(window.entities, forecast.mean, forecast.quantiles, strict=True):
                 self.answers[window.origin, name] = mean, quantiles
         return forecast

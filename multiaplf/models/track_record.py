@@ -16,6 +16,7 @@ _BIAS_HALF_LIFE = 14  # days, as are the next two
 _LIKE_DAYS_HALF_LIFE = 20
 _ERROR_HALF_LIFE = 15
 _FIRST_GUESS_DAYS = 2
+_TINY = 1e-30
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,17 @@ class TrackRecord(Learned):
         return Misses(np.nan_to_num(misses), np.isfinite(misses))
 
     def usual_errors(self, first_guess: Floats) -> Floats:
-        """(K, M, H): the mean |error| around each lead. All start from one guess (K, H)."""
+        """(K, M, H): the mean |error| around each lead. The `first_guess` (K, H) is of the first member's."""
         count, total = (self.errors @ self._neighbours).swapaxes(0, 1)
-        return (total + _FIRST_GUESS_DAYS * first_guess[:, None]) / (count + _FIRST_GUESS_DAYS)
+        guesses = first_guess[:, None] * self._pool_ratios()[:, None]
+        return (total + _FIRST_GUESS_DAYS * guesses) / (count + _FIRST_GUESS_DAYS)
+
+    def _pool_ratios(self) -> Floats:
+        """(M,): each member's error over the first one's, in geometric mean over the pool."""
+        days, total = self.errors.mean(axis=-1).swapaxes(0, 1)
+        log_errors = np.log(total / np.maximum(days, _TINY) + _TINY)
+        log_ratios = (log_errors - log_errors[:, :1]).clip(-2, 2)
+        return np.exp((days * log_ratios).sum(axis=0) / (days.sum(axis=0) + _FIRST_GUESS_DAYS))
 
     def is_expected(self) -> NDArray[np.bool_]:
         """(K, M, H): the member is in the habit of forecasting that entity so far ahead."""
