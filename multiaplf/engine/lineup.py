@@ -113,7 +113,7 @@ class Lineup:
         self, combiner: Combiner, window: Window, members: list[Forecast], answers: Answers, *, explain: bool
     ) -> Forecast:
         combiner.learn(window, members, self._levels)
-        combination, per_hour = combiner.combine(window, members), self._cycle.grid.per_hour
+        combination, per_hour = combiner.combine(window, members, self._levels), self._cycle.grid.per_hour
         for place, name in enumerate(self._members):
             if place and window.wanted:
                 answers.absent[f"the member '{name}'"] = combination.dropped[:, place].repeat(per_hour, axis=1)

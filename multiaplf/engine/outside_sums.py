@@ -126,7 +126,8 @@ class OutsideSums:
         if not self._members:
             return self._by_step(np.zeros_like(members[0].mean)), {}, {}
         self._combiner.learn(window, members, self._levels)
-        combination, places = self._combiner.combine(window, members), list(enumerate(self._members, 1))
+        combination = self._combiner.combine(window, members, self._levels)
+        places = list(enumerate(self._members, 1))
         return (
             self._by_step(np.nan_to_num(combination.forecast.mean - members[0].mean)),
             {name: self._by_step(combination.weights[:, place]) for place, name in places},

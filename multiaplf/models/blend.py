@@ -31,11 +31,13 @@ class Blend:
         self._combiner.learn(window, self._members(window, levels), levels)
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
-        forecast = self.combination(window, levels).forecast
+        needed = np.union1d(levels, INTERVAL)
+        forecast = self.combination(window, needed).forecast
+        forecast = replace(forecast, quantiles=forecast.quantiles[..., needed.searchsorted(levels)])
         return replace(forecast, quality=("no_chronos",)) if window.wanted and self._unavailable else forecast
 
     def combination(self, window: Window, levels: Floats) -> Combination:
-        return self._combiner.combine(window, self._members(window, levels))
+        return self._combiner.combine(window, self._members(window, levels), levels)
 
     def explain(self, window: Window) -> Parts:
         """Adaptive's parts, with what Chronos-2 changed counted as surprise."""

@@ -9,15 +9,16 @@ from multiaplf.models.learned import Learned
 
 # Of each sign, until the regression has learned better.
 FIRST_WEIGHTS = {
-    "usual error": 0.3,
-    "recent error": 0.2,
+    "usual error": 0.0,
+    "recent error": 0.0,
     "recent error over all leads": 0.0,
     "disagreement": 0.0,
     "festive day": 0.15,
-    "members' own spread": 0.5,
+    "our model's spread": 0.0,
+    "members' spread": 0.95,
     "constant": 0.0,
 }
-_PENALTY = 100.0
+_PENALTY = 500.0
 _MEMORY = 0.997
 _ERROR_MEMORIES = np.array([0.975, 0.975, 0.7, 0.7])[:, None]
 _LARGEST_ERROR = 6.0
@@ -38,13 +39,16 @@ class CombinedSpread(Learned):
         self.products = np.zeros((0, len(FIRST_WEIGHTS) + 1, len(FIRST_WEIGHTS) + 1))  # of (signs, |error|)
         self.log_widening = np.zeros(0)
 
-    def signs(self, disagreement: Floats, is_festive: NDArray[np.bool_], own_spread: Floats) -> Floats:
+    def signs(
+        self, disagreement: Floats, is_festive: NDArray[np.bool_], own_spread: Floats, members_spread: Floats
+    ) -> Floats:
         """(K, H, signs), in the order of FIRST_WEIGHTS."""
         count, total, recent_count, recent_total = (self.errors @ self._neighbours).swapaxes(0, 1)
         usual = (total + 4) / (count + 4.5)
         recent = (recent_total + 2 * usual) / (recent_count + 2)
         signs = usual, recent, recent.mean(axis=1, keepdims=True), np.minimum(disagreement, 4)
-        return np.stack(np.broadcast_arrays(*signs, is_festive * usual, usual * np.minimum(own_spread, 5), 1), axis=-1)
+        spreads = usual * np.minimum(own_spread, 5), np.minimum(members_spread, 5)
+        return np.stack(np.broadcast_arrays(*signs, is_festive * usual, *spreads, 1), axis=-1)
 
     def expected(self, signs: Floats) -> Floats:
         """The |error| (K, H), before it is widened."""

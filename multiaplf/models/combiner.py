@@ -17,13 +17,12 @@ from multiaplf.models.track_record import Misses, TrackRecord
 INTERVAL = 0.05, 0.95
 """The levels that it calibrates. They are always among those published, so the state doesn't depend on the others."""
 
-_ERROR_PER_STD = 0.75
+_WIDTH_PER_ERROR = 4.24  # of the 90% interval, over the mean |error|; it varies little with the tails
 _WILD_SHARE, _WILD_STDS = 0.4, 4  # of the entity's size, and of our own forecast
 _POOL = Tier(block=6, memory=0.999, penalty=80, neighbour=0.6)
 _OWN = Tier(block=12, memory=0.999, penalty=200, neighbour=0.6)
 _OWN_FEATURES, _FEATURES_OF_EACH_OTHER = 7, 17
 _LARGEST_FEATURE, _LARGEST_MISS = 8, 10  # in usual errors
-_OTHERS_SHAPE = 0.5  # how much their quantiles' shape counts, beside their weight
 _TINY = 1e-30
 
 
@@ -44,7 +43,7 @@ class _Draft:
 
     @property
     def is_combined(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.sound[:, 1:]).any(axis=1) & np.isfinite(self.record["mean"] + self.record["std"])
+        return np.isfinite(self.sound[:, 1:]).any(axis=1) & np.isfinite(self.record["mean"] + self.record["error"])
 
 
 class Combiner(Learner):
@@ -66,7 +65,7 @@ class Combiner(Learner):
         # What is kept of each forecast until its load comes.
         self._record = np.dtype(
             [("members", float, member_count), ("features", float, feature_count), ("signs", float, len(FIRST_WEIGHTS))]
-            + [(name, float) for name in ("mix", "pooled", "unit", "mean", "expected", "std", "low", "high")]
+            + [(name, float) for name in ("mix", "pooled", "unit", "mean", "expected", "error", "low", "high")]
         )
         self.track_record = TrackRecord(hours_ahead, member_count)
         self.correction = Tiered(hours_ahead + self._padding, feature_count, _POOL, _OWN)
@@ -86,9 +85,9 @@ class Combiner(Learner):
         if found.arrived.any():
             self.correction.refit_pool()
             self.correction.refit_entities(days=1)
-        draft = self._draft(window, members)
+        draft = self._draft(window, members, levels)
         self._latest = window, draft
-        interval = self.combine(window, members).forecast.quantiles[..., np.searchsorted(levels, INTERVAL)]
+        interval = self.combine(window, members, levels).forecast.quantiles[..., np.searchsorted(levels, INTERVAL)]
         draft.record["low"], draft.record["high"] = interval.transpose(2, 0, 1)
         self.pending.put(draft.record[..., None].view(float), draft.is_combined)
         self.track_record.note(draft.sound, np.isfinite(_means(members)), elapsed)
@@ -98,21 +97,25 @@ class Combiner(Learner):
         super().restore(state)
         self._latest = None
 
-    def combine(self, window: Window, members: Sequence[Forecast]) -> Combination:
+    def combine(self, window: Window, members: Sequence[Forecast], levels: Floats) -> Combination:
         """Leaves the state alone."""
         combiner = self.aligned(window.entities)
-        draft = self._latest[1] if self._latest and self._latest[0] is window else combiner._draft(window, members)
+        if self._latest and self._latest[0] is window:
+            _, draft = self._latest
+        else:
+            draft = combiner._draft(window, members, levels)
         own, record, is_combined = members[0], draft.record, draft.is_combined
-        quantiles = record["mean"][..., None] + record["std"][..., None] * _shape(members, draft.weights)
+        stated = _stated_errors(members, levels)
+        quantiles = record["mean"][..., None] + record["error"][..., None] * _shape(members, stated, draft.weights)
         forecast = Forecast(
             np.where(is_combined, record["mean"], own.mean),
-            np.where(is_combined, record["std"], own.std),
+            np.where(is_combined, record["error"] / stated[:, 0], 1) * own.std,
             np.where(is_combined[..., None], quantiles, own.quantiles),
         )
         is_expected = combiner.track_record.is_expected() | np.isfinite(_means(members))
         return Combination(forecast, draft.weights, is_expected & np.isnan(draft.sound))
 
-    def _draft(self, window: Window, members: Sequence[Forecast]) -> _Draft:
+    def _draft(self, window: Window, members: Sequence[Forecast], levels: Floats) -> _Draft:
         own, means, size = members[0], _means(members), _mean_known(np.abs(window.loads[:, -21 * DAY :]))
         hours = np.arange(own.mean.shape[1]) % DAY
         misses = self.track_record.misses(window.loads, window.origin - int(self.origin[0]), largest=size / 2)
@@ -122,7 +125,8 @@ class Combiner(Learner):
         is_sound = np.abs(corrected - own.mean[:, None]) <= furthest[:, None]
         corrected = np.where(is_sound, corrected, np.nan)
 
-        errors = self.track_record.usual_errors(_ERROR_PER_STD * np.nan_to_num(own.std)) + _TINY
+        stated = _stated_errors(members, levels)
+        errors = self.track_record.usual_errors(first_guess=stated[:, 0]) + _TINY
         weights = is_sound * (errors[:, :1] / errors) ** 2
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
         mix, unit = (weights * np.nan_to_num(corrected)).sum(axis=1), (weights * errors).sum(axis=1) + _TINY
@@ -133,13 +137,14 @@ class Combiner(Learner):
         signs = self.spread.signs(
             _smoothed(disagreement, hours=1),
             is_festive=window.calendar.flags[:, PAST:] & FESTIVE > 0,
-            own_spread=_ERROR_PER_STD * own.std / errors[:, 0],
+            own_spread=stated[:, 0] / errors[:, 0],
+            members_spread=(weights * stated).sum(axis=1) / unit,
         )
         record = np.zeros(own.mean.shape, self._record)
         record["members"], record["features"], record["signs"] = corrected.swapaxes(1, 2), features, signs
         record["mix"], record["pooled"], record["unit"], record["mean"] = mix, pooled, unit, mix + correction * unit
         record["expected"] = self.spread.expected(signs)
-        record["std"] = record["expected"] * unit / _ERROR_PER_STD * np.exp(self.spread.log_widening)[:, None]
+        record["error"] = record["expected"] * unit * np.exp(self.spread.log_widening)[:, None]
         return _Draft(record, weights, np.where(is_sound, means, np.nan))
 
     def _learn(self, record: np.ndarray, actual: Floats, arrived: NDArray[np.bool_]) -> None:
@@ -199,11 +204,20 @@ def _features(
     return np.nan_to_num(stacked).clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
 
 
-def _shape(members: Sequence[Forecast], weights: Floats) -> Floats:
-    """(K, H, Q): a blend of the members' quantiles, each in its own stds from its own mean."""
-    own, *others = ((m.quantiles - m.mean[..., None]) / np.maximum(m.std, _TINY)[..., None] for m in members)
+def _stated_errors(members: Sequence[Forecast], levels: Floats) -> Floats:
+    """(K, M, H): the |error| that each member's own interval implies."""
+    low, high = np.searchsorted(levels, INTERVAL)
+    widths = np.stack([member.quantiles[..., high] - member.quantiles[..., low] for member in members], axis=1)
+    return np.nan_to_num(widths) / _WIDTH_PER_ERROR + _TINY
+
+
+def _shape(members: Sequence[Forecast], stated: Floats, weights: Floats) -> Floats:
+    """(K, H, Q): a blend of the members' quantiles, each in its own `stated` errors from its own mean."""
+    own, *others = (
+        (each.quantiles - each.mean[..., None]) / stated[:, place, :, None] for place, each in enumerate(members)
+    )
     pulls = (weights[:, member, :, None] * np.nan_to_num(other - own) for member, other in enumerate(others, 1))
-    return own + _OTHERS_SHAPE * sum(pulls)
+    return own + sum(pulls)
 
 
 def _means(members: Sequence[Forecast]) -> Floats:

@@ -16,6 +16,7 @@ _BIAS_HALF_LIFE = 14  # days, as are the next two
 _LIKE_DAYS_HALF_LIFE = 20
 _ERROR_HALF_LIFE = 15
 _FIRST_GUESS_DAYS = 2
+_SETTLED = 40  # errors around a lead, some ten days' worth, after which the first guess has all but faded
 _TINY = 1e-30
 
 
@@ -72,7 +73,8 @@ class TrackRecord(Learned):
         """(K, M, H): the mean |error| around each lead. The `first_guess` (K, H) is of the first member's."""
         count, total = (self.errors @ self._neighbours).swapaxes(0, 1)
         guesses = first_guess[:, None] * self._pool_ratios()[:, None]
-        return (total + _FIRST_GUESS_DAYS * guesses) / (count + _FIRST_GUESS_DAYS)
+        borrowed = _FIRST_GUESS_DAYS + np.maximum(_SETTLED - count, 0)
+        return (total + borrowed * guesses) / (count + borrowed)
 
     def _pool_ratios(self) -> Floats:
         """(M,): each member's error over the first one's, in geometric mean over the pool."""
