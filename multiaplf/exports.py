@@ -1,9 +1,10 @@
 """Tables written as CSV or Parquet."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import pandas as pd
 import pyarrow as pa
@@ -26,15 +27,20 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def write_csv(frame: pd.DataFrame, stream: TextIO, *, header: bool = True) -> None:
-    """Write stamps as ISO 8601 in UTC, and text so that spreadsheets keep it as text."""
+def write_csv(frame: pd.DataFrame, stream: TextIO, *, header: bool = True, **style: Any) -> None:
+    """Write stamps as ISO 8601 in UTC, and text so that spreadsheets keep it as text. `style` is for `to_csv`."""
     cells = {}
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             codes, distinct = pd.factorize(column)
             column = pd.Series([*map(_cell, distinct), ""], dtype=object).take(codes).set_axis(frame.index)
         cells[_cell(name)] = column
-    pd.DataFrame(cells).to_csv(stream, index=False, header=header, lineterminator="\n")
+    pd.DataFrame(cells).to_csv(stream, index=False, header=header, lineterminator="\n", **style)
+
+
+def writing(target: Target, storage_options: Mapping[str, Any] | None = None) -> AbstractContextManager[Path]:
+    """A scratch path, whose file appears at the target whole or not at all."""
+    return uploading(str(target), storage_options) if is_url(target) else replacing(Path(target))
 
 
 def check_output(target: Target | None) -> None:
@@ -63,7 +69,7 @@ def write_table(table: pd.DataFrame | Iterable[pd.DataFrame], target: Target | N
         else:
             _write_csv_parts(parts, sys.stdout)
         return
-    with uploading(str(target)) if is_url(target) else replacing(Path(target)) as scratch:
+    with writing(target) as scratch:
         if _suffix(target) == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as stream:
                 _write_csv_parts(parts, stream)

@@ -1,38 +1,70 @@
 """Files named by an fsspec URL, such as s3://bucket/key."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import posixpath
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from multiaplf.errors import InputError, MultiaplfError
+from multiaplf.errors import InputError, MultiaplfError, install_line
 
 
 def is_url(target: Path | str) -> bool:
     return "://" in str(target)
 
 
-def file_system(url: str) -> tuple[Any, str]:
+def file_system(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any, str]:
     """With the path inside it."""
     import fsspec
 
     try:
-        return fsspec.url_to_fs(url)
+        return fsspec.url_to_fs(url, skip_instance_cache=True, **(options or {}))
     except (ImportError, ValueError) as error:
-        raise InputError(f"{url}: {str(error).rstrip('.')}. Check the URL, and that its driver is installed.") from None
+        lacks_s3 = isinstance(error, ImportError) and url.startswith("s3")
+        remedy = install_line("s3") if lacks_s3 else "Check the URL, and that its driver is installed."
+        raise InputError(_hidden(f"{url}: {str(error).rstrip('.')}. {remedy}")) from None
+    except Exception as error:  # some drivers connect at once
+        raise _failure(url, error) from None
 
 
 @contextmanager
-def uploading(url: str) -> Iterator[Path]:
-    """Yield a scratch path that is uploaded once it is written. An object appears whole or not at all."""
-    store, path = file_system(url)
+def uploading(url: str, options: Mapping[str, Any] | None = None) -> Iterator[Path]:
+    """Yield a scratch path that is uploaded once it is written. The file appears whole or not at all."""
+    store, path = file_system(url, options)
     with TemporaryDirectory() as folder:
-        scratch = Path(folder, "upload")
+        scratch = Path(folder, f"upload{Path(path).suffix}")  # drivers guess the content type from it
         yield scratch
         try:
-            store.put_file(str(scratch), path)
+            # The asynchronous drivers are those of object stores, which show an object only once it is complete.
+            if store.async_impl:
+                store.put_file(str(scratch), path)
+            else:
+                _put_and_rename(store, scratch, path)
         except Exception as error:  # each driver has errors of its own
-            raise MultiaplfError(
-                f"{url}: {type(error).__name__}: {error}. Check the URL and your credentials."
-            ) from None
+            raise _failure(url, error) from None
+
+
+def _put_and_rename(store: Any, scratch: Path, path: str) -> None:
+    folder, name = posixpath.split(path)
+    partial = posixpath.join(folder, f".{name}.{os.getpid()}.partial")
+    store.makedirs(folder, exist_ok=True)
+    try:
+        store.put_file(str(scratch), partial)
+        store.mv(partial, path)
+    except BaseException:
+        with suppress(Exception):
+            store.rm_file(partial)
+        raise
+
+
+def _failure(url: str, error: Exception) -> MultiaplfError:
+    cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
+    return MultiaplfError(_hidden(f"{url}: {cause}. Check the URL and your credentials."))
+
+
+def _hidden(message: str) -> str:
+    """Without the password of any URL in it."""
+    return re.sub(r"(://[^:/\s]*):\S*@", r"\1:***@", message)

@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Start": (setup.demo, setup.init, read.read, backtest.backtest, compare.compare),
-    "Run": (running.run, running.backfill, running.relearn, serve.serve),
+    "Run": (running.run, running.deliver, running.backfill, running.relearn, serve.serve),
     "Results": (report.report, results.explain, results.scenarios, results.peaks),
     "Operate": (operating.status, setup.adopt, operating.rollback, operating.backup, operating.restore),
 }.items():

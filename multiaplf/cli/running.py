@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
-from multiaplf.cli.console import progress_bar
+from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.errors import InputError
 
@@ -31,6 +31,26 @@ def run(
     if moment:
         refuse_future(place.settings, moment)
     commands.daily(place.folder, moment and moment.to_pydatetime(), reissue)
+
+
+def deliver(
+    workspace: WorkspaceFolder = Path(),
+    day: Annotated[
+        str | None, Option(metavar="DAY", help="The origin's day; by default the latest, and recent failures.")
+    ] = None,
+    again: Annotated[bool, Option("--again", help="Send it even if it, or a later one, was delivered.")] = False,
+) -> None:
+    """Send an issued forecast to the deliveries in the settings. Each run does so too."""
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.operations.deliver import receipts
+    from multiaplf.settings.times import as_day
+
+    found = receipts(Workspace(workspace), None if day is None else as_day(day, "--day"), again=again)
+    for receipt in found:
+        if not receipt.was_tried:
+            say(f"{receipt.message} --again sends it anyway.")
+    if any(receipt.error for receipt in found):
+        raise Exit(1)
 
 
 def backfill(

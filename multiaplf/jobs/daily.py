@@ -1,4 +1,4 @@
-"""The daily job: pull what is new, learn, issue the forecast that is due, and export it."""
+"""The daily job: pull what is new, learn, issue the forecast that is due, and export and deliver it."""
 
 import logging
 import time
@@ -14,7 +14,8 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.domain import Cycle
 from multiaplf.errors import InputError, MultiaplfError
-from multiaplf.jobs import plans, publishing, pulling
+from multiaplf.jobs import delivering, plans, publishing, pulling
+from multiaplf.jobs.delivering import Receipt
 from multiaplf.jobs.job import Job
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
@@ -30,7 +31,8 @@ class Published:
     version: issued.Version
     file: Path
     is_new: bool  # or else an earlier run had issued it
-    problems: tuple[str, ...] = ()  # met in the other cycles
+    problems: tuple[str, ...] = ()  # met in the other cycles, or in recording the deliveries
+    receipts: tuple[Receipt, ...] = ()
 
 
 def refuse_future(settings: Settings, as_of: pd.Timestamp) -> None:
@@ -74,7 +76,9 @@ def run(
             plan = plans.daily(workspace, cycle, day, pulls)
             del pulls  # they can be large
             Job(workspace, cycle, plan, runner).run()
-        published = Published(*_publish(workspace, cycle, day, runner), is_new, tuple(problems))
+        version, file = _publish(workspace, cycle, day, runner)
+        receipts = _deliver(workspace, day, runner, problems)
+        published = Published(version, file, is_new, tuple(problems), tuple(receipts))
         announce(published)
     return published
 
@@ -87,6 +91,17 @@ def _not_holding_up(cycle: Cycle, problems: list[str]) -> Iterator[None]:
     except MultiaplfError as error:
         problems.append(f"The {cycle.name} cycle could not be caught up: {error}")
         log.warning(problems[-1])
+
+
+def _deliver(workspace: Workspace, day: date, runner: Runner, problems: list[str]) -> list[Receipt]:
+    if not workspace.settings.deliveries:
+        return []
+    try:
+        return delivering.deliver(workspace, delivering.of_day(workspace, day), runner)
+    except MultiaplfError as error:  # of the warehouse; the forecast is exported, and must still be announced
+        problems.append(f"The deliveries could not be finished: {error} Then use `multiaplf deliver`.")
+        log.warning(problems[-1])
+        return []
 
 
 def _ensure_main(workspace: Workspace, main: Cycle, day: date, runner: Runner) -> None:

@@ -29,13 +29,28 @@ def is_published(workspace: Workspace, version: Version) -> bool:
     return (workspace.exports_folder / f"{_stems(workspace, version)[0]}{_SUFFIXES[-1]}").exists()
 
 
-def _stems(workspace: Workspace, version: Version) -> list[str]:
+def number(workspace: Workspace, version: Version) -> int:
+    """The version, as files are named."""
+    if version.kind != "live":
+        return version.version
+    return _rivals(_live_since(workspace, version), version).index(version.run_id) + 1
+
+
+def _live_since(workspace: Workspace, version: Version) -> list[Version]:
     midnight = clock.local_time(version.day, 0, workspace.settings.timezone)
     with workspace.warehouse.reading() as connection:
         since_then = issued.versions(connection, midnight, cycle=None, superseded=True)
-    live = [other for other in since_then if other.kind == "live"]
-    # Counted by day, lest a forecast from a moved origin overwrite the day's first.
-    rivals = sorted(other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day))
+    return [other for other in since_then if other.kind == "live"]
+
+
+def _rivals(live: list[Version], version: Version) -> list[int]:
+    """Counted by day, lest a forecast from a moved origin overwrite the day's first."""
+    return sorted(other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day))
+
+
+def _stems(workspace: Workspace, version: Version) -> list[str]:
+    live = _live_since(workspace, version)
+    rivals = _rivals(live, version)
     number = rivals.index(version.run_id) + 1
     update = "" if version.cycle == MAIN else f"-{version.cycle.replace(':', '')}"
     stem = f"forecast-{version.day}{update}" + (f"-v{number}" if number > 1 else "")

@@ -47,7 +47,7 @@ def run(
         )
         if watch.review:
             show(watch.review, workspace.settings)
-        if watch.announced:
+        if watch.announced or any(receipt.was_tried for receipt in published.receipts):
             _refresh_report(workspace)
     if forecast := watch.announced:
         name: Literal["Completed", "Degraded"] = "Degraded" if forecast.is_degraded else "Completed"
@@ -59,6 +59,8 @@ def run(
             "`multiaplf run --reissue` makes a new version.",
         )
     log.info(outcome.message)
+    if failed := [receipt.message for receipt in published.receipts if receipt.error]:  # each was logged in its turn
+        return Outcome("Degraded", "\n".join([outcome.message, *failed]))
     return outcome
 
 

@@ -37,9 +37,11 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
             f"{title(forecast.cycle, forecast.day)}. Check the scheduler, and use `multiaplf run`."
         )
         urgent.append(Alert(kind="overdue", message=message))
+    urgent += status.undelivered
     return Health(
         last_run=run,
         forecast=forecast,
+        undelivered=status.undelivered,
         healthy=not urgent and forecast is not None and not _lacks_fresh_loads(forecast),
         alerts=urgent + (forecast.alerts if forecast else []),
     )

@@ -11,7 +11,8 @@ from multiaplf.files import write_text
 from multiaplf.operations.status import AlertKind, Status
 
 PROMETHEUS_FILE = "status/multiaplf.prom"
-_FORECAST_ALERTS = [kind for kind in get_args(AlertKind) if kind not in ("failed", "overdue", "warehouse-held")]
+_OTHER_ALERTS = ("failed", "overdue", "warehouse-held", "undelivered")
+_FORECAST_ALERTS = [kind for kind in get_args(AlertKind) if kind not in _OTHER_ALERTS]
 
 
 def write_prometheus(folder: Path, status: Status) -> None:
@@ -32,6 +33,7 @@ def write_prometheus(folder: Path, status: Status) -> None:
         gauge("last_run_timestamp_seconds", "When the last run reported.", run.at)
         gauge("last_run_duration_seconds", "How long it had taken by then.", run.seconds)
         gauge("last_run_success", "0 if it failed, or waits for a held warehouse.", run.error is None)
+    gauge("undelivered", "Deliveries of recent forecasts whose last attempt failed.", len(status.undelivered))
     if forecast := status.forecast:
         gauge("forecast_origin_timestamp_seconds", "The origin of the latest live forecast.", forecast.origin)
         gauge("forecast_degraded", "1 if that forecast is degraded.", forecast.is_degraded)

@@ -1,5 +1,6 @@
 """What the daily runs have published about themselves. Reading it needs no lock and no warehouse."""
 
+import shlex
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -16,7 +17,7 @@ WIDESPREAD = 0.1
 
 _MOST_NAMED = 5
 
-AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift"]
+AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "undelivered"]
 
 
 class Alert(BaseModel):
@@ -84,6 +85,7 @@ class Run(BaseModel):
 class Status(BaseModel):
     last_run: Run | None = None
     forecast: Issued | None = None  # of the latest origin
+    undelivered: list[Alert] = Field(default_factory=list)
 
 
 def read_status(folder: Path) -> Status:
@@ -100,6 +102,11 @@ def write_status(folder: Path, status: Status) -> None:
 
 def title(cycle: str, day: date) -> str:
     return f"forecast of {day}" if cycle == MAIN else f"{cycle} update of {day}"
+
+
+def command(folder: Path, *words: str) -> str:
+    """One that can be pasted, wherever the reader is."""
+    return shlex.join(["multiaplf", *words, "--workspace", str(folder)])
 
 
 def named(names: Sequence[str]) -> str:

@@ -10,11 +10,23 @@ from typing import Any
 
 from multiaplf.errors import MultiaplfError
 from multiaplf.files import clear_scratch
+from multiaplf.jobs import delivering
 from multiaplf.jobs.daily import Published
+from multiaplf.jobs.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations.prometheus import write_prometheus
 from multiaplf.operations.review import Review, review
-from multiaplf.operations.status import STATUS_FILE, Alert, Issued, Run, Status, named, read_status, title, write_status
+from multiaplf.operations.status import (
+    STATUS_FILE,
+    Alert,
+    Issued,
+    Run,
+    command,
+    named,
+    read_status,
+    title,
+    write_status,
+)
 from multiaplf.operations.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
 from multiaplf.store.locks import lock
@@ -79,6 +91,7 @@ class Watch:
         # A run that was killed after issuing its forecast has left the announcement to this one.
         if not published.is_new and before and (before.day, before.run_id) >= (day, version.run_id):
             self._record(outcome="repeated")
+            self.delivered(workspace, published.receipts)
             return
         forecast = Issued(
             day=day,
@@ -97,12 +110,19 @@ class Watch:
             forecast.alerts.insert(0, Alert(kind="degraded", message=_LOST_RUNS))
         # Drift lasts for weeks, and is news only once.
         drifted = before is not None and any(alert.kind == "drift" for alert in before.alerts)
-        self._send([alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")])
+        news = [alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")]
+        self.delivered(workspace, published.receipts, news)
         with optional("call the heartbeat"):
             self._webhooks.heartbeat()
         is_latest = before is None or not before.follows(version.cycle, day, version.origin)
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
         self.announced = forecast
+
+    def delivered(self, workspace: Workspace, receipts: Sequence[Receipt], others: Sequence[Alert] = ()) -> None:
+        """Alert of the failures, in one call with the `others`. The status has all that are still owed."""
+        self._send([*_undelivered(workspace, receipts), *others])
+        with optional("list the deliveries that failed"):
+            self._update(undelivered=_undelivered(workspace, delivering.undelivered(workspace)))
 
     def _send(self, alerts: Sequence[Alert]) -> None:
         if alerts:
@@ -113,15 +133,24 @@ class Watch:
                     self._emit(self._folder, self.day, alert)
 
     def _record(self, forecast: Issued | None = None, **outcome: Any) -> None:
+        seconds = round(time.monotonic() - self._started, 3)
+        run = Run(day=self.day, seconds=seconds, flow_run_id=self._flow_run_id, **outcome)
+        self._update(last_run=run, **({"forecast": forecast} if forecast else {}))
+
+    def _update(self, **changes: Any) -> None:
         if not (self._folder / SETTINGS_FILE).is_file():
             return
         with optional("write the status"), lock(self._folder, "status"):
-            seconds = round(time.monotonic() - self._started, 3)
-            run = Run(day=self.day, seconds=seconds, flow_run_id=self._flow_run_id, **outcome)
-            status = Status(last_run=run, forecast=forecast or read_status(self._folder).forecast)
-            clear_scratch((self._folder / STATUS_FILE).parent)
-            write_status(self._folder, status)
-            write_prometheus(self._folder, status)
+            before = read_status(self._folder)
+            if (status := before.model_copy(update=changes)) != before:
+                clear_scratch((self._folder / STATUS_FILE).parent)
+                write_status(self._folder, status)
+                write_prometheus(self._folder, status)
+
+
+def _undelivered(workspace: Workspace, receipts: Sequence[Receipt]) -> list[Alert]:
+    remedy = f"The next run tries again, and so does `{command(workspace.folder, 'deliver')}`."
+    return [Alert(kind="undelivered", message=f"{receipt.message} {remedy}") for receipt in receipts if receipt.error]
 
 
 def summary(forecast: Issued, found: Review | None, folder: Path) -> str:

@@ -63,7 +63,7 @@ def backfilled_days(connection: Connection, settings: Settings, cycle: str) -> s
     """Those that another backfill would only repeat."""
 
     def bearing(chosen: Settings) -> dict[str, Any]:
-        return chosen.model_dump(exclude={"operations", "updates"})
+        return chosen.model_dump(exclude={"operations", "updates", "deliveries"})
 
     # Compared as settings, not as text, since each release writes its own set of keys.
     recorded = sql.value(connection, "SELECT list(DISTINCT settings) FROM runs WHERE job = 'backfill'") or []

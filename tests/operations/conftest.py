@@ -2,11 +2,14 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import date
 
 import pytest
 import workspaces
+from operations.watching import ODD_NAMES
 from workspaces import day
 
+from multiaplf import synthetic
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, WEBHOOK_VARIABLE
 
@@ -83,3 +86,27 @@ def analyst():
                 process.kill()
 
     return holding
+
+
+@pytest.fixture
+def no_pauses(monkeypatch):
+    """Retries don't wait; this lists what they would have waited."""
+    asked = []
+    monkeypatch.setattr("multiaplf.sources.services.timing.sleep", asked.append)
+    return asked
+
+
+@pytest.fixture(scope="session")
+def eve_of_long_day(tmp_path_factory):
+    """A workspace's folder, with the forecast of the 25 hours of 3 November 2024, for entities with odd names."""
+    loads, _ = synthetic.generate(ODD_NAMES, date(2024, 10, 20), date(2024, 11, 4), timezone=workspaces.ZONE)
+    workspace = workspaces.make(tmp_path_factory.mktemp("autumn"), loads, model="seasonal-naive", horizon="next-day")
+    workspaces.run(workspace, date(2024, 11, 2))
+    return workspace.folder
+
+
+@pytest.fixture
+def autumn(eve_of_long_day, tmp_path):
+    """Makes a copy of that workspace with these deliveries."""
+    workspace = Workspace(shutil.copytree(eve_of_long_day, tmp_path / "autumn"))
+    return lambda *deliveries, **more: workspaces.reconfigure(workspace, deliveries=list(deliveries), **more)

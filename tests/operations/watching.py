@@ -5,6 +5,8 @@ import time
 from multiaplf.jobs.runner import Runner
 from multiaplf.operations import daily_run
 
+ODD_NAMES = ("=1+1", "007", "O'Hare\"; DROP TABLE bids; -- 5% :é", "{=A1}")
+
 
 def watched_run(workspace, when, cycle="main"):
     return daily_run.run(workspace.folder, workspace.settings.cycle(cycle).origin(when), Runner())

@@ -1,0 +1,46 @@
+"""The record of deliveries."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+from multiaplf.store import sql
+from multiaplf.store.issued import Version
+from multiaplf.store.sql import Connection
+
+
+@dataclass(frozen=True)
+class Attempt:
+    run_id: int
+    origin: datetime
+    name: str
+    settings: str
+    destination: str
+    first_step: datetime
+    last_step: datetime
+    rows: int = 0
+    error: str | None = None
+
+
+def add(connection: Connection, attempt: Attempt) -> None:
+    delivery_id = sql.last_id(connection, "deliveries", "delivery_id") + 1
+    sql.insert(connection, "deliveries", delivery_id=delivery_id, **asdict(attempt))
+
+
+def latest(connection: Connection, version: Version, name: str, settings: str) -> Attempt | None:
+    """With those very settings or, failing that, the last failure under that name."""
+    parameters = {"run_id": version.run_id, "origin": version.origin, "name": name, "settings": settings}
+    found = sql.records(connection, sql.statement("latest_delivery"), parameters)
+    return Attempt(**found[0]) if found else None
+
+
+def later_spans(connection: Connection, version: Version, destination: str) -> list[tuple[datetime, datetime]]:
+    """The first and last step of each later forecast that has been delivered there."""
+    parameters = {
+        "destination": destination,
+        "run_id": version.run_id,
+        "origin": version.origin,
+        "cycle": version.cycle,
+        "day": version.day,
+    }
+    rows = sql.records(connection, sql.statement("later_deliveries"), parameters)
+    return [(row["first_step"], row["last_step"]) for row in rows]
