@@ -9,6 +9,7 @@ from pathlib import Path
 from multiaplf.settings import Settings
 
 FLOW = "multiaplf.flows.daily.daily"
+UNSCHEDULED_FLOWS = ("multiaplf.flows.backfill.backfill", "multiaplf.flows.backfill.relearn")
 
 
 @dataclass(frozen=True)

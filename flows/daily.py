@@ -2,16 +2,21 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Annotated
 
 from prefect import flow
 from prefect.runtime import flow_run
 from prefect.states import Completed, State
+from pydantic import WithJsonSchema
 
 from multiaplf import clock
 from multiaplf.flows import alerts, artifacts
 from multiaplf.flows.runner import FlowRunner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
+
+# Typed as text, because the UI's picker for a date and time gives it in the browser's zone.
+LocalTime = Annotated[datetime, WithJsonSchema({"type": "string"})]
 
 
 def _run_name() -> str:
@@ -25,11 +30,22 @@ def _run_name() -> str:
     return " ".join([*words, str(day), *([] if cycle.is_main else [cycle.name])])
 
 
-@flow(name="multiaplf-daily", flow_run_name=_run_name, persist_result=False)
-def daily(workspace: str, as_of: datetime | None = None, reissue: bool = False) -> State:
-    """Forecast from the latest origin at or before `as_of`; by default, at or before the run's scheduled time."""
+@flow(
+    name="multiaplf-daily",
+    flow_run_name=_run_name,
+    description="Issue and deliver the newest forecast or update that is due, after catching up any that were missed.",
+    persist_result=False,
+)
+def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False) -> State:
+    """Forecast from the latest origin at or before `as_of`.
+
+    Args:
+        workspace: The workspace's folder, on the machine that runs the flow.
+        as_of: A local time in the workspace's time zone, such as 2017-03-01T11:00. The forecast is that of the latest
+            origin by then. Leave it empty for the time at which the run is scheduled.
+        reissue: Pull again, and publish a new version of a forecast that is already issued.
+    """
     moment = as_of or flow_run.scheduled_start_time
-    outcome = daily_run.run(
-        Path(workspace), moment, FlowRunner(), reissue=reissue, emit=alerts.emit, show=artifacts.show
-    )
+    with FlowRunner() as runner:
+        outcome = daily_run.run(Path(workspace), moment, runner, reissue=reissue, emit=alerts.emit, show=artifacts.show)
     return Completed(name=outcome.name, message=outcome.message)

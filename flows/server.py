@@ -15,6 +15,7 @@ import httpx
 
 from multiaplf.flows import console
 from multiaplf.flows.local_server import LocalServer, ServerError, own_folder
+from multiaplf.operations.status import Alert
 
 _ANSWER_SECONDS = 15
 _FLUSH_SECONDS = 20
@@ -40,6 +41,18 @@ def run_recorded(as_flow: Callable[[], object], unrecorded: Callable[[], object]
     except ServerError as error:
         log.warning("%s The job goes on, but this run is unrecorded in Prefect.", error)
     unrecorded()
+
+
+def emit_if_running(folder: Path, alert: Alert) -> str | None:
+    """Emit it outside any run, and return the address of the server that took it."""
+    console.quieten()
+    if not (url := _running_server()):
+        return None
+    from multiaplf.flows import alerts
+
+    with reporting_to(url):
+        alerts.emit(folder, None, alert)
+    return None if _undelivered.is_set() else shown(url)
 
 
 def serving_record() -> Path:

@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stdout, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from multiaplf.deployments.schedule import FLOW, daily_schedule
+from multiaplf.deployments.schedule import FLOW, UNSCHEDULED_FLOWS, daily_schedule
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows import console
 from multiaplf.flows.local_server import LOOPBACK, LocalServer, ServerError, free_port
@@ -105,8 +105,8 @@ def _serve_until_lost(workspace: Workspace, host: str, port: int | None, passwor
             serving_record().write_text(url, encoding="utf-8")
             stack.callback(serving_record().unlink, missing_ok=True)
         stack.enter_context(reporting_to(url, password if server else None))
-        runner = _register(workspace, url)
-        return runner is not None and asyncio.run(_poll(runner, server))
+        runners = _register(workspace, url)
+        return runners is not None and asyncio.run(_poll(runners, server))
 
 
 def _wait_or_issue_unrecorded(server: LocalServer, workspace: Workspace) -> None:
@@ -120,7 +120,7 @@ def _wait_or_issue_unrecorded(server: LocalServer, workspace: Workspace) -> None
         raise
 
 
-def _register(workspace: Workspace, url: str) -> "Runner | None":
+def _register(workspace: Workspace, url: str) -> "list[Runner] | None":
     """None if the server is busy or gone, so that trying again may help."""
     import httpx
     from prefect import get_client
@@ -131,16 +131,24 @@ def _register(workspace: Workspace, url: str) -> "Runner | None":
     from prefect.utilities.importtools import from_qualified_name
 
     schedule = daily_schedule(workspace.folder, workspace.settings)
-    deployment = RunnerDeployment.from_flow(
-        from_qualified_name(FLOW),
-        schedule.name,
-        schedules=[Cron(cron, timezone=schedule.timezone) for cron in schedule.crons],
-        parameters={"workspace": str(workspace.folder)},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    runner = Runner(schedule.name, query_seconds=_POLL_SECONDS, limit=1)
+
+    def deployment(flow: str, crons: Sequence[str] = ()) -> RunnerDeployment:
+        function = from_qualified_name(flow)
+        return RunnerDeployment.from_flow(
+            function,
+            schedule.name,
+            schedules=[Cron(cron, timezone=schedule.timezone) for cron in crons],
+            parameters={"workspace": str(workspace.folder)},
+            description=f"{function.description} Days and times are those of {schedule.timezone}.",
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+
+    # Each takes one run at a time. The daily run has its own, so that no backfill holds it up.
+    daily, by_hand = (Runner(schedule.name, query_seconds=_POLL_SECONDS, limit=1) for _ in range(2))
     try:
-        deployment_id = runner.add_deployment(deployment)
+        deployment_id = daily.add_deployment(deployment(FLOW, schedule.crons))
+        for flow in UNSCHEDULED_FLOWS:
+            by_hand.add_deployment(deployment(flow))
         with get_client(sync_client=True) as client:
             # The latest origin may have passed while nothing was serving. If it is issued, this changes nothing.
             client.create_flow_run_from_deployment(deployment_id)  # type: ignore[arg-type]
@@ -162,22 +170,30 @@ def _register(workspace: Workspace, url: str) -> "Runner | None":
         schedule.timezone,
         shown(get_current_settings().ui_url or url.removesuffix("/api")),
     )
-    return runner
+    return [daily, by_hand]
 
 
-async def _poll(runner: "Runner", server: LocalServer | None) -> bool:
+async def _poll(runners: list["Runner"], server: LocalServer | None) -> bool:
     """True if told to stop, False if the server was lost."""
-    _on_stop_signals(runner.handle_sigterm)
-    polling = asyncio.create_task(runner.start())
+    _on_stop_signals(runners[0].handle_sigterm)
+    polls = [asyncio.create_task(runner.start()) for runner in runners]
+    stopping = False
     try:
-        while not polling.done():
-            await asyncio.wait([polling], timeout=1)
-            if server and not server.alive:
-                runner.pause_on_shutdown = False  # nobody is there to tell
-                polling.cancel()
-                await asyncio.wait([polling])
+        while running := [poll for poll in polls if not poll.done()]:
+            _, left = await asyncio.wait(running, timeout=1, return_when=asyncio.FIRST_COMPLETED)
+            # A signal reaches only one of them.
+            if stopping := stopping or any(runner.stopping for runner in runners):
+                for runner in runners:
+                    if runner.started and not runner.stopping:
+                        await runner.astop()
+            if (server and not server.alive) or (len(left) < len(polls) and not stopping):
+                for runner, poll in zip(runners, polls, strict=True):
+                    runner.pause_on_shutdown = False  # nobody is there to tell, or the schedule is about to go on
+                    poll.cancel()
+                await asyncio.wait(polls)
     finally:
         _on_stop_signals(_leave)
-    if not polling.cancelled() and (error := polling.exception()) and not runner.stopping:
-        log.warning("Prefect's runner stopped: %s", error)
-    return runner.stopping
+    for poll in polls:
+        if not poll.cancelled() and (error := poll.exception()) and not stopping:
+            log.warning("Prefect's runner stopped: %s", error)
+    return stopping

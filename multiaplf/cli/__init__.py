@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -18,12 +19,20 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (setup.demo, setup.init, read.read, backtest.backtest, compare.compare),
     "Run": (running.run, running.deliver, running.backfill, running.relearn, serve.serve),
     "Results": (report.report, results.explain, results.scenarios, results.peaks),
-    "Operate": (operating.status, setup.adopt, operating.rollback, operating.backup, operating.restore),
-}.items():
+    "Operate": (
+        operating.status,
+        operating.test_alert,
+        setup.adopt,
+        operating.rollback,
+        operating.backup,
+        operating.restore,
+    ),
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.add_typer(results.export, name="export", rich_help_panel="Results")

@@ -24,6 +24,18 @@ def status(
         raise Exit(1)
 
 
+def test_alert(
+    workspace: WorkspaceFolder = Path(),
+    heartbeat: Annotated[bool, Option("--heartbeat", help="Call the heartbeat too, as a run would.")] = False,
+) -> None:
+    """Send a test alert to each receiver, and say which were reached. Exits with 1 if any was not."""
+    from multiaplf.flows.server import emit_if_running
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.operations import trial_alert
+
+    trial_alert.send(Workspace(workspace), emit_if_running, heartbeat=heartbeat)
+
+
 def rollback(
     workspace: WorkspaceFolder = Path(),
     to: Annotated[str | None, Option(metavar="DAY", help="By default, the previous snapshot's day.")] = None,

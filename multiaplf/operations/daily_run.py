@@ -34,7 +34,7 @@ def run(
     *,
     reissue: bool = False,
     emit: Emit = lambda folder, day, alert: None,
-    show: Callable[[Review, Settings], None] = lambda review, settings: None,
+    show: Callable[[Path, Review, Settings], None] = lambda folder, review, settings: None,
 ) -> Outcome:
     """Without an offset, `as_of` is local. `emit` is given each alert, and `show` the review of a new forecast."""
     with Watch(folder, runner.flow_run_id, emit) as watch, minding_space(folder):
@@ -46,12 +46,13 @@ def run(
             workspace, moment, runner, reissue=reissue, announce=lambda new: watch.announce(workspace, new)
         )
         if watch.review:
-            show(watch.review, workspace.settings)
+            show(workspace.folder, watch.review, workspace.settings)
         if watch.announced or any(receipt.was_tried for receipt in published.receipts):
             _refresh_report(workspace)
     if forecast := watch.announced:
         name: Literal["Completed", "Degraded"] = "Degraded" if forecast.is_degraded else "Completed"
-        outcome = Outcome(name, summary(forecast, watch.review, workspace.folder))
+        causes = [*published.version.problems, *published.problems]
+        outcome = Outcome(name, summary(forecast, watch.review, workspace.folder, causes))
     else:
         outcome = Outcome(
             "Repeated",

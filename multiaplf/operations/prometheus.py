@@ -11,7 +11,7 @@ from multiaplf.files import write_text
 from multiaplf.operations.status import AlertKind, Status
 
 PROMETHEUS_FILE = "status/multiaplf.prom"
-_OTHER_ALERTS = ("failed", "overdue", "warehouse-held", "undelivered")
+_OTHER_ALERTS = ("failed", "overdue", "warehouse-held", "undelivered", "test")
 _FORECAST_ALERTS = [kind for kind in get_args(AlertKind) if kind not in _OTHER_ALERTS]
 
 

@@ -17,7 +17,7 @@ WIDESPREAD = 0.1
 
 _MOST_NAMED = 5
 
-AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "undelivered"]
+AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "undelivered", "test"]
 
 
 class Alert(BaseModel):

@@ -31,7 +31,7 @@ from multiaplf.operations.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
 from multiaplf.store.locks import lock
 
-_LONGEST_ERROR = 2000
+_LONGEST_ERROR, _MOST_CAUSES = 2000, 3
 _LOST_RUNS = "The warehouse has lost earlier runs: it was deleted or replaced. If by mistake, use `multiaplf restore`."
 
 Emit = Callable[[Path, date | None, Alert], None]
@@ -153,8 +153,8 @@ def _undelivered(workspace: Workspace, receipts: Sequence[Receipt]) -> list[Aler
     return [Alert(kind="undelivered", message=f"{receipt.message} {remedy}") for receipt in receipts if receipt.error]
 
 
-def summary(forecast: Issued, found: Review | None, folder: Path) -> str:
-    """A line on what was issued, and one on what is wrong with it, if anything."""
+def summary(forecast: Issued, found: Review | None, folder: Path, causes: Sequence[str]) -> str:
+    """A line on what was issued, one on what is wrong with it, if anything, and one on each of the first causes."""
     version = f", version {forecast.version}," if forecast.version > 1 else ""
     count = f" for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}" if found else ""
     issued = f"Issued the {title(forecast.cycle, forecast.day)}{version}{count}: {folder / forecast.file}"
@@ -166,9 +166,16 @@ def summary(forecast: Issued, found: Review | None, folder: Path) -> str:
             faults.append(f"no usable load and no forecast for {named(found.not_forecast)}")
         for code, names in found.flagged.items():
             faults.append(f"{code} for {'all' if len(names) == forecast.entities > 1 else named(names)}")
-    if forecast.is_degraded and not faults:
+    if forecast.is_degraded and not faults and not causes:
         faults.append(forecast.alerts[0].message.rstrip("."))
     if any(alert.kind == "drift" for alert in forecast.alerts):
         faults.append("accuracy is drifting")
     heading = "Degraded" if forecast.is_degraded else "Note"
-    return f"{issued}\n{heading}: {'; '.join(faults)}. `multiaplf status` says more."
+    told = [cause[:_LONGEST_ERROR] for cause in causes[:_MOST_CAUSES]]
+    if len(causes) > _MOST_CAUSES:
+        told.append(f"{len(causes) - _MOST_CAUSES:,} more problem(s) are in the run's log.")
+    lines = [f"{heading}: {'; '.join(faults)}."] if faults else []
+    lines += [f"Cause: {cause}" for cause in told]
+    if forecast.questions:
+        lines.append(f"`{command(folder, 'status')}` asks what only you can know.")
+    return "\n".join([issued, *lines])

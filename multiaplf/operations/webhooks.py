@@ -1,12 +1,15 @@
-"""Calls to the user's webhook and heartbeat. Their URLs are secrets, so no message quotes one."""
+"""Calls to the user's webhook, Apprise services and heartbeat. Their URLs are secrets, so no message quotes one."""
 
 import html
 import logging
 import os
+import re
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +19,31 @@ from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, 
 from multiaplf.operations.status import Alert
 
 WEBHOOK_VARIABLE, HEARTBEAT_VARIABLE = "MULTIAPLF_WEBHOOK_URL", "MULTIAPLF_HEARTBEAT_URL"
+NOTIFY_VARIABLE = "MULTIAPLF_NOTIFY_URLS"
 BUDGET_SECONDS = 10.0
 _PAUSES = (0.5, 2)
+_SEVERITIES = {"failed": "failure", "undelivered": "failure", "test": "info"}  # Apprise's; any other is a warning
 
 log = logging.getLogger("multiaplf")
 
 
+@dataclass(frozen=True)
+class _Trouble:
+    cause: str
+    may_pass: bool
+
+    @classmethod
+    def of_status(cls, status: int) -> "_Trouble":
+        return cls(f"status {status}", httpx.codes.is_server_error(status) or status == httpx.codes.TOO_MANY_REQUESTS)
+
+
 class _Call(threading.Thread):
-    def __init__(self, variable: str, url: str, body: dict[str, Any] | None) -> None:
+    def __init__(self, receiver: str, send: Callable[[], _Trouble | None]) -> None:
         super().__init__(daemon=True)
-        self.variable, self._url, self._body = variable, url, body
+        self.receiver, self._send = receiver, send
         self.deadline = time.monotonic() + BUDGET_SECONDS
-        self.trouble: str | None = "no answer in time"
+        self.trouble: _Trouble | None = _Trouble("no answer in time", True)
+        self.overheard: list[str] = []
 
     def run(self) -> None:
         Retrying(
@@ -39,17 +55,44 @@ class _Call(threading.Thread):
 
     def _attempt(self) -> bool:
         """True if another attempt may fare better."""
+        self.overheard.clear()
         try:
-            with httpx.stream("POST" if self._body else "GET", self._url, json=self._body) as reply:
-                self.trouble = None if reply.is_success else f"status {reply.status_code}"
+            self.trouble = self._send()
         except Exception as error:  # its text could quote the URL
-            self.trouble = type(error).__name__
-            return True
-        return reply.is_server_error or reply.status_code == httpx.codes.TOO_MANY_REQUESTS
+            self.trouble = _Trouble(type(error).__name__, True)
+        return self.trouble is not None and self.trouble.may_pass
 
 
-# httpx logs each request's URL.
-logging.getLogger("httpx").addFilter(lambda record: not isinstance(threading.current_thread(), _Call))
+def _not_of_a_call(record: logging.LogRecord) -> bool:
+    """The libraries log URLs, so what they say during a call stays with that call."""
+    if isinstance(call := threading.current_thread(), _Call):
+        call.overheard.append(record.getMessage())
+    return not isinstance(call, _Call)
+
+
+for _library in ("httpx", "apprise", "urllib3.connectionpool"):
+    logging.getLogger(_library).addFilter(_not_of_a_call)
+
+
+def _request(url: str, body: dict[str, Any] | None = None) -> _Trouble | None:
+    with httpx.stream("POST" if body else "GET", url, json=body) as reply:
+        return None if reply.is_success else _Trouble.of_status(reply.status_code)
+
+
+def _notify(url: str, title: str, body: str, severity: str) -> _Trouble | None:
+    import apprise
+
+    # With no timeout of its own, Apprise stays in this thread, which can be left behind.
+    asset = apprise.AppriseAsset(
+        app_id="multiaplf", app_desc="multiaplf", async_mode=False, service_timeout=0, image_url_mask=""
+    )
+    service = apprise.Apprise(asset=asset)
+    if not service.add(url):
+        return _Trouble("Apprise does not understand it", False)
+    if service.notify(body, title, severity, body_format="text"):
+        return None
+    status = re.search(r"error=(\d{3})\b", " ".join(getattr(threading.current_thread(), "overheard", ())))
+    return _Trouble.of_status(int(status[1])) if status else _Trouble("no answer, or a refusal", True)
 
 
 class Webhooks:
@@ -59,26 +102,40 @@ class Webhooks:
         self._calls: list[_Call] = []
 
     def alert(self, folder: Path, day: date | None, alerts: Sequence[Alert]) -> None:
-        lines = [f"multiaplf, {folder.name}, {day or 'no origin'}:", *(f"[{a.kind}] {a.message}" for a in alerts)]
-        body = {
-            "text": html.escape("\n".join(lines), quote=False),  # chat tools read <...> as a link or a mention
-            "workspace": str(folder),
-            "day": day and day.isoformat(),
-            "alerts": [alert.model_dump() for alert in alerts],
-        }
-        self._start(WEBHOOK_VARIABLE, body)
+        title = f"multiaplf, {folder.name}, {day or 'no origin'}"
+        lines = "\n".join(f"[{alert.kind}] {alert.message}" for alert in alerts)
+        if url := _variable(WEBHOOK_VARIABLE):
+            body = {
+                "text": html.escape(f"{title}:\n{lines}", quote=False),  # chat tools read <...> as a link or a mention
+                "workspace": str(folder),
+                "day": day and day.isoformat(),
+                "alerts": [alert.model_dump() for alert in alerts],
+            }
+            self._start(f"the URL in {WEBHOOK_VARIABLE}", partial(_request, url, body))
+        severity = _SEVERITIES.get(alerts[0].kind, "warning")
+        # A comma also separates the addresses within one URL.
+        for number, url in enumerate(filter(None, re.split(r"[\s,]*\s|,(?=\w+://)", _variable(NOTIFY_VARIABLE))), 1):
+            self._start(f"URL {number} in {NOTIFY_VARIABLE}", partial(_notify, url, title, lines, severity))
 
     def heartbeat(self) -> None:
-        self._start(HEARTBEAT_VARIABLE, None)
+        if url := _variable(HEARTBEAT_VARIABLE):
+            self._start(f"the URL in {HEARTBEAT_VARIABLE}", partial(_request, url))
 
-    def finish(self) -> None:
+    def finish(self) -> dict[str, bool]:
+        """Wait for the calls, and return whether each receiver was reached."""
+        reached = {}
         while self._calls:
             call = self._calls.pop(0)
             call.join(max(call.deadline - time.monotonic(), 0))
-            if call.trouble:
-                log.warning("Calling the URL in %s failed (%s). Check it.", call.variable, call.trouble)
+            if trouble := call.trouble:
+                log.warning("Calling %s failed (%s). Check it.", call.receiver, trouble.cause)
+            reached[call.receiver] = not trouble
+        return reached
 
-    def _start(self, variable: str, body: dict[str, Any] | None) -> None:
-        if url := os.environ.get(variable, "").strip():
-            self._calls.append(_Call(variable, url, body))
-            self._calls[-1].start()
+    def _start(self, receiver: str, send: Callable[[], _Trouble | None]) -> None:
+        self._calls.append(_Call(receiver, send))
+        self._calls[-1].start()
+
+
+def _variable(name: str) -> str:
+    return os.environ.get(name, "").strip()

@@ -14,6 +14,7 @@ from workspaces import day, origin
 
 from multiaplf.errors import InputError
 from multiaplf.flows.serving import password_for
+from multiaplf.store.locks import lock
 
 PASSWORD = "operator:correct-horse"
 
@@ -29,7 +30,7 @@ def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home,
     assert httpx.post(f"{ui}/api/flows/filter").status_code == 401
 
     with httpx.Client(base_url=f"{ui}/api", auth=tuple(PASSWORD.split(":"))) as api:
-        [deployment] = api.post("/deployments/filter").json()
+        [deployment] = [each for each in api.post("/deployments/filter").json() if each["schedules"]]
         [schedule] = deployment["schedules"]
         assert (schedule["schedule"]["cron"], schedule["schedule"]["timezone"]) == ("0 11 * * *", workspaces.ZONE)
 
@@ -63,6 +64,40 @@ def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home,
     assert not any(noise in serving.stderr for noise in ("Traceback", "Task run", PASSWORD))
     issues = workspaces.query(workspace, "SELECT origin, kind FROM issues ORDER BY origin")
     assert issues.to_numpy().tolist() == [[origin(10), "live"], [origin(11), "live"]]
+
+
+def test_past_days_start_from_the_ui_and_hold_up_no_daily_run(workspace, own_home, prefect_server, start, eventually):
+    serving = start("serve", cwd=workspace.folder, env=own_home | {"PREFECT_API_URL": prefect_server})
+    eventually(lambda: serving.said("The Prefect UI is at"))
+    with httpx.Client(base_url=prefect_server, timeout=60) as api:
+        served = {
+            each["entrypoint"].rpartition(".")[2]: each
+            for each in api.post("/deployments/filter").json()
+            if each["parameters"]["workspace"] == str(workspace.folder)
+        }
+        assert set(served) == {"daily", "backfill", "relearn"}
+        for deployment in served.values():
+            assert workspaces.ZONE in deployment["description"]
+            assert all(field["description"] for field in deployment["parameter_openapi_schema"]["properties"].values())
+        assert "date-time" not in str(served["daily"]["parameter_openapi_schema"])
+
+        def begin(flow, **parameters):
+            create = f"/deployments/{served[flow]['id']}/create_flow_run"
+            return eventually(lambda: api.post(create, json={"parameters": parameters}).json().get("id"))
+
+        def ended(run_id):
+            run = eventually(lambda: (run := api.get(f"/flow_runs/{run_id}").json()).get("end_time") and run)
+            return run["name"], run["state_type"]
+
+        with lock(workspace.folder, "backfill"):
+            backfill = begin("backfill", start=str(day(8)), end=str(day(9)))
+            eventually(lambda: serving.said("Waiting for another backfill"))
+            # Read as UTC, that would be before the day's origin.
+            assert ended(begin("daily", as_of=f"{day(10)}T11:00")) == (f"forecast grid {day(10)}", "COMPLETED")
+        assert ended(backfill) == (f"backfill grid {day(8)} to {day(9)}", "COMPLETED")
+        assert ended(begin("relearn", start=str(day(9)))) == (f"relearn grid from {day(9)}", "COMPLETED")
+    assert serving.press_ctrl_c() == 0, serving.stderr
+    assert set(workspaces.exported(workspace)["origin"]) == {origin(8), origin(9), origin(10)}
 
 
 def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start, eventually, tmp_path):
@@ -143,6 +178,8 @@ def test_a_process_worker_runs_the_work_pools_deployment(workspace, prefect_serv
     prefect("work-pool", "create", "multiaplf", "--type", "process")
     prefect("deploy", "--all")
     with get_client(sync_client=True) as client:
+        for name in ("multiaplf-backfill/backfill", "multiaplf-relearn/relearn"):
+            assert client.read_deployment_by_name(name).parameters == {"workspace": str(workspace.folder)}
         deployment = client.read_deployment_by_name("multiaplf-daily/daily")
         run = client.create_flow_run_from_deployment(deployment.id, state=Scheduled(scheduled_time=origin(10)))
         prefect("worker", "start", "--pool", "multiaplf", "--run-once")

@@ -11,7 +11,7 @@ from workspaces import day
 
 from multiaplf import synthetic
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, WEBHOOK_VARIABLE
+from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
 
 HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1], sys.argv[2] == 'True'); print(flush=True); input()"
 
@@ -39,7 +39,7 @@ def undisturbed(history, tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _no_real_receivers(monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1,localhost")
-    for variable in (WEBHOOK_VARIABLE, HEARTBEAT_VARIABLE):
+    for variable in (WEBHOOK_VARIABLE, HEARTBEAT_VARIABLE, NOTIFY_VARIABLE):
         monkeypatch.delenv(variable, raising=False)
 
 

@@ -36,9 +36,24 @@ def api(prefect_server):
         yield client
 
 
-def artifacts(api, state):
+def steps(api, state, last):
+    """Each task's state and message, once the one named `last` has ended."""
+    wanted = {"flow_runs": {"id": {"any_": [str(state.state_details.flow_run_id)]}}}
+
+    def ended():
+        found = {task["name"]: task["state"] or {} for task in api.post("/task_runs/filter", json=wanted).json()}
+        return last in found and all(each.get("type") in ("COMPLETED", "FAILED") for each in found.values()) and found
+
+    return {name: (each["name"], each["message"]) for name, each in eventually(ended).items()}
+
+
+def troubled(steps):
+    return {name: state for name, (state, _) in steps.items() if state != "Completed"}
+
+
+def artifacts(api, state, part="data"):
     wanted = {"artifacts": {"flow_run_id": {"any_": [str(state.state_details.flow_run_id)]}}}
-    return {found["key"]: found["data"] for found in api.post("/artifacts/filter", json=wanted).json()}
+    return {found["key"]: found[part] for found in api.post("/artifacts/filter", json=wanted).json()}
 
 
 def events(api, workspace):
@@ -63,6 +78,8 @@ def test_a_clean_run_is_named_shown_and_traceable(workspace, run, api, receiver,
 
     shown = artifacts(api, state)
     assert set(shown) == {"forecast-plot", "forecast", "scores", "data-quality"}
+    assert all(f"plant, forecast of {day(19)}" in text for text in artifacts(api, state, "description").values())
+    assert troubled(steps(api, state, "publish")) == {}
     image = ElementTree.fromstring(base64.b64decode(shown["forecast-plot"].partition(",")[2]))
     assert len(image.find("{*}polyline").get("points").split()) == 24
     assert f"| {undisturbed['mean'].max():,.0f} |" in shown["forecast"]
@@ -120,9 +137,52 @@ def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run
     assert receiver.SECRET not in str(logged) and receiver.SECRET.encode() not in stored
 
 
-def test_a_run_that_fails_even_on_its_settings_alerts_and_shows_in_the_status(workspace, run, receiver):
+def test_the_step_that_met_the_trouble_shows_it_and_the_run_names_the_cause(workspace, run, api):
+    workspace = workspaces.reconfigure(workspace, deliveries={"path": "out/plan.csv", "value": "q5"})
+    (workspace.folder / "loads.parquet").unlink()
+    state = run(workspace, 19)
+    assert state.name == "Degraded" and "loads.parquet" in state.message and "no 'q5'" in state.message
+    found = steps(api, state, "deliver out/plan.csv")
+    assert troubled(found) == {"pull loads": "Failed", "deliver out/plan.csv": "Failed"}
+    assert "loads.parquet" in found["pull loads"][1]
+
+
+def test_a_run_that_stops_between_steps_has_one_that_failed(tmp_path, run, api):
+    workspace = workspaces.make(tmp_path, workspaces.data(days=21)[0])
+    state = run(workspace, 80)
+    found = steps(api, state, "check after store-inputs")
+    assert state.is_failed() and troubled(found) == {"check after store-inputs": "Failed"}
+    assert found["check after store-inputs"][1] in state.message and "The loads run from" in state.message
+
+
+@pytest.mark.hosting
+def test_an_automation_passes_on_a_test_alert_and_a_runs(workspace, run, api, httpserver):
+    from prefect.blocks.webhook import Webhook
+
+    httpserver.expect_request("/pager").respond_with_data("ok")
+    block = Webhook(url=httpserver.url_for("/pager")).save("pager", overwrite=True)
+    ours = {"prefect.resource.id": f"multiaplf.workspace.{workspace.folder}"}
+    trigger = {"type": "event", "posture": "Reactive", "expect": ["multiaplf.alert.*"], "match": ours, "threshold": 1}
+    payload = "{{ event.event }}: {{ event.payload.message }}"
+    action = {"type": "call-webhook", "block_document_id": str(block), "payload": payload}
+    api.post("/automations/", json={"name": "page", "trigger": trigger, "actions": [action]}).raise_for_status()
+
+    def paged(kind):
+        bodies = (request.get_data(as_text=True) for request, _ in httpserver.log)
+        return [body for body in bodies if f"multiaplf.alert.{kind}:" in body]
+
+    done = workspaces.command("test-alert", "--workspace", workspace.folder)
+    assert done.returncode == 0 and "Sent the event multiaplf.alert.test" in done.stderr, done.stderr
+    eventually(lambda: paged("test"))
+    assert run(workspace, 80).is_failed()
+    [page] = eventually(lambda: paged("failed"))
+    assert "The loads run from" in page
+
+
+def test_a_run_that_fails_even_on_its_settings_alerts_and_shows_in_the_status(workspace, run, receiver, api):
     (workspace.folder / "multiaplf.toml").write_text('timezone = "America/New_Yrok"')
-    assert run(workspace, 19).is_failed()
+    state = run(workspace, 19)
+    assert state.is_failed() and troubled(steps(api, state, "start")) == {"start": "Failed"}
     [(kind, message)] = receiver.alerts
     assert kind == "failed" and "America/New_York" in message
     assert receiver.beats == 0
