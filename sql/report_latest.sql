@@ -1,8 +1,8 @@
--- The main model's latest forecast. The bands are given as places in the list of quantiles.
+-- The main model's forecast from one origin. The bands are given as places in the list of quantiles.
 SELECT
     entity, timestamp, mean,
     quantiles[$low] AS low, quantiles[$high] AS high,
     quantiles[$inner_low] AS inner_low, quantiles[$inner_high] AS inner_high,
     level_part, calendar_part, weather_part, surprise_part, quality, weather
-FROM issued_forecasts
-WHERE is_main AND origin = $origin;
+FROM cycle_forecasts
+WHERE is_main AND origin = $origin AND cycle = $cycle;

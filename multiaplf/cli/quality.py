@@ -25,6 +25,7 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
     context.obj = workspace
     if context.invoked_subcommand:
         return
+    from multiaplf.advice import about_span
     from multiaplf.exports import write_table
     from multiaplf.jobs.rulings import quarantined_spans
     from multiaplf.jobs.workspace import Workspace
@@ -33,8 +34,9 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
     place = Workspace(workspace)
     spans = quarantined_spans(place)
     write_table(spans, output, place.settings.timezone)
-    for reason in spans["reason"].unique():
-        say(f"{reason}: {ADVICE[Verdict[reason.upper()]]}")
+    for newest in spans.drop_duplicates("reason").itertuples():
+        where = newest.entity, newest.first_hour, newest.last_hour, place.settings.timezone
+        say(f"{newest.reason}: {about_span(ADVICE[Verdict[newest.reason.upper()]], place.folder, *where)}")
     if spans.empty:
         say("Nothing is quarantined.")
 

@@ -13,11 +13,15 @@ def report(
     output: Annotated[
         Path | None, Option(metavar="FILE", help="An .html file; by default report/index.html in the workspace.")
     ] = None,
+    start: Annotated[str | None, Option(metavar="DAY", help="The first day of another period.")] = None,
+    end: Annotated[str | None, Option(metavar="DAY", help="The day of its last forecast's origin.")] = None,
 ) -> None:
     """Write the HTML report, and print its path. Each run also refreshes it."""
-    from multiaplf.jobs.reporting import refresh
+    from multiaplf.jobs.reporting import of_period, refresh
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import attention
+    from multiaplf.settings.times import as_day
 
     opened = Workspace(workspace)
-    print(refresh(opened, attention(opened), output))
+    first, last = (None if day is None else as_day(day, flag) for flag, day in (("--start", start), ("--end", end)))
+    print(of_period(opened, first, last, output) if first or last else refresh(opened, attention(opened), output))

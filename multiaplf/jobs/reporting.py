@@ -1,25 +1,34 @@
 """A workspace's HTML report."""
 
 from collections.abc import Sequence
+from datetime import date, timedelta
 from pathlib import Path
 
-from multiaplf import report
+import pandas as pd
+
+from multiaplf import clock, report
+from multiaplf.errors import InputError
 from multiaplf.files import clear_scratch, write_text
+from multiaplf.jobs import results
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import report_data
+from multiaplf.store import report_data, runs
 from multiaplf.store.locks import lock
 
 # Bounded, so that a run's cost doesn't grow with the years stored.
 _SCORE_DAYS, _STEP_DAYS = 90, 28
+_INDEX = "report/index.html"
 
 
 def refresh(workspace: Workspace, attention: Sequence[str], path: Path | None = None) -> Path:
     """Write the report atomically, by default as report/index.html."""
-    target = path or workspace.report_folder / "index.html"
+    target = path or workspace.folder / _INDEX
     report.check_path(target)
     with workspace.warehouse.reading() as connection:
-        data = report_data.read(connection, score_days=_SCORE_DAYS, step_days=_STEP_DAYS)
-    page = report.render(data, workspace.settings, workspace.folder.name, attention)
+        data = report_data.read(connection, score_days=_SCORE_DAYS, step_days=_STEP_DAYS, with_weather=True)
+        newest = runs.newest_origins(connection).values()
+    grace = timedelta(minutes=workspace.settings.operations.grace_minutes)
+    due = workspace.settings.origin_after(max([pd.Timestamp.now("UTC") - grace, *newest]))
+    page = report.render(data, workspace.settings, workspace.folder.name, attention, folder=workspace.folder, due=due)
     if path:
         write_text(path, page)
         return path
@@ -27,3 +36,35 @@ def refresh(workspace: Workspace, attention: Sequence[str], path: Path | None = 
         clear_scratch(workspace.report_folder)
         write_text(target, page)
     return target
+
+
+def of_period(workspace: Workspace, start: date | None, end: date | None, path: Path | None = None) -> Path:
+    """A report that ends with the last forecast issued by `end`. It never takes the place of the current one."""
+    if start and end and start > end:
+        raise InputError(f"--start {start} is after --end {end}. Swap them.")
+    last = results.versions(workspace, start, end)[-1]
+    target = path or workspace.report_folder / f"{f'{start}-' if start else ''}to-{last.day}.html"
+    report.check_path(target)
+    # A day more, for the forecast that was made for the first day.
+    days = start and (clock.local_day(last.origin, workspace.settings.timezone) - start).days + 1
+    with workspace.warehouse.reading() as connection:
+        data = report_data.read(
+            connection,
+            until=last.origin,
+            score_days=days or _SCORE_DAYS,
+            step_days=days or _STEP_DAYS,
+            with_weather=True,
+        )
+    said = [f"This report ends with the forecast of {last.day}. `multiaplf report` writes the current one."]
+    write_text(target, report.render(data, workspace.settings, workspace.folder.name, said, folder=workspace.folder))
+    return target
+
+
+def update_attention(folder: Path, attention: Sequence[str]) -> None:
+    """In the report as it stands. That needs neither settings nor a warehouse, which may be what has failed."""
+    if not (path := folder / _INDEX).is_file():
+        return
+    with lock(folder, "report"):
+        before = path.read_text(encoding="utf-8")
+        if (page := report.with_attention(before, attention, folder)) != before:
+            write_text(path, page)

@@ -47,7 +47,7 @@ def run(
         )
         if watch.review:
             show(workspace.folder, watch.review, workspace.settings)
-        if watch.announced or any(receipt.was_tried for receipt in published.receipts):
+        if watch.announced:
             _refresh_report(workspace)
     if forecast := watch.announced:
         name: Literal["Completed", "Degraded"] = "Degraded" if forecast.is_degraded else "Completed"

@@ -1,10 +1,12 @@
 """Whether a workspace is healthy now, going by what its runs have published."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import pandas as pd
 
 from multiaplf.domain import MAIN
+from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.accuracy import headline_error
 from multiaplf.operations.status import WIDESPREAD, Alert, Issued, Status, read_status, title
@@ -21,19 +23,12 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
     run, forecast = status.last_run, status.forecast
     grace = timedelta(minutes=settings.operations.grace_minutes)
     cycle, day = settings.due((now or pd.Timestamp.now("UTC")) - grace)[-1]
-    urgent = []
-    if run and run.error:
-        when = _local(run.at, settings)
-        urgent.append(
-            Alert(kind="failed", message=f"The last run failed, at {when}: {run.error}")
-            if run.outcome == "failed"
-            else Alert(kind="warehouse-held", message=f"A run has waited since {when}: {run.error}")
-        )
+    urgent = _of_last_run(status, settings.timezone)
     if forecast is None:
         urgent.append(Alert(kind="overdue", message="No daily run has issued a forecast yet. Use `multiaplf run`."))
     elif forecast.precedes(cycle.name, day, cycle.origin(day)):
         message = (
-            f"The forecast due at {_local(cycle.origin(day), settings)} has not come; the latest is the "
+            f"The forecast due at {_local(cycle.origin(day), settings.timezone)} has not come; the latest is the "
             f"{title(forecast.cycle, forecast.day)}. Check the scheduler, and use `multiaplf run`."
         )
         urgent.append(Alert(kind="overdue", message=message))
@@ -49,23 +44,50 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
 
 def attention(workspace: Workspace) -> list[str]:
     """What needs attention, in plain sentences, the most urgent first."""
-    return [alert.message for alert in health(workspace).alerts]
+    found = health(workspace)
+    return _sentences(found.alerts, found.forecast)
+
+
+def standing(folder: Path) -> list[str]:
+    """The same, even if the settings don't load."""
+    try:
+        return attention(Workspace(folder))
+    except InputError:
+        status = read_status(folder)
+        of_forecast = status.forecast.alerts if status.forecast else []
+        return _sentences([*_of_last_run(status, "UTC"), *status.undelivered, *of_forecast], status.forecast)
+
+
+def _sentences(alerts: list[Alert], forecast: Issued | None) -> list[str]:
+    questions = [
+        "\n".join([question.text, *(f"{answer}: `{command}`" for answer, command in question.answers.items())])
+        for question in (forecast.questions if forecast else ())
+    ]
+    return [*(alert.message for alert in alerts), *questions]
+
+
+def _of_last_run(status: Status, timezone: str) -> list[Alert]:
+    if not ((run := status.last_run) and run.error):
+        return []
+    if run.outcome == "failed":
+        return [Alert(kind="failed", message=f"The last run failed, at {_local(run.at, timezone)}: {run.error}")]
+    return [Alert(kind="warehouse-held", message=f"A run has waited since {_local(run.at, timezone)}: {run.error}")]
 
 
 def describe(found: Health, settings: Settings) -> str:
     """For people."""
     lines = {"Health": "healthy" if found.healthy else "UNHEALTHY"}
     if run := found.last_run:
-        lines["Last run"] = f"{run.outcome}, at {_local(run.at, settings)}, after {run.seconds:.0f} s"
+        lines["Last run"] = f"{run.outcome}, at {_local(run.at, settings.timezone)}, after {run.seconds:.0f} s"
     if forecast := found.forecast:
         update = "" if forecast.cycle == MAIN else f", the {forecast.cycle} update"
         lines["Forecast"] = f"{forecast.day}{update}, version {forecast.version}, in {forecast.file}"
         counts = [f"{count:,} {code}" for code, count in forecast.quality.items()]
         lines["Entities"] = ", ".join([f"{forecast.entities:,} forecast", *counts])
         if forecast.newest_load:
-            lines["Newest load"] = f"the {settings.grid.noun} from {_local(forecast.newest_load, settings)}"
+            lines["Newest load"] = f"the {settings.grid.noun} from {_local(forecast.newest_load, settings.timezone)}"
         if forecast.newest_weather_forecast:
-            lines["Weather"] = f"issued at {_local(forecast.newest_weather_forecast, settings)}"
+            lines["Weather"] = f"issued at {_local(forecast.newest_weather_forecast, settings.timezone)}"
         lines["Accuracy"] = "nothing scored yet"
         if scored := forecast.accuracy:
             figures = [
@@ -90,5 +112,5 @@ def _lacks_fresh_loads(forecast: Issued) -> bool:
     return forecast.quality.get("stale", 0) >= max(WIDESPREAD * forecast.entities, 1)
 
 
-def _local(moment: datetime, settings: Settings) -> str:
-    return f"{pd.Timestamp(moment).tz_convert(settings.timezone):%Y-%m-%d %H:%M %Z}"
+def _local(moment: datetime, timezone: str) -> str:
+    return f"{pd.Timestamp(moment).tz_convert(timezone):%Y-%m-%d %H:%M %Z}"

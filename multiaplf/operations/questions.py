@@ -1,11 +1,11 @@
 """Held loads as questions, since only the user can know the answer."""
 
-import shlex
 from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
+from multiaplf import advice
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.status import Question
 from multiaplf.store import Connection, rulings
@@ -34,9 +34,8 @@ def _question(workspace: Workspace, hold: dict[str, Any]) -> Question:
         return pd.Timestamp(moment).tz_convert(workspace.settings.timezone)
 
     def command(ruling: str) -> str:
-        first, last = (local(hold[end]).isoformat(timespec="minutes") for end in ("first", "last"))
-        flags = [f"--entity={hold['entity']}", "--from", first, "--to", last, "--workspace", str(workspace.folder)]
-        return shlex.join(["multiaplf", "quality", ruling, *flags])
+        zone = workspace.settings.timezone
+        return advice.ruling(workspace.folder, ruling, hold["entity"], hold["first"], hold["last"], zone)
 
     question, if_real, if_not = _WORDING[hold["reason"]]
     return Question(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pandas as pd
 
@@ -14,13 +14,13 @@ from multiaplf.operations import accuracy
 from multiaplf.operations.questions import open_questions
 from multiaplf.operations.status import Alert, AlertKind, Issued, named
 from multiaplf.settings import Settings
-from multiaplf.store import Connection, inventory, issued
+from multiaplf.store import Connection, inventory, issued, report_data
 from multiaplf.store.scores import latest_daily
 
 _MOST_PROBLEMS, _LONGEST_PROBLEM = 5, 1000
 _SCORES_SOUGHT = timedelta(days=7)
 _OWN_ALERTS: dict[str, tuple[AlertKind, str]] = {
-    "stale": ("stale", "The loads of {} are late, so their forecasts rest on older ones. Check the source."),
+    "stale": ("stale", "The loads of {} are late, so their forecasts rest on older ones.{} Check the source."),
     "held": ("held", "The loads of {} are held, so their forecasts rest on older ones. See `multiaplf status`."),
     "old_weather": ("stale", "The weather forecast for {} is old. Check the source."),
 }
@@ -47,6 +47,7 @@ def review(workspace: Workspace, version: issued.Version, bare: Issued) -> Revie
         recent = accuracy.recent_scores(connection, settings, bare.day)
         flagged = _flagged(bands[~bands["entity"].isin(sums)])
         questions = open_questions(connection, workspace, flagged.get("held", []))
+        last_loads = report_data.last_usable_loads(connection, flagged.get("stale", []), settings.grid.minutes, origin)
         freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
     found = {
         "entities": len(entities),
@@ -54,7 +55,8 @@ def review(workspace: Workspace, version: issued.Version, bare: Issued) -> Revie
         "not_forecast": len(not_forecast),
         "accuracy": accuracy.summary(recent[~recent.index.isin(sums)]),
         "questions": questions,
-        "alerts": _alerts(version.problems, flagged, not_forecast) + accuracy.drift(recent, sums),
+        "alerts": _alerts(version.problems, flagged, not_forecast, _lateness(last_loads, settings))
+        + accuracy.drift(recent, sums),
     }
     return Review(bare.model_copy(update=found | freshness), bands, sums, scores, flagged, not_forecast)
 
@@ -76,7 +78,18 @@ def _flagged(bands: pd.DataFrame) -> dict[str, list[str]]:
     return {code: sorted(names[code]) for code in sorted(names)}
 
 
-def _alerts(problems: list[str], flagged: dict[str, list[str]], not_forecast: list[str]) -> list[Alert]:
+def _lateness(last_loads: dict[str, datetime], settings: Settings) -> str:
+    if not last_loads:
+        return ""
+    name = min(sorted(last_loads), key=last_loads.__getitem__)
+    since = pd.Timestamp(last_loads[name] + settings.grid.step).tz_convert(settings.timezone)
+    return (
+        f" '{name}' has had none since {since:%Y-%m-%d %H:%M %Z}. The total's forecast still includes them, "
+        "but it has no actual load or score meanwhile."
+    )
+
+
+def _alerts(problems: list[str], flagged: dict[str, list[str]], not_forecast: list[str], lateness: str) -> list[Alert]:
     messages = [problem[:_LONGEST_PROBLEM] for problem in problems[:_MOST_PROBLEMS]]
     if len(problems) > _MOST_PROBLEMS:
         messages.append(f"{len(problems) - _MOST_PROBLEMS:,} more problem(s) are in the run's log.")
@@ -89,7 +102,7 @@ def _alerts(problems: list[str], flagged: dict[str, list[str]], not_forecast: li
     for code, names in flagged.items():
         if code in _OWN_ALERTS:
             kind, message = _OWN_ALERTS[code]
-            alerts.append(Alert(kind=kind, message=message.format(named(names))))
+            alerts.append(Alert(kind=kind, message=message.format(named(names), lateness)))
         elif not (code.endswith("_problem") and problems):  # the problem itself says more
             message = f"The forecast for {named(names)} is flagged {code}. {MEANING[Flag[code.upper()]]}"
             alerts.append(Alert(kind="degraded", message=message))

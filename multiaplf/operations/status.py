@@ -1,6 +1,5 @@
 """What the daily runs have published about themselves. Reading it needs no lock and no warehouse."""
 
-import shlex
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -102,11 +101,6 @@ def write_status(folder: Path, status: Status) -> None:
 
 def title(cycle: str, day: date) -> str:
     return f"forecast of {day}" if cycle == MAIN else f"{cycle} update of {day}"
-
-
-def command(folder: Path, *words: str) -> str:
-    """One that can be pasted, wherever the reader is."""
-    return shlex.join(["multiaplf", *words, "--workspace", str(folder)])
 
 
 def named(names: Sequence[str]) -> str:

@@ -8,12 +8,14 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from multiaplf.advice import command
 from multiaplf.errors import MultiaplfError
 from multiaplf.files import clear_scratch
 from multiaplf.jobs import delivering
 from multiaplf.jobs.daily import Published
 from multiaplf.jobs.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
+from multiaplf.operations.health import standing
 from multiaplf.operations.prometheus import write_prometheus
 from multiaplf.operations.review import Review, review
 from multiaplf.operations.status import (
@@ -21,7 +23,6 @@ from multiaplf.operations.status import (
     Alert,
     Issued,
     Run,
-    command,
     named,
     read_status,
     title,
@@ -74,6 +75,8 @@ class Watch:
         if isinstance(error, Exception):
             self._send([Alert(kind="failed", message=f"The run failed: {_told(error)}")])
             self._record(outcome="failed", error=_told(error))
+        if isinstance(error, Exception) or (error is None and not self.announced):
+            self._tell_report()
         self._webhooks.finish()
 
     def warehouse_held(self, message: str) -> None:
@@ -82,6 +85,7 @@ class Watch:
             self._send([Alert(kind="warehouse-held", message=message)])
         self._told_of_holder = True
         self._record(outcome="waiting", error=message)
+        self._tell_report()
 
     def announce(self, workspace: Workspace, published: Published) -> None:
         """Review and announce the forecast, unless an earlier run did. Needs the workspace's lock."""
@@ -146,6 +150,13 @@ class Watch:
                 clear_scratch((self._folder / STATUS_FILE).parent)
                 write_status(self._folder, status)
                 write_prometheus(self._folder, status)
+
+    def _tell_report(self) -> None:
+        """Lest it stay green after a failure, or troubled after a recovery."""
+        with optional("update the report"):
+            from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
+
+            reporting.update_attention(self._folder, standing(self._folder))
 
 
 def _undelivered(workspace: Workspace, receipts: Sequence[Receipt]) -> list[Alert]:

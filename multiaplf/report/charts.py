@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.domain import Grid
+from multiaplf.domain import MAIN, Grid
 from multiaplf.engine.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
+from multiaplf.report import notes
+from multiaplf.report.days import day_data
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.report_data import ReportData, Update
 
 _MOST_CORRELATED = 25
 _SHORTEST_CORRELATED = timedelta(days=1)
@@ -38,24 +40,45 @@ def chart_data(data: ReportData, settings: Settings) -> dict[str, Any]:
 def _totals_first(data: ReportData, settings: Settings) -> list[str]:
     """The detailed names: current totals, current groups, former sums, then entities."""
     groups, current = settings.groups, set(data.latest["entity"].unique())
-    sums = sorted(data.sums["entity"], key=lambda name: (name not in current, name in groups))
+    sums = sorted(data.members, key=lambda name: (name not in current, name in groups))
     return [*sums, *data.detailed[len(sums) :]]
 
 
 def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
-    sums = data.sums.set_index("entity")
-    member, size = sums["member"].to_dict(), sums["size"].to_dict()
-    own = (settings.entities.get(member.get(name, name)) for name in names)
-    flagged = data.latest.loc[data.latest["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
-    codes: dict[str, set[str]] = {}
-    for name, quality in flagged.itertuples(index=False):
-        codes.setdefault(name, set()).update(quality.split(";"))
+    # One member is enough to tell a sum's unit.
+    own = (settings.entities.get(data.members.get(name, [name])[0]) for name in names)
+    late = notes.late(data, settings)
     return {
         "names": names,
         "units": [(entity and entity.unit) or settings.unit or "" for entity in own],
-        "members": [size[name] for name in names[: len(sums)]],
-        "flags": [" ".join(sorted(codes.get(name, ()))) for name in names],
+        "members": [len(data.members[name]) for name in names[: len(data.members)]],
+        "late": {place: late[name] for place, name in enumerate(names) if name in late},
         "detailed": len(data.detailed),
+    }
+
+
+def _cycle(
+    update: Update, settings: Settings, names: list[str], detailed: list[str], stamps: pd.DatetimeIndex
+) -> dict[str, Any]:
+    """One forecast, from its first step."""
+    rows = update.rows
+    first, last = rows["timestamp"].agg(["min", "max"])
+    ahead, inner = stamps[stamps >= first], ("inner_low", "inner_high")
+    parts = dense(rows, PART_COLUMNS, entity=detailed, timestamp=ahead)
+    codes: dict[str, set[str]] = {}
+    flagged = rows.loc[rows["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
+    for name, quality in flagged.itertuples(index=False):
+        codes.setdefault(name, set()).update(quality.split(";"))
+    hours = (last + stamps.freq - first) / clock.HOUR
+    what = "forecast" if update.cycle == MAIN else "update"
+    return {
+        "name": update.cycle,
+        "span": f"The {hours:g}-hour {what} from {notes.local(first, settings)}",
+        "origin": stamps.get_loc(update.origin),
+        "flags": [", ".join(sorted(codes.get(name, ()))) for name in names],
+        "latest": pack_exactly(dense(rows, _BAND, entity=names, timestamp=ahead), _BAND)
+        | pack(dense(rows, inner, entity=names, timestamp=ahead), inner),
+        "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
     }
 
 
@@ -67,20 +90,18 @@ def _series(data: ReportData, settings: Settings, names: list[str], detailed: li
     load, error = np.moveaxis(dense(data.errors, ["load", "error"], entity=names, timestamp=stamps), -1, 0)
     # A scored load comes first: it sums the members that a group had when that step was forecast.
     load = np.where(np.isnan(load), dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0], load)
-    inner = ("inner_low", "inner_high")
-    parts = dense(data.latest, PART_COLUMNS, entity=detailed, timestamp=ahead)
     return {
         "stamps": np.datetime_as_string(local.tz_localize(None).to_numpy(), "m").tolist(),
         "minutes": data.step // timedelta(minutes=1),
         "noun": Grid(data.step, settings.timezone).noun,
         "zones": [stamp.tzname() for stamp in local.to_pydatetime()],
-        "origin": stamps.get_loc(data.origin),
+        "end": f"{(stamps[-1] + data.step).tz_convert(settings.timezone):%Y-%m-%dT%H:%M}",
+        **_cycle(Update(MAIN, data.origin, data.latest), settings, names, detailed, stamps),
+        "updates": [_cycle(update, settings, names, detailed, stamps) for update in data.updates],
+        **day_data(data, settings, names, stamps),
         "innerBand": round(100 * (data.inner_band[1] - data.inner_band[0]), 2),
-        "latest": pack_exactly(dense(data.latest, _BAND, entity=names, timestamp=ahead), _BAND)
-        | pack(dense(data.latest, inner, entity=names, timestamp=ahead), inner),
         "earlier": pack(dense(data.earlier, _BAND, entity=names, timestamp=charted[: -len(ahead)]), _BAND),
         "charted": pack(load[:, -len(charted) :, None], ["load"]),
-        "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
         "steps": pack(np.stack([load[: len(detailed)], error[: len(detailed)]], axis=-1), ["load", "error"]),
     }
 
@@ -101,7 +122,7 @@ def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models:
 
 def _correlation(data: ReportData) -> dict[str, Any] | None:
     """Between the errors of the entities with the largest errors, which matter most to a sum."""
-    errors = data.errors[~data.errors["entity"].isin(data.sums["entity"])]
+    errors = data.errors[~data.errors["entity"].isin(data.members)]
     sizes = errors["error"].abs().groupby(errors["entity"]).mean()
     names = sorted(sizes.nlargest(_MOST_CORRELATED).index)
     table = dense(errors, ["error"], timestamp=errors["timestamp"].unique(), entity=names)[..., 0]

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from multiaplf import clock
+from multiaplf import advice, clock
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.exports import rounded
 from multiaplf.quality.verdicts import ADVICE, Verdict
@@ -57,7 +58,7 @@ def flagged(data: ReportData) -> list[str]:
 
 def caveats(data: ReportData) -> list[str]:
     """Why the scores may be better than live forecasts will be."""
-    own = data.scores[(data.scores["model"] == data.model) & ~data.scores["entity"].isin(data.sums["entity"])]
+    own = data.scores[(data.scores["model"] == data.model) & ~data.scores["entity"].isin(data.members)]
     if own.empty:
         return []
     said = []
@@ -91,8 +92,48 @@ def quality_tables(data: ReportData, settings: Settings) -> list[Table]:
     ]
 
 
-def advice(data: ReportData) -> dict[str, str]:
-    return {reason: ADVICE[Verdict[reason.upper()]] for reason in data.quarantine["reason"].unique()}
+def remedies(data: ReportData, settings: Settings, folder: Path | None) -> dict[str, str]:
+    """What each quarantined span means, with the commands for it. A backtest has no workspace to rule in."""
+    said = {}
+    for span in data.quarantine[:_MOST_ROWS].itertuples():
+        general = ADVICE[Verdict[span.reason.upper()]]
+        if folder:
+            whole = advice.about_span(general, folder, span.entity, span.first_hour, span.last_hour, settings.timezone)
+            said[f"{span.entity}, {span.reason} from {local(span.first_hour, settings)}"] = whole
+        else:
+            said[span.reason] = f"{general.partition(';')[0]}."
+    return said
+
+
+def late(data: ReportData, settings: Settings) -> dict[str, str]:
+    """Since when each stale entity has had no usable load, and what that does to its sums."""
+    stale = set(data.latest.loc[data.latest["quality"].str.contains("stale"), "entity"]) - set(data.members)
+    loads = data.loads[data.loads["entity"].isin(stale) & (data.loads["timestamp"] < data.origin)]
+    ends = (loads.groupby("entity")["timestamp"].max() + data.step).to_dict()
+
+    def since(names: list[str]) -> str:
+        known = all(name in ends for name in names)
+        return (
+            local(min(map(ends.__getitem__, names)), settings)
+            if known
+            else f"before {local(data.steps_since, settings)}"
+        )
+
+    said = {
+        name: f"It has had no usable load since {since([name])}, so the forecast rests on older ones." for name in stale
+    }
+    for name, members in data.members.items():
+        if lacking := sorted(stale.intersection(members)):
+            said[name] = (
+                f"It has had no complete load since {since(lacking)}, for lack of {_listed(lacking)}. "
+                "So its actual line and its scores stop there. The forecast still includes every member."
+            )
+    return said
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def _flags(data: ReportData) -> pd.DataFrame:
@@ -100,9 +141,7 @@ def _flags(data: ReportData) -> pd.DataFrame:
     pairs = pairs.assign(code=pairs["quality"].str.split(";")).explode("code")
     rows = []
     for code, flagged in pairs.groupby("code"):
-        names = sorted(flagged["entity"].unique())
-        more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-        rows.append((code, MEANING[Flag[code.upper()]], ", ".join(names[:_MOST_NAMES]) + more))
+        rows.append((code, MEANING[Flag[code.upper()]], _listed(sorted(flagged["entity"].unique()))))
     return pd.DataFrame(rows, columns=["Flag", "Meaning", "Where"])
 
 
@@ -117,7 +156,7 @@ def _quarantined(data: ReportData, settings: Settings) -> pd.DataFrame:
 
 def _missing(data: ReportData, settings: Settings) -> pd.DataFrame:
     """Steps with no reading, up to the last that was due at the origin. Quarantined hours have one."""
-    names = pd.Index(data.latest["entity"].unique()).difference(data.sums["entity"])
+    names = pd.Index(data.latest["entity"].unique()).difference(list(data.members))
     stamps = pd.date_range(data.steps_since, data.origin - data.step, freq=data.step)
     read = np.isfinite(dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0])
     for span in data.quarantine[data.quarantine["entity"].isin(names)].itertuples():

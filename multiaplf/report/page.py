@@ -1,14 +1,16 @@
 """The page itself: its template, with plotly.js, the scripts and the data inside."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from multiaplf import __version__, clock
+from multiaplf import __version__, advice, clock
 from multiaplf.domain import Grid
 from multiaplf.errors import InputError
 from multiaplf.report import notes
@@ -16,7 +18,7 @@ from multiaplf.report.charts import chart_data
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
 
-_SCRIPTS = ("data.js", "charts.js", "tables.js", "picker.js", "page.js")
+_SCRIPTS = ("data.js", "charts.js", "numbers.js", "tables.js", "days.js", "picker.js", "page.js")
 
 
 def check_path(path: Path) -> None:
@@ -33,32 +35,66 @@ def render(
     title: str,
     attention: Sequence[str],
     tables: Mapping[str, pd.DataFrame] | None = None,
+    *,
+    folder: Path | None = None,
+    due: pd.Timestamp | None = None,
 ) -> str:
-    """Without data, the page shows only what needs attention. `tables` follow that, under their titles."""
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    return environment.from_string(_asset("page.html")).render(
-        title=title,
-        attention=list(attention) or (notes.flagged(data) if data else []),
-        tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
-        timezone=settings.timezone,
-        written=notes.local(pd.Timestamp.now("UTC"), settings),
-        version=__version__,
-        open_meteo=any(source.kind == "open-meteo" for source in settings.weather),
-        style=_asset("page.css"),
-        report=data and _report(data, settings),
+    """Without data, the page shows only what needs attention. `tables` follow that, under their titles.
+
+    `folder` is the workspace, for commands. Once the forecast that is `due` is overdue, the page says that it is old.
+    """
+    now, grace = pd.Timestamp.now("UTC"), timedelta(minutes=settings.operations.grace_minutes)
+    return (
+        _environment()
+        .get_template("page.html")
+        .render(
+            title=title,
+            age=due
+            and {
+                "written": now.isoformat(timespec="seconds"),
+                "expires": (due + grace).isoformat(),
+                "due": notes.local(due, settings),
+            },
+            age_script=_asset("age.js"),
+            attention=_with_commands(attention, folder) or (notes.flagged(data) if data else []),
+            tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
+            timezone=settings.timezone,
+            written=notes.local(now, settings),
+            version=__version__,
+            open_meteo=any(source.kind == "open-meteo" for source in settings.weather),
+            style=_asset("page.css"),
+            report=data and _report(data, settings, folder),
+        )
     )
 
 
-def _report(data: ReportData, settings: Settings) -> dict[str, Any]:
-    first, last = data.latest["timestamp"].agg(["min", "max"])
+def with_attention(page: str, attention: Sequence[str], folder: Path) -> str:
+    """A page that is already written, with other things needing attention."""
+    template = _environment().from_string(
+        '{% from "attention.html" import attention_section %}{{ attention_section(lines) }}'
+    )
+    section = template.render(lines=_with_commands(attention, folder))
+    return re.sub(r'<section id="attention".*?</section>', lambda _: section, page, count=1, flags=re.DOTALL)
+
+
+def _environment() -> Environment:
+    return Environment(
+        loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+
+
+def _with_commands(lines: Sequence[str], folder: Path | None) -> list[str]:
+    return [advice.in_workspace(line, folder) if folder else line for line in lines]
+
+
+def _report(data: ReportData, settings: Settings, folder: Path | None) -> dict[str, Any]:
+    command = folder and advice.command(folder, "report", "--end", "DAY").replace("DAY", "{day}", 1)
     return {
         "model": data.model,
         "kind": data.origins["kind"].iloc[-1],
         "origin": notes.local(data.origin, settings),
-        "hours": f"{(last + data.step - first) / clock.HOUR:g}",
         "noun": Grid(data.step, settings.timezone).noun,
-        "first_hour": notes.local(first, settings),
-        "entities": len(set(data.latest["entity"].unique()) - set(data.sums["entity"])),
+        "entities": len(set(data.latest["entity"].unique()) - set(data.members)),
         "scores_since": clock.local_day(data.origins["origin"].min(), settings.timezone),
         "steps_since": clock.local_day(data.steps_since, settings.timezone),
         "errors_since": clock.local_day(
@@ -67,8 +103,8 @@ def _report(data: ReportData, settings: Settings) -> dict[str, Any]:
         "trend_days": data.trend_days,
         "caveats": notes.caveats(data),
         "quality": notes.quality_tables(data, settings),
-        "advice": notes.advice(data),
-        "data": chart_data(data, settings),
+        "advice": notes.remedies(data, settings, folder),
+        "data": chart_data(data, settings) | {"reportCommand": command},
         "plotly": files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
         "scripts": "\n".join(map(_asset, _SCRIPTS)),
     }

@@ -4,23 +4,32 @@ The periods shorten as entities are added, so that neither the reading nor the f
 """
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from math import ceil
 from typing import Any
 
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain import MAIN
 from multiaplf.store import rulings, sql
-from multiaplf.store.scores import EARLIEST
+from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
 MOST_DETAILED = 1000
 """Entities with every chart, beside the totals and groups. The rest have their forecast and their scores."""
 
 _STEPS_DRAWN, _STEPS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
+_STEPS_EXPLAINED = 60_000
 _USUAL_DAYS, _FEWEST_DAYS = 28, 3
 _CURRENT = "FROM provenance WHERE is_current AND cycle = 'main'"
+
+
+@dataclass(frozen=True)
+class Update:
+    cycle: str
+    origin: pd.Timestamp
+    rows: pd.DataFrame  # as in `latest`
 
 
 @dataclass(frozen=True)
@@ -30,9 +39,10 @@ class ReportData:
     step: timedelta  # of the latest forecast; charts leave out earlier ones at another resolution
     inner_band: tuple[float, float]
     origins: pd.DataFrame  # origin and kind, over the period of the scores
-    sums: pd.DataFrame
+    members: dict[str, list[str]]  # of each total and group
     detailed: list[str]
     latest: pd.DataFrame
+    updates: list[Update]  # of the latest forecast
     scores: pd.DataFrame
     trend_days: int  # days to a point of the trend
     trend: pd.DataFrame
@@ -44,10 +54,20 @@ class ReportData:
     leads: pd.DataFrame
     calibration: pd.DataFrame
     quarantine: pd.DataFrame
+    explained: list[str]  # those whose days open in full
+    past: pd.DataFrame
+    temperatures: pd.DataFrame
 
 
-def read(connection: Connection, *, score_days: int | None = None, step_days: int = 366) -> ReportData | None:
-    """The latest forecast and at most that many days before it; None if nothing has been forecast."""
+def read(
+    connection: Connection,
+    *,
+    until: datetime = LATEST,
+    score_days: int | None = None,
+    step_days: int = 366,
+    with_weather: bool = False,
+) -> ReportData | None:
+    """The latest forecast by then and at most that many days before it; None if nothing has been forecast."""
 
     def frame(name: str, **parameters: Any) -> pd.DataFrame:
         return sql.arrow(connection, sql.statement(f"report_{name}"), parameters or None).to_pandas()
@@ -55,25 +75,35 @@ def read(connection: Connection, *, score_days: int | None = None, step_days: in
     def keep(table: str, query: str, *parameters: Any) -> None:
         connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
 
-    newest = sql.records(connection, f"SELECT origin, model, levels, minutes {_CURRENT} ORDER BY origin DESC LIMIT 1")
+    def forecast(cycle: str, origin: datetime, levels: list[float]) -> pd.DataFrame:
+        bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
+        # An update may have been issued at other levels. No list has a place 0.
+        places = {name: levels.index(level) + 1 if level in levels else 0 for name, level in bands.items()}
+        return frame("latest", origin=origin, cycle=cycle, **places)
+
+    query = f"SELECT origin, model, levels, minutes {_CURRENT} AND origin <= ? ORDER BY origin DESC LIMIT 1"
+    newest = sql.records(connection, query, [until])
     if not newest:
         return None
     origin, levels, minutes = pd.Timestamp(newest[0]["origin"]), newest[0]["levels"], newest[0]["minutes"]
     step = timedelta(minutes=minutes)
     since = _origin_before(origin, score_days) if score_days else EARLIEST
-    query = f"SELECT origin, kind {_CURRENT} AND origin >= ? ORDER BY origin"
-    origins = sql.arrow(connection, query, [since]).to_pandas()
+    query = f"SELECT origin, kind {_CURRENT} AND origin BETWEEN ? AND ? ORDER BY origin"
+    origins = sql.arrow(connection, query, [since, origin]).to_pandas()
 
     inner = _inner_band(levels)
-    bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
-    latest = frame("latest", origin=origin, **{name: levels.index(level) + 1 for name, level in bands.items()})
-    sums = frame("sums", since=since, origin=origin)
-    keep("days", "FROM daily_metrics WHERE origin >= ?", since)
+    latest = forecast(MAIN, origin, levels)
+    updates = [
+        Update(each["cycle"], pd.Timestamp(each["origin"]), forecast(each["cycle"], each["origin"], each["levels"]))
+        for each in sql.records(connection, sql.statement("report_updates"), {"origin": origin, "minutes": minutes})
+    ]
+    members = {name: list(own) for name, own in frame("sums", since=since, origin=origin).itertuples(index=False)}
+    keep("days", "FROM daily_metrics WHERE origin BETWEEN ? AND ?", since, origin)
     scores = frame("scores")
     sizes = latest["mean"].abs().groupby(latest["entity"]).mean()
     sizes = sizes.reindex(sizes.index.union(scores["entity"].unique()), fill_value=0)  # retired ones come last
-    largest = sizes.drop(sums["entity"], errors="ignore").nlargest(MOST_DETAILED)
-    detailed = [*sums["entity"], *sorted(largest.index)]
+    largest = sizes.drop(list(members), errors="ignore").nlargest(MOST_DETAILED)
+    detailed = [*members, *sorted(largest.index)]
 
     span = round((origin - origins["origin"].min()) / timedelta(days=1)) + 1
     affordable = min(_STEPS_DRAWN // (len(sizes) * (timedelta(days=1) // step)), _STEPS_SCORED // len(latest))
@@ -86,15 +116,20 @@ def read(connection: Connection, *, score_days: int | None = None, step_days: in
     keep("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", detailed)
     scored = "FROM scored_hours(?, ?) SEMI JOIN report_detailed USING (entity) WHERE minutes = ?"
     keep("hours", scored, steps_since, origin, minutes)
+    by_size = [*sorted(members, key=lambda name: -len(members[name])), *largest.index]
+    explained = by_size[: max(_STEPS_EXPLAINED // ((last_step - steps_since) // step), 1)]
+    past = frame("past", since=steps_since, origin=origin, minutes=minutes, entities=explained)
+    connection.register("report_past", past[["timestamp", "origin"]])
     return ReportData(
         origin=origin,
         model=newest[0]["model"],
         step=step,
         inner_band=inner,
         origins=origins,
-        sums=sums,
+        members=members,
         detailed=detailed,
         latest=latest,
+        updates=[update for update in updates if update.rows["timestamp"].max() <= last_step],
         scores=scores,
         trend_days=trend_days,
         trend=frame("trend", origin=origin, days=trend_days),
@@ -106,7 +141,19 @@ def read(connection: Connection, *, score_days: int | None = None, step_days: in
         leads=frame("leads"),
         calibration=frame("calibration"),
         quarantine=rulings.quarantined_spans(connection, minutes, steps_since, last_step),
+        explained=explained,
+        past=past,
+        temperatures=frame("temperatures", since=steps_since, until=last_step) if with_weather else pd.DataFrame(),
     )
+
+
+def last_usable_loads(
+    connection: Connection, entities: list[str], minutes: int, origin: datetime
+) -> dict[str, datetime]:
+    """The start of each one's newest usable step before the origin."""
+    parameters = {"entities": entities, "minutes": minutes, "origin": origin}
+    rows = sql.records(connection, sql.statement("last_usable_loads"), parameters) if entities else []
+    return {row["entity"]: row["timestamp"] for row in rows}
 
 
 def _origin_before(origin: pd.Timestamp, days: int) -> pd.Timestamp:

@@ -1,13 +1,18 @@
 import json
 import re
 from base64 import b64decode
+from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 import workspaces
 from workspaces import day, origin
 
+from multiaplf import synthetic
 from multiaplf.jobs.reporting import refresh
+from multiaplf.jobs.runner import Runner
+from multiaplf.operations import daily_run
 
 MARKUP = '</script><img src=x onerror="alert(1)"> <b>&amp;</b> %{y} {{ 7 * 7 }}'
 
@@ -65,3 +70,21 @@ def first_run(tmp_path_factory):
     workspace = workspaces.make(tmp_path_factory.mktemp("first"), loads, model="aplf", horizon="next-day")
     workspaces.run(workspace, day(37))
     return workspace, Page(refresh(workspace, []))
+
+
+@pytest.fixture(scope="session")
+def desk(tmp_path_factory):
+    """Quarter-hours and an update, the day after the 25-hour one. Then Zürich spiked, and Łódź stopped."""
+    names, last = ("Zürich", "Łódź", "Bern"), date(2024, 11, 4)
+    hourly, weather = synthetic.generate(names, date(2024, 10, 5), date(2024, 11, 6), timezone=workspaces.ZONE)
+    hours = (hourly["timestamp"] - pd.Timestamp("2024-11-03 14:00", tz=workspaces.ZONE)) / pd.Timedelta(hours=1)
+    hourly.loc[(hourly["entity"] == "Zürich") & (hours == 0), "load"] *= 50
+    loads = workspaces.finer(hourly[(hourly["entity"] != "Łódź") | (hours < 6)])
+    issued_at = weather["timestamp"].dt.floor("D") - pd.Timedelta(days=2)
+    vintages = weather.assign(temperature=weather["temperature"] + 2, issued_at=issued_at)
+    settings = {"resolution": "15min", "horizon": "next-day", "updates": ["15:00"], "unit": "MW"}
+    workspace = workspaces.make(tmp_path_factory.mktemp("desk"), loads, pd.concat([weather, vintages]), **settings)
+    workspaces.backfill(workspace, date(2024, 10, 29), date(2024, 11, 3))
+    for cycle in workspace.settings.cycles:
+        daily_run.run(workspace.folder, cycle.origin(last), Runner())
+    return workspace, Page(workspace.report_folder / "index.html")

@@ -1,3 +1,7 @@
+import html
+import re
+import shlex
+import shutil
 from datetime import date
 
 import numpy as np
@@ -10,6 +14,9 @@ import multiaplf
 from multiaplf import synthetic
 from multiaplf.errors import InputError
 from multiaplf.jobs import reporting, results
+from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.operations import daily_run
 from multiaplf.report.packing import dense
 from multiaplf.store import report_data
 
@@ -190,3 +197,41 @@ def test_retired_silent_and_negative_entities_across_the_autumn_change(tmp_path,
     assert f'<td>silent</td><td class="number">{3 * 24 + 11 + (zone == ZONE)}</td>' in page.text
     assert "<td>stale</td>" in page.text
     assert "Nothing needs attention" not in page.text
+
+
+def test_a_failure_shows_even_if_the_settings_are_broken_and_goes_with_the_recovery(desk, tmp_path, opened):
+    folder = shutil.copytree(desk[0].folder, tmp_path / "desk")
+    settings, update = (folder / "multiaplf.toml").read_text(), desk[0].settings.cycles[1].origin(date(2024, 11, 4))
+    (folder / "multiaplf.toml").write_text('timezone = "<Mars>"')
+    with pytest.raises(InputError):
+        daily_run.run(folder, update, Runner())
+    page = opened(folder / "report/index.html")
+    assert "The last run failed" in page.text and "&lt;Mars&gt;" in page.text and page.data == desk[1].data
+    (folder / "multiaplf.toml").write_text(settings)
+    assert daily_run.run(folder, update, Runner()).name == "Repeated"
+    assert "The last run failed" not in opened(folder / "report/index.html").text
+
+
+def test_a_late_meter_has_a_date_and_the_advice_can_be_pasted(desk, tmp_path):
+    workspace, page = desk
+    assert "'Łódź' has had none since 2024-11-03 20:00 EST" in html.unescape(page.text) and "`" not in page.text
+    commands = [shlex.split(html.unescape(code)) for code in re.findall("<code>(multiaplf .*?)</code>", page.text)]
+    assert all(words[-2:] == ["--workspace", str(workspace.folder)] for words in commands)
+    [accept] = [words for words in commands if words[1:3] == ["quality", "accept"]]
+    copy = shutil.copytree(workspace.folder, tmp_path / "desk")
+    done = workspaces.command(*accept[1:-1], copy)
+    assert done.returncode == 0 and "of 'Zürich'" in done.stderr, done.stderr
+    assert workspaces.query(Workspace(copy), "FROM quarantine").empty
+
+
+def test_another_period_gets_its_own_file(troubled, opened):
+    workspace, current = troubled
+    page = opened(reporting.of_period(workspace, day(33), day(35)))
+    assert page.path.name == f"{day(33)}-to-{day(35)}.html" and opened(current.path).data == current.data
+    assert f"ends with the forecast of {day(35)}" in page.text and "data-expires" not in page.text
+    own = workspaces.exported(workspace, day(35), day(35)).query("entity == 'A'")
+    close(page.values("latest", "mean", "A"), own["mean"])
+    # With the forecast that reaches into the first day, and without the start of B's gap.
+    assert page.values("scores", "hours", "B")[0] == 4 * 24 - 3
+    with pytest.raises(InputError, match="has no forecast from"):
+        reporting.of_period(workspace, None, day(3))

@@ -1,6 +1,7 @@
 // Each chart is a function of the entity, and returns a Plotly figure or the reason why there is none.
 
 const [INK, MUTED, GRID, BLUE, ORANGE, GREEN] = ["#1d2733", "#5b6776", "#edf0f3", "#1f63b5", "#d9772b", "#2a9d7c"];
+const [RED, VIOLET] = ["#b5382a", "#9b8ac4"];
 const CHALLENGERS = [ORANGE, GREEN, "#8a63b8", "#c2527a", "#a08a1f", "#3aa3c2"];
 const DIVERGING = [[0, BLUE], [0.5, "#f3f3f1"], [1, "#c85a12"]];
 const HOUR = 3600 * 1000, DAY_LENGTH = 24 * HOUR;
@@ -11,12 +12,24 @@ const narrow = () => PHONE.matches;
 
 // Plotly reads some tags in any label, so users' text is escaped.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const unplain = (text) => text.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
 const clipped = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
 const inUnit = (what, entity) => (entities.units[entity] ? `${what} (${plain(entities.units[entity])})` : what);
 const axis = (title, more) => ({ title: { text: title, standoff: 8 }, ...more });
 const loadFormat = (values) => `,.${decimals(largest(values))}f`;
 const rule = (ends) => ({ type: "line", line: { color: MUTED, width: 1, dash: "dot" }, ...ends });
 const upright = (x) => rule({ x0: x, x1: x, yref: "paper", y0: 0, y1: 1 });
+const PANEL = { gridcolor: GRID, automargin: true, fixedrange: true, exponentformat: "none", separatethousands: true };
+
+// A strip for each run of quarantined steps between those two. `edge` gives the x at which a step starts.
+function quarantineMarks(entity, first, last, edge) {
+  const runs = (data.quarantined[entity] ?? []).filter(([from, until]) => until > first && from <= last);
+  return runs.map(([from, until], i) => ({
+    type: "rect", layer: "below", fillcolor: "rgba(217,119,43,0.25)", line: { width: 0 },
+    x0: edge(Math.max(from, first)), x1: edge(Math.min(until, last + 1)), yref: "paper", y0: 0, y1: 1,
+    name: isSum(entity) ? "A member quarantined" : "Quarantined", showlegend: !i,
+  }));
+}
 
 function draw(id, figure) {
   const target = byId(id);
@@ -26,7 +39,7 @@ function draw(id, figure) {
     return target.replaceChildren(element("p", { className: "empty" }, figure));
   }
   target.querySelector(".empty")?.remove();
-  const { traces, xaxis, yaxis, height = 300, ...layout } = figure;
+  const { traces, table, xaxis, yaxis, height = 300, ...layout } = figure;
   const common = { gridcolor: GRID, zerolinecolor: "#c9d0d8", automargin: true, fixedrange: narrow(), separatethousands: true };
   target.style.height = `${height}px`;
   return Plotly.react(target, traces, {
@@ -73,15 +86,18 @@ function timeAxis(x) {
 }
 
 function forecastChart(entity) {
-  const [latest, earlier, load] = [rows(data.latest, entity), rows(data.earlier, entity), row(data.charted.load, entity)];
+  const [latest, main, load] = [rows(chosenCycle().latest, entity), rows(data.latest, entity), row(data.charted.load, entity)];
   const x = data.stamps.slice(-load.length);
+  // Before an update, the main forecast is an earlier one too.
+  const upToLatest = ([name, values]) => [name, [...values, ...main[name]].slice(0, x.length - latest.mean.length)];
+  const earlier = Object.fromEntries(Object.entries(rows(data.earlier, entity)).map(upToLatest));
   const [before, ahead] = [x.slice(0, earlier.mean.length), x.slice(earlier.mean.length)];
   const format = loadFormat([...load, ...latest.mean]);
   const withBand = ({ low, high }) => ({
     customdata: low.map((value, i) => [value, high[i]]),
     hovertemplate: `%{y:${format}} (90%: %{customdata[0]:${format}} to %{customdata[1]:${format}})`,
   });
-  const origin = data.stamps[data.origin];
+  const origin = data.stamps[chosenCycle().origin];
   const traces = [
     band("", before, earlier.low, earlier.high, "rgba(31,99,181,0.12)"),
     band("90% band", ahead, latest.low, latest.high, "rgba(31,99,181,0.18)"),
@@ -90,41 +106,43 @@ function forecastChart(entity) {
     line("Forecast", ahead, latest.mean, BLUE, 2.5, { ...withBand(latest), legendrank: 1 }),
     line("Actual", x, load, INK, 1.5, { legendrank: 2 }),
   ];
+  const edge = (step) => new Date(Date.parse(`${data.stamps[step] ?? data.end}Z`) - HOUR / PER_HOUR / 2).toISOString().slice(0, 19);
   const shown = narrow() ? Math.max(before.length - 48 * PER_HOUR, 0) : 0;
   return {
     traces: traces.filter((trace) => trace && known(trace.y).length),
-    height: 370,
+    table: stepTable([["Forecast", latest.mean], ["5%", latest.low], ["95%", latest.high], ["Actual", load.slice(before.length)]]),
+    height: narrow() ? 400 : 370,
     xaxis: { ...timeAxis(x), range: [x[shown], x.at(-1)] },
     yaxis: axis(inUnit("Load", entity), { hoverformat: format }),
-    shapes: [upright(origin)],
+    shapes: [upright(origin), ...quarantineMarks(entity, data.stamps.length - x.length, data.stamps.length - 1, edge)],
     annotations: [{ text: "origin", x: origin, xanchor: "right", yref: "paper", y: 0, yanchor: "bottom", showarrow: false }],
   };
 }
 
 function explanationChart(entity) {
-  if (!data.parts) return "This forecast has no explanation. Only the adaptive model gives one.";
-  const parts = rows(data.parts, entity);
+  if (!chosenCycle().parts) return "This forecast has no explanation. Only the adaptive model gives one.";
+  const parts = rows(chosenCycle().parts, entity);
   if (!known(parts.level).length) return "This entity's forecast has no explanation.";
   const x = data.stamps.slice(-parts.level.length);
-  const mean = row(data.latest.mean, entity);
+  const mean = row(chosenCycle().latest.mean, entity);
   const hoverformat = loadFormat(mean);
   const bar = (name, y, color) => ({ name, x, y, type: "bar", width: (0.8 * HOUR) / PER_HOUR, marker: { color } });
+  const traces = [
+    line("Forecast", x, mean, BLUE, 2.5, { yaxis: "y2" }),
+    { ...line("Recent level", x, parts.level, MUTED), line: { color: MUTED, width: 1.5, dash: "dash" }, yaxis: "y2" },
+    bar("Calendar", parts.calendar, VIOLET),
+    bar("Weather", parts.weather, ORANGE),
+    bar("Latest surprise", parts.surprise, GREEN),
+  ];
   return {
-    traces: [
-      line("Forecast", x, mean, BLUE, 2.5, { yaxis: "y2" }),
-      { ...line("Recent level", x, parts.level, MUTED), line: { color: MUTED, width: 1.5, dash: "dash" }, yaxis: "y2" },
-      bar("Calendar", parts.calendar, "#9b8ac4"),
-      bar("Weather", parts.weather, ORANGE),
-      bar("Latest surprise", parts.surprise, GREEN),
-    ],
+    traces,
+    table: stepTable(traces.map(({ name, y }) => [name, y])),
     height: 390,
     barmode: "relative",
     hoversubplots: "axis",
     xaxis: timeAxis(x),
     yaxis: axis(inUnit("Effect", entity), { domain: [0, 0.5], hoverformat }),
-    yaxis2: axis(inUnit("Load", entity), {
-      domain: [0.56, 1], hoverformat, gridcolor: GRID, automargin: true, fixedrange: narrow(), exponentformat: "none", separatethousands: true,
-    }),
+    yaxis2: axis(inUnit("Load", entity), { ...PANEL, domain: [0.56, 1], hoverformat, fixedrange: narrow() }),
   };
 }
 
@@ -175,7 +193,9 @@ function calibrationChart(entity) {
 function errorsChart(entity) {
   const x = known(row(data.steps.error, entity));
   if (!x.length) return UNSCORED;
+  const [sorted, levels] = [x.toSorted((a, b) => a - b), [0, 5, 25, 50, 75, 95, 100]];
   return {
+    table: [["Percentile", levels], ["Error", levels.map((level) => sorted[Math.round((level / 100) * (x.length - 1))])]],
     traces: [{ type: "histogram", x, nbinsx: 50, marker: { color: "#6f9fd8" }, hovertemplate: `%{x}: %{y} ${data.noun}s<extra></extra>` }],
     bargap: 0.08,
     hovermode: "x",
@@ -186,7 +206,7 @@ function errorsChart(entity) {
 }
 
 // When the clocks go back, the two passes of the repeated hour share a cell, which shows their mean.
-function dayMap(values, entity, colors) {
+function dayMap(name, values, entity, colors) {
   const [first, last] = [values.findIndex((value) => value !== null), values.findLastIndex((value) => value !== null)];
   const stamps = data.stamps.slice(first, last + 1);
   const days = [...new Set(stamps.map((stamp) => stamp.slice(0, 10)))];
@@ -205,6 +225,7 @@ function dayMap(values, entity, colors) {
   const spacing = days.length === 1 ? { x0: days[0], dx: DAY_LENGTH } : { x: days };
   return {
     traces: [{ type: "heatmap", ...spacing, y0: 0, dy: 1 / PER_HOUR, z, text, colorbar, hovertemplate, hoverongaps: false, ...colors }],
+    table: stepTable([[name, values.slice(first, last + 1)]], first),
     hovermode: "closest",
     xaxis: { ...dayAxis("", days), showgrid: false },
     yaxis: axis("Local hour", { dtick: 6, showgrid: false, zeroline: false }),
@@ -214,7 +235,7 @@ function dayMap(values, entity, colors) {
 function loadMap(entity) {
   const loads = row(data.steps.load, entity);
   if (!known(loads).length) return "There is no usable load in this period.";
-  return dayMap(loads, entity, { colorscale: [[0, "#e8f0fa"], [0.5, "#6f9fd8"], [1, "#123a6b"]] });
+  return dayMap("Load", loads, entity, { colorscale: [[0, "#e8f0fa"], [0.5, "#6f9fd8"], [1, "#123a6b"]] });
 }
 
 function errorMap(entity) {
@@ -223,7 +244,7 @@ function errorMap(entity) {
   if (!sizes.length) return UNSCORED;
   // The largest 1% saturate, so that one bad hour doesn't wash out the rest.
   const most = sizes[Math.floor(0.99 * sizes.length)] || 1;
-  return dayMap(errors, entity, { colorscale: DIVERGING, zmin: -most, zmax: most });
+  return dayMap("Error", errors, entity, { colorscale: DIVERGING, zmin: -most, zmax: most });
 }
 
 function correlationChart() {
@@ -244,6 +265,7 @@ function correlationChart() {
       colorscale: DIVERGING, zmin: -1, zmax: 1, xgap: 1, ygap: 1,
       colorbar: { thickness: 10, outlinewidth: 0 },
     }],
+    table: [["Entity", names], ...names.map((name, i) => [name, row(matrix, i)])],
     height: Math.min(160 + 28 * names.length, narrow() ? 380 : 600),
     hovermode: "closest",
     xaxis: ticks,

@@ -2,6 +2,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const entities = data.entities;
+const CYCLES = [data, ...data.updates];
 const MISSING = 65535;
 const PER_HOUR = 60 / data.minutes;
 const STEPS = `${data.noun[0].toUpperCase()}${data.noun.slice(1)}s`;

@@ -1,21 +1,22 @@
 // A search box over the totals, groups and entities. It lists only the first matches, so it stays quick with thousands.
 
 const MOST_MATCHES = 50;
+const UNACCENTED = { ø: "o", ł: "l", đ: "d", ı: "i", ß: "ss", æ: "ae", œ: "oe" }; // letters that Unicode doesn't take apart
+const fold = (text) => text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "").replace(/./g, (letter) => UNACCENTED[letter] ?? letter);
 
 function startPicker(choose, chosenName) {
   const [search, list] = [byId("search"), byId("matches")];
-  const folded = entities.names.map((name) => name.toLowerCase());
+  const folded = entities.names.map(fold);
   let matches = [], active = 0;
 
   function option(entity, place) {
-    const flags = entities.flags[entity].replaceAll(" ", ", ");
-    const hint = isSum(entity) ? `sum of ${number(entities.members[entity], 0)}` : flags;
-    const properties = { id: `match-${place}`, role: "option", onclick: () => pick(entity) };
+    const hint = isSum(entity) ? `sum of ${number(entities.members[entity], 0)}` : chosenCycle().flags[entity];
+    const properties = { id: `match-${place}`, role: "option", onclick: () => (pick(entity), search.blur()) };
     return element("li", properties, element("span", {}, entities.names[entity]), element("small", {}, hint));
   }
 
   function open() {
-    const typedIn = search.value.trim().toLowerCase();
+    const typedIn = fold(search.value.trim());
     const words = typedIn.split(/\s+/);
     const found = range(folded.length).filter((entity) => words.every((word) => folded[entity].includes(word)));
     matches = found.sort((a, b) => (folded[b] === typedIn) - (folded[a] === typedIn)).slice(0, MOST_MATCHES);
@@ -37,24 +38,34 @@ function startPicker(choose, chosenName) {
 
   function pick(entity) {
     choose(entity);
-    search.blur();
+    close();
+  }
+
+  function start() {
+    search.value = "";
+    open();
+  }
+
+  // The focus stays, with the name selected so that typing starts a new search.
+  function close() {
+    list.hidden = true;
+    search.ariaExpanded = "false";
+    search.removeAttribute("aria-activedescendant");
+    search.value = chosenName();
+    if (document.activeElement === search) search.select();
   }
 
   search.oninput = open;
-  search.onfocus = () => {
-    search.value = "";
-    open();
-  };
-  search.onblur = () => {
-    list.hidden = true;
-    search.ariaExpanded = "false";
-    search.value = chosenName();
-  };
+  search.onfocus = start;
+  search.onclick = () => list.hidden && start();
+  search.onblur = close;
   search.onkeydown = (event) => {
-    if (event.key === "ArrowDown") highlight(active + 1);
+    if (list.hidden && !event.key.startsWith("Arrow")) return;
+    if (list.hidden) start();
+    else if (event.key === "ArrowDown") highlight(active + 1);
     else if (event.key === "ArrowUp") highlight(active - 1);
     else if (event.key === "Enter" && matches.length) pick(matches[active]);
-    else if (event.key === "Escape") search.blur();
+    else if (event.key === "Escape") close();
     else return;
     event.preventDefault();
   };

@@ -2,32 +2,34 @@
 
 const ROWS_AT_FIRST = 12, ROWS_ADDED = 50;
 const score = (name, entity, model = 0) => row(data.scores[name], entity)[model];
+const isShort = (name, value) => value !== null && value < { coverage: 87, skill: 0 }[name];
 const listing = { sortBy: "mape", descending: true, length: ROWS_AT_FIRST };
 
 function showHeadlines(entity) {
-  const { mean, low, high } = rows(data.latest, entity);
-  const peak = mean.indexOf(Math.max(...known(mean)));
-  const average = peak < 0 ? null : known(mean).reduce((a, b) => a + b) / known(mean).length;
+  const mean = row(chosenCycle().latest.mean, entity);
+  const peaks = dailyPeaks(entity);
+  const peak = peaks.find(({ day }) => day > dayOf(data.origin)) ?? peaks[0];
   const [mape, skill, hours] = ["mape", "skill", "hours"].map((name) => score(name, entity));
   const compared = skill === null ? "" : `${percent(Math.abs(skill), 0)} ${skill < 0 ? "above" : "below"} seasonal-naive`;
   const observed = score("observed", entity);
   const caveat = observed ? `${observed < hours ? "partly " : ""}on observed weather` : "";
   const tiles = [
-    peak < 0
-      ? [`Highest ${data.noun}`, "–", "not in the latest forecast"]
-      : [`Highest ${data.noun}`, amount(mean[peak], entity), stepLabel(data.stamps.length - mean.length + peak), `90%: ${number(low[peak])} to ${number(high[peak])}`],
-    ["Average load", amount(average, entity), `over the ${mean.length / PER_HOUR} h forecast`],
+    peak
+      ? [`Peak on ${dayLabel(peak.day)}${peak.part && `, ${peak.part}`}`, amount(peak.mean, entity), `at ${clockLabel(peak.step)}`, `90%: ${number(peak.low)} to ${number(peak.high)}`]
+      : ["Peak", "–", "not in the latest forecast"],
+    ["Average load", amount(average(mean), entity), `over the ${mean.length / PER_HOUR} h forecast`],
     mape === null && hours
       ? ["Past error (MAE)", amount(score("mae", entity), entity), compared, caveat]
       : ["Past error (MAPE)", percent(mape, 2), compared, caveat],
-    ["Inside the 90% band", percent(score("coverage", entity)), hours ? `of ${number(hours, 0)} hours scored` : "nothing scored yet"],
+    ["Inside the 90% band", marked("coverage", score("coverage", entity), entity), hours ? `of ${number(hours, 0)} hours scored` : "nothing scored yet"],
   ];
   byId("headlines").replaceChildren(
     ...tiles.map(([label, ...lines]) => element("div", {}, element("dt", {}, label), ...lines.map((text) => element("dd", {}, text)))),
   );
-  const flags = entities.flags[entity].replaceAll(" ", ", ");
+  showPeaks(entity, peaks.length > 1 ? peaks : []);
+  const flags = chosenCycle().flags[entity];
   byId("flags").hidden = !flags;
-  byId("flags").replaceChildren(`This forecast is flagged: ${flags}. See `, element("a", { href: "#quality" }, "data quality"), ".");
+  byId("flags").replaceChildren(`This forecast is flagged: ${flags}. ${entities.late[entity] ?? ""} See `, element("a", { href: "#quality" }, "data quality"), ".");
 }
 
 const COLUMNS = {
@@ -41,13 +43,21 @@ const COLUMNS = {
   hours: ["Hours", (value) => number(value, 0)],
 };
 
-function scoreCell(name, entity, model = 0) {
-  return element("td", { className: "number" }, COLUMNS[name][1](score(name, entity, model), entity));
+function marked(name, value, entity) {
+  const text = COLUMNS[name][1](value, entity);
+  return isShort(name, value) ? element("span", { className: "short", title: "Falls short" }, `▼ ${text}`) : text;
 }
 
-function showTable(id, headings, lines) {
+function scoreCell(name, entity, model = 0) {
+  return element("td", { className: "number" }, marked(name, score(name, entity, model), entity));
+}
+
+// The button that had the focus is replaced, so its successor takes it.
+function showTable(id, headings, lines, otherwise = UNSCORED) {
+  const focused = byId(id).contains(document.activeElement) && document.activeElement.id;
   const table = element("table", {}, element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...lines));
-  byId(id).replaceChildren(lines.length ? table : element("p", { className: "empty" }, UNSCORED));
+  byId(id).replaceChildren(lines.length ? table : element("p", { className: "empty" }, otherwise));
+  if (focused) byId(focused)?.focus({ preventScroll: true });
 }
 
 function showModels(entity) {
@@ -81,16 +91,17 @@ function showEntities(chosen, choose) {
   const heading = (name) => {
     const ariaSort = name !== sortBy ? null : descending ? "descending" : "ascending";
     const onclick = again({ sortBy: name, descending: name !== sortBy || !descending });
-    return element("th", { className: "number", ariaSort }, element("button", { onclick }, COLUMNS[name][0]));
+    return element("th", { className: "number", ariaSort }, element("button", { id: `sort-${name}`, onclick }, COLUMNS[name][0]));
   };
   const tableLine = (entity) => {
     const cells = names.map((name) => scoreCell(name, entity));
     cells[0].classList.add("bar");
     cells[0].style.setProperty("--share", score("mape", entity) / worst || 0);
-    const link = element("button", { onclick: () => choose(entity) }, entities.names[entity]);
+    const link = element("button", { id: `entity-${entity}`, onclick: () => choose(entity) }, entities.names[entity]);
     return element("tr", { className: entity === chosen ? "current" : "" }, element("td", {}, link), ...cells);
   };
   showTable("by-entity", [element("th", {}, "Entity"), ...names.map(heading)], shown.map(tableLine));
   const rest = scored.length - shown.length;
+  if (!rest && document.activeElement === byId("more")) byId(`entity-${shown.at(-1)}`).focus({ preventScroll: true });
   Object.assign(byId("more"), { hidden: !rest, textContent: `Show more (${number(rest, 0)} left)`, onclick: again({ length: length + ROWS_ADDED }) });
 }

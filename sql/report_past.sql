@@ -1,0 +1,9 @@
+-- The main model's newest forecast of each step from $since, with its explanation.
+SELECT
+    entity, timestamp, origin, mean,
+    quantile_at(quantiles, levels, 0.05) AS low, quantile_at(quantiles, levels, 0.95) AS high,
+    level_part, calendar_part, weather_part, surprise_part
+FROM issued_forecasts
+WHERE is_main AND minutes = $minutes AND origin BETWEEN $since::TIMESTAMPTZ - longest_horizon() AND $origin
+    AND timestamp >= $since AND list_contains($entities::VARCHAR[], entity)
+QUALIFY origin = max(origin) OVER (PARTITION BY entity, timestamp);
