@@ -1,4 +1,4 @@
 SELECT entity, max(timestamp) AS timestamp
 FROM usable_loads
-WHERE list_contains($entities::VARCHAR[], entity) AND minutes = $minutes AND timestamp < $origin
+WHERE entity IN (SELECT unnest($entities::VARCHAR[])) AND minutes = $minutes AND timestamp < $origin
 GROUP BY entity;

@@ -5,5 +5,5 @@ SELECT
     level_part, calendar_part, weather_part, surprise_part
 FROM issued_forecasts
 WHERE is_main AND minutes = $minutes AND origin BETWEEN $since::TIMESTAMPTZ - longest_horizon() AND $origin
-    AND timestamp >= $since AND list_contains($entities::VARCHAR[], entity)
+    AND timestamp >= $since AND entity IN (SELECT unnest($entities::VARCHAR[]))
 QUALIFY origin = max(origin) OVER (PARTITION BY entity, timestamp);

@@ -98,7 +98,7 @@ def _deliver(workspace: Workspace, day: date, runner: Runner, problems: list[str
         return []
     try:
         return delivering.deliver(workspace, delivering.of_day(workspace, day), runner)
-    except MultiaplfError as error:  # of the warehouse; the forecast is exported, and must still be announced
+    except Exception as error:  # not a receiver's; the forecast is exported, and must still be announced
         problems.append(f"The deliveries could not be finished: {error} Then use `multiaplf deliver`.")
         log.warning(problems[-1])
         return []

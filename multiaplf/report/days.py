@@ -33,13 +33,14 @@ def _temperatures(data: ReportData, settings: Settings, stamps: pd.DatetimeIndex
     found = np.full((len(data.explained), len(stamps), len(_TEMPERATURES)), np.nan)
     if data.temperatures.empty:
         return found
+    sites = pd.Index(data.temperatures["site"].unique())
+    by_site = dense(data.temperatures, _TEMPERATURES, site=sites, timestamp=stamps)
     for place, name in enumerate(data.explained):
         *own, shared = weather_sites(settings, data.members.get(name, [name]))
-        for sites in ([shared], own):
-            rows = data.temperatures[data.temperatures["site"].isin(sites)]
-            means = rows.groupby("timestamp", as_index=False)[list(_TEMPERATURES)].mean()
-            values = dense(means, _TEMPERATURES, timestamp=stamps)
-            found[place] = np.where(np.isnan(values), found[place], values)
+        for wanted in ([shared], own):
+            values = by_site[[row for row in sites.get_indexer(wanted) if row >= 0]]
+            counts = np.isfinite(values).sum(axis=0)
+            np.divide(np.nansum(values, axis=0), counts, out=found[place], where=counts > 0)
     return found
 
 

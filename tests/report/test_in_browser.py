@@ -151,7 +151,7 @@ def test_a_click_opens_the_long_day_and_its_numbers_download(visit, desk):
         np.testing.assert_allclose(table[["Forecast", "95%"]], issued[["mean", "q95"]], rtol=1e-3)
         parts = table[["Recent level", "Calendar", "Weather", "Latest surprise"]].sum(axis=1)
         np.testing.assert_allclose(parts, table["Forecast"], rtol=2e-3)
-        too_warm = (table["Forecast temperature (°C)"] - table["Temperature (°C)"]).dropna()
+        too_warm = (table["Forecast °C"] - table["Observed °C"]).dropna()
         np.testing.assert_allclose(too_warm, [2] * 25, atol=0.02)
         assert table["Actual"].isna().sum() == 4
 

@@ -27,7 +27,7 @@ function quarantineMarks(entity, first, last, edge) {
   return runs.map(([from, until], i) => ({
     type: "rect", layer: "below", fillcolor: "rgba(217,119,43,0.25)", line: { width: 0 },
     x0: edge(Math.max(from, first)), x1: edge(Math.min(until, last + 1)), yref: "paper", y0: 0, y1: 1,
-    name: isSum(entity) ? "A member quarantined" : "Quarantined", showlegend: !i,
+    name: "Quarantined", showlegend: !i,
   }));
 }
 
@@ -82,7 +82,7 @@ function band(name, x, low, high, fillcolor) {
 function timeAxis(x) {
   const zones = [...new Set(data.zones.slice(-x.length))].join(", then ");
   const tickformatstops = [{ dtickrange: [null, DAY_LENGTH - 1], value: "%H:%M<br>%a %-d %b" }, { dtickrange: [DAY_LENGTH, null], value: "%a<br>%-d %b" }];
-  return axis(`Start of the ${data.noun} (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
+  return axis(narrow() ? zones : `Start of the ${data.noun} (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
 }
 
 function forecastChart(entity) {

@@ -88,6 +88,7 @@ function dayChart(entity) {
   const steps = STEPS_OF.get(view.day);
   byId("day-summary").replaceChildren();
   if (!view.day) return "No day is chosen.";
+  if (entity >= entities.detailed) return UNDETAILED;
   if (!steps) {
     const command = data.reportCommand ? [" For this one, write another report: ", element("code", {}, data.reportCommand.replace("{day}", view.day))] : [];
     byId("day-summary").append(`This file has the days from ${DAYS[0]} to ${DAYS.at(-1)}.`, ...command);
@@ -96,14 +97,14 @@ function dayChart(entity) {
   const series = daySeries(entity, steps);
   byId("day-summary").append(daySummary(entity, steps, series));
   const x = steps.map(clockLabel), hoverformat = loadFormat([...series.load, ...series.mean]);
-  const warm = { yaxis: "y2", connectgaps: true };
+  const warm = { yaxis: "y2", connectgaps: true, mode: "lines" };
   const bar = (name, y, color) => ({ name, x, y, type: "bar", marker: { color }, yaxis: "y3" });
   const traces = [
     line("Forecast", x, series.mean, BLUE, 2.5),
     line("Actual", x, series.load, INK, 1.5),
     { ...line("Recent level", x, series.level, MUTED), line: { color: MUTED, width: 1.5, dash: "dash" } },
-    line("Temperature", x, series.observed, RED, 1.5, warm),
-    { ...line("Forecast temperature", x, series.forecast, RED, 1.5, warm), line: { color: RED, width: 1.5, dash: "dot" } },
+    line("Observed °C", x, series.observed, RED, 1.5, warm),
+    { ...line("Forecast °C", x, series.forecast, RED, 1.5, warm), line: { color: RED, width: 1.5, dash: "dot" } },
     bar("Calendar", series.calendar, VIOLET),
     bar("Weather", series.weather, ORANGE),
     bar("Latest surprise", series.surprise, GREEN),
@@ -113,10 +114,9 @@ function dayChart(entity) {
   const share = 1 / (2 + below.length);
   const panels = below.map(([name, own], i) => [`yaxis${name[1]}`, { ...PANEL, ...own, domain: [(below.length - 1 - i) * share, (below.length - i) * share - 0.04] }]);
   const ticks = steps.filter((step) => data.stamps[step].endsWith(":00") && data.stamps[step].slice(11, 13) % (narrow() ? 6 : 3) === 0);
-  const named = traces.map(({ name, y, yaxis }) => [yaxis === "y2" ? `${name} (°C)` : name, y]);
   return {
     traces: [...(known(series.low).length ? [band("90% band", x, series.low, series.high, "rgba(31,99,181,0.18)")] : []), ...traces],
-    table: stepTable([...named, ["5%", series.low], ["95%", series.high]], steps[0]),
+    table: stepTable([...traces.map(({ name, y }) => [name, y]), ["5%", series.low], ["95%", series.high]], steps[0]),
     height: 300 + 120 * below.length + (narrow() ? 60 : 0),
     barmode: "relative",
     hoversubplots: "axis",

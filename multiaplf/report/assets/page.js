@@ -1,7 +1,6 @@
 // Keeps the page and its address in step with the chosen entity, cycle, day and measure.
 
 const DETAIL_CHARTS = {
-  "day-chart": dayChart,
   "explanation-chart": explanationChart,
   "trend-chart": trendChart,
   "lead-chart": leadChart,
@@ -10,7 +9,7 @@ const DETAIL_CHARTS = {
   "load-map": loadMap,
   "error-map": errorMap,
 };
-const CHARTS = { "forecast-chart": forecastChart, ...DETAIL_CHARTS, "correlation-chart": correlationChart };
+const CHARTS = { "forecast-chart": forecastChart, "day-chart": dayChart, ...DETAIL_CHARTS, "correlation-chart": correlationChart };
 const onThatDay = (x) => String(x).slice(0, 10);
 const DAY_CLICKED = {
   "forecast-chart": onThatDay,
@@ -59,7 +58,7 @@ function choose(entity) {
   showModels(entity);
   showWorstDays(entity);
   showCycle(view.cycle);
-  redraw(Object.keys(DETAIL_CHARTS));
+  redraw(["day-chart", ...Object.keys(DETAIL_CHARTS)]);
 }
 
 function showCycle(name) {
