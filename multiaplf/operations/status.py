@@ -16,7 +16,7 @@ WIDESPREAD = 0.1
 
 _MOST_NAMED = 5
 
-AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift"]
+AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "undelivered", "test"]
 
 
 class Alert(BaseModel):
@@ -84,6 +84,7 @@ class Run(BaseModel):
 class Status(BaseModel):
     last_run: Run | None = None
     forecast: Issued | None = None  # of the latest origin
+    undelivered: list[Alert] = Field(default_factory=list)
 
 
 def read_status(folder: Path) -> Status:
