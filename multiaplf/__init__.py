@@ -11,16 +11,28 @@ from multiaplf.errors import InputError, MultiaplfError, SourceError
 if TYPE_CHECKING:
     from multiaplf.api.backtest import Backtest, backtest
     from multiaplf.api.forecaster import Forecaster
+    from multiaplf.jobs.desk import Desk
     from multiaplf.sources.base import Batch, Request
 
 __version__ = "0.1.0"
-__all__ = ["Backtest", "Batch", "Forecaster", "InputError", "MultiaplfError", "Request", "SourceError", "backtest"]
+__all__ = [
+    "Backtest",
+    "Batch",
+    "Desk",
+    "Forecaster",
+    "InputError",
+    "MultiaplfError",
+    "Request",
+    "SourceError",
+    "backtest",
+]
 
 # Imported on first use, so that `multiaplf --help` loads no pandas.
 _HOMES = {
     "Backtest": "api.backtest",
     "backtest": "api.backtest",
     "Forecaster": "api.forecaster",
+    "Desk": "jobs.desk",
     "Batch": "sources.base",
     "Request": "sources.base",
 }

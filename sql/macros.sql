@@ -12,5 +12,9 @@ CREATE OR REPLACE MACRO quantile_at(quantiles, levels, level) AS quantiles[list_
 CREATE OR REPLACE MACRO is_inside90(load, quantiles, levels) AS
 (load BETWEEN quantile_at(quantiles, levels, 0.05) AND quantile_at(quantiles, levels, 0.95))::INTEGER;
 
+-- Whether a reissue or a relearn at `origin` takes in an entry of the ledger: not if it is dated to a later day.
+CREATE OR REPLACE MACRO is_at_hand(made_at, known_at, origin) AS
+known_at = made_at OR known_at < origin + INTERVAL 1 DAY;
+
 -- Minutes as hours, rounded up.
 CREATE OR REPLACE MACRO whole_hours(minutes) AS ((coalesce(minutes, 0) + 59) // 60)::BIGINT;

@@ -41,7 +41,8 @@ membership AS (
     WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
 ),
 actual AS (
-    FROM single
+    -- A parent is a sum until its own meter's first load is known.
+    FROM single ANTI JOIN (SELECT DISTINCT origin, name AS entity FROM membership) USING (origin, entity)
     UNION ALL
     -- A group is scored only in steps when all its members have a load.
     SELECT origin, timestamp, name, fsum(load)
@@ -50,6 +51,28 @@ actual AS (
     HAVING count(*) = size
 )
 SELECT forecast.* EXCLUDE (minutes), load, minutes FROM forecast JOIN actual USING (origin, timestamp, entity);
+
+-- The published forecast's absolute error in each scored step, with and without its adjustments.
+CREATE OR REPLACE MACRO adjusted_steps(since, until, of_cycle := 'main') AS TABLE
+SELECT
+    origin, timestamp, lead, entity, model, minutes, coalesce(adjustment, 0) <> 0 AS is_adjusted,
+    abs(mean - load) AS error, abs(mean - coalesce(adjustment, 0) - load) AS model_error
+FROM scored_hours(since, until, of_cycle := of_cycle)
+LEFT JOIN (
+    SELECT origin, timestamp, entity, adjustment FROM cycle_forecasts
+    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle AND is_main AND adjustment <> 0
+) USING (origin, timestamp, entity)
+WHERE is_main;
+
+-- Whether adjustments help: the model's own MAE, and the share of its error that they removed where they applied.
+CREATE OR REPLACE MACRO adjustment_scores(since, until, by_origin, by_lead, of_cycle := 'main') AS TABLE
+SELECT
+    model, entity, if(by_origin, origin, NULL)::TIMESTAMPTZ AS origin, if(by_lead, lead, NULL)::INTEGER AS lead,
+    whole_hours(sum(minutes) FILTER (is_adjusted)) AS hours_adjusted,
+    avg(model_error) AS model_mae,
+    1 - sum(error) FILTER (is_adjusted) / nullif(sum(model_error) FILTER (is_adjusted), 0) AS adjustment_skill
+FROM adjusted_steps(since, until, of_cycle := of_cycle)
+GROUP BY ALL;
 
 -- Metrics for each model and entity, and for each origin or lead if asked.
 -- With `with_references`, the baseline is scored again on the steps of each model that has fewer, under its name.

@@ -66,6 +66,19 @@ SELECT timestamp, entity, load, minutes FROM judged_loads WHERE reason IS NULL;
 CREATE OR REPLACE VIEW quarantine AS
 FROM judged_loads WHERE reason IS NOT NULL;
 
+-- The ledger's entries, with a row for each adjustment.
+CREATE OR REPLACE VIEW adjustments AS
+SELECT
+    adjustment_id AS id, coalesce(a.entity, e.entity) AS entity, "start", "end", action, amount,
+    if(is_override, 'override', 'event') AS kind, e.author, e.made_at, e.known_at, e.reason,
+    w.known_at AS withdrawn_at, w.author AS withdrawn_by, w.reason AS withdrawal_reason
+FROM (FROM ledger WHERE action <> 'withdraw' QUALIFY entry_id = max(entry_id) OVER (PARTITION BY adjustment_id)) AS e
+LEFT JOIN (
+    SELECT adjustment_id, min(known_at) AS known_at, any_value(author) AS author, any_value(reason) AS reason
+    FROM ledger WHERE action = 'withdraw' GROUP BY adjustment_id
+) AS w USING (adjustment_id)
+LEFT JOIN standing_aliases AS a ON alias = e.entity;
+
 -- Every version of every forecast, with all that it can be traced to.
 CREATE OR REPLACE VIEW provenance AS
 SELECT

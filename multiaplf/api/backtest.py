@@ -1,7 +1,7 @@
 """Forecasts for past days, made as the daily run would have made them, and their scores."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from datetime import date
 from functools import cached_property
@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.api.arguments import Data, split_keywords
+from multiaplf.api.layouts import Layout, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
@@ -26,6 +27,11 @@ class Backtest:
 
     def __init__(self, outputs: Outputs, loads: pd.DataFrame) -> None:
         self._outputs, self._loads, self._settings = outputs, loads, outputs.settings
+
+    def __repr__(self) -> str:
+        first, last = self._outputs.issues[0], self._outputs.issues[-1]
+        span = f"{len(self._outputs.issues):,} origins from {first.day} to {last.day}"
+        return f"<Backtest of {self._settings.published_model}: {len(last.entities):,} entities, {span}>"
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
@@ -50,6 +56,12 @@ class Backtest:
         verdicts = self._outputs.verdicts().to_pandas().drop_duplicates(["timestamp", "entity"], keep="last")
         doubtful = verdicts[verdicts["reason"] != "ok"].drop(columns="known_at")
         return doubtful.sort_values(["entity", "timestamp"], ignore_index=True)
+
+    def to_frame(self, layout: Layout = "long", *, value: str = "mean") -> pd.DataFrame:
+        """The forecasts, each with the `load` that it is scored on; or laid out as `Forecaster.forecast` does."""
+        with self._tables() as connection:
+            rows = self.forecasts.merge(scores.loads_scored(connection), how="left")
+        return laid_out(rows, layout, value, self._settings.timezone, by_origin=True)
 
     def report(self, path: str | Path) -> Path:
         """Write the HTML report, one file that opens offline, and return its path."""
@@ -91,6 +103,7 @@ def backtest(
     end: date | str | None = None,
     outside: Mapping[str, Data] | None = None,
     inputs: Data | None = None,
+    adjustments: pd.DataFrame | Iterable[Mapping[str, Any]] = (),
     settings_file: str | Path | None = None,
     **settings: Any,
 ) -> Backtest:
@@ -103,13 +116,25 @@ def backtest(
         end: the last day reported; by default the last whose origin the loads reach.
         outside: other people's forecasts by name, to score as challengers and, with `combine`, to combine with.
         inputs: timestamp and scheduled values, such as a production plan; optionally entity and issued_at.
+        adjustments: rows with the keywords of `Desk.adjust`. One without `as_of` is known from the beginning.
         settings_file: a `multiaplf.toml`; of its sources, only the outside forecasts and inputs are read.
         settings: any key of that file, which it overrides, or any reading option. `timezone` is required.
     """
     settings, reading = split_keywords(settings)
     chosen, folder = settings_with_outside(settings_file, outside or {}, settings), folder_of(settings_file)
     return run_backtest(
-        Study(chosen, loads, weather, outside, start, end, reading=reading, inputs=inputs, folder=folder)
+        Study(
+            chosen,
+            loads,
+            weather,
+            outside,
+            start,
+            end,
+            reading=reading,
+            inputs=inputs,
+            folder=folder,
+            adjustments=adjustments,
+        )
     )
 
 

@@ -4,23 +4,29 @@ import json
 import logging
 from collections.abc import Collection, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from multiaplf import clock, schemas
+from multiaplf.api.adjustments import Amount, Checker, When
 from multiaplf.api.arguments import Data, Reader, split_keywords
+from multiaplf.api.layouts import Layout, laid_out
 from multiaplf.api.study import settings_with_outside
+from multiaplf.domain import ALWAYS
+from multiaplf.domain.adjustment import Adjustment, Operation
+from multiaplf.engine import supposing
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.joint_forecast import JointForecast
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.tables import Outputs, explanation_frame, forecast_frame
+from multiaplf.engine.period_peaks import HISTORY, Contest, period_peaks
+from multiaplf.engine.tables import Outputs, beside_base, explanation_frame, forecast_frame
 from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
 from multiaplf.models import states
 from multiaplf.settings import Settings
@@ -28,7 +34,10 @@ from multiaplf.settings.base import suggestion
 from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
 from multiaplf.settings.times import as_moment
 from multiaplf.sources.base import Batch
-from multiaplf.store import format1, state_files
+from multiaplf.store import daily_peaks, format1, state_files
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Moment = datetime | str | None
 Outside = Mapping[str, Data] | None
@@ -72,6 +81,16 @@ class Forecaster:
         self._engine = Engine(self._settings)
         self._inputs = Inputs()  # only what later origins can still see
         self._next_day: date | None = None  # the first whose origin has not been taken
+        self._ledger: list[Adjustment] = []
+
+    def __repr__(self) -> str:
+        settings = self._settings
+        horizon = f"{settings.horizon} hours" if isinstance(settings.horizon, int) else settings.horizon
+        plan = f"{settings.published_model}, {horizon} at {settings.resolution} from {settings.main.at:%H:%M}"
+        if self._inputs.loads.empty:
+            return f"<Forecaster: {plan} {settings.timezone}; no loads yet>"
+        taught = f"{len(self._entities()):,} entities, latest origin {self._latest_day(self._inputs)}"
+        return f"<Forecaster: {plan} {settings.timezone}; {taught}>"
 
     def learn(
         self,
@@ -96,6 +115,8 @@ class Forecaster:
             reader = self._knowing_twins(reader, rows)
             if not entities:
                 held = self._with_early_weather_tied(set(rows["entity"].unique()))
+                for adjustment in (each for each in self._ledger if each.withdrawn != ALWAYS):
+                    Checker(self._settings, set(rows["entity"].unique())).check_place(adjustment)
             entities |= set(rows["entity"].unique())
         new = reader.inputs(
             rows, reader.weather(weather, loads, entities), *_further(reader, outside, inputs, entities)
@@ -124,17 +145,78 @@ class Forecaster:
             days = self._days(inputs, self._latest_day(inputs, settled=True) - timedelta(days=1))
             if days:
                 self._next_day = days[-1] + timedelta(days=1)
-                self._engine.fold(inputs, days, Issuing(self._next_day))
+                self._engine.fold(inputs, days, Issuing(self._next_day), ledger=self._ledger)
                 first_hour = hours_read(self._settings.main, days[-1:]).start
                 inputs = inputs.between(self._settings.grid.hourly.start(first_hour), np.iinfo(np.int64).max)
         self._inputs = inputs
 
+    def adjust(
+        self,
+        entity: str,
+        start: When,
+        end: When | None = None,
+        *,
+        add: float | None = None,
+        scale: float | None = None,
+        set: float | None = None,
+        override: bool = False,
+    ) -> int:
+        """Enter an event or an override for all that is learned and asked from now on, and return its id."""
+        # Before any loads, only `learn` will be able to tell a mistyped name.
+        checker = Checker(self._settings, self._entities() or [entity])
+        amounts: dict[Operation, Amount] = {"add": add, "scale": scale, "set": set}
+        self._ledger.append(checker.adjustment(entity, start, end, amounts, override=override))
+        return len(self._ledger)
+
+    def withdraw(self, id: int) -> None:
+        if id not in range(1, len(self._ledger) + 1):
+            raise InputError(f"There is no adjustment {id}. Give a number that `adjust` returned.")
+        self._ledger[id - 1] = replace(self._ledger[id - 1], withdrawn=ALWAYS)
+
     def forecast(
-        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+        self,
+        weather: Data | None = None,
+        *,
+        as_of: Moment = None,
+        outside: Outside = None,
+        inputs: Data | None = None,
+        layout: Layout = "long",
+        value: str = "mean",
     ) -> pd.DataFrame:
-        """A row for each step and entity, the total and groups included."""
-        outputs, _ = self._issue(_Given(weather, outside, inputs), as_of)
-        return forecast_frame(outputs.forecasts(self._settings.published_model), self._settings.quantiles)
+        """A row for each step and entity, the total and groups included.
+
+        Args:
+            layout: or "wide", with a column for each entity; or "nixtla", with unique_id, ds and intervals.
+            value: the column that those two show, such as "q50".
+        """
+        rows = self._rows(self._issue(_Given(weather, outside, inputs), as_of)[0])
+        return laid_out(rows, layout, value, self._settings.timezone)
+
+    def what_if(
+        self, *, temperature: float | None = None, weather: Data | None = None, as_of: Moment = None
+    ) -> pd.DataFrame:
+        """The forecast with the horizon so many °C warmer, or under other weather, and the `change` that it makes."""
+        base, _ = self._issue(_Given(None, None, None), as_of)
+        brought = None if weather is None else self._brought(_Given(weather, None, None)).weather
+        cycle, day = self._settings.main, base.issues[0].day
+        supposing.check(brought, temperature, self._inputs.weather, cycle, day)
+        other, _ = self._fold(supposing.supposed(self._inputs, brought, temperature, cycle, day), day)
+        return beside_base(self._rows(other), self._rows(base))
+
+    def plot(self, entity: str | None = None, weather: Data | None = None, *, as_of: Moment = None) -> "Figure":
+        """A Plotly figure of the last week's loads and the forecast; by default the total's."""
+        from multiaplf.api.plots import forecast_plot
+
+        outputs, engine = self._issue(_Given(weather, None, None), as_of)
+        joint = JointForecast.of(self._settings, self._settings.main, outputs.issues[0], engine.portfolio)
+        [(name, members)] = joint.members(entity or next(iter(joint.groups))).items()
+        held, since = self._inputs.loads, clock.moment(joint.cycle.origin(joint.day - timedelta(days=7)))
+        held = held[held["entity"].isin(members) & (held["start"] >= since)]
+        by_step = held.drop_duplicates(["entity", "start"], keep="last").groupby("start")["value"]
+        loads, rows = by_step.sum(min_count=len(members)).rename(clock.stamp), self._rows(outputs)
+        return forecast_plot(
+            rows[rows["entity"] == name], loads, self._settings, self._settings.entity(members[0]).unit
+        )
 
     def explain(
         self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
@@ -165,15 +247,42 @@ class Forecaster:
         )
 
     def peaks(
-        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+        self,
+        weather: Data | None = None,
+        *,
+        as_of: Moment = None,
+        outside: Outside = None,
+        inputs: Data | None = None,
+        period: str | None = None,
+        top: int | None = None,
+        loads: Data | None = None,
     ) -> pd.DataFrame:
-        """Each step's chance of being the day's peak, and quantiles of the day's peak and energy."""
-        return self._joint_forecast(_Given(weather, outside, inputs), as_of).peaks()
+        """Each step's chance of being the day's peak, and quantiles of the day's peak and energy.
+
+        Args:
+            period: "month" or "year", for each coming day's chance of being among its `top` daily peaks instead.
+            loads: the history to rank them against, best a year or more. The forecaster keeps only five weeks.
+        """
+        contest, joint = Contest.asked(period, top), self._joint_forecast(_Given(weather, outside, inputs), as_of)
+        if not contest:
+            return joint.peaks()
+        if loads is None:
+            raise InputError(
+                "A period's peaks are ranked against past loads, which a forecaster doesn't keep. Pass loads=."
+            )
+        rows, origin = (
+            schemas.renamed(self._reader.table(loads, "loads"), self._reader.twins),
+            joint.cycle.origin(joint.day),
+        )
+        seen = daily_peaks.given(rows, self._settings, joint.members(), origin - HISTORY, origin)
+        return period_peaks(joint, seen, joint.names, contest)
 
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""
         own = {"settings": np.array(self._settings.model_dump_json()), "next_day": np.array(str(self._next_day or ""))}
         own["reading"] = np.array(json.dumps({"keywords": self._reader.keywords, "twins": self._reader.twins}))
+        if self._ledger:
+            own["ledger"] = np.array(json.dumps([asdict(adjustment) for adjustment in self._ledger]))
         state_files.write_state(
             Path(path), own | states.nest({"engine": self._engine.state(), "inputs": self._inputs.state()})
         )
@@ -193,6 +302,7 @@ class Forecaster:
         forecaster._settings, forecaster._engine = settings, Engine(settings, states.part(state, "engine"))
         forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
         forecaster._next_day = date.fromisoformat(day) if (day := str(state["next_day"])) else None
+        forecaster._ledger = [Adjustment(**row) for row in json.loads(str(state.get("ledger", "[]")))]
         return forecaster
 
     def _entities(self) -> set[str]:
@@ -260,21 +370,31 @@ class Forecaster:
             raise InputError(
                 f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
             )
-        known = [source.name for source in settings.outside_forecasts]
+        inputs = inputs.overruled_by(self._brought(given), clock.moment(settings.main.origin(day)))
+        outputs, engine = self._fold(inputs, day, explain=explain)
+        for warning in outputs.issues[0].warnings():
+            log.warning(warning)
+        return outputs, engine
+
+    def _brought(self, given: _Given) -> Inputs:
+        known = [source.name for source in self._settings.outside_forecasts]
         for name in set(given.outside or ()) - set(known):
             hint = suggestion(name, known) or " Pass its history to learn(outside=...) first."
             raise InputError(f"outside: the forecaster knows no forecast '{name}'.{hint}")
         reader, entities = self._reader, self._entities()
         further = _further(reader, given.outside, given.inputs, entities)
-        brought = reader.inputs(None, reader.weather(given.weather, None, entities), *further)
-        inputs = inputs.overruled_by(brought, clock.moment(settings.main.origin(day)))
-        engine = deepcopy(self._engine)
-        outputs = engine.fold(inputs, self._days(inputs, day), Issuing(day, explain_from=day if explain else date.max))
+        return reader.inputs(None, reader.weather(given.weather, None, entities), *further)
+
+    def _fold(self, inputs: Inputs, day: date, *, explain: bool = False) -> tuple[Outputs, Engine]:
+        """Up to that day's forecast, in a copy of the engine."""
+        engine, issuing = deepcopy(self._engine), Issuing(day, explain_from=day if explain else date.max)
+        outputs = engine.fold(inputs, self._days(inputs, day), issuing, ledger=self._ledger)
         if not outputs.issues:
             raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
-        for shortfall in outputs.issues[0].shortfalls():
-            log.warning(shortfall)
         return outputs, engine
+
+    def _rows(self, outputs: Outputs) -> pd.DataFrame:
+        return forecast_frame(outputs.forecasts(self._settings.published_model), self._settings.quantiles)
 
     def _joint_forecast(self, given: _Given, as_of: Moment) -> JointForecast:
         outputs, engine = self._issue(given, as_of)

@@ -1,11 +1,14 @@
 """Past data, and the origins at which a backtest or a comparison forecasts it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from multiaplf import clock, schemas
+from multiaplf.api.adjustments import Checker, ledger_of
 from multiaplf.api.arguments import Data, Reader
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
@@ -38,6 +41,7 @@ class Study:
         reading: Mapping[str, Any] | None = None,
         inputs: Data | None = None,
         folder: Path = Path(),
+        adjustments: pd.DataFrame | Iterable[Mapping[str, Any]] = (),
     ) -> None:
         if settings.combine and not settings.members:
             raise InputError("There is nothing to combine the model with. Give an outside forecast or a challenger.")
@@ -45,6 +49,7 @@ class Study:
         rows = reader.table(loads, "loads")
         reader, entities = reader.with_twins(rows), set(rows["entity"].unique())
         self.settings, self.loads = settings, schemas.renamed(rows, reader.twins)
+        self._ledger = ledger_of(adjustments, Checker(settings, entities))
         outside, stamps = outside or {}, self.loads["timestamp"]
         span = stamps.min().floor("D"), stamps.max().ceil("D") + (settings.main.hours_ahead + 48) * clock.HOUR
         others = {
@@ -64,7 +69,7 @@ class Study:
         self.issuing = Issuing(first, last, every, explain_from=last - timedelta(days=(last - first).days % every))
 
     def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
-        outputs = engine.fold(self._inputs, self._days, self.issuing, progress)
+        outputs = engine.fold(self._inputs, self._days, self.issuing, progress, self._ledger)
         if not outputs.issues:
             raise InputError(f"No entity has a usable load by {self.issuing.last}. Check the loads and active dates.")
         return outputs

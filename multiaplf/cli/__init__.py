@@ -10,6 +10,7 @@ import typer
 from multiaplf import __version__
 from multiaplf.cli import backtest, compare, operating, quality, read, report, results, running, serve, setup
 from multiaplf.cli.console import log_to_stderr, say
+from multiaplf.cli.desk import adjust, review, what_if
 from multiaplf.errors import MultiaplfError
 
 app = typer.Typer(
@@ -28,6 +29,9 @@ for panel, commands in {
         app.command(rich_help_panel=panel)(command)
 app.add_typer(results.export, name="export", rich_help_panel="Results")
 app.add_typer(quality.quality, name="quality", rich_help_panel="Operate")
+app.add_typer(adjust, name="adjust", rich_help_panel="Desk")
+app.command(rich_help_panel="Desk")(review)
+app.command(rich_help_panel="Desk")(what_if)
 
 
 def _print_version(wanted: bool) -> None:

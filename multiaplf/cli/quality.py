@@ -16,6 +16,8 @@ First = Annotated[str, Option("--from", metavar="TIME", help="The first hour's s
 Last = Annotated[
     str | None, Option("--to", metavar="TIME", help="The last hour's start, or a whole day; by default --from.")
 ]
+Reason = Annotated[str | None, Option(metavar="TEXT", help="Why, for the record.")]
+Author = Annotated[str | None, Option(metavar="NAME", help="For the record; by default your login name.")]
 Folder = Annotated[Path | None, Option("--workspace", metavar="DIR", help="The workspace folder.")]
 
 
@@ -40,18 +42,47 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
 
 
 @quality.command()
-def accept(context: Context, entity: Entity, first: First, last: Last = None, workspace: Folder = None) -> None:
+def accept(
+    context: Context,
+    entity: Entity,
+    first: First,
+    last: Last = None,
+    reason: Reason = None,
+    author: Author = None,
+    workspace: Folder = None,
+) -> None:
     """Treat these hours as real."""
-    _rule(workspace or context.obj, entity, first, last or first, accepted=True)
+    _rule(workspace or context.obj, entity, first, last or first, author, reason, accepted=True)
 
 
 @quality.command()
-def reject(context: Context, entity: Entity, first: First, last: Last = None, workspace: Folder = None) -> None:
+def reject(
+    context: Context,
+    entity: Entity,
+    first: First,
+    last: Last = None,
+    reason: Reason = None,
+    author: Author = None,
+    workspace: Folder = None,
+) -> None:
     """Treat these hours as missing."""
-    _rule(workspace or context.obj, entity, first, last or first, accepted=False)
+    _rule(workspace or context.obj, entity, first, last or first, author, reason, accepted=False)
 
 
-def _rule(folder: Path, entity: str, first: str, last: str, *, accepted: bool) -> None:
+@quality.command("rulings")
+def ruled(context: Context, workspace: Folder = None, output: Output = None) -> None:
+    """List who accepted or rejected which hours, when and why."""
+    from multiaplf.exports import write_table
+    from multiaplf.jobs import rulings
+    from multiaplf.jobs.workspace import Workspace
+
+    place = Workspace(workspace or context.obj)
+    write_table(rulings.listing(place), output, place.settings.timezone)
+
+
+def _rule(
+    folder: Path, entity: str, first: str, last: str, author: str | None, reason: str | None, *, accepted: bool
+) -> None:
     from multiaplf import clock
     from multiaplf.jobs import rulings
     from multiaplf.jobs.workspace import Workspace
@@ -64,7 +95,7 @@ def _rule(folder: Path, entity: str, first: str, last: str, *, accepted: bool) -
         until = (
             clock.local_time(clock.local_day(until, zone) + timedelta(days=1), 0, zone) - workspace.settings.grid.step
         )
-    hours = rulings.rule(workspace, entity, since, until, accepted=accepted)
+    hours = rulings.rule(workspace, entity, since, until, accepted=accepted, author=author, reason=reason)
     say(
         f"{'Accepted' if accepted else 'Rejected'} {hours} hour(s) of '{entity}'. Scores and the next run follow that; "
         f"to correct what was already learned, use `multiaplf relearn --from {clock.local_day(since, zone)}`."

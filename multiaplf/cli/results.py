@@ -43,7 +43,7 @@ def _day(given: str | None, flag: str) -> date | None:
     return as_day(given, flag) if given else None
 
 
-def _chosen(folder: Path, output: str | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
+def chosen_forecast(folder: Path, output: str | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
     """The workspace, and the one forecast that a command is about."""
     from multiaplf.errors import InputError
     from multiaplf.jobs import results
@@ -114,7 +114,7 @@ def covariance(
     from multiaplf.exports import write_table
     from multiaplf.jobs.joint_results import covariances
 
-    place, version = _chosen(workspace, output, origin, cycle)
+    place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(covariances(place, version), output, place.settings.timezone)
 
 
@@ -130,7 +130,7 @@ def scenarios(
     from multiaplf.exports import write_table
     from multiaplf.jobs.joint_results import joint_forecast
 
-    place, version = _chosen(workspace, output, origin, cycle)
+    place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(joint_forecast(place, version).scenarios(count, seed), output, place.settings.timezone)
 
 
@@ -139,14 +139,16 @@ def peaks(
     entity: EntityName = None,
     origin: OriginDay = None,
     cycle: OneCycle = "main",
+    period: Annotated[str | None, Option(metavar="SPAN", help="month or year: rank whole days within it.")] = None,
+    top: Annotated[int | None, Option(metavar="N", help="How many of the period's peaks count; by default 1.")] = None,
     output: Output = None,
 ) -> None:
-    """Each step's chance of being its local day's peak, and quantiles of that day's peak and energy."""
+    """Each step's chance of being its day's peak; or each day's, of being among its month's or year's top peaks."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs.joint_results import joint_forecast
+    from multiaplf.jobs import joint_results
 
-    place, version = _chosen(workspace, output, origin, cycle)
-    write_table(joint_forecast(place, version).peaks(entity), output, place.settings.timezone)
+    place, version = chosen_forecast(workspace, output, origin, cycle)
+    write_table(joint_results.peaks(place, version, entity, period, top), output, place.settings.timezone)
 
 
 def explain(
@@ -160,5 +162,5 @@ def explain(
     from multiaplf.exports import write_table
     from multiaplf.jobs.results import explanation
 
-    place, version = _chosen(workspace, output, origin, cycle)
+    place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(explanation(place, version, entity), output, place.settings.timezone)

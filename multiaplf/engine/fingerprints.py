@@ -17,7 +17,7 @@ Versions = Mapping[str, int]
 """By learned part. One that is not listed is at version 1."""
 
 _WORKSPACE_KEYS = ("timezone", "country", "resolution", "load_delay", "screen")
-_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather", "aliases", "calendars")
+_ENTITY_KEYS = ("country", "timezone", "load_delay", "weather", "aliases", "calendars", "parent")
 _DATE_KEYS = ("holidays", "special_days", "working_days")
 
 

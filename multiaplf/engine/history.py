@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import ALWAYS, Cycle
+from multiaplf.domain.adjustment import Ledger
+from multiaplf.engine.adjusting import less_events
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.timeline import Timeline
 from multiaplf.engine.variables import Known, Mask, Rows, Variables
@@ -25,20 +27,38 @@ def hours_read(cycle: Cycle, days: Sequence[date]) -> range:
 
 @dataclass(frozen=True)
 class Loads:
+    """Less the known events."""
+
     hourly: Floats  # (K, PAST): the mean of each hour's known steps
     partial: Mask  # (K, PAST): too little of the hour is known for that mean to be trusted
     steps: Floats  # (K, PAST + 1, N), up to the end of the origin's hour; NaN where only a longer mean is known
+    metered: Floats | None = None  # the steps as they were read, if there are events
+    is_set: Mask | None = None  # (K, PAST), likewise: the hour has a reading, which an event has made meaningless
+
+    @property
+    def present(self) -> Mask:
+        """(K, PAST): the hour has a reading."""
+        return ~np.isnan(self.hourly) if self.is_set is None else ~np.isnan(self.hourly) | self.is_set
 
     def take(self, rows: Rows) -> "Loads":
-        return Loads(self.hourly[rows], self.partial[rows], self.steps[rows])
+        return Loads(**{name: array[rows] for name, array in vars(self).items() if array is not None})
 
 
 class History:
     """What was known about some entities. Call `advance` with each day in turn."""
 
-    def __init__(self, inputs: Inputs, settings: Settings, cycle: Cycle, entities: Sequence[str], hours: range) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        settings: Settings,
+        cycle: Cycle,
+        entities: Sequence[str],
+        hours: range,
+        events: Ledger = (),
+    ) -> None:
         self._cycle, self._hours = cycle, hours
-        self._origin = PAST  # its hour's column
+        self._origin, self._moment = PAST, ALWAYS  # its hour's column, and its time
+        self._events, self._row_of = events, {name: row for row, name in enumerate(entities)}
         grid, hourly = cycle.grid, cycle.grid.hourly
 
         self._loads = Timeline(inputs.loads, grid, hours, entities)
@@ -58,9 +78,9 @@ class History:
 
     def advance(self, day: date) -> None:
         self._origin = self._cycle.hour(day) - self._hours.start
-        moment = clock.moment(self._cycle.origin(day))
+        self._moment = clock.moment(self._cycle.origin(day))
         for rows in (self._loads, self._rulings, self._outside, self._weather, self._scheduled):
-            rows.advance(moment)
+            rows.advance(self._moment)
 
     @property
     def _past(self) -> slice:
@@ -78,6 +98,9 @@ class History:
         """Of all the entities. An hour counts once its last step is due, and is trusted if most of it came."""
         span = slice(self._past.start, self._origin + 1)
         steps, ranks = (self._by_hour(cells[0])[:, span] for cells in (self._loads.values, self._loads.rank))
+        metered = is_set = None
+        if self._events:
+            metered, (steps, is_set) = steps, self._less_events(steps)
         hourly, count = _hourly_means(steps[:, :-1])
         hourly[self._not_due] = np.nan
         partial = 2 * count <= steps.shape[-1]
@@ -85,7 +108,16 @@ class History:
             partial |= self._is_partial[ranks[:, :-1]].any(axis=-1)
         if self._any_coarse:
             steps = np.where(self._is_coarse[ranks], np.nan, steps)
-        return Loads(hourly, partial & ~np.isnan(hourly), steps)
+        return Loads(hourly, partial & ~np.isnan(hourly), steps, metered, is_set)
+
+    def _less_events(self, metered: Floats) -> tuple[Floats, Mask]:
+        """The steps (K, PAST + 1, N), and the past hours whose readings are set aside."""
+        grid, flat = self._cycle.grid, metered.reshape(len(metered), -1)
+        starts = grid.start((self._hours.start + self._past.start) * grid.per_hour + np.arange(flat.shape[1]))
+        steps, is_set = map(self._by_hour, less_events(flat, starts, self._row_of, self._events, self._moment))
+        set_aside = (is_set & ~np.isnan(metered)).sum(axis=-1) > 0
+        steps[set_aside] = np.nan
+        return steps, set_aside[:, :-1] & ~self._not_due
 
     def known_after(self, rows: Rows, moment: pd.Timestamp) -> Mask:
         """(K, PAST): some of the hour's load came later than that."""

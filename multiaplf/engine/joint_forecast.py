@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
+from multiaplf.engine.local_days import local_days, published_stamps
 from multiaplf.engine.portfolio import Issue, Portfolio
 from multiaplf.engine.tables import covariance_rows, quantile_column
 from multiaplf.errors import InputError
@@ -49,7 +50,7 @@ class JointForecast:
         return self.portfolio.joints[self.settings.published_model]
 
     @property
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         return [*self.entities, *self.groups]
 
     @property
@@ -58,8 +59,7 @@ class JointForecast:
 
     @property
     def _stamps(self) -> pd.DatetimeIndex:
-        grid = self.cycle.grid
-        return grid.stamps(self.cycle.hour(self.day) * grid.per_hour + np.arange(self._leads.start, self._leads.stop))
+        return published_stamps(self.cycle, self.day)
 
     def covariance(self) -> Iterator[pd.DataFrame]:
         """origin, timestamp, entity, other, covariance; a step at a time."""
@@ -85,7 +85,7 @@ class JointForecast:
 
     def scenarios(self, count: int, seed: int) -> Iterator[pd.DataFrame]:
         """origin, scenario, timestamp, entity, load; some scenarios at a time."""
-        paths, names = self._paths(count, seed), pd.Index(self._names)
+        paths, names = self._paths(count, seed), pd.Index(self.names)
         size = max(_ROWS_AT_ONCE // paths[0].size, 1)
         for start in range(0, count, size):
             block = paths[start : start + size]
@@ -100,31 +100,34 @@ class JointForecast:
                 }
             )
 
+    def members(self, entity: str | None = None) -> dict[str, list[str]]:
+        """Those of one entity or sum, or of each. An entity is its own."""
+        sums = {name: [self.entities[row] for row in rows] for name, rows in self.groups.items()}
+        if entity is not None:
+            check_entity(entity, self.names)
+        return {name: sums.get(name, [name]) for name in (self.names if entity is None else [entity])}
+
+    def peak_paths(self) -> Floats:
+        """(paths, entities and groups, H)."""
+        return self._paths(min(_PEAK_PATHS, MOST_SCENARIO_VALUES // self.forecast.mean.size), seed=0)
+
     def peaks(self, entity: str | None = None) -> pd.DataFrame:
         """Each step's chance of being its day's peak, beside quantiles of that day's peak and energy.
 
         A day is a local date, as far as the forecast covers it; `partial_day` marks one that it covers in part.
         """
-        names, stamps = self._names, self._stamps
+        names, stamps = self.names, self._stamps
         if entity is not None:
             check_entity(entity, names)
-        paths = self._paths(min(_PEAK_PATHS, MOST_SCENARIO_VALUES // self.forecast.mean.size), seed=0)
-        levels, days = np.array(self.settings.quantiles), list(self._local_days())
+        paths = self.peak_paths()
+        levels, days = np.array(self.settings.quantiles), local_days(self.cycle, self.day)
         frames = []
         for row in range(len(names)) if entity is None else [names.index(entity)]:
-            for day, steps, is_partial in days:
-                of_day = paths[:, row, steps]
-                columns = {"origin": self.cycle.origin(self.day), "timestamp": stamps[steps], "entity": names[row]}
+            for day in days:
+                of_day = paths[:, row, day.steps]
+                columns = {"origin": self.cycle.origin(self.day), "timestamp": stamps[day.steps], "entity": names[row]}
                 columns["peak_chance"] = peak_chances(of_day)
                 for what, values in day_quantiles(of_day, levels, self.cycle.grid.per_hour).items():
                     columns |= {f"{what}_{quantile_column(q)}": value for q, value in zip(levels, values, strict=True)}
-                frames.append(pd.DataFrame(columns | {"day": str(day), "partial_day": is_partial}))
+                frames.append(pd.DataFrame(columns | {"day": str(day.date), "partial_day": day.is_partial}))
         return pd.concat(frames, ignore_index=True)
-
-    def _local_days(self) -> Iterator[tuple[date, slice, bool]]:
-        """Each local date that the forecast touches, its steps, and whether the forecast leaves some of it out."""
-        stamps, grid = self._stamps, self.cycle.grid
-        for day in clock.days_between(*(clock.local_day(stamps[end], grid.timezone) for end in (0, -1))):
-            start, end = (clock.local_time(midnight, 0, grid.timezone) for midnight in (day, day + timedelta(days=1)))
-            first, last = stamps.searchsorted([start, end])
-            yield day, slice(first, last), last - first < (end - start) // grid.step

@@ -5,6 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from multiaplf.domain.adjustment import Ledger
+from multiaplf.engine.adjusting import events_of
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
@@ -36,9 +38,10 @@ class Engine:
         days: Sequence[date],
         issuing: Issuing,
         progress: Callable[[int, int], None] = lambda done, total: None,
+        ledger: Ledger = (),
     ) -> Outputs:
         """Take the main origins of consecutive days."""
-        outputs = Outputs(self._settings, self._cycle)
+        outputs, hierarchy = Outputs(self._settings, self._cycle), self._settings.hierarchy
         length = chunk_days(self._settings, self._cycle, inputs.loads["entity"].nunique())
         for start in range(0, len(days), length):
             chunk = days[start : start + length]
@@ -47,8 +50,10 @@ class Engine:
             members = self.portfolio.admit(visible.first_known(), chunk)
             self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in members[len(self._pools) :]]
             pools = zip(self._pools, members, strict=True)
-            shares = [pool.fold(names, visible, chunk, issuing) for pool, names in pools]
+            shares = [
+                pool.fold(names, visible, chunk, issuing, events_of(ledger, hierarchy, names)) for pool, names in pools
+            ]
             self.portfolio.outside_sums.show(visible, chunk, self.portfolio.roster)
-            outputs.add(self.portfolio, chunk, shares, [issuing.issues(day) for day in chunk])
+            outputs.add(self.portfolio, chunk, shares, [issuing.issues(day) for day in chunk], ledger)
             progress(start + len(chunk), len(days))
         return outputs

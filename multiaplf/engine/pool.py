@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 from multiaplf import clock
 from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle
+from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, Flags, WeatherKind, raised
 from multiaplf.engine.history import History, Loads, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.lineup import Answers, Lineup
-from multiaplf.engine.variables import Known, Rows
+from multiaplf.engine.variables import Known, Mask, Rows
 from multiaplf.models import states
 from multiaplf.models.base import INPUT_PREFIX, LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
 from multiaplf.models.bounds import Bounds, Extremes
@@ -55,7 +56,13 @@ class _Members:
     """A pool's entities over some days: their settings, calendars and inputs. Arrays have a row for each."""
 
     def __init__(
-        self, settings: Settings, cycle: Cycle, names: Sequence[str], inputs: Inputs, days: Sequence[date]
+        self,
+        settings: Settings,
+        cycle: Cycle,
+        names: Sequence[str],
+        inputs: Inputs,
+        days: Sequence[date],
+        events: Ledger,
     ) -> None:
         hours, entities = hours_read(cycle, days), [settings.entity(name) for name in names]
         self.names = np.array(names, dtype=object)
@@ -64,7 +71,7 @@ class _Members:
         self.last_day = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
         self.minimum = np.array([entity.minimum for entity in entities], float)
         self.maximum = np.array([entity.maximum for entity in entities], float)
-        self.history = History(inputs, settings, cycle, names, hours)
+        self.history = History(inputs, settings, cycle, names, hours, events)
         self.calendars = Calendars(settings, names, hours.start, len(hours))
 
 
@@ -89,11 +96,13 @@ class Pool:
         own = {"members": self._facts, "screen": self._screen.state(), "extremes": self._extremes.state()}
         return states.nest(own) | self._lineup.state()
 
-    def fold(self, names: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing) -> list[PoolDay]:
+    def fold(
+        self, names: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing, events: Ledger = ()
+    ) -> list[PoolDay]:
         """Take the origin of each of these consecutive days in turn."""
         for fact, hours in self._facts.items():
             self._facts[fact] = np.append(hours, np.full(len(names) - len(hours), _NEVER))
-        members = _Members(self._settings, self._cycle, names, inputs, days)
+        members = _Members(self._settings, self._cycle, names, inputs, days, events)
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
             return [self._take(members, day, issuing) for day in days]
@@ -102,7 +111,7 @@ class Pool:
         origin, history = self._cycle.hour(day), members.history
         history.advance(day)
         known = history.loads()
-        rows = self._active(members, known.hourly, day)
+        rows = self._active(members, known.present, day)
         if not len(rows):
             return PoolDay([])
         known = known.take(rows)
@@ -116,6 +125,7 @@ class Pool:
             return PoolDay(changes)
         new_level = self._screen.hours_since_giving_way()[started] < NEW_LEVEL_DAYS * clock.HOURS_PER_DAY - 1
         rows, loads, steps, verdicts = rows[started], loads[started], steps[started], verdicts[started]
+        unusable = ~known.present[started] | (verdicts != Verdict.OK)
 
         hours_ahead, per_hour = self._cycle.hours_ahead, self._cycle.grid.per_hour
         weather = history.weather(rows)
@@ -132,7 +142,7 @@ class Pool:
             steps=Steps(steps, outside_steps) if per_hour > 1 else None,
             scheduled=scheduled | members.calendars.named(rows, origin - PAST, origin + hours_ahead),
         )
-        load_flags = self._load_flags(rows, members.delay[rows], loads, verdicts, origin)
+        load_flags = self._load_flags(rows, members.delay[rows], unusable, verdicts, origin)
         load_flags |= raised({Flag.NEW_LEVEL: new_level})
         flags = load_flags[:, None] | self._weather_flags(rows, weather, origin)
         weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED, WeatherKind.FORECAST)
@@ -172,8 +182,8 @@ class Pool:
         in_service = (members.first_day[rows, None] <= dates) & (dates <= members.last_day[rows, None])
         return Bounds(np.where(in_service, lower, 0), np.where(in_service, upper, 0))
 
-    def _active(self, members: _Members, readings: Floats, day: date) -> Rows:
-        origin, present, last_reading = self._cycle.hour(day), ~np.isnan(readings), self._facts["last_reading"]
+    def _active(self, members: _Members, present: Mask, day: date) -> Rows:
+        origin, last_reading = self._cycle.hour(day), self._facts["last_reading"]
         seen = present.any(axis=1)
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
         first, last = self._cycle.days_forecast(day)
@@ -199,19 +209,19 @@ class Pool:
         # A verdict is about one value, so a revision that is still doubtful gets its own.
         revised = history.known_after(rows, self._cycle.origin(day - timedelta(days=1)))
         changed = (verdicts != before) | (revised & (verdicts != Verdict.OK))
-        changes = []
+        changes, metered = [], known.steps if known.metered is None else known.metered
         for row, hour in np.argwhere(changed).tolist():
             first_step = (origin - PAST + hour) * self._cycle.grid.per_hour
-            for step, load in enumerate(known.steps[row, hour].tolist(), first_step):
+            for step, load in enumerate(metered[row, hour].tolist(), first_step):
                 if not np.isnan(load):
                     changes.append((names[row], step, load, int(verdicts[row, hour])))
         return verdicts, changes
 
-    def _load_flags(self, rows: Rows, delay: Rows, loads: Floats, verdicts: Verdicts, origin: int) -> Flags:
+    def _load_flags(self, rows: Rows, delay: Rows, unusable: Mask, verdicts: Verdicts, origin: int) -> Flags:
         """(K,), going by the latest 24 hours that are due."""
         due_hours = PAST - delay[:, None] - np.arange(clock.HOURS_PER_DAY, 0, -1)
         latest_day = np.arange(len(rows))[:, None], due_hours
-        missing, judged = np.isnan(loads[latest_day]), verdicts[latest_day]
+        missing, judged = unusable[latest_day], verdicts[latest_day]
         stale = missing[:, -2:].all(axis=1)
         held = _IS_HELD[judged].any(axis=1) & missing[:, -1]  # not once it has recovered
         never_came = missing & (judged == Verdict.OK)

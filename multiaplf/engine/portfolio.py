@@ -10,14 +10,19 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
+from multiaplf.domain.adjustment import Ledger
+from multiaplf.engine.adjusting import ADJUSTMENT_PART, Adjusting
 from multiaplf.engine.flags import Flag, Flags, raised
+from multiaplf.engine.limits import Chances, chances
+from multiaplf.engine.local_days import local_days
 from multiaplf.engine.outside_sums import Guidance, OutsideSums, shared_out
 from multiaplf.engine.pool import PoolDay
+from multiaplf.engine.reconciling import RECONCILIATION_PART, Reconciling
 from multiaplf.errors import InputError
 from multiaplf.models import states
 from multiaplf.models.base import COMBINATION_PART, Floats, Forecast, Parts, State
 from multiaplf.models.bounds import Bounds
-from multiaplf.models.joint import JointErrors
+from multiaplf.models.limits import PathErrors
 from multiaplf.models.registry import spec
 from multiaplf.settings import Settings
 
@@ -42,6 +47,8 @@ class Issue:
     absent: dict[str, list[str]]  # what the published forecast lacks, in words, and for which entities or sums
     dense: bool  # the published model gives the covariance itself
     covariance: Floats | None  # (H, K, K) between entities, under the published model
+    adjustment: Floats | None = None  # of the published mean, if the ledger has any
+    chances: Chances | None = None  # if there are limits
 
     def shortfalls(self) -> list[str]:
         """A sentence for each input or member that the published forecast had to do without."""
@@ -51,6 +58,11 @@ class Issue:
             + ". Check that its source is up to date and in the usual unit."
             for what, names in self.absent.items()
         ]
+
+    def warnings(self) -> list[str]:
+        """Any limits at risk, and then the shortfalls."""
+        alert = self.chances.alert() if self.chances else None
+        return [alert, *self.shortfalls()] if alert else self.shortfalls()
 
     @property
     def singles(self) -> Forecast:
@@ -63,9 +75,12 @@ class Portfolio:
     def __init__(self, settings: Settings, cycle: Cycle, state: State | None = None) -> None:
         self._settings, self._cycle, self._hierarchy = settings, cycle, settings.hierarchy
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
-        self.joints = {name: JointErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
+        self.joints = {name: PathErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
         self.bounds: Bounds | None = None  # of the latest origin's entities, for its scenarios
         self.outside_sums = OutsideSums(settings, cycle)
+        self._outside_names = {source.name for source in settings.outside_forecasts} - {settings.published_model}
+        self._reconciling, self._limits = Reconciling(self._hierarchy, cycle), settings.limits
+        self._reconciler_key = f"{states.model_key(settings.published_model)}/reconciler"
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
         if state:
             self.roster = state["roster"].tolist()
@@ -75,11 +90,16 @@ class Portfolio:
                 if stored := states.part(state, f"{states.model_key(name)}/joint"):
                     joint.restore(stored)
             self.outside_sums.restore(state)
+            if stored := states.part(state, self._reconciler_key):
+                self._reconciling.reconciler.restore(stored)
 
     def state(self) -> State:
-        joints = {f"{states.model_key(name)}/joint": joint.state() for name, joint in self.joints.items()}
-        bounds = {"bounds": vars(self.bounds)} if self.bounds else {}
-        return {"roster": np.array(self.roster, dtype=str), **states.nest(joints | bounds), **self.outside_sums.state()}
+        parts = {f"{states.model_key(name)}/joint": joint.state() for name, joint in self.joints.items()}
+        if self.bounds:
+            parts["bounds"] = vars(self.bounds)
+        if len(self._reconciling.reconciler.entities):
+            parts[self._reconciler_key] = self._reconciling.reconciler.state()
+        return {"roster": np.array(self.roster, dtype=str), **states.nest(parts), **self.outside_sums.state()}
 
     def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
         """Enrol the entities that appear by these days' origins, and return every pool's members."""
@@ -90,8 +110,10 @@ class Portfolio:
         refuse_if_too_dense(self._settings, len(self.roster))
         return [self.roster[start : start + POOL_SIZE] for start in range(0, len(self.roster), POOL_SIZE)]
 
-    def combine(self, day: date, pool_days: Sequence[PoolDay], *, issued: bool, covariance_up_to: int) -> Issue | None:
-        """Finish an origin: learn how the pools' errors move together and, if it is `issued`, add the sums.
+    def combine(
+        self, day: date, pool_days: Sequence[PoolDay], ledger: Ledger = (), *, issued: bool, covariance_up_to: int
+    ) -> Issue | None:
+        """Finish an origin: learn how the pools' errors move together and, if it is `issued`, adjust and add up.
 
         Unless the model is dense, the issue carries the covariance only for up to `covariance_up_to` entities.
         """
@@ -104,16 +126,25 @@ class Portfolio:
         lower, upper = (np.concatenate([getattr(s.bounds, side) for s in shares]) for side in ("lower", "upper"))
         self.bounds = Bounds(lower, upper)
         main, (groups, incomplete) = self._settings.published_model, self._groups(entities, day)
+        unreconciled = forecasts[main]
+        if reconciliation := self._reconciling.reconcile(day, entities, recent, unreconciled):
+            forecasts[main] = self.bounds.hold(_shifted(unreconciled, reconciliation.shift))
         unguided = forecasts[main]
         if (guidance := self.outside_sums.guide(day, groups, recent, unguided)) and guidance.weights:
             shift = shared_out(guidance.shift, [groups[name] for name in guidance.sums], unguided.std)
-            shifted = replace(unguided, mean=unguided.mean + shift, quantiles=unguided.quantiles + shift[..., None])
-            forecasts[main] = self.bounds.hold(shifted)
+            shift = reconciliation.passed_down(shift) if reconciliation else shift
+            forecasts[main] = self.bounds.hold(_shifted(unguided, shift))
         for name, joint in self.joints.items():
             joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
         if not issued:
             return None
 
+        unadjusted = forecasts[main]
+        if changes := Adjusting.due(ledger, self._hierarchy, self._cycle, day):
+            adjusting = Adjusting(changes, self._hierarchy, entities, groups, self.bounds)
+            # Our challengers learned without the events too. Another's forecast is scored as it came.
+            for name in (name for name in forecasts if name not in self._outside_names):
+                forecasts[name] = adjusting.apply(forecasts[name], overrides=name == main)
         leads, levels = self._cycle.published(day), np.array(self._settings.quantiles)
         sum_bounds = Bounds(*(_with_groups(side, groups, np.add)[len(entities) :] for side in (lower, upper)))
         whole, flags = {}, {}
@@ -128,7 +159,11 @@ class Portfolio:
         weather = _with_groups(np.concatenate([share.weather[:, leads] for share in shares]), groups, np.maximum)
         parts = _joined(shares, [share.answers.parts for share in shares])
         if guidance and COMBINATION_PART in parts:
-            parts[COMBINATION_PART] += forecasts[main].mean - unguided.mean
+            parts[COMBINATION_PART] += unadjusted.mean - unguided.mean
+        if parts and reconciliation:
+            parts[RECONCILIATION_PART] = unguided.mean - unreconciled.mean
+        if parts and ledger:
+            parts[ADJUSTMENT_PART] = forecasts[main].mean - unadjusted.mean
         parts = {name: _with_groups(part, groups, np.add)[:, leads] for name, part in parts.items()}
         weights = {
             name: _with_group_means(weight, np.abs(unguided.mean), groups)[:, leads]
@@ -142,16 +177,32 @@ class Portfolio:
         )
         if guidance:
             _add_guidance(issue, guidance, leads)
-        return issue
+        if ledger:
+            adjustment = _with_groups(forecasts[main].mean - unadjusted.mean, groups, np.add)
+            issue = replace(issue, adjustment=adjustment[:, leads])
+        return replace(issue, chances=self._chances(issue, self.bounds)) if self._limits else issue
+
+    def _chances(self, issue: Issue, bounds: Bounds) -> Chances:
+        main, leads = self._settings.published_model, self._cycle.published(issue.day)
+        return chances(
+            self._limits,
+            [*issue.entities, *issue.groups],
+            issue.forecasts[main],
+            np.array(self._settings.quantiles),
+            Bounds(*(_with_groups(side[:, leads], issue.groups, np.add) for side in (bounds.lower, bounds.upper))),
+            self.joints[main].error_paths(leads),
+            local_days(self._cycle, issue.day),
+        )
 
     def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, list[int]]:
         """Members' rows by group, and the issue's rows of the groups that lack an active member."""
         if self._grouped[0] != entities:
-            self._grouped = entities, self._hierarchy.sums(entities), set(self._settings.entities) - set(entities)
+            named, groups = set(self._settings.entities), self._hierarchy.sums(entities)
+            self._grouped = entities, groups, named.difference(entities, self._hierarchy.sums_over(named))
         _, groups, absent = self._grouped
         days = clock.days_between(*self._cycle.days_forecast(day))
         expected = [name for name in absent if any(map(self._settings.entities[name].is_active, days))]
-        lacking = self._hierarchy.sums_over(expected)
+        lacking = self._hierarchy.sums_over(expected, metered=set(entities))
         return groups, [row for row, name in enumerate(groups, len(entities)) if name in lacking]
 
 
@@ -169,6 +220,10 @@ def chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
     if any(spec(name, settings).dense for name in settings.models):
         cells *= 1 + min(entity_count, POOL_SIZE) // 16  # their covariances, against a cell's dozen or so numbers
     return int(np.clip(_CHUNK_CELLS // cells, 1, _LONGEST_CHUNK))
+
+
+def _shifted(forecast: Forecast, shift: Floats) -> Forecast:
+    return replace(forecast, mean=forecast.mean + shift, quantiles=forecast.quantiles + shift[..., None])
 
 
 def _stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forecast:

@@ -1,6 +1,6 @@
 """The forecasts of some origins as Arrow tables, built in bulk."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Grid
+from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.flags import Flag, WeatherKind, quality
+from multiaplf.engine.limits import CHANCE_COLUMNS
 from multiaplf.engine.pool import PoolDay, VerdictChange
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Issue, Portfolio
 from multiaplf.errors import InputError
@@ -22,6 +24,9 @@ from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
 
 PART_COLUMNS = [f"{part}_part" for part in PARTS]
+DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS)
+"""Null in the rows of a forecast that has no ledger, or no limits."""
+
 _STAMP = pa.timestamp("us", "UTC")
 
 
@@ -47,6 +52,7 @@ class Outputs:
         days: Sequence[date],
         pools: Sequence[Sequence[PoolDay]],
         issued: Sequence[bool],
+        ledger: Ledger = (),
         *,
         covariance_up_to: int = 0,
     ) -> None:
@@ -54,7 +60,7 @@ class Outputs:
         for day, is_issued, *shares in zip(days, issued, *pools, strict=True):
             self.changes += [(day, change) for share in shares for change in share.verdicts]
             self.failures += [f"{day}: {failure}" for share in shares for failure in share.answers.failures]
-            if issue := portfolio.combine(day, shares, issued=is_issued, covariance_up_to=covariance_up_to):
+            if issue := portfolio.combine(day, shares, ledger, issued=is_issued, covariance_up_to=covariance_up_to):
                 self.issues.append(issue)
 
     def flag(self, day: date, flags: Flag) -> None:
@@ -117,14 +123,12 @@ class Outputs:
         }
         sizes = [issue.weather.size for issue in self.issues]
         parts = [issue.parts if is_main else {} for issue in self.issues]
-        for part, name in zip(PARTS, PART_COLUMNS, strict=True):
-            values = [
-                own[part].ravel() if own else np.full(size, np.nan) for own, size in zip(parts, sizes, strict=True)
-            ]
-            columns[name] = pa.array(np.concatenate(values, dtype=float), from_pandas=True)
+        columns |= {name: _column(part, parts, sizes) for part, name in zip(PARTS, PART_COLUMNS, strict=True)}
         further = [{name: part for name, part in own.items() if name not in PARTS} for own in parts]
         columns["further_parts"] = _maps(further, sizes)
         columns["weights"] = _maps([issue.weights if is_main else {} for issue in self.issues], sizes)
+        desks = [_desk_columns(issue) if is_main else {} for issue in self.issues]
+        columns |= {name: _column(name, desks, sizes) for name in DESK_COLUMNS}
         table, given = pa.table(columns), np.isfinite(mean)
         return table if given.all() else table.filter(given)
 
@@ -184,6 +188,21 @@ def _labels(codes: NDArray, names: Sequence[str]) -> pa.Array:
     return pa.array(names, pa.string()).take(codes.astype(np.int32))
 
 
+def _desk_columns(issue: Issue) -> dict[str, NDArray]:
+    adjustment = {} if issue.adjustment is None else {"adjustment": issue.adjustment}
+    return adjustment | (issue.chances.columns if issue.chances else {})
+
+
+def _column(name: str, tables: Sequence[Mapping[str, NDArray]], sizes: Sequence[int]) -> pa.Array:
+    """Each table's array of that name, in a row; null where a table has none."""
+    if not any(name in table for table in tables):
+        return pa.nulls(sum(sizes), pa.float64())
+    values = [
+        own[name].ravel() if name in own else np.full(size, np.nan) for own, size in zip(tables, sizes, strict=True)
+    ]
+    return pa.array(np.concatenate(values, dtype=float), from_pandas=True)
+
+
 def _maps(tables: Sequence[Mapping[str, NDArray]], sizes: Sequence[int]) -> pa.Array:
     """A map from name to value for each cell of each table's arrays; null where a table has none."""
     if not any(tables):
@@ -201,13 +220,29 @@ def _unmapped(maps: pa.ChunkedArray, prefix: str = "") -> dict[str, NDArray]:
     return {prefix + name: pc.map_lookup(maps, name, "first").to_numpy() for name in names}
 
 
-def forecast_frame(rows: pa.Table, levels: Sequence[float], shown: Sequence[float] | None = None) -> pd.DataFrame:
-    """Forecast rows as users get them: a column for each quantile level, or for each that is to be `shown`."""
+def forecast_frame(
+    rows: pa.Table, levels: Sequence[float], shown: Sequence[float] | None = None, filled: Collection[str] = ()
+) -> pd.DataFrame:
+    """Forecast rows as users get them: a column for each quantile level, or for each that is to be `shown`.
+
+    The desk's columns come where these rows have a value in them, or others beside them have them `filled`.
+    """
     quantiles = rows["quantiles"].combine_chunks().flatten().to_numpy().reshape(-1, len(levels))
     front = rows.select(["origin", "timestamp", "lead", "entity", "model", "mean", "std"]).to_pandas()
     spread = pd.DataFrame(quantiles, columns=levels).reindex(columns=shown or levels).rename(columns=quantile_column)
     back = rows.select(["quality", "weather"]).to_pandas()
+    filled = {*filled, *(name for name in DESK_COLUMNS if rows[name].null_count < rows.num_rows)}
+    if "adjustment" in filled:
+        adjustment = rows["adjustment"].fill_null(0).to_numpy()
+        back = back.assign(model_mean=front["mean"] - adjustment, adjustment=adjustment)
+    if filled.intersection(CHANCE_COLUMNS):
+        back = back.assign(**{name: rows[name].to_numpy() for name in CHANCE_COLUMNS})
     return pd.concat([front.astype({"lead": "int64"}), spread, back], axis=1)
+
+
+def beside_base(supposed: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
+    """Two frames of one forecast, under other inputs and under its own."""
+    return supposed.assign(base_mean=base["mean"], change=supposed["mean"] - base["mean"])
 
 
 def explanation_frame(rows: pa.Table) -> pd.DataFrame:

@@ -11,10 +11,11 @@ from pathlib import Path
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Role
+from multiaplf.engine.adjusting import entered_too_late, events_of
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs, weather_sites
 from multiaplf.engine.issuing import Issuing
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Issue, Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import DamagedStateError
 from multiaplf.jobs import checkpoints
@@ -28,7 +29,7 @@ from multiaplf.models.registry import BASELINE
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
 from multiaplf.settings.entities import Entity
-from multiaplf.store import Connection, inventory, runs, snapshots, state_files
+from multiaplf.store import Connection, inventory, ledger, runs, snapshots, state_files
 from multiaplf.store.as_of import AsOfReader, Cutoff
 from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, pool_file
 
@@ -45,6 +46,8 @@ class DryRun:
     cutoff: Cutoff
     folder: Path  # for its states
     roster: Sequence[str] = ()  # entities whose places in the pools are already taken
+    last_entry_id: int = 0  # of the ledger
+    supposing: Callable[[Inputs], Inputs] = lambda inputs: inputs  # what each pool is shown, in place of what is stored
 
 
 class Job:
@@ -69,6 +72,8 @@ class Job:
             first_issued = cycle.origin(min(plan.kinds)) if plan.kinds else None
             self._cutoff = dry_run.cutoff if dry_run else Cutoff.now(connection, first_issued)
             self._entities = inventory.entities_as_of(connection, self._settings, self._cutoff.last_pull_id)
+            self._last_entry_id = dry_run.last_entry_id if dry_run else ledger.last_entry_id(connection)
+            self._ledger = ledger.as_of(connection, self._last_entry_id, self._cutoff.relearns)
 
     def run(self, lock: Callable[[], AbstractContextManager[None]] = nullcontext) -> Outputs:
         """Carry out the plan, and return its last chunk's outputs.
@@ -156,6 +161,7 @@ class Job:
             replace(self._cutoff, last_run_id=0),
             folder=self._new_folder(f"{start.day}-run{start.run_id}-teaching"),
             roster=start.read(PORTFOLIO_FILE)["roster"].tolist(),
+            last_entry_id=self._last_entry_id,
         )
         teaching = Job(
             self._workspace, self._cycle, Plan("relearn", self._plan.first, start.day), self._runner, dry_run
@@ -185,6 +191,7 @@ class Job:
             parent_run_id=self.checkpoint.run_id if self.checkpoint else None,
             flow_run_id=self._runner.flow_run_id,
             cutoff=self._cutoff,
+            last_entry_id=self._last_entry_id,
             folder=self._new_folder(f"{days[-1]}-run{run_id}"),
         )
         return chunk, self.portfolio.admit(arrivals, days)
@@ -210,11 +217,12 @@ class Job:
             settings.for_pool(own_entities),
             self._cycle,
             members,
-            inputs,
+            self._dry_run.supposing(inputs) if self._dry_run else inputs,
             chunk.days,
             Issuing(self._plan.first, explain_from=min(self._plan.kinds, default=date.max)),
             start=self.checkpoint if self.checkpoint and number < self.checkpoint.pool_count else None,
             state_after=chunk.folder / pool_file(number),
+            events=events_of(self._ledger, settings.hierarchy, members) if self._ledger else (),
         )
 
     def _combine(self, chunk: Chunk, results: Sequence[PoolResult]) -> Outputs:
@@ -230,6 +238,7 @@ class Job:
             chunk.days,
             [result.days for result in results],
             [day in self._plan.kinds for day in chunk.days],
+            self._ledger,
             covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE,
         )
         outputs.flag(self._plan.last, self._plan.flags)
@@ -241,11 +250,18 @@ class Job:
         if outputs.failures:
             self._problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). Try `multiaplf relearn`.")
             log.warning(self._problems[-1])
-        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
-            for shortfall in outputs.issues[-1].shortfalls():
-                self._problems.append(shortfall)
-                log.warning(shortfall)
+        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live" and not self._dry_run:
+            self._tell_of(outputs.issues[-1])
         if not self._dry_run:
             write_back(self._workspace, chunk, checksums, outputs, self._problems, len(self.portfolio.roster))
         elif self.checkpoint and self.checkpoint.run_id is None:
             shutil.rmtree(self.checkpoint.folder)
+
+    def _tell_of(self, live: Issue) -> None:
+        for problem in live.warnings():
+            self._problems.append(problem)
+            log.warning(problem)
+        if count := entered_too_late(self._ledger, self._cycle, live.day):
+            log.warning(
+                "%d change(s) to the ledger came after this origin. `multiaplf run --reissue` applies them.", count
+            )

@@ -2,24 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from multiaplf.engine.joint_forecast import JointForecast
+from multiaplf.engine.period_peaks import HISTORY, Contest, period_peaks
 from multiaplf.engine.portfolio import Portfolio
 from multiaplf.errors import InputError
 from multiaplf.jobs import checkpoints
-from multiaplf.jobs.job import DryRun, Job
-from multiaplf.jobs.plans import Plan
+from multiaplf.jobs.replays import Replay
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import Forecast
 from multiaplf.models.registry import spec
-from multiaplf.store import issued, runs
-from multiaplf.store.as_of import Cutoff
+from multiaplf.store import daily_peaks, issued
 from multiaplf.store.issued import Version
 from multiaplf.store.snapshots import PORTFOLIO_FILE
 
@@ -30,13 +27,25 @@ def covariances(workspace: Workspace, version: Version) -> Iterator[pd.DataFrame
     return iter([stored]) if len(stored) else joint_forecast(workspace, version).covariance()
 
 
+def peaks(
+    workspace: Workspace, version: Version, entity: str | None, period: str | None, top: int | None
+) -> pd.DataFrame:
+    """Of each day's steps or, with a `period`, of its days."""
+    contest, joint = Contest.asked(period, top), joint_forecast(workspace, version)
+    if not contest:
+        return joint.peaks(entity)
+    members = joint.members(entity)
+    with workspace.warehouse.reading() as connection:
+        seen = daily_peaks.stored(connection, joint.settings, members, version.origin - HISTORY, version.origin)
+    return period_peaks(joint, seen, list(members), contest)
+
+
 def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
     """From the forecast's own snapshot if that is kept, else by making the forecast again."""
+    replay = Replay.of(workspace, version)
     with workspace.warehouse.reading() as connection:
-        settings = runs.settings_of(connection, version.run_id)
         rows, members = issued.forecast_rows(connection, [version]), issued.members(connection, version)
-        cutoff = Cutoff.of_run(connection, version.run_id, version.origin)
-    cycle, day = settings.cycle(version.cycle), version.day
+    settings, cycle, day = replay.settings, replay.cycle, version.day
     rows = rows.filter(~pc.field("entity").isin(list(members)))
     entities = tuple(rows["entity"].unique().to_pylist())
     forecast = Forecast(
@@ -45,7 +54,7 @@ def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
         rows["quantiles"].combine_chunks().flatten().to_numpy().reshape(len(entities), -1, len(version.levels)),
     )
 
-    up_to_its_run = replace(cutoff, last_run_id=version.run_id)
+    up_to_its_run = replace(replay.cutoff, last_run_id=version.run_id)
     own = checkpoints.latest(workspace, settings, cycle, day, up_to_its_run, on_damage=lambda snapshot, error: None)
     # A dense model's covariance is part of its forecast, not of the state.
     if own and (own.run_id, own.day) == (version.run_id, day) and not spec(settings.published_model, settings).dense:
@@ -54,16 +63,13 @@ def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
         groups = {name: np.array([row_of[member] for member in names]) for name, names in members.items()}
         return JointForecast(settings, cycle, day, entities, groups, forecast, portfolio)
 
-    with TemporaryDirectory() as scratch:
-        plan = Plan("relearn", day, day, {day: "live"})
-        replay = Job(workspace, cycle, plan, dry_run=DryRun(settings, cutoff, Path(scratch)))
-        issues = replay.run().issues
-    if not (issues and _is_same(issues[-1].singles, forecast)):
+    outputs, portfolio = replay.run()
+    if not (outputs.issues and _is_same(outputs.issues[-1].singles, forecast)):
         raise InputError(
             f"The forecast of {day} can't be made again, since the history or the release has changed. "
             "Choose a later origin, or issue it anew with `multiaplf run --reissue` or `multiaplf backfill`."
         )
-    return JointForecast.of(settings, cycle, issues[-1], replay.portfolio)
+    return JointForecast.of(settings, cycle, outputs.issues[-1], portfolio)
 
 
 def _is_same(again: Forecast, stored: Forecast) -> bool:

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from multiaplf.domain import Cycle
+from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issuing import Issuing
 from multiaplf.engine.pool import Pool, PoolDay
@@ -30,11 +31,12 @@ class PoolJob:
     issuing: Issuing
     start: Checkpoint | None  # None for a pool that has learned nothing yet
     state_after: Path
+    events: Ledger = ()
 
     def run(self) -> PoolResult:
         """Safe to repeat: the same job writes the same file."""
         pool = Pool(self.settings, self.cycle, self.start.read(self.state_after.name) if self.start else None)
-        days = pool.fold(self.members, self.inputs, self.days, self.issuing)
+        days = pool.fold(self.members, self.inputs, self.days, self.issuing, self.events)
         return PoolResult(days, write_state(self.state_after, pool.state()))
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from multiaplf import clock
 from multiaplf.domain import MAIN
 from multiaplf.engine.joint_forecast import check_entity
-from multiaplf.engine.tables import explanation_frame, forecast_frame
+from multiaplf.engine.tables import DESK_COLUMNS, explanation_frame, forecast_frame
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.market_clock import time_of_day
@@ -63,11 +63,13 @@ def forecasts(
     """A run at a time, so that neither memory nor the warehouse is held for long. Levels that a run lacks are empty."""
     every_level = sorted({level for version in wanted for level in version.levels})
     provenance = ["kind", "version", "run_id", *(["cycle"] if with_cycle else [])]
+    with workspace.warehouse.reading() as connection:
+        filled = issued.filled_columns(connection, wanted, DESK_COLUMNS)
     for _, of_run in groupby(wanted, key=lambda version: version.run_id):
         batch = list(of_run)
         with workspace.warehouse.reading() as connection:
             rows = issued.forecast_rows(connection, batch, challengers=challengers)
-        frame = forecast_frame(rows, batch[0].levels, every_level)
+        frame = forecast_frame(rows, batch[0].levels, every_level, filled)
         yield pd.concat([frame, rows.select(provenance).to_pandas()], axis=1)
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from multiaplf.engine.joint_forecast import check_entity
 from multiaplf.errors import InputError
+from multiaplf.jobs.adjustments import signed
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import inventory, rulings, runs
 
@@ -13,7 +14,21 @@ def quarantined_spans(workspace: Workspace) -> pd.DataFrame:
         return rulings.quarantined_spans(connection, workspace.settings.grid.minutes)
 
 
-def rule(workspace: Workspace, entity: str, first: pd.Timestamp, last: pd.Timestamp, *, accepted: bool) -> int:
+def listing(workspace: Workspace) -> pd.DataFrame:
+    with workspace.warehouse.reading() as connection:
+        return rulings.listing(connection)
+
+
+def rule(
+    workspace: Workspace,
+    entity: str,
+    first: pd.Timestamp,
+    last: pd.Timestamp,
+    *,
+    accepted: bool,
+    author: str | None = None,
+    reason: str | None = None,
+) -> int:
     """Accept or reject the entity's hours from the next origin on. Returns how many stored hours that covers."""
     settings = workspace.settings
     with workspace.lock(), workspace.warehouse.writing() as connection:
@@ -26,5 +41,7 @@ def rule(workspace: Workspace, entity: str, first: pd.Timestamp, last: pd.Timest
             )
         newest = runs.newest_origins(connection)
         known_at = settings.origin_after(max(newest.values())) if newest else first
-        rulings.add(connection, entity, hours[0], hours[-1], known_at, accepted=accepted)
+        rulings.add(
+            connection, entity, hours[0], hours[-1], known_at, accepted=accepted, author=signed(author), reason=reason
+        )
     return len(hours)

@@ -36,6 +36,7 @@ class Chunk:
     parent_run_id: int | None  # of the snapshot that it starts from
     flow_run_id: str | None
     cutoff: Cutoff
+    last_entry_id: int  # of the ledger
     folder: Path  # where its snapshot is written
 
     @property
@@ -71,6 +72,7 @@ def write_back(
             last_origin=chunk.last_origin,
             last_pull_id=chunk.cutoff.last_pull_id,
             last_ruling_id=chunk.cutoff.last_ruling_id,
+            last_entry_id=chunk.last_entry_id,
             problems=list(problems),
         )
         _record_snapshot(connection, workspace.settings, chunk, checksums)

@@ -20,6 +20,22 @@ class Location(Section):
     weight: float = Field(1.0, gt=0)
 
 
+class Limits(Section):
+    """Levels that matter, such as a rating or a contract's. Unlike bounds, the load can pass them."""
+
+    upper: float | None = None
+    lower: float | None = None
+    warn_at: float = Field(0.1, gt=0, le=1, description="The chance, over a day, from which a run alerts.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.upper is None and self.lower is None:
+            raise ValueError("there is no limit. Give upper, lower or both.")
+        if self.upper is not None and self.lower is not None and self.lower >= self.upper:
+            raise ValueError("lower is not below upper. Swap them, or leave one out.")
+        return self
+
+
 class Entity(Section):
     """What sets one entity apart. A key left out takes the workspace's value."""
 
@@ -34,11 +50,13 @@ class Entity(Section):
     locations: tuple[Location, ...] = ()
     weather: str | Stations | None = Field(None, description="Its name in the weather source, or several with weights.")
     groups: tuple[str, ...] = ()
+    parent: str | None = Field(None, min_length=1, description="The node above it, with or without a meter.")
     aliases: tuple[str, ...] = Field((), description="Its earlier or other names in the sources.")
     active_from: date | None = None
     active_until: date | None = None
     minimum: float | None = None
     maximum: float | None = None
+    limits: Limits | None = None
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
@@ -61,6 +79,11 @@ class Entity(Section):
     def stations(self, name: str) -> Mapping[str, float]:
         """The names of its weather, with their weights. `name` is the entity's own."""
         return self.weather if isinstance(self.weather, dict) else {self.weather or name: 1}
+
+    @property
+    def has_only_limits(self) -> bool:
+        """Such a table may be about a group or the total."""
+        return self.model_dump(exclude_defaults=True).keys() == {"limits"}
 
     def is_active(self, day: date) -> bool:
         return (self.active_from or date.min) <= day <= (self.active_until or date.max)

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from multiaplf.errors import InputError, NewerFormatError
+from multiaplf.settings.entities import Entity
+from multiaplf.settings.entities_file import read_entities
 from multiaplf.settings.schema import SETTINGS_FORMAT, Settings
 
 Table = TypeVar("Table", bound=BaseModel)
@@ -44,4 +46,20 @@ def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
     given = {key: value for key, value in overrides.items() if value is not None}
     if given.keys() & _ORIGIN_KEYS:
         values = {key: value for key, value in values.items() if key not in _ORIGIN_KEYS}
-    return validated(Settings, values | given, str(path) if path else "settings")
+    values |= given
+    if (file := values.get("entities_file")) and isinstance(file, str | Path):
+        folder = path.parent if path and "entities_file" not in given else Path()
+        values |= {"entities_file": str(file), "entities": _with_rows(values.get("entities", {}), folder / file)}
+    return validated(Settings, values, str(path) if path else "settings")
+
+
+def _with_rows(tables: Any, file: Path) -> Any:
+    """The file's entities and those tables, whose keys win."""
+    if not isinstance(tables, dict):
+        return tables
+    merged = dict(tables)
+    for name, row, where in read_entities(file):
+        validated(Entity, row, where)
+        own = tables.get(name, {})
+        merged[name] = row | own if isinstance(own, dict) else own
+    return merged

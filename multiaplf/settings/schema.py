@@ -15,7 +15,7 @@ from multiaplf.settings import market_clock
 from multiaplf.settings.base import Region, Section, Timezone, suggestion
 from multiaplf.settings.calendars import MOST_CALENDARS, NamedCalendar, WorkingDay, check_holiday_name
 from multiaplf.settings.deliveries import Delivery
-from multiaplf.settings.entities import Delay, Entity
+from multiaplf.settings.entities import Delay, Entity, Limits
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
 from multiaplf.settings.sources import (
@@ -86,6 +86,8 @@ class Settings(Section):
     combine: bool | tuple[str, ...] = False
     deliveries: tuple[Delivery, ...] = ()
     entities: dict[str, Entity] = Field(default_factory=dict)
+    # Loading moves its rows into `entities`, so stored settings don't need the file.
+    entities_file: str | None = Field(None, min_length=1, exclude=True)
     published: Published = Field(default_factory=Published.model_construct)
     operations: Operations = Field(default_factory=Operations.model_construct)
 
@@ -134,10 +136,30 @@ class Settings(Section):
             if name in WORKSPACE_MODELS or outside.count(name) > 1 or (self.combine and name == COMBINED):
                 raise ValueError(f"outside_forecasts: the name '{name}' is taken. Choose another.")
         for group, members in self.groups.items():
-            if group == self.total_name or group in self.entities:
+            if group == self.total_name or (group in self.entities and not self.entities[group].has_only_limits):
                 raise ValueError(f"the group '{group}' has the name of an entity or of the total. Rename the group.")
             if len(units := {str(self.entity(member).unit) for member in members}) > 1:
                 raise ValueError(f"the group '{group}' mixes the units {', '.join(sorted(units))}. Split it by unit.")
+        return self
+
+    @model_validator(mode="after")
+    def _parents_form_trees(self) -> Self:
+        sums = {self.total_name, *self.groups}
+        parent_of = {name: entity.parent for name, entity in self.entities.items() if entity.parent}
+        spelling = {name.casefold(): name for name in (*parent_of.values(), *self.entities)}
+        for name, parent in parent_of.items():
+            where, line = f"entities.{name}: the parent '{parent}'", [name]
+            if parent in sums:
+                raise ValueError(f"{where} has the name of a group or of the total. Rename one, or set total_name.")
+            if parent not in self.entities and spelling[parent.casefold()] != parent:
+                raise ValueError(f"{where} is spelled otherwise elsewhere.{suggestion(parent, spelling.values())}")
+            units = [self.entities.get(each, _PLAIN_ENTITY).unit or self.unit for each in (name, parent)]
+            if units[0] != units[1]:
+                raise ValueError(f"{where} is in {units[1] or 'no unit'}, not {units[0]}. Give both the same unit.")
+            while line[-1] in parent_of:
+                line.append(parent_of[line[-1]])
+                if line[-1] in line[:-1]:
+                    raise ValueError(f"{where} leads round in a circle: {' > '.join(line)}. Correct one of them.")
         return self
 
     @model_validator(mode="after")
@@ -164,7 +186,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _aliases_are_distinct(self) -> Self:
-        taken = {*self.entities, *self.groups, self.total_name}
+        taken = {*self.entities, *self.groups, *self.hierarchy.parents, self.total_name}
         for name, entity in self.entities.items():
             for alias in set(entity.aliases):
                 if alias in taken:
@@ -255,8 +277,13 @@ class Settings(Section):
 
     @property
     def hierarchy(self) -> Hierarchy:
-        nodes = {name: Node(entity.unit or self.unit, entity.groups) for name, entity in self.entities.items()}
+        nodes = {name: Node(own.unit or self.unit, own.groups, own.parent) for name, own in self.entities.items()}
         return Hierarchy(nodes, Node(self.unit), self.total_name)
+
+    @property
+    def limits(self) -> dict[str, Limits]:
+        """By entity or sum."""
+        return {name: entity.limits for name, entity in self.entities.items() if entity.limits}
 
     @property
     def cycles(self) -> tuple[Cycle, ...]:

@@ -54,6 +54,15 @@ def forecast_rows(connection: Connection, wanted: Sequence[Version], *, challeng
     )
 
 
+def filled_columns(connection: Connection, wanted: Sequence[Version], columns: Sequence[str]) -> list[str]:
+    """Those in which the runs of these versions have any value."""
+    counts = ", ".join(f"count({name}) AS {name}" for name in columns)
+    query = f"SELECT {counts} FROM forecasts WHERE run_id BETWEEN $1 AND $2 AND list_contains($3, run_id)"
+    run_ids = sorted({version.run_id for version in wanted})
+    [found] = sql.records(connection, query, [run_ids[0], run_ids[-1], run_ids])
+    return [name for name in columns if found[name]]
+
+
 def members(connection: Connection, version: Version) -> dict[str, list[str]]:
     query = "SELECT entity, members FROM members WHERE run_id = ? AND origin = ? ORDER BY rowid"
     return {row["entity"]: row["members"] for row in sql.records(connection, query, [version.run_id, version.origin])}

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from multiaplf.domain import Grid
-from multiaplf.store import sql
+from multiaplf.store import ledger, sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
@@ -41,6 +41,8 @@ def add(
     known_at: datetime,
     *,
     accepted: bool,
+    author: str,
+    reason: str | None,
 ) -> None:
     sql.insert(
         connection,
@@ -51,11 +53,23 @@ def add(
         last_hour=last_hour,
         accepted=accepted,
         known_at=known_at,
+        author=author,
+        reason=reason,
     )
 
 
+def listing(connection: Connection) -> pd.DataFrame:
+    """Each ruling once, though a reissue may have repeated it; the latest first."""
+    query = (
+        "SELECT DISTINCT entity, first_hour, last_hour, if(accepted, 'accepted', 'rejected') AS ruling, author, "
+        "made_at, reason FROM rulings ORDER BY made_at DESC"
+    )
+    return sql.arrow(connection, query).to_pandas()
+
+
 def bring_forward(connection: Connection, origin: datetime) -> None:
-    """Let a reissue at `origin` see the rulings that would otherwise wait for the next one."""
+    """Let a reissue at `origin` see the rulings and adjustments that would otherwise wait for the next one."""
+    ledger.bring_forward(connection, origin)
     connection.execute(
         "INSERT INTO rulings SELECT * REPLACE (ruling_id + $last_id AS ruling_id, $origin AS known_at) "
         "FROM rulings WHERE known_at > $origin AND $origin >= (SELECT max(last_origin) FROM runs) "
@@ -73,6 +87,7 @@ def add_relearn(connection: Connection, since: datetime, origin: datetime) -> No
         origin=origin,
         last_pull_id=sql.last_id(connection, "pulls", "pull_id"),
         last_ruling_id=sql.last_id(connection, "rulings", "ruling_id"),
+        last_entry_id=ledger.last_entry_id(connection),
     )
 
 

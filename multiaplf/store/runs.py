@@ -39,6 +39,11 @@ def settings_of(connection: Connection, run_id: int) -> Settings:
     return Settings.model_validate_json(sql.value(connection, "SELECT settings FROM runs WHERE run_id = ?", [run_id]))
 
 
+def last_entry_id(connection: Connection, run_id: int) -> int:
+    """How much of the ledger that run saw."""
+    return int(sql.value(connection, "SELECT last_entry_id FROM runs WHERE run_id = ?", [run_id]))
+
+
 def newest_origins(connection: Connection) -> Mapping[str, pd.Timestamp]:
     """The last one learned, by cycle."""
     rows = sql.records(connection, "SELECT cycle, max(last_origin) AS origin FROM runs GROUP BY cycle")

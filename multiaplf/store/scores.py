@@ -20,10 +20,15 @@ def scores(
     by_lead: bool = False,
     cycle: str = MAIN,
 ) -> pd.DataFrame:
-    """A row for each model and entity, and for each origin or lead if asked."""
+    """A row for each model and entity, and for each origin or lead if asked. Adjustments, if any, are scored apart."""
     query = "FROM scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4, of_cycle := $5) ORDER BY model, entity, origin, lead"
-    frame = connection.execute(query, [since, until, by_origin, by_lead, cycle]).df()
-    return frame.astype({"lead": "Int64"}).drop(columns=[] if by_origin else "origin")
+    parameters, unused = [since, until, by_origin, by_lead, cycle], [] if by_origin else ["origin"]
+    frame = connection.execute(query, parameters).df().astype({"lead": "Int64"}).drop(columns=unused)
+    if not sql.value(connection, "SELECT true FROM forecasts WHERE adjustment IS NOT NULL LIMIT 1"):
+        return frame
+    query = "FROM adjustment_scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4, of_cycle := $5)"
+    apart = connection.execute(query, parameters).df().astype({"lead": "Int64", "hours_adjusted": "Int64"})
+    return frame.merge(apart.drop(columns=unused), how="left")
 
 
 def scores_by_entity_and_lead(
@@ -33,6 +38,12 @@ def scores_by_entity_and_lead(
     return pd.concat(
         [scores(connection, since, until, by_lead=by_lead, cycle=cycle) for by_lead in (False, True)], ignore_index=True
     )
+
+
+def loads_scored(connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST) -> pd.DataFrame:
+    """origin, timestamp, entity and load: what the main forecasts of those origins are scored on."""
+    query = "SELECT origin, timestamp, entity, load FROM scored_hours($1::TIMESTAMPTZ, $2::TIMESTAMPTZ) WHERE is_main"
+    return sql.arrow(connection, query, [since, until]).to_pandas()
 
 
 def latest_daily(connection: Connection, since: datetime, before: datetime) -> pd.DataFrame:

@@ -1,0 +1,187 @@
+"""Adjustments as users give them, checked and put in the engine's terms."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from math import isfinite
+from typing import Any
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger, Operation
+from multiaplf.engine.joint_forecast import check_entity
+from multiaplf.errors import InputError
+from multiaplf.settings import Settings
+from multiaplf.settings.base import suggestion
+from multiaplf.settings.times import as_day, as_moment
+
+When = date | datetime | str
+Amount = float | str | None
+
+LARGEST_SCALE = 10
+LONGEST_BLIND_SPELL = timedelta(days=14)
+"""For which a child's event may keep its parent from learning."""
+
+_KEYWORDS = ("entity", "start", "end", "add", "scale", "set", "override", "as_of", "reason", "author")
+_FLAGS = {"start": "--from", "end": "--to", "as_of": "--as-of"}
+
+
+@dataclass(frozen=True)
+class Checker:
+    settings: Settings
+    metered: Collection[str]  # the entities that have loads
+    in_shell: bool = False  # so its messages name flags
+
+    def adjustment(
+        self, entity: str, start: When, end: When | None, amounts: Mapping[Operation, Amount], *, override: bool
+    ) -> Adjustment:
+        """A day counts whole. A time is where it starts or stops."""
+        given = {operation: amount for operation, amount in amounts.items() if amount is not None}
+        if len(given) != 1:
+            raise InputError(f"Give exactly one of {', '.join(map(self._word, ('add', 'scale', 'set')))}.")
+        [(operation, amount)] = given.items()
+        first, last = self._edge(start, "start"), NEVER if end is None else self._edge(end, "end")
+        if last <= first:
+            raise InputError(
+                f"{self._word('end')} {end} is not after {self._word('start')} {start}. Swap or correct them."
+            )
+        name = self.settings.aliases.get(entity, entity)
+        adjustment = Adjustment(name, first, last, operation, self._amount(operation, amount), override)
+        self.check_place(adjustment)
+        return adjustment
+
+    def moment(self, given: When, key: str) -> pd.Timestamp:
+        """A day means its start."""
+        zone, word = self.settings.timezone, self._word(key)
+        try:
+            return clock.local_time(as_day(given, word), 0, zone) if _is_day(given) else as_moment(given, zone, word)  # type: ignore[arg-type]
+        except InputError:
+            hint = _spelled_out(str(given)) or "Write it as 2027-03-01, or as 2027-03-01T14:00."
+            raise InputError(f"{word}: '{given}' is not a usable day or time. {hint}") from None
+
+    def _word(self, key: str) -> str:
+        return _FLAGS.get(key, f"--{key}") if self.in_shell else key
+
+    def _edge(self, given: When, key: str) -> int:
+        stamp, grid = self.moment(given, key), self.settings.grid
+        if key == "end" and _is_day(given):
+            stamp = clock.local_time(clock.local_day(stamp, grid.timezone) + timedelta(days=1), 0, grid.timezone)
+        if (start := grid.floor_stamp(stamp)) != stamp:
+            raise InputError(
+                f"{self._word(key)}: no {grid.noun} starts at {given}. "
+                f"Did you mean {start.tz_convert(grid.timezone):%Y-%m-%dT%H:%M}?"
+            )
+        return clock.moment(stamp)
+
+    def _amount(self, operation: Operation, given: float | str) -> float:
+        word = self._word(operation)
+        try:
+            amount = float(given)
+        except (TypeError, ValueError):
+            amount = float("nan")
+        if not isfinite(amount) or abs(amount) > 1e30:
+            raise InputError(f"{word}: '{given}' is not a usable number. {self._as_number(operation, str(given))}")
+        if operation == "scale" and not 0 < amount <= LARGEST_SCALE:
+            hint = f"Did you mean {amount / 100 + (amount < 0):g}?" if amount > -100 else "Write 0.8 for a fifth less."
+            hint = hint if amount else f"For no load at all, use {self._word('set')} 0."
+            raise InputError(f"{word}: {given} is not a factor above 0 and up to {LARGEST_SCALE}. {hint}")
+        return amount
+
+    def _as_number(self, operation: Operation, text: str) -> str:
+        mended = re.sub(r"(?<=\d)[oO]+", lambda letters: "0" * len(letters[0]), text.replace("−", "-"))
+        found = re.search(r"[-+]?\d+(\.\d+)?", re.sub(r",(?=\d{3}\b)", "", mended).replace(",", "."))
+        if not found:
+            return "Write it in digits, as 200 or 0.8."
+        if "%" not in text:
+            return f"Did you mean {found[0]}? Give it in the loads' own unit, without the unit's name."
+        is_change = operation == "add" or found[0][0] in "+-"
+        return f"Did you mean {self._word('scale')} {float(found[0]) / 100 + is_change:g}?"
+
+    def check_place(self, adjustment: Adjustment) -> None:
+        name, hierarchy, named = adjustment.entity, self.settings.hierarchy, set(self.settings.entities)
+        # One that the settings name may have loads still to come.
+        entities = sorted({*self.metered, *(named - hierarchy.sums_over(named))})
+        sums = hierarchy.sums(entities)
+        check_entity(name, [*entities, *sums])
+        if adjustment.is_override:
+            return
+        if name in sums:
+            raise InputError(
+                f"'{name}' is a sum, and has no meter to take an event off. Name one of its entities, such as "
+                f"'{entities[sums[name][0]]}', or use {self._word('override')} to change only what is published."
+            )
+        parent = next((above for above in hierarchy.ancestors(name) if above in self.metered), None)
+        is_long = adjustment.end - adjustment.start > LONGEST_BLIND_SPELL.total_seconds() * 1e6
+        if parent and is_long and adjustment.operation != "add":
+            raise InputError(
+                f"'{parent}' can't learn while '{name}' is scaled or set, so such an event may last "
+                f"{LONGEST_BLIND_SPELL.days} days at most. End it sooner, or use {self._word('add')}."
+            )
+
+
+def _is_day(given: When) -> bool:
+    return len(given) <= len("2027-03-01") if isinstance(given, str) else not isinstance(given, datetime)
+
+
+def _spelled_out(text: str) -> str | None:
+    """What a date in another style may mean."""
+    try:
+        is_year_first = text[:4].isdigit()
+        readings = {
+            pd.to_datetime(text, format="mixed", dayfirst=day_first and not is_year_first)
+            for day_first in (False, True)
+        }
+    except (ValueError, OverflowError):
+        return None
+    style = "%Y-%m-%dT%H:%M" if ":" in text else "%Y-%m-%d"
+    plausible = sorted(format(reading, style) for reading in readings if 1900 <= reading.year < 2200)
+    return f"Did you mean {' or '.join(plausible)}?" if plausible else None
+
+
+def ledger_of(given: pd.DataFrame | Iterable[Mapping[str, Any]], checker: Checker) -> Ledger:
+    """From rows of keywords. One without `as_of` is known from the beginning."""
+    rows = given.to_dict("records") if isinstance(given, pd.DataFrame) else given
+    ledger = []
+    for number, row in enumerate([rows] if isinstance(rows, Mapping) else rows, start=1):
+        try:
+            ledger.append(_from_keywords(row, checker))
+        except InputError as error:
+            raise InputError(f"adjustments, row {number}: {error}") from None
+    return ledger
+
+
+def _from_keywords(row: Mapping[str, Any], checker: Checker) -> Adjustment:
+    if not isinstance(row, Mapping):
+        raise InputError(f"this is a {type(row).__name__}. Give a DataFrame, or a list of dicts.")
+    given = {{"from": "start", "to": "end"}.get(key, key): value for key, value in row.items() if not pd.isna(value)}
+    for key in given.keys() - _KEYWORDS:
+        raise InputError(
+            f"unknown key '{key}'.{suggestion(key, _KEYWORDS) or ' The keys are: ' + ', '.join(_KEYWORDS)}"
+        )
+    for key in {"entity", "start"} - given.keys():
+        raise InputError(f"{key} is required. Add it.")
+    amounts: dict[Operation, Amount] = {"add": given.get("add"), "scale": given.get("scale"), "set": given.get("set")}
+    adjustment = checker.adjustment(
+        str(given["entity"]), given["start"], given.get("end"), amounts, override=bool(given.get("override"))
+    )
+    return (
+        replace(adjustment, known=clock.moment(checker.moment(given["as_of"], "as_of")))
+        if "as_of" in given
+        else adjustment
+    )
+
+
+def described(adjustment: Adjustment, settings: Settings) -> str:
+    """Such as: event on AE: add 200 MW from 2027-03-01 00:00 EST until withdrawn."""
+
+    def local(moment: int) -> str:
+        return f"{clock.stamp(moment).tz_convert(settings.timezone):%Y-%m-%d %H:%M %Z}"
+
+    unit = "" if adjustment.operation == "scale" else settings.entity(adjustment.entity).unit or ""
+    verb = {"add": "add", "scale": "scale by", "set": "set to"}[adjustment.operation]
+    what = f"{verb} {adjustment.amount:g} {unit}".rstrip()
+    until = "withdrawn" if adjustment.end == NEVER else local(adjustment.end)
+    kind = "override" if adjustment.is_override else "event"
+    return f"{kind} on {adjustment.entity}: {what} from {local(adjustment.start)} until {until}"

@@ -1,0 +1,125 @@
+"""`multiaplf adjust`, `multiaplf review` and `multiaplf what-if`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from multiaplf.cli.console import say
+from multiaplf.cli.options import OriginDay, Output, WorkspaceFolder
+from multiaplf.cli.quality import Author, Reason
+from multiaplf.cli.results import EntityName, OneCycle, chosen_forecast
+
+adjust = Typer(help="Keep the ledger of known events, add-backs and overrides.", no_args_is_help=True)
+
+AsOf = Annotated[str | None, Option(metavar="TIME", help="When it became known; by default now.")]
+
+
+@adjust.command()
+def add(
+    *,
+    entity: Annotated[str, Option(metavar="NAME", help="An entity; with --override, a sum too.")],
+    start: Annotated[
+        str, Option("--from", metavar="WHEN", help="The first local day, or the time at which it starts.")
+    ],
+    end: Annotated[
+        str | None,
+        Option("--to", metavar="WHEN", help="The last day, or the time at which it stops; by default never."),
+    ] = None,
+    add: Annotated[
+        str | None, Option(metavar="AMOUNT", help="Add so much, in the loads' unit; or take, as -20.")
+    ] = None,
+    scale: Annotated[str | None, Option(metavar="FACTOR", help="Multiply by this, such as 0.8.")] = None,
+    set: Annotated[str | None, Option(metavar="AMOUNT", help="The load will be exactly this.")] = None,
+    reason: Annotated[str, Option(metavar="TEXT", help="Why, for the record.")],
+    override: Annotated[bool, Option("--override", help="Change only what is published, not what is learned.")] = False,
+    author: Author = None,
+    as_of: AsOf = None,
+    workspace: WorkspaceFolder = Path(),
+) -> None:
+    """Enter an event, which is taken off the loads before learning and put on the forecast. Prints its id."""
+    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.workspace import Workspace
+
+    print(
+        adjustments.add(
+            Workspace(workspace),
+            entity,
+            start,
+            end,
+            {"add": add, "scale": scale, "set": set},
+            reason=reason,
+            override=override,
+            author=author,
+            as_of=as_of,
+            in_shell=True,
+        )
+    )
+
+
+@adjust.command("list")
+def listing(workspace: WorkspaceFolder = Path(), output: Output = None) -> None:
+    """Every adjustment, with the error of the forecasts that it changed, and the model's own."""
+    from multiaplf.exports import write_table
+    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.workspace import Workspace
+
+    place = Workspace(workspace)
+    ledger = adjustments.listing(place)
+    write_table(ledger, output, place.settings.timezone)
+    if ledger.empty:
+        say("The ledger is empty. `multiaplf adjust add` enters an adjustment.")
+
+
+@adjust.command()
+def withdraw(
+    number: Annotated[int, Argument(metavar="ID", help="From `multiaplf adjust list`.")],
+    reason: Reason = None,
+    author: Author = None,
+    as_of: AsOf = None,
+    workspace: WorkspaceFolder = Path(),
+) -> None:
+    """Leave an adjustment out of later forecasts. It stays in the ledger."""
+    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.workspace import Workspace
+
+    adjustments.withdraw(Workspace(workspace), number, reason=reason, author=author, as_of=as_of, in_shell=True)
+
+
+def review(
+    workspace: WorkspaceFolder = Path(),
+    day: Annotated[
+        str | None, Option(metavar="DAY", help="The day forecast; by default the latest that is over.")
+    ] = None,
+    entity: Annotated[str | None, Option(metavar="NAME", help="An entity or a sum; by default the total.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """A past day's forecast beside its load, with the miss split into weather, adjustments and model."""
+    from multiaplf.exports import readable
+    from multiaplf.jobs import day_review
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.settings.times import as_day
+
+    place = Workspace(workspace)
+    found = day_review.review(place, as_day(day, "--day") if day else None, entity)
+    if as_json:
+        print(found.to_json())
+    else:
+        print(readable(found.steps, place.settings.timezone), "", *found.sentences, sep="\n")
+
+
+def what_if(
+    workspace: WorkspaceFolder = Path(),
+    temperature: Annotated[float | None, Option(metavar="CHANGE", help="In °C, such as +3 or -2.")] = None,
+    weather: Annotated[str | None, Option(metavar="FILE", help="Other weather for the forecast's hours.")] = None,
+    entity: EntityName = None,
+    origin: OriginDay = None,
+    cycle: OneCycle = "main",
+    output: Output = None,
+) -> None:
+    """A forecast under other weather, beside the change that it makes. Nothing is stored."""
+    from multiaplf.exports import write_table
+    from multiaplf.jobs.what_if import what_if
+
+    place, version = chosen_forecast(workspace, output, origin, cycle)
+    write_table(what_if(place, version, temperature, weather, entity), output, place.settings.timezone)

@@ -1,0 +1,120 @@
+"""Known events taken off the loads, and all adjustments put on the forecast."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf import clock
+from multiaplf.domain import Cycle, Groups, Hierarchy
+from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger
+from multiaplf.models.base import Floats, Forecast
+from multiaplf.models.bounds import Bounds
+
+ADJUSTMENT_PART = "adjustment"
+
+
+def in_order(ledger: Ledger, hierarchy: Hierarchy) -> list[Adjustment]:
+    """As they are applied: the events from the lowest meters up, and then the overrides as entered."""
+    return sorted(ledger, key=lambda each: 1 if each.is_override else -hierarchy.depth(each.entity))
+
+
+def events_of(ledger: Ledger, hierarchy: Hierarchy, entities: Collection[str]) -> list[Adjustment]:
+    """The events that those meters record, their own and their descendants'."""
+    events, wanted = [], set(entities)
+    for event in in_order([each for each in ledger if not each.is_override], hierarchy):
+        # How much a child's scaled or set load takes from its parent is unknown, so the parent learns nothing there.
+        passed_up = event if event.operation == "add" else replace(event, operation="set")
+        events += [event, *(replace(passed_up, entity=parent) for parent in hierarchy.ancestors(event.entity))]
+    return [event for event in events if event.entity in wanted]
+
+
+def less_events(
+    loads: Floats, starts: NDArray[np.int64], row_of: Mapping[str, int], events: Ledger, origin: int
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The loads (K, steps) as they would have been without the events, and where that can't be told."""
+    loads, is_set = loads.copy(), np.zeros(loads.shape, bool)
+    for event in reversed(events):
+        if event.stands_at(origin) and (steps := event.steps(starts)):
+            cells = row_of[event.entity], steps
+            if event.operation == "add":
+                loads[cells] -= event.amount
+            elif event.operation == "scale":
+                loads[cells] /= event.amount
+            else:
+                is_set[cells] = True
+    return loads, is_set
+
+
+def _steps_ahead(cycle: Cycle, day: date) -> NDArray[np.int64]:
+    return cycle.grid.start(cycle.hour(day) * cycle.grid.per_hour + np.arange(cycle.steps_ahead))
+
+
+def entered_too_late(ledger: Ledger, cycle: Cycle, day: date) -> int:
+    """How many adjustments of that day's horizon have been entered or withdrawn since its origin."""
+    origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
+    return sum(each.stands_at(origin) != (each.withdrawn == NEVER) for each in ledger if each.steps(starts))
+
+
+@dataclass(frozen=True)
+class Adjusting:
+    """One origin's adjustments. An entity's reach every meter above it, and a sum's are shared among its members."""
+
+    changes: Sequence[tuple[Adjustment, slice]]  # with their steps
+    hierarchy: Hierarchy
+    entities: Sequence[str]
+    groups: Groups
+    bounds: Bounds
+
+    @staticmethod
+    def due(ledger: Ledger, hierarchy: Hierarchy, cycle: Cycle, day: date) -> list[tuple[Adjustment, slice]]:
+        """Those that the origin knows, and that touch its horizon."""
+        origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
+        standing = in_order([each for each in ledger if each.stands_at(origin)], hierarchy)
+        return [(each, steps) for each in standing if (steps := each.steps(starts))]
+
+    def apply(self, forecast: Forecast, *, overrides: bool) -> Forecast:
+        """Each load x becomes scale × x + shift, within its bounds."""
+        row_of = {name: row for row, name in enumerate(self.entities)}
+        mean, scale = forecast.mean.astype(float), np.ones(forecast.mean.shape)
+        for change, steps in self.changes:
+            if change.is_override and not overrides:
+                continue
+            rows = [row_of[change.entity]] if change.entity in row_of else list(self.groups.get(change.entity, ()))
+            before = self._held(mean, rows, steps)
+            if rows:
+                mean[rows, steps], factor = _changed(mean[rows, steps], change)
+                scale[rows, steps] *= factor
+            moves = dict(zip((self.entities[row] for row in rows), self._held(mean, rows, steps) - before, strict=True))
+            if not rows and change.operation == "add":  # a new connection, whose own meter is still to come
+                moves = {change.entity: np.array(change.amount)}
+            for name, move in moves.items():
+                mean[[row_of[above] for above in self.hierarchy.ancestors(name) if above in row_of], steps] += move
+        return self._with(forecast, mean, scale)
+
+    def _held(self, mean: Floats, rows: list[int], steps: slice) -> Floats:
+        return mean[rows, steps].clip(self.bounds.lower[rows, steps], self.bounds.upper[rows, steps])
+
+    def _with(self, forecast: Forecast, mean: Floats, scale: Floats) -> Forecast:
+        touched = (mean != forecast.mean) | (scale != 1)
+        quantiles = mean[..., None] + scale[..., None] * (forecast.quantiles - forecast.mean[..., None])
+        covariance = forecast.covariance
+        if covariance is not None:
+            covariance = covariance * scale.T[:, :, None] * scale.T[:, None, :]
+        quantiles = np.where(touched[..., None], quantiles, forecast.quantiles)
+        return self.bounds.hold(
+            replace(forecast, mean=mean, std=scale * forecast.std, quantiles=quantiles, covariance=covariance)
+        )
+
+
+def _changed(means: Floats, change: Adjustment) -> tuple[Floats, float]:
+    """The new means (members, steps), each member taking its share by size; and the factor on their spread."""
+    if change.operation == "scale":
+        return means * change.amount, change.amount
+    sizes = np.abs(means) + np.finfo(float).tiny
+    shares = sizes / sizes.sum(axis=0)
+    if change.operation == "add":
+        return means + shares * change.amount, 1
+    return means - shares * means.sum(axis=0) + shares * change.amount, 0

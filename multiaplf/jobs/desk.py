@@ -1,0 +1,86 @@
+"""A workspace's desk commands, for Python."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from multiaplf.api.adjustments import When
+from multiaplf.api.arguments import Data
+from multiaplf.api.layouts import Layout, laid_out
+from multiaplf.jobs import adjustments, day_review, joint_results, results
+from multiaplf.jobs.day_review import DayReview
+from multiaplf.jobs.what_if import what_if
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.settings.times import as_day
+
+
+class Desk:
+    """A workspace's latest main forecast, its ledger and its past days. It holds nothing open between calls."""
+
+    def __init__(self, workspace: str | Path = ".") -> None:
+        self._folder = Workspace(workspace).folder
+
+    def __repr__(self) -> str:
+        return f"Desk({str(self._folder)!r})"
+
+    @property
+    def _workspace(self) -> Workspace:
+        """Under the settings as they are now, since a notebook outlives edits to them."""
+        return Workspace(self._folder)
+
+    def forecast(self, *, layout: Layout = "long", value: str = "mean") -> pd.DataFrame:
+        """As it was issued. `layout` and `value` are those of `Forecaster.forecast`."""
+        workspace = self._workspace
+        [frame] = results.forecasts(workspace, [results.version_of(workspace)])
+        return laid_out(frame, layout, value, workspace.settings.timezone)
+
+    def adjust(
+        self,
+        entity: str,
+        start: When,
+        end: When | None = None,
+        *,
+        add: float | None = None,
+        scale: float | None = None,
+        set: float | None = None,
+        reason: str,
+        override: bool = False,
+        author: str | None = None,
+        as_of: When | None = None,
+    ) -> int:
+        """Enter an adjustment, as `multiaplf adjust add` does, and return its id."""
+        return adjustments.add(
+            self._workspace,
+            entity,
+            start,
+            end,
+            {"add": add, "scale": scale, "set": set},
+            reason=reason,
+            override=override,
+            author=author,
+            as_of=as_of,
+        )
+
+    def withdraw(
+        self, id: int, *, reason: str | None = None, author: str | None = None, as_of: When | None = None
+    ) -> None:
+        adjustments.withdraw(self._workspace, int(id), reason=reason, author=author, as_of=as_of)
+
+    def adjustments(self) -> pd.DataFrame:
+        """The ledger, with each adjustment's errors so far."""
+        return adjustments.listing(self._workspace)
+
+    def review(self, day: date | str | None = None, entity: str | None = None) -> DayReview:
+        """A past day's miss, split by cause. The result has `steps`, `means` and `sentences`."""
+        return day_review.review(self._workspace, as_day(day, "day") if day else None, entity)
+
+    def what_if(self, *, temperature: float | None = None, weather: Data | None = None) -> pd.DataFrame:
+        """The forecast with the horizon so many °C warmer, or under other weather. Nothing is stored."""
+        workspace = self._workspace
+        return what_if(workspace, results.version_of(workspace), temperature, weather)
+
+    def peaks(self, entity: str | None = None, *, period: str | None = None, top: int | None = None) -> pd.DataFrame:
+        """As `multiaplf peaks` gives them."""
+        workspace = self._workspace
+        return joint_results.peaks(workspace, results.version_of(workspace), entity, period, top)

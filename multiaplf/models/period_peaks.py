@@ -1,0 +1,94 @@
+"""Each day's peak to the end of a month or year, as paths. Shapes: N paths, D days from the first of the history."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from multiaplf.models.base import Floats
+
+YEAR = 365.25
+FEWEST_DAYS = 14
+
+_HARMONICS = 3
+_NEARBY_DAYS = 21
+_RECENT_DAYS = 120
+_LEVEL_HALF_LIFE, _SEASONLESS_HALF_LIFE = 90, 14  # days
+_LEVEL_PRIOR_DAYS = 3
+_SCALE_DOUBT = 0.15  # the few years seen are not all that can happen
+
+
+def knows_seasons(peaks: Floats) -> bool:
+    return np.isfinite(peaks).sum() >= 0.9 * YEAR
+
+
+def peak_paths(peaks: Floats, least: Floats, is_whole: NDArray[np.bool_], random: np.random.Generator) -> Floats:
+    """The peaks (N, T) of the last T of the days.
+
+    `peaks` (D,) are those of the whole days seen so far, and NaN for the rest. `least` (N, T) is the highest load that
+    was seen or is forecast for each day, which is its peak where `is_whole` (T,). Any other day's is drawn:
+
+        peak = season and weekday + today's level + what followed a like day of an earlier year
+
+    "What followed" is that year's departure from its own level of the time, so it holds heat waves, and drift too.
+    Its start is bent towards the day before. With under a year of history there is no season, and like days are recent.
+    """
+    days, is_known = np.arange(len(peaks)), np.isfinite(peaks)
+    today, seasonal = np.flatnonzero(is_known)[-1] + 1, knows_seasons(peaks)
+    usual = _usual(peaks, seasonal)
+    anomaly = np.nan_to_num(peaks - usual)
+    level = _level(anomaly, is_known, _LEVEL_HALF_LIFE if seasonal else _SEASONLESS_HALF_LIFE)
+    anomaly = np.where(is_known, anomaly, level)
+    departure = (anomaly - level)[:today]
+    persistence = np.clip(departure[1:] @ departure[:-1] / (departure @ departure + 1e-30), 0, 0.9)
+
+    lags = random.choice(_lags(today, seasonal), (len(least), 1))
+    wanted = days[-least.shape[1] :]
+    followed = anomaly[_reflected(wanted - lags, today)] - level[_reflected(today - 1 - lags, today)]
+    paths = usual[wanted] + level[today - 1] + followed * random.lognormal(0, _SCALE_DOUBT, lags.shape)
+    before = wanted[0] - 1
+    surprise = anomaly[before] - level[today - 1] - followed[:, 0] if before >= 0 else np.zeros(len(paths))
+    for day in range(len(wanted)):
+        peak = least[:, day] if is_whole[day] else np.maximum(least[:, day], paths[:, day] + persistence * surprise)
+        surprise = peak - paths[:, day]
+        paths[:, day] = peak
+    return paths
+
+
+def top_chances(paths: Floats, top: int) -> Floats:
+    """The chance (T,) that each day is among the `top` highest of paths (N, T). Ties share.
+
+    >>> top_chances(np.array([[5.0, 9, 7], [5, 9, 4]]), top=2)
+    array([0.5, 1. , 0.5])
+    """
+    bar = np.sort(paths, axis=1)[:, [-min(top, paths.shape[1])]]
+    above, level = paths > bar, paths == bar
+    places = min(top, paths.shape[1]) - above.sum(axis=1, keepdims=True)
+    return (above + level * places / level.sum(axis=1, keepdims=True)).mean(axis=0)
+
+
+def _usual(peaks: Floats, seasonal: bool) -> Floats:
+    days, is_known = np.arange(len(peaks))[:, None], np.isfinite(peaks)
+    angles = 2 * np.pi / YEAR * days * np.arange(1, 1 + _HARMONICS * seasonal)
+    features = np.hstack([days % 7 == np.arange(7), np.sin(angles), np.cos(angles)])
+    mean = peaks[is_known].mean()
+    return mean + features @ np.linalg.lstsq(features[is_known], peaks[is_known] - mean)[0]
+
+
+def _level(anomaly: Floats, is_known: NDArray[np.bool_], half_life: float) -> Floats:
+    """The mean anomaly up to each day, with fading weights."""
+    total, count = lfilter([1], [1, -(0.5 ** (1 / half_life))], np.array([anomaly, is_known]))
+    return total / (count + _LEVEL_PRIOR_DAYS)
+
+
+def _lags(today: int, seasonal: bool) -> NDArray[np.int64]:
+    """How many days ago the like days were."""
+    if not seasonal:
+        return np.arange(1, min(today, _RECENT_DAYS) + 1)
+    years = np.arange(1, max(today // YEAR, 1) + 1)[:, None]
+    return ((YEAR * years).round().astype(np.int64) + np.arange(-_NEARBY_DAYS, _NEARBY_DAYS + 1)).ravel()
+
+
+def _reflected(days: NDArray[np.int64], count: int) -> NDArray[np.int64]:
+    """Days beyond either end of the history, folded back into it."""
+    days = days % (2 * count)
+    return np.minimum(days, 2 * count - 1 - days)
