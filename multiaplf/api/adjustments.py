@@ -25,6 +25,7 @@ LONGEST_BLIND_SPELL = timedelta(days=14)
 """For which a child's event may keep its parent from learning."""
 
 _KEYWORDS = ("entity", "start", "end", "add", "scale", "set", "override", "as_of", "reason", "author")
+_DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 _FLAGS = {"start": "--from", "end": "--to", "as_of": "--as-of"}
 
 
@@ -55,10 +56,13 @@ class Checker:
     def moment(self, given: When, key: str) -> pd.Timestamp:
         """A day means its start."""
         zone, word = self.settings.timezone, self._word(key)
+        if given in _DAYS_FROM_NOW:
+            given = clock.local_day(pd.Timestamp.now("UTC"), zone) + timedelta(days=_DAYS_FROM_NOW[str(given)])
         try:
             return clock.local_time(as_day(given, word), 0, zone) if _is_day(given) else as_moment(given, zone, word)  # type: ignore[arg-type]
         except InputError:
-            hint = _spelled_out(str(given)) or "Write it as 2027-03-01, or as 2027-03-01T14:00."
+            hint = suggestion(str(given), _DAYS_FROM_NOW).strip() or _spelled_out(str(given))
+            hint = hint or "Write it as 2027-03-01, as 2027-03-01T14:00, or as today or tomorrow."
             raise InputError(f"{word}: '{given}' is not a usable day or time. {hint}") from None
 
     def _word(self, key: str) -> str:

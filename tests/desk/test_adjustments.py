@@ -182,6 +182,7 @@ def test_an_add_back_and_a_relearn_undo_a_demand_response(workspace, tmp_path):
         ({"--entity": "total"}, "use --override"),
         ({"--from": "2024-3-1"}, "Did you mean 2024-03-01?"),
         ({"--from": "01/03/2024"}, "2024-01-03 or 2024-03-01"),
+        ({"--from": "tomorow"}, "Did you mean 'tomorrow'?"),
         ({"--from": "2024-02-30"}, "Write it as"),
         ({"--from": "2024-03-01T14:20"}, "Did you mean 2024-03-01T14:00"),
         ({"--to": "2024-02-01"}, "is not after --from"),
