@@ -61,7 +61,9 @@ def outcomes(folder: Path, first_year: int, last_year: int, timezone: str, count
             [whole_days[whole_days.day.between(pd.Timestamp(day - HISTORY), pd.Timestamp(day - DAY))], today]
         )
         joint = JointForecast.of(settings, cycle, outputs.issues[0], engine.portfolio)
-        days += [period_peaks(joint, seen, names, each).assign(top=each.top, span=each.period) for each in CONTESTS]
+        days += [
+            period_peaks(joint, seen, members, (), each).assign(top=each.top, span=each.period) for each in CONTESTS
+        ]
     return pd.concat([*of_limits(pd.concat(steps).merge(loads), limits), *of_peaks(pd.concat(days), whole_days)])
 
 
@@ -95,9 +97,8 @@ def main() -> None:
         print(name)
         for question, rows in outcomes(arguments.data / name, *SETS[name]).reset_index().groupby("question"):
             skill = 1 - np.mean((rows.chance - rows.happened) ** 2) / rows.happened.var()
-            print(
-                f"  {question}: expected {rows.chance.sum():.0f}, happened {rows.happened.sum()}, Brier skill {skill:.2f}"
-            )
+            counts = f"expected {rows.chance.sum():.0f}, happened {rows.happened.sum()}"
+            print(f"  {question}: {counts}, Brier skill {skill:.2f}")
             bins = rows.groupby(pd.cut(rows.chance, BINS, include_lowest=True), observed=True)
             print(
                 "   ",

@@ -275,7 +275,7 @@ class Forecaster:
             joint.cycle.origin(joint.day),
         )
         seen = daily_peaks.given(rows, self._settings, joint.members(), origin - HISTORY, origin)
-        return period_peaks(joint, seen, joint.names, contest)
+        return period_peaks(joint, seen, joint.members(), self._ledger, contest)
 
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""

@@ -77,11 +77,12 @@ class Adjusting:
 
     def apply(self, forecast: Forecast, *, overrides: bool) -> Forecast:
         """Each load x becomes scale × x + shift, within its bounds."""
+        changes = [(change, steps) for change, steps in self.changes if overrides or not change.is_override]
+        if not changes:
+            return forecast
         row_of = {name: row for row, name in enumerate(self.entities)}
         mean, scale = forecast.mean.astype(float), np.ones(forecast.mean.shape)
-        for change, steps in self.changes:
-            if change.is_override and not overrides:
-                continue
+        for change, steps in changes:
             rows = [row_of[change.entity]] if change.entity in row_of else list(self.groups.get(change.entity, ()))
             before = self._held(mean, rows, steps)
             if rows:

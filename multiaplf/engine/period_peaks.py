@@ -1,7 +1,7 @@
 """Each coming day's chance of being among the top peaks of its month or year."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain.adjustment import NEVER, Ledger
+from multiaplf.engine.adjusting import events_of
 from multiaplf.engine.joint_forecast import JointForecast
 from multiaplf.engine.local_days import local_days, published_stamps
 from multiaplf.engine.tables import quantile_column
@@ -52,14 +54,18 @@ class Contest:
         return pd.Period(day, _PERIODS[self.period])
 
 
-def period_peaks(joint: JointForecast, seen: pd.DataFrame, names: Sequence[str], contest: Contest) -> pd.DataFrame:
-    """A row for each name, and each local day that the forecast touches.
+def period_peaks(
+    joint: JointForecast, seen: pd.DataFrame, members: Mapping[str, Sequence[str]], ledger: Ledger, contest: Contest
+) -> pd.DataFrame:
+    """A row for each entity or sum that has `members`, and each local day that the forecast touches.
 
     `seen` has what the origin knew of each day: entity, day, peak, peak_minute, last_minute and minutes.
     """
     paths, by_name, frames = joint.peak_paths(), dict(list(seen.groupby("entity"))), []
+    origin, hierarchy = clock.moment(joint.cycle.origin(joint.day)), joint.settings.hierarchy
+    added = [each for each in ledger if each.stands_at(origin) and each.operation == "add"]
     short, seasonless = [], []
-    for name in names:
+    for name in members:
         own = by_name.get(name, seen[:0])
         own = own.set_index(pd.DatetimeIndex(own["day"])).sort_index()
         whole = own["peak"].where(own["minutes"] >= _WHOLE * _MINUTES)
@@ -68,7 +74,8 @@ def period_peaks(joint: JointForecast, seen: pd.DataFrame, names: Sequence[str],
             continue
         if not knows_seasons(whole.to_numpy()):
             seasonless.append(name)
-        frames.append(_of_one(joint, name, own.assign(whole=whole), paths[:, joint.names.index(name)], contest))
+        own_paths, events = paths[:, joint.names.index(name)], events_of(added, hierarchy, members[name])
+        frames.append(_of_one(joint, name, own.assign(whole=whole), own_paths, events, contest))
     if short:
         sentence = f"{_some(short)} has under {FEWEST_DAYS} whole days of loads, too few to rank its peaks."
         if not frames:
@@ -85,7 +92,19 @@ def _some(names: Sequence[str]) -> str:
     return f"'{names[0]}'" + (f", like {len(names) - 1:,} more," if len(names) > 1 else "")
 
 
-def _of_one(joint: JointForecast, name: str, seen: pd.DataFrame, paths: Floats, contest: Contest) -> pd.DataFrame:
+def _added_all_day(events: Ledger, days: pd.DatetimeIndex, timezone: str) -> Floats:
+    """What lasting events add to each day's peak. Those still to come raise the bar beyond the horizon too."""
+    added = np.zeros(len(days))
+    for event in events:
+        first = clock.local_day(clock.stamp(event.start - 1), timezone) + timedelta(days=1)
+        end = days[-1] + timedelta(days=1) if event.end == NEVER else clock.local_day(clock.stamp(event.end), timezone)
+        added[(days >= pd.Timestamp(first)) & (days < pd.Timestamp(end))] += event.amount
+    return added
+
+
+def _of_one(
+    joint: JointForecast, name: str, seen: pd.DataFrame, paths: Floats, events: Ledger, contest: Contest
+) -> pd.DataFrame:
     days = local_days(joint.cycle, joint.day)
     first, last = contest.of(days[0].date).start_time, contest.of(days[-1].date).end_time
     seen = seen.reindex(pd.date_range(min(seen.index[0], first), last))
@@ -101,7 +120,9 @@ def _of_one(joint: JointForecast, name: str, seen: pd.DataFrame, paths: Floats, 
         least[:, place] = np.maximum(least[:, place], paths[:, day.steps].max(axis=1))
         is_covered = np.isin(peak_times, minutes[day.steps]) | (peak_times <= ranked["last_minute"].iloc[place])
         is_whole[place] = not day.is_partial or is_covered.mean() >= _WHOLE
-    peaks = peak_paths(seen["whole"].to_numpy(), least, is_whole, np.random.default_rng(0))
+    added = _added_all_day(events, seen.index, joint.settings.timezone)
+    lately = added[-len(ranked) :]
+    peaks = lately + peak_paths(seen["whole"].to_numpy() - added, least - lately, is_whole, np.random.default_rng(0))
 
     periods, rows = ranked.index.to_period(contest.of(joint.day).freq), []
     for day, place in zip(days, places, strict=True):

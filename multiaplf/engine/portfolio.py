@@ -78,7 +78,8 @@ class Portfolio:
         self.joints = {name: PathErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
         self.bounds: Bounds | None = None  # of the latest origin's entities, for its scenarios
         self.outside_sums = OutsideSums(settings, cycle)
-        self._outside_names = {source.name for source in settings.outside_forecasts} - {settings.published_model}
+        # These learn without the events too. Another's forecast is scored as it came.
+        self._own_challengers = set(settings.models[1:]) - {source.name for source in settings.outside_forecasts}
         self._reconciling, self._limits = Reconciling(self._hierarchy, cycle), settings.limits
         self._reconciler_key = f"{states.model_key(settings.published_model)}/reconciler"
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
@@ -126,25 +127,28 @@ class Portfolio:
         lower, upper = (np.concatenate([getattr(s.bounds, side) for s in shares]) for side in ("lower", "upper"))
         self.bounds = Bounds(lower, upper)
         main, (groups, incomplete) = self._settings.published_model, self._groups(entities, day)
-        unreconciled = forecasts[main]
-        if reconciliation := self._reconciling.reconcile(day, entities, recent, unreconciled):
-            forecasts[main] = self.bounds.hold(_shifted(unreconciled, reconciliation.shift))
-        unguided = forecasts[main]
-        if (guidance := self.outside_sums.guide(day, groups, recent, unguided)) and guidance.weights:
-            shift = shared_out(guidance.shift, [groups[name] for name in guidance.sums], unguided.std)
+        pooled, moves = forecasts[main], {}
+
+        def publish(part: str, forecast: Forecast) -> None:
+            """Each stage's move of the mean is a part of the explanation."""
+            moves[part], forecasts[main] = forecast.mean - forecasts[main].mean, forecast
+
+        if reconciliation := self._reconciling.reconcile(day, entities, recent, pooled):
+            publish(RECONCILIATION_PART, self.bounds.hold(_shifted(pooled, reconciliation.shift)))
+        if (guidance := self.outside_sums.guide(day, groups, recent, forecasts[main])) and guidance.weights:
+            shift = shared_out(guidance.shift, [groups[name] for name in guidance.sums], pooled.std)
             shift = reconciliation.passed_down(shift) if reconciliation else shift
-            forecasts[main] = self.bounds.hold(_shifted(unguided, shift))
+            publish(COMBINATION_PART, self.bounds.hold(_shifted(forecasts[main], shift)))
         for name, joint in self.joints.items():
             joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
         if not issued:
             return None
 
-        unadjusted = forecasts[main]
-        if changes := Adjusting.due(ledger, self._hierarchy, self._cycle, day):
+        if ledger:
+            changes = Adjusting.due(ledger, self._hierarchy, self._cycle, day)
             adjusting = Adjusting(changes, self._hierarchy, entities, groups, self.bounds)
-            # Our challengers learned without the events too. Another's forecast is scored as it came.
-            for name in (name for name in forecasts if name not in self._outside_names):
-                forecasts[name] = adjusting.apply(forecasts[name], overrides=name == main)
+            publish(ADJUSTMENT_PART, adjusting.apply(forecasts[main], overrides=True))
+            forecasts |= {name: adjusting.apply(forecasts[name], overrides=False) for name in self._own_challengers}
         leads, levels = self._cycle.published(day), np.array(self._settings.quantiles)
         sum_bounds = Bounds(*(_with_groups(side, groups, np.add)[len(entities) :] for side in (lower, upper)))
         whole, flags = {}, {}
@@ -158,15 +162,11 @@ class Portfolio:
             flags[name][incomplete] |= Flag.INCOMPLETE.value
         weather = _with_groups(np.concatenate([share.weather[:, leads] for share in shares]), groups, np.maximum)
         parts = _joined(shares, [share.answers.parts for share in shares])
-        if guidance and COMBINATION_PART in parts:
-            parts[COMBINATION_PART] += unadjusted.mean - unguided.mean
-        if parts and reconciliation:
-            parts[RECONCILIATION_PART] = unguided.mean - unreconciled.mean
-        if parts and ledger:
-            parts[ADJUSTMENT_PART] = forecasts[main].mean - unadjusted.mean
+        if parts:
+            parts |= {name: parts.get(name, 0) + move for name, move in moves.items()}
         parts = {name: _with_groups(part, groups, np.add)[:, leads] for name, part in parts.items()}
         weights = {
-            name: _with_group_means(weight, np.abs(unguided.mean), groups)[:, leads]
+            name: _with_group_means(weight, np.abs(pooled.mean), groups)[:, leads]
             for name, weight in _joined(shares, [share.answers.weights for share in shares]).items()
         }
         dense, covariance = forecasts[main].covariance is not None, None
@@ -178,8 +178,7 @@ class Portfolio:
         if guidance:
             _add_guidance(issue, guidance, leads)
         if ledger:
-            adjustment = _with_groups(forecasts[main].mean - unadjusted.mean, groups, np.add)
-            issue = replace(issue, adjustment=adjustment[:, leads])
+            issue = replace(issue, adjustment=_with_groups(moves[ADJUSTMENT_PART][:, leads], groups, np.add))
         return replace(issue, chances=self._chances(issue, self.bounds)) if self._limits else issue
 
     def _chances(self, issue: Issue, bounds: Bounds) -> Chances:

@@ -28,6 +28,13 @@ def in_hindsight(rows: pd.DataFrame, cycle: Cycle, day: date) -> pd.DataFrame:
     return best.assign(issued=ALWAYS, known=ALWAYS)
 
 
+def is_news(rows: pd.DataFrame, held: pd.DataFrame, cycle: Cycle, day: date) -> bool:
+    """Whether any of the rows differs from the weather `held` at the origin."""
+    used = _as_forecast(Inputs(weather=held), cycle, day).sort_values("issued", kind="stable")
+    both = rows.merge(used.drop_duplicates(_CELL, keep="last"), "left", _CELL, suffixes=("", "_used"))
+    return bool((both["value"] != both["value_used"]).any())
+
+
 def with_weather(inputs: Inputs, rows: pd.DataFrame, cycle: Cycle, day: date) -> Inputs:
     """As if the newest of those rows had been issued at the origin. The hours that they leave out stay as they were."""
     origin = clock.moment(cycle.origin(day))

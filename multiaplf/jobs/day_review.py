@@ -88,7 +88,7 @@ class DayReview:
         elif steps["real_temperature"].isna().all():
             causes = ["no real weather is stored, so its part is unknown"]
         else:
-            causes = ["the weather forecast accounts for none of it"]
+            causes = ["the weather was just what the forecast was given"]
         if steps["adjustments"].any():
             without = (steps["miss"] - steps["adjustments"]).abs().mean()
             effect = "cut" if means["mae"] < without else "raised"
@@ -116,13 +116,14 @@ def review(workspace: Workspace, day: date | None = None, entity: str | None = N
         raise InputError(f"No usable load of '{name}' has arrived for {day}. Review it after the next run.")
 
     entities = [each for each in published["entity"].unique() if each not in sums]
+    used = replay.weather(entities)
     real = supposing.in_hindsight(replay.weather(entities, in_hindsight=True), cycle, version.day)
     steps["miss"] = steps["forecast"] - steps["load"]
-    steps["weather"] = _weather_part(replay, real, name).reindex(own.index, fill_value=0.0)
+    steps["weather"] = _weather_part(replay, used, real, name).reindex(own.index, fill_value=0.0)
     steps["adjustments"] = own["adjustment"]
     steps["model"] = steps["miss"] - steps["weather"] - steps["adjustments"]
     sizes = published["mean"].abs().groupby(published["entity"]).mean()[members]
-    for column, weather in {"forecast_temperature": replay.weather(members), "real_temperature": real}.items():
+    for column, weather in {"forecast_temperature": used, "real_temperature": real}.items():
         steps[column] = _temperatures(replay, weather, sizes)[cycle.published(version.day)][: len(steps)]
     return DayReview(day, name, version.origin, replay.settings.entity(members[0]).unit, steps.reset_index())
 
@@ -150,9 +151,9 @@ def _version(workspace: Workspace, day: date | None) -> Version:
     )
 
 
-def _weather_part(replay: Replay, real: pd.DataFrame, entity: str) -> pd.Series:
+def _weather_part(replay: Replay, used: pd.DataFrame, real: pd.DataFrame, entity: str) -> pd.Series:
     """The model's mean less what it would have been under the real weather. Both are made now, by one release."""
-    if real.empty:
+    if not supposing.is_news(real, used, replay.cycle, replay.version.day):
         return pd.Series(dtype=float)
 
     def model_mean(frame: pd.DataFrame) -> pd.Series:

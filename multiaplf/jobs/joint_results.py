@@ -16,7 +16,7 @@ from multiaplf.jobs.replays import Replay
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import Forecast
 from multiaplf.models.registry import spec
-from multiaplf.store import daily_peaks, issued
+from multiaplf.store import daily_peaks, issued, ledger, runs
 from multiaplf.store.issued import Version
 from multiaplf.store.snapshots import PORTFOLIO_FILE
 
@@ -37,7 +37,8 @@ def peaks(
     members = joint.members(entity)
     with workspace.warehouse.reading() as connection:
         seen = daily_peaks.stored(connection, joint.settings, members, version.origin - HISTORY, version.origin)
-    return period_peaks(joint, seen, list(members), contest)
+        adjustments = ledger.as_of(connection, runs.last_entry_id(connection, version.run_id), ())
+    return period_peaks(joint, seen, members, adjustments, contest)
 
 
 def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:

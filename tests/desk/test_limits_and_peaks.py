@@ -93,6 +93,15 @@ def test_a_senseless_ranking_is_refused(workspace, asked, hint):
         Desk(workspace.folder).peaks(**asked)
 
 
+def test_an_event_beyond_the_horizon_raises_the_bar():
+    loads = ws.data(["A"], days=16)[0]
+    forecaster = multiaplf.Forecaster(**SETTINGS).learn(loads)
+    forecaster.adjust("A", ws.day(16), ws.day(16), add=500)
+    assert forecaster.peaks(period="month", loads=loads).top_chance[0] > 0.99
+    forecaster.adjust("A", ws.day(25), add=1000)
+    assert forecaster.peaks(period="month", loads=loads).top_chance[0] < 0.01
+
+
 def test_a_record_in_spring_is_not_expected_to_outlast_the_summer():
     loads, _ = synthetic.generate(["A"], date(2021, 1, 1), date(2023, 12, 31))
     peaks = loads.load.to_numpy().reshape(-1, 24).max(axis=1)
