@@ -118,6 +118,7 @@ def review(workspace: Workspace, day: date | None = None, entity: str | None = N
     entities = [each for each in published["entity"].unique() if each not in sums]
     used = replay.weather(entities)
     real = supposing.in_hindsight(replay.weather(entities, in_hindsight=True), cycle, version.day)
+    real = real[real["start"] < clock.moment(_end(cycle, version.day))]
     steps["miss"] = steps["forecast"] - steps["load"]
     steps["weather"] = _weather_part(replay, used, real, name).reindex(own.index, fill_value=0.0)
     steps["adjustments"] = own["adjustment"]
