@@ -26,24 +26,29 @@ from multiaplf.settings import load_settings
 from multiaplf.store import daily_peaks
 
 SETS = {
-    "isone-2003-2019": (2015, 2017, "America/New_York", "US"),
-    "australia-nem": (2013, 2014, "Australia/Brisbane", "AU"),
+    "australia-nem": (["NSW", "SA"], 2013, 2014, "Australia/Brisbane", "AU"),
+    "isone-2003-2019": (["CT", "ME"], 2015, 2017, "America/New_York", "US"),
 }
 CONTESTS = Contest("month", 1), Contest("month", 5), Contest("year", 5)
 BINS = 0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1
 DAY = timedelta(days=1)
 
 
-def outcomes(folder: Path, first_year: int, last_year: int, timezone: str, country: str) -> pd.DataFrame:
+def outcomes(
+    folder: Path, names: list[str], first_year: int, last_year: int, timezone: str, country: str
+) -> pd.DataFrame:
     """question, chance and happened."""
     first, last = date(first_year, 1, 1), date(last_year, 12, 31)
     start = clock.local_time(first, 0, timezone)
-    loads, weather = (pd.read_parquet(folder / f"{name}.parquet") for name in ("loads", "weather"))
+    loads, weather = (
+        pd.read_parquet(folder / f"{name}.parquet", filters=[("entity", "in", names)]) for name in ("loads", "weather")
+    )
+    loads, weather = (rows.astype({"entity": str}) for rows in (loads, weather))
     before = loads[loads.timestamp.between(start - 365 * DAY, start)].groupby("entity", observed=True).load
     limits = pd.DataFrame({"upper": before.quantile(0.95), "lower": before.quantile(0.05)})
     entities = {name: {"limits": own} for name, own in limits.to_dict("index").items()}
     settings = load_settings(timezone=timezone, country=country, horizon="next-day", entities=entities)
-    reader, cycle, engine, names = Reader(settings), settings.main, Engine(settings), list(entities)
+    reader, cycle, engine = Reader(settings), settings.main, Engine(settings)
     loads, members = reader.table(loads, "loads"), {name: [name] for name in names}
     inputs = reader.inputs(loads, reader.table(weather, "weather", names), {})
     engine.fold(inputs, clock.days_between(first - 365 * DAY, first - 2 * DAY), Issuing(first))

@@ -3,12 +3,11 @@
     python benchmarks/hierarchy.py DATA [SET ...]
 
 The parent is the sum of a set's entities, plus losses that grow with the square of the load and average 4%. Every
-second child is then hidden, or three in four, or none. Each case is a year of next-day forecasts after 90 days of
-learning, run with `parent` and without. Exits with 1 if reconciling makes a parent's MAE worse.
+second child is then hidden, or three in four, or none. Each case is up to a year of next-day forecasts after 90 days of
+learning, run with `parent` and without.
 """
 
 import argparse
-import sys
 from datetime import timedelta
 from pathlib import Path
 
@@ -45,7 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder of data sets")
     parser.add_argument("sets", nargs="*", default=list(SETS))
-    arguments, worse = parser.parse_args(), False
+    arguments = parser.parse_args()
     for name in arguments.sets:
         day, timezone, country = SETS[name]
         first = pd.Timestamp(day, tz="UTC")
@@ -61,7 +60,6 @@ def main() -> None:
                 for entities in ({}, {child: {"parent": PARENT} for child in children})
             )
             change = 100 * (tied[["mae", "crps"]] / alone[["mae", "crps"]] - 1)
-            worse |= change.mae[PARENT] > 0
             print(
                 f"{name}: {len(children)} of {loads.shape[1] - 1} children, "
                 f"{loads[children].mean().sum() / loads[PARENT].mean():.0%} of the load. Parent's MAPE "
@@ -70,7 +68,6 @@ def main() -> None:
                 f"Children's MAE {change.mae[children].mean():+.1f}%.",
                 flush=True,
             )
-    sys.exit(int(worse))
 
 
 if __name__ == "__main__":

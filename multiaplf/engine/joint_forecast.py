@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,7 @@ class JointForecast:
             check_entity(entity, self.names)
         return {name: sums.get(name, [name]) for name in (self.names if entity is None else [entity])}
 
+    @cached_property
     def peak_paths(self) -> Floats:
         """(paths, entities and groups, H)."""
         return self._paths(min(_PEAK_PATHS, MOST_SCENARIO_VALUES // self.forecast.mean.size), seed=0)
@@ -119,7 +121,7 @@ class JointForecast:
         names, stamps = self.names, self._stamps
         if entity is not None:
             check_entity(entity, names)
-        paths = self.peak_paths()
+        paths = self.peak_paths
         levels, days = np.array(self.settings.quantiles), local_days(self.cycle, self.day)
         frames = []
         for row in range(len(names)) if entity is None else [names.index(entity)]:

@@ -61,7 +61,7 @@ def period_peaks(
 
     `seen` has what the origin knew of each day: entity, day, peak, peak_minute, last_minute and minutes.
     """
-    paths, by_name, frames = joint.peak_paths(), dict(list(seen.groupby("entity"))), []
+    paths, by_name, frames = joint.peak_paths, dict(list(seen.groupby("entity"))), []
     origin, hierarchy = clock.moment(joint.cycle.origin(joint.day)), joint.settings.hierarchy
     added = [each for each in ledger if each.stands_at(origin) and each.operation == "add"]
     short, seasonless = [], []
