@@ -48,7 +48,7 @@ class Checker:
             raise InputError(
                 f"{self._word('end')} {end} is not after {self._word('start')} {start}. Swap or correct them."
             )
-        name = self.settings.aliases.get(entity, entity)
+        name = self.settings.aliases.get(str(entity), str(entity))
         adjustment = Adjustment(name, first, last, operation, self._amount(operation, amount), override)
         self.check_place(adjustment)
         return adjustment
