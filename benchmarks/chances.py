@@ -27,7 +27,7 @@ from multiaplf.store import daily_peaks
 
 SETS = {
     "australia-nem": (["NSW", "SA"], 2013, 2014, "Australia/Brisbane", "AU"),
-    "isone-2003-2019": (["CT", "ME"], 2015, 2017, "America/New_York", "US"),
+    "isone-2003-2019": (["CT", "ME"], 2016, 2017, "America/New_York", "US"),
 }
 CONTESTS = Contest("month", 1), Contest("month", 5), Contest("year", 5)
 BINS = 0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1

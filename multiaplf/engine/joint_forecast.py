@@ -1,6 +1,6 @@
 """What one origin's forecast says jointly: covariances, scenarios, and the day's peak."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -15,7 +15,7 @@ from multiaplf.engine.portfolio import Issue, Portfolio
 from multiaplf.engine.tables import covariance_rows, quantile_column
 from multiaplf.errors import InputError
 from multiaplf.models.base import Floats, Forecast
-from multiaplf.models.joint import JointErrors
+from multiaplf.models.limits import PathErrors
 from multiaplf.models.scenarios import day_quantiles, peak_chances
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
@@ -47,7 +47,7 @@ class JointForecast:
         return cls(settings, cycle, issue.day, issue.entities, issue.groups, issue.singles, portfolio)
 
     @property
-    def _joint(self) -> JointErrors:
+    def _joint(self) -> PathErrors:
         return self.portfolio.joints[self.settings.published_model]
 
     @property
@@ -112,6 +112,20 @@ class JointForecast:
     def peak_paths(self) -> Floats:
         """(paths, entities and groups, H)."""
         return self._paths(min(_PEAK_PATHS, MOST_SCENARIO_VALUES // self.forecast.mean.size), seed=0)
+
+    def rest_of_today(self, members: Sequence[str]) -> Floats:
+        """Paths (N, steps) of those entities' sum without adjustments, from the origin to the first step published.
+
+        No scenarios cover these steps, so the entities' errors are taken to move as one.
+        """
+        steps, wanted = slice(self.cycle.steps_passed, self._leads.start), set(members)
+        rows = [row for row, name in enumerate(self.entities) if name in wanted]
+        mean, std = (values[rows, steps].sum(axis=0) for values in self._joint.latest())
+        return mean + std * self._unpublished_errors
+
+    @cached_property
+    def _unpublished_errors(self) -> Floats:
+        return self._joint.error_paths(slice(self.cycle.steps_passed, self._leads.start))[: len(self.peak_paths)]
 
     def peaks(self, entity: str | None = None) -> pd.DataFrame:
         """Each step's chance of being its day's peak, beside quantiles of that day's peak and energy.

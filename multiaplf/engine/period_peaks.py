@@ -75,7 +75,7 @@ def period_peaks(
         if not knows_seasons(whole.to_numpy()):
             seasonless.append(name)
         own_paths, events = paths[:, joint.names.index(name)], events_of(added, hierarchy, members[name])
-        frames.append(_of_one(joint, name, own.assign(whole=whole), own_paths, events, contest))
+        frames.append(_of_one(joint, name, own.assign(whole=whole), own_paths, members[name], events, contest))
     if short:
         sentence = f"{_some(short)} has under {FEWEST_DAYS} whole days of loads, too few to rank its peaks."
         if not frames:
@@ -103,7 +103,13 @@ def _added_all_day(events: Ledger, days: pd.DatetimeIndex, timezone: str) -> Flo
 
 
 def _of_one(
-    joint: JointForecast, name: str, seen: pd.DataFrame, paths: Floats, events: Ledger, contest: Contest
+    joint: JointForecast,
+    name: str,
+    seen: pd.DataFrame,
+    paths: Floats,
+    members: Sequence[str],
+    events: Ledger,
+    contest: Contest,
 ) -> pd.DataFrame:
     days = local_days(joint.cycle, joint.day)
     first, last = contest.of(days[0].date).start_time, contest.of(days[-1].date).end_time
@@ -122,6 +128,10 @@ def _of_one(
         is_whole[place] = not day.is_partial or is_covered.mean() >= _WHOLE
     added = _added_all_day(events, seen.index, joint.settings.timezone)
     lately = added[-len(ranked) :]
+    # A forecast that starts tomorrow has a view of today too, which in a heat wave is tomorrow's closest rival.
+    if (today := places[0] - 1) >= 0 and days[0].date > joint.day:
+        to_come = joint.rest_of_today(members).max(axis=1) + lately[today]
+        least[:, today], is_whole[today] = np.fmax(least[:, today], to_come), np.isfinite(to_come).all()
     peaks = lately + peak_paths(seen["whole"].to_numpy() - added, least - lately, is_whole, np.random.default_rng(0))
 
     periods, rows = ranked.index.to_period(contest.of(joint.day).freq), []

@@ -22,6 +22,12 @@ class PathErrors(JointErrors):
         across_leads = lead_correlation(self._record)[leads, leads]
         return _independent_scores(len(across_leads)) @ _root(across_leads)
 
+    def latest(self) -> tuple[Floats, Floats]:
+        """The mean and std (K, steps ahead) of the last forecast learned, unpublished steps included."""
+        queue = self._record.pending
+        records = np.where(queue.open[..., None], queue.records, np.nan)[self._rows, queue.newest[0]]
+        return records[..., 0], records[..., 1]
+
 
 @cache
 def _independent_scores(lead_count: int) -> Floats:

@@ -14,6 +14,7 @@ _NEARBY_DAYS = 21
 _RECENT_DAYS = 120
 _LEVEL_HALF_LIFE, _SEASONLESS_HALF_LIFE = 90, 14  # days
 _LEVEL_PRIOR_DAYS = 3
+_OVERFIT = 0.35  # the variance that a season fitted to one year hides from that year and adds to the next
 _SCALE_DOUBT = 0.15  # the few years seen are not all that can happen
 
 
@@ -44,7 +45,8 @@ def peak_paths(peaks: Floats, least: Floats, is_whole: NDArray[np.bool_], random
     lags = random.choice(_lags(today, seasonal), (len(least), 1))
     wanted = days[-least.shape[1] :]
     followed = anomaly[_reflected(wanted - lags, today)] - level[_reflected(today - 1 - lags, today)]
-    paths = usual[wanted] + level[today - 1] + followed * random.lognormal(0, _SCALE_DOUBT, lags.shape)
+    scales = np.sqrt(1 + seasonal * _OVERFIT * YEAR / today) * random.lognormal(0, _SCALE_DOUBT, lags.shape)
+    paths = usual[wanted] + level[today - 1] + followed * scales
     before = wanted[0] - 1
     surprise = anomaly[before] - level[today - 1] - followed[:, 0] if before >= 0 else np.zeros(len(paths))
     for day in range(len(wanted)):
