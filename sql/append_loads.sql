@@ -8,13 +8,13 @@ WITH stored AS (
 ),
 news AS (
     SELECT
-        i.timestamp, i.entity::VARCHAR AS entity, i.load, i.partial, i.usually_known_at,
+        i.timestamp, i.entity::VARCHAR AS entity, i.load, i.partial, i.usually_known_at, i.early,
         coalesce(i.usually_known_at <= $watermark AND (({looked_at}) OR reading[1] IS NOT NULL), false)
             AS late
     FROM incoming AS i LEFT JOIN stored AS s ON s.timestamp = i.timestamp AND s.entity = i.entity::VARCHAR
     WHERE s.timestamp IS NULL OR ({replaces})
 )
-SELECT timestamp, entity, load, partial, if(late, $next_origin, usually_known_at), late, $pull_id, $minutes
+SELECT timestamp, entity, load, partial, if(late, $next_origin, usually_known_at), late, $pull_id, $minutes, early
 FROM news
 -- In order of time, a daily run reads only the table's end.
 ORDER BY timestamp;

@@ -8,7 +8,7 @@ WITH stored AS NOT MATERIALIZED (
         epoch_us(timestamp) AS start,
         load AS value,
         greatest(
-            start + (minutes - $minutes) * 60_000_000::BIGINT + wait,
+            least(start + (minutes - $minutes) * 60_000_000::BIGINT + wait, if(early, epoch_us(known_at), NULL)),
             if(late AND NOT ({relearned}), epoch_us(known_at), NULL)
         ) AS known,
         2 * pull_id + is_own AS rank,

@@ -79,8 +79,8 @@ class Reader:
         if batch.problems:
             raise InputError(batch.problems[0])
         batch = self._checked(batch, table, registry.describe(source), entities)
-        for note in batch.notes:
-            log.log(logging.WARNING if note in batch.left_out else logging.INFO, note)
+        for note in batch.notes + batch.warnings:
+            log.log(logging.WARNING if note in batch.left_out + batch.warnings else logging.INFO, note)
         return batch.rows
 
     def with_twins(self, loads: pd.DataFrame) -> Self:

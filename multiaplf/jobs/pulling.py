@@ -2,7 +2,6 @@
 
 import json
 import logging
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -14,12 +13,13 @@ import pandas as pd
 from multiaplf import schemas
 from multiaplf.domain import Cycle, Role
 from multiaplf.errors import InputError, MultiaplfError, SourceError
+from multiaplf.jobs import wanted
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.schema import Settings
 from multiaplf.settings.sources import (
-    FileSource,
+    Feed,
     Forecasts,
     OpenMeteoSource,
     OutsideForecast,
@@ -27,15 +27,12 @@ from multiaplf.settings.sources import (
     SqlSource,
     UrlSource,
 )
-from multiaplf.sources import leaps, registry, twins
+from multiaplf.sources import leaps, registry, spans, twins
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
 from multiaplf.sources.layouts import ADOPT, Layouts
 from multiaplf.sources.services import timing
-from multiaplf.store import Connection, aliases, ingest, inventory, layouts
+from multiaplf.store import Connection, aliases, ingest, inventory, joining, layouts
 from multiaplf.store.ingest import Pull
-
-FIRST_PULL = timedelta(days=90)
-"""History that a service is asked for before a first origin."""
 
 REVISIONS = timedelta(days=7)
 """How far back a daily run asks a web service again."""
@@ -44,9 +41,9 @@ SETTLEMENT = timedelta(days=60)
 """And the user's own database or code, for loads: meter data is revised until it is settled."""
 
 _DAY = timedelta(days=1)
-_SLICE = 366 * _DAY
 _COMPARED = 20 * _DAY  # of weather, with what is stored
 _GRACE_SECONDS = 1
+_UNDATED = "without issued_at, it can't be known whether a forecast was out by each origin. It is taken to have been."
 _TABLES = {role: table for table, role in ROLES.items()}
 
 log = logging.getLogger("multiaplf")
@@ -106,16 +103,16 @@ def _name(config: registry.Config, settings: Settings) -> str:
 def _earlier_pulls(workspace: Workspace, source: _Source) -> tuple[frozenset[str], list[Span], str | None]:
     """The fingerprints of what the source held when last read, the spans that it has answered for, and its layouts."""
     with workspace.warehouse.reading() as connection:
-        seen, spans = ingest.earlier_pulls(connection, source.settings, ROLES[source.table], source.name, source.rivals)
-        return seen, spans, layouts.kept(connection, source.layout_key)
+        role = ROLES[source.table]
+        seen, covered = ingest.earlier_pulls(connection, source.settings, role, source.name, source.rivals)
+        return seen, covered, layouts.kept(connection, source.layout_key)
 
 
-def _recent(source: _Source, spans: Sequence[Span], cycle: Cycle, day: date) -> Span:
+def _recent(workspace: Workspace, source: _Source, covered: Sequence[Span], cycle: Cycle, day: date) -> Request:
     """What that day's run asks for."""
-    origin = cycle.origin(day)
-    reached = [min(until, origin) for since, until in spans if since < origin]
-    start = max(reached) - source.revisions if reached else origin - max(FIRST_PULL, source.revisions)
-    return cycle.grid.hourly.floor_stamp(start), _end(source.table, cycle, day)
+    start, stored = wanted.by_run(cycle.origin(day), source.revisions, covered, cycle.grid)
+    end = _end(source.table, cycle, day)
+    return Request(source.table, start, end, workspace.settings, workspace.folder, stored=stored)
 
 
 def _end(table: Table, cycle: Cycle, day: date) -> pd.Timestamp:
@@ -125,14 +122,15 @@ def _end(table: Table, cycle: Cycle, day: date) -> pd.Timestamp:
 def pull_for_run(workspace: Workspace, table: Table, cycle: Cycle, day: date, deadline: float) -> list[Pull]:
     """Pull each source of the table. One that fails or overruns the deadline yields a problem, not an error."""
     pulls, sources, origin = [], _sources(workspace, table), cycle.origin(day)
+    # The loads have a deadline of their own, and the other tables share one.
+    later = [] if table == "loads" else list(ROLES)[list(ROLES).index(table) + 1 :]
+    waiting = len(sources) + sum(len(_sources(workspace, other)) for other in later)
     for number, source in enumerate(sources):
-        seen, spans, kept = _earlier_pulls(workspace, source)
+        seen, covered, kept = _earlier_pulls(workspace, source)
         # An equal share of the time left, so that a slow source can't starve the next.
-        share = time.monotonic() + (deadline - time.monotonic()) / (len(sources) - number)
-        request = Request(
-            table, *_recent(source, spans, cycle, day), workspace.settings, workspace.folder, origin, share
-        )
-        pulls.append(_pull(source, replace(request, seen=seen, layouts=Layouts(kept))))
+        share = deadline - timing.seconds_left(deadline) * (1 - 1 / (waiting - number))
+        request = _recent(workspace, source, covered, cycle, day)
+        pulls.append(_pull(source, replace(request, origin=origin, deadline=share, seen=seen, layouts=Layouts(kept))))
     return pulls
 
 
@@ -140,17 +138,26 @@ def pull_for_backfill(workspace: Workspace, first: date, last: date, *, again: b
     """Pull what the days from `first` to `last` need, a year at a time; unless `again`, only what is not stored."""
     settings = workspace.settings
     earliest = settings.grid.hourly.floor_stamp(min(cycle.origin(first) for cycle in settings.cycles))
+    _say_what_flatters(settings)
     for table in ROLES:
         latest = max(_end(table, cycle, last) for cycle in settings.cycles)
         for source in _sources(workspace, table):
             seen, covered, _ = _earlier_pulls(workspace, source)
-            wanted = earliest - (_DAY if again else FIRST_PULL), latest
-            whole = isinstance(source.config, FileSource)
-            for start, end in [wanted] if whole else _gaps(wanted, [] if again else covered):
+            whole, covered = (earliest - (_DAY if again else wanted.FIRST_PULL), latest), [] if again else covered
+            for span in wanted.by_backfill(source.config, whole, covered, settings.grid):
                 # Only a backfill meets the layouts of a publisher's earlier years, so `adopt` can't keep those.
                 kept = Layouts(_earlier_pulls(workspace, source)[2], adopting=isinstance(source.config, UrlSource))
-                request = Request(table, start, end, settings, workspace.folder, seen=seen, layouts=kept)
-                yield _pull(source, request)
+                request = Request(table, *span, settings, workspace.folder, seen=seen, layouts=kept)
+                yield _pull(source, replace(request, stored=tuple(spans.within(span, covered))))
+
+
+def _say_what_flatters(settings: Settings) -> None:
+    """What a backfill knows of a public feed's loads, and a live run did not."""
+    feeds = [source for source in settings.loads if isinstance(source, Feed)]
+    if feeds:
+        log.info("Public feeds keep only their latest revisions, so a backfill may see cleaner loads than a run did.")
+    if len(feeds) == len(settings.loads) > 0 and (lag := min(feed.lag for feed in feeds)) > settings.load_delay:
+        log.warning("These loads are usually %d hour(s) late. Set load_delay = %d, or scores are flattered.", lag, lag)
 
 
 def adopt(workspace: Workspace) -> None:
@@ -160,8 +167,8 @@ def adopt(workspace: Workspace) -> None:
     with workspace.changing():
         sources = [source for table in ROLES for source in _sources(workspace, table)]
         for source in (source for source in sources if isinstance(source.config, ReadOptions)):
-            _, spans, kept = _earlier_pulls(workspace, source)
-            request = Request(source.table, *_recent(source, spans, settings.main, today), settings, workspace.folder)
+            _, covered, kept = _earlier_pulls(workspace, source)
+            request = _recent(workspace, source, covered, settings.main, today)
             pull = _pull(source, replace(request, layouts=(adopted := Layouts(kept, adopting=True))))
             if len(pull.batch.rows) and not pull.batch.problems:
                 adopted.forget_unused()
@@ -178,15 +185,6 @@ def keep_layouts(workspace: Workspace, table: Table, inferred: Layouts, place: i
         layouts.keep(connection, _sources(workspace, table)[place].layout_key, inferred.to_json())
 
 
-def _gaps(wanted: Span, covered: Sequence[Span]) -> Iterator[Span]:
-    start, end = wanted
-    for since, until in [*covered, (end, end)]:
-        while start < (stop := min(since, end, start + _SLICE)):
-            yield start, stop
-            start = stop
-        start = max(start, until)
-
-
 def _pull(source: _Source, request: Request) -> Pull:
     name, read_by = source.name, None
     try:
@@ -197,17 +195,18 @@ def _pull(source: _Source, request: Request) -> Pull:
     except Exception as error:  # a forecast must arrive, whatever went wrong in one source
         batch = Batch(pd.DataFrame(), problems=[f"{name}: reading it failed with {type(error).__name__}."])
     # A source may not have published its latest days yet; a daily run reads those again anyway.
-    until = min(request.end, request.origin or pd.Timestamp.now("UTC").floor("D") - REVISIONS)
+    until = min(request.end, request.origin or timing.now().floor("D") - REVISIONS)
+    arrived_at = timing.arrival(request.origin, request.settings)
     forecaster = source.config.name if isinstance(source.config, Forecasts) else None
-    covered = request.start, until
-    return Pull(ROLES[request.table], name, batch, request.origin, covered, source.rivals, read_by, forecaster)
+    role, covered = ROLES[request.table], (request.start, until)
+    return Pull(role, name, batch, request.origin, covered, source.rivals, read_by, forecaster, arrived_at)
 
 
 def _by_deadline(config: registry.Config, request: Request) -> Batch:
     """Sources should heed the deadline; this holds it for those that hang."""
     if request.deadline is None:
         return registry.pull(config, request)
-    deadline = max(request.deadline, time.monotonic()) + _GRACE_SECONDS
+    deadline = max(request.deadline, timing.monotonic()) + _GRACE_SECONDS
     try:
         return timing.before(deadline, lambda: registry.pull(config, request))
     except timing.OutOfTimeError:
@@ -253,13 +252,16 @@ def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
                         batch = _in_stored_unit(batch, pull.source, connection)
                 if pull.forecaster:
                     batch.rows = batch.rows.rename(columns={"mean": pull.forecaster})
+                    if pull.origin is None and batch.rows["issued_at"].isna().any():
+                        batch.warnings = [*batch.warnings, f"{pull.source}: {_UNDATED}"]
         except InputError as error:
             batch = Batch(pd.DataFrame(), batch.notes, [*batch.problems, str(error)])
         for note in batch.notes:
             log.info(note)
-        for problem in batch.problems:
-            log.warning(problem)
-        checked.append(replace(pull, batch=batch))
+        for trouble in batch.warnings + batch.problems:
+            log.warning(trouble)
+        is_sound = len(batch.problems) == len(pull.batch.problems)
+        checked.append(replace(pull, batch=batch, covered=pull.covered if is_sound else None))
     return checked
 
 
@@ -285,9 +287,25 @@ def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
     with workspace.warehouse.writing() as connection:
         last_pull_id = ingest.last_pull_id(connection)
         for pull in pulls:
+            if pull.role is Role.LOAD and len(pull.batch.rows):
+                _hold_back_unchecked(connection, workspace, pull)
             added = ingest.append(connection, workspace.settings, pull)
             log.info("Stored %d new rows of %s from %s.", added, pull.role.replace("_", " "), pull.source)
         renamed = aliases.update(connection, workspace.settings, last_pull_id) if of_loads else {}
     for alert in twins.alerts(renamed, workspace.settings):
         log.warning(alert)
         of_loads[-1].batch.problems.append(alert)
+
+
+def _hold_back_unchecked(connection: Connection, workspace: Workspace, pull: Pull) -> None:
+    """Take from a public feed's pull the entities whose loads can't be joined to another feed's."""
+    feeds = {each.name: each.config for each in _sources(workspace, "loads") if isinstance(each.config, Feed)}
+    if pull.source not in feeds or len(feeds) == 1:
+        return
+    batch, tolerance = pull.batch, feeds.pop(pull.source).tolerance
+    objections = joining.objections(connection, workspace.settings, batch.rows, pull.source, list(feeds), tolerance)
+    if objections:
+        entity, cause = next(iter(objections.items()))
+        batch.problems.append(f"{pull.source}: {entity} {cause} Set aside: {', '.join(objections)}.")
+        log.warning(batch.problems[-1])
+        batch.rows, pull.covered = batch.rows[~batch.rows["entity"].isin(objections)], None

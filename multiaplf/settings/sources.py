@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import date
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -50,6 +50,7 @@ def _one_of(what: str, choices: tuple[str, ...]) -> Callable[[Any], Any]:
 VariableName = Annotated[str, AfterValidator(_variable_name)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 EiaCode = Annotated[str, Field(min_length=1), AfterValidator(str.upper)]
+AemoRegions = tuple[Annotated[str, AfterValidator(_one_of("region", AEMO_REGIONS))], ...]
 RevisionDays = Annotated[int, Field(ge=1, le=3660)]
 
 
@@ -107,18 +108,51 @@ class PythonSource(ReadOptions, _Pulled):
         return source
 
 
-class NyisoSource(_Pulled):
+class Feed(_Pulled):
+    """A public feed of a grid's loads."""
+
+    lag: ClassVar[int] = 1  # hours after its end by which a load is usually out
+    tolerance: float = Field(0.05, gt=0, description="How far its loads may lie from another feed's, to be joined.")
+
+
+class NyisoSource(Feed):
     kind: Literal["nyiso"] = "nyiso"
     base_url: WebAddress = "https://mis.nyiso.com/public/csv"
 
 
-class AemoSource(_Pulled):
+class IsoneSource(Feed):
+    kind: Literal["isone"] = "isone"
+    user_env: VariableName = "ISONE_USERNAME"
+    password_env: VariableName = "ISONE_PASSWORD"
+    base_url: WebAddress = "https://webservices.iso-ne.com/api/v1.1"
+
+
+class PjmSource(Feed):
+    kind: Literal["pjm"] = "pjm"
+    key_env: VariableName = "PJM_API_KEY"
+    base_url: WebAddress = "https://api.pjm.com/api/v1"
+
+
+class ErcotSource(Feed):
+    kind: Literal["ercot"] = "ercot"
+    base_url: WebAddress = "https://www.ercot.com"
+
+
+class NemwebSource(Feed):
+    kind: Literal["nemweb"] = "nemweb"
+    regions: AemoRegions = AEMO_REGIONS
+    base_url: WebAddress = "https://www.nemweb.com.au"
+
+
+class AemoSource(Feed):
+    lag = 12
     kind: Literal["aemo"] = "aemo"
-    regions: tuple[Annotated[str, AfterValidator(_one_of("region", AEMO_REGIONS))], ...] = AEMO_REGIONS
+    regions: AemoRegions = AEMO_REGIONS
     base_url: WebAddress = "https://aemo.com.au/aemo/data/nem/priceanddemand"
 
 
-class EiaSource(_Pulled):
+class EiaSource(Feed):
+    lag = 2  # of a whole authority
     kind: Literal["eia"] = "eia"
     authority: EiaCode = Field(description="A balancing authority's code, such as PJM.")
     subregions: bool = Field(False, description="Pull each of its sub-regions in place of the whole.")
@@ -134,7 +168,8 @@ class EiaSource(_Pulled):
         return names
 
 
-class EntsoeSource(_Pulled):
+class EntsoeSource(Feed):
+    lag = 2
     kind: Literal["entsoe"] = "entsoe"
     zones: dict[str, str] = Field(min_length=1, description="Each entity's name, and its bidding zone's EIC code.")
     key_env: VariableName = "ENTSOE_API_KEY"
@@ -154,6 +189,7 @@ class OpenMeteoSource(_Pulled):
     variables: tuple[Annotated[str, AfterValidator(_one_of("variable", WEATHER_VARIABLES))], ...] = Field(
         WEATHER_VARIABLES[:4]
     )
+    models: str | None = Field(None, pattern=r"^\w+$", description="One weather model for past and future alike.")
     key_env: VariableName | None = Field(None, description="Environment variable with the key of a paid plan.")
     base_url: WebAddress | None = Field(None, description="A server of your own; {api} stands for each host's name.")
 
@@ -180,6 +216,30 @@ class PythonForecast(PythonSource, Forecasts):
     pass
 
 
+class NyisoForecast(NyisoSource, Forecasts):
+    pass
+
+
+class IsoneForecast(IsoneSource, Forecasts):
+    pass
+
+
+class PjmForecast(PjmSource, Forecasts):
+    pass
+
+
+class ErcotForecast(ErcotSource, Forecasts):
+    pass
+
+
+class NemwebForecast(NemwebSource, Forecasts):
+    pass
+
+
+class EntsoeForecast(EntsoeSource, Forecasts):
+    pass
+
+
 def _by_kind(union: Any) -> BeforeValidator:
     """Validate a table as its own kind alone, so that an error's path holds only the user's keys."""
     tables = {table.model_fields["kind"].default: table for table in get_args(union)}
@@ -191,14 +251,16 @@ def _by_kind(union: Any) -> BeforeValidator:
     return BeforeValidator(choose)
 
 
-_Loads = FileSource | UrlSource | SqlSource | PythonSource | NyisoSource | AemoSource | EiaSource | EntsoeSource
-_Weather = FileSource | UrlSource | SqlSource | PythonSource | OpenMeteoSource
+_Own = FileSource | UrlSource | SqlSource | PythonSource
+_Loads = (
+    _Own | NyisoSource | AemoSource | EiaSource | EntsoeSource | IsoneSource | PjmSource | ErcotSource | NemwebSource
+)
+_Weather = _Own | OpenMeteoSource
 
 LoadSource = Annotated[_Loads, Field(discriminator="kind"), _by_kind(_Loads)]
 WeatherSource = Annotated[_Weather, Field(discriminator="kind"), _by_kind(_Weather)]
-
-_Own = FileSource | UrlSource | SqlSource | PythonSource
 InputSource = Annotated[_Own, Field(discriminator="kind"), _by_kind(_Own)]
 
-_Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast
+_Operators = NyisoForecast | IsoneForecast | PjmForecast | ErcotForecast | NemwebForecast | EntsoeForecast
+_Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast | _Operators
 OutsideSource = Annotated[_Outside, Field(discriminator="kind"), _by_kind(_Outside)]

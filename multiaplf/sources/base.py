@@ -10,6 +10,7 @@ import pandas as pd
 from multiaplf.domain import Role
 from multiaplf.settings import Settings
 from multiaplf.sources.layouts import Layouts
+from multiaplf.sources.spans import Span
 
 Table = Literal["loads", "weather", "forecasts", "inputs"]
 ROLES: dict[Table, Role] = {
@@ -21,9 +22,6 @@ ROLES: dict[Table, Role] = {
 VALUE_NAMES: dict[Table, str] = {"loads": "load", "weather": "temperature", "forecasts": "mean", "inputs": "value"}
 OF_VARIABLES: tuple[Table, ...] = ("weather", "inputs")
 """Tables with a column for each variable, whose rows all entities may share."""
-
-Span = tuple[pd.Timestamp, pd.Timestamp]
-"""From a moment until just before another."""
 
 ALL_TIME: Span = (pd.Timestamp("1800-01-01", tz="UTC"), pd.Timestamp("2250-01-01", tz="UTC"))
 
@@ -42,6 +40,7 @@ class Request:
     strict: bool = False  # raise InputError on bad rows, where a run sets them aside
     seen: frozenset[str] = frozenset()  # fingerprints from earlier batches: that content need not be read again
     layouts: Layouts = field(default_factory=Layouts)  # by which the reader reads this source's tables
+    stored: tuple[Span, ...] = ()  # parts of the span that earlier pulls have answered for, and this one may skip
 
 
 @dataclass
@@ -65,6 +64,8 @@ class Batch:
     left_out: list[str] = field(default_factory=list)  # those of the notes that name data which is not used
     answered: list[Span] = field(default_factory=list)  # the source has no other rows in these spans
     unsure: list[Span] = field(default_factory=list)  # here it may have others, so these rows revise nothing
+    lacking: list[Span] = field(default_factory=list)  # to be asked for again; without any, a problem means all
+    warnings: list[str] = field(default_factory=list)  # what the user should know, but degrades no forecast
 
 
 def no_rows(table: Table) -> pd.DataFrame:

@@ -24,8 +24,10 @@ def pull(config: Config, request: Request) -> Batch:
     except (InputError, SourceError) as error:
         kind, message = InputError if isinstance(error, InputError) else SourceError, redacted(f"{name}: {error}")
     else:
-        batch.notes = [redacted(f"{name}: {note}") for note in dict.fromkeys(batch.notes)]
-        batch.problems = [redacted(f"{name}: {problem}") for problem in dict.fromkeys(batch.problems)]
+        batch.notes, batch.warnings, batch.problems = (
+            [redacted(f"{name}: {message}") for message in dict.fromkeys(messages)]
+            for messages in (batch.notes, batch.warnings, batch.problems)
+        )
         return batch
     # Raised out here, so that it is chained to no exception that knows a key.
     raise kind(message)
@@ -48,17 +50,17 @@ def _subject(config: Config) -> str:
             return f"sql {_address(config)} #{_digest(' '.join(config.query.split()))}"
         case kinds.PythonSource():
             return f"python {config.source}"
-        case kinds.NyisoSource():
-            return "nyiso"
-        case kinds.AemoSource():
-            return f"aemo {','.join(sorted(config.regions))}"
+        case kinds.NyisoSource() | kinds.IsoneSource() | kinds.PjmSource() | kinds.ErcotSource():
+            return config.kind
+        case kinds.AemoSource() | kinds.NemwebSource():
+            return f"{config.kind} {','.join(sorted(config.regions))}"
         case kinds.EiaSource():
             renamed = f" #{_digest(str(sorted(config.names.items())))}" if config.names else ""
             return f"eia {config.authority}{' sub-regions' * config.subregions}{renamed}"
         case kinds.EntsoeSource():
             return f"entsoe {','.join(f'{name}={code}' for name, code in sorted(config.zones.items()))}"
         case kinds.OpenMeteoSource():
-            return f"open-meteo {','.join(sorted(config.variables))}"
+            return f"open-meteo {','.join(sorted(config.variables))}" + (f" {config.models}" if config.models else "")
 
 
 def _read_files(config: kinds.FileSource, request: Request) -> Batch:

@@ -7,14 +7,16 @@ import pandas as pd
 
 from multiaplf.domain import Grid
 
-_WHOLE = 0.999  # of a step; loggers' stamps stray by a second or so
+WHOLE = 0.999  # of a step; loggers' stamps stray by a second or so
 
 
-def step_means(rows: pd.DataFrame, grid: Grid, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
+def step_means(
+    rows: pd.DataFrame, grid: Grid, keys: Sequence[str], values: Sequence[str], whole: float = WHOLE
+) -> pd.DataFrame:
     """Time-weighted means of readings that start `at` a moment and last `length` microseconds.
 
     A reading counts in each step that it overlaps. `partial` marks the steps that the first of the `values` covers
-    only in part. Here two readings of 10 minutes make one quarter-hour and a third of the next:
+    less than the `whole` of. Here two readings of 10 minutes make one quarter-hour and a third of the next:
 
     >>> from datetime import timedelta
     >>> rows = pd.DataFrame({"at": [0, 600_000_000], "length": 600_000_000, "load": [3.0, 6.0]})
@@ -30,7 +32,7 @@ def step_means(rows: pd.DataFrame, grid: Grid, keys: Sequence[str], values: Sequ
     covered = weights.groupby(by, observed=True).sum()
     means = (rows[values] * weights).groupby(by, observed=True).sum() / covered.where(covered > 0)
     share = covered[values[0]] * length.min() / grid.microseconds
-    return means.assign(partial=(share > 0) & (share < _WHOLE)).reset_index()
+    return means.assign(partial=(share > 0) & (share < whole)).reset_index()
 
 
 def _cut_at_steps(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from multiaplf import clock
 from multiaplf.domain import ALWAYS, LOAD, Role, Variable
 from multiaplf.models.base import PAST
 from multiaplf.settings import Settings
+from multiaplf.sources import spans
 from multiaplf.sources.base import ALL_TIME, Batch, Span, no_rows
 from multiaplf.sources.layouts import Layouts
 from multiaplf.store import aliases, layouts, sql
@@ -35,6 +36,7 @@ class Pull:
     rivals: Sequence[str] = ()  # for loads: all their sources, this one included; the last wins
     read_by: tuple[layouts.Key, Layouts] | None = None
     forecaster: str | None = None  # the name that outside forecasts are stored under
+    arrived_at: pd.Timestamp | None = None  # loads that were over by then are known, whatever their usual delay
 
 
 def _lineup(settings: Settings, rivals: Sequence[str]) -> str | None:
@@ -58,8 +60,13 @@ def earlier_pulls(
         if pull["problems"] and not pull["fingerprints"] and (pull["rows_added"] or pull["has_offers"]):
             latest.clear()  # content without a fingerprint may have replaced any of them
         latest |= {fingerprint.rpartition(" ")[0] or fingerprint: fingerprint for fingerprint in pull["fingerprints"]}
-    spans = [(pd.Timestamp(p["covered_from"]), pd.Timestamp(p["covered_until"])) for p in pulls if p["covered_from"]]
-    return frozenset(latest.values()), sorted(spans)
+    covered = [span for pull in pulls if pull["covered_from"] for span in _covered(pull)]
+    return frozenset(latest.values()), spans.within(ALL_TIME, covered)
+
+
+def _covered(pull: dict[str, Any]) -> list[Span]:
+    holes = [(pd.Timestamp(since), pd.Timestamp(until)) for since, until in pull["holes"] or ()]
+    return spans.without((pd.Timestamp(pull["covered_from"]), pd.Timestamp(pull["covered_until"])), holes)
 
 
 def last_pull_id(connection: Connection) -> int:
@@ -81,7 +88,8 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
     if len(rows):
         seen = sql.value(connection, "SELECT flatten(list(entities)) FROM pulls WHERE target = ?", [pull.role])
         entities = sorted(set(rows["entity"].unique()) - set(seen or ()))
-    covered = pull.covered if pull.covered and not pull.batch.problems else (None, None)
+    # A problem that is tied to no span may be in any.
+    covered = None if pull.batch.problems and not pull.batch.lacking else pull.covered
     sql.insert(
         connection,
         "pulls",
@@ -90,8 +98,9 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
         source=pull.source,
         origin=pull.origin,
         minutes=pull.role.grid(settings.grid).minutes,
-        covered_from=covered[0],
-        covered_until=covered[1],
+        covered_from=covered and covered[0],
+        covered_until=covered and covered[1],
+        holes=covered and [list(hole) for hole in spans.within(covered, pull.batch.lacking)],
         entities=entities,
         fingerprints=pull.batch.fingerprints,
         problems=pull.batch.problems,
@@ -158,7 +167,11 @@ def _append_rows(
         "next_origin": watermark and _next_origin(settings, pd.Timestamp(watermark), pull.origin),
     }
     if pull.role is Role.LOAD:
-        incoming, query, ahead = _load_rows(rows, settings), sql.statement("append_loads"), timedelta(0)
+        incoming, query, ahead = (
+            _load_rows(rows, settings, pull.arrived_at),
+            sql.statement("append_loads"),
+            timedelta(0),
+        )
         parameters["minutes"] = settings.grid.minutes
     else:
         incoming, query = _variable_rows(rows, settings, pull.role), sql.statement("append_variables")
@@ -208,11 +221,14 @@ def temperatures(connection: Connection, since: pd.Timestamp, until: pd.Timestam
     return sql.arrow(connection, query, [since, until]).to_pandas()
 
 
-def _load_rows(rows: pd.DataFrame, settings: Settings) -> pa.Table:
+def _load_rows(rows: pd.DataFrame, settings: Settings, arrived_at: pd.Timestamp | None) -> pa.Table:
     entity = rows["entity"].cat
     delays = np.array([settings.delay(name) for name in entity.categories])
-    known = LOAD.known_at(settings.grid, clock.microseconds(rows["timestamp"]), delays=delays[entity.codes])
-    return pa.Table.from_pandas(rows, preserve_index=False).append_column("usually_known_at", pa.array(known, _STAMP))
+    starts, arrived = clock.microseconds(rows["timestamp"]), clock.moment(arrived_at or ALL_TIME[1])
+    due = LOAD.known_at(settings.grid, starts, delays=delays[entity.codes])
+    early = (LOAD.known_at(settings.grid, starts) <= arrived) & (arrived < due) & ~rows["partial"].to_numpy(bool)
+    table = pa.Table.from_pandas(rows, preserve_index=False).append_column("early", pa.array(early))
+    return table.append_column("usually_known_at", pa.array(np.where(early, arrived, due), _STAMP))
 
 
 def _variable_rows(rows: pd.DataFrame, settings: Settings, role: Role) -> pa.Table:

@@ -10,6 +10,7 @@ import pytest
 from services.fakes import KEY, Answer, utc
 
 from multiaplf.errors import InputError, SourceError
+from multiaplf.sources import spans
 from multiaplf.sources.services import timing, web
 
 SOURCES = {
@@ -130,11 +131,16 @@ def test_a_reply_over_the_limit_is_refused_at_once(pull_day, server, monkeypatch
 
 
 def test_out_of_time_a_daily_run_has_the_newest_hours_and_says_what_it_lacks(pull, server, monkeypatch):
-    monkeypatch.setattr(timing, "seconds_left", lambda _: 0 if server.calls else 60)
-    batch = pull(SOURCES["eia"], "2026-04-01", "2026-07-15T15", origin=utc("2026-07-15T15"), deadline=1)
+    def spend(limit, cost, deadline):
+        monkeypatch.setattr(timing, "monotonic", lambda: deadline if server.calls else 0)
+
+    # Time moves only between requests, so the machine's speed decides nothing.
+    monkeypatch.setattr(timing.RateLimit, "take", spend)
+    batch = pull(SOURCES["eia"], "2026-04-01", "2026-07-15T15", origin=utc("2026-07-15T15"), deadline=600)
     assert batch.rows["timestamp"].max() == utc("2026-07-15T14")
     assert "ran out" in batch.problems[0]
-    assert "2026-04-01 to 2026-05-02 up to" in batch.problems[1]
+    assert "2026-04-01 to 2026-05-02 up to" in batch.warnings[0]
+    assert spans.without((utc("2026-04-01"), server.now), batch.lacking)[0][0] == utc("2026-07-03")
 
 
 def test_one_zones_trouble_leaves_the_others(pull, server):

@@ -105,9 +105,11 @@ def test_a_missed_day_gets_an_archived_vintage_older_than_any_stored_live(pull):
 
 
 def test_a_late_run_uses_what_was_published_at_its_origin(pull, server):
-    server.now = ORIGIN + 5 * HOUR
+    server.now = ORIGIN + HOUR
     batch = daily(pull)
-    newest = batch.rows[batch.rows["issued_at"] == batch.rows["issued_at"].max()]
+    known = batch.rows[batch.rows["issued_at"] <= ORIGIN]
+    newest = known[known["issued_at"] == known["issued_at"].max()]
+    assert batch.rows["issued_at"].max() == server.now  # for the origins to come
     assert (len(newest), newest["issued_at"].iloc[0]) == (24, ORIGIN - MINUTE)
     assert (newest["temperature"] > truth(newest["timestamp"])).all()
     assert observed(batch)["timestamp"].max() == server.now - HOUR

@@ -72,13 +72,13 @@ def test_entsoe_periods(pull, replay, name, first, hours):
     assert rows["load"].between(1000, 4000).all()
 
 
-def test_entsoe_a03_series_with_the_fewest_points_fills_its_three_days(pull, replay):
+def test_entsoe_a03_series_of_a_few_points_is_not_drawn_out_over_three_days(pull, replay):
     reply = replay("entsoe/generation_fi_a03_15min.xml")
     head, *series = reply.body.decode().removesuffix("\n").removesuffix("</GL_MarketDocument>").split("<TimeSeries>")
     reply.body = f"{head}<TimeSeries>{min(series, key=len)}</GL_MarketDocument>"
     rows = pull(ENTSOE, "2025-10-20", "2025-10-30").rows
     assert reply.body.count("<Point>") < 10
-    assert (len(rows), rows["load"].count(), rows["partial"].sum()) == (72, 72, 0)
+    assert (len(rows), rows["partial"].sum()) == (3, 3)
 
 
 @pytest.mark.parametrize(

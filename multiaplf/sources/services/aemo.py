@@ -7,9 +7,9 @@ from http import HTTPStatus
 import pandas as pd
 
 from multiaplf.settings.sources import AemoSource
-from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.base import Batch, Request, Span
 from multiaplf.sources.services.pieces import Piece, empty, past_end
-from multiaplf.sources.services.readings import csv_columns, gather_loads, readings_batch
+from multiaplf.sources.services.readings import csv_columns, gather_loads, numbers, readings_batch
 from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
 
@@ -22,11 +22,16 @@ def pull(config: AemoSource, request: Request) -> Batch:
     months = pd.period_range(first, last - pd.Timedelta(minutes=1), freq="M")
     with connect(request.deadline, LIMIT) as web:
         pieces = [
-            Piece(_file(month, region), partial(_fetch, web, config, request, month, region))
+            Piece(_file(month, region), _span(month), partial(_fetch, web, config, request, month, region))
             for month in months
             for region in config.regions
         ]
         return gather_loads(pieces, request)
+
+
+def _span(month: pd.Period) -> Span:
+    start, end = (edge.start_time.tz_localize(MARKET_TIME).tz_convert("UTC") for edge in (month, month + 1))
+    return start, end
 
 
 def _file(month: pd.Period, region: str) -> str:
@@ -39,11 +44,11 @@ def _fetch(web: Web, config: AemoSource, request: Request, month: pd.Period, reg
     def parse(reply: Reply) -> pd.DataFrame | None:
         if reply.status == HTTPStatus.NOT_FOUND:
             return None
-        content = reply.accepted("AEMO turns scripts away at times; download the file by hand and read it as a file.")
+        content = reply.accepted('AEMO turns scripts away at times. Download the file by hand, or use kind = "nemweb".')
         table = csv_columns(content, ("REGION", "SETTLEMENTDATE", "TOTALDEMAND"))
         ends = pd.to_datetime(table["SETTLEMENTDATE"].str.replace("/", "-"), format="ISO8601")
         ends = ends.dt.tz_localize(MARKET_TIME).dt.tz_convert("UTC")
-        load = pd.to_numeric(table["TOTALDEMAND"].str.strip()).astype(float)
+        load = numbers(table["TOTALDEMAND"])
         return pd.DataFrame({"timestamp": ends, "entity": table["REGION"], "load": load})
 
     readings = web.get(f"{config.base_url.rstrip('/')}/{name}", parse)

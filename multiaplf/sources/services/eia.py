@@ -8,9 +8,10 @@ import pandas as pd
 
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EiaSource
+from multiaplf.sources import spans
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services.pieces import Piece, empty, past_end, spans
-from multiaplf.sources.services.readings import gather_loads, readings_batch
+from multiaplf.sources.services.pieces import Piece, dates, empty, past_end
+from multiaplf.sources.services.readings import HOUR, gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
@@ -18,7 +19,6 @@ from multiaplf.sources.services.web import Reply, Web, connect
 LIMIT = RateLimit(2, seconds=1)
 PAGE_ROWS = 5000
 SPAN_DAYS = 31
-HOUR = pd.Timedelta(hours=1)
 PERIOD = "%Y-%m-%dT%H"  # UTC, and the END of the hour
 
 
@@ -26,8 +26,8 @@ def pull(config: EiaSource, request: Request) -> Batch:
     key = secret(config.key_env, "your free key from eia.gov/opendata")
     with connect(request.deadline, LIMIT, key) as web:
         pieces = [
-            Piece(f"{start:%Y-%m-%d} to {end:%Y-%m-%d}", partial(_fetch, web, config, request, start, end))
-            for start, end in spans(request.start.floor("h"), past_end(request).ceil("h"), SPAN_DAYS)
+            Piece(dates(span), span, partial(_fetch, web, config, request, *span))
+            for span in spans.cut(request.start.floor("h"), past_end(request).ceil("h"), SPAN_DAYS)
         ]
         return gather_loads(pieces, request)
 
@@ -36,7 +36,11 @@ def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, e
     # Rows published between two pages can shift the later one, so a wrong count gets a second reading.
     for _ in range(2):
         readings, total = _pages(web, config, start, end)
-        if (count := len(readings.drop_duplicates(["timestamp", "entity"]))) == total:
+        # A row that one page has twice counts twice in the total; one that two pages have hides another.
+        pages = readings.pop("page")
+        if (
+            count := (pages == pages.groupby([readings["timestamp"], readings["entity"]]).transform("min")).sum()
+        ) == total:
             break
     else:
         raise SourceError(f"the pages hold {count} distinct rows of a stated {total}. Try again later.")
@@ -65,7 +69,7 @@ def _pages(web: Web, config: EiaSource, start: pd.Timestamp, end: pd.Timestamp) 
         offset += len(page)
         if page.empty or (len(pages) > 1 and page.equals(pages[-2])):
             break
-    return pd.concat(pages, ignore_index=True), total
+    return pd.concat([page.assign(page=n) for n, page in enumerate(pages)], ignore_index=True), total
 
 
 def _page(config: EiaSource, code_column: str, offset: int, reply: Reply) -> tuple[pd.DataFrame, int]:

@@ -1,5 +1,6 @@
-"""Actual total load by bidding zone, from the ENTSO-E Transparency Platform."""
+"""Total load and its day-ahead forecast, by bidding zone, from the ENTSO-E Transparency Platform."""
 
+import re
 from functools import partial
 from xml.etree import ElementTree
 
@@ -8,60 +9,88 @@ import pandas as pd
 
 from multiaplf.errors import InputError, SourceError
 from multiaplf.settings.sources import EntsoeSource
-from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.resampling import too_coarse
-from multiaplf.sources.services.pieces import Piece, empty, past_end, spans
-from multiaplf.sources.services.readings import gather_loads, readings_batch
+from multiaplf.sources import spans
+from multiaplf.sources.base import Batch, Request, Span
+from multiaplf.sources.resampling import finer_resolution, too_coarse
+from multiaplf.sources.services import timing, vintages
+from multiaplf.sources.services.pieces import Piece, dates, empty, gather, past_end
+from multiaplf.sources.services.readings import HOUR, gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
-from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
 
-LIMIT = RateLimit(300, seconds=60)  # 400 earn a ten-minute ban
+LIMIT = timing.RateLimit(300, seconds=60, ban=630)  # 400 earn a ten-minute ban
 SPAN_DAYS = 28  # longer ones are refused
 SLOT = pd.Timedelta(minutes=15)
 SLOTS_OF_A_POINT = {"PT15M": 1, "PT30M": 2, "PT60M": 4}
 LONGEST_PERIOD = pd.Timedelta(days=400)
+LONGEST_REPEAT = pd.Timedelta(hours=3)  # no zone's load is level for longer
+LAG = pd.Timedelta(hours=1)  # within which a load is published
+DAY = pd.Timedelta(days=1)
+MARKET_TIME = "Europe/Brussels"
+FORECAST_DUE = pd.Timedelta(hours=10)  # on the day before: two hours before the day-ahead market closes
 
 
 def pull(config: EntsoeSource, request: Request) -> Batch:
-    token = secret(config.key_env, "your Transparency Platform token")
+    token, is_load = secret(config.key_env, "your free token from transparency.entsoe.eu"), request.table == "loads"
 
     def fetch(web: Web, entity: str, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
         query = {
             "securityToken": token,
             "documentType": "A65",
-            "processType": "A16",
+            "processType": "A16" if is_load else "A01",
             "outBiddingZone_Domain": config.zones[entity],
             "periodStart": f"{start:%Y%m%d%H%M}",
             "periodEnd": f"{end:%Y%m%d%H%M}",
         }
-        periods = web.get(config.base_url, partial(_periods, config), query)
-        if not periods:
-            return empty("loads", f"{entity}: no rows from {start:%Y-%m-%d}. If there should be, check its EIC code.")
-        readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
-        # A span given at two resolutions is read at the finer one.
-        finest = readings.groupby("timestamp")["slots"].transform("min")
-        readings, grid = readings[readings["slots"] == finest], request.settings.grid
-        coarse = readings["slots"] * SLOT > grid.step
-        batch = readings_batch(readings[~coarse].drop(columns="slots"), SLOT, entity, request)
-        if coarse.any():
-            minutes = readings["slots"].max() * SLOT / pd.Timedelta(minutes=1)
-            cause = f"until {readings['timestamp'][coarse].max():%Y-%m-%d} {too_coarse(minutes, grid)}"
-            if coarse.all():
-                raise InputError(cause)
-            batch.problems.append(f"{entity}: {cause}")
-        return batch
 
+        def parse(reply: Reply) -> Batch:
+            periods = _periods(config, reply, timing.now() - LAG if is_load else None)
+            if not any(map(len, periods)):
+                note = f"{entity}: no rows from {start:%Y-%m-%d}. If there should be, check its EIC code."
+                return empty(request.table, note)
+            readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
+            # A span given at two resolutions is read at the finer one.
+            readings = readings[readings["slots"] == readings.groupby("timestamp")["slots"].transform("min")]
+            return _loads(readings, entity, request) if is_load else _forecasts(readings, (start, end), request)
+
+        return web.get(config.base_url, parse, query)
+
+    end = past_end(request) if is_load else min(request.end, timing.now() + 2 * DAY)
     with connect(request.deadline, LIMIT) as web:
         pieces = [
-            Piece(f"{entity} from {start:%Y-%m-%d} to {end:%Y-%m-%d}", partial(fetch, web, entity, start, end))
-            for start, end in spans(request.start.floor("h"), past_end(request).ceil("h"), SPAN_DAYS)
+            Piece(f"{entity} from {dates(span)}", span, partial(fetch, web, entity, *span))
+            for span in spans.cut(request.start.floor("h"), end.ceil("h"), SPAN_DAYS)
             for entity in config.zones
         ]
-        return gather_loads(pieces, request)
+        return gather_loads(pieces, request) if is_load else gather(pieces, request)
 
 
-def _periods(config: EntsoeSource, reply: Reply) -> list[pd.DataFrame]:
+def _loads(readings: pd.DataFrame, entity: str, request: Request) -> Batch:
+    grid, minutes = request.settings.grid, readings["slots"].max() * SLOT / pd.Timedelta(minutes=1)
+    coarse = readings["slots"] * SLOT > grid.step
+    batch = readings_batch(readings[~coarse].drop(columns="slots"), SLOT, entity, request)
+    if coarse.any():
+        cause = f"until {readings['timestamp'][coarse].max():%Y-%m-%d} {too_coarse(minutes, grid)}"
+        if coarse.all():
+            raise InputError(cause)
+        batch.problems.append(f"{entity}: {cause}")
+    elif finer := finer_resolution(minutes, grid):
+        batch.notes.append(f"{entity} has finer loads. {finer}")
+    return batch
+
+
+def _forecasts(readings: pd.DataFrame, span: Span, request: Request) -> Batch:
+    """Only the last version is served, without its time."""
+    rows = readings.drop(columns="slots").rename(columns={"load": "mean"})
+    day = rows["timestamp"].dt.tz_convert(MARKET_TIME).dt.tz_localize(None).dt.floor("D")
+    due = (day - DAY + FORECAST_DUE).dt.tz_localize(MARKET_TIME).dt.tz_convert("UTC")
+    batch = vintages.undated(rows, due, SLOT, request)
+    hours = rows["timestamp"].dt.floor("h").unique()
+    batch.lacking += spans.without(span, zip(hours, hours + HOUR, strict=True))
+    return batch
+
+
+def _periods(config: EntsoeSource, reply: Reply, published_until: pd.Timestamp | None) -> list[pd.DataFrame]:
     remedy = f"Check the token in {config.key_env}, and the zone's EIC code."
     # An acknowledgement comes with any status, and its code is the same for no data and for an error.
     content = reply.content if b"<Acknowledgement_MarketDocument" in reply.content else reply.accepted(remedy)
@@ -79,13 +108,15 @@ def _periods(config: EntsoeSource, reply: Reply) -> list[pd.DataFrame]:
     if not document.tag.endswith("GL_MarketDocument"):
         raise ValueError(f"a document of type {document.tag}")
     return [
-        _slots(series, period)
+        _slots(series, period, published_until)
         for series in document.iterfind("{*}TimeSeries")
         for period in series.iterfind("{*}Period")
     ]
 
 
-def _slots(series: ElementTree.Element, period: ElementTree.Element) -> pd.DataFrame:
+def _slots(
+    series: ElementTree.Element, period: ElementTree.Element, published_until: pd.Timestamp | None
+) -> pd.DataFrame:
     """The period's values on quarter hours, so that periods of any resolution can be averaged together."""
     if (unit := _text(series, "quantity_Measure_Unit.name")) != "MAW":
         raise ValueError(f"values in {unit}")
@@ -93,12 +124,20 @@ def _slots(series: ElementTree.Element, period: ElementTree.Element) -> pd.DataF
     if end - start > LONGEST_PERIOD:
         raise ValueError(f"a period of {end - start}")
     slots = SLOTS_OF_A_POINT[_text(period, "resolution")]
-    points = {int(_text(point, "position")): float(_text(point, "quantity")) for point in period.iterfind("{*}Point")}
+    points = {int(_number(point, "position")): _number(point, "quantity") for point in period.iterfind("{*}Point")}
     values = pd.Series(points, dtype=float).reindex(range(1, (end - start) // (slots * SLOT) + 1))
     if series.findtext("{*}curveType", "").strip() == "A03":  # leaves out each point that repeats the one before
-        values = values.ffill()
+        run = values.notna().cumsum()
+        is_repeat = (run.groupby(run).transform("size") - 1) * slots * SLOT <= LONGEST_REPEAT
+        if published_until is not None and end > published_until:
+            is_repeat &= run < run.max()  # the last points may just not be out yet
+        values = values.fillna(values.ffill()[is_repeat])
     stamps = pd.date_range(start, periods=len(values) * slots, freq=SLOT)
     return pd.DataFrame({"timestamp": stamps, "load": np.repeat(values.to_numpy(), slots), "slots": slots}).dropna()
+
+
+def _number(point: ElementTree.Element, name: str) -> float:
+    return float(re.sub(r",(?=\d{3}\b)", "", _text(point, name)))  # 1,000 has been seen
 
 
 def _text(element: ElementTree.Element, path: str) -> str:

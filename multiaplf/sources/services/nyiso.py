@@ -1,8 +1,7 @@
-"""New York's integrated load by zone: a file for each recent day, and a zip of those for each month."""
+"""New York's loads and NYISO's forecasts, by zone: a file for each recent day, and a zip of those for each month."""
 
 import io
-import zipfile
-import zlib
+from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
 from http import HTTPStatus
@@ -13,72 +12,81 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.settings.sources import NyisoSource
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services import timing
-from multiaplf.sources.services.pieces import Piece, empty, past_end
-from multiaplf.sources.services.readings import csv_columns, gather_loads, readings_batch
+from multiaplf.sources.services import archives, timing, vintages
+from multiaplf.sources.services.pieces import Piece, empty, gather, local_days, merged, past_end, span_of
+from multiaplf.sources.services.readings import HOUR, csv_columns, gather_loads, numbers, readings_batch
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = timing.RateLimit(5, seconds=1)
 TIMEZONE = "America/New_York"
 HOURS_BEHIND_UTC = {"EDT": 4, "EST": 5}
 DAILY_FILES_KEPT = timedelta(days=7)
-MAX_DAY_BYTES = 10 * 1024**2  # a day's file has about 15 KB
+DAY = timedelta(days=1)
+FORECAST_DUE_HOUR = 9  # of the day before the file's; it usually comes at about 07:45
+
+Parser = Callable[[Request, bytes, date, pd.Timestamp | None], Batch]
+"""Of one day's file, given its day and when it was written."""
 
 
 def pull(config: NyisoSource, request: Request) -> Batch:
-    end = past_end(request)
-    days = clock.days_between(clock.local_day(request.start, TIMEZONE), clock.local_day(end - clock.HOUR, TIMEZONE))
+    with connect(request.deadline, LIMIT) as web:
+        if request.table == "loads":
+            days = local_days(request.start, past_end(request), TIMEZONE)
+            return gather_loads(_pieces(web, config, request, "palIntegrated", days, _loads), request)
+        days = local_days(request.start, min(request.end, timing.now() + DAY), TIMEZONE)
+        return gather(_pieces(web, config, request, "isolf", days, _forecasts), request)
+
+
+def _pieces(
+    web: Web, config: NyisoSource, request: Request, report: str, days: list[date], parser: Parser
+) -> list[Piece]:
     archived_until = clock.local_day(timing.now(), TIMEZONE) - DAILY_FILES_KEPT
 
     def file_of(day: date) -> str:
-        return f"{day:%Y%m}01palIntegrated_csv.zip" if day <= archived_until else _day_file(day)
+        return f"{day:%Y%m}01{report}_csv.zip" if day <= archived_until else f"{day:%Y%m%d}{report}.csv"
 
-    with connect(request.deadline, LIMIT) as web:
-        pieces = [
-            Piece(name, partial(_fetch, web, config, request, name, list(its_days)))
-            for name, its_days in groupby(days, file_of)
-        ]
-        return gather_loads(pieces, request)
-
-
-def _day_file(day: date) -> str:
-    return f"{day:%Y%m%d}palIntegrated.csv"
-
-
-def _fetch(web: Web, config: NyisoSource, request: Request, name: str, days: list[date]) -> Batch:
-    def parse(reply: Reply) -> list[pd.DataFrame]:
+    def parse(name: str, days: list[date], reply: Reply) -> Batch:
         if reply.status == HTTPStatus.NOT_FOUND:
-            return []
+            return empty(request.table, f"{name}: not published.")
         content = reply.accepted("Check base_url, or download the file by hand and read it as a file.")
-        return [_readings(file) for file in (_unzipped(content, days) if name.endswith(".zip") else [content])]
+        if name.endswith(".csv"):
+            return parser(request, content, days[0], reply.modified)
+        wanted = {f"{day:%Y%m%d}{report}.csv": day for day in days}
+        files = {wanted[file.name]: file for file in archives.members(content, wanted.__contains__)}
+        each = [parser(request, f.content, day, clock.as_utc(f.modified, TIMEZONE)) for day, f in files.items()]
+        batch = merged(each, request.table)
+        batch.lacking += [span_of([day], TIMEZONE) for day in days if day not in files]
+        return batch
 
-    frames = web.get(f"{config.base_url.rstrip('/')}/palIntegrated/{name}", parse)
-    if not frames:
-        return empty("loads", f"{name}: nothing is published for the days wanted.")
-    readings = pd.concat(frames, ignore_index=True)
-    on_the_hour = readings["timestamp"] == readings["timestamp"].dt.floor("h")
-    batch = readings_batch(readings[on_the_hour], pd.Timedelta(hours=1), name, request)
-    if strays := (~on_the_hour).sum():
-        batch.notes.append(f"{name}: left out rows stamped between hours: {strays}.")
-    return batch
+    def piece(name: str, days: list[date]) -> Piece:
+        url = f"{config.base_url.rstrip('/')}/{report}/{name}"
+        return Piece(name, span_of(days, TIMEZONE), partial(web.get, url, partial(parse, name, days)))
 
-
-def _unzipped(content: bytes, days: list[date]) -> list[bytes]:
-    wanted = set(map(_day_file, days))
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = {member.filename.rpartition("/")[2]: member for member in archive.infolist()}
-            files = [member for name, member in members.items() if name in wanted]
-            if any(member.file_size > MAX_DAY_BYTES for member in files):
-                raise ValueError(f"a day's file is over {MAX_DAY_BYTES:,} bytes")
-            return [archive.read(member) for member in files]
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(error) from None
+    return [piece(name, list(its_days)) for name, its_days in groupby(days, file_of)]
 
 
-def _readings(content: bytes) -> pd.DataFrame:
+def _loads(request: Request, content: bytes, day: date, written: pd.Timestamp | None) -> Batch:
     table = csv_columns(content, ("Time Stamp", "Time Zone", "Name", "Integrated Load"))
     local = pd.to_datetime(table["Time Stamp"], format="%m/%d/%Y %H:%M:%S", utc=True)
     behind = pd.to_timedelta([HOURS_BEHIND_UTC[zone] for zone in table["Time Zone"]], unit="h")
-    load = pd.to_numeric(table["Integrated Load"].str.strip()).astype(float)
-    return pd.DataFrame({"timestamp": local + behind, "entity": table["Name"], "load": load})
+    readings = pd.DataFrame(
+        {"timestamp": local + behind, "entity": table["Name"], "load": numbers(table["Integrated Load"])}
+    )
+    on_the_hour = readings["timestamp"] == readings["timestamp"].dt.floor("h")
+    batch = readings_batch(readings[on_the_hour], HOUR, str(day), request)
+    if strays := (~on_the_hour).sum():
+        batch.notes.append(f"{day}: left out rows stamped between hours: {strays}.")
+    return batch
+
+
+def _forecasts(request: Request, content: bytes, day: date, written: pd.Timestamp | None) -> Batch:
+    table = pd.read_csv(io.BytesIO(content), dtype="str")
+    local = pd.to_datetime(table.pop("Time Stamp"), format="%m/%d/%Y %H:%M")
+    # Only the order of the rows tells the repeated hour apart.
+    stamps = local.dt.tz_localize(TIMEZONE, ambiguous=~local.duplicated().to_numpy(), nonexistent="NaT")
+    zones = table.drop(columns="NYISO").rename(columns=str.upper).apply(numbers)
+    rows = zones.assign(timestamp=stamps.dt.tz_convert("UTC")).melt("timestamp", var_name="entity", value_name="mean")
+    rows = rows.dropna(subset="timestamp")
+    if written is None:
+        return vintages.undated(rows, clock.local_time(day - DAY, FORECAST_DUE_HOUR, TIMEZONE), HOUR, request)
+    return vintages.forecast_batch(rows.assign(issued_at=written), HOUR, request)

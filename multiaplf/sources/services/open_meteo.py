@@ -1,6 +1,7 @@
 """Weather at each entity's coordinates: today's forecast, archived forecasts and observations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
@@ -12,87 +13,101 @@ from multiaplf.domain import Cycle
 from multiaplf.errors import InputError, SourceError
 from multiaplf.settings import Settings
 from multiaplf.settings.sources import OpenMeteoSource
+from multiaplf.sources import spans
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.open_meteo_api import LIMIT, Api, Sites
-from multiaplf.sources.services.pieces import Piece, empty, gather, merged, past_end, spans
+from multiaplf.sources.services.pieces import Piece, empty, gather, merged, past_end
 from multiaplf.sources.services.secrets import secret
-from multiaplf.sources.services.web import connect
+from multiaplf.sources.services.web import ForbiddenError, connect
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
-# A forecast fetched later than this after an origin knows too much to count as that origin's.
-PROMPT = 3 * HOUR
 # Stored past the horizon, for the runs that find the service down.
 SPARE = 3 * DAY
 # The forecast API ends 16 days after today's start, and a request runs an hour or two past the last hour wanted.
 FORECAST_REACH = 16 * DAY - 3 * HOUR
 # The forecast API keeps recent hours, which the reanalysis gets days late.
-RECENT = 30 * DAY
+RECENT, FORECAST_HOST_KEEPS = 30 * DAY, 92 * DAY
 FIRST_OBSERVED = pd.Timestamp("1940-01-02", tz="UTC")
 FIRST_ARCHIVED_FORECAST = pd.Timestamp("2021-03-01", tz="UTC")
+FULL_ARCHIVE = pd.Timestamp("2024-02-01", tz="UTC")  # before it, a reply of nulls is the last word
 # From the start of a weather model's run until it is published.
 PUBLICATION = 6 * HOUR
 OLDEST_RUN_DAYS = 7
 # An archived vintage is dated just before its origin, so that it never displaces one stored live.
 HEAD_START = pd.Timedelta(minutes=1)
 # With these, no request costs more than the free plan's calls for one minute.
-SPAN_DAYS, POINTS = 84, 25
+SPAN_DAYS, POINTS = 70, 25
 
 
 def pull(config: OpenMeteoSource, request: Request) -> Batch:
     key = secret(config.key_env, "your Open-Meteo key") if config.key_env else None
     groups = list(_site_groups(request.settings))
     now, origin = timing.now(), request.origin
-    live = origin if origin is not None and now - origin <= PROMPT else None
-    live_hour = request.settings.grid.hourly.floor_stamp(live or now)
-    observed_end = min(past_end(request), live_hour)
-    last_archived = min(now, origin or now) if live is None else live - HEAD_START
+    fetched = timing.arrival(origin, request.settings)
+    is_on_time = origin is not None and fetched <= origin
+    observed_end = min(past_end(request), request.settings.grid.hourly.floor_stamp(fetched))
+    last_archived = origin - HEAD_START if is_on_time else min(now, origin or now)
     start = max(request.start, FIRST_OBSERVED)
-    recent = min(max(start, (now - RECENT).floor("D") + clock.hour_offset(request.settings.timezone)), observed_end)
+    recent = max(start, (now - RECENT).floor("D") + clock.hour_offset(request.settings.timezone))
+    wanted = pd.concat([_archived_hours(request, cycle, last_archived) for cycle in request.settings.cycles])
 
     with connect(request.deadline, None if key or config.base_url else LIMIT, key) as web:
-        api = Api(web, config)
-        pieces = [
-            Piece(_name("observations", sites, *span), partial(_observations, api, host, sites, *span))
-            for host, edges in (("archive-api", (start, recent)), ("api", (recent, observed_end)))
-            for span in spans(max(start, edges[0]), edges[1], SPAN_DAYS)
+        api, observed, archived = Api(web, config), [], []
+        for host, since, until in (("archive-api", start, min(recent, request.end)), ("api", recent, request.end)):
+            for span in spans.cut(since, until, SPAN_DAYS):
+                hours = wanted[wanted["timestamp"].between(*span, inclusive="left")]
+                is_sparse = span[1] <= FULL_ARCHIVE
+                past = span[0], min(span[1], observed_end)
+                for sites in groups if past[0] < past[1] else ():
+                    fetch = partial(_observations, api, host, sites, *past)
+                    observed.append(Piece(_name("observations", sites, *past), past, fetch))
+                for sites in groups if len(hours) else ():
+                    fetch = partial(_archived_vintages, api, sites, hours)
+                    archived.append(Piece(_name("archived forecasts", sites, *span), span, fetch, is_sparse))
+        if origin is None or now - origin >= DAY:
+            # Span by span, so that a backfill which meets the service's limit has finished the earlier ones.
+            return gather(sorted(observed + archived, key=lambda piece: piece.span[0]), request)
+
+        # A late run stores the current forecast too, for the origins to come.
+        hour = request.settings.grid.hourly.floor_stamp(fetched)
+        span = hour, min(max(request.end, hour) + SPARE, now.floor("D") + FORECAST_REACH)
+        current = [
+            Piece(_name("the forecast", sites, *span), span, partial(_live_vintage, api, sites, fetched, *span))
             for sites in groups
         ]
-        wanted = pd.concat(
-            [_archived_hours(request, cycle, last_archived) for cycle in request.settings.cycles], ignore_index=True
-        )
-        archived = [
-            Piece(
-                _name("archived forecasts", sites, hours["timestamp"].min(), hours["timestamp"].max()),
-                partial(_archived_vintages, api, sites, hours),
-            )
-            for _, hours in wanted.groupby((wanted["timestamp"] - start) // (SPAN_DAYS * DAY))
-            for sites in groups
-        ]
-        if live is None:
-            return gather(pieces + archived, request)
-
-        span = live_hour, min(max(request.end, live_hour) + SPARE, now.floor("D") + FORECAST_REACH)
-        issued_at = min(live, now.floor("s"))
-        pieces += [
-            Piece(_name("the forecast", sites, *span), partial(_live_vintage, api, sites, issued_at, *span))
-            for sites in groups
-        ]
-        return merged([gather(pieces, request), _if_available(archived, request)], "weather")
+        return merged([gather(observed + current, request), _if_available(archived, request, is_on_time)], "weather")
 
 
-def _if_available(pieces: list[Piece], request: Request) -> Batch:
-    """Vintages for days that had no run. Today's forecast doesn't rest on them, so a failure is only a note."""
+def _if_available(pieces: list[Piece], request: Request, is_on_time: bool) -> Batch:
+    """Vintages for origins that no run was on time for. A forecast can do without, so a failure is a note."""
+    refusals: list[str] = []
+
+    def allowed(piece: Piece) -> Batch:
+        try:
+            return empty("weather") if refusals else piece.fetch()
+        except ForbiddenError as error:
+            refusals.append(f"{piece.name}: {error}")
+            return empty("weather")
+
+    asked = replace(request, origin=None) if is_on_time else request  # only a late run waits for them
     try:
-        batch = gather(pieces, request)
+        batch = gather([replace(piece, fetch=partial(allowed, piece)) for piece in pieces], asked)
     except SourceError as error:
-        return empty("weather", str(error))
-    return Batch(batch.rows, notes=batch.notes + batch.problems)
+        return replace(empty("weather", str(error)), lacking=[piece.span for piece in pieces])
+    # A plan without them would otherwise have every run fetch the observations again.
+    lacking = [] if refusals else batch.lacking
+    return Batch(batch.rows, notes=batch.notes + batch.problems + batch.warnings + refusals, lacking=lacking)
 
 
 def _observations(api: Api, host: str, sites: Sites, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
     hours = pd.date_range(start, end, freq=clock.HOUR, inclusive="left")
-    return _batch(api.weather(host, sites, hours, np.zeros(len(hours), int), pd.NaT))
+    try:
+        return _batch(api.weather(host, sites, hours, np.zeros(len(hours), int), pd.NaT))
+    except ForbiddenError:
+        if host == "api" or start < timing.now() - FORECAST_HOST_KEEPS:
+            raise
+    return _observations(api, "api", sites, start, end)  # the Standard plan has no other host
 
 
 def _live_vintage(api: Api, sites: Sites, issued_at: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp) -> Batch:

@@ -15,7 +15,7 @@ from multiaplf.sources.services.web import Reply, Web
 
 Sites = dict[str, tuple[Location, ...]]
 
-LIMIT = RateLimit(550, seconds=60)  # the free plan allows 600
+LIMIT = RateLimit(550, 60, RateLimit(4500, 3600, RateLimit(9000, 86_400)))  # the free plan: 600, 5,000 and 10,000
 HOUR = pd.Timedelta(hours=1)
 
 
@@ -83,6 +83,8 @@ class Api:
             "timezone": "GMT",
             "timeformat": "unixtime",
         }
+        if self._config.models:
+            query["models"] = self._config.models
         days = (last.date() - first.date()).days + 1
         cost = len(points) * max(1, len(units) / 10 * max(1, days / 14))
         return self._web.get(self.url(host), partial(self._tables, len(points), units), query, cost)

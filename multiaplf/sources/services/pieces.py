@@ -2,22 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from datetime import date, timedelta
 
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.errors import InputError, SourceError
+from multiaplf.models.base import PAST
+from multiaplf.sources import spans
 from multiaplf.sources.base import ROLES, Batch, Request, Table, no_rows
 from multiaplf.sources.services import timing
+from multiaplf.sources.spans import Span
 
 FAILURES_IN_A_ROW = 3  # after so many, the service is taken to be down
+URGENT = timedelta(days=1)  # a daily run keeps asking for pieces that reach this close to its origin
 KEY_COLUMNS = ("timestamp", "entity", "issued_at")
+
+Failure = SourceError | InputError
 
 
 @dataclass(frozen=True)
 class Piece:
     name: str
+    span: Span  # asked for again by a later pull, unless it comes with rows and without a problem
     fetch: Callable[[], Batch]
+    may_be_empty: bool = False
 
 
 def gather(pieces: Sequence[Piece], request: Request) -> Batch:
@@ -25,30 +34,74 @@ def gather(pieces: Sequence[Piece], request: Request) -> Batch:
 
     A daily run starts with the newest, which its forecast needs most. Where pieces overlap, the newer one holds.
     """
-    order = list(range(len(pieces)))[:: 1 if request.origin is None else -1]
-    arrived: dict[int, Batch] = {}
-    failures: list[SourceError | InputError] = []
+    pieces = [piece for piece in pieces if not _is_stored(piece, request)]
+    order = pieces if request.origin is None else pieces[::-1]
+    arrived: dict[Piece, Batch] = {}
+    failures: dict[Piece, Failure] = {}
+    _ask(order, request, arrived, failures)
+    while (wait := _wait_for_urgent(failures, request)) is not None and timing.pause(wait, request.deadline):
+        _ask([piece for piece in order if piece not in arrived], request, arrived, failures)
+
+    batch = merged([arrived[piece] for piece in pieces if piece in arrived], request.table)
+    told = {piece: _named(piece, error) for piece, error in failures.items()}
+    if told and batch.rows.empty:
+        raise next(iter(told.values()))
+    for piece, error in told.items():
+        _troubles(batch, piece, request).append(str(error))
+    if left := [piece for piece in pieces if piece not in arrived and piece not in failures]:
+        names = left[0].name if len(left) == 1 else f"{left[0].name} up to {left[-1].name}"
+        _troubles(batch, left[-1], request).append(f"{names}: not asked for after that failure. The next pull will.")
+    whole = {
+        piece for piece, given in arrived.items() if (len(given.rows) or piece.may_be_empty) and not given.problems
+    }
+    batch.lacking += [piece.span for piece in pieces if piece not in whole]
+    return batch
+
+
+def _is_stored(piece: Piece, request: Request) -> bool:
+    wanted = max(piece.span[0], request.start), min(piece.span[1], request.end)
+    return wanted[0] < wanted[1] and not spans.without(wanted, request.stored)
+
+
+def _ask(
+    pieces: Sequence[Piece], request: Request, arrived: dict[Piece, Batch], failures: dict[Piece, Failure]
+) -> None:
     in_a_row = 0
-    for index in order:
+    for piece in pieces:
         try:
-            arrived[index], in_a_row = pieces[index].fetch(), 0
+            arrived[piece], in_a_row = piece.fetch(), 0
+            failures.pop(piece, None)
+        except timing.ExhaustedError as error:
+            failures.setdefault(piece, error)  # an earlier failure says more
+            return
         except (SourceError, InputError) as error:
             if isinstance(error, InputError) and request.strict:
                 raise
-            kind = InputError if isinstance(error, InputError) else SourceError
-            failures.append(kind(f"{pieces[index].name}: {error}"))
-            in_a_row += 1
-            if in_a_row == FAILURES_IN_A_ROW or isinstance(error, timing.OutOfTimeError):
-                break
-    batch = merged([arrived[index] for index in sorted(arrived)], request.table)
-    if failures and batch.rows.empty:
-        raise failures[0]
-    batch.problems += map(str, failures)
-    if left := order[len(arrived) + len(failures) :]:
-        first, last = pieces[min(left)].name, pieces[max(left)].name
-        span = first if len(left) == 1 else f"{first} up to {last}"
-        batch.problems.append(f"{span}: not asked for after that failure. Backfill those days later.")
-    return batch
+            failures[piece], in_a_row = error, in_a_row + 1
+            if in_a_row == FAILURES_IN_A_ROW:
+                return
+
+
+def _wait_for_urgent(failures: dict[Piece, Failure], request: Request) -> float | None:
+    """Seconds to leave before asking again; None unless a daily run lacks something new that may yet come."""
+    if request.origin is None or request.deadline is None:
+        return None
+    waits = [
+        error.wait
+        for piece, error in failures.items()
+        if isinstance(error, timing.UnavailableError) and piece.span[1] > request.origin - URGENT
+    ]
+    return max(timing.LONGEST_BACKOFF_SECONDS, *waits) if waits else None
+
+
+def _named(piece: Piece, error: Failure) -> Failure:
+    return (InputError if isinstance(error, InputError) else SourceError)(f"{piece.name}: {error}")
+
+
+def _troubles(batch: Batch, piece: Piece, request: Request) -> list[str]:
+    """Where to report a piece. One from before the hours that a forecast looks at doesn't degrade it."""
+    is_old = request.origin is not None and piece.span[1] <= request.origin - PAST * clock.HOUR
+    return batch.warnings if is_old else batch.problems
 
 
 def merged(batches: Sequence[Batch], table: Table) -> Batch:
@@ -61,10 +114,8 @@ def merged(batches: Sequence[Batch], table: Table) -> Batch:
             rows["partial"] = rows["partial"].eq(True)
         whole.rows = rows.drop_duplicates(keys, keep="last").sort_values(keys, ignore_index=True)
     for batch in batches:
-        whole.notes += batch.notes
-        whole.problems += batch.problems
-        whole.fingerprints += batch.fingerprints
-        whole.unsure += batch.unsure
+        for name in ("notes", "warnings", "problems", "fingerprints", "unsure", "lacking"):
+            getattr(whole, name).extend(getattr(batch, name))
     return whole
 
 
@@ -72,12 +123,20 @@ def empty(table: Table, *notes: str) -> Batch:
     return Batch(no_rows(table), list(notes))
 
 
-def spans(start: pd.Timestamp, end: pd.Timestamp, days: int) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """From `start` to `end` in parts of at most `days`."""
-    edges = [*pd.date_range(start, end, freq=pd.Timedelta(days=days), inclusive="left"), end] if start < end else []
-    return list(pairwise(edges))
-
-
 def past_end(request: Request) -> pd.Timestamp:
     """The end of the wanted steps that are over."""
     return min(request.end, ROLES[request.table].grid(request.settings.grid).floor_stamp(timing.now()))
+
+
+def local_days(start: pd.Timestamp, end: pd.Timestamp, timezone: str) -> list[date]:
+    """Those that the span touches."""
+    last = clock.local_day(end - timedelta(seconds=1), timezone)
+    return clock.days_between(clock.local_day(start, timezone), last) if start < end else []
+
+
+def span_of(days: Sequence[date], timezone: str) -> Span:
+    return clock.local_time(days[0], 0, timezone), clock.local_time(days[-1] + timedelta(days=1), 0, timezone)
+
+
+def dates(span: Span) -> str:
+    return f"{span[0]:%Y-%m-%d} to {span[1]:%Y-%m-%d}"

@@ -2,6 +2,7 @@
 
 import sys
 import traceback
+from dataclasses import replace
 from hashlib import sha256
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
@@ -29,7 +30,10 @@ def pull(config: PythonSource, request: Request) -> Batch:
     read = read_rows(given.rows, "its rows", config, request)
     fingerprints = [] if read.problems else given.fingerprints
     notes, problems, unsure = given.notes + read.notes, given.problems + read.problems, given.unsure + read.unsure
-    return Batch(read.rows, notes, problems, fingerprints, answered=given.answered, unsure=unsure)
+    lacking = [] if read.problems else given.lacking
+    return replace(
+        given, rows=read.rows, notes=notes, problems=problems, fingerprints=fingerprints, unsure=unsure, lacking=lacking
+    )
 
 
 def _call(config: PythonSource, request: Request) -> object:

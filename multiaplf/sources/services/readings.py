@@ -9,12 +9,17 @@ import pyarrow as pa
 from pyarrow import csv
 
 from multiaplf import clock
+from multiaplf.domain import Grid
 from multiaplf.errors import InputError
+from multiaplf.sources import spans
 from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.resampling import step_means, too_coarse
+from multiaplf.sources.resampling import WHOLE, step_means, too_coarse
 from multiaplf.sources.services.pieces import Piece, gather, past_end
+from multiaplf.sources.spans import Span
 
 KEY = ["timestamp", "entity"]
+HOUR, FIVE_MINUTES = pd.Timedelta(hours=1), pd.Timedelta(minutes=5)
+MOST = 0.8  # of a step's five-minute samples; real-time feeds drop one now and then
 
 
 def readings_batch(readings: pd.DataFrame, length: pd.Timedelta, name: str, request: Request) -> Batch:
@@ -34,18 +39,55 @@ def readings_batch(readings: pd.DataFrame, length: pd.Timedelta, name: str, requ
     return batch
 
 
-def gather_loads(pieces: Sequence[Piece], request: Request) -> Batch:
+def gather_loads(pieces: Sequence[Piece], request: Request, whole: float = WHOLE) -> Batch:
     """The wanted steps' mean loads. Averaging comes last, as a step can lie across two pieces."""
     batch = gather(pieces, request)
     if not batch.rows.empty:
-        length = batch.rows["length"] // pd.Timedelta(microseconds=1)
-        readings = batch.rows.assign(at=clock.microseconds(batch.rows["timestamp"]), length=length)
-        steps = step_means(readings, request.settings.grid, ["entity"], ["load"])
-        steps.insert(0, "timestamp", pd.DatetimeIndex(steps.pop("at").to_numpy(), dtype="datetime64[us, UTC]"))
+        steps = on_steps(batch.rows, request.settings.grid, ["entity"], "load", whole)
         wanted = steps["timestamp"].between(request.start, past_end(request), inclusive="left")
-        # Rounded, so that the order of a sum can't pass for a revision.
-        batch.rows = steps[wanted].round({"load": 6}).reset_index(drop=True)
+        batch.rows = steps[wanted].reset_index(drop=True)
+    batch.lacking += spans.without((request.start, request.end), _complete(batch.rows, request.settings.grid))
+    batch.warnings += _about_holes(batch, request)
     return batch
+
+
+def on_steps(rows: pd.DataFrame, grid: Grid, keys: Sequence[str], value: str, whole: float = WHOLE) -> pd.DataFrame:
+    """Each step's mean, of rows that have a `timestamp` and a `length`."""
+    length = rows["length"] // pd.Timedelta(microseconds=1)
+    steps = step_means(rows.assign(at=clock.microseconds(rows["timestamp"]), length=length), grid, keys, [value], whole)
+    steps.insert(0, "timestamp", pd.DatetimeIndex(steps.pop("at").to_numpy(), dtype="datetime64[us, UTC]"))
+    return steps.round({value: 6})  # so that the order of a sum can't pass for a revision
+
+
+def _complete(rows: pd.DataFrame, grid: Grid) -> list[Span]:
+    """The spans in which each of the entities has every load. A service's "no data" may be passing."""
+    if rows.empty:
+        return []
+    counts = (rows["load"].notna() & ~rows["partial"]).groupby(rows["timestamp"]).sum()
+    starts = counts.index[counts == rows["entity"].nunique()].to_series()
+    runs = starts.groupby((starts.diff() != grid.step).cumsum())
+    return list(zip(runs.min(), runs.max() + grid.step, strict=True))
+
+
+def _about_holes(batch: Batch, request: Request) -> list[str]:
+    """Those between loads that have come; the newest may just not be out yet."""
+    asked = request.start, request.end
+    covered = [*spans.without(asked, batch.lacking), *request.stored]
+    holes = [hole for hole in spans.without(asked, covered) if request.start < hole[0] and hole[1] < request.end]
+    if not holes:
+        return []
+    since, until = max(holes, key=lambda hole: hole[1] - hole[0])
+    others = f", and in {len(holes) - 1} shorter span(s)" if len(holes) > 1 else ""
+    return [
+        f"loads are missing from {since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M} UTC{others}. Later pulls ask again."
+    ]
+
+
+def numbers(cells: pd.Series) -> pd.Series:
+    """From numbers or their text, which may have commas between thousands. Raise ValueError for other text."""
+    if cells.dtype.kind not in "iuf":
+        cells = cells.astype("str").str.strip().str.replace(r",(?=\d{3}\b)", "", regex=True)
+    return pd.to_numeric(cells).astype(float)
 
 
 def csv_columns(content: bytes, columns: Sequence[str]) -> pd.DataFrame:

@@ -25,6 +25,14 @@ def secret(variable: str, what: str) -> str:
     return value
 
 
+def basic_authorization(user_variable: str, password_variable: str, account: str) -> str:
+    """The header's value for HTTP Basic."""
+    user = os.environ.get(user_variable, "").strip() or secret(user_variable, f"the user name of {account}")
+    token = b64encode(f"{user}:{secret(password_variable, f'the password of {account}')}".encode()).decode()
+    _secrets.add(token.rstrip("="))
+    return f"Basic {token}"
+
+
 def secret_url(variable: str) -> str:
     """The URL in that variable. Servers and drivers quote its parts, so each is a secret too."""
     url = secret(variable, "the URL")

@@ -12,25 +12,35 @@ from multiaplf.settings.sources import SqlSource
 from multiaplf.sources.base import ALL_TIME, Batch, Request
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.frames import read_rows
+from multiaplf.sources.services.pieces import dates
 from multiaplf.sources.services.secrets import secret_url
 
 CONNECT_SECONDS = 30
 # The bounds are UTC and a table's stamps may be local, or mark the end. Asking for more keeps the edge hours whole.
 MARGIN = pd.Timedelta(days=1)
+_IF_NO_ROWS = (
+    "If there should be some, check that :start and :end meet a column of times. "
+    "In SQLite, compare seconds since 1970 with unixepoch(:start)."
+)
 
 
 def pull(config: SqlSource, request: Request) -> Batch:
     engine = _engine(config, request)
     edges = {"start": request.start - MARGIN, "end": request.end + MARGIN}
+    # SQLAlchemy sees no parameter in :start::date.
+    query = sqlalchemy.text(re.sub(r"(?<![:\w]):(start|end)::", r"(:\1)::", config.query))
     bounds = [
         sqlalchemy.bindparam(name, edges[name].to_pydatetime(), sqlalchemy.DateTime(timezone=True))
-        for name in sqlalchemy.text(config.query).compile().params
+        for name in query.compile().params
         if name in edges
     ]
-    select = partial(_select, engine, sqlalchemy.text(config.query).bindparams(*bounds), request.deadline)
-    frame = timing.retried(lambda: timing.before(request.deadline, select), request.deadline)
+    select = partial(_select, engine, query.bindparams(*bounds), request.deadline)
+    frame = timing.retried(lambda: timing.before(request.deadline, select), request.deadline, is_only=True)
     batch = read_rows(frame, "the query", config, request)
     batch.answered = [(request.start, request.end) if bounds else ALL_TIME]
+    if bounds and frame.empty:
+        batch.lacking = batch.answered.copy()
+        batch.warnings.append(f"the query gives no rows from {dates((request.start, request.end))}. {_IF_NO_ROWS}")
     if bounds:
         wanted = batch.rows["timestamp"].between(request.start, request.end, inclusive="left")
         batch.rows = batch.rows[wanted].reset_index(drop=True)

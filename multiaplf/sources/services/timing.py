@@ -1,5 +1,6 @@
 """Time as sources spend it: a deadline that holds, retries with backoff, and rate limits."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Callable
@@ -10,15 +11,20 @@ from time import monotonic, sleep
 from typing import TypeVar
 
 import pandas as pd
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential
 
 from multiaplf.errors import SourceError
+from multiaplf.settings import Settings
 
 Result = TypeVar("Result")
 
 ATTEMPTS = 4
+LONGEST_BACKOFF_SECONDS = 15
 LONGEST_WAIT_SECONDS = 660  # outlasts ENTSO-E's ten-minute ban
+LONGEST_PACING_SECONDS = 3600
 THREAD_NAME = "multiaplf-source"
+
+log = logging.getLogger("multiaplf")
 
 
 class TransientError(SourceError):
@@ -29,13 +35,35 @@ class TransientError(SourceError):
         self.wait = wait
 
 
-class OutOfTimeError(SourceError):
+class UnavailableError(TransientError):
+    """Several attempts have met such a fault."""
+
+
+class ExhaustedError(SourceError):
+    """No further request of this pull can succeed."""
+
+
+class OutOfTimeError(ExhaustedError):
     def __init__(self) -> None:
         super().__init__("the time for pulling ran out. If the source is often slow, raise operations.pull_seconds.")
 
 
 def now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC")
+
+
+def arrival(origin: pd.Timestamp | None, settings: Settings) -> pd.Timestamp:
+    """When what is fetched now counts as known: at the origin for a run that is not overdue, and otherwise now."""
+    moment = now().floor("s")
+    is_on_time = origin is not None and moment - origin <= pd.Timedelta(minutes=settings.operations.grace_minutes)
+    return min(origin, moment) if is_on_time else moment
+
+
+def pause(seconds: float, deadline: float | None) -> bool:
+    """Wait so long, unless that would pass the deadline."""
+    if fits := seconds < seconds_left(deadline):
+        sleep(seconds)
+    return fits
 
 
 def seconds_left(deadline: float | None) -> float:
@@ -64,20 +92,24 @@ def before(deadline: float | None, work: Callable[[], Result]) -> Result:
     return outcome.result()
 
 
-def retried(attempt: Callable[[], Result], deadline: float | None) -> Result:
-    """Repeat `attempt` after each TransientError, unless the wait would pass the deadline."""
+def retried(attempt: Callable[[], Result], deadline: float | None, *, is_only: bool = False) -> Result:
+    """Repeat `attempt` after each TransientError, unless the wait would pass the deadline.
 
-    def pause(state: RetryCallState) -> float:
+    A few times, since other requests are waiting; but a pull's only request may use all the time that it has.
+    """
+    attempts = math.inf if is_only and deadline is not None else ATTEMPTS
+
+    def backoff(state: RetryCallState) -> float:
         asked = getattr(state.outcome and state.outcome.exception(), "wait", 0)
-        return max(asked, wait_exponential()(state))
+        return max(asked, wait_exponential(max=LONGEST_BACKOFF_SECONDS)(state))
 
     def too_long(state: RetryCallState) -> bool:
         return state.upcoming_sleep > min(seconds_left(deadline), LONGEST_WAIT_SECONDS)
 
     retrying = Retrying(
         retry=retry_if_exception_type(TransientError),
-        wait=pause,
-        stop=lambda state: stop_after_attempt(ATTEMPTS)(state) or too_long(state),
+        wait=backoff,
+        stop=lambda state: state.attempt_number >= attempts or too_long(state),
         sleep=sleep,
         reraise=True,
     )
@@ -85,24 +117,34 @@ def retried(attempt: Callable[[], Result], deadline: float | None) -> Result:
         return retrying(attempt)
     except TransientError as error:
         tries = retrying.statistics["attempt_number"]
-        raise SourceError(f"{error} ({tries} {'try' if tries == 1 else 'tries'}). Try again later.") from None
+        message = f"{error} ({tries} {'try' if tries == 1 else 'tries'}). Try again later."
+        raise UnavailableError(message, error.wait) from None
 
 
 class RateLimit:
-    """At most `calls` in any `seconds`, over all the pulls of this process."""
+    """At most `calls` in any `seconds`, over all the pulls of this process; and likewise for each `wider` limit.
 
-    def __init__(self, calls: float, seconds: float) -> None:
-        self._calls, self._seconds = calls, seconds
+    A service that is asked more often refuses for `ban` seconds.
+    """
+
+    def __init__(self, calls: float, seconds: float, wider: "RateLimit | None" = None, *, ban: float = 90) -> None:
+        self._calls, self._seconds, self._wider, self.ban = calls, seconds, wider, ban
         self._spent: deque[tuple[float, float]] = deque()
         self._lock = Lock()
 
     def take(self, cost: float, deadline: float | None) -> None:
+        if self._wider:
+            self._wider.take(cost, deadline)
         with self._lock:
             while self._spent and sum(spent for _, spent in self._spent) + cost > self._calls:
-                pause = self._spent[0][0] + self._seconds - monotonic()
-                if pause > seconds_left(deadline):
-                    raise OutOfTimeError
-                if pause > 0:
-                    sleep(pause)
+                self._wait(self._spent[0][0] + self._seconds - monotonic(), deadline)
                 self._spent.popleft()
             self._spent.append((monotonic(), cost))
+
+    def _wait(self, seconds: float, deadline: float | None) -> None:
+        if seconds > LONGEST_PACING_SECONDS:
+            raise ExhaustedError("the service's calls for the day are used up. Run the backfill again tomorrow.")
+        if LONGEST_WAIT_SECONDS < seconds < seconds_left(deadline):
+            log.info("Waiting %d minutes, to keep within the service's limit.", seconds // 60)
+        if seconds > 0 and not pause(seconds, deadline):
+            raise OutOfTimeError

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
-from functools import cache
+from functools import cache, partial
 from http import HTTPStatus
 from time import monotonic
 from typing import Any, TypeVar
 
 import httpx
+import pandas as pd
 
 from multiaplf.errors import SourceError
 from multiaplf.sources.services import timing
@@ -24,6 +25,7 @@ USER_AGENT = "multiaplf (electricity-load forecasts)"
 SILENCE_SECONDS = 60
 REPLY_SECONDS = 600
 RATE_LIMITED_SECONDS = 30  # when a 429 names no wait; three of these outlast a limit counted by the minute
+LONG_QUOTA = re.compile(rb"(hourly|daily|monthly) api request limit", re.IGNORECASE)
 MAX_REPLY_BYTES = 1024**3
 QUOTED_CHARACTERS = 200
 
@@ -34,19 +36,33 @@ for _logger in ("httpx", "httpcore.http11", "httpcore.proxy"):
     logging.getLogger(_logger).addFilter(lambda record: record.threadName != timing.THREAD_NAME)
 
 
+class ForbiddenError(SourceError):
+    """The service knows the caller, and doesn't allow this."""
+
+
 @dataclass(frozen=True, repr=False)
 class Reply:
     status: int
     content: bytes
     is_secret: bool = False  # a server may echo the request, in more spellings than can be struck out
+    modified: pd.Timestamp | None = None  # when the file was written
+
+    def page(self, remedy: str) -> str:
+        """Like `accepted`, where a web page is expected."""
+        self._refuse_failure(remedy)
+        return self.content.decode(errors="replace")
 
     def accepted(self, remedy: str) -> bytes:
         """The content of a success; otherwise a SourceError with the server's reason and the remedy."""
-        if self.status != HTTPStatus.OK:
-            raise SourceError(f"refused with {self}. {remedy}")
+        self._refuse_failure(remedy)
         if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)\b", self.content[:1000], re.IGNORECASE):
             raise TransientError(f"a web page came in place of data: {self}")
         return self.content
+
+    def _refuse_failure(self, remedy: str) -> None:
+        if self.status != HTTPStatus.OK:
+            kind = ForbiddenError if self.status == HTTPStatus.FORBIDDEN else SourceError
+            raise kind(f"refused with {self}. {remedy}")
 
     def __str__(self) -> str:
         if self.is_secret:
@@ -70,11 +86,7 @@ class Web:
             if self._limit:
                 self._limit.take(cost, self._deadline)
             reply = timing.before(self._deadline, lambda: self._download(url, query))
-            try:
-                return parse(reply)
-            except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
-                cause = redacted(f"{type(error).__name__}: {error}")[:QUOTED_CHARACTERS]
-                raise TransientError(f"the reply is cut off or not as documented ({cause})") from None
+            return parsed(partial(parse, reply))
 
         return timing.retried(attempt, self._deadline)
 
@@ -94,26 +106,44 @@ class Web:
         except httpx.HTTPError as error:
             cause = type(error).__name__ + ("" if self._is_secret else f": {error}")
             raise TransientError(f"no whole reply ({cause})") from None
-        reply = Reply(response.status_code, bytes(content), self._is_secret)
+        modified = _http_date(response.headers.get("Last-Modified", ""))
+        reply = Reply(response.status_code, bytes(content), self._is_secret, modified)
         asked = _retry_after(response.headers.get("Retry-After", ""))
         if reply.status == HTTPStatus.TOO_MANY_REQUESTS:
-            raise TransientError(f"over the rate limit: {reply}", RATE_LIMITED_SECONDS if asked is None else asked)
+            if LONG_QUOTA.search(reply.content):
+                raise timing.ExhaustedError(f"over the rate limit: {reply}. What came is kept; go on after that time.")
+            usual = self._limit.ban / (timing.ATTEMPTS - 1) if self._limit else RATE_LIMITED_SECONDS
+            raise TransientError(f"over the rate limit: {reply}", usual if asked is None else asked)
         if response.is_server_error or reply.status == HTTPStatus.REQUEST_TIMEOUT:
             raise TransientError(f"the server failed: {reply}", asked or 0)
         return reply
 
 
+def parsed(parse: Callable[[], Parsed]) -> Parsed:
+    try:
+        return parse()
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        cause = redacted(f"{type(error).__name__}: {error}")[:QUOTED_CHARACTERS]
+        raise TransientError(f"the reply is cut off or not as documented ({cause})") from None
+
+
 @contextmanager
 def connect(
-    deadline: float | None, limit: RateLimit | None = None, key: str | None = None, *, is_secret: bool = False
+    deadline: float | None,
+    limit: RateLimit | None = None,
+    key: str | None = None,
+    header: str = "X-Api-Key",
+    *,
+    accept: str = "*/*",
+    is_secret: bool = False,
 ) -> Iterator[Web]:
-    """A connection that sends `key` as X-Api-Key. It then follows no redirect, which would hand the key on.
+    """A connection that sends `key` in that `header`. It then follows no redirect, which would hand the key on.
 
     If the address `is_secret`, errors don't quote the server.
     """
     if key and not key.isascii():
         raise SourceError("the key has characters that no key has. Copy it again.")
-    headers = {"User-Agent": USER_AGENT} | ({"X-Api-Key": key} if key else {})
+    headers = {"User-Agent": USER_AGENT, "Accept": accept} | ({header: key} if key else {})
     with httpx.Client(headers=headers, timeout=SILENCE_SECONDS, follow_redirects=not key, verify=_tls()) as client:
         yield Web(client, deadline, limit, is_secret)
 
@@ -121,6 +151,10 @@ def connect(
 def _retry_after(header: str) -> float | None:
     if header.isdecimal():
         return float(header)
+    return (until - timing.now()).total_seconds() if (until := _http_date(header)) else None
+
+
+def _http_date(header: str) -> pd.Timestamp | None:
     with suppress(ValueError, TypeError):
-        return (parsedate_to_datetime(header) - timing.now()).total_seconds()
+        return pd.Timestamp(parsedate_to_datetime(header)).tz_convert("UTC")
     return None

@@ -1,0 +1,159 @@
+"""Half-hourly operational demand in Australia's market, and AEMO's forecasts of it, from NEMWEB's folders.
+
+A file's name ends in the moment of its making, so files are found in listings. Old ones move into bundles.
+"""
+
+import csv
+import re
+from collections.abc import Iterator
+from datetime import date, timedelta
+from functools import cache, lru_cache, partial
+from http import HTTPStatus
+from typing import TypeVar
+from urllib.parse import unquote, urljoin
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.settings.sources import AemoSource, NemwebSource
+from multiaplf.sources.base import Batch, Request
+from multiaplf.sources.services import archives, timing, vintages
+from multiaplf.sources.services.pieces import Piece, empty, gather, local_days, merged, past_end, span_of
+from multiaplf.sources.services.readings import gather_loads, numbers, readings_batch
+from multiaplf.sources.services.web import Reply, Web, connect, parsed
+
+Item = TypeVar("Item")
+
+LIMIT = timing.RateLimit(5, seconds=1)
+MARKET_TIME = "Etc/GMT-10"
+HALF_HOUR = pd.Timedelta(minutes=30)
+DAY = timedelta(days=1)
+TRADING_DAY_STARTS = timedelta(hours=4)
+HALF_HOURS_USED = timedelta(days=3)  # for the days that have no file of their own yet
+FORECASTS_KEPT = timedelta(days=400)
+REMEDY = "Check base_url."
+CURRENT, ARCHIVE = "Reports/Current/Operational_Demand", "Reports/Archive/Operational_Demand"
+HISTORY = "Data_Archive/Wholesale_Electricity/MMSDM/{0:%Y}/MMSDM_{0:%Y_%m}/MMSDM_Historical_Data_SQLLoader/DATA"
+
+
+def pull(config: NemwebSource, request: Request) -> Batch:
+    with connect(request.deadline, LIMIT) as web:
+        site = _Site(web, config, request)
+        if request.table == "loads":
+            days = local_days(request.start - TRADING_DAY_STARTS, past_end(request) - TRADING_DAY_STARTS, MARKET_TIME)
+            return gather_loads([Piece(str(day), _trading_day(day), partial(site.loads, day)) for day in days], request)
+        batch = gather(vintages.for_each_origin(request, site.forecast, FORECASTS_KEPT), request)
+    if any(isinstance(source, AemoSource) for source in request.settings.loads):
+        batch.warnings.append(
+            'it forecasts operational demand, but the loads are TOTALDEMAND. Use kind = "nemweb" for both.'
+        )
+    return batch
+
+
+def _trading_day(day: date) -> tuple[pd.Timestamp, pd.Timestamp]:
+    start, end = span_of([day], MARKET_TIME)
+    return start + TRADING_DAY_STARTS, end + TRADING_DAY_STARTS
+
+
+class _Site:
+    def __init__(self, web: Web, config: NemwebSource, request: Request) -> None:
+        self._web, self._config, self._request = web, config, request
+        self._listing = cache(self._fetch_listing)
+        # One bundle serves many pieces in a row.
+        self._loads_in = lru_cache(2)(lambda url: self._web.get(url, self._actuals))
+        self._bundle = lru_cache(2)(lambda url: self._web.get(url, _bundled))
+
+    def loads(self, day: date) -> Batch:
+        start, end = _trading_day(day)
+        for urls in self._files_of(day):
+            each = [self._loads_in(url) for url in urls]
+            within = [rows[rows["timestamp"].between(start, end, inclusive="left")] for rows in each]
+            if any(map(len, within)):
+                return merged([readings_batch(rows, HALF_HOUR, "NEMWEB", self._request) for rows in within], "loads")
+        return empty("loads", "some days are not published.")
+
+    def _files_of(self, day: date) -> Iterator[list[str]]:
+        """The places that may hold a trading day, the likeliest first."""
+        start, end = _trading_day(day)
+        yield self._matching(f"{CURRENT}/ACTUAL_DAILY", rf"_DAILY_{day:%Y%m%d}_\d+\.zip")
+        if timing.now() - end < HALF_HOURS_USED:
+            ends = pd.date_range(start, end, freq=HALF_HOUR, inclusive="right").tz_convert(MARKET_TIME)
+            yield self._matching(f"{CURRENT}/ACTUAL_HH", rf"_HH_({'|'.join(ends.strftime('%Y%m%d%H%M'))})_\d+\.zip")
+            return
+        yield self._matching(f"{ARCHIVE}/ACTUAL_DAILY", rf"_DAILY_{day:%Y%m}01\.zip")
+        months = sorted({day.replace(day=1), (day + DAY).replace(day=1)})
+        yield [
+            url for month in months for url in self._matching(HISTORY.format(month), "[#_]DEMANDOPERATIONALACTUAL[#_]")
+        ]
+
+    def forecast(self, origin: pd.Timestamp) -> Batch:
+        current = _by_making(self._listing(f"{CURRENT}/FORECAST_HH"))
+        if made := vintages.newest_by(origin, current):
+            return self._web.get(current[made], lambda reply: self._forecasts(reply.accepted(REMEDY), made))
+        today = clock.local_day(origin, MARKET_TIME)
+        week = "|".join(f"{today - days * DAY:%Y%m%d}" for days in range(7))
+        for url in self._matching(f"{ARCHIVE}/FORECAST_HH", rf"_HH_({week})\.zip"):
+            if made := vintages.newest_by(origin, bundled := self._bundle(url)):
+                return parsed(partial(self._forecasts, bundled[made], made))
+        return empty("forecasts", "some days are not published.")
+
+    def _matching(self, folder: str, pattern: str) -> list[str]:
+        return [url for name, url in self._listing(folder).items() if re.search(pattern, name, re.IGNORECASE)]
+
+    def _fetch_listing(self, folder: str) -> dict[str, str]:
+        """Each zip's address, by its name, in order."""
+        url = f"{self._config.base_url.rstrip('/')}/{folder}/"
+
+        def parse(reply: Reply) -> dict[str, str]:
+            if reply.status == HTTPStatus.NOT_FOUND and not folder.startswith(CURRENT):
+                return {}
+            links = re.findall(r'(?i)href="([^"]+\.zip)"', reply.page(REMEDY))
+            if not links:
+                raise ValueError("a listing without files")
+            named = {unquote(unquote(link)).rpartition("/")[2]: link for link in sorted(links)}
+            return {name: urljoin(url, link.replace("#", "%23")) for name, link in named.items()}
+
+        return self._web.get(url, parse)
+
+    def _actuals(self, reply: Reply) -> pd.DataFrame:
+        return self._rows(reply.accepted(REMEDY), "OPERATIONAL_DEMAND", "load")
+
+    def _forecasts(self, content: bytes, made: pd.Timestamp) -> Batch:
+        rows = self._rows(content, "OPERATIONAL_DEMAND_POE50", "mean")
+        return vintages.forecast_batch(rows.assign(issued_at=made), HALF_HOUR, self._request)
+
+    def _rows(self, content: bytes, field: str, value: str) -> pd.DataFrame:
+        table = pd.DataFrame([record for record in _records(content) if field in record])
+        table = table[table["REGIONID"].isin(self._config.regions)]
+        ends = pd.to_datetime(table["INTERVAL_DATETIME"], format="%Y/%m/%d %H:%M:%S").dt.tz_localize(MARKET_TIME)
+        starts = ends.dt.tz_convert("UTC") - HALF_HOUR
+        return pd.DataFrame({"timestamp": starts, "entity": table["REGIONID"], value: numbers(table[field])})
+
+
+def _by_making(files: dict[str, Item]) -> dict[pd.Timestamp, Item]:
+    made = {found[1]: item for name, item in files.items() if (found := re.search(r"_\d{12}_(\d{14})\.", name))}
+    moments = pd.to_datetime(list(made), format="%Y%m%d%H%M%S").tz_localize(MARKET_TIME).tz_convert("UTC")
+    return dict(zip(moments, made.values(), strict=True))
+
+
+def _bundled(reply: Reply) -> dict[pd.Timestamp, bytes]:
+    return _by_making({file.name: file.content for file in archives.members(reply.accepted(REMEDY))})
+
+
+def _records(content: bytes, *, is_bundle: bool = True) -> Iterator[dict[str, str]]:
+    """The data lines of each report in a zip, or in a zip of zips. A line that starts with I names the fields."""
+    for file in archives.members(content):
+        if is_bundle and file.name.lower().endswith(".zip"):
+            yield from _records(file.content, is_bundle=False)
+            continue
+        try:
+            lines, names = [line for line in csv.reader(file.content.decode().splitlines()) if line], []
+        except csv.Error as error:
+            raise ValueError(error) from None
+        if lines[-1][:2] != ["C", "END OF REPORT"]:
+            raise ValueError(f"{file.name} has no last line")
+        for kind, *cells in lines:
+            if kind == "I":
+                names = cells[3:]
+            elif kind == "D":
+                yield dict(zip(names, cells[3:], strict=True))
