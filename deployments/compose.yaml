@@ -1,4 +1,5 @@
 # The schedule, against a Prefect server on PostgreSQL. Linted, but not run by the project's tests.
+# Sources' keys and alert addresses go in the file that ENV_FILE names; EXTRAS, such as postgres,dask, go in the image.
 # Set WORKSPACE, PREFECT_AUTH and POSTGRES_PASSWORD, then: docker compose -f deployments/compose.yaml up -d
 name: multiaplf
 
@@ -6,6 +7,8 @@ x-multiaplf: &multiaplf
   build:
     context: ..
     dockerfile: deployments/Dockerfile
+    args:
+      EXTRAS: ${EXTRAS:-}
   init: true
   restart: unless-stopped
 
@@ -44,16 +47,22 @@ services:
   schedule:
     <<: *multiaplf
     hostname: multiaplf # part of the deployment's name, which should outlast the container
+    env_file:
+      - path: ${ENV_FILE:-/etc/multiaplf.env}
+        required: false
+        format: raw # a password may hold a $
     environment:
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_AUTH}
       PREFECT_UI_URL: http://127.0.0.1:4200
     volumes:
       - ${WORKSPACE:?the workspace's absolute path, writable by user 1000}:/workspace
+      - models:/home/multiaplf/.cache
     stop_grace_period: 90s
     depends_on:
       prefect:
         condition: service_healthy
 
 volumes:
+  models:
   postgres:

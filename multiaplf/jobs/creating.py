@@ -89,7 +89,7 @@ def from_preset(
     folder: Path, name: str, given: dict[str, Any], outside: Sequence[tuple[str, str]] = ()
 ) -> tuple[Workspace, str]:
     _refuse_existing(folder)
-    grid = preset(name)
+    grid = preset(name, given.get("resolution"))
     values, entities = _with_outside(grid.settings | given, folder, outside), grid.settings["entities"]
     of_outside = _outside_layouts(Reader(validated(Settings, values, "flags")), outside, entities)
     workspace = create(folder, values, len(entities))

@@ -1,19 +1,25 @@
-"""Ready settings for a grid: its zones, where their people live, and where its loads are published."""
+"""Ready settings for a grid: its zones, where their people live, and where its loads and forecasts are published."""
 
-from copy import deepcopy
 from dataclasses import dataclass
+from datetime import datetime
 from importlib.resources import files
 from tomllib import loads
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from multiaplf.errors import InputError
 from multiaplf.settings.base import suggestion
 
 WEATHER_TERMS = (
     "Weather comes from Open-Meteo.com under CC BY 4.0: credit it wherever you publish forecasts or reports. "
-    "Its free service is for non-commercial use only. Otherwise buy a plan (Professional, for past weather), "
+    "Its free service is for non-commercial use only. Otherwise buy a plan (Professional, for backfills), "
     'put its key in OPEN_METEO_API_KEY and add key_env = "OPEN_METEO_API_KEY" to the weather source.'
 )
+ENTSOE_TERMS = (
+    "Put a free token in ENTSOE_API_KEY: register at transparency.entsoe.eu, ask transparency@entsoe.eu for "
+    "\"Restful API access\", and make the token in your account's settings. Days and the origin are the market's (CET)."
+)
+MARKET_TIME = "Europe/Brussels"
 
 
 @dataclass(frozen=True)
@@ -22,21 +28,45 @@ class Preset:
     notice: str  # the keys to set, and the terms that come with the data
 
 
-def _presets() -> dict[str, Preset]:
-    grids = loads(files("multiaplf.sources").joinpath("presets.toml").read_text(encoding="utf-8"))
-    notices = {name: grid.pop("notice") for name, grid in grids.items()}
-    for grid in grids.values():
-        grid["weather"] = [{"kind": "open-meteo"}]
-        for entity in grid["entities"].values():
-            keys = ("latitude", "longitude", "weight")
-            entity["locations"] = [dict(zip(keys, place, strict=False)) for place in entity["locations"]]
-    return {name: Preset(grid, f"{notices[name]}\n{WEATHER_TERMS}") for name, grid in grids.items()}
+def _read(name: str) -> dict[str, Any]:
+    return loads(files("multiaplf.sources").joinpath(f"{name}.toml").read_text(encoding="utf-8"))
 
 
-PRESETS = _presets()
+def european_zones() -> dict[str, dict[str, str]]:
+    return _read("european_zones")
 
 
-def preset(name: str) -> Preset:
-    if name.casefold() not in PRESETS:
+PRESETS = (*_read("presets"), *european_zones())
+
+
+def preset(name: str, resolution: str | None = None) -> Preset:
+    """For a workspace at that `resolution`; by default, at the preset's own."""
+    if (key := name.casefold()) not in PRESETS:
         raise InputError(f"unknown preset '{name}'.{suggestion(name, PRESETS)} The presets are: {', '.join(PRESETS)}.")
-    return deepcopy(PRESETS[name.casefold()])
+    grid = _read("presets").get(key) or _european(key)
+    if resolution not in (None, "1h"):
+        grid["loads"] = [source for source in grid["loads"] if source["kind"] != "eia"]  # its loads are hourly
+    for entity in grid["entities"].values():
+        keys = ("latitude", "longitude", "weight")
+        entity["locations"] = [dict(zip(keys, place, strict=False)) for place in entity["locations"]]
+    notice = grid.pop("notice")
+    return Preset({"combine": True, **grid, "weather": [{"kind": "open-meteo"}]}, f"{notice}\n{WEATHER_TERMS}")
+
+
+def _european(key: str) -> dict[str, Any]:
+    zone, entity = european_zones()[key], {"locations": _read("population_points")[key]}
+    source = {"kind": "entsoe", "zones": {key.upper(): zone["code"]}}
+    # The market's day is the same everywhere, while people keep their own hours.
+    offsets = {ZoneInfo(name).utcoffset(datetime(2025, 1, 1)) for name in (zone["timezone"], MARKET_TIME)}
+    return {
+        "notice": ENTSOE_TERMS,
+        "timezone": zone["timezone"] if len(offsets) == 1 else MARKET_TIME,
+        "country": zone["country"],
+        "unit": "MW",
+        "resolution": zone["resolution"],
+        "horizon": "next-day",
+        "load_delay": 2,
+        "loads": [source],
+        "outside_forecasts": [{"name": "operator", **source}],
+        "entities": {key.upper(): entity if len(offsets) == 1 else {"timezone": zone["timezone"], **entity}},
+    }

@@ -1,4 +1,4 @@
-"""A loopback server that answers as the five services do, and misbehaves on request."""
+"""A loopback server that answers as the services do, and misbehaves on request."""
 
 import io
 import json
@@ -7,15 +7,14 @@ import random
 import time
 import zipfile
 from contextlib import suppress
-from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
+from services.operators import Operators
+from services.replies import HOUR, KEY, Answer, Call, operators_forecast, true_load, utc
 
-KEY = "h1dd3n-Key/0123456789"
-HOUR = pd.Timedelta(hours=1)
 NEW_YORK_ZONES = [
     "CAPITL",
     "CENTRL",
@@ -29,9 +28,11 @@ NEW_YORK_ZONES = [
     "NORTH",
     "WEST",
 ]
+PJM_ZONES = "AE AEP AP ATSI BC CE DAY DEOK DOM DPL DUQ EKPC JC ME PE PEP PL PN PS RECO"
 SUBREGIONS = {
     "ISNE": [str(code) for code in range(4001, 4009)],
     "MISO": ["0001", "0004", "0027"],
+    "PJM": PJM_ZONES.split(),
     "ERCO": ["COAS", "EAST", "FWES", "NCEN", "NRTH", "SCEN", "SOUT", "WEST"],
 }
 WEATHER_UNITS = {
@@ -44,37 +45,11 @@ WEATHER_UNITS = {
 }
 
 
-def utc(text):
-    return pd.Timestamp(text, tz="UTC")
-
-
-def true_load(start):
-    """The load in the hour that holds `start`; neighbouring hours differ, so a shift shows."""
-    hour = start.timestamp() // 3600
-    return round(1000 + 200 * math.sin(hour * math.pi / 12) + 20 * math.sin(hour * 0.7))
-
-
 def true_weather(seconds, latitude):
     return round(latitude / 4 + 5 + 5 * math.sin(seconds / 3600 * math.pi / 12) + math.sin(seconds / 5000), 1)
 
 
-@dataclass
-class Answer:
-    body: bytes | str = b""
-    status: int = 200
-    headers: dict = field(default_factory=dict)
-    cut: bool = False  # hang up halfway through the promised length
-    drip: bool = False  # a byte at a time, from the status line on
-
-
-@dataclass
-class Call:
-    path: str
-    query: dict
-    headers: dict
-
-
-class Services:
+class Services(Operators):
     """`faults` are used up one a call: each is an Answer, or a function of the right one; None lets a call through."""
 
     def __init__(self, now):
@@ -82,6 +57,12 @@ class Services:
         self.calls, self.faults, self.files = [], [], {}
         self.archived_since = utc("2024-01-01")
         self.age_error = 0.1  # °C for each day of a forecast's age
+        self.down = set()  # services that answer 503
+        self.gap = utc("2000-01-01"), utc("2000-01-01")  # in which the loads are missing, for now
+        self.scale = 1  # of the newer feeds' loads
+        self.has_past_weather = True
+        self.weather_calls_left = math.inf  # in this hour
+        self.keeps_limits, self.over_limit, self.pjm_calls = False, 0, []
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.services = self
         self.url = f"http://127.0.0.1:{self._server.server_port}"
@@ -94,17 +75,28 @@ class Services:
     def base_url(self, kind):
         return f"{self.url}/{kind}" + "/{api}" * (kind == "open-meteo")
 
+    def load(self, start):
+        return true_load(start) * self.scale
+
+    def published(self, starts, lag):
+        """Those readings that are out, `lag` after their start."""
+        return starts[(starts + lag <= self.now) & ~((starts >= self.gap[0]) & (starts < self.gap[1]))]
+
     def answer(self, call):
         self.calls.append(call)
         fault = self.faults.pop(0) if self.faults else None
         if isinstance(fault, Answer):
             return fault
+        if call.path.split("/")[1] in self.down:
+            return Answer("The service is overloaded", 503)
         service = getattr(self, "_" + call.path.split("/")[1].replace("-", "_"), None)
         right = service(call) if service else self.files.get(call.path, Answer("Not found", 404))
         return fault(right) if fault else right
 
     def _nyiso(self, call):
         name = call.path.rpartition("/")[2]
+        if "isolf" in name:
+            return self._new_york_forecasts(name)
         today = self.now.tz_convert("America/New_York").tz_localize(None).normalize()
         day = pd.Timestamp(name[:8])
         if day > today or (name.endswith(".csv") and (today - day).days >= 7):
@@ -121,7 +113,7 @@ class Services:
     def _new_york_day(self, day):
         hours = pd.date_range(day, day + pd.Timedelta(days=1), freq="h", tz="America/New_York", inclusive="left")
         lines = ['"Time Stamp","Time Zone","Name","PTID","Integrated Load"']
-        for hour in hours[hours + HOUR <= self.now]:
+        for hour in self.published(hours, HOUR):
             stamp, load = f'"{hour:%m/%d/%Y %H:%M:%S}","{hour:%Z}"', true_load(hour)
             lines += [f'{stamp},"{zone}",61750,{load}' for zone in NEW_YORK_ZONES]
         return "\r\n".join(lines) + "\r\n"
@@ -158,6 +150,7 @@ class Services:
             series = [{"respondent": query["facets[respondent][]"], "type": kind} for kind in types]
             key, published = {"period", "respondent", "type"}, self.now
         ends = pd.date_range(utc(query["start"]), min(utc(query["end"]), published), freq="h")
+        ends = self.published(ends - HOUR, HOUR) + HOUR
         hours = [{"period": f"{end:%Y-%m-%dT%H}", "value": str(true_load(end - HOUR))} for end in ends]
         rows = [hour | own | {"value-units": "megawatthours"} for hour in hours for own in series]
         if {value for name, value in query.items() if name.endswith("[column]")} != key:
@@ -172,11 +165,20 @@ class Services:
         start, end = utc(query["periodStart"]), utc(query["periodEnd"])
         if end - start > pd.Timedelta(days=28):
             return Answer(acknowledgement("Provided time interval is larger than the maximum allowed period"), 400)
-        hours = pd.date_range(start.floor("h"), min(end, self.now) - pd.Timedelta(minutes=1), freq="h")
-        if hours.empty or (query["documentType"], query["processType"]) != ("A65", "A16"):
+        hours, value = pd.date_range(start.floor("h"), end - pd.Timedelta(minutes=1), freq="h"), operators_forecast
+        if query["processType"] == "A16":
+            hours, value = self.published(hours, 2 * HOUR), true_load
+        else:  # tomorrow's is out from 10:00
+            wall = self.now.tz_convert("Europe/Brussels").tz_localize(None)
+            hours = hours[hours < (wall + 38 * HOUR).normalize().tz_localize("Europe/Brussels")]
+        if hours.empty or query["documentType"] != "A65":
             return Answer(acknowledgement("No matching data found for Data item ACTUAL_TOTAL_LOAD"))
-        points = {4 * index + 1: true_load(hour) for index, hour in enumerate(hours)}
-        return Answer(load_document((hours[0], hours[-1] + HOUR, "PT15M", points), curve="A03"))
+        runs = [run for _, run in hours.to_series().groupby((hours.to_series().diff() != HOUR).cumsum())]
+        periods = [
+            (run.iloc[0], run.iloc[-1] + HOUR, "PT15M", {4 * index + 1: value(hour) for index, hour in enumerate(run)})
+            for run in runs
+        ]
+        return Answer(load_document(*periods, curve="A03"))
 
     def _open_meteo(self, call):
         query, host = call.query, call.path.split("/")[2]
@@ -185,6 +187,13 @@ class Services:
         latest = self.now + pd.Timedelta(days=1 if host == "archive-api" else 16)
         if first < earliest or last > latest or call.path.endswith("/archive") != (host == "archive-api"):
             return Answer('{"error":true,"reason":"Parameter \'start_date\' is out of allowed range"}', 400)
+        if host != "api" and not self.has_past_weather:
+            return Answer('{"error":true,"reason":"The Professional plan is needed"}', 403)
+        weight = max(1, (query["hourly"].count(",") + 1) / 10 * max(1, ((last - first).days + 1) / 14))
+        call.cost = weight * (query["latitude"].count(",") + 1)
+        if self.weather_calls_left <= 0:
+            return Answer('{"error":true,"reason":"Hourly API request limit exceeded."}', 429)
+        self.weather_calls_left -= call.cost
         assert (query["timezone"], query["timeformat"]) == ("GMT", "unixtime")
         times = list(range(int(first.timestamp()), int(last.timestamp()) + 1, 3600))
         since = self.archived_since.timestamp()

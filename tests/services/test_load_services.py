@@ -2,7 +2,8 @@ import json
 
 import pandas as pd
 import pytest
-from services.fakes import HOUR, Answer, acknowledgement, load_document, true_load, utc
+from services.fakes import acknowledgement, load_document
+from services.replies import HOUR, Answer, true_load, utc
 
 from multiaplf.errors import InputError, SourceError
 from multiaplf.sources.services import eia
@@ -174,3 +175,21 @@ def test_hourly_readings_are_shared_between_hours_that_start_at_half_past(pull):
     rows = pull(EIA, "2024-01-01T00:30", "2024-01-01T06:30", settings={"timezone": "America/St_Johns"}).rows
     hours = pd.date_range(utc("2024-01-01T00:30"), periods=6, freq="h")
     assert list(rows["load"]) == [(true_load(hour) + true_load(hour + HOUR)) / 2 for hour in hours]
+
+
+def test_entsoe_numbers_may_have_a_comma_between_thousands(pull, server):
+    server.faults = [Answer(load_document((NOON, NOON + 1000 * HOUR, "PT60M", {"1,000": "2,500.5"})))]
+    rows = pull(ENTSOE, "2024-06-10", "2024-06-20").rows
+    assert rows[["timestamp", "load"]].to_numpy().tolist() == [[NOON + 999 * HOUR, 2500.5]]
+
+
+@pytest.mark.parametrize(("end", "now"), [(12, 40), (4, 4)], ids=["level for too long", "not out yet"])
+def test_entsoe_invents_no_loads_in_a_period_that_outruns_its_values(pull, server, end, now):
+    server.now = NOON + now * HOUR
+    server.faults = [Answer(load_document((NOON, NOON + end * HOUR, "PT60M", {1: 10, 3: 30}), curve="A03"))]
+    assert list(pull(ENTSOE, "2024-05-01", "2024-05-03").rows["load"]) == [10, 10, 30]
+
+
+def test_eia_may_repeat_a_row(pull, server):
+    server.faults = [eia_page(("2024-01-01T01", "90"), ("2024-01-01T01", "90"), ("2024-01-01T02", "91"))]
+    assert list(pull(EIA, "2024-01-01", "2024-01-02").rows["load"]) == [90, 91]

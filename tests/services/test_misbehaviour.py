@@ -7,7 +7,7 @@ from urllib.parse import quote_plus
 
 import pandas as pd
 import pytest
-from services.fakes import KEY, Answer, utc
+from services.replies import KEY, Answer, utc
 
 from multiaplf.errors import InputError, SourceError
 from multiaplf.sources import spans

@@ -3,7 +3,8 @@ from datetime import date
 
 import pandas as pd
 import pytest
-from services.fakes import HOUR, KEY, Answer, true_weather, utc
+from services.fakes import true_weather
+from services.replies import HOUR, KEY, Answer, utc
 
 from multiaplf import clock
 from multiaplf.errors import InputError
@@ -183,3 +184,9 @@ def test_a_key_selects_the_customer_hosts():
 def test_locations_that_cannot_be_used(pull, entities, message):
     with pytest.raises(InputError, match=message):
         pull(SOURCE, "2020-01-01", "2020-01-02", settings={"entities": entities})
+
+
+def test_a_chosen_model_goes_to_all_three_hosts(pull, server):
+    daily(pull, start="2026-06-01", source=SOURCE | {"models": "ecmwf_ifs025"})
+    asked = {(call.path.split("/")[2], call.query["models"]) for call in server.calls}
+    assert asked == {(host, "ecmwf_ifs025") for host in ("api", "archive-api", "previous-runs-api")}

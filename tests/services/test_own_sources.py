@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pandas as pd
 import pytest
-from services.fakes import Answer, utc
+from services.replies import Answer, utc
 
 from multiaplf.errors import InputError, SourceError
 from multiaplf.settings import Settings
@@ -168,3 +168,11 @@ def test_a_server_that_echoes_the_request_gives_no_secret_away(pull, server, mon
         with pytest.raises((InputError, SourceError)) as caught:
             pull({"kind": "url", "url_env": "FEED"}, *DAY)
         assert not re.search(f"k3y|hunter2|{basic[:8]}", str(caught.value))
+
+
+def test_a_query_on_seconds_since_1970_is_told_how_to_compare_them(pull, sqlite):
+    readings = "SELECT at AS timestamp, meter AS entity, kw AS load, unixepoch(at) AS second FROM readings"
+    query = f"SELECT timestamp, entity, load FROM ({readings}) WHERE second >= %s"
+    batch = pull(sqlite | {"query": query % ":start"}, *DAY)
+    assert "unixepoch(:start)" in batch.warnings[0] and batch.lacking == [tuple(map(utc, DAY))]
+    assert len(pull(sqlite | {"query": query % "unixepoch(:start)"}, *DAY).rows) == 24

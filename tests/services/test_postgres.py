@@ -11,7 +11,7 @@ from urllib.parse import quote
 import pandas as pd
 import pytest
 import sqlalchemy
-from services.fakes import utc
+from services.replies import utc
 
 from multiaplf.errors import InputError, SourceError
 
@@ -81,6 +81,10 @@ def test_decimal_quarter_hours_across_a_clock_change(select, stamp):
     assert list(rows["timestamp"]) == list(pd.date_range(utc(DAY[0]), periods=24, freq="h").repeat(2))
     assert list(rows["load"]) == list(rows["timestamp"].dt.hour + 0.5)
     assert set(rows["entity"]) == {"007", "O'Hare"}
+
+
+def test_a_bound_may_be_cast(select):
+    assert len(select(LOADS.replace(":start", ":start::date")).rows) == 48
 
 
 def test_weather_with_vintages_and_observations(select):

@@ -5,7 +5,7 @@ import sys
 import duckdb
 import pandas as pd
 import tomlkit
-from services.fakes import KEY, true_load
+from services.replies import KEY, true_load
 
 from multiaplf.sources.presets import preset
 
@@ -14,7 +14,7 @@ def test_a_preset_forecasts_and_no_key_reaches_the_log_the_workspace_or_prefect(
     settings = preset("ercot").settings
     settings["loads"].append({"kind": "entsoe", "zones": {"DK1": "10YDK-1--------W"}})
     settings["weather"][0]["key_env"] = "EIA_API_KEY"
-    for source in settings["loads"] + settings["weather"]:
+    for source in settings["loads"] + settings["weather"] + settings["outside_forecasts"]:
         source["base_url"] = server.base_url(source["kind"])
     (tmp_path / "multiaplf.toml").write_text(tomlkit.dumps(settings))
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_API")} | {

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from services.fakes import HOUR, Answer, utc
+from services.replies import HOUR, Answer, utc
 
 from multiaplf.errors import SourceError
 
@@ -96,3 +96,27 @@ def test_open_meteo_error_gives_its_reason(pull, replay):
     replay("open-meteo/error_400.json", 400)
     with pytest.raises(SourceError, match=r"HTTP 400.*Cannot initialize TemperatureUnit"):
         pull(TEMPERATURE, "2020-01-01", "2020-01-02", settings=ONE_PLACE)
+
+
+def test_nyiso_forecast_without_its_time_is_dated_when_it_was_due(pull, server, replay):
+    replay("nyiso/20250219isolf.csv")
+    server.now = utc("2025-02-21")
+    batch = pull({"kind": "nyiso"}, "2025-02-19T05", "2025-02-20T05", table="forecasts")
+    assert batch.rows.iloc[0].to_dict() == {
+        "timestamp": utc("2025-02-19T05"),
+        "entity": "CAPITL",
+        "issued_at": utc("2025-02-18T14"),
+        "mean": 1492,
+    }
+    assert len(batch.rows) == 11 * 144 and "can't be known" in batch.warnings[0]
+
+
+def test_entsoe_forecast(pull, replay):
+    replay("entsoe/load_forecast_dk2_a01.xml")
+    rows = pull(ENTSOE, "2023-12-27", "2024-01-01", table="forecasts").rows
+    assert rows.loc[0, ["timestamp", "issued_at", "mean"]].tolist() == [
+        utc("2023-12-27T23"),
+        utc("2023-12-27T09"),
+        1554,
+    ]
+    assert len(rows) == 96

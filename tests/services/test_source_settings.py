@@ -68,19 +68,38 @@ def test_sources_have_distinct_names_that_survive_a_round_trip():
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_is_valid_places_its_zones_and_states_the_terms(name):
     settings = validated(Settings, preset(name).settings, name)
-    south, north, west, east = (-44, -10, 135, 154) if name == "aemo" else (25, 48, -107, -67)
+    boxes = {"Australia": (-44, -10, 135, 154), "America": (25, 48, -107, -67), "Europe": (35, 71, -10, 30)}
+    south, north, west, east = boxes[settings.timezone.partition("/")[0]]
     for entity in settings.entities.values():
         assert entity.locations
         assert all(south < at.latitude < north and west < at.longitude < east for at in entity.locations)
     assert "non-commercial" in preset(name).notice
-    assert ("EIA_API_KEY" in preset(name).notice) == (settings.loads[0].kind == "eia")
+    assert settings.combine and [each.name for each in settings.outside_forecasts] == ["operator"]
+    for source in (*settings.loads, *settings.outside_forecasts):
+        assert all(variable in preset(name).notice for key, variable in source if key.endswith("_env"))
 
 
-@pytest.mark.parametrize("name", ["nyiso", "isone", "ercot", "aemo"])
-def test_a_presets_entities_are_those_of_its_source(pull, name):
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_presets_entities_are_those_of_each_of_its_sources(pull, server, name):
     settings = preset(name).settings
-    rows = pull(settings["loads"][0], "2020-01-05", "2020-01-06", settings=settings).rows
+    for source in settings["loads"]:
+        rows = pull(source, "2026-07-12T06", "2026-07-12T08", settings=settings).rows
+        assert set(rows["entity"]) == set(settings["entities"])
+    [source] = settings["outside_forecasts"]
+    rows = pull(source, "2026-07-15T15", "2026-07-16", table="forecasts", settings=settings).rows
     assert set(rows["entity"]) == set(settings["entities"])
+
+
+def test_a_european_preset_forecasts_the_markets_next_day_on_its_peoples_weather():
+    settings = validated(Settings, preset("FI").settings, "fi")
+    assert (settings.horizon, settings.resolution, settings.timezone) == ("next-day", "15min", "Europe/Brussels")
+    assert settings.entity("FI").timezone == "Europe/Helsinki"
+    heaviest = max(settings.entities["FI"].locations, key=lambda place: place.weight)
+    assert (heaviest.latitude, heaviest.longitude, heaviest.weight) == pytest.approx((60.2, 24.9, 73), abs=1)
+
+
+def test_a_finer_preset_does_without_hourly_history():
+    assert [source["kind"] for source in preset("pjm", "15min").settings["loads"]] == ["pjm"]
 
 
 def test_an_unknown_preset_gets_a_suggestion():
