@@ -1,4 +1,4 @@
-# Linted, but not built or run by the project's tests. Build from the repository's root:
+# Not built or run by the project's tests. Build from the repository's root:
 #   docker build -f deployments/Dockerfile --build-arg EXTRAS=postgres,dask -t multiaplf .
 FROM python:3.11-slim AS wheel
 WORKDIR /source

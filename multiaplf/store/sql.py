@@ -10,6 +10,9 @@ import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
 
+STORAGE_VERSION = "v1.4.0"
+"""The oldest DuckDB that can read a new warehouse, so that analysts' tools need not be the newest."""
+
 
 @cache
 def statement(name: str) -> str:
@@ -24,7 +27,8 @@ def migrations() -> list[str]:
 
 def connect(path: Path | None = None, *, read_only: bool = False) -> Connection:
     """A connection, to memory by default, that reckons in UTC and never downloads an extension."""
-    connection = duckdb.connect(path or ":memory:", read_only, {"autoinstall_known_extensions": False})
+    config: dict[str, Any] = {"autoinstall_known_extensions": False, "storage_compatibility_version": STORAGE_VERSION}
+    connection = duckdb.connect(path or ":memory:", read_only, config)
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     return connection
 

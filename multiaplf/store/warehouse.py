@@ -50,6 +50,11 @@ class Warehouse:
             with self._connected(read_only=read_only) as connection:
                 yield connection
         except duckdb.Error as error:
+            if "newer version of DuckDB" in str(error):
+                raise NewerFormatError(
+                    f"{self.path} was written by a newer DuckDB than {duckdb.__version__}. It is untouched. "
+                    "Upgrade it with `pip install --upgrade duckdb`."
+                ) from None
             # DuckDB has no class of its own for a block that fails its checksum.
             if not isinstance(error, _FILE_ERRORS) and type(error) is not duckdb.Error:
                 raise

@@ -65,7 +65,11 @@ def _records(outer: Any, *path: str) -> pd.DataFrame:
 
 
 def _zones(labels: pd.Series) -> pd.Series:
-    return pd.Series([_ENTITIES[str(label)] for label in labels], labels.index, "str")
+    """Missing for any other place, such as the whole system."""
+    zones = labels.astype("str").map(_ENTITIES)
+    if zones.isna().all():
+        raise ValueError(f"no known zone, but {labels.iloc[0]}")
+    return zones
 
 
 def _stamps(texts: pd.Series) -> pd.Series:
@@ -83,7 +87,7 @@ def _loads(answer: dict[str, Any], request: Request) -> Batch:
         "entity": _zones(table["load_zone_id"]),
         "load": numbers(table["estimated_load_mw"]),
     }
-    return readings_batch(pd.DataFrame(readings), FIVE_MINUTES, "ISO-NE", request)
+    return readings_batch(pd.DataFrame(readings).dropna(subset="entity"), FIVE_MINUTES, "ISO-NE", request)
 
 
 def _forecasts(answer: dict[str, Any], request: Request) -> Batch:
@@ -96,4 +100,4 @@ def _forecasts(answer: dict[str, Any], request: Request) -> Batch:
         "issued_at": _stamps(table["CreationDate"]),
         "mean": numbers(table["LoadMw"]),
     }
-    return vintages.forecast_batch(pd.DataFrame(rows), HOUR, request)
+    return vintages.forecast_batch(pd.DataFrame(rows).dropna(subset="entity"), HOUR, request)

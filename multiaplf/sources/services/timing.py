@@ -54,9 +54,8 @@ def now() -> pd.Timestamp:
 
 def arrival(origin: pd.Timestamp | None, settings: Settings) -> pd.Timestamp:
     """When what is fetched now counts as known: at the origin for a run that is not overdue, and otherwise now."""
-    moment = now().floor("s")
-    is_on_time = origin is not None and moment - origin <= pd.Timedelta(minutes=settings.operations.grace_minutes)
-    return min(origin, moment) if is_on_time else moment
+    moment, grace = now().floor("s"), pd.Timedelta(minutes=settings.operations.grace_minutes)
+    return origin if origin is not None and origin <= moment <= origin + grace else moment
 
 
 def pause(seconds: float, deadline: float | None) -> bool:
