@@ -35,6 +35,7 @@ def test_every_day_gets_a_forecast_and_the_holes_fill_afterwards(prefect_server,
 
     for number, (day, forecast) in enumerate(zip(days, forecasts, strict=True)):
         assert len(forecast) == len(settings.main.leads(day)) * len(settings.entities)
+        assert set(forecast["model"]) == {"combined"}
         assert (forecast["mean"] / forecast["timestamp"].map(true_load)).between(0.85, 1.15).all(), day
         assert forecast["quality"].str.contains("loads_problem").all() == (number in ERRORS), day
         assert forecast["quality"].str.contains("stale").all() == (number in OUTAGE), day
