@@ -59,6 +59,7 @@ class Services(Operators):
         self.age_error = 0.1  # °C for each day of a forecast's age
         self.down = set()  # services that answer 503
         self.gap = utc("2000-01-01"), utc("2000-01-01")  # in which the loads are missing, for now
+        self.listings = {}
         self.scale = 1  # of the newer feeds' loads
         self.has_past_weather = True
         self.weather_calls_left = math.inf  # in this hour

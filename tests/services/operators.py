@@ -41,7 +41,7 @@ def local(day, time, zone):
 
 
 class Operators:
-    """Part of `Services`, whose `now`, `scale` and `has_loads` it uses."""
+    """Part of `Services`, whose clock and faults it shares."""
 
     def today(self, zone):
         return self.now.tz_convert(zone).tz_localize(None).normalize()
@@ -169,7 +169,9 @@ class Operators:
 
     def _nemweb(self, call):
         folder, _, name = call.path.rpartition("/")
-        files = self._nemweb_files(folder.removeprefix("/nemweb/"))
+        if (folder, self.now) not in self.listings:
+            self.listings[folder, self.now] = self._nemweb_files(folder.removeprefix("/nemweb/"))
+        files = self.listings[folder, self.now]
         if not name:
             links = "".join(f'<A HREF="{folder}/{each}">{each}</A><br>' for each in files)
             return Answer(f"<html><body><pre>{links}</pre></body></html>") if files else NOT_FOUND
