@@ -149,6 +149,14 @@ def test_a_reply_that_is_not_as_documented_is_asked_for_again(pull, server, kind
     assert_true_loads(pull({"kind": kind}, "2026-07-10T06", "2026-07-10T09"), kind, "2026-07-10T06", "2026-07-10T09")
 
 
+@pytest.mark.parametrize("kind", FEEDS)
+def test_a_reply_without_loads_is_a_hole_and_no_failure(pull, server, kind):
+    server.gap = utc("2026-07-01"), server.now
+    batch = pull({"kind": kind}, "2026-07-10T06", "2026-07-10T09")
+    assert (len(batch.rows), batch.problems) == (0, [])
+    assert (utc("2026-07-10T06"), utc("2026-07-10T09")) in batch.lacking
+
+
 def test_a_time_without_its_offset_is_not_taken_for_utc(pull, server):
     server.faults = [lambda answer: Answer(answer.body.replace("-04:00", ""))] * 4
     with pytest.raises(SourceError, match="without its offset"):

@@ -123,7 +123,9 @@ class _Site:
         return vintages.forecast_batch(rows.assign(issued_at=made), HALF_HOUR, self._request)
 
     def _rows(self, content: bytes, field: str, value: str) -> pd.DataFrame:
-        table = pd.DataFrame([record for record in _records(content) if field in record])
+        if not (tables := [table for table in _tables(content) if field in table]):
+            raise ValueError(f"no table of {field}")
+        table = pd.concat(tables, ignore_index=True)
         table = table[table["REGIONID"].isin(self._config.regions)]
         ends = pd.to_datetime(table["INTERVAL_DATETIME"], format="%Y/%m/%d %H:%M:%S").dt.tz_localize(MARKET_TIME)
         starts = ends.dt.tz_convert("UTC") - HALF_HOUR
@@ -140,20 +142,18 @@ def _bundled(reply: Reply) -> dict[pd.Timestamp, bytes]:
     return _by_making({file.name: file.content for file in archives.members(reply.accepted(REMEDY))})
 
 
-def _records(content: bytes, *, is_bundle: bool = True) -> Iterator[dict[str, str]]:
-    """The data lines of each report in a zip, or in a zip of zips. A line that starts with I names the fields."""
+def _tables(content: bytes, *, is_bundle: bool = True) -> Iterator[pd.DataFrame]:
+    """Of each report in a zip, or in a zip of zips. A line that starts with I heads a table, and one with D is a row."""
     for file in archives.members(content):
         if is_bundle and file.name.lower().endswith(".zip"):
-            yield from _records(file.content, is_bundle=False)
+            yield from _tables(file.content, is_bundle=False)
             continue
         try:
-            lines, names = [line for line in csv.reader(file.content.decode().splitlines()) if line], []
+            lines = [line for line in csv.reader(file.content.decode().splitlines()) if line]
         except csv.Error as error:
             raise ValueError(error) from None
         if lines[-1][:2] != ["C", "END OF REPORT"]:
             raise ValueError(f"{file.name} has no last line")
-        for kind, *cells in lines:
-            if kind == "I":
-                names = cells[3:]
-            elif kind == "D":
-                yield dict(zip(names, cells[3:], strict=True))
+        for head in (line for line in lines if line[0] == "I"):
+            rows = [line[4:] for line in lines if line[:4] == ["D", *head[1:4]]]
+            yield pd.DataFrame(rows, columns=head[4:], dtype="str")
