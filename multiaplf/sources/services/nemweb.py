@@ -143,7 +143,7 @@ def _bundled(reply: Reply) -> dict[pd.Timestamp, bytes]:
 
 
 def _tables(content: bytes, *, is_bundle: bool = True) -> Iterator[pd.DataFrame]:
-    """Of each report in a zip, or in a zip of zips. A line that starts with I heads a table, and one with D is a row."""
+    """Of each report in a zip, or in a zip of zips. A line that starts with I heads a table; one with D is a row."""
     for file in archives.members(content):
         if is_bundle and file.name.lower().endswith(".zip"):
             yield from _tables(file.content, is_bundle=False)
