@@ -3,7 +3,8 @@ from datetime import date
 
 import pandas as pd
 import pytest
-from services.fakes import HOUR, KEY, Answer, true_weather, utc
+from services.fakes import true_weather
+from services.replies import HOUR, KEY, Answer, utc
 
 from multiaplf import clock
 from multiaplf.errors import InputError
@@ -105,9 +106,11 @@ def test_a_missed_day_gets_an_archived_vintage_older_than_any_stored_live(pull):
 
 
 def test_a_late_run_uses_what_was_published_at_its_origin(pull, server):
-    server.now = ORIGIN + 5 * HOUR
+    server.now = ORIGIN + HOUR
     batch = daily(pull)
-    newest = batch.rows[batch.rows["issued_at"] == batch.rows["issued_at"].max()]
+    known = batch.rows[batch.rows["issued_at"] <= ORIGIN]
+    newest = known[known["issued_at"] == known["issued_at"].max()]
+    assert batch.rows["issued_at"].max() == server.now  # for the origins to come
     assert (len(newest), newest["issued_at"].iloc[0]) == (24, ORIGIN - MINUTE)
     assert (newest["temperature"] > truth(newest["timestamp"])).all()
     assert observed(batch)["timestamp"].max() == server.now - HOUR
@@ -181,3 +184,9 @@ def test_a_key_selects_the_customer_hosts():
 def test_locations_that_cannot_be_used(pull, entities, message):
     with pytest.raises(InputError, match=message):
         pull(SOURCE, "2020-01-01", "2020-01-02", settings={"entities": entities})
+
+
+def test_a_chosen_model_goes_to_all_three_hosts(pull, server):
+    daily(pull, start="2026-06-01", source=SOURCE | {"models": "ecmwf_ifs025"})
+    asked = {(call.path.split("/")[2], call.query["models"]) for call in server.calls}
+    assert asked == {(host, "ecmwf_ifs025") for host in ("api", "archive-api", "previous-runs-api")}

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from services.fakes import HOUR, Answer, utc
+from services.replies import HOUR, Answer, utc
 
 from multiaplf.errors import SourceError
 
@@ -72,13 +72,13 @@ def test_entsoe_periods(pull, replay, name, first, hours):
     assert rows["load"].between(1000, 4000).all()
 
 
-def test_entsoe_a03_series_with_the_fewest_points_fills_its_three_days(pull, replay):
+def test_entsoe_a03_series_of_a_few_points_is_not_drawn_out_over_three_days(pull, replay):
     reply = replay("entsoe/generation_fi_a03_15min.xml")
     head, *series = reply.body.decode().removesuffix("\n").removesuffix("</GL_MarketDocument>").split("<TimeSeries>")
     reply.body = f"{head}<TimeSeries>{min(series, key=len)}</GL_MarketDocument>"
     rows = pull(ENTSOE, "2025-10-20", "2025-10-30").rows
     assert reply.body.count("<Point>") < 10
-    assert (len(rows), rows["load"].count(), rows["partial"].sum()) == (72, 72, 0)
+    assert (len(rows), rows["partial"].sum()) == (3, 3)
 
 
 @pytest.mark.parametrize(
@@ -96,3 +96,27 @@ def test_open_meteo_error_gives_its_reason(pull, replay):
     replay("open-meteo/error_400.json", 400)
     with pytest.raises(SourceError, match=r"HTTP 400.*Cannot initialize TemperatureUnit"):
         pull(TEMPERATURE, "2020-01-01", "2020-01-02", settings=ONE_PLACE)
+
+
+def test_nyiso_forecast_without_its_time_is_dated_when_it_was_due(pull, server, replay):
+    replay("nyiso/20250219isolf.csv")
+    server.now = utc("2025-02-21")
+    batch = pull({"kind": "nyiso"}, "2025-02-19T05", "2025-02-20T05", table="forecasts")
+    assert batch.rows.iloc[0].to_dict() == {
+        "timestamp": utc("2025-02-19T05"),
+        "entity": "CAPITL",
+        "issued_at": utc("2025-02-18T14"),
+        "mean": 1492,
+    }
+    assert len(batch.rows) == 11 * 144 and "can't be known" in batch.warnings[0]
+
+
+def test_entsoe_forecast(pull, replay):
+    replay("entsoe/load_forecast_dk2_a01.xml")
+    rows = pull(ENTSOE, "2023-12-27", "2024-01-01", table="forecasts").rows
+    assert rows.loc[0, ["timestamp", "issued_at", "mean"]].tolist() == [
+        utc("2023-12-27T23"),
+        utc("2023-12-27T09"),
+        1554,
+    ]
+    assert len(rows) == 96
