@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from multiaplf.api.backtest import Backtest, backtest
     from multiaplf.api.forecaster import Forecaster
     from multiaplf.jobs.desk import Desk
+    from multiaplf.operations.deliver import deliver
     from multiaplf.sources.base import Batch, Request
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __all__ = [
     "Request",
     "SourceError",
     "backtest",
+    "deliver",
 ]
 
 # Imported on first use, so that `multiaplf --help` loads no pandas.
@@ -33,6 +35,7 @@ _HOMES = {
     "backtest": "api.backtest",
     "Forecaster": "api.forecaster",
     "Desk": "jobs.desk",
+    "deliver": "operations.deliver",
     "Batch": "sources.base",
     "Request": "sources.base",
 }
