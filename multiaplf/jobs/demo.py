@@ -39,6 +39,9 @@ def create(folder: Path) -> tuple[Workspace, date, date]:
         "loads": [{"path": "data/loads.csv"}],
         "weather": [{"path": "data/weather.csv"}],
         "entities": {"Valley": {"limits": {"upper": rating}}},
+        "deliveries": [
+            {"path": "out/NOM_{day:%Y%m%d}_v{version}.csv", "layout": "wide", "time": "local", "decimals": 1}
+        ],
     }
     workspace = creating.create(folder, values, len(_ZONES))
     write_table(loads[loads["timestamp"] + clock.HOUR <= now], folder / "data/loads.csv")

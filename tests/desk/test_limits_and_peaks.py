@@ -72,6 +72,9 @@ def test_the_last_day_of_a_month_is_ranked_against_the_days_seen(workspace, shel
     assert (february.day, february.period, march.period) == ("2024-02-29", "2024-02", "2024-03")
     assert february.peak_to_beat == peaks.nlargest(5).min() and np.isnan(march.peak_to_beat)
 
+    today = loads[(loads.entity == "A") & (loads.timestamp >= ws.origin(27))].load[:13]
+    np.testing.assert_allclose(ws.joint_forecast(workspace).rest_of_today(["A"]).mean(axis=0), today, rtol=0.08)
+
     desk = Desk(workspace.folder)
     chances = [desk.peaks("A", period="month", top=top).top_chance[0] for top in (1, 10, 20, 29)]
     assert chances == sorted(chances) and chances[0] < 0.5 and chances[-1] == 1
