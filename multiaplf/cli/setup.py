@@ -8,15 +8,18 @@ from typer import Argument, Option
 
 from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.options import (
+    Combine,
     Country,
     Horizon,
     LoadDelay,
     ModelName,
     Origin,
+    Outside,
     Resolution,
     WeatherPath,
     WorkspaceFolder,
     Zone,
+    named_paths,
 )
 from multiaplf.cli.read import with_reading_flags
 from multiaplf.errors import InputError
@@ -45,10 +48,8 @@ def init(
     weather_option: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="A reading option for the weather, such as timezone=UTC.")
     ] = None,
-    outside: Annotated[
-        list[str] | None, Option(metavar="NAME=PATH", help="A vendor's or operator's forecasts; repeat it.")
-    ] = None,
-    combine: Annotated[bool, Option("--combine", help="Publish the model combined with outside forecasts.")] = False,
+    outside: Outside = None,
+    combine: Combine = False,
     reading: dict[str, Any],
 ) -> None:
     """Make a workspace, from your files or from a grid's name."""
@@ -57,7 +58,7 @@ def init(
     flags = {"timezone": timezone, "country": country, "model": model, "load_delay": load_delay, "unit": unit}
     flags |= {"resolution": resolution, "origin": origin, "horizon": horizon, "combine": combine or None}
     given = {key: value for key, value in (flags | {"updates": update}).items() if value not in (None, "")}
-    named = [_name_and_path(pair) for pair in outside or ()]
+    named = list(named_paths(outside).items())
     if preset and not (loads or weather or reading):
         workspace, advice = creating.from_preset(folder, preset, given, named)
     elif loads and timezone and not preset:
@@ -66,13 +67,6 @@ def init(
     else:
         raise InputError("Give either --loads PATH and --timezone ZONE, or --preset GRID.")
     say(f"Made the workspace {workspace.folder}. Next:\n  cd {shlex.quote(str(folder))}\n{advice}")
-
-
-def _name_and_path(pair: str) -> tuple[str, str]:
-    name, _, path = pair.partition("=")
-    if not (name and path):
-        raise InputError(f"--outside {pair}: give a name and a path, as in --outside vendor=vendor.csv.")
-    return name, path
 
 
 def demo(folder: Annotated[Path, Argument(metavar="[DIR]", help="The new workspace's folder.")] = Path("demo")) -> None:

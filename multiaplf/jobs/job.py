@@ -34,6 +34,7 @@ from multiaplf.store.as_of import AsOfReader, Cutoff
 from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, pool_file
 
 _DAY = timedelta(days=1)
+_RELEARNED = 35 * _DAY  # a window's worth, in which a bad value may have upset a model
 
 log = logging.getLogger("multiaplf")
 
@@ -248,7 +249,8 @@ class Job:
         checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
         checksums[PORTFOLIO_FILE] = state_files.write_state(chunk.folder / PORTFOLIO_FILE, self.portfolio.state())
         if outputs.failures:
-            self._problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). Try `multiaplf relearn`.")
+            remedy = f"Try `multiaplf relearn --from {chunk.days[0] - _RELEARNED}`."
+            self._problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). {remedy}")
             log.warning(self._problems[-1])
         if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live" and not self._dry_run:
             self._tell_of(outputs.issues[-1])

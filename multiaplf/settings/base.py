@@ -41,7 +41,7 @@ def _zones() -> frozenset[str]:
     return frozenset(available_timezones())
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     if name in _zones():
         return name
     city = name.replace(" ", "_").casefold()
@@ -68,5 +68,5 @@ def _known_region(code: str) -> str:
     return f"{country}-{subdivisions[subdivision.upper()]}"
 
 
-Timezone = Annotated[str, AfterValidator(_known_zone)]
+Timezone = Annotated[str, AfterValidator(known_zone)]
 Region = Annotated[str, AfterValidator(_known_region)]

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from multiaplf.domain import MAIN
-from multiaplf.settings.base import Section, _known_zone, suggestion
+from multiaplf.settings.base import Section, known_zone, suggestion
 from multiaplf.settings.market_clock import time_of_day
-from multiaplf.settings.sources import SECRET_NAME, VariableName, _by_kind, _one_of, _without_secret
+from multiaplf.settings.sources import SECRET_NAME, VariableName, by_kind, one_of, without_secret
 
 FORMATS = (".csv", ".xlsx", ".parquet", ".json")
 EVERY_CYCLE = "all"
@@ -22,7 +22,7 @@ def _clock(given: str) -> str:
         return given.lower()
     if hint := suggestion(given, ("utc", "local")):
         raise ValueError(f"unknown clock '{given}'.{hint} Give utc, local or a time zone.")
-    return _known_zone(given)
+    return known_zone(given)
 
 
 def _cycle(given: Any) -> str:
@@ -35,7 +35,7 @@ def _cycle(given: Any) -> str:
 
 
 class _Delivery(Section):
-    layout: Annotated[str, AfterValidator(_one_of("layout", ("long", "wide")))] = "long"
+    layout: Annotated[str, AfterValidator(one_of("layout", ("long", "wide")))] = "long"
     value: tuple[str, ...] = Field((), description="Forecast columns; by default all if long, and the mean if wide.")
     entities: tuple[str, ...] = Field((), description="Entities and sums, in the receiver's order; by default all.")
     rename: dict[str, str] = Field(default_factory=dict, description="The receiver's names for columns and entities.")
@@ -62,7 +62,7 @@ class _Delivery(Section):
 
 class FileDelivery(_Delivery):
     kind: Literal["file"] = "file"
-    path: Annotated[str, AfterValidator(_without_secret)] = Field(description="A file, or an fsspec URL.")
+    path: Annotated[str, AfterValidator(without_secret)] = Field(description="A file, or an fsspec URL.")
     separator: Literal[",", ";", "\t", "|"] = ","
     decimal: Literal["point", "comma"] = "point"
     storage_options: dict[str, str | int | bool] = Field(default_factory=dict, description="For the URL's driver.")
@@ -89,7 +89,7 @@ class FileDelivery(_Delivery):
         for name, value in options.items():
             if SECRET_NAME.search(name) or name == "connection_string":
                 raise ValueError(f"'{name}' is a secret, and settings are stored. Give it in the environment.")
-            _without_secret(str(value))
+            without_secret(str(value))
         return options
 
     @model_validator(mode="after")
@@ -116,7 +116,7 @@ class FileDelivery(_Delivery):
 
 class SqlDelivery(_Delivery):
     kind: Literal["sql"] = "sql"
-    url: Annotated[str, AfterValidator(_without_secret)] | None = None
+    url: Annotated[str, AfterValidator(without_secret)] | None = None
     url_env: VariableName | None = Field(None, description="Environment variable with a URL that holds a secret.")
     table: str = Field(min_length=1, description="TABLE or SCHEMA.TABLE. It is made if it is missing.")
     key: tuple[str, ...] = Field((), description="What tells rows apart, besides the timestamp and the entity.")
@@ -137,4 +137,4 @@ def _placeholders(path: str) -> list[str]:
 
 
 _Kinds = FileDelivery | SqlDelivery
-Delivery = Annotated[_Kinds, Field(discriminator="kind"), _by_kind(_Kinds)]
+Delivery = Annotated[_Kinds, Field(discriminator="kind"), by_kind(_Kinds)]

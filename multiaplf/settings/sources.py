@@ -23,7 +23,7 @@ def _variable_name(name: str) -> str:
     return name
 
 
-def _without_secret(url: str) -> str:
+def without_secret(url: str) -> str:
     names = re.findall(r"[?&;]([^?&;=]+)=", unquote(url))
     if re.search(r"://[^:/]*:(?!\d+/).+@", url) or any(SECRET_NAME.search(name) for name in names):
         raise ValueError("holds a password or key, and settings are stored. Name an environment variable instead.")
@@ -34,10 +34,10 @@ def _web_address(url: str) -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise ValueError("is no web address. Start it with https:// or http://.")
-    return _without_secret(url)
+    return without_secret(url)
 
 
-def _one_of(what: str, choices: tuple[str, ...]) -> Callable[[Any], Any]:
+def one_of(what: str, choices: tuple[str, ...]) -> Callable[[Any], Any]:
     def check(word: Any) -> Any:
         if word not in choices:
             hint = suggestion(str(word), choices)
@@ -50,7 +50,7 @@ def _one_of(what: str, choices: tuple[str, ...]) -> Callable[[Any], Any]:
 VariableName = Annotated[str, AfterValidator(_variable_name)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 EiaCode = Annotated[str, Field(min_length=1), AfterValidator(str.upper)]
-AemoRegions = tuple[Annotated[str, AfterValidator(_one_of("region", AEMO_REGIONS))], ...]
+AemoRegions = tuple[Annotated[str, AfterValidator(one_of("region", AEMO_REGIONS))], ...]
 RevisionDays = Annotated[int, Field(ge=1, le=3660)]
 
 
@@ -66,7 +66,7 @@ class FileSource(ReadOptions):
 
 
 class _Addressed(ReadOptions, _Pulled):
-    url: Annotated[str, AfterValidator(_without_secret)] | None = None
+    url: Annotated[str, AfterValidator(without_secret)] | None = None
     url_env: VariableName | None = Field(None, description="Environment variable with a URL that holds a secret.")
 
     @model_validator(mode="after")
@@ -186,7 +186,7 @@ class EntsoeSource(Feed):
 
 class OpenMeteoSource(_Pulled):
     kind: Literal["open-meteo"] = "open-meteo"
-    variables: tuple[Annotated[str, AfterValidator(_one_of("variable", WEATHER_VARIABLES))], ...] = Field(
+    variables: tuple[Annotated[str, AfterValidator(one_of("variable", WEATHER_VARIABLES))], ...] = Field(
         WEATHER_VARIABLES[:4]
     )
     models: str | None = Field(None, pattern=r"^\w+$", description="One weather model for past and future alike.")
@@ -240,10 +240,10 @@ class EntsoeForecast(EntsoeSource, Forecasts):
     pass
 
 
-def _by_kind(union: Any) -> BeforeValidator:
+def by_kind(union: Any) -> BeforeValidator:
     """Validate a table as its own kind alone, so that an error's path holds only the user's keys."""
     tables = {table.model_fields["kind"].default: table for table in get_args(union)}
-    known = _one_of("kind", tuple(tables))
+    known = one_of("kind", tuple(tables))
 
     def choose(given: Any) -> Any:
         return tables[known(given.get("kind", "file"))].model_validate(given) if isinstance(given, dict) else given
@@ -257,10 +257,10 @@ _Loads = (
 )
 _Weather = _Own | OpenMeteoSource
 
-LoadSource = Annotated[_Loads, Field(discriminator="kind"), _by_kind(_Loads)]
-WeatherSource = Annotated[_Weather, Field(discriminator="kind"), _by_kind(_Weather)]
-InputSource = Annotated[_Own, Field(discriminator="kind"), _by_kind(_Own)]
+LoadSource = Annotated[_Loads, Field(discriminator="kind"), by_kind(_Loads)]
+WeatherSource = Annotated[_Weather, Field(discriminator="kind"), by_kind(_Weather)]
+InputSource = Annotated[_Own, Field(discriminator="kind"), by_kind(_Own)]
 
 _Operators = NyisoForecast | IsoneForecast | PjmForecast | ErcotForecast | NemwebForecast | EntsoeForecast
 _Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast | _Operators
-OutsideSource = Annotated[_Outside, Field(discriminator="kind"), _by_kind(_Outside)]
+OutsideSource = Annotated[_Outside, Field(discriminator="kind"), by_kind(_Outside)]
