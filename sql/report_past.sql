@@ -2,7 +2,7 @@
 SELECT
     entity, timestamp, origin, mean,
     quantile_at(quantiles, levels, 0.05) AS low, quantile_at(quantiles, levels, 0.95) AS high,
-    level_part, calendar_part, weather_part, surprise_part
+    level_part, calendar_part, weather_part, surprise_part, further_parts
 FROM issued_forecasts
 WHERE is_main AND minutes = $minutes AND origin BETWEEN $since::TIMESTAMPTZ - longest_horizon() AND $origin
     AND timestamp >= $since AND entity IN (SELECT unnest($entities::VARCHAR[]))

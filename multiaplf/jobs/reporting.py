@@ -24,7 +24,9 @@ def refresh(workspace: Workspace, attention: Sequence[str], path: Path | None = 
     target = path or workspace.folder / _INDEX
     report.check_path(target)
     with workspace.warehouse.reading() as connection:
-        data = report_data.read(connection, score_days=_SCORE_DAYS, step_days=_STEP_DAYS, with_weather=True)
+        data = report_data.read(
+            connection, score_days=_SCORE_DAYS, step_days=_STEP_DAYS, with_weather=True, with_ledger=True
+        )
         newest = runs.newest_origins(connection).values()
     grace = timedelta(minutes=workspace.settings.operations.grace_minutes)
     due = workspace.settings.origin_after(max([pd.Timestamp.now("UTC") - grace, *newest]))
@@ -54,6 +56,7 @@ def of_period(workspace: Workspace, start: date | None, end: date | None, path: 
             score_days=days or _SCORE_DAYS,
             step_days=days or _STEP_DAYS,
             with_weather=True,
+            with_ledger=True,
         )
     said = [f"This report ends with the forecast of {last.day}. `multiaplf report` writes the current one."]
     write_text(target, report.render(data, workspace.settings, workspace.folder.name, said, folder=workspace.folder))

@@ -10,7 +10,7 @@ from multiaplf import clock
 from multiaplf.domain import MAIN, Grid
 from multiaplf.engine.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
-from multiaplf.report import notes
+from multiaplf.report import desk, notes
 from multiaplf.report.days import day_data
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.settings import Settings
@@ -29,6 +29,7 @@ def chart_data(data: ReportData, settings: Settings) -> dict[str, Any]:
     models = list(dict.fromkeys([data.model, *sorted(data.scores["model"].unique())]))
     return {
         "entities": _entities(data, settings, names),
+        **desk.layout(settings, names),
         "models": models,
         "scores": pack_exactly(dense(data.scores, _SCORES, entity=names, model=models), _SCORES),
         **_series(data, settings, names, detailed),
@@ -58,7 +59,12 @@ def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[st
 
 
 def _cycle(
-    update: Update, settings: Settings, names: list[str], detailed: list[str], stamps: pd.DatetimeIndex
+    update: Update,
+    data: ReportData,
+    settings: Settings,
+    names: list[str],
+    detailed: list[str],
+    stamps: pd.DatetimeIndex,
 ) -> dict[str, Any]:
     """One forecast, from its first step."""
     rows = update.rows
@@ -79,6 +85,10 @@ def _cycle(
         "latest": pack_exactly(dense(rows, _BAND, entity=names, timestamp=ahead), _BAND)
         | pack(dense(rows, inner, entity=names, timestamp=ahead), inner),
         "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
+        "further": desk.mapped(rows, "further_parts", entity=detailed, timestamp=ahead),
+        "weights": desk.mapped(rows, "weights", entity=detailed, timestamp=ahead),
+        "chances": desk.chances(rows, desk.limited(settings, names), ahead),
+        "adjustments": [desk.described(each, settings) for each in data.adjustments[update.cycle]],
     }
 
 
@@ -96,8 +106,8 @@ def _series(data: ReportData, settings: Settings, names: list[str], detailed: li
         "noun": Grid(data.step, settings.timezone).noun,
         "zones": [stamp.tzname() for stamp in local.to_pydatetime()],
         "end": f"{(stamps[-1] + data.step).tz_convert(settings.timezone):%Y-%m-%dT%H:%M}",
-        **_cycle(Update(MAIN, data.origin, data.latest), settings, names, detailed, stamps),
-        "updates": [_cycle(update, settings, names, detailed, stamps) for update in data.updates],
+        **_cycle(Update(MAIN, data.origin, data.latest), data, settings, names, detailed, stamps),
+        "updates": [_cycle(update, data, settings, names, detailed, stamps) for update in data.updates],
         **day_data(data, settings, names, stamps),
         "innerBand": round(100 * (data.inner_band[1] - data.inner_band[0]), 2),
         "earlier": pack(dense(data.earlier, _BAND, entity=names, timestamp=charted[: -len(ahead)]), _BAND),

@@ -1,5 +1,6 @@
 """What the page needs to open one day: its forecast and explanation, the temperature, and the quarantine."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from multiaplf.engine.inputs import weather_sites
 from multiaplf.engine.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
+from multiaplf.report.desk import mapped
 from multiaplf.report.packing import dense, pack
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
@@ -23,24 +25,30 @@ def day_data(data: ReportData, settings: Settings, names: list[str], stamps: pd.
     return {
         "explained": [places[name] for name in data.explained],
         "past": pack(dense(data.past, [*_BAND, *PART_COLUMNS], **axes), [*_BAND, *PARTS]),
+        "pastFurther": mapped(data.past, "further_parts", **axes),
         "temperature": pack(_temperatures(data, settings, stamps), _TEMPERATURES),
         "quarantined": {places[name]: runs for name, runs in _quarantined(data, stamps).items() if name in places},
     }
 
 
 def _temperatures(data: ReportData, settings: Settings, stamps: pd.DatetimeIndex) -> NDArray[np.float64]:
-    """(entity, step, 2): the mean over its own or its members' sites, or else the weather that all share."""
+    """(entity, step, 2): the weighted mean of its own or its members' stations, or else the weather that all share."""
     found = np.full((len(data.explained), len(stamps), len(_TEMPERATURES)), np.nan)
     if data.temperatures.empty:
         return found
     sites = pd.Index(data.temperatures["site"].unique())
     by_site = dense(data.temperatures, _TEMPERATURES, site=sites, timestamp=stamps)
     for place, name in enumerate(data.explained):
-        *own, shared = weather_sites(settings, data.members.get(name, [name]))
-        for wanted in ([shared], own):
-            values = by_site[[row for row in sites.get_indexer(wanted) if row >= 0]]
-            counts = np.isfinite(values).sum(axis=0)
-            np.divide(np.nansum(values, axis=0), counts, out=found[place], where=counts > 0)
+        own: defaultdict[str, float] = defaultdict(float)
+        for member in data.members.get(name, [name]):
+            stations = settings.entity(member).stations(member)
+            for station, weight in stations.items():
+                own[station] += weight / sum(stations.values())
+        for wanted in (dict.fromkeys(weather_sites(settings, []), 1.0), own):
+            rows = sites.get_indexer(list(wanted))
+            values, weights = by_site[rows[rows >= 0]], np.array([*wanted.values()])[rows >= 0, None, None]
+            present = (np.isfinite(values) * weights).sum(axis=0)
+            np.divide(np.nansum(values * weights, axis=0), present, out=found[place], where=present > 0)
     return found
 
 

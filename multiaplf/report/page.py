@@ -18,7 +18,7 @@ from multiaplf.report.charts import chart_data
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
 
-_SCRIPTS = ("data.js", "charts.js", "numbers.js", "tables.js", "days.js", "picker.js", "page.js")
+_SCRIPTS = ("data.js", "charts.js", "numbers.js", "tables.js", "days.js", "desk.js", "picker.js", "page.js")
 
 
 def check_path(path: Path) -> None:
@@ -104,7 +104,8 @@ def _report(data: ReportData, settings: Settings, folder: Path | None) -> dict[s
         "caveats": notes.caveats(data),
         "quality": notes.quality_tables(data, settings),
         "advice": notes.remedies(data, settings, folder),
-        "data": chart_data(data, settings) | {"reportCommand": command},
+        "data": chart_data(data, settings)
+        | {"reportCommand": command, "reviewCommand": folder and advice.command(folder, "review")},
         "plotly": files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
         "scripts": "\n".join(map(_asset, _SCRIPTS)),
     }

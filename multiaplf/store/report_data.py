@@ -57,6 +57,7 @@ class ReportData:
     explained: list[str]  # those whose days open in full
     past: pd.DataFrame
     temperatures: pd.DataFrame
+    adjustments: dict[str, list[dict[str, Any]]]  # in force, by cycle
 
 
 def read(
@@ -66,6 +67,7 @@ def read(
     score_days: int | None = None,
     step_days: int = 366,
     with_weather: bool = False,
+    with_ledger: bool = False,
 ) -> ReportData | None:
     """The latest forecast by then and at most that many days before it; None if nothing has been forecast."""
 
@@ -120,6 +122,7 @@ def read(
     explained = by_size[: max(_STEPS_EXPLAINED // ((last_step - steps_since) // step), 1)]
     past = frame("past", since=steps_since, origin=origin, minutes=minutes, entities=explained)
     connection.register("report_past", past[["timestamp", "origin"]])
+    issued = [Update(MAIN, origin, latest), *updates]
     return ReportData(
         origin=origin,
         model=newest[0]["model"],
@@ -144,7 +147,14 @@ def read(
         explained=explained,
         past=past,
         temperatures=frame("temperatures", since=steps_since, until=last_step) if with_weather else pd.DataFrame(),
+        adjustments={each.cycle: _adjustments(connection, each) if with_ledger else [] for each in issued},
     )
+
+
+def _adjustments(connection: Connection, issued: Update) -> list[dict[str, Any]]:
+    first, last = issued.rows["timestamp"].agg(["min", "max"])
+    parameters = {"origin": issued.origin, "cycle": issued.cycle, "first": first, "last": last}
+    return sql.records(connection, sql.statement("report_adjustments"), parameters)
 
 
 def last_usable_loads(

@@ -97,7 +97,7 @@ function forecastChart(entity) {
     customdata: low.map((value, i) => [value, high[i]]),
     hovertemplate: `%{y:${format}} (90%: %{customdata[0]:${format}} to %{customdata[1]:${format}})`,
   });
-  const origin = data.stamps[chosenCycle().origin];
+  const origin = data.stamps[chosenCycle().origin], own = ownMean(entity);
   const traces = [
     band("", before, earlier.low, earlier.high, "rgba(31,99,181,0.12)"),
     band("90% band", ahead, latest.low, latest.high, "rgba(31,99,181,0.18)"),
@@ -105,12 +105,14 @@ function forecastChart(entity) {
     line("Earlier", before, earlier.mean, "#6f9fd8", 1.5, { ...withBand(earlier), legendrank: 3 }),
     line("Forecast", ahead, latest.mean, BLUE, 2.5, { ...withBand(latest), legendrank: 1 }),
     line("Actual", x, load, INK, 1.5, { legendrank: 2 }),
+    line("Before adjustments", ahead, own, BLUE, 1.5, { line: { color: BLUE, width: 1.5, dash: "dot" } }),
+    ...limitLines(entity, x),
   ];
   const edge = (step) => new Date(Date.parse(`${data.stamps[step] ?? data.end}Z`) - HOUR / PER_HOUR / 2).toISOString().slice(0, 19);
   const shown = narrow() ? Math.max(before.length - 48 * PER_HOUR, 0) : 0;
   return {
     traces: traces.filter((trace) => trace && known(trace.y).length),
-    table: stepTable([["Forecast", latest.mean], ["5%", latest.low], ["95%", latest.high], ["Actual", load.slice(before.length)]]),
+    table: stepTable([["Forecast", latest.mean], ["5%", latest.low], ["95%", latest.high], ["Actual", load.slice(before.length)], ...(own.length ? [["Before adjustments", own]] : [])]),
     height: narrow() ? 400 : 370,
     xaxis: { ...timeAxis(x), range: [x[shown], x.at(-1)] },
     yaxis: axis(inUnit("Load", entity), { hoverformat: format }),
@@ -133,6 +135,7 @@ function explanationChart(entity) {
     bar("Calendar", parts.calendar, VIOLET),
     bar("Weather", parts.weather, ORANGE),
     bar("Latest surprise", parts.surprise, GREEN),
+    ...furtherParts(rows(chosenCycle().further, entity)).map((part) => bar(...part)),
   ];
   return {
     traces,

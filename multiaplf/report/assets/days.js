@@ -63,7 +63,7 @@ function daySeries(entity, steps) {
   const cutAll = (arrays, index) => Object.fromEntries(Object.entries(arrays).map(([name, packed]) => [name, cut(index < 0 ? [] : row(packed, index))]));
   const place = data.explained.indexOf(entity);
   const { load, error } = cutAll(data.steps, entity);
-  const series = { load, error, ...cutAll(data.past, place), ...cutAll(data.temperature, place) };
+  const series = { load, error, ...cutAll(data.past, place), ...cutAll(data.temperature, place), further: cutAll(data.pastFurther, place) };
   if (place < 0) {
     const ahead = row(data.latest.mean, entity);
     series.mean = steps.map((step, i) => ahead[step - data.stamps.length + ahead.length] ?? (error[i] === null ? null : load[i] + error[i]));
@@ -83,6 +83,13 @@ function daySummary(entity, steps, { load, error, mean }) {
     `It was furthest off at ${clockLabel(steps[worst])}: ${miss(error[worst])}.${notes}`;
 }
 
+// A review replays the job, which is too slow to do for every day of a report.
+function reviewAdvice(entity, { error }) {
+  if (!data.reviewCommand || !known(error).length) return [];
+  const quoted = `'${entities.names[entity].replaceAll("'", "'\\''")}'`;
+  return [" To split the miss into weather, adjustments and model: ", element("code", {}, `${data.reviewCommand} --day ${view.day} --entity=${quoted}`)];
+}
+
 // The x axis counts steps, so that the 25-hour day has room for both passes of its repeated hour.
 function dayChart(entity) {
   const steps = STEPS_OF.get(view.day);
@@ -95,7 +102,7 @@ function dayChart(entity) {
     return "That day is not in this file.";
   }
   const series = daySeries(entity, steps);
-  byId("day-summary").append(daySummary(entity, steps, series));
+  byId("day-summary").append(daySummary(entity, steps, series), ...reviewAdvice(entity, series));
   const x = steps.map(clockLabel), hoverformat = loadFormat([...series.load, ...series.mean]);
   const warm = { yaxis: "y2", connectgaps: true, mode: "lines" };
   const bar = (name, y, color) => ({ name, x, y, type: "bar", marker: { color }, yaxis: "y3" });
@@ -108,6 +115,7 @@ function dayChart(entity) {
     bar("Calendar", series.calendar, VIOLET),
     bar("Weather", series.weather, ORANGE),
     bar("Latest surprise", series.surprise, GREEN),
+    ...furtherParts(series.further).map((part) => bar(...part)),
   ].filter((trace) => known(trace.y).length);
   if (!traces.length) return "There is no forecast or load on this day.";
   const below = [["y2", axis("°C", { hoverformat: ".1f" })], ["y3", axis(inUnit("Effect", entity), { hoverformat })]].filter(([name]) => traces.some((trace) => trace.yaxis === name));

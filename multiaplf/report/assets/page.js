@@ -66,6 +66,7 @@ function showCycle(name) {
   for (const button of cycleButtons) button.ariaPressed = String(button.dataset.cycle === chosenCycle().name);
   byId("span").textContent = chosenCycle().span;
   showHeadlines(view.entity);
+  showDesk(view.entity);
   redraw(["forecast-chart", "explanation-chart"]);
   writeAddress();
 }

@@ -1,0 +1,63 @@
+// What only some desks use. Each piece stays hidden where it has nothing to say.
+
+const FURTHER_COLORS = ["#3aa3c2", "#c2527a", "#a08a1f", "#7a5c3e", "#5b6776", "#123a6b"];
+const MOST_LISTED = 12;
+const partName = (key) => plain(key[0].toUpperCase() + key.slice(1).replace(/(?<=^nput|^alendar)_/, ": "));
+const limitOf = (entity) => data.limits.find((limit) => limit.entity === entity);
+const sidesOf = (limit) => ["upper", "lower"].filter((side) => (limit?.[side] ?? null) !== null);
+
+// The name, values and colour of each further part that moves this forecast.
+function furtherParts(parts) {
+  const all = Object.entries(parts).map(([key, y], i) => [partName(key), y, FURTHER_COLORS[i % FURTHER_COLORS.length]]);
+  return all.filter(([, y]) => largest(y) > 0);
+}
+
+function limitLines(entity, x) {
+  const limit = limitOf(entity), style = { line: { color: RED, width: 1.5, dash: "dash" } };
+  return sidesOf(limit).map((side) => line(`${partName(side)} limit`, x, x.map(() => limit[side]), RED, 1.5, style));
+}
+
+// The forecast before adjustments; empty if there are none.
+function ownMean(entity) {
+  const { further, latest } = chosenCycle();
+  const change = further.adjustment && entity < entities.detailed ? row(further.adjustment, entity) : [];
+  return largest(change) ? row(latest.mean, entity).map((mean, i) => (mean === null ? null : mean - (change[i] ?? 0))) : [];
+}
+
+function limitWords(entity) {
+  const limit = limitOf(entity), { chances } = chosenCycle();
+  if (!limit || !chances) return [];
+  return sidesOf(limit).flatMap((side) => {
+    const values = row(chances[side], data.limits.indexOf(limit)), first = data.stamps.length - values.length;
+    const byDay = new Map(values.flatMap((chance, i) => (chance === null ? [] : [[dayOf(first + i), chance]])));
+    const days = [...byDay].map(([day, chance]) => `${percent(100 * chance, 0)} on ${dayLabel(day)}`);
+    const words = `Chance of going ${side === "upper" ? "above" : "below"} ${amount(limit[side], entity)}: ${days.join("; ")}.`;
+    return days.length ? [element("p", { className: largest(values) >= limit.warn_at ? "caveat" : "note" }, words)] : [];
+  });
+}
+
+function adjustmentList() {
+  const lines = chosenCycle().adjustments;
+  if (!lines.length) return [];
+  const list = element("ul", {}, ...lines.map((words) => element("li", {}, words)));
+  return [element("details", { open: lines.length <= 3 }, element("summary", {}, `Adjustments in force, on any entity: ${lines.length}`), list)];
+}
+
+function family(entity) {
+  const pick = (other) => () => { choose(other); goTo("forecast"); };
+  const button = (other) => element("button", { onclick: pick(other) }, entities.names[other]);
+  const children = Object.keys(data.parents).map(Number).filter((child) => data.parents[child] === entity);
+  const more = children.length > MOST_LISTED ? [`and ${children.length - MOST_LISTED} more`] : [];
+  const items = [
+    ...(entity in data.parents ? ["Parent", button(data.parents[entity])] : []),
+    ...(children.length ? ["Children", ...children.slice(0, MOST_LISTED).map(button), ...more] : []),
+  ];
+  return items.length ? [element("div", { className: "buttons" }, ...items)] : [];
+}
+
+function showDesk(entity) {
+  byId("desk").replaceChildren(...limitWords(entity), ...adjustmentList(), ...family(entity));
+  const weights = entity < entities.detailed ? Object.entries(rows(chosenCycle().weights, entity)) : [];
+  const shares = weights.filter(([, y]) => known(y).length).map(([name, y]) => `${name} ${percent(100 * average(y), 0)}`);
+  Object.assign(byId("weights"), { hidden: !shares.length, textContent: `Members' mean weights: ${shares.join(", ")}.` });
+}

@@ -1,0 +1,57 @@
+"""What only some desks use: further parts, members' weights, adjustments, limits and parents."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaplf.report import notes
+from multiaplf.report.packing import dense, pack, pack_exactly
+from multiaplf.settings import Settings
+
+_CHANCES = ("day_chance_above", "day_chance_below")
+
+
+def mapped(rows: pd.DataFrame, column: str, **axes: Any) -> dict[str, Any]:
+    """A packed array for each key of a MAP column."""
+    entries = rows[[*axes, column]].dropna().explode(column).dropna()
+    if entries.empty:
+        return {}
+    keys, values = zip(*entries[column], strict=True)
+    names = list(dict.fromkeys(keys))
+    return pack(dense(entries.assign(key=keys, value=values), ["value"], **axes, key=names)[..., 0], names)
+
+
+def chances(rows: pd.DataFrame, limited: list[str], ahead: pd.DatetimeIndex) -> dict[str, Any] | None:
+    """Of passing a limit on each step's day."""
+    array = dense(rows, _CHANCES, entity=limited, timestamp=ahead)
+    return None if np.isnan(array).all() else pack_exactly(array, ("upper", "lower"))
+
+
+def limited(settings: Settings, names: list[str]) -> list[str]:
+    limits = settings.limits
+    return [name for name in names if name in limits]
+
+
+def layout(settings: Settings, names: list[str]) -> dict[str, Any]:
+    """Limits and parents, by place among the names."""
+    places, limits = {name: place for place, name in enumerate(names)}, settings.limits
+    return {
+        "limits": [{"entity": places[name], **limits[name].model_dump()} for name in limited(settings, names)],
+        "parents": {
+            places[name]: places[own.parent]
+            for name, own in settings.entities.items()
+            if name in places and own.parent in places
+        },
+    }
+
+
+def described(adjustment: Mapping[str, Any], settings: Settings) -> str:
+    start, end = (adjustment[key] and notes.local(pd.Timestamp(adjustment[key]), settings) for key in ("start", "end"))
+    change = {"add": "{:+,g}", "scale": "scaled by {:g}", "set": "set to {:,g}"}[adjustment["action"]]
+    kind = "Override" if adjustment["is_override"] else "Event"
+    return (
+        f"{kind} {adjustment['adjustment_id']}: {adjustment['entity']} {change.format(adjustment['amount'])}, "
+        f"from {start} until {end or 'withdrawn'}. {adjustment['author']}: {adjustment['reason']}"
+    )
