@@ -102,7 +102,7 @@ class History:
         if self._events:
             metered, (steps, is_set) = steps, self._less_events(steps)
         hourly, count = _hourly_means(steps[:, :-1])
-        hourly[self._not_due] = np.nan
+        hourly[self._not_due & np.isnan(steps[:, :-1, -1])] = np.nan  # unless its last step came early
         partial = 2 * count <= steps.shape[-1]
         if self._any_partial:
             partial |= self._is_partial[ranks[:, :-1]].any(axis=-1)

@@ -78,6 +78,8 @@ def from_files(
     advice = (
         f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T{settings.main.at:%H:%M}"
     )
+    if "horizon" not in given:
+        log.info('It forecasts the next 24 hours. For the whole of tomorrow, set horizon = "next-day".')
     workspace = create(folder, given | sources, len(entities))
     for table, inferred in layouts.items():
         pulling.keep_layouts(workspace, table, inferred)

@@ -58,8 +58,11 @@ class Chronos:
             "future_covariates": {name: values[past.stop :] for name, values in covariates.items()},
         }
         steps = origin - past.stop + self._lead_count
-        (answer,) = pipeline(self._weights).predict([task], prediction_length=steps)
-        return np.sort(answer[0, :, -self._lead_count :].numpy().T)
+        model = pipeline(self._weights)
+        (answer,) = model.predict([task], prediction_length=steps)
+        quantiles = np.sort(answer[0, :, -self._lead_count :].numpy().T)
+        # Other weights may have been trained on other levels.
+        return np.sort(make_interp_spline(ndtri(model.quantiles), quantiles, k=1, axis=1)(ndtri(LEVELS)))
 
     def state(self) -> State:
         return self._lookback.state()
@@ -87,5 +90,6 @@ def pipeline(weights: str) -> Any:
     disable_progress_bar()
     folder = Path(weights).expanduser()
     # Where the processor has instructions for it, bfloat16 is several times faster and about as accurate.
-    dtype = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+    has_bfloat16 = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)  # private, so it may go
+    dtype = torch.bfloat16 if has_bfloat16() else torch.float32
     return Chronos2Pipeline.from_pretrained(str(folder) if folder.is_dir() else weights, dtype=dtype)

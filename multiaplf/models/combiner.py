@@ -138,7 +138,7 @@ class Combiner(Learner):
             _smoothed(disagreement, hours=1),
             is_festive=window.calendar.flags[:, PAST:] & FESTIVE > 0,
             own_spread=stated[:, 0] / errors[:, 0],
-            members_spread=(weights * stated).sum(axis=1) / unit,
+            members_spread=(weights * _without_bias(stated, errors, bias[..., hours])).sum(axis=1) / unit,
         )
         record = np.zeros(own.mean.shape, self._record)
         record["members"], record["features"], record["signs"] = corrected.swapaxes(1, 2), features, signs
@@ -209,6 +209,12 @@ def _stated_errors(members: Sequence[Forecast], levels: Floats) -> Floats:
     low, high = np.searchsorted(levels, INTERVAL)
     widths = np.stack([member.quantiles[..., high] - member.quantiles[..., low] for member in members], axis=1)
     return np.nan_to_num(widths) / _WIDTH_PER_ERROR + _TINY
+
+
+def _without_bias(stated: Floats, errors: Floats, bias: Floats) -> Floats:
+    """A member's own interval allows for its bias. The more of its miss that is, the more its record counts instead."""
+    share = (bias / np.hypot(bias, errors)) ** 2
+    return stated + share * (errors - stated)
 
 
 def _shape(members: Sequence[Forecast], stated: Floats, weights: Floats) -> Floats:
