@@ -115,4 +115,5 @@ class FlowRunner(Runner):
 
 
 def _run_task(name: str, run_name: str, work: Callable[[], State | None]) -> State:
-    return _stage.with_options(name=name, task_run_name=run_name)(work, return_state=True)
+    # Prefect takes a name given as text for a template, and a delivery's path has braces.
+    return _stage.with_options(name=name, task_run_name=lambda: run_name)(work, return_state=True)

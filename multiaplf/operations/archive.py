@@ -5,7 +5,7 @@ import json
 import re
 import shutil
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
@@ -21,20 +21,21 @@ BACKUP_FORMAT = 1
 MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 64 * 2**20
 SINGLE_FILES = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", STATUS_FILE)
+ENTITIES_FILE = "entities-table.csv"  # a copy of the `entities_file`, wherever that is
 _STATE_FILE = re.compile(r"state/\d{4}-\d\d-\d\d-run\d+/[a-z0-9-]+\.parquet")
 
 
-def pack(path: Path, folder: Path, names: Sequence[str]) -> None:
+def pack(path: Path, files: Mapping[str, Path]) -> None:
     """Uncompressed, since runs wait meanwhile and the files barely compress."""
     manifest = {
         "format": BACKUP_FORMAT,
         "package_version": __version__,
-        "files": {name: checksum(folder / name) for name in names},
+        "files": {name: checksum(file) for name, file in files.items()},
     }
     with ZipFile(path, "w", strict_timestamps=False) as archive:
         archive.writestr(MANIFEST, json.dumps(manifest, indent=2))
-        for name in names:
-            archive.write(folder / name, name)
+        for name, file in files.items():
+            archive.write(file, name)
 
 
 def verify(path: Path) -> None:
@@ -83,7 +84,7 @@ def _checksums(path: Path, archive: ZipFile) -> dict[str, str]:
         )
     checksums = dict(manifest["files"])
     for name in {*checksums, *archive.namelist()} - {MANIFEST}:
-        if name not in checksums or not (name in SINGLE_FILES or _STATE_FILE.fullmatch(name)):
+        if name not in checksums or not (name in (*SINGLE_FILES, ENTITIES_FILE) or _STATE_FILE.fullmatch(name)):
             raise BadZipFile(f"{name!r} has no place in a workspace")
     if missing := {SETTINGS_FILE, WAREHOUSE_FILE} - set(checksums):
         raise BadZipFile(f"{min(missing)} is missing")

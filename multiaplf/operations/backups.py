@@ -6,8 +6,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import mkdtemp
 
+import tomlkit
+
 from multiaplf.errors import InputError, NewerFormatError
-from multiaplf.files import flush, replacing
+from multiaplf.files import flush, replacing, write_text
 from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
 from multiaplf.operations import archive
 from multiaplf.operations.disk import minding_space
@@ -17,7 +19,7 @@ from multiaplf.store.locks import lock
 from multiaplf.store.warehouse import read_every_table
 
 # The settings leave first and arrive last, so that a restore cut short can't pass for a workspace.
-_PARTS = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", "state", "status", "report")
+_PARTS = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", archive.ENTITIES_FILE, "state", "status", "report")
 
 log = logging.getLogger("multiaplf")
 
@@ -31,18 +33,21 @@ def backup(workspace: Workspace, path: Path) -> None:
             workspace.refuse_newer_formats()
             with workspace.warehouse.reading() as connection:  # which also keeps other programs from writing
                 read_every_table(connection)  # a copy of a damaged file is no backup
-                archive.pack(scratch, workspace.folder, _files(workspace, connection))
+                archive.pack(scratch, _files(workspace, connection))
         archive.verify(scratch)
 
 
-def _files(workspace: Workspace, connection: Connection) -> list[str]:
+def _files(workspace: Workspace, connection: Connection) -> dict[str, Path]:
     names = [name for name in archive.SINGLE_FILES if (workspace.folder / name).exists()]
     for snapshot in snapshots.kept(connection):
         if is_sound(workspace, snapshot):
             names += [f"state/{snapshot.folder}/{name}" for name in snapshot.checksums]
         else:
             log.warning("state/%s is damaged and left out. A run that needs it rebuilds it.", snapshot.folder)
-    return names
+    files = {name: workspace.folder / name for name in names}
+    if table := workspace.settings.entities_file:
+        files[archive.ENTITIES_FILE] = workspace.folder / table
+    return files
 
 
 def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
@@ -63,6 +68,7 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
         staging.mkdir()
         try:
             archive.unpack(path, staging)
+            _use_copy_of_entities(staging)
             _check(path, staging)
             with lock(folder, "warehouse"):
                 aside = _set_aside(folder, present) if present else None
@@ -73,6 +79,15 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
         finally:
             shutil.rmtree(staging, ignore_errors=True)
     return aside
+
+
+def _use_copy_of_entities(staging: Path) -> None:
+    """The original may be lost, or lie outside the workspace."""
+    if (staging / archive.ENTITIES_FILE).exists():
+        document = tomlkit.parse((staging / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
+        log.info("entities_file is now %s, the backup's copy of %s.", archive.ENTITIES_FILE, document["entities_file"])
+        document["entities_file"] = archive.ENTITIES_FILE
+        write_text(staging / SETTINGS_FILE, tomlkit.dumps(document))
 
 
 def _check(path: Path, staging: Path) -> None:

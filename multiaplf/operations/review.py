@@ -8,6 +8,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.engine.flags import MEANING, Flag
+from multiaplf.engine.limits import LIMIT_ALERT
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
 from multiaplf.operations import accuracy
@@ -42,7 +43,7 @@ def review(workspace: Workspace, version: issued.Version, bare: Issued) -> Revie
         sums = list(issued.members(connection, version))
         bands = issued.bands(connection, version)
         entities = set(bands["entity"].unique()) - set(sums)
-        not_forecast = _not_forecast(connection, settings, version, entities)
+        not_forecast = _not_forecast(connection, settings, version, entities | set(sums))
         scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
         recent = accuracy.recent_scores(connection, settings, bare.day)
         flagged = _flagged(bands[~bands["entity"].isin(sums)])
@@ -90,6 +91,8 @@ def _lateness(last_loads: dict[str, datetime], settings: Settings) -> str:
 
 
 def _alerts(problems: list[str], flagged: dict[str, list[str]], not_forecast: list[str], lateness: str) -> list[Alert]:
+    at_risk = [Alert(kind="limit", message=problem) for problem in problems if problem.startswith(LIMIT_ALERT)]
+    problems = [problem for problem in problems if not problem.startswith(LIMIT_ALERT)]
     messages = [problem[:_LONGEST_PROBLEM] for problem in problems[:_MOST_PROBLEMS]]
     if len(problems) > _MOST_PROBLEMS:
         messages.append(f"{len(problems) - _MOST_PROBLEMS:,} more problem(s) are in the run's log.")
@@ -106,4 +109,4 @@ def _alerts(problems: list[str], flagged: dict[str, list[str]], not_forecast: li
         elif not (code.endswith("_problem") and problems):  # the problem itself says more
             message = f"The forecast for {named(names)} is flagged {code}. {MEANING[Flag[code.upper()]]}"
             alerts.append(Alert(kind="degraded", message=message))
-    return alerts
+    return alerts + at_risk

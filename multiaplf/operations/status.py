@@ -16,7 +16,9 @@ WIDESPREAD = 0.1
 
 _MOST_NAMED = 5
 
-AlertKind = Literal["failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "undelivered", "test"]
+AlertKind = Literal[
+    "failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "limit", "undelivered", "test"
+]
 
 
 class Alert(BaseModel):
@@ -69,7 +71,7 @@ class Issued(BaseModel):
 
     @property
     def is_degraded(self) -> bool:
-        return any(alert.kind != "drift" for alert in self.alerts)
+        return any(alert.kind not in ("drift", "limit") for alert in self.alerts)
 
 
 class Run(BaseModel):

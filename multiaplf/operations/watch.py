@@ -181,6 +181,8 @@ def summary(forecast: Issued, found: Review | None, folder: Path, causes: Sequen
         faults.append(forecast.alerts[0].message.rstrip("."))
     if any(alert.kind == "drift" for alert in forecast.alerts):
         faults.append("accuracy is drifting")
+    if any(alert.kind == "limit" for alert in forecast.alerts):
+        faults.append("a limit is at risk")
     heading = "Degraded" if forecast.is_degraded else "Note"
     told = [cause[:_LONGEST_ERROR] for cause in causes[:_MOST_CAUSES]]
     if len(causes) > _MOST_CAUSES:
