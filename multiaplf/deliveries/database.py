@@ -13,7 +13,7 @@ from multiaplf.errors import InputError, install_line
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.deliveries import SqlDelivery
 from multiaplf.sources.services import timing
-from multiaplf.sources.services.secrets import secret_url
+from multiaplf.sources.services.sql import database_url
 
 _CONNECT_SECONDS = 30
 _LONGEST_TEXT = 255  # some databases index only text of a known length
@@ -47,15 +47,9 @@ def _key(sheet: Sheet, delivery: SqlDelivery) -> list[str]:
 
 
 def _engine(delivery: SqlDelivery, folder: Path) -> sa.Engine:
-    try:
-        url = sa.make_url(delivery.url or secret_url(str(delivery.url_env)))
-    except (ArgumentError, ValueError):
-        raise InputError("the URL is malformed. Write it as postgresql://user:password@host/database.") from None
-    if "@" in (url.host or ""):
-        # The driver would take the rest of the password for the host, and quote it.
-        raise InputError("the password holds an @. Write it as %40.")
-    if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
-        url = url.set(drivername="postgresql+psycopg", query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
+    url = database_url(delivery.url, delivery.url_env)
+    if url.drivername == "postgresql+psycopg":
+        url = url.set(query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
     if url.get_backend_name() == "sqlite":
         url = url.set(database=str(folder / (url.database or "")))
     try:

@@ -47,16 +47,20 @@ def pull(config: SqlSource, request: Request) -> Batch:
     return batch
 
 
-def _engine(config: SqlSource, request: Request) -> sqlalchemy.Engine:
+def database_url(stated: str | None, variable: str | None) -> sqlalchemy.URL:
+    """The one stated, or else the one in that environment variable. No error quotes it."""
     try:
-        url = sqlalchemy.make_url(config.url or secret_url(str(config.url_env)))
+        url = sqlalchemy.make_url(stated or secret_url(str(variable)))
     except (ArgumentError, ValueError):
         raise InputError("the URL is malformed. Write it as postgresql://user:password@host/database.") from None
     if "@" in (url.host or ""):
         # The driver would take the rest of the password for the host, and quote it.
         raise InputError("the password holds an @. Write it as %40.")
-    if url.drivername in ("postgres", "postgresql"):
-        url = url.set(drivername="postgresql+psycopg")
+    return url.set(drivername="postgresql+psycopg") if url.drivername in ("postgres", "postgresql") else url
+
+
+def _engine(config: SqlSource, request: Request) -> sqlalchemy.Engine:
+    url = database_url(config.url, config.url_env)
     if url.drivername.startswith("postgresql+psycopg"):
         url = url.set(query={"connect_timeout": str(CONNECT_SECONDS), **url.query})
     if url.get_backend_name() == "sqlite":
