@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from multiaplf.models.base import Floats
 from multiaplf.models.joint import JointErrors
 from multiaplf.models.joint_factors import lead_correlation
-from multiaplf.models.scenarios import _as_t, _root
+from multiaplf.models.scenarios import as_t, matrix_root
 
 _PATHS = 2000
 _SCORES = np.linspace(-8, 8, 3201)
@@ -20,7 +20,7 @@ class PathErrors(JointErrors):
     def error_paths(self, leads: slice) -> Floats:
         """(paths, H) normal scores, correlated as this model's errors have been."""
         across_leads = lead_correlation(self._record)[leads, leads]
-        return _independent_scores(len(across_leads)) @ _root(across_leads)
+        return _independent_scores(len(across_leads)) @ matrix_root(across_leads)
 
     def latest(self) -> tuple[Floats, Floats]:
         """The mean and std (K, steps ahead) of the last forecast learned, unpublished steps included."""
@@ -44,9 +44,9 @@ def limit_scores(quantiles: Floats, levels: Floats, limit: float) -> Floats:
     >>> limit_scores(np.array([[80.0, 100, 120]]), np.array([0.05, 0.5, 0.95]), 120).round(2)
     array([1.64])
     """
-    knots, leads = _as_t(ndtri(levels)), np.arange(len(quantiles))
+    knots, leads = as_t(ndtri(levels)), np.arange(len(quantiles))
     piece = (quantiles[:, 1:-1] <= limit).sum(axis=1)
     slope, beyond = (np.diff(quantiles) / np.diff(knots))[leads, piece], limit - quantiles[leads, piece]
     # A flat piece is a load that is certain, or held at a bound.
     past_knot = np.divide(beyond, slope, out=np.where(beyond < 0, -np.inf, np.inf), where=slope != 0)
-    return np.interp(knots[piece] + past_knot, _as_t(_SCORES), _SCORES, left=-np.inf, right=np.inf)
+    return np.interp(knots[piece] + past_knot, as_t(_SCORES), _SCORES, left=-np.inf, right=np.inf)

@@ -53,7 +53,7 @@ def gaussian_paths(
     std = np.sqrt(np.maximum(np.einsum("hkk->hk", covariance), 0))
     unit = np.where(std > 0, std, 1)
     # The root of the correlation, not the covariance, keeps small entities exact beside huge ones.
-    root = std[..., None] * _root(covariance / unit[:, None, :] / unit[:, :, None])
+    root = std[..., None] * matrix_root(covariance / unit[:, None, :] / unit[:, :, None])
     noise = _noise(across_leads, (count, len(mean)), random)
     return mean + (root @ noise.transpose(2, 1, 0)).transpose(2, 1, 0)
 
@@ -77,24 +77,24 @@ def _through_quantiles(scores: Floats, knots: Floats, quantiles: Floats) -> Floa
 
     The pieces are straight on the scale of Student's t, and the outermost go on for ever, which gives t's tails.
     """
-    scores, knots = _as_t(scores), _as_t(knots)
+    scores, knots = as_t(scores), as_t(knots)
     piece = knots[1:-1].searchsorted(scores)
     entity = np.arange(len(quantiles))
     slopes = np.diff(quantiles) / np.diff(knots)
     return quantiles[entity, piece] + (scores - knots[piece]) * slopes[entity, piece]
 
 
-def _as_t(scores: Floats) -> Floats:
+def as_t(scores: Floats) -> Floats:
     """Nearly the same quantile of t with 5 degrees of freedom: the first Cornish-Fisher term, (z³ + z) / 4ν."""
     return scores + scores * (scores * scores + 1) / 20
 
 
 def _noise(across_leads: Floats, shape: tuple[int, int], random: np.random.Generator) -> Floats:
     """Independent standard normal paths, (*shape, H), each with the given correlation across leads."""
-    return random.standard_normal((*shape, len(across_leads))) @ _root(across_leads)
+    return random.standard_normal((*shape, len(across_leads))) @ matrix_root(across_leads)
 
 
-def _root(matrix: Floats) -> Floats:
+def matrix_root(matrix: Floats) -> Floats:
     """The symmetric square root, which singular matrices have too."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
