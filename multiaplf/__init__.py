@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from multiaplf.operations.deliver import deliver
     from multiaplf.sources.base import Batch, Request
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Backtest",
     "Batch",

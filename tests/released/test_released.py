@@ -1,8 +1,9 @@
 """What earlier releases promised: their workspaces open whole, and their names still exist.
 
-Each format-N.zip is a workspace and a saved Forecaster, as that format's first release wrote them from generated loads,
-with its `export` output in expected/. Each backup-N.zip holds a backup, its sources and another saved Forecaster, with
-the models that the first lacks. Never change one: add the next. No test here pins what a model will forecast.
+Each format-N.zip is a workspace and a saved Forecaster, as the release of that warehouse format wrote them from generated
+loads, with what it exported in expected/. Format 8 has an update, a ledger, a ruling, a combination and deliveries.
+Each backup-N.zip holds a backup and its sources. The first is of the models that format-1.zip lacks, and has a saved blend.
+Never change one: add the next. No test here pins what a model will forecast.
 """
 
 import inspect
@@ -19,7 +20,7 @@ from typer.main import get_command
 
 import multiaplf
 from multiaplf import cli
-from multiaplf.jobs import joint_results, results
+from multiaplf.jobs import joint_results, results, rulings
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.backups import restore
 from multiaplf.operations.status import read_status
@@ -31,11 +32,15 @@ LAST_ISSUED = ws.day(16)
 BY_LOCAL_DAY = "^(days|peak_|energy_)"  # format 1 took any 24 leads for a day
 
 
-@pytest.fixture(params=sorted(HERE.glob("format-*.zip")), ids=lambda path: path.stem)
+def unpacked(name, folder):
+    with zipfile.ZipFile(HERE / f"{name}.zip") as archive:
+        archive.extractall(folder)
+    return folder
+
+
+@pytest.fixture(params=["format-1", "format-8"])
 def folder(request, tmp_path):
-    with zipfile.ZipFile(request.param) as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+    return unpacked(request.param, tmp_path)
 
 
 def expected(folder, name):
@@ -58,18 +63,52 @@ def test_every_stored_result_reads_back(folder):
     assert read_status(folder).forecast.day == LAST_ISSUED
 
 
-@pytest.fixture(params=sorted(HERE.glob("backup-*.zip")), ids=lambda path: path.stem)
-def backed_up(request, tmp_path):
-    with zipfile.ZipFile(request.param) as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+@pytest.fixture(params=["format-8", "backup-8"])
+def desk_folder(request, tmp_path):
+    """The workspace of format 8, as it was left or from its backup; and what its release exported."""
+    released = unpacked("format-8", tmp_path / "released")
+    if request.param == "format-8":
+        return released, released
+    restored = unpacked("backup-8", tmp_path / "restored")
+    restore(restored / "backup.zip", restored)
+    return restored, released
+
+
+def test_what_a_desk_entered_and_sent_reads_back(desk_folder):
+    folder, released = desk_folder
+    workspace = Workspace(folder)
+    found = {
+        "updates": ws.exported(workspace, cycle="15:00"),
+        "adjustments": multiaplf.Desk(folder).adjustments(),
+        "rulings": rulings.listing(workspace),
+        "deliveries": ws.query(workspace, "FROM deliveries ORDER BY delivery_id"),
+    }
+    for name, frame in found.items():
+        stored = expected(released, name)
+        pd.testing.assert_frame_equal(frame[stored.columns], stored)
+    assert set(multiaplf.deliver(folder).outcome) == {"already delivered"}
+
+
+def test_a_desk_goes_on_with_its_update_its_ledger_and_its_deliveries(desk_folder):
+    folder, _ = desk_folder
+    workspace = Workspace(folder)
+    update = ws.run(workspace, ws.day(17), cycle="15:00")
+    assert set(update.model) == {"combined"}
+    assert update.groupby("entity").adjustment.mean().round(6).to_dict() == {"A": 20, "B": 0, "C": 0, "total": 20}
+    sent = sorted(file.name for file in folder.glob("out/NOM_20240218*"))
+    assert sent == ["NOM_20240218_1500_v1.csv", "NOM_20240218_main_v1.csv"]
+
+
+@pytest.fixture
+def backed_up(tmp_path):
+    return unpacked("backup-1", tmp_path)
 
 
 def goes_on_from_its_state(workspace, when):
-    live = ws.query(workspace, "SELECT run_id FROM kept_snapshots WHERE is_live").run_id.item()
+    live = "FROM kept_snapshots WHERE is_live AND cycle = 'main'"
+    before = ws.query(workspace, live).run_id.item()
     ws.run(workspace, when)
-    assert ws.query(workspace, "SELECT parent_run_id FROM kept_snapshots WHERE is_live").parent_run_id.item() == live
-    assert ws.query(workspace, "SELECT flatten(list(problems)) AS all FROM runs")["all"].item().tolist() == []
+    assert ws.query(workspace, live).parent_run_id.item() == before
     return ws.exported(workspace, when, when, challengers=True)
 
 
@@ -84,7 +123,7 @@ def test_the_next_run_is_as_if_this_release_had_learned_it_all(folder, tmp_path_
     shutil.rmtree(afresh.state_folder)
     ws.run(afresh, ws.day(17))
     forecasts = goes_on_from_its_state(Workspace(folder), ws.day(17))
-    assert set(forecasts.quality) == {"ok"}
+    assert set(forecasts.quality) <= {"ok", "loads_problem"}  # format 8 has a faulty row in a source
     assert_close(forecasts, ws.exported(afresh, ws.day(17), ws.day(17), challengers=True))
 
 
@@ -102,7 +141,8 @@ def test_a_backup_is_restored_and_goes_on_with_its_waiting_forecasts(backed_up):
     assert_close(forecasts, ws.exported(afresh, challengers=True))
 
 
-def test_an_old_workspace_takes_up_updates_and_a_finer_resolution(folder):
+def test_an_old_workspace_takes_up_updates_and_a_finer_resolution(tmp_path):
+    folder = unpacked("format-1", tmp_path)
     workspace = ws.reconfigure(Workspace(folder), resolution="30min", updates=["15:30"])
     before = ws.exported(workspace)
     ws.supply(workspace, ws.finer(pd.read_parquet(folder / "loads.parquet"), 2))
