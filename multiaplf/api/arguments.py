@@ -86,8 +86,8 @@ class Reader:
     def with_twins(self, loads: pd.DataFrame) -> Self:
         """A reader that also knows the entities that are renamed in these loads."""
         found = {new: self.twins.get(old, old) for new, old in twins.in_rows(loads, self.settings).items()}
-        for alert in twins.alerts(found, self.settings):
-            log.warning(alert)
+        for finding in twins.findings(found, self.settings):
+            log.warning(finding.text)
         return replace(self, twins={**self.twins, **found})
 
     def inputs(

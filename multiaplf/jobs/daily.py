@@ -14,7 +14,7 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.domain import Cycle
 from multiaplf.errors import InputError, MultiaplfError
-from multiaplf.jobs import delivering, plans, publishing, pulling
+from multiaplf.jobs import delivering, listed_sources, plans, publishing, pulling
 from multiaplf.jobs.delivering import Receipt
 from multiaplf.jobs.job import Job
 from multiaplf.jobs.runner import Runner
@@ -136,7 +136,7 @@ def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list
     start, budget = time.monotonic(), workspace.settings.operations.pull_seconds
     # Loads get half the budget at most, so that a slow source of them leaves time for the weather.
     pulls = []
-    for table in pulling.tables(workspace.settings):
+    for table in listed_sources.tables(workspace.settings):
         deadline = start + (budget / 2 if table == "loads" else budget)
         pulls += runner.stage("pull", partial(pulling.pull_for_run, workspace, table, cycle, day, deadline), table)
     return pulling.validate_and_store(workspace, pulls, runner)

@@ -1,11 +1,9 @@
 """Asking the sources for what the warehouse lacks."""
 
-import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, timedelta
-from hashlib import sha256
 from typing import Any
 
 import pandas as pd
@@ -14,6 +12,7 @@ from multiaplf import schemas
 from multiaplf.domain import Cycle, Role
 from multiaplf.errors import InputError, MultiaplfError, SourceError
 from multiaplf.jobs import wanted
+from multiaplf.jobs.listed_sources import REVISIONS, ListedSource, listed
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.stored_unit import in_stored_unit
 from multiaplf.jobs.workspace import Workspace
@@ -23,23 +22,14 @@ from multiaplf.settings.sources import (
     Feed,
     Forecasts,
     OpenMeteoSource,
-    OutsideForecast,
-    PythonSource,
-    SqlSource,
     UrlSource,
 )
-from multiaplf.sources import registry, spans, twins
+from multiaplf.sources import registry, spans
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
 from multiaplf.sources.layouts import Layouts
 from multiaplf.sources.services import timing
 from multiaplf.store import Connection, aliases, ingest, inventory, joining, layouts
 from multiaplf.store.ingest import Pull
-
-REVISIONS = timedelta(days=7)
-"""How far back a daily run asks a web service again."""
-
-SETTLEMENT = timedelta(days=60)
-"""And the user's own database or code, for loads: meter data is revised until it is settled."""
 
 _DAY = timedelta(days=1)
 _GRACE_SECONDS = 1
@@ -49,58 +39,7 @@ _TABLES = {role: table for table, role in ROLES.items()}
 log = logging.getLogger("multiaplf")
 
 
-@dataclass(frozen=True)
-class _Source:
-    config: registry.Config
-    table: Table
-    name: str
-    rivals: tuple[str, ...]
-    settings: Settings
-
-    @property
-    def layout_key(self) -> layouts.Key:
-        options = self.config.reading_options() if isinstance(self.config, ReadOptions) else {}
-        return layouts.Key(ROLES[self.table], self.name, json.dumps([self.settings.timezone, options], sort_keys=True))
-
-    @property
-    def revisions(self) -> timedelta:
-        is_load = self.table == "loads"
-        if days := getattr(self.config, "revision_days", None) or (is_load and self.settings.revision_days):
-            return timedelta(days=days)
-        return SETTLEMENT if is_load and isinstance(self.config, SqlSource | PythonSource) else REVISIONS
-
-
-def tables(settings: Settings) -> list[Table]:
-    """Those that a daily run pulls, the loads first."""
-    return [table for table, role in ROLES.items() if table in ("loads", "weather") or getattr(settings, role)]
-
-
-def _sources(workspace: Workspace, table: Table) -> list[_Source]:
-    settings = workspace.settings
-    if table == "loads" and not settings.loads:
-        raise InputError(f"{workspace.folder}: the settings name no source of loads. Add a [[loads]] table.")
-    configs = getattr(settings, ROLES[table])
-    given = [_name(config, settings) for config in configs]
-    # One file may be listed twice, with other options.
-    names = [f"{name} ({n + 1})" if (n := given[:place].count(name)) else name for place, name in enumerate(given)]
-    rivals = tuple(names) if table == "loads" else ()
-    return [_Source(config, table, name, rivals, settings) for config, name in zip(configs, names, strict=True)]
-
-
-def _name(config: registry.Config, settings: Settings) -> str:
-    """What earlier pulls are looked up by, so it changes with everything that the answer depends on."""
-    if isinstance(config, OutsideForecast):
-        return config.name
-    if isinstance(config, OpenMeteoSource):
-        places = sorted((name, str(entity.locations)) for name, entity in settings.entities.items() if entity.locations)
-        main = settings.main
-        other_times = [cycle.at for cycle in settings.cycles if cycle.at.minute or not cycle.is_main]
-        asked = str((places, settings.timezone, main.at.hour, main.hours_ahead, *other_times))
-        return f"{registry.describe(config)} #{sha256(asked.encode()).hexdigest()[:8]}"
-    return registry.describe(config)
-
-
-def _earlier_pulls(workspace: Workspace, source: _Source) -> tuple[frozenset[str], list[Span], str | None]:
+def _earlier_pulls(workspace: Workspace, source: ListedSource) -> tuple[frozenset[str], list[Span], str | None]:
     """The fingerprints of what the source held when last read, the spans that it has answered for, and its layouts."""
     with workspace.warehouse.reading() as connection:
         role = ROLES[source.table]
@@ -108,7 +47,7 @@ def _earlier_pulls(workspace: Workspace, source: _Source) -> tuple[frozenset[str
         return seen, covered, layouts.kept(connection, source.layout_key)
 
 
-def _recent(workspace: Workspace, source: _Source, covered: Sequence[Span], cycle: Cycle, day: date) -> Request:
+def _recent(workspace: Workspace, source: ListedSource, covered: Sequence[Span], cycle: Cycle, day: date) -> Request:
     """What that day's run asks for."""
     start, stored = wanted.by_run(cycle.origin(day), source.revisions, covered, cycle.grid)
     end = _end(source.table, cycle, day)
@@ -121,10 +60,10 @@ def _end(table: Table, cycle: Cycle, day: date) -> pd.Timestamp:
 
 def pull_for_run(workspace: Workspace, table: Table, cycle: Cycle, day: date, deadline: float) -> list[Pull]:
     """Pull each source of the table. One that fails or overruns the deadline yields a problem, not an error."""
-    pulls, sources, origin = [], _sources(workspace, table), cycle.origin(day)
+    pulls, sources, origin = [], listed(workspace, table), cycle.origin(day)
     # The loads have a deadline of their own, and the other tables share one.
     later = [] if table == "loads" else list(ROLES)[list(ROLES).index(table) + 1 :]
-    waiting = len(sources) + sum(len(_sources(workspace, other)) for other in later)
+    waiting = len(sources) + sum(len(listed(workspace, other)) for other in later)
     for number, source in enumerate(sources):
         seen, covered, kept = _earlier_pulls(workspace, source)
         # An equal share of the time left, so that a slow source can't starve the next.
@@ -141,7 +80,7 @@ def pull_for_backfill(workspace: Workspace, first: date, last: date, *, again: b
     _say_what_differs(settings)
     for table in ROLES:
         latest = max(_end(table, cycle, last) for cycle in settings.cycles)
-        for source in _sources(workspace, table):
+        for source in listed(workspace, table):
             seen, covered, _ = _earlier_pulls(workspace, source)
             whole, covered = (earliest - (_DAY if again else wanted.FIRST_PULL), latest), [] if again else covered
             for span in wanted.by_backfill(source.config, whole, covered, settings.grid):
@@ -168,7 +107,7 @@ def adopt(workspace: Workspace) -> None:
     settings, problems = workspace.settings, []
     today = settings.main.day_of(pd.Timestamp.now("UTC"))
     with workspace.changing():
-        sources = [source for table in ROLES for source in _sources(workspace, table)]
+        sources = [source for table in ROLES for source in listed(workspace, table)]
         for source in (source for source in sources if isinstance(source.config, ReadOptions)):
             _, covered, kept = _earlier_pulls(workspace, source)
             request = _recent(workspace, source, covered, settings.main, today)
@@ -185,10 +124,10 @@ def adopt(workspace: Workspace) -> None:
 def keep_layouts(workspace: Workspace, table: Table, inferred: Layouts, place: int = 0) -> None:
     """For the source at that place among the table's."""
     with workspace.warehouse.writing() as connection:
-        layouts.keep(connection, _sources(workspace, table)[place].layout_key, inferred.to_json())
+        layouts.keep(connection, listed(workspace, table)[place].layout_key, inferred.to_json())
 
 
-def _pull(source: _Source, request: Request) -> Pull:
+def _pull(source: ListedSource, request: Request) -> Pull:
     name, read_by = source.name, None
     try:
         batch = _by_deadline(source.config, request)
@@ -278,15 +217,15 @@ def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
                 _hold_back_unchecked(connection, workspace, pull)
             added = ingest.append(connection, workspace.settings, pull)
             log.info("Stored %d new rows of %s from %s.", added, pull.role.replace("_", " "), pull.source)
-        renamed = aliases.update(connection, workspace.settings, last_pull_id) if of_loads else {}
-    for alert in twins.alerts(renamed, workspace.settings):
-        log.warning(alert)
-        of_loads[-1].batch.problems.append(alert)
+        renamed = aliases.update(connection, workspace.settings, last_pull_id) if of_loads else []
+    for finding in renamed:
+        log.warning(finding.text)
+        of_loads[-1].batch.problems.append(finding.text)
 
 
 def _hold_back_unchecked(connection: Connection, workspace: Workspace, pull: Pull) -> None:
     """Take from a public feed's pull the entities whose loads can't be joined to another feed's."""
-    feeds = {each.name: each.config for each in _sources(workspace, "loads") if isinstance(each.config, Feed)}
+    feeds = {each.name: each.config for each in listed(workspace, "loads") if isinstance(each.config, Feed)}
     if pull.source not in feeds or len(feeds) == 1:
         return
     batch, tolerance = pull.batch, feeds.pop(pull.source).tolerance

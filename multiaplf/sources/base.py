@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 import pandas as pd
 
 from multiaplf.domain import Role
+from multiaplf.domain.finding import Finding
 from multiaplf.settings import Settings
 from multiaplf.sources.layouts import Layouts
 from multiaplf.sources.spans import Span
@@ -66,6 +67,7 @@ class Batch:
     unsure: list[Span] = field(default_factory=list)  # here it may have others, so these rows revise nothing
     lacking: list[Span] = field(default_factory=list)  # to be asked for again; without any, a problem means all
     warnings: list[str] = field(default_factory=list)  # what the user should know, but degrades no forecast
+    findings: list[Finding] = field(default_factory=list)  # troubles that concern only some entities or steps
 
 
 def no_rows(table: Table) -> pd.DataFrame:

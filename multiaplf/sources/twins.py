@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.settings import Settings
 
 Fetch = Callable[[Sequence[str], pd.Timestamp, pd.Timestamp], pd.DataFrame]
@@ -127,11 +128,15 @@ def in_rows(rows: pd.DataFrame, settings: Settings) -> dict[str, str]:
     return find(spans.set_axis(spans.index.astype("str")), fetch, settings)
 
 
-def alerts(twins: Mapping[str, str], settings: Settings) -> list[str]:
+def findings(twins: Mapping[str, str], settings: Settings) -> list[Finding]:
     return [
-        f"'{new}' carries on the loads of '{old}', so it is taken as a new name and counted once, as '{old}'. "
-        f"To confirm that, add {aliases_line(old, [*settings.entity(old).aliases, new])} to the settings. "
-        f"If it is another entity, add [entities.{_key(new)}]."
+        Finding(
+            Kind.RENAMED,
+            f"'{new}' carries on the loads of '{old}', so it is taken as a new name and counted once, as '{old}'. "
+            f"To confirm that, add {aliases_line(old, [*settings.entity(old).aliases, new])} to the settings. "
+            f"If it is another entity, add [entities.{_key(new)}].",
+            (old,),
+        )
         for new, old in sorted(twins.items())
     ]
 

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from multiaplf.domain.finding import Finding
 from multiaplf.settings import Settings
 from multiaplf.sources import twins
 from multiaplf.store import sql
@@ -36,8 +37,8 @@ def _standing(connection: Connection, last_pull_id: int) -> dict[str, dict[str, 
     return {row["alias"]: row for row in sql.records(connection, query, [last_pull_id]) if row["entity"]}
 
 
-def update(connection: Connection, settings: Settings, since_pull_id: int) -> dict[str, str]:
-    """Look for twins among what the pulls after that one brought. Returns all that the settings don't yet name."""
+def update(connection: Connection, settings: Settings, since_pull_id: int) -> list[Finding]:
+    """Look for twins among what the pulls after that one brought. Tells of all that the settings don't yet name."""
     last_pull_id = sql.last_id(connection, "pulls", "pull_id")
     register_stated(connection, settings)
     spans, standing = _spans(connection, since_pull_id), _standing(connection, last_pull_id)
@@ -52,7 +53,7 @@ def update(connection: Connection, settings: Settings, since_pull_id: int) -> di
         entity, stopped_at = wanted.get(name, (None, None))
         if name not in standing or (standing[name]["entity"], standing[name]["stopped_at"]) != (entity, stopped_at):
             sql.insert(connection, "aliases", pull_id=last_pull_id, alias=name, entity=entity, stopped_at=stopped_at)
-    return found
+    return twins.findings(found, settings)
 
 
 def _still_holds(row: dict[str, Any], spans: pd.DataFrame, settings: Settings) -> bool:

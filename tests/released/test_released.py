@@ -1,8 +1,8 @@
 """What earlier releases promised: their workspaces open whole, and their names still exist.
 
-Each format-N.zip is a workspace and a saved Forecaster, as the release of that warehouse format wrote them from generated
+Each format-N.zip is a workspace and a saved Forecaster, as that warehouse format's release wrote them from generated
 loads, with what it exported in expected/. Format 8 has an update, a ledger, a ruling, a combination and deliveries.
-Each backup-N.zip holds a backup and its sources. The first is of the models that format-1.zip lacks, and has a saved blend.
+Each backup-N.zip holds a backup and its sources. The first is of the models that format-1.zip lacks, with a blend.
 Never change one: add the next. No test here pins what a model will forecast.
 """
 

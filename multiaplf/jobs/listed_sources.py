@@ -1,0 +1,72 @@
+"""The sources that the settings list, each under the name by which the warehouse knows it."""
+
+import json
+from dataclasses import dataclass
+from datetime import timedelta
+from hashlib import sha256
+
+from multiaplf.errors import InputError
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.settings.read_options import ReadOptions
+from multiaplf.settings.schema import Settings
+from multiaplf.settings.sources import OpenMeteoSource, OutsideForecast, PythonSource, SqlSource
+from multiaplf.sources import registry
+from multiaplf.sources.base import ROLES, Table
+from multiaplf.store import layouts
+
+REVISIONS = timedelta(days=7)
+"""How far back a daily run asks a web service again."""
+
+SETTLEMENT = timedelta(days=60)
+"""And the user's own database or code, for loads: meter data is revised until it is settled."""
+
+
+@dataclass(frozen=True)
+class ListedSource:
+    config: registry.Config
+    table: Table
+    name: str
+    rivals: tuple[str, ...]
+    settings: Settings
+
+    @property
+    def layout_key(self) -> layouts.Key:
+        options = self.config.reading_options() if isinstance(self.config, ReadOptions) else {}
+        return layouts.Key(ROLES[self.table], self.name, json.dumps([self.settings.timezone, options], sort_keys=True))
+
+    @property
+    def revisions(self) -> timedelta:
+        is_load = self.table == "loads"
+        if days := getattr(self.config, "revision_days", None) or (is_load and self.settings.revision_days):
+            return timedelta(days=days)
+        return SETTLEMENT if is_load and isinstance(self.config, SqlSource | PythonSource) else REVISIONS
+
+
+def tables(settings: Settings) -> list[Table]:
+    """Those that a daily run pulls, the loads first."""
+    return [table for table, role in ROLES.items() if table in ("loads", "weather") or getattr(settings, role)]
+
+
+def listed(workspace: Workspace, table: Table) -> list[ListedSource]:
+    settings = workspace.settings
+    if table == "loads" and not settings.loads:
+        raise InputError(f"{workspace.folder}: the settings name no source of loads. Add a [[loads]] table.")
+    configs = getattr(settings, ROLES[table])
+    given = [_name(config, settings) for config in configs]
+    # One file may be listed twice, with other options.
+    names = [f"{name} ({n + 1})" if (n := given[:place].count(name)) else name for place, name in enumerate(given)]
+    rivals = tuple(names) if table == "loads" else ()
+    return [ListedSource(config, table, name, rivals, settings) for config, name in zip(configs, names, strict=True)]
+
+
+def _name(config: registry.Config, settings: Settings) -> str:
+    """What earlier pulls are looked up by, so it changes with everything that the answer depends on."""
+    if isinstance(config, OutsideForecast):
+        return config.name
+    if isinstance(config, OpenMeteoSource):
+        places = sorted((name, str(entity.locations)) for name, entity in settings.entities.items() if entity.locations)
+        main = settings.main
+        other_times = [cycle.at for cycle in settings.cycles if cycle.at.minute or not cycle.is_main]
+        asked = str((places, settings.timezone, main.at.hour, main.hours_ahead, *other_times))
+        return f"{registry.describe(config)} #{sha256(asked.encode()).hexdigest()[:8]}"
+    return registry.describe(config)
