@@ -16,7 +16,7 @@ from multiaplf.errors import InputError
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import ReadOptions, options_by_table
 from multiaplf.settings.sources import FileSource
-from multiaplf.sources import files, registry, twins
+from multiaplf.sources import files, registry, renames
 from multiaplf.sources.base import ROLES, VALUE_NAMES, Batch, Request, Span, Table, sum_names
 from multiaplf.sources.files.reading import with_keywords
 from multiaplf.sources.layouts import Layouts
@@ -44,7 +44,7 @@ class Reader:
 
     settings: Settings
     keywords: Mapping[str, Any] | None = None  # a Python caller's reading options; None on the command line
-    twins: Mapping[str, str] = field(default_factory=dict)  # new names, which are read as the old
+    renames: Mapping[str, str] = field(default_factory=dict)  # new names, which are read as the old
 
     def __post_init__(self) -> None:
         for table in ("loads", "weather"):
@@ -67,6 +67,7 @@ class Reader:
             log.log(logging.WARNING if note in batch.left_out else logging.INFO, self._worded(note, table))
         if table == "loads":
             counts = batch.rows.groupby("entity", observed=True)["load"].count()
+            renames.refuse_misspelled_parents(counts.index, self.settings)
             if not counts.all():
                 log.warning("No data, so no forecast, for: %s", ", ".join(counts.index[counts == 0]))
         return batch.rows
@@ -83,12 +84,13 @@ class Reader:
             log.log(logging.WARNING if note in batch.left_out + batch.warnings else logging.INFO, note)
         return batch.rows
 
-    def with_twins(self, loads: pd.DataFrame) -> Self:
+    def with_renames(self, loads: pd.DataFrame) -> Self:
         """A reader that also knows the entities that are renamed in these loads."""
-        found = {new: self.twins.get(old, old) for new, old in twins.in_rows(loads, self.settings).items()}
-        for finding in twins.findings(found, self.settings):
+        found = renames.in_rows(loads, self.settings)
+        found.renames = {new: self.renames.get(old, old) for new, old in found.renames.items()}
+        for finding in renames.findings(found, self.settings):
             log.warning(finding.text)
-        return replace(self, twins={**self.twins, **found})
+        return replace(self, renames={**self.renames, **found.renames})
 
     def inputs(
         self,
@@ -100,10 +102,10 @@ class Reader:
         """From what `table` gave."""
 
         def renamed(rows: pd.DataFrame | None) -> pd.DataFrame | None:
-            return None if rows is None else schemas.renamed(rows, self.twins)
+            return None if rows is None else schemas.renamed(rows, self.renames)
 
-        others = {name: schemas.renamed(rows, self.twins) for name, rows in outside.items()}
-        plans = [schemas.renamed(rows, self.twins) for rows in scheduled]
+        others = {name: schemas.renamed(rows, self.renames) for name, rows in outside.items()}
+        plans = [schemas.renamed(rows, self.renames) for rows in scheduled]
         return Inputs.from_tables(self.settings, renamed(loads), renamed(weather), others, plans)
 
     def weather(self, weather: Data | None, loads: Data | None, entities: Collection[str]) -> pd.DataFrame | None:
@@ -113,13 +115,13 @@ class Reader:
         if weather is not None:
             if has_temperature:
                 log.warning("The loads' column 'temperature' is not used, since weather is given too.")
-            return self.table(weather, "weather", {*entities, *self.twins})
+            return self.table(weather, "weather", {*entities, *self.renames})
         if not has_temperature:
             return None
         about_time = {key: value for key, value in self._stated("loads").items() if key in _ABOUT_TIME}
         options = validated(ReadOptions, about_time, "keywords")
         try:
-            rows = self._batch(frame, "weather", {*entities, *self.twins}, options, Layouts()).rows
+            rows = self._batch(frame, "weather", {*entities, *self.renames}, options, Layouts()).rows
         except InputError as error:
             raise InputError(self._worded(str(error), "weather")) from None
         log.info("The loads' column 'temperature' is read as their weather.")

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.api.arguments import Data, split_keywords
-from multiaplf.api.layouts import Layout, laid_out
+from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
@@ -57,7 +57,7 @@ class Backtest:
         doubtful = verdicts[verdicts["reason"] != "ok"].drop(columns="known_at")
         return doubtful.sort_values(["entity", "timestamp"], ignore_index=True)
 
-    def to_frame(self, layout: Layout = "long", *, value: str = "mean") -> pd.DataFrame:
+    def to_frame(self, layout: FrameShape = "long", *, value: str = "mean") -> pd.DataFrame:
         """The forecasts, each with the `load` that it is scored on; or laid out as `Forecaster.forecast` does."""
         with self._tables() as connection:
             rows = self.forecasts.merge(scores.loads_scored(connection), how="left")

@@ -15,7 +15,7 @@ import pandas as pd
 from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Amount, Checker, When
 from multiaplf.api.arguments import Data, Reader, split_keywords
-from multiaplf.api.layouts import Layout, laid_out
+from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import settings_with_outside
 from multiaplf.domain import ALWAYS
 from multiaplf.domain.adjustment import Adjustment, Operation
@@ -112,7 +112,7 @@ class Forecaster:
         held, entities, rows = self._inputs, self._entities(), None
         if loads is not None:
             rows = reader.table(loads, "loads")
-            reader = self._knowing_twins(reader, rows)
+            reader = self._knowing_renames(reader, rows)
             if not entities:
                 held = self._with_early_weather_tied(set(rows["entity"].unique()))
                 for adjustment in (each for each in self._ledger if each.withdrawn != ALWAYS):
@@ -122,7 +122,7 @@ class Forecaster:
             rows, reader.weather(weather, loads, entities), *_further(reader, outside, inputs, entities)
         )
         self._admit_outside(outside or {})
-        self._reader = replace(self._reader, twins=reader.twins)
+        self._reader = replace(self._reader, renames=reader.renames)
         self._take(held + new, has_new_loads=loads is not None)
         return self
 
@@ -180,7 +180,7 @@ class Forecaster:
         as_of: Moment = None,
         outside: Outside = None,
         inputs: Data | None = None,
-        layout: Layout = "long",
+        layout: FrameShape = "long",
         value: str = "mean",
     ) -> pd.DataFrame:
         """A row for each step and entity, the total and groups included.
@@ -271,7 +271,7 @@ class Forecaster:
                 "A period's peaks are ranked against past loads, which a forecaster doesn't keep. Pass loads=."
             )
         rows, origin = (
-            schemas.renamed(self._reader.table(loads, "loads"), self._reader.twins),
+            schemas.renamed(self._reader.table(loads, "loads"), self._reader.renames),
             joint.cycle.origin(joint.day),
         )
         seen = daily_peaks.given(rows, self._settings, joint.members(), origin - HISTORY, origin)
@@ -280,7 +280,7 @@ class Forecaster:
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""
         own = {"settings": np.array(self._settings.model_dump_json()), "next_day": np.array(str(self._next_day or ""))}
-        own["reading"] = np.array(json.dumps({"keywords": self._reader.keywords, "twins": self._reader.twins}))
+        own["reading"] = np.array(json.dumps({"keywords": self._reader.keywords, "twins": self._reader.renames}))
         if self._ledger:
             own["ledger"] = np.array(json.dumps([asdict(adjustment) for adjustment in self._ledger]))
         state_files.write_state(
@@ -297,7 +297,8 @@ class Forecaster:
             raise InputError(f"{cause} Name a file that Forecaster.save wrote.") from None
         forecaster = cls(**settings.model_dump())
         if "reading" in state:
-            forecaster._reader = Reader(settings, **json.loads(str(state["reading"])))
+            reading = json.loads(str(state["reading"]))
+            forecaster._reader = Reader(settings, reading["keywords"], reading.get("twins", {}))
         state = format1.upgraded(state, settings.models, settings.grid)
         forecaster._settings, forecaster._engine = settings, Engine(settings, states.part(state, "engine"))
         forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
@@ -314,20 +315,20 @@ class Forecaster:
         tied = schemas.match_entities(early, "weather", "the earlier weather", self._settings, entities, strict=True)
         return replace(self._inputs, weather=tied.rows)
 
-    def _knowing_twins(self, reader: Reader, rows: pd.DataFrame) -> Reader:
-        """A twin is its own entity again once its old name has loads as new as its own."""
+    def _knowing_renames(self, reader: Reader, rows: pd.DataFrame) -> Reader:
+        """A new name is its own entity again once its old name has loads as new as its own."""
         newest = rows.dropna(subset="load").groupby("entity", observed=True)["timestamp"].max()
         parted = [
-            new for new, old in reader.twins.items() if {new, old} <= {*newest.index} and newest[old] >= newest[new]
+            new for new, old in reader.renames.items() if {new, old} <= {*newest.index} and newest[old] >= newest[new]
         ]
-        reader = replace(reader, twins={new: old for new, old in reader.twins.items() if new not in parted})
-        if set(newest.index) <= {*self._entities(), *reader.twins}:
+        reader = replace(reader, renames={new: old for new, old in reader.renames.items() if new not in parted})
+        if set(newest.index) <= {*self._entities(), *reader.renames}:
             return reader
         held = self._inputs.loads
         stamps = pd.DatetimeIndex(held["start"].to_numpy().view("datetime64[us]"), tz="UTC")
         earlier = pd.DataFrame({"timestamp": stamps, "entity": held["entity"].array, "load": held["value"].array})
-        both = pd.concat([earlier.assign(pull=0), schemas.renamed(rows, reader.twins).assign(pull=1)])
-        return reader.with_twins(both.reset_index(drop=True))
+        both = pd.concat([earlier.assign(pull=0), schemas.renamed(rows, reader.renames).assign(pull=1)])
+        return reader.with_renames(both.reset_index(drop=True))
 
     def _warn_of_jump(self, inputs: Inputs) -> None:
         reach = _reach(inputs, settled=False)

@@ -47,8 +47,8 @@ class Study:
             raise InputError("There is nothing to combine the model with. Give an outside forecast or a challenger.")
         reader = Reader(settings, reading)
         rows = reader.table(loads, "loads")
-        reader, entities = reader.with_twins(rows), set(rows["entity"].unique())
-        self.settings, self.loads = settings, schemas.renamed(rows, reader.twins)
+        reader, entities = reader.with_renames(rows), set(rows["entity"].unique())
+        self.settings, self.loads = settings, schemas.renamed(rows, reader.renames)
         self._ledger = ledger_of(adjustments, Checker(settings, entities))
         outside, stamps = outside or {}, self.loads["timestamp"]
         span = stamps.min().floor("D"), stamps.max().ceil("D") + (settings.main.hours_ahead + 48) * clock.HOUR

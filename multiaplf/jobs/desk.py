@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiaplf.api.adjustments import When
 from multiaplf.api.arguments import Data
-from multiaplf.api.layouts import Layout, laid_out
+from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.jobs import adjustments, day_review, joint_results, results
 from multiaplf.jobs.day_review import DayReview
 from multiaplf.jobs.what_if import what_if
@@ -29,7 +29,7 @@ class Desk:
         """Under the settings as they are now, since a notebook outlives edits to them."""
         return Workspace(self._folder)
 
-    def forecast(self, *, layout: Layout = "long", value: str = "mean") -> pd.DataFrame:
+    def forecast(self, *, layout: FrameShape = "long", value: str = "mean") -> pd.DataFrame:
         """As it was issued. `layout` and `value` are those of `Forecaster.forecast`."""
         workspace = self._workspace
         [frame] = results.forecasts(workspace, [results.version_of(workspace)])

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pandas as pd
 
-from multiaplf.sources import leaps
+from multiaplf.sources import unit_changes
 from multiaplf.sources.base import Batch
 from multiaplf.sources.layouts import ADOPT
 from multiaplf.store import Connection, ingest
@@ -32,8 +32,9 @@ def in_stored_unit(batch: Batch, source: str, connection: Connection) -> Batch:
 
 
 def _astray(recent: pd.DataFrame, connection: Connection) -> tuple[pd.Index, list[str]]:
-    since, until = recent["timestamp"].min() - leaps.NEIGHBOURS, recent["timestamp"].max() + leaps.NEIGHBOURS
+    since = recent["timestamp"].min() - unit_changes.NEIGHBOURS
+    until = recent["timestamp"].max() + unit_changes.NEIGHBOURS
     stored = ingest.temperatures(connection, recent["entity"].unique().tolist(), since, until).astype(recent.dtypes)
     of_those_hours = stored[stored["timestamp"].isin(recent["timestamp"].unique())]
     news = recent[~pd.MultiIndex.from_frame(recent).isin(pd.MultiIndex.from_frame(of_those_hours))]
-    return leaps.apart_from(news, stored.drop_duplicates(["timestamp", "entity"], keep="last"), "stored")
+    return unit_changes.apart_from(news, stored.drop_duplicates(["timestamp", "entity"], keep="last"), "stored")

@@ -1,4 +1,4 @@
-"""Entities' other names: those that the settings state, and twins that a run has noticed.
+"""Entities' other names: those that the settings state, and renames that a run has noticed.
 
 Stored rows keep the name that they came with, and are read under the entity's.
 """
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from multiaplf.domain.finding import Finding
 from multiaplf.settings import Settings
-from multiaplf.sources import twins
+from multiaplf.sources import renames
 from multiaplf.store import sql
 from multiaplf.store.sql import Connection
 
@@ -38,13 +38,15 @@ def _standing(connection: Connection, last_pull_id: int) -> dict[str, dict[str, 
 
 
 def update(connection: Connection, settings: Settings, since_pull_id: int) -> list[Finding]:
-    """Look for twins among what the pulls after that one brought. Tells of all that the settings don't yet name."""
+    """Look for renames among what the pulls after that one brought. Tells of all that the settings don't yet name."""
     last_pull_id = sql.last_id(connection, "pulls", "pull_id")
     register_stated(connection, settings)
     spans, standing = _spans(connection, since_pull_id), _standing(connection, last_pull_id)
     stopped = {name: row["stopped_at"] for name, row in standing.items() if _still_holds(row, spans, settings)}
     found = {name: settings.aliases.get(standing[name]["entity"], standing[name]["entity"]) for name in stopped}
-    for new, old in twins.find(spans, partial(_loads, connection), settings).items():
+    renames.refuse_misspelled_parents(spans.index, settings)
+    successions = renames.find(spans, partial(_loads, connection), settings)
+    for new, old in successions.renames.items():
         if new not in found:
             # An entity that is renamed again keeps its first name.
             found[new], stopped[new] = found.get(old, old), stopped.get(old, spans.at[old, "last"])
@@ -53,11 +55,12 @@ def update(connection: Connection, settings: Settings, since_pull_id: int) -> li
         entity, stopped_at = wanted.get(name, (None, None))
         if name not in standing or (standing[name]["entity"], standing[name]["stopped_at"]) != (entity, stopped_at):
             sql.insert(connection, "aliases", pull_id=last_pull_id, alias=name, entity=entity, stopped_at=stopped_at)
-    return twins.findings(found, settings)
+    lookalikes = {new: old for new, old in successions.lookalikes.items() if new not in found}
+    return renames.findings(renames.Successions(found, lookalikes), settings)
 
 
 def _still_holds(row: dict[str, Any], spans: pd.DataFrame, settings: Settings) -> bool:
-    """A noticed twin does, until the settings say what it is or the old name has loads again."""
+    """A noticed rename does, until the settings say what it is or the old name has loads again."""
     if not row["stopped_at"] or row["alias"] in settings.entities or row["alias"] in settings.aliases:
         return False
     return row["entity"] not in spans.index or spans.at[row["entity"], "last"] <= row["stopped_at"]

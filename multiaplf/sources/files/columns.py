@@ -12,7 +12,7 @@ from multiaplf.sources.files.reading import Integers, Reading, listed
 from multiaplf.sources.files.sheet import Column, Sheet
 from multiaplf.sources.files.weather import temperature_columns
 from multiaplf.sources.layouts import ADOPT
-from multiaplf.sources.twins import aliases_line
+from multiaplf.sources.renames import aliases_line
 
 
 def value_columns(sheet: Sheet, free: list[Column], long: bool, wall: Integers, reading: Reading) -> list[Column]:

@@ -14,7 +14,7 @@ from multiaplf import clock
 from multiaplf.domain import RESOLUTIONS, Grid
 from multiaplf.errors import InputError
 from multiaplf.settings.read_options import ReadOptions
-from multiaplf.sources import leaps
+from multiaplf.sources import unit_changes
 from multiaplf.sources.base import ALL_TIME, ROLES, Batch, Request, Table, no_rows, sum_names
 from multiaplf.sources.files import changes, inputs
 from multiaplf.sources.files.containers import title_of
@@ -152,7 +152,7 @@ def _batch(parts: list[pd.DataFrame], reading: Reading) -> Batch:
     for name in {"timestamp", "issued_at"} & set(rows.columns):
         rows[name] = pd.DatetimeIndex(rows[name].to_numpy(), dtype="datetime64[us, UTC]")
     if reading.table == "weather":
-        rows, problems = leaps.without_leaps(rows, is_unit_stated=bool(reading.options.temperature_unit))
+        rows, problems = unit_changes.in_one_unit(rows, is_unit_stated=bool(reading.options.temperature_unit))
         for problem in problems:
             reading.doubt(problem)
     if not reading.layouts.has_inferred:

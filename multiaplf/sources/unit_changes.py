@@ -1,42 +1,44 @@
-"""Temperatures that change their unit. Only a leap that a change between °C and °F explains counts as one."""
+"""Temperatures that change their unit: a leap that a change between °C and °F explains, and that no weather does.
+
+In hard frost the two scales lie no further apart than the two sides of a cold front. So a lesser leap counts only if it
+lasts for weeks, or if it parts two values of the same hour.
+"""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-_LEAP = 16.0  # °C from one hour to the next; real air does that once in decades
-_LEAP_IN_STATED_UNIT = 25.0
-_LEAP_FOR_EACH_HOUR, _LONGEST_LEAP = 0.1, 22.0  # what a gap adds
+_LEAP, _LESSER_LEAP = 25.0, 16.0  # °C; the sharpest fronts bring about 20 in an hour
 _USUAL_CHANGE = 4.0  # and a degree more for each hour between
 _HOUR = pd.Timedelta(hours=1)
 NEIGHBOURS = pd.Timedelta(days=14)
 _FEWEST_HOURS = 3  # fewer are a sensor's glitch
 _DAY = 24
+_FORTNIGHT = 14 * _DAY
 _REMEDY = "Supply every temperature in one unit"
 
 
 def _is_change_of_unit(
-    before: ArrayLike, after: ArrayLike, hours: ArrayLike, least: float = _LEAP
+    before: ArrayLike, after: ArrayLike, hours: ArrayLike, least: ArrayLike = _LESSER_LEAP
 ) -> NDArray[np.bool_]:
     """Of temperatures that are so many `hours` apart."""
     low, high = np.minimum(before, after), np.maximum(before, after)
-    is_leap = high - low > np.maximum(least, np.minimum(_LEAP + _LEAP_FOR_EACH_HOUR * np.asarray(hours), _LONGEST_LEAP))
     unexplained = np.abs((high - 32) / 1.8 - low)
-    return is_leap & (unexplained < np.minimum(_USUAL_CHANGE + np.asarray(hours), (high - low) / 2.5))
+    return (high - low > least) & (unexplained < np.minimum(_USUAL_CHANGE + np.asarray(hours), (high - low) / 2.5))
 
 
 def _keys(rows: pd.DataFrame) -> list[str]:
     return [key for key in ("entity", "issued_at") if key in rows]
 
 
-def without_leaps(rows: pd.DataFrame, *, is_unit_stated: bool) -> tuple[pd.DataFrame, list[str]]:
+def in_one_unit(rows: pd.DataFrame, *, is_unit_stated: bool) -> tuple[pd.DataFrame, list[str]]:
     """A batch's weather without the hours that are in another unit than its first; and the problems."""
-    if "temperature" not in rows or not rows["temperature"].max() - rows["temperature"].min() > _LEAP:
+    if "temperature" not in rows or not rows["temperature"].max() - rows["temperature"].min() > _LESSER_LEAP:
         return rows, []
     ordered = rows.dropna(subset="temperature").sort_values([*_keys(rows), "timestamp"])
     series = ordered.groupby(_keys(rows), observed=True, dropna=False).ngroup() if _keys(rows) else ordered.index * 0
     by_series = ordered.groupby(np.asarray(series))
-    least = _LEAP_IN_STATED_UNIT if is_unit_stated else _LEAP
+    least = _LEAP if is_unit_stated else _LESSER_LEAP
     hours = by_series["timestamp"].diff() / _HOUR
     leaps = pd.Series(_is_change_of_unit(by_series["temperature"].shift(), ordered["temperature"], hours, least))
     wrong, problems = [], []
@@ -60,10 +62,11 @@ def _runs(values: NDArray[np.float64], leaps: NDArray[np.intp]) -> list[tuple[in
     """From each leap that lasts, to the leap back."""
     runs: list[tuple[int, int]] = []
     for start, stop in zip(leaps.tolist(), [*leaps[1:].tolist(), len(values)], strict=True):
-        if (runs and runs[-1][1] == start) or min(start, stop - start) < _FEWEST_HOURS:
+        fewest = _FEWEST_HOURS if abs(values[start] - values[start - 1]) > _LEAP else _FORTNIGHT
+        if (runs and runs[-1][1] == start) or min(start, stop - start) < fewest:
             continue
         # A station's fault or a warm spell is over within days, whereas a unit stays.
-        spans = (_DAY, 14 * _DAY)
+        spans = (_DAY, _FORTNIGHT)
         before = [np.median(values[max(start - hours, 0) : start]) for hours in spans]
         after = [np.median(values[start : min(stop, start + hours)]) for hours in spans]
         if _is_change_of_unit(before, after, _DAY).all() and np.ptp(values[start:stop]) > 0:
@@ -91,7 +94,9 @@ def apart_from(rows: pd.DataFrame, others: pd.DataFrame, what: str) -> tuple[pd.
     )
     pairs["series"] = pairs.groupby(["entity", "issued_at"], dropna=False).ngroup()
     pairs["gap"] = (pairs["timestamp"] - pairs["at"]).abs()
-    pairs["leaps"] = _is_change_of_unit(pairs["other"], pairs["temperature"], pairs["gap"] / _HOUR)
+    hours = pairs["gap"] / _HOUR
+    least = np.where(hours, _LEAP, _LESSER_LEAP)
+    pairs["leaps"] = _is_change_of_unit(pairs["other"], pairs["temperature"], hours, least)
     nearest = pairs.dropna(subset="other").sort_values(["gap", "timestamp"], ascending=[True, False])
     nearest = nearest.groupby("series").head(_DAY)
     judged = nearest.groupby("series").agg(share=("leaps", "mean"), values=("temperature", "nunique"))

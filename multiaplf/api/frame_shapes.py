@@ -8,13 +8,15 @@ import pandas as pd
 from multiaplf.errors import InputError
 from multiaplf.settings.base import suggestion
 
-Layout = Literal["long", "wide", "nixtla"]
+FrameShape = Literal["long", "wide", "nixtla"]
 
 
-def laid_out(rows: pd.DataFrame, layout: Layout, value: str, timezone: str, *, by_origin: bool = False) -> pd.DataFrame:
+def laid_out(
+    rows: pd.DataFrame, layout: FrameShape, value: str, timezone: str, *, by_origin: bool = False
+) -> pd.DataFrame:
     """Rows of several origins are told apart `by_origin`."""
-    if layout not in get_args(Layout):
-        hint = suggestion(str(layout), get_args(Layout)) or f" Give one of: {', '.join(get_args(Layout))}."
+    if layout not in get_args(FrameShape):
+        hint = suggestion(str(layout), get_args(FrameShape)) or f" Give one of: {', '.join(get_args(FrameShape))}."
         raise InputError(f"There is no layout '{layout}'.{hint}")
     numbers = list(rows.select_dtypes(float))
     if value not in numbers:
