@@ -11,6 +11,8 @@ from typing import Any
 
 from multiaplf.errors import InputError, MultiaplfError, install_line
 
+_EXTRAS = {"s3": "s3", "s3a": "s3", "sftp": "sftp", "ssh": "sftp"}  # by protocol
+
 
 def is_url(target: Path | str) -> bool:
     return "://" in str(target)
@@ -20,11 +22,16 @@ def file_system(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any
     """With the path inside it."""
     import fsspec
 
+    # Under a name of its own, so that other code in this process keeps fsspec's driver.
+    fsspec.register_implementation("knownsftp", "multiaplf.sftp.KnownHostSftp", clobber=True)
+    address = re.sub(r"(^|::)(sftp|ssh)://", r"\1knownsftp://", url)
     try:
-        return fsspec.url_to_fs(url, skip_instance_cache=True, **(options or {}))
+        return fsspec.url_to_fs(address, skip_instance_cache=True, **(options or {}))
+    except InputError:
+        raise
     except (ImportError, ValueError) as error:
-        lacks_s3 = isinstance(error, ImportError) and url.startswith("s3")
-        remedy = install_line("s3") if lacks_s3 else "Check the URL, and that its driver is installed."
+        extra = isinstance(error, ImportError) and _EXTRAS.get(url.partition(":")[0])
+        remedy = install_line(extra) if extra else "Check the URL, and that its driver is installed."
         raise InputError(_hidden(f"{url}: {str(error).rstrip('.')}. {remedy}")) from None
     except Exception as error:  # some drivers connect at once
         raise _failure(url, error) from None

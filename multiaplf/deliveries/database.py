@@ -1,19 +1,28 @@
 """A delivery as an upsert into the receiver's table, in one transaction. Names are quoted, and values bound."""
 
+import json
+from collections import defaultdict
+from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import sqlalchemy as sa
+from sqlalchemy.dialects import mssql, mysql
 from sqlalchemy.exc import DBAPIError, NoSuchTableError, OperationalError, SQLAlchemyError
 
+from multiaplf import clock
 from multiaplf.deliveries.layout import Sheet, as_text, changes_clocks
 from multiaplf.errors import InputError
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.deliveries import SqlDelivery
 from multiaplf.sources.services import databases, timing
 
-_LONGEST_TEXT = 255  # some databases index only text of a known length
+# Some databases index only text of a known length. By default MySQL's ignores case and accents, or is Latin only.
+_TEXT = sa.Unicode(255).with_variant(sa.String(255, "utf8mb4_bin"), *databases.MYSQL)
+_ZONED_WITHOUT_SAYING = mssql.DATETIMEOFFSET, mysql.TIMESTAMP  # they hold instants, but their `timezone` is false
+_MARGIN = timedelta(days=2)  # more than any two clocks differ
 
 
 def upsert(sheet: Sheet, delivery: SqlDelivery, folder: Path, deadline: float) -> None:
@@ -59,35 +68,66 @@ def _table(connection: sa.Connection, rows: pd.DataFrame, key: list[str], delive
 
 
 def _type(values: pd.Series, *, zoned: bool) -> sa.types.TypeEngine[Any]:
-    if isinstance(values.dtype, pd.DatetimeTZDtype) and zoned:
+    if _is_time(values) and zoned:
         return sa.DateTime(timezone=True)
     if pd.api.types.is_float_dtype(values):
         return sa.Double()
-    return sa.BigInteger() if pd.api.types.is_integer_dtype(values) else sa.Unicode(_LONGEST_TEXT)
+    return sa.BigInteger() if pd.api.types.is_integer_dtype(values) else _TEXT
 
 
 def _merge(
     connection: sa.Connection, table: sa.Table, rows: pd.DataFrame, key: list[str], delivery: SqlDelivery
 ) -> None:
     """Update the rows that are there and insert the rest: standard SQL, which needs no unique index."""
-    columns = [table.columns[heading] for heading in rows]
-    bound = {column: sa.bindparam(f"multiaplf_{place}", type_=column.type) for place, column in enumerate(columns)}
-    values = {bound[column].key: _values(rows[column.key], column, delivery) for column in columns}
+    values, bound, changed, same_key = {}, {}, {}, []
+    for place, (heading, given) in enumerate(rows.items()):
+        column, name = table.columns[heading], f"multiaplf_{place}"
+        values[name], bound[column] = _values(given, column, delivery), sa.bindparam(name, type_=column.type)
+        is_mysql_instant = isinstance(column.type, mysql.TIMESTAMP)
+        if is_mysql_instant:
+            connection.exec_driver_sql(databases.MYSQL_IN_UTC)
+        # Left out of an update, such a column may be set to the current time.
+        if is_mysql_instant or heading not in key:
+            changed[column] = bound[column]
+        if heading not in key:
+            continue
+        if connection.dialect.name == "sqlite" and _is_time(given) and not delivery.time_format:
+            values[f"{name}_spelt"] = _stored_spellings(connection, column, given)
+            spellings = sa.func.json_each(sa.bindparam(f"{name}_spelt")).table_valued("value")
+            same_key.append(column.in_(sa.select(spellings)))
+        else:
+            same_key.append(column == bound[column])
     records = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
-    same_key = sa.and_(*(column == bound[column] for column in columns if column.key in key))
-    if changed := {column: bound[column] for column in columns if column.key not in key}:
-        connection.execute(table.update().where(same_key).values(changed), records)
-    missing = sa.select(*bound.values()).where(~sa.exists().where(same_key))
-    connection.execute(table.insert().from_select(columns, missing), records)
+    if changed:
+        connection.execute(table.update().where(*same_key).values(changed), records)
+    missing = sa.select(*bound.values()).where(~sa.exists().where(*same_key))
+    connection.execute(table.insert().from_select(list(bound), missing), records)
+
+
+def _is_time(values: pd.Series) -> bool:
+    return isinstance(values.dtype, pd.DatetimeTZDtype)
+
+
+def _stored_spellings(connection: sa.Connection, column: sa.Column[Any], times: pd.Series) -> list[str]:
+    """For each time, a JSON list of the texts that stand for it in a column of SQLite's, which has no type for times.
+
+    Comparing `datetime(column)` instead would scan the table once for each row.
+    """
+    text, spellings = sa.type_coerce(column, sa.String), defaultdict(list)
+    nearby = text.between(f"{times.min() - _MARGIN:%Y-%m-%d}", f"{times.max() + _MARGIN:%Y-%m-%d}")
+    for spelling in connection.scalars(sa.select(text).where(nearby).distinct()):
+        with suppress(ValueError):
+            spellings[clock.as_utc(datetime.fromisoformat(spelling), str(times.dt.tz))].append(spelling)
+    return [json.dumps(spellings[time]) for time in times.dt.tz_convert("UTC")]
 
 
 def _values(values: pd.Series, column: sa.Column[Any], delivery: SqlDelivery) -> list[Any]:
     """As that column takes them."""
-    if not isinstance(values.dtype, pd.DatetimeTZDtype):
+    if not _is_time(values):
         return values.astype(object).where(values.notna(), None).tolist()
     if not isinstance(column.type, sa.DateTime):
         return as_text(values, delivery).tolist()
-    if column.type.timezone:
+    if column.type.timezone or isinstance(column.type, _ZONED_WITHOUT_SAYING):
         return list(values.dt.tz_convert("UTC").dt.to_pydatetime())
     if changes_clocks(values.iloc[0]):
         raise InputError(

@@ -1,7 +1,6 @@
 import logging
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 import time
@@ -11,6 +10,7 @@ from urllib.parse import quote
 import pandas as pd
 import pytest
 import sqlalchemy
+from servers import free_port
 from services.replies import utc
 
 from multiaplf.errors import InputError, SourceError
@@ -35,8 +35,7 @@ def database_url():
     initdb = shutil.which("initdb") or (debian and debian[-1])
     assert initdb, "PostgreSQL is not installed"
     user = "nobody" if os.geteuid() == 0 else None
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
 
     with tempfile.TemporaryDirectory() as folder:
 

@@ -11,9 +11,13 @@ from multiaplf.settings.sources import Address
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.secrets import secret_url
 
+MYSQL = "mysql", "mariadb"
+MYSQL_IN_UTC = "SET time_zone = '+00:00'"  # a TIMESTAMP is an instant, which comes and goes in the session's zone
+
 _CONNECT_SECONDS = 30
 _LONGEST_STATEMENT_SECONDS = 86_400
 _POSTGRES = "postgresql+psycopg"
+_EXTRAS = {"psycopg": "postgres", "pymysql": "mysql"}  # by driver
 
 
 def engine(address: Address, folder: Path, *, read_only: bool) -> sa.Engine:
@@ -32,8 +36,8 @@ def engine(address: Address, folder: Path, *, read_only: bool) -> sa.Engine:
     try:
         return sa.create_engine(url, poolclass=sa.NullPool)
     except (ImportError, ArgumentError) as error:
-        is_ours = url.drivername == _POSTGRES
-        remedy = install_line("postgres") if is_ours else "Check the URL, and install its SQLAlchemy driver."
+        extra = _EXTRAS.get(url.drivername.partition("+")[2])
+        remedy = install_line(extra) if extra else "Check the URL, and install its SQLAlchemy driver."
         raise InputError(f"no driver for {url.drivername} ({error}). {remedy}") from None
 
 

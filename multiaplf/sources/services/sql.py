@@ -16,6 +16,7 @@ from multiaplf.sources.services.pieces import dates
 
 # The bounds are UTC and a table's stamps may be local, or mark the end. Asking for more keeps the edge hours whole.
 MARGIN = pd.Timedelta(days=1)
+_MYSQL_TIMESTAMP = 7  # the type's number in the protocol
 _IF_NO_ROWS = (
     "If there should be some, check that :start and :end meet a column of times. "
     "In SQLite, compare seconds since 1970 with unixepoch(:start)."
@@ -32,7 +33,7 @@ def pull(config: SqlSource, request: Request) -> Batch:
         for name in query.compile().params
         if name in edges
     ]
-    select = partial(_select, engine, query.bindparams(*bounds), request.deadline)
+    select = partial(_select, engine, query.bindparams(*bounds), config, request.deadline)
     frame = timing.retried(lambda: timing.before(request.deadline, select), request.deadline, is_only=True)
     batch = read_rows(frame, "the query", config, request)
     batch.answered = [(request.start, request.end) if bounds else ALL_TIME]
@@ -45,7 +46,9 @@ def pull(config: SqlSource, request: Request) -> Batch:
     return batch
 
 
-def _select(engine: sqlalchemy.Engine, query: sqlalchemy.TextClause, deadline: float | None) -> pd.DataFrame:
+def _select(
+    engine: sqlalchemy.Engine, query: sqlalchemy.TextClause, config: SqlSource, deadline: float | None
+) -> pd.DataFrame:
     try:
         connection = engine.connect()
     except SQLAlchemyError as error:
@@ -53,12 +56,31 @@ def _select(engine: sqlalchemy.Engine, query: sqlalchemy.TextClause, deadline: f
     # Closing rolls back: nothing is ever committed.
     with connection:
         try:
+            instants = {}
             if engine.dialect.name == "postgresql":
                 connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+            elif engine.dialect.name in databases.MYSQL:
+                connection.exec_driver_sql("SET SESSION TRANSACTION READ ONLY")  # a DROP would end a transaction's
+                instants = {} if config.timezone else _mysql_instants(connection, query)
             databases.stop_after(deadline, connection)
-            return pd.read_sql_query(query, connection)
+            return pd.read_sql_query(query, connection, parse_dates=instants)
         except (SQLAlchemyError, pd.errors.DatabaseError) as error:
             fault = error if isinstance(error, SQLAlchemyError) else error.__cause__ or error
             if isinstance(fault, DBAPIError) and fault.connection_invalidated:
                 raise timing.TransientError(f"the connection was lost ({databases.cause(fault)})") from None
             raise InputError(f"the query failed ({databases.cause(fault)}). Correct it; it may only read.") from None
+
+
+def _mysql_instants(connection: sqlalchemy.Connection, query: sqlalchemy.TextClause) -> dict[str, dict[str, bool]]:
+    """Have the query's TIMESTAMP columns come in UTC, and return how pandas is to read them.
+
+    A query without any keeps the server's zone, since times that it computes come without one.
+    """
+    connection.exec_driver_sql("SET sql_select_limit = 0")  # only the columns are wanted
+    with connection.execute(query) as result:
+        columns = result.cursor.description if result.returns_rows else ()
+    connection.exec_driver_sql("SET sql_select_limit = DEFAULT")
+    names = [name for name, kind, *_ in columns if kind == _MYSQL_TIMESTAMP]
+    if names:
+        connection.exec_driver_sql(databases.MYSQL_IN_UTC)
+    return {name: {"utc": True} for name in names}
