@@ -23,6 +23,8 @@ NOTIFY_VARIABLE = "MULTIAPLF_NOTIFY_URLS"
 BUDGET_SECONDS = 10.0
 _PAUSES = (0.5, 2)
 _SEVERITIES = {"failed": "failure", "undelivered": "failure", "test": "info"}  # Apprise's; any other is a warning
+# Services cut a long message short, so the worst comes first. Any other kind has rank 0.
+_RANKS = {"failed": -4, "undelivered": -3, "warehouse-held": -2, "limit": -1, "degraded": 1, "drift": 2}
 
 log = logging.getLogger("multiaplf")
 
@@ -90,6 +92,8 @@ def _notify(url: str, title: str, body: str, severity: str) -> _Trouble | None:
     service = apprise.Apprise(asset=asset)
     if not service.add(url):
         return _Trouble("Apprise does not understand it", False)
+    if "overflow=" not in url:  # by default Apprise sends it whole, and the service refuses it
+        service[0].overflow_mode = apprise.OverflowMode.TRUNCATE
     if service.notify(body, title, severity, body_format="text"):
         return None
     status = re.search(r"error=(\d{3})\b", " ".join(getattr(threading.current_thread(), "overheard", ())))
@@ -104,7 +108,8 @@ class Webhooks:
 
     def alert(self, folder: Path, day: date | None, alerts: Sequence[Alert]) -> None:
         title = f"multiaplf, {folder.name}, {day or 'no origin'}"
-        lines = "\n".join(f"[{alert.kind}] {alert.message}" for alert in alerts)
+        worst_first = sorted(alerts, key=lambda alert: _RANKS.get(alert.kind, 0))
+        lines = "\n".join(f"[{alert.kind}] {alert.message}" for alert in worst_first)
         if url := _variable(WEBHOOK_VARIABLE):
             body = {
                 "text": html.escape(f"{title}:\n{lines}", quote=False),  # chat tools read <...> as a link or a mention
@@ -113,7 +118,9 @@ class Webhooks:
                 "alerts": [alert.model_dump() for alert in alerts],
             }
             self._start(f"the URL in {WEBHOOK_VARIABLE}", partial(_request, url, body))
-        severity = _SEVERITIES.get(alerts[0].kind, "warning")
+        severity = _SEVERITIES.get(worst_first[0].kind, "warning")
+        if len(alerts) > 1:
+            title += f", {len(alerts)} alerts"  # so that the reader can tell if some were cut
         # A comma also separates the addresses within one URL.
         for number, url in enumerate(filter(None, re.split(r"[\s,]*\s|,(?=\w+://)", _variable(NOTIFY_VARIABLE))), 1):
             self._start(f"URL {number} in {NOTIFY_VARIABLE}", partial(_notify, url, title, lines, severity))

@@ -10,12 +10,14 @@ import apprise
 import pytest
 import workspaces
 from aiosmtpd.controller import Controller
+from apprise.plugins import discord, pagerduty
 from operations.watching import watched_run
 from workspaces import day
 
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows.local_server import LOOPBACK, free_port
 from multiaplf.operations import trial_alert, webhooks
+from multiaplf.operations.status import Alert
 from multiaplf.operations.webhooks import NOTIFY_VARIABLE
 
 
@@ -89,8 +91,29 @@ def test_the_command_calls_the_heartbeat_only_if_asked(workspace, receiver):
 
 def test_the_manuals_urls_parse():
     manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
-    urls = re.findall(r"^\| [\w -]+ \| `(\w+://.+)` \|$", manual, re.MULTILINE)
+    urls = re.findall(r"^\| [^|]+ \| `(\w+://.+)` \|$", manual, re.MULTILINE)
     assert len(urls) == 5 and [url for url in urls if not apprise.Apprise.instantiate(url)] == []
+    assert apprise.Apprise.instantiate(urls[0]).power_automate  # or else Teams is called at a retired address
+
+
+def test_long_alerts_are_cut_to_what_each_service_takes_with_the_worst_first(httpserver, monkeypatch, tmp_path):
+    monkeypatch.setattr(discord.NotifyDiscord, "notify_url", httpserver.url_for("/discord"))
+    monkeypatch.setitem(pagerduty.PAGERDUTY_API_LOOKUP, pagerduty.PagerDutyRegion.US, httpserver.url_for("/pagerduty"))
+    httpserver.expect_request(re.compile("/.*")).respond_with_data("ok")
+    monkeypatch.setenv(NOTIFY_VARIABLE, "pagerduty://key@api discord://1/cut discord://1/split?overflow=split")
+    alerts = [Alert(kind="degraded", message="x" * 1000)] * 5 + [Alert(kind="undelivered", message="Nothing came.")]
+    calls = webhooks.Webhooks()
+    calls.alert(tmp_path, day(0), alerts)
+    calls.finish()
+
+    def posted(path):
+        return [request.get_json() for request, _ in httpserver.log if request.path == path]
+
+    [page], [chat] = posted("/pagerduty"), posted("/discord/1/cut")
+    assert page["payload"]["severity"] == "critical"
+    for text, longest in ((page["payload"]["summary"], 1024), (chat["content"], 2000)):
+        assert longest - 100 < len(text) <= longest and re.search(r"6 alerts\s+\S*undelivered\S* Nothing came", text)
+    assert sum(part["content"].count("x") for part in posted("/discord/1/split")) == 5000
 
 
 def test_a_heartbeat_follows_a_redirect(workspace, receiver, httpserver, monkeypatch):
