@@ -17,7 +17,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.api.arguments import Reader
-from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.joint_forecast import JointForecast
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.period_peaks import HISTORY, Contest, period_peaks
@@ -51,14 +51,14 @@ def outcomes(
     reader, cycle, engine = Reader(settings), settings.main, Engine(settings)
     loads, members = reader.table(loads, "loads"), {name: [name] for name in names}
     inputs = reader.inputs(loads, reader.table(weather, "weather", names), {})
-    engine.fold(inputs, clock.days_between(first - 365 * DAY, first - 2 * DAY), Issuing(first))
+    engine.fold(inputs, clock.days_between(first - 365 * DAY, first - 2 * DAY), IssueSchedule(first))
     whole_days = daily_peaks.given(loads, settings, members, start - HISTORY, cycle.origin(last + 2 * DAY))
 
     steps, days = [], []
     for day in clock.days_between(first - DAY, last - DAY):
         origin, midnight = cycle.origin(day), clock.local_time(day, 0, timezone)
         outputs = engine.fold(
-            inputs.between(clock.moment(origin - 40 * DAY), clock.moment(origin + 3 * DAY)), [day], Issuing(day)
+            inputs.between(clock.moment(origin - 40 * DAY), clock.moment(origin + 3 * DAY)), [day], IssueSchedule(day)
         )
         steps.append(forecast_frame(outputs.forecasts(settings.model), settings.quantiles))
         today = daily_peaks.given(loads[loads.timestamp.between(midnight, origin)], settings, members, midnight, origin)

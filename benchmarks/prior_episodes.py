@@ -167,7 +167,7 @@ def episode(data: Path, period: Period, seed: tuple[int, int]) -> tuple[Floats, 
         return model if name == settings.model else build_model(name, settings, hours)
 
     study = Study(settings, loads, weather if columns and len(weather) else None)
-    study.issuing = replace(study.issuing, explain_from=date.max)
+    study.schedule = replace(study.schedule, explain_from=date.max)
     outputs = study.fold(Engine(settings, build=build), lambda done, total: None)
     assert not outputs.failures, outputs.failures[0]
     doubted = outputs.verdicts().to_pandas().drop_duplicates(["timestamp", "entity"], keep="last")

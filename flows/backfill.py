@@ -33,7 +33,7 @@ def backfill(workspace: str, start: date, end: date) -> State:
     """
     with FlowRunner() as runner:
         done = past_days.backfill(Workspace(workspace), start, end, runner)
-    if problems := list(dict.fromkeys(problem for plan in done for problem in plan.problems)):
+    if problems := list(dict.fromkeys(str(finding) for plan in done for finding in plan.findings)):
         return Completed(name="Degraded", message="\n".join([f"Backfilled {start} to {end}, but:", *problems[:5]]))
     return Completed(message=f"Backfilled {start} to {end}." if done else f"{start} to {end} is already backfilled.")
 

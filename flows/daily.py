@@ -48,6 +48,5 @@ def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False)
     moment = as_of or flow_run.scheduled_start_time
     with FlowRunner() as runner:
         outcome = daily_run.run(Path(workspace), moment, runner, reissue=reissue, emit=alerts.emit, show=artifacts.show)
-    issued, *troubles = outcome.message.splitlines()
     # The UI shows only a message's first words.
-    return Completed(name=outcome.name, message="\n".join([*troubles, issued]))
+    return Completed(name=outcome.name, message="\n".join([*outcome.troubles, outcome.issued]))

@@ -14,6 +14,7 @@ import pyarrow as pa
 from multiaplf.api.arguments import Data, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
+from multiaplf.domain.finding import Kind
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
@@ -142,6 +143,7 @@ def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda don
     outputs = study.fold(Engine(study.settings), progress)
     if outputs.failures:
         log.warning("A model failed at %d origin(s), first on %s", len(outputs.failures), outputs.failures[0])
-    if lacking := [issue for issue in outputs.issues if issue.absent]:
-        log.warning("%d forecast(s) lack an input or a member. The last: %s", len(lacking), lacking[-1].shortfalls()[0])
+    for kind in (Kind.NO_INPUT, Kind.MEMBER_DROPPED):
+        if found := [(issue.day, each) for issue in outputs.issues for each in issue.findings if each.kind is kind]:
+            log.warning("%d forecast(s) are flagged %s. The last, of %s: %s", len(dict(found)), kind, *found[-1])
     return Backtest(outputs, study.loads)

@@ -112,7 +112,7 @@ class Contest(Study):
         ]
         failures = [trial.complaint for trial in trials if trial.failure]
         together = Backtest(Outputs(settings, settings.main, issues, finished[0].changes), self.loads)
-        sample = f", on one origin in {self.issuing.every}" if self.issuing.every > 1 else ""
+        sample = f", on one origin in {self.schedule.every}" if self.schedule.every > 1 else ""
         tables = {f"Comparison{sample}; p-values are against {trials[0].model}": readable(standings(trials))}
         together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
 
@@ -181,7 +181,7 @@ def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
 
 def _failure(outputs: Outputs) -> str | None:
     if outputs.failures:
-        return _first_line(outputs.failures[0].replace(f"{outputs.settings.published_model} failed: ", "", 1))
+        return _first_line("{day}: {cause}".format_map(outputs.failures[0].evidence))
     for issue in outputs.issues:
         own, flags = issue.singles, issue.flags[outputs.settings.published_model][: len(issue.entities)]
         if (flags & Flag.NO_CHRONOS.value).any():

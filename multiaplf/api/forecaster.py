@@ -22,7 +22,7 @@ from multiaplf.domain.adjustment import Adjustment, Operation
 from multiaplf.engine import supposing
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
-from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.joint_forecast import JointForecast
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.period_peaks import HISTORY, Contest, period_peaks
@@ -145,7 +145,7 @@ class Forecaster:
             days = self._days(inputs, self._latest_day(inputs, settled=True) - timedelta(days=1))
             if days:
                 self._next_day = days[-1] + timedelta(days=1)
-                self._engine.fold(inputs, days, Issuing(self._next_day), ledger=self._ledger)
+                self._engine.fold(inputs, days, IssueSchedule(self._next_day), ledger=self._ledger)
                 first_hour = hours_read(self._settings.main, days[-1:]).start
                 inputs = inputs.between(self._settings.grid.hourly.start(first_hour), np.iinfo(np.int64).max)
         self._inputs = inputs
@@ -373,8 +373,8 @@ class Forecaster:
             )
         inputs = inputs.overruled_by(self._brought(given), clock.moment(settings.main.origin(day)))
         outputs, engine = self._fold(inputs, day, explain=explain)
-        for warning in outputs.issues[0].warnings():
-            log.warning(warning)
+        for finding in outputs.issues[0].findings:
+            log.warning("%s", finding)
         return outputs, engine
 
     def _brought(self, given: _Given) -> Inputs:
@@ -388,8 +388,8 @@ class Forecaster:
 
     def _fold(self, inputs: Inputs, day: date, *, explain: bool = False) -> tuple[Outputs, Engine]:
         """Up to that day's forecast, in a copy of the engine."""
-        engine, issuing = deepcopy(self._engine), Issuing(day, explain_from=day if explain else date.max)
-        outputs = engine.fold(inputs, self._days(inputs, day), issuing, ledger=self._ledger)
+        engine, schedule = deepcopy(self._engine), IssueSchedule(day, explain_from=day if explain else date.max)
+        outputs = engine.fold(inputs, self._days(inputs, day), schedule, ledger=self._ledger)
         if not outputs.issues:
             raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
         return outputs, engine

@@ -11,7 +11,7 @@ from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Checker, ledger_of
 from multiaplf.api.arguments import Data, Reader
 from multiaplf.engine.inputs import Inputs
-from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import InputError
@@ -66,12 +66,14 @@ class Study:
         remedy = "Give --start and --end" if reading is None else "Pass start= and end="
         self._days, (first, last) = _days(settings, self._inputs, start, end, remedy)
         # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
-        self.issuing = Issuing(first, last, every, explain_from=last - timedelta(days=(last - first).days % every))
+        self.schedule = IssueSchedule(
+            first, last, every, explain_from=last - timedelta(days=(last - first).days % every)
+        )
 
     def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
-        outputs = engine.fold(self._inputs, self._days, self.issuing, progress, self._ledger)
+        outputs = engine.fold(self._inputs, self._days, self.schedule, progress, self._ledger)
         if not outputs.issues:
-            raise InputError(f"No entity has a usable load by {self.issuing.last}. Check the loads and active dates.")
+            raise InputError(f"No entity has a usable load by {self.schedule.last}. Check the loads and active dates.")
         return outputs
 
 

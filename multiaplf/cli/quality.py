@@ -27,18 +27,18 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
     context.obj = workspace
     if context.invoked_subcommand:
         return
-    from multiaplf.advice import about_span
+    from multiaplf.engine.load_findings import quarantined_span
     from multiaplf.exports import write_table
     from multiaplf.jobs.rulings import quarantined_spans
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.quality import ADVICE, Verdict
 
     place = Workspace(workspace)
     spans = quarantined_spans(place)
     write_table(spans, output, place.settings.timezone)
     for newest in spans.drop_duplicates("reason").itertuples():
-        where = newest.entity, newest.first_hour, newest.last_hour, place.settings.timezone
-        say(f"{newest.reason}: {about_span(ADVICE[Verdict[newest.reason.upper()]], place.folder, *where)}")
+        span = newest.first_hour, newest.last_hour
+        finding = quarantined_span(newest.entity, newest.reason, span, place.settings.timezone)
+        say(f"{newest.reason}: {finding.told(place.folder)}")
     if spans.empty:
         say("Nothing is quarantined.")
 

@@ -1,8 +1,8 @@
 """A trouble, as data. The status, the report, alerts and Prefect only put findings into words."""
 
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum, auto
 from pathlib import Path
@@ -20,7 +20,34 @@ class Kind(StrEnum):
     ASSUMED = auto()  # how a file is read, where the data now speaks against it
     RENAMED = auto()  # a new name shares equal readings with an old one, and is read as it
     LOOKALIKE = auto()  # a new name may be an old entity, and is kept apart until the user says so
-    REWRITTEN = auto()
+    REWRITTEN = auto()  # a pull contradicts the stored past, and is held
+    REVISED = auto()
+    # Of a run
+    RUN_PROBLEM = auto()
+    MODEL_FAILED = auto()
+    NOT_FORECAST = auto()
+    # Of a forecast: each goes with the quality code of its name
+    NEW = auto()
+    STALE = auto()
+    GAPS = auto()
+    QUARANTINED = auto()
+    HELD = auto()
+    NO_WEATHER = auto()
+    OLD_WEATHER = auto()
+    FALLBACK = auto()
+    INCOMPLETE = auto()
+    NO_CHRONOS = auto()
+    NEW_LEVEL = auto()
+    IMPLAUSIBLE = auto()
+    MEMBER_DROPPED = auto()
+    NO_INPUT = auto()
+    # Of the workspace
+    LIMIT = auto()
+    DRIFT = auto()
+    FAILED = auto()
+    OVERDUE = auto()
+    WAREHOUSE_HELD = auto()
+    UNDELIVERED = auto()
 
 
 @dataclass(frozen=True)
@@ -42,11 +69,43 @@ class Command:
 @dataclass(frozen=True)
 class Finding:
     kind: Kind
-    text: str  # the cause, and any remedy that is no command
+    text: str  # the cause, and any remedy that is no command; the entities' names are put before it
     entities: tuple[str, ...] = ()  # none if it concerns them all
     span: tuple[datetime, datetime] | None = None  # the starts of its first and last step
     evidence: Mapping[str, float | str] = field(default_factory=dict)
     remedies: tuple[Command, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{named(self.entities)}: {self.text}" if self.entities else self.text
+
+    def told(self, folder: Path) -> str:
+        """With the commands for that workspace."""
+        return " ".join([str(self), *(f"{remedy.label}: `{remedy.line(folder)}`" for remedy in self.remedies)])
+
+
+def merged(findings: Iterable[Finding]) -> list[Finding]:
+    """Those that say the same of different entities, as one."""
+    alike: dict[tuple[object, ...], list[Finding]] = {}
+    for finding in findings:
+        alike.setdefault((finding.kind, finding.text, finding.span, finding.remedies), []).append(finding)
+    return [
+        replace(same[0], entities=tuple(dict.fromkeys(name for each in same for name in each.entities)))
+        for same in alike.values()
+    ]
+
+
+def foremost(findings: Iterable[Finding]) -> list[Finding]:
+    """The first few of each kind, and one that stands for the rest of it."""
+    by_kind: dict[Kind, list[Finding]] = {}
+    for finding in findings:
+        by_kind.setdefault(finding.kind, []).append(finding)
+    shown = []
+    for kind, alike in by_kind.items():
+        shown += alike[:_MOST_NAMED]
+        if rest := alike[_MOST_NAMED:]:
+            entities = tuple(dict.fromkeys(name for finding in rest for name in finding.entities))
+            shown.append(Finding(kind, f"{len(rest):,} more of the kind {kind} are in the table `findings`.", entities))
+    return shown
 
 
 def named(names: Sequence[str]) -> str:

@@ -1,6 +1,6 @@
 """Known events taken off the loads, and all adjustments put on the forecast."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf import clock
-from multiaplf.domain import Cycle, Groups, Hierarchy
+from multiaplf.domain import Cycle, Hierarchy
 from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger
-from multiaplf.models.base import Floats, Forecast
-from multiaplf.models.bounds import Bounds
+from multiaplf.engine.stages import Draft, PortfolioOrigin
+from multiaplf.models.base import Floats
 
 ADJUSTMENT_PART = "adjustment"
 
@@ -59,55 +59,43 @@ def entered_too_late(ledger: Ledger, cycle: Cycle, day: date) -> int:
 
 
 @dataclass(frozen=True)
-class Adjusting:
-    """One origin's adjustments. An entity's reach every meter above it, and a sum's are shared among its members."""
+class Adjust:
+    """An entity's adjustments reach every meter above it, and a sum's are shared among its members."""
 
-    changes: Sequence[tuple[Adjustment, slice]]  # with their steps
     hierarchy: Hierarchy
-    entities: Sequence[str]
-    groups: Groups
-    bounds: Bounds
+    with_overrides: bool
+    part = ADJUSTMENT_PART
 
-    @staticmethod
-    def due(ledger: Ledger, hierarchy: Hierarchy, cycle: Cycle, day: date) -> list[tuple[Adjustment, slice]]:
-        """Those that the origin knows, and that touch its horizon."""
-        origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
-        standing = in_order([each for each in ledger if each.stands_at(origin)], hierarchy)
-        return [(each, steps) for each in standing if (steps := each.steps(starts))]
-
-    def apply(self, forecast: Forecast, *, overrides: bool) -> Forecast:
-        """Each load x becomes scale × x + shift, within its bounds."""
-        changes = [(change, steps) for change, steps in self.changes if overrides or not change.is_override]
-        if not changes:
-            return forecast
-        row_of = {name: row for row, name in enumerate(self.entities)}
+    def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
+        """Each load x becomes scale × x + shift."""
+        if not origin.ledger:
+            return draft
+        forecast, bounds, entities = draft.forecast, draft.bounds, origin.entities
+        row_of = {name: row for row, name in enumerate(entities)}
         mean, scale = forecast.mean.astype(float), np.ones(forecast.mean.shape)
-        for change, steps in changes:
-            rows = [row_of[change.entity]] if change.entity in row_of else list(self.groups.get(change.entity, ()))
-            before = self._held(mean, rows, steps)
+
+        def held(rows: list[int], steps: slice) -> Floats:
+            return mean[rows, steps].clip(bounds.lower[rows, steps], bounds.upper[rows, steps])
+
+        for change, steps in self._due(origin):
+            rows = [row_of[change.entity]] if change.entity in row_of else list(origin.groups.get(change.entity, ()))
+            before = held(rows, steps)
             if rows:
                 mean[rows, steps], factor = _changed(mean[rows, steps], change)
                 scale[rows, steps] *= factor
-            moves = dict(zip((self.entities[row] for row in rows), self._held(mean, rows, steps) - before, strict=True))
+            moves = dict(zip((entities[row] for row in rows), held(rows, steps) - before, strict=True))
             if not rows and change.operation == "add":  # a new connection, whose own meter is still to come
                 moves = {change.entity: np.array(change.amount)}
             for name, move in moves.items():
                 mean[[row_of[above] for above in self.hierarchy.ancestors(name) if above in row_of], steps] += move
-        return self._with(forecast, mean, scale)
+        return replace(draft, forecast=forecast.moved(mean, scale))
 
-    def _held(self, mean: Floats, rows: list[int], steps: slice) -> Floats:
-        return mean[rows, steps].clip(self.bounds.lower[rows, steps], self.bounds.upper[rows, steps])
-
-    def _with(self, forecast: Forecast, mean: Floats, scale: Floats) -> Forecast:
-        touched = (mean != forecast.mean) | (scale != 1)
-        quantiles = mean[..., None] + scale[..., None] * (forecast.quantiles - forecast.mean[..., None])
-        covariance = forecast.covariance
-        if covariance is not None:
-            covariance = covariance * scale.T[:, :, None] * scale.T[:, None, :]
-        quantiles = np.where(touched[..., None], quantiles, forecast.quantiles)
-        return self.bounds.hold(
-            replace(forecast, mean=mean, std=scale * forecast.std, quantiles=quantiles, covariance=covariance)
-        )
+    def _due(self, origin: PortfolioOrigin) -> list[tuple[Adjustment, slice]]:
+        """Those that the origin knows and that touch its horizon, with their steps."""
+        moment, starts = clock.moment(origin.cycle.origin(origin.day)), _steps_ahead(origin.cycle, origin.day)
+        wanted = [each for each in origin.ledger if self.with_overrides or not each.is_override]
+        standing = in_order([each for each in wanted if each.stands_at(moment)], self.hierarchy)
+        return [(each, steps) for each in standing if (steps := each.steps(starts))]
 
 
 def _changed(means: Floats, change: Adjustment) -> tuple[Floats, float]:

@@ -7,6 +7,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.domain.finding import Kind
+
 NEW_DAYS = 14
 OLD_WEATHER_HOURS = 48
 NEW_LEVEL_DAYS = 2
@@ -31,7 +33,15 @@ class Flag(IntFlag):
     NO_INPUT = auto()
 
 
-NO_FLAGS = Flag(0)
+FLAG_OF = {
+    Kind.LOADS_PROBLEM: Flag.LOADS_PROBLEM,
+    Kind.RENAMED: Flag.LOADS_PROBLEM,
+    Kind.LOOKALIKE: Flag.LOADS_PROBLEM,
+    Kind.ASSUMED: Flag.LOADS_PROBLEM,
+    Kind.REWRITTEN: Flag.LOADS_PROBLEM,
+    Kind.WEATHER_PROBLEM: Flag.WEATHER_PROBLEM,
+}
+"""What a finding about the sources means for the forecasts of its entities."""
 
 Flags = NDArray[np.uint32]
 

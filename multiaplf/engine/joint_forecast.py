@@ -11,7 +11,8 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.engine.local_days import local_days, published_stamps
-from multiaplf.engine.portfolio import Issue, Portfolio
+from multiaplf.engine.origin_forecast import OriginForecast
+from multiaplf.engine.portfolio import Portfolio
 from multiaplf.engine.rounding import as_issued
 from multiaplf.engine.tables import covariance_rows, quantile_column
 from multiaplf.errors import InputError
@@ -44,7 +45,7 @@ class JointForecast:
     portfolio: Portfolio  # as that origin left it
 
     @classmethod
-    def of(cls, settings: Settings, cycle: Cycle, issue: Issue, portfolio: Portfolio) -> "JointForecast":
+    def of(cls, settings: Settings, cycle: Cycle, issue: OriginForecast, portfolio: Portfolio) -> "JointForecast":
         """Rounded as the warehouse has it, so that both give the same scenarios."""
         return cls(settings, cycle, issue.day, issue.entities, issue.groups, as_issued(issue.singles), portfolio)
 

@@ -1,51 +1,19 @@
 """The chance of passing each limit: in every step, and at any time of each local day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 from scipy.special import ndtr
 
-from multiaplf.engine.local_days import LocalDay
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.engine.local_days import local_days, published_stamps
+from multiaplf.engine.stages import PortfolioOrigin
 from multiaplf.models.base import Floats, Forecast
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.limits import limit_scores
 from multiaplf.settings.entities import Limits
 
 CHANCE_COLUMNS = ("chance_above", "chance_below", "day_chance_above", "day_chance_below")
-LIMIT_ALERT = "Limit at risk: "
-"""How each alert about a limit starts."""
-
-_MOST_NAMED = 5
-
-
-@dataclass(frozen=True)
-class Risk:
-    chance: float
-    entity: str
-    side: str
-    limit: float
-    day: date
-
-
-@dataclass(frozen=True)
-class Chances:
-    columns: dict[str, Floats]  # (rows, H) each; NaN where there is no such limit
-    risks: list[Risk]  # the days whose chance reaches their limit's `warn_at`
-
-    def alert(self) -> str | None:
-        """The likeliest day of each limit that is at risk."""
-        worst: dict[tuple[str, str], Risk] = {}
-        for risk in sorted(self.risks, key=lambda risk: -risk.chance):
-            worst.setdefault((risk.entity, risk.side), risk)
-        told = [
-            f"{risk.entity} has a {risk.chance:.0%} chance of going {risk.side} {risk.limit:g} on {risk.day}"
-            for risk in list(worst.values())[:_MOST_NAMED]
-        ]
-        if len(worst) > _MOST_NAMED:
-            told.append(f"and {len(worst) - _MOST_NAMED:,} more")
-        return f"{LIMIT_ALERT}{'; '.join(told)}." if told else None
 
 
 def chances(
@@ -55,9 +23,13 @@ def chances(
     levels: Floats,
     bounds: Bounds,
     error_paths: Floats,
-    days: Sequence[LocalDay],
-) -> Chances:
-    """Of a forecast with a row for each of the `names`. `error_paths` (N, H) tie a day's steps together."""
+    origin: PortfolioOrigin,
+) -> tuple[dict[str, Floats], list[Finding]]:
+    """The CHANCE_COLUMNS, NaN where there is no such limit; and the days whose chance reaches `warn_at`, worst first.
+
+    The forecast has a row for each of the `names`. `error_paths` (N, H) tie a day's steps together.
+    """
+    days, stamps = local_days(origin.cycle, origin.day), published_stamps(origin.cycle, origin.day)
     columns, risks = {name: np.full(forecast.mean.shape, np.nan) for name in CHANCE_COLUMNS}, []
     for row, name in enumerate(names):
         if not (own := limits.get(name)):
@@ -77,5 +49,9 @@ def chances(
                 chance = float(np.clip(sampled, by_step[day.steps].max(), by_step[day.steps].sum()))
                 columns[f"day_chance_{side}"][row, day.steps] = chance
                 if chance >= own.warn_at:
-                    risks.append(Risk(chance, name, side, limit, day.date))
-    return Chances(columns, risks)
+                    of_day = by_step[day.steps]
+                    likely = stamps[day.steps][of_day >= min(own.warn_at, of_day.max() / 2)]
+                    text = f"There is a {chance:.0%} chance of going {side} the limit of {limit:g} on {day.date}."
+                    evidence: dict[str, float | str] = {"chance": chance, "side": side, "limit": limit}
+                    risks.append(Finding(Kind.LIMIT, text, (name,), (likely[0], likely[-1]), evidence))
+    return columns, sorted(risks, key=lambda risk: risk.evidence["chance"], reverse=True)

@@ -9,7 +9,7 @@ from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.adjusting import events_of
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
-from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.pool import Pool
 from multiaplf.engine.portfolio import Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
@@ -36,7 +36,7 @@ class Engine:
         self,
         inputs: Inputs,
         days: Sequence[date],
-        issuing: Issuing,
+        schedule: IssueSchedule,
         progress: Callable[[int, int], None] = lambda done, total: None,
         ledger: Ledger = (),
     ) -> Outputs:
@@ -51,9 +51,9 @@ class Engine:
             self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in members[len(self._pools) :]]
             pools = zip(self._pools, members, strict=True)
             shares = [
-                pool.fold(names, visible, chunk, issuing, events_of(ledger, hierarchy, names)) for pool, names in pools
+                pool.fold(names, visible, chunk, schedule, events_of(ledger, hierarchy, names)) for pool, names in pools
             ]
             self.portfolio.outside_sums.show(visible, chunk, self.portfolio.roster)
-            outputs.add(self.portfolio, chunk, shares, [issuing.issues(day) for day in chunk], ledger)
+            outputs.add(self.portfolio, chunk, shares, [schedule.issues(day) for day in chunk], ledger)
             progress(start + len(chunk), len(days))
         return outputs

@@ -11,8 +11,10 @@ from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle, Groups
 from multiaplf.engine.history import History, hours_read
 from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.reconciling import Reconcile
+from multiaplf.engine.stages import Draft, PortfolioOrigin
 from multiaplf.models import rolling, states
-from multiaplf.models.base import PAST, Floats, Forecast, State, Window
+from multiaplf.models.base import COMBINATION_PART, PAST, Floats, Forecast, State, Window
 from multiaplf.models.combiner import Combiner
 from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.learned import Learner
@@ -51,7 +53,11 @@ class _SumLoads(Learner):
 class OutsideSums:
     """Combines the entities' sum with the outside forecasts of it, just as a pool combines for one entity."""
 
-    def __init__(self, settings: Settings, cycle: Cycle) -> None:
+    part = COMBINATION_PART
+
+    def __init__(self, settings: Settings, cycle: Cycle, reconcile: Reconcile) -> None:
+        self._reconcile = reconcile
+        self.latest: Guidance | None = None
         self._settings, self._cycle, self._levels = settings, cycle, np.array(settings.quantiles)
         names = [forecast.name for forecast in settings.outside_forecasts]
         self._members = [name for name in settings.members if name in names]
@@ -82,7 +88,15 @@ class OutsideSums:
             history = History(Inputs(outside=rows), self._settings, self._cycle, names, hours)
             self._shown = names, history, Calendars(self._settings, names, hours.start, len(hours))
 
-    def guide(self, day: date, groups: Groups, recent: Floats, published: Forecast) -> Guidance | None:
+    def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
+        self.latest = guidance = self._guide(origin.day, origin.groups, origin.recent, draft.forecast)
+        if not (guidance and guidance.weights):
+            return draft
+        shift = shared_out(guidance.shift, [origin.groups[name] for name in guidance.sums], draft.forecast.std)
+        reconciliation = self._reconcile.latest
+        return draft.shifted(reconciliation.passed_down(shift) if reconciliation else shift)
+
+    def _guide(self, day: date, groups: Groups, recent: Floats, published: Forecast) -> Guidance | None:
         """Learn from the entities' `recent` loads, and combine with the sums of their `published` forecasts."""
         if not self._shown:
             return None

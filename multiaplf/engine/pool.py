@@ -1,6 +1,6 @@
 """The work at one origin for entities that learn together: screen, learn, forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -12,11 +12,14 @@ from multiaplf import clock
 from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle
 from multiaplf.domain.adjustment import Ledger
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, Flags, WeatherKind, raised
 from multiaplf.engine.history import History, Loads, hours_read
 from multiaplf.engine.inputs import Inputs
-from multiaplf.engine.issuing import Issuing
-from multiaplf.engine.lineup import Answers, Lineup
+from multiaplf.engine.issue_schedule import IssueSchedule
+from multiaplf.engine.load_findings import JudgedLoads
+from multiaplf.engine.model_set import Answers, ModelSet
+from multiaplf.engine.pool_stages import PoolOrigin
 from multiaplf.engine.variables import Known, Mask, Rows
 from multiaplf.models import states
 from multiaplf.models.base import INPUT_PREFIX, LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
@@ -46,10 +49,11 @@ class PoolDay:
     verdicts: list[VerdictChange]
     entities: tuple[str, ...] = ()
     recent: Floats = field(default_factory=lambda: np.empty((0, 0)))  # screened loads just before the origin's hour
-    flags: Flags = field(default_factory=lambda: np.empty((0, 0), np.uint32))  # (K, steps ahead), about the inputs
-    weather: NDArray[np.int8] = field(default_factory=lambda: np.empty((0, 0), np.int8))  # likewise; WeatherKind
+    weather: NDArray[np.int8] = field(
+        default_factory=lambda: np.empty((0, 0), np.int8)
+    )  # (K, steps ahead); WeatherKind
     answers: Answers = field(default_factory=Answers)
-    bounds: Bounds | None = None  # (K, steps ahead)
+    findings: list[Finding] = field(default_factory=list)  # about the inputs
 
 
 class _Members:
@@ -81,23 +85,23 @@ class Pool:
     ) -> None:
         self._settings, self._cycle = settings, cycle
         self._screen = Screen(settings.screen)
-        self._lineup = Lineup(settings, cycle, build)
+        self._models = ModelSet(settings, cycle, build)
         self._extremes = Extremes()
         # Numbers by member; members are only ever appended, so positions hold.
         self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
         if state:
             self._facts |= {name: values.copy() for name, values in states.part(state, "members").items()}
             states.restore(self._learners(), state)
-            self._lineup.restore(state)
+            self._models.restore(state)
 
     def _learners(self) -> dict[str, states.Stateful]:
         return {"screen": self._screen, "extremes": self._extremes}
 
     def state(self) -> State:
-        return states.nest({"members": self._facts}) | states.save(self._learners()) | self._lineup.state()
+        return states.nest({"members": self._facts}) | states.save(self._learners()) | self._models.state()
 
     def fold(
-        self, names: Sequence[str], inputs: Inputs, days: Sequence[date], issuing: Issuing, events: Ledger = ()
+        self, names: Sequence[str], inputs: Inputs, days: Sequence[date], schedule: IssueSchedule, events: Ledger = ()
     ) -> list[PoolDay]:
         """Take the origin of each of these consecutive days in turn."""
         for fact, hours in self._facts.items():
@@ -105,9 +109,9 @@ class Pool:
         members = _Members(self._settings, self._cycle, names, inputs, days, events)
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
-            return [self._take(members, day, issuing) for day in days]
+            return [self._take(members, day, schedule) for day in days]
 
-    def _take(self, members: _Members, day: date, issuing: Issuing) -> PoolDay:
+    def _take(self, members: _Members, day: date, schedule: IssueSchedule) -> PoolDay:
         origin, history = self._cycle.hour(day), members.history
         history.advance(day)
         known = history.loads()
@@ -117,7 +121,7 @@ class Pool:
         known = known.take(rows)
         verdicts, changes = self._judge(members, rows, known, day)
         missing, doubtful = ~known.present, verdicts != Verdict.OK.value
-        loads, steps = known.hourly, known.steps
+        loads, steps = known.hourly.copy(), known.steps
         loads[doubtful] = steps[:, :PAST][doubtful] = np.nan
 
         started = self._started(rows, loads, origin)
@@ -138,7 +142,7 @@ class Pool:
             weather=weather.variables,
             calendar=members.calendars.between(rows, origin - PAST, origin + hours_ahead),
             outside=outside,
-            wanted=issuing.rehearses_or_issues(day),
+            wanted=schedule.rehearses_or_issues(day),
             steps=Steps(steps, outside_steps) if per_hour > 1 else None,
             scheduled=scheduled | members.calendars.named(rows, origin - PAST, origin + hours_ahead),
         )
@@ -148,23 +152,29 @@ class Pool:
         weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED.value, WeatherKind.FORECAST.value)
         self._extremes.learn(window)
         bounds = self._bounds(members, rows, day)
-        answers = self._lineup.answer(window, bounds, explain=issuing.explains(day))
+        known_now = PoolOrigin(self._cycle, day, window, np.array(self._settings.quantiles))
+        findings: list[Finding] = []
+        if schedule.issues(day):
+            findings += self._load_findings(members, rows, known.hourly[started], verdicts, load_flags, origin)
         for name, values in scheduled.items():
             is_missing = np.isnan(values[:, PAST:]) & ~np.isnan(values[:, :PAST]).all(axis=1, keepdims=True)
             flags |= raised({Flag.NO_INPUT: is_missing})
-            answers.absent[f"the input '{name.removeprefix(INPUT_PREFIX)}'"] = is_missing.repeat(per_hour, axis=1)
+            if entities := known_now.concerned(is_missing):
+                text = f"The forecast lacks the input '{name.removeprefix(INPUT_PREFIX)}'. Check its source."
+                findings.append(Finding(Kind.NO_INPUT, text, entities))
+        answers = self._models.answer(known_now, bounds, flags.repeat(per_hour, axis=1), explain=schedule.explains(day))
         in_service = bounds.lower < bounds.upper
-        for name, forecast in answers.forecasts.items():
-            answers.flags[name] |= raised({Flag.IMPLAUSIBLE: in_service & self._extremes.is_far_outside(forecast.mean)})
+        for name, draft in answers.drafts.items():
+            is_far = in_service & self._extremes.is_far_outside(draft.forecast.mean)
+            answers.drafts[name] = draft.flagged(Flag.IMPLAUSIBLE, is_far)
         awaited_hours = hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
         return PoolDay(
             changes,
             window.entities,
             recent=steps[:, PAST - awaited_hours : PAST].reshape(len(rows), -1).copy(),
-            flags=flags.repeat(per_hour, axis=1),
             weather=(weather.covered * weather_kinds).astype(np.int8).repeat(per_hour, axis=1),
             answers=answers,
-            bounds=bounds,
+            findings=findings,
         )
 
     def _bounds(self, members: _Members, rows: Rows, day: date) -> Bounds:
@@ -236,6 +246,21 @@ class Pool:
                 Flag.HELD: held,
             }
         )
+
+    def _load_findings(
+        self, members: _Members, rows: Rows, loads: Floats, verdicts: Verdicts, flags: Flags, origin: int
+    ) -> Iterator[Finding]:
+        """Loads that have come, but are set aside, are not also late."""
+        for place in np.flatnonzero(flags & (Flag.STALE | Flag.QUARANTINED | Flag.HELD).value):
+            row, own_flags = rows[place], Flag(int(flags[place]))
+            judged = JudgedLoads(members.names[row], loads[place], verdicts[place], origin, self._cycle.grid)
+            last_reading, due = self._facts["last_reading"][row], PAST - members.delay[row]
+            if origin - members.delay[row] - last_reading > 1:
+                yield judged.late(last_reading)
+            if Flag.HELD in own_flags:
+                yield judged.held(*self._screen.hold(judged.entity))
+            elif Flag.QUARANTINED in own_flags:
+                yield judged.set_aside(slice(due - clock.HOURS_PER_DAY, due))
 
     def _weather_flags(self, rows: Rows, weather: Known, origin: int) -> Flags:
         """(K, H)."""

@@ -1,26 +1,23 @@
-"""All entities together: which pool each belongs to, and the forecasts of their sums."""
+"""All entities together: which pool each belongs to, and the stages that follow the pools."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.domain.adjustment import Ledger
-from multiaplf.engine.adjusting import ADJUSTMENT_PART, Adjusting
-from multiaplf.engine.flags import Flag, Flags, raised
-from multiaplf.engine.limits import Chances, chances
-from multiaplf.engine.local_days import local_days
-from multiaplf.engine.outside_sums import Guidance, OutsideSums, shared_out
+from multiaplf.engine.adjusting import Adjust
+from multiaplf.engine.origin_forecast import OriginForecast, Summing, stacked
+from multiaplf.engine.outside_sums import OutsideSums
 from multiaplf.engine.pool import PoolDay
-from multiaplf.engine.reconciling import RECONCILIATION_PART, Reconciling
+from multiaplf.engine.reconciling import Reconcile
+from multiaplf.engine.stages import Draft, PortfolioOrigin, Stage, passed_through
 from multiaplf.errors import InputError
 from multiaplf.models import states
-from multiaplf.models.base import COMBINATION_PART, Floats, Forecast, Parts, State
+from multiaplf.models.base import Floats, State
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.joint import JointErrors
 from multiaplf.models.registry import spec
@@ -32,55 +29,22 @@ _CHUNK_CELLS = 2_000_000
 _LONGEST_CHUNK = 122
 
 
-@dataclass(frozen=True)
-class Issue:
-    """One origin's forecasts at the published leads. Rows are the entities, then the groups."""
-
-    day: date
-    entities: tuple[str, ...]
-    groups: Groups
-    forecasts: dict[str, Forecast]  # by model, the published one first
-    flags: dict[str, Flags]  # likewise
-    weather: NDArray[np.int8]
-    parts: Parts  # of the published mean; none if it is not explained
-    weights: dict[str, Floats]  # of the members of a combination that is explained
-    absent: dict[str, list[str]]  # what the published forecast lacks, in words, and for which entities or sums
-    dense: bool  # the published model gives the covariance itself
-    covariance: Floats | None  # (H, K, K) between entities, under the published model
-    adjustment: Floats | None = None  # of the published mean, if the ledger has any
-    chances: Chances | None = None  # if there are limits
-
-    def shortfalls(self) -> list[str]:
-        """A sentence for each input or member that the published forecast had to do without."""
-        return [
-            f"The forecast of {self.day} lacks {what} for {names[0]}"
-            + (f" and {len(names) - 1} more" if len(names) > 1 else "")
-            + ". Check that its source is up to date and in the usual unit."
-            for what, names in self.absent.items()
-        ]
-
-    def warnings(self) -> list[str]:
-        """Any limits at risk, and then the shortfalls."""
-        alert = self.chances.alert() if self.chances else None
-        return [alert, *self.shortfalls()] if alert else self.shortfalls()
-
-    @property
-    def singles(self) -> Forecast:
-        """The published model's forecast of the entities alone."""
-        main, rows = next(iter(self.forecasts.values())), slice(len(self.entities))
-        return Forecast(main.mean[rows], main.std[rows], main.quantiles[rows], self.covariance if self.dense else None)
-
-
 class Portfolio:
     def __init__(self, settings: Settings, cycle: Cycle, state: State | None = None) -> None:
         self._settings, self._cycle, self._hierarchy = settings, cycle, settings.hierarchy
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
         self.joints = {name: JointErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
         self.bounds: Bounds | None = None  # of the latest origin's entities, for its scenarios
-        self.outside_sums = OutsideSums(settings, cycle)
-        # These learn without the events too. Another's forecast is scored as it came.
-        self._own_challengers = set(settings.models[1:]) - {source.name for source in settings.outside_forecasts}
-        self._reconciling, self._limits = Reconciling(self._hierarchy, cycle), settings.limits
+        self._limits, self._reconcile = settings.limits, Reconcile(self._hierarchy, cycle)
+        self.outside_sums = OutsideSums(settings, cycle, self._reconcile)
+        # The errors that the sums learn from are those after these stages, and before the next.
+        self._learned_stages: list[Stage[PortfolioOrigin]] = [self._reconcile, self.outside_sums]
+        outside = {source.name for source in settings.outside_forecasts}  # another's forecast is scored as it came
+        self._issued_stages: dict[str, list[Stage[PortfolioOrigin]]] = {
+            name: [Adjust(self._hierarchy, with_overrides=name == settings.published_model)]
+            for name in settings.models
+            if name not in outside
+        }
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
         if state:
             self.roster = state["roster"].tolist()
@@ -94,11 +58,11 @@ class Portfolio:
             f"{states.model_key(name)}/joint": joint for name, joint in self.joints.items()
         }
         if with_reconciler:
-            learners[f"{states.model_key(self._settings.published_model)}/reconciler"] = self._reconciling.reconciler
+            learners[f"{states.model_key(self._settings.published_model)}/reconciler"] = self._reconcile.reconciler
         return learners
 
     def state(self) -> State:
-        learned = states.save(self._learners(with_reconciler=len(self._reconciling.reconciler.entities) > 0))
+        learned = states.save(self._learners(with_reconciler=len(self._reconcile.reconciler.entities) > 0))
         bounds = states.nest({"bounds": vars(self.bounds)}) if self.bounds else {}
         return {"roster": np.array(self.roster, dtype=str), **learned, **bounds, **self.outside_sums.state()}
 
@@ -113,85 +77,40 @@ class Portfolio:
 
     def combine(
         self, day: date, pool_days: Sequence[PoolDay], ledger: Ledger = (), *, issued: bool, covariance_up_to: int
-    ) -> Issue | None:
+    ) -> OriginForecast | None:
         """Finish an origin: learn how the pools' errors move together and, if it is `issued`, adjust and add up.
 
-        Unless the model is dense, the issue carries the covariance only for up to `covariance_up_to` entities.
+        Unless the model is dense, the result carries the covariance only for up to `covariance_up_to` entities.
         """
         shares = [share for share in pool_days if share.entities]
         if not shares:
             return None
         entities = tuple(name for share in shares for name in share.entities)
-        recent = np.concatenate([share.recent for share in shares])
-        forecasts = {name: _stacked([share.answers.forecasts[name] for share in shares]) for name in self.joints}
-        lower, upper = (np.concatenate([getattr(s.bounds, side) for s in shares]) for side in ("lower", "upper"))
-        self.bounds = Bounds(lower, upper)
         main, (groups, incomplete) = self._settings.published_model, self._groups(entities, day)
-        pooled, moves = forecasts[main], {}
+        recent = np.concatenate([share.recent for share in shares])
+        origin = PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger)
+        drafts = {name: _gathered([share.answers.drafts[name] for share in shares]) for name in self.joints}
+        sizes, self.bounds = np.abs(drafts[main].forecast.mean), drafts[main].bounds
 
-        def publish(part: str, forecast: Forecast) -> None:
-            """Each stage's move of the mean is a part of the explanation."""
-            moves[part], forecasts[main] = forecast.mean - forecasts[main].mean, forecast
-
-        if reconciliation := self._reconciling.reconcile(day, entities, recent, pooled):
-            publish(RECONCILIATION_PART, self.bounds.hold(_shifted(pooled, reconciliation.shift)))
-        if (guidance := self.outside_sums.guide(day, groups, recent, forecasts[main])) and guidance.weights:
-            shift = shared_out(guidance.shift, [groups[name] for name in guidance.sums], pooled.std)
-            shift = reconciliation.passed_down(shift) if reconciliation else shift
-            publish(COMBINATION_PART, self.bounds.hold(_shifted(forecasts[main], shift)))
+        drafts[main] = passed_through(self._learned_stages, drafts[main], origin)
         for name, joint in self.joints.items():
-            joint.learn(self._cycle.hour(day), entities, recent, forecasts[name])
+            joint.learn(self._cycle.hour(day), entities, recent, drafts[name].forecast)
         if not issued:
             return None
+        drafts |= {name: passed_through(stages, drafts[name], origin) for name, stages in self._issued_stages.items()}
 
-        if ledger:
-            changes = Adjusting.due(ledger, self._hierarchy, self._cycle, day)
-            adjusting = Adjusting(changes, self._hierarchy, entities, groups, self.bounds)
-            publish(ADJUSTMENT_PART, adjusting.apply(forecasts[main], overrides=True))
-            forecasts |= {name: adjusting.apply(forecasts[name], overrides=False) for name in self._own_challengers}
-        leads, levels = self._cycle.published(day), np.array(self._settings.quantiles)
-        sum_bounds = Bounds(*(_with_groups(side, groups, np.add)[len(entities) :] for side in (lower, upper)))
-        whole, flags = {}, {}
-        for name, forecast in forecasts.items():
-            sums = self.joints[name].sums(forecast, groups, levels)
-            whole[name] = _stacked(
-                [forecast, sum_bounds.hold(sums) if spec(name, self._settings).is_bounded else sums], leads
-            )
-            own_flags = np.concatenate([share.flags | share.answers.flags[name] for share in shares])
-            flags[name] = _with_groups(own_flags[:, leads], groups, np.bitwise_or)
-            flags[name][incomplete] |= Flag.INCOMPLETE.value
-        weather = _with_groups(np.concatenate([share.weather[:, leads] for share in shares]), groups, np.maximum)
-        parts = _joined(shares, [share.answers.parts for share in shares])
-        if parts:
-            parts |= {name: parts.get(name, 0) + move for name, move in moves.items()}
-        parts = {name: _with_groups(part, groups, np.add)[:, leads] for name, part in parts.items()}
-        weights = {
-            name: _with_group_means(weight, np.abs(pooled.mean), groups)[:, leads]
-            for name, weight in _joined(shares, [share.answers.weights for share in shares]).items()
-        }
-        dense, covariance = forecasts[main].covariance is not None, None
-        if dense or len(entities) <= covariance_up_to:
-            covariance = self.joints[main].covariance(forecasts[main])[leads]
-        issue = Issue(
-            day, entities, groups, whole, flags, weather, parts, weights, _absent(shares, leads), dense, covariance
+        summing = Summing(self._settings, origin, self.joints, incomplete)
+        weights = _joined([share.answers.drafts[main] for share in shares], [share.answers.weights for share in shares])
+        forecast = summing.issued(
+            drafts,
+            weather=np.concatenate([share.weather for share in shares]),
+            weights=summing.weights(weights, sizes),
+            findings=[finding for share in shares for finding in share.findings],
+            covariance_up_to=covariance_up_to,
         )
-        if guidance:
-            _add_guidance(issue, guidance, leads)
-        if ledger:
-            issue = replace(issue, adjustment=_with_groups(moves[ADJUSTMENT_PART][:, leads], groups, np.add))
-        return replace(issue, chances=self._chances(issue, self.bounds)) if self._limits else issue
-
-    def _chances(self, issue: Issue, bounds: Bounds) -> Chances:
-        main, leads = self._settings.published_model, self._cycle.published(issue.day)
-        return chances(
-            self._limits,
-            [*issue.entities, *issue.groups],
-            issue.forecasts[main],
-            np.array(self._settings.quantiles),
-            Bounds(*(_with_groups(side[:, leads], issue.groups, np.add) for side in (bounds.lower, bounds.upper))),
-            self.joints[main].error_paths(leads),
-            local_days(self._cycle, issue.day),
-        )
+        if guidance := self.outside_sums.latest:
+            summing.add_guidance(forecast, guidance)
+        return summing.with_chances(forecast, self._limits, drafts[main].bounds) if self._limits else forecast
 
     def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, list[int]]:
         """Members' rows by group, and the issue's rows of the groups that lack an active member."""
@@ -221,64 +140,23 @@ def chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
     return int(np.clip(_CHUNK_CELLS // cells, 1, _LONGEST_CHUNK))
 
 
-def _shifted(forecast: Forecast, shift: Floats) -> Forecast:
-    return replace(forecast, mean=forecast.mean + shift, quantiles=forecast.quantiles + shift[..., None])
-
-
-def _stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forecast:
-    """Several forecasts' rows as one. Only a lone pool's keeps its covariance."""
-    if len(forecasts) == 1:
-        return forecasts[0]
-    return Forecast(
-        np.concatenate([forecast.mean[:, leads] for forecast in forecasts]),
-        np.concatenate([forecast.std[:, leads] for forecast in forecasts]),
-        np.concatenate([forecast.quantiles[:, leads] for forecast in forecasts]),
+def _gathered(drafts: Sequence[Draft]) -> Draft:
+    """The pools' drafts as one."""
+    if len(drafts) == 1:
+        return drafts[0]
+    return Draft(
+        stacked([draft.forecast for draft in drafts]),
+        Bounds.stacked([draft.bounds for draft in drafts]),
+        np.concatenate([draft.flags for draft in drafts]),
+        tuple(finding for draft in drafts for finding in draft.findings),
+        _joined(drafts, [draft.parts for draft in drafts]),
     )
 
 
-def _with_groups(values: NDArray, groups: Groups, operation: np.ufunc) -> NDArray:
-    return np.concatenate([values, *(operation.reduce(values[rows], keepdims=True) for rows in groups.values())])
-
-
-def _with_group_means(values: Floats, sizes: Floats, groups: Groups) -> Floats:
-    sizes = sizes + np.finfo(float).tiny
-    return _with_groups(values * sizes, groups, np.add) / _with_groups(sizes, groups, np.add)
-
-
-def _joined(shares: Sequence[PoolDay], tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+def _joined(drafts: Sequence[Draft], tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     """The pools' arrays by name: 0 where a pool has only others, and NaN where it has none."""
-    blanks = [np.full(share.flags.shape, 0 if table else np.nan) for share, table in zip(shares, tables, strict=True)]
+    blanks = [np.full(draft.flags.shape, 0 if table else np.nan) for draft, table in zip(drafts, tables, strict=True)]
     return {
         name: np.concatenate([table.get(name, blank) for table, blank in zip(tables, blanks, strict=True)])
         for name in dict.fromkeys(name for table in tables for name in table)
     }
-
-
-def _absent(shares: Sequence[PoolDay], leads: slice) -> dict[str, list[str]]:
-    absent: dict[str, list[str]] = {}
-    for share in shares:
-        for what, where in share.answers.absent.items():
-            for row in np.flatnonzero(where[:, leads].any(axis=1)):
-                absent.setdefault(what, []).append(share.entities[row])
-    return absent
-
-
-def _add_guidance(issue: Issue, guidance: Guidance, leads: slice) -> None:
-    """Put the outside forecasts of sums, their weights and their flags in those sums' rows."""
-    rows = [len(issue.entities) + list(issue.groups).index(name) for name in guidance.sums]
-    for name, given in guidance.forecasts.items():
-        is_given = np.isfinite(given.mean[:, leads])
-        for column in ("mean", "std", "quantiles"):
-            values = getattr(issue.forecasts[name], column)
-            own = values[rows]
-            own[is_given] = getattr(given, column)[:, leads][is_given]
-            values[rows] = own
-    for name, weight in issue.weights.items():
-        weight[rows] *= 1 - sum(each[:, leads] for each in guidance.weights.values())
-        if name in guidance.weights:
-            weight[rows] += guidance.weights[name][:, leads]
-    published_flags = next(iter(issue.flags.values()))
-    for name, dropped in guidance.dropped.items():
-        published_flags[rows] |= raised({Flag.MEMBER_DROPPED: dropped[:, leads]})
-        for row in np.flatnonzero(dropped[:, leads].any(axis=1)):
-            issue.absent.setdefault(f"the member '{name}'", []).append(guidance.sums[row])

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Hierarchy
+from multiaplf.engine.stages import Draft, PortfolioOrigin
 from multiaplf.models.base import PAST, Floats, Forecast
 from multiaplf.models.reconciler import Reconciler
-
-RECONCILIATION_PART = "reconciliation"
 
 Rows = NDArray[np.intp]
 
@@ -43,13 +42,20 @@ class Reconciliation:
         return shift
 
 
-class Reconciling:
+class Reconcile:
+    part = "reconciliation"
+
     def __init__(self, hierarchy: Hierarchy, cycle: Cycle) -> None:
         self._hierarchy, self._cycle = hierarchy, cycle
         self._families: tuple[tuple[str, ...], list[_Family]] = ((), [])
         self.reconciler = Reconciler(cycle.steps_ahead, cycle.grid.per_hour)
+        self.latest: Reconciliation | None = None
 
-    def reconcile(
+    def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
+        self.latest = self._reconcile(origin.day, origin.entities, origin.recent, draft.forecast)
+        return draft.shifted(self.latest.shift) if self.latest else draft
+
+    def _reconcile(
         self, day: date, entities: tuple[str, ...], recent: Floats, forecast: Forecast
     ) -> Reconciliation | None:
         """Learn from the entities' `recent` loads. None where no parent has a meter."""

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from multiaplf import clock
 from multiaplf.domain import Cycle, Grid
 from multiaplf.domain.adjustment import Ledger
+from multiaplf.domain.finding import Finding
 from multiaplf.engine import rounding
-from multiaplf.engine.flags import Flag, WeatherKind, quality
+from multiaplf.engine.flags import WeatherKind, quality
 from multiaplf.engine.limits import CHANCE_COLUMNS
+from multiaplf.engine.origin_forecast import OriginForecast
 from multiaplf.engine.pool import PoolDay, VerdictChange
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Issue, Portfolio
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio
 from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS
 from multiaplf.quality import Verdict
@@ -43,9 +45,9 @@ class Outputs:
 
     settings: Settings
     cycle: Cycle
-    issues: list[Issue] = field(default_factory=list)
+    issues: list[OriginForecast] = field(default_factory=list)
     changes: list[tuple[date, VerdictChange]] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    failures: list[Finding] = field(default_factory=list)
 
     def add(
         self,
@@ -60,20 +62,14 @@ class Outputs:
         """Finish each day's origin from its pools' shares."""
         for day, is_issued, *shares in zip(days, issued, *pools, strict=True):
             self.changes += [(day, change) for share in shares for change in share.verdicts]
-            self.failures += [f"{day}: {failure}" for share in shares for failure in share.answers.failures]
+            self.failures += [failure for share in shares for failure in share.answers.failures]
             if issue := portfolio.combine(day, shares, ledger, issued=is_issued, covariance_up_to=covariance_up_to):
                 self.issues.append(issue)
-
-    def flag(self, day: date, flags: Flag) -> None:
-        for issue in self.issues:
-            if issue.day == day:
-                for own in issue.flags.values():
-                    own |= flags.value
 
     def _origin(self, day: date) -> int:
         return clock.moment(self.cycle.origin(day))
 
-    def _leads(self, issue: Issue) -> NDArray[np.int16]:
+    def _leads(self, issue: OriginForecast) -> NDArray[np.int16]:
         leads = self.cycle.leads(issue.day)
         return np.arange(leads.start, leads.stop, dtype=np.int16)
 
@@ -132,7 +128,7 @@ class Outputs:
         further = [{name: part for name, part in own.items() if name not in PARTS} for own in parts]
         columns["further_parts"] = _maps(further, sizes)
         columns["weights"] = _maps([issue.weights if is_main else {} for issue in self.issues], sizes)
-        desks = [_desk_columns(issue) if is_main else {} for issue in self.issues]
+        desks = [issue.columns if is_main else {} for issue in self.issues]
         columns |= {name: _column(name, desks, sizes) for name in DESK_COLUMNS}
         table, given = pa.table(columns), np.isfinite(mean)
         return table if given.all() else table.filter(given)
@@ -191,11 +187,6 @@ def covariance_rows(
 
 def _labels(codes: NDArray, names: Sequence[str]) -> pa.Array:
     return pa.array(names, pa.string()).take(codes.astype(np.int32))
-
-
-def _desk_columns(issue: Issue) -> dict[str, NDArray]:
-    adjustment = {} if issue.adjustment is None else {"adjustment": issue.adjustment}
-    return adjustment | (issue.chances.columns if issue.chances else {})
 
 
 def _column(name: str, tables: Sequence[Mapping[str, NDArray]], sizes: Sequence[int]) -> pa.Array:

@@ -13,6 +13,8 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import Cycle
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain.remedies import DELIVER
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.jobs import delivering, listed_sources, plans, publishing, pulling
 from multiaplf.jobs.delivering import Receipt
@@ -27,11 +29,11 @@ log = logging.getLogger("multiaplf")
 
 
 @dataclass(frozen=True)
-class Published:
+class RunResult:
     version: issued.Version
     file: Path
     is_new: bool  # or else an earlier run had issued it
-    problems: tuple[str, ...] = ()  # met in the other cycles, or in recording the deliveries
+    findings: tuple[Finding, ...] = ()  # met in the other cycles, or in recording the deliveries
     receipts: tuple[Receipt, ...] = ()
 
 
@@ -48,27 +50,27 @@ def run(
     runner: Runner | None = None,
     *,
     reissue: bool = False,
-    announce: Callable[[Published], None] = lambda published: None,
-) -> Published:
+    announce: Callable[[RunResult], None] = lambda published: None,
+) -> RunResult:
     """Issue the newest cycle that is due at `as_of`, after catching up the others.
 
     `announce` is called while the lock is still held, so that two runs announce in the order in which they issued.
     """
     refuse_future(workspace.settings, as_of)
     runner = runner or Runner()
-    problems: list[str] = []
+    findings: list[Finding] = []
     *earlier, (cycle, day) = workspace.settings.due(as_of)
     with workspace.changing():
         for other, its_day in earlier:
             if other.is_main:
-                with _not_holding_up(other, problems):
+                with _not_holding_up(other, findings):
                     _ensure_main(workspace, other, its_day, runner)
         is_new = reissue or not _live_version(workspace, cycle, day)
         if is_new:
             pulls = _pull(workspace, cycle, day, runner)
             for other, its_day in earlier:
                 if not other.is_main:
-                    with _not_holding_up(other, problems):
+                    with _not_holding_up(other, findings):
                         _catch_up(workspace, other, its_day, day, runner)
             if reissue:
                 with workspace.warehouse.writing() as connection:
@@ -79,30 +81,31 @@ def run(
         else:
             workspace.sweep()  # the run that issued it may have been killed before it could
         version, file = _publish(workspace, cycle, day, runner)
-        receipts = _deliver(workspace, day, runner, problems)
-        published = Published(version, file, is_new, tuple(problems), tuple(receipts))
+        receipts = _deliver(workspace, day, runner, findings)
+        published = RunResult(version, file, is_new, tuple(findings), tuple(receipts))
         announce(published)
     return published
 
 
 @contextmanager
-def _not_holding_up(cycle: Cycle, problems: list[str]) -> Iterator[None]:
+def _not_holding_up(cycle: Cycle, findings: list[Finding]) -> Iterator[None]:
     """Trouble in an earlier cycle must not cost the newest forecast."""
     try:
         yield
     except MultiaplfError as error:
-        problems.append(f"The {cycle.name} cycle could not be caught up: {error}")
-        log.warning(problems[-1])
+        findings.append(Finding(Kind.RUN_PROBLEM, f"The {cycle.name} cycle could not be caught up: {error}"))
+        log.warning("%s", findings[-1])
 
 
-def _deliver(workspace: Workspace, day: date, runner: Runner, problems: list[str]) -> list[Receipt]:
+def _deliver(workspace: Workspace, day: date, runner: Runner, findings: list[Finding]) -> list[Receipt]:
     if not workspace.settings.deliveries:
         return []
     try:
         return delivering.deliver(workspace, delivering.of_day(workspace, day), runner)
     except Exception as error:  # not a receiver's; the forecast is exported, and must still be announced
-        problems.append(f"The deliveries could not be finished: {error} Then use `multiaplf deliver`.")
-        log.warning(problems[-1])
+        text = f"The deliveries could not be finished: {error}"
+        findings.append(Finding(Kind.RUN_PROBLEM, text, remedies=(DELIVER,)))
+        log.warning(findings[-1].told(workspace.folder))
         return []
 
 

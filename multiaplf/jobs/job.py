@@ -10,11 +10,15 @@ from pathlib import Path
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Role
+from multiaplf.domain.finding import Finding, Kind, foremost
+from multiaplf.domain.remedies import relearn
 from multiaplf.engine.adjusting import entered_too_late, events_of
+from multiaplf.engine.flags import FLAG_OF
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
-from multiaplf.engine.issuing import Issuing
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Issue, Portfolio, chunk_days
+from multiaplf.engine.issue_schedule import IssueSchedule
+from multiaplf.engine.origin_forecast import OriginForecast
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import DamagedStateError
 from multiaplf.jobs import checkpoints
@@ -64,7 +68,7 @@ class Job:
         self._workspace, self._cycle, self._plan = workspace, cycle, plan
         self._runner, self._dry_run = runner or Runner(), dry_run
         self._settings = dry_run.settings if dry_run else workspace.settings
-        self._problems = list(plan.problems)
+        self._findings = list(plan.findings)
         self._first_day = self._next_day = plan.first
         self.checkpoint: Checkpoint | None = None
         self.portfolio = Portfolio(self._settings, cycle)
@@ -107,19 +111,18 @@ class Job:
         with self._workspace.warehouse.reading() as connection:
             span, pruning = inventory.load_span(connection), prunings.latest(connection)
         if pruning:
-            self._problems.append(
+            text = (
                 f"No snapshot will do, and operations.keep_days has deleted the inputs before "
                 f"{pruning.first_input:%Y-%m-%d}, so the models learn from less history than before."
             )
-            log.warning(self._problems[-1])
+            self._note(Finding(Kind.RUN_PROBLEM, text))
         self.portfolio = Portfolio(self._settings, self._cycle)
         self.portfolio.roster = list(self._dry_run.roster if self._dry_run else ())
         earliest = self._cycle.first_day_from(span[0] + self._cycle.grid.step) if span else before
         self._first_day = self._next_day = min(earliest, before)
 
     def _set_aside(self, snapshot: Snapshot, error: DamagedStateError) -> None:
-        self._problems.append(f"{error} The state is rebuilt from the warehouse; check the disk.")
-        log.warning(self._problems[-1])
+        self._note(Finding(Kind.RUN_PROBLEM, f"{error} The state is rebuilt from the warehouse; check the disk."))
         if not self._dry_run:
             with self._workspace.warehouse.writing() as connection:
                 snapshots.drop(connection, [snapshot], "damaged")
@@ -226,7 +229,7 @@ class Job:
             members,
             rows,
             chunk.days,
-            Issuing(self._plan.first, explain_from=min(self._plan.kinds, default=date.max)),
+            IssueSchedule(self._plan.first, explain_from=min(self._plan.kinds, default=date.max)),
             start=self.checkpoint if self.checkpoint and rows.number < self.checkpoint.pool_count else None,
             state_after=chunk.folder / pool_file(rows.number),
             events=events_of(self._ledger, settings.hierarchy, members) if self._ledger else (),
@@ -249,28 +252,35 @@ class Job:
             self._ledger,
             covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE,
         )
-        outputs.flag(self._plan.last, self._plan.flags)
+        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
+            for finding in self._plan.findings:
+                if finding.kind in FLAG_OF:
+                    outputs.issues[-1].flag(FLAG_OF[finding.kind], finding.entities)
         return outputs
 
     def _keep(self, chunk: Chunk, results: Sequence[PoolResult], outputs: Outputs) -> None:
         checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
         checksums[PORTFOLIO_FILE] = state_files.write_state(chunk.folder / PORTFOLIO_FILE, self.portfolio.state())
-        if outputs.failures:
-            remedy = f"Try `multiaplf relearn --from {chunk.days[0] - _RELEARNED}`."
-            self._problems.append(f"{outputs.failures[-1]} ({len(outputs.failures)} time(s)). {remedy}")
-            log.warning(self._problems[-1])
-        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live" and not self._dry_run:
+        if failures := outputs.failures:
+            text, remedy = f"{failures[-1]} ({len(failures)} time(s)).", relearn("Try", chunk.days[0] - _RELEARNED)
+            self._note(replace(failures[-1], text=text, remedies=(remedy,)))
+        if self._dry_run:
+            if self.checkpoint and self.checkpoint.run_id is None:
+                shutil.rmtree(self.checkpoint.folder)
+            return
+        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
             self._tell_of(outputs.issues[-1])
-        if not self._dry_run:
-            write_back(self._workspace, chunk, checksums, outputs, self._problems, len(self.portfolio.roster))
-        elif self.checkpoint and self.checkpoint.run_id is None:
-            shutil.rmtree(self.checkpoint.folder)
+        write_back(self._workspace, chunk, checksums, outputs, self._findings, len(self.portfolio.roster))
 
-    def _tell_of(self, live: Issue) -> None:
-        for problem in live.warnings():
-            self._problems.append(problem)
-            log.warning(problem)
+    def _tell_of(self, live: OriginForecast) -> None:
+        self._findings += [*live.findings, *live.plain_findings()]
+        for finding in foremost(live.findings):
+            log.warning(finding.told(self._workspace.folder))
         if count := entered_too_late(self._ledger, self._cycle, live.day):
             log.warning(
                 "%d change(s) to the ledger came after this origin. `multiaplf run --reissue` applies them.", count
             )
+
+    def _note(self, finding: Finding) -> None:
+        self._findings.append(finding)
+        log.warning(finding.told(self._workspace.folder))

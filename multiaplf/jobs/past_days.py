@@ -28,16 +28,16 @@ def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None
     Returns what there was to do.
     """
     refuse_backwards(start, end)
-    runner, problems, done = runner or Runner(), [], []
+    runner, findings, done = runner or Runner(), [], []
     with lock(workspace.folder, "backfill", "another backfill in this workspace to finish"):
         workspace.prepare_for_change()
         retention.refuse_pruned(workspace, start)
         for pull in pulling.pull_for_backfill(workspace, start, end):
             with workspace.lock():
                 [stored] = pulling.validate_and_store(workspace, [pull], runner)
-            problems += stored.batch.problems
+            findings += stored.findings
         for cycle in workspace.settings.cycles:
-            if plan := plans.backfill(workspace, cycle, start, end, problems):
+            if plan := plans.backfill(workspace, cycle, start, end, findings):
                 # The lock is let go at each checkpoint, so that the daily run can come in between.
                 Job(workspace, cycle, plan, runner).run(workspace.lock)
                 log.info("Backfilled %s to %s%s.", plan.first, plan.last, "" if cycle.is_main else f" at {cycle.name}")

@@ -8,8 +8,8 @@ from typing import Literal
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.domain import LOAD, Cycle, Role
-from multiaplf.engine.flags import NO_FLAGS, Flag
+from multiaplf.domain import LOAD, Cycle
+from multiaplf.domain.finding import Command, Finding, Kind
 from multiaplf.errors import InputError, NothingToForecastError
 from multiaplf.jobs import retention
 from multiaplf.jobs.workspace import Workspace
@@ -19,7 +19,6 @@ from multiaplf.store import Connection, inventory, runs
 from multiaplf.store.ingest import Pull, Span
 
 _DAY = timedelta(days=1)
-_PROBLEM_FLAGS = {Role.LOAD: Flag.LOADS_PROBLEM, Role.WEATHER: Flag.WEATHER_PROBLEM}
 
 
 @dataclass(frozen=True)
@@ -30,38 +29,32 @@ class Plan:
     first: date
     last: date
     kinds: Mapping[date, str] = field(default_factory=dict)  # of the forecasts to issue
-    flags: Flag = NO_FLAGS  # for the forecast of the last day
-    problems: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 def daily(workspace: Workspace, cycle: Cycle, day: date, pulls: Sequence[Pull], kind: str = "live") -> Plan:
     """That day's forecast, after catching up the days missed since the last one issued."""
     retention.refuse_pruned(workspace, day)
     origin = cycle.origin(day)
-    problems = [problem for pull in pulls for problem in pull.batch.problems]
+    findings = [finding for pull in pulls for finding in pull.findings]
     with workspace.warehouse.reading() as connection:
         previous = runs.last_day_issued(connection, cycle.name, before=origin)
-        span = _load_span(workspace, connection, problems)
+        span = _load_span(workspace, connection, findings)
         newest = inventory.newest_load(connection, origin - PAST * clock.HOUR, origin)
     if newest is None or origin - newest > LATEST_ARRIVAL * clock.HOUR:
-        advice = _advice(workspace.settings, day, span)
+        findings.append(_no_recent_loads(workspace.settings, day, span))
         if newest is None:
-            raise NothingToForecastError("\n".join([*problems, advice]))
-        problems.append(advice)
+            raise NothingToForecastError("\n".join(finding.told(workspace.folder) for finding in findings))
     first = min(previous + _DAY, day) if previous else day
-    flags = NO_FLAGS
-    for pull in pulls:
-        if pull.batch.problems:
-            flags |= _PROBLEM_FLAGS.get(pull.role, NO_FLAGS)
     kinds = dict.fromkeys(clock.days_between(first, day), "catch-up") | {day: kind}
-    return Plan("daily", first, day, kinds, flags, tuple(problems))
+    return Plan("daily", first, day, kinds, tuple(findings))
 
 
-def backfill(workspace: Workspace, cycle: Cycle, start: date, end: date, problems: list[str]) -> Plan | None:
+def backfill(workspace: Workspace, cycle: Cycle, start: date, end: date, findings: list[Finding]) -> Plan | None:
     """The days of the span that the loads reach and that no backfill has yet done on the same inputs and settings."""
     settings, grid = workspace.settings, cycle.grid
     with workspace.warehouse.reading() as connection:
-        first_load, last_load = _load_span(workspace, connection, problems)
+        first_load, last_load = _load_span(workspace, connection, findings)
         done = runs.backfilled_days(connection, settings, cycle.name)
     first_known = LOAD.known_at(grid, clock.moment(first_load), delays=settings.load_delay)
     first = max(start, cycle.first_day_from(clock.stamp(first_known.item())))
@@ -72,20 +65,22 @@ def backfill(workspace: Workspace, cycle: Cycle, start: date, end: date, problem
     days = [day for day in clock.days_between(first, last) if day not in done]
     if not days:
         return None
-    return Plan("backfill", days[0], days[-1], dict.fromkeys(days, "backfill"), problems=tuple(problems))
+    return Plan("backfill", days[0], days[-1], dict.fromkeys(days, "backfill"), tuple(findings))
 
 
-def _load_span(workspace: Workspace, connection: Connection, problems: list[str]) -> Span:
+def _load_span(workspace: Workspace, connection: Connection, findings: list[Finding]) -> Span:
     if not (span := inventory.load_span(connection)):
-        cause = "\n".join(problems) or f"{workspace.folder}: the sources have no loads for these days. Check them."
+        cause = "\n".join(map(str, findings)) or f"{workspace.folder}: the sources have no loads for these days."
         raise InputError(f"{cause}\nNo loads are stored, so nothing can be forecast.")
     return span
 
 
-def _advice(settings: Settings, day: date, span: Span) -> str:
+def _no_recent_loads(settings: Settings, day: date, span: Span) -> Finding:
     first, last = clock.local_day(span[0], settings.timezone), settings.main.day_of(span[1] + settings.grid.step)
-    return (
+    text = (
         f"The loads run from {first} to {clock.local_day(span[1], settings.timezone)}, with none near the origin of "
-        f"{day}. Supply newer loads, or use `multiaplf run --as-of {last}T{settings.main.at:%H:%M}` "
-        f"or `multiaplf backfill --start {max(first, last - 364 * _DAY)} --end {last}`."
+        f"{day}. Supply newer loads."
     )
+    run = Command("Or forecast from their end", ("run", "--as-of", f"{last}T{settings.main.at:%H:%M}"))
+    backfill = Command("or backfill", ("backfill", "--start", str(max(first, last - 364 * _DAY)), "--end", str(last)))
+    return Finding(Kind.RUN_PROBLEM, text, span=span, remedies=(run, backfill))

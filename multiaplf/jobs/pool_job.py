@@ -8,7 +8,7 @@ from pathlib import Path
 from multiaplf.domain import Cycle, Role
 from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.inputs import LOAD_KINDS, Inputs, weather_sites
-from multiaplf.engine.issuing import Issuing
+from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.pool import Pool, PoolDay
 from multiaplf.jobs.checkpoints import Checkpoint
 from multiaplf.schemas import SHARED
@@ -31,7 +31,7 @@ class PoolJob:
     members: list[str]
     rows: PoolRows
     days: list[date]
-    issuing: Issuing
+    schedule: IssueSchedule
     start: Checkpoint | None  # None for a pool that has learned nothing yet
     state_after: Path
     events: Ledger
@@ -40,7 +40,7 @@ class PoolJob:
     def run(self) -> PoolResult:
         """Safe to repeat: the same job writes the same file."""
         pool = Pool(self.settings, self.cycle, self.start.read(self.state_after.name) if self.start else None)
-        days = pool.fold(self.members, self._inputs(), self.days, self.issuing, self.events)
+        days = pool.fold(self.members, self._inputs(), self.days, self.schedule, self.events)
         return PoolResult(days, write_state(self.state_after, pool.state()))
 
     def _inputs(self) -> Inputs:

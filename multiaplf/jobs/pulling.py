@@ -200,7 +200,7 @@ def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
             batch = Batch(pd.DataFrame(), batch.notes, [*batch.problems, str(error)])
         for note in batch.notes:
             log.info(note)
-        for trouble in batch.warnings + batch.problems:
+        for trouble in [*batch.warnings, *batch.problems, *(each.told(workspace.folder) for each in batch.findings)]:
             log.warning(trouble)
         is_sound = len(batch.problems) == len(pull.batch.problems)
         checked.append(replace(pull, batch=batch, covered=pull.covered if is_sound else None))
@@ -208,7 +208,7 @@ def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
 
 
 def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
-    """Append validated pulls in one transaction. The last pull of loads gains a problem for each renamed entity."""
+    """Append validated pulls in one transaction. The last pull of loads gains a finding for each renamed entity."""
     of_loads = [pull for pull in pulls if pull.role is Role.LOAD]
     with workspace.warehouse.writing() as connection:
         last_pull_id = ingest.last_pull_id(connection)
@@ -219,8 +219,8 @@ def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
             log.info("Stored %d new rows of %s from %s.", added, pull.role.replace("_", " "), pull.source)
         renamed = aliases.update(connection, workspace.settings, last_pull_id) if of_loads else []
     for finding in renamed:
-        log.warning(finding.text)
-        of_loads[-1].batch.problems.append(finding.text)
+        log.warning(finding.told(workspace.folder))
+        of_loads[-1].batch.findings.append(finding)
 
 
 def _hold_back_unchecked(connection: Connection, workspace: Workspace, pull: Pull) -> None:

@@ -81,5 +81,5 @@ def update_attention(folder: Path, attention: Sequence[str]) -> None:
         return
     with lock(folder, "report"):
         before = path.read_text(encoding="utf-8")
-        if (page := report.with_attention(before, attention, folder)) != before:
+        if (page := report.with_attention(before, attention)) != before:
             write_text(path, page)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from multiaplf import __version__, clock
 from multiaplf.domain import Cycle
+from multiaplf.domain.finding import Finding, foremost
 from multiaplf.engine.fingerprints import Fingerprints, current_versions
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import NothingToForecastError
@@ -18,7 +19,7 @@ from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.thinning import surplus
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
-from multiaplf.store import Connection, rulings, runs, scores, snapshots
+from multiaplf.store import Connection, findings, rulings, runs, scores, snapshots
 from multiaplf.store.as_of import Cutoff
 
 _ROWS_SCORED_AT_ONCE = 1_000_000
@@ -54,11 +55,11 @@ def write_back(
     chunk: Chunk,
     checksums: Mapping[str, str],
     outputs: Outputs,
-    problems: Sequence[str],
+    found: Sequence[Finding],
     entity_count: int,
 ) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
-    _check_issued(chunk, outputs, problems)
+    _check_issued(chunk, outputs, found)
     flush(chunk.folder.parent)
     with workspace.warehouse.writing() as connection:
         runs.add(
@@ -74,20 +75,21 @@ def write_back(
             last_pull_id=chunk.cutoff.last_pull_id,
             last_ruling_id=chunk.cutoff.last_ruling_id,
             last_entry_id=chunk.last_entry_id,
-            problems=list(problems),
+            problems=[finding.told(workspace.folder) for finding in foremost(found)],
         )
+        findings.add(connection, chunk.run_id, found)
         _record_snapshot(connection, workspace, chunk, checksums)
         _record_outputs(connection, workspace.settings, chunk, outputs)
         _update_metrics(connection, workspace.settings, chunk, entity_count)
     workspace.sweep()
 
 
-def _check_issued(chunk: Chunk, outputs: Outputs, problems: Sequence[str]) -> None:
+def _check_issued(chunk: Chunk, outputs: Outputs, found: Sequence[Finding]) -> None:
     plan = chunk.plan
     lacking = sorted((plan.kinds.keys() & chunk.days) - {issue.day for issue in outputs.issues})
     if plan.job == "daily" and plan.last in lacking:
         cause = f"No active entity has a usable load for {plan.last}. See `multiaplf quality` and the active dates."
-        raise NothingToForecastError("\n".join([*problems, cause]))
+        raise NothingToForecastError("\n".join([*map(str, found), cause]))
     if lacking:
         log.warning("%d day(s) from %s have no forecast: no active entity has a usable load.", len(lacking), lacking[0])
 

@@ -118,6 +118,24 @@ class Forecast:
     covariance: Floats | None = None  # (H, K, K), from dense Gaussian models only
     quality: tuple[str, ...] = ()  # quality codes that the model itself puts on this forecast
 
+    def moved(self, mean: Floats, scale: Floats) -> "Forecast":
+        """Round another mean, with `scale` (K, H) times the spread."""
+        is_touched = (mean != self.mean) | (scale != 1)
+        quantiles = mean[..., None] + scale[..., None] * (self.quantiles - self.mean[..., None])
+        quantiles = np.where(is_touched[..., None], quantiles, self.quantiles)
+        covariance = self.covariance
+        if covariance is not None:
+            covariance = covariance * scale.T[:, :, None] * scale.T[:, None, :]
+        return Forecast(mean, scale * self.std, quantiles, covariance, self.quality)
+
+    def replaced(self, where: NDArray[np.bool_], other: "Forecast") -> "Forecast":
+        """With the other's cells there (K, H), and so without a covariance."""
+        return Forecast(
+            np.where(where, other.mean, self.mean),
+            np.where(where, other.std, self.std),
+            np.where(where[..., None], other.quantiles, self.quantiles),
+        )
+
 
 class Model(Protocol):
     """Built for a fixed number of hours ahead; `learn` then `forecast` see the same window at each origin."""

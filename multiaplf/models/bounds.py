@@ -1,5 +1,6 @@
 """Forecasts that can happen: within what is physically possible, and with a mean that adds up to the energy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,10 @@ class Bounds:
 
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def stacked(cls, pools: Sequence["Bounds"]) -> "Bounds":
+        return cls(np.concatenate([each.lower for each in pools]), np.concatenate([each.upper for each in pools]))
 
     def hold(self, forecast: Forecast) -> Forecast:
         quantiles = forecast.quantiles.clip(self.lower[..., None], self.upper[..., None])

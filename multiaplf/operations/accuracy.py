@@ -5,7 +5,8 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from multiaplf.operations.status import WIDESPREAD, Accuracy, Alert, named
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.operations.status import WIDESPREAD, Accuracy
 from multiaplf.settings import Settings
 from multiaplf.store import Connection
 from multiaplf.store.scores import recent_and_usual
@@ -60,7 +61,7 @@ def summary(scores: pd.DataFrame) -> Accuracy | None:
     return Accuracy(days=scores["days"].max(), **{name: None if pd.isna(m) else m for name, m in means.items()})
 
 
-def drift(scores: pd.DataFrame, sums: Collection[str]) -> list[Alert]:
+def drift(scores: pd.DataFrame, sums: Collection[str]) -> list[Finding]:
     """Among thousands of entities a few always stray, so it takes a sum or a fair share of them."""
     entity_count = (~scores.index.isin(sums)).sum()
     scores = scores[(scores["days"] >= _FEWEST_RECENT_DAYS) & (scores["usual_days"] >= _FEWEST_USUAL_DAYS)]
@@ -70,12 +71,12 @@ def drift(scores: pd.DataFrame, sums: Collection[str]) -> list[Alert]:
     signs = {
         f"the error is over {WORSE:g} times the usual": scores["mae"] > WORSE * allowance * scores["usual_mae"],
         f"the 90% intervals held under {LOWEST_COVERAGE:.0%} of the loads": scores["coverage90"] < LOWEST_COVERAGE,
-        "the 90% intervals were too wide, holding nearly every load,": scores["coverage90"] > HIGHEST_COVERAGE,
+        "the 90% intervals were too wide, holding nearly every load": scores["coverage90"] > HIGHEST_COVERAGE,
     }
-    alerts = []
+    findings = []
     for sign, shown in signs.items():
         names = sorted(scores.index[shown], key=lambda name: name not in sums)
         if names and (names[0] in sums or len(names) >= WIDESPREAD * entity_count):
-            message = f"In the last {RECENT_DAYS} days {sign} for {named(names)}. Check their loads and weather."
-            alerts.append(Alert(kind="drift", message=message))
-    return alerts
+            text = f"In the last {RECENT_DAYS} days {sign}. Check their loads and weather."
+            findings.append(Finding(Kind.DRIFT, text, tuple(names)))
+    return findings

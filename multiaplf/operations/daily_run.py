@@ -8,23 +8,33 @@ from pathlib import Path
 from typing import Literal
 
 from multiaplf import clock
+from multiaplf.domain.finding import named
 from multiaplf.jobs import daily, retention
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.disk import minding_space
 from multiaplf.operations.health import attention
-from multiaplf.operations.review import Review
-from multiaplf.operations.status import title
-from multiaplf.operations.watch import Emit, Watch, optional, summary
+from multiaplf.operations.status import ForecastStatus, title
+from multiaplf.operations.summary import RunSummary
+from multiaplf.operations.watch import Emit, Watch, optional
 from multiaplf.settings import Settings
+
+Name = Literal["Completed", "Degraded", "Repeated"]
+
+_MOST_ALERTS = 3
 
 log = logging.getLogger("multiaplf")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    name: Literal["Completed", "Degraded", "Repeated"]
-    message: str
+    name: Name
+    issued: str
+    troubles: tuple[str, ...]
+
+    @property
+    def message(self) -> str:
+        return "\n".join([self.issued, *self.troubles])
 
 
 def run(
@@ -34,9 +44,9 @@ def run(
     *,
     reissue: bool = False,
     emit: Emit = lambda folder, day, alert: None,
-    show: Callable[[Path, Review, Settings], None] = lambda folder, review, settings: None,
+    show: Callable[[Path, RunSummary, Settings], None] = lambda folder, summary, settings: None,
 ) -> Outcome:
-    """Without an offset, `as_of` is local. `emit` is given each alert, and `show` the review of a new forecast."""
+    """Without an offset, `as_of` is local. `emit` is given each alert, and `show` the summary of a new forecast."""
     with Watch(folder, runner.flow_run_id, emit) as watch, minding_space(folder):
         workspace = Workspace(folder)
         workspace.warehouse.on_busy = watch.warehouse_held
@@ -45,26 +55,43 @@ def run(
         published = daily.run(
             workspace, moment, runner, reissue=reissue, announce=lambda new: watch.announce(workspace, new)
         )
-        if watch.review:
-            show(workspace.folder, watch.review, workspace.settings)
+        if watch.summary:
+            show(workspace.folder, watch.summary, workspace.settings)
         with optional("delete what is no longer kept"):
             retention.apply(workspace, published.version.day)
         if watch.announced:
             _refresh_report(workspace)
+    failed = [receipt.message for receipt in published.receipts if receipt.error]
     if forecast := watch.announced:
-        name: Literal["Completed", "Degraded"] = "Degraded" if forecast.is_degraded else "Completed"
-        causes = [*published.version.problems, *published.problems]
-        outcome = Outcome(name, summary(forecast, watch.review, workspace.folder, causes))
+        name: Name = "Degraded" if forecast.is_degraded or failed else "Completed"
+        outcome = Outcome(name, _issued(forecast, workspace.folder), (*_troubles(forecast, watch.summary), *failed))
     else:
-        outcome = Outcome(
-            "Repeated",
+        issued = (
             f"The {title(published.version.cycle, published.version.day)} is already issued, in {published.file}. "
-            "`multiaplf run --reissue` makes a new version.",
+            "`multiaplf run --reissue` makes a new version."
         )
+        outcome = Outcome("Degraded" if failed else "Repeated", issued, tuple(failed))
     log.info(outcome.message)
-    if failed := [receipt.message for receipt in published.receipts if receipt.error]:  # each was logged in its turn
-        return Outcome("Degraded", "\n".join([outcome.message, *failed]))
     return outcome
+
+
+def _issued(forecast: ForecastStatus, folder: Path) -> str:
+    version = f", version {forecast.version}," if forecast.version > 1 else ""
+    count = f" for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}"
+    return f"Issued the {title(forecast.cycle, forecast.day)}{version}{count}: {folder / forecast.file}"
+
+
+def _troubles(forecast: ForecastStatus, summary: RunSummary | None) -> list[str]:
+    """A line on the flags, and one on each of the first alerts."""
+    flags = [
+        f"{code} for {'all' if len(names) == forecast.entities > 1 else named(names)}"
+        for code, names in (summary.flagged if summary else {}).items()
+    ]
+    lines = [f"Degraded: {'; '.join(flags)}."] if flags else []
+    lines += [f"[{alert.kind}] {alert.message}" for alert in forecast.alerts[:_MOST_ALERTS]]
+    if len(forecast.alerts) > _MOST_ALERTS:
+        lines.append(f"`multiaplf status` has {len(forecast.alerts) - _MOST_ALERTS:,} more.")
+    return lines
 
 
 def _refresh_report(workspace: Workspace) -> None:

@@ -6,10 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from multiaplf.domain import MAIN
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain.remedies import RUN
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.accuracy import headline_error
-from multiaplf.operations.status import WIDESPREAD, Alert, Issued, Status, read_status, title
+from multiaplf.operations.status import WIDESPREAD, Alert, ForecastStatus, Status, alerts, read_status, title
 from multiaplf.settings import Settings
 
 
@@ -23,16 +25,16 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
     run, forecast = status.last_run, status.forecast
     grace = timedelta(minutes=settings.operations.grace_minutes)
     cycle, day = settings.due((now or pd.Timestamp.now("UTC")) - grace)[-1]
-    urgent = _of_last_run(status, settings.timezone)
+    overdue = []
     if forecast is None:
-        urgent.append(Alert(kind="overdue", message="No daily run has issued a forecast yet. Use `multiaplf run`."))
+        overdue = [Finding(Kind.OVERDUE, "No daily run has issued a forecast yet.", remedies=(RUN,))]
     elif forecast.precedes(cycle.name, day, cycle.origin(day)):
-        message = (
+        text = (
             f"The forecast due at {_local(cycle.origin(day), settings.timezone)} has not come; the latest is the "
-            f"{title(forecast.cycle, forecast.day)}. Check the scheduler, and use `multiaplf run`."
+            f"{title(forecast.cycle, forecast.day)}. Check the scheduler."
         )
-        urgent.append(Alert(kind="overdue", message=message))
-    urgent += status.undelivered
+        overdue = [Finding(Kind.OVERDUE, text, remedies=(RUN,))]
+    urgent = alerts([*_of_last_run(status, settings.timezone), *overdue], workspace.folder) + status.undelivered
     return Health(
         last_run=run,
         forecast=forecast,
@@ -55,23 +57,30 @@ def standing(folder: Path) -> list[str]:
     except InputError:
         status = read_status(folder)
         of_forecast = status.forecast.alerts if status.forecast else []
-        return _sentences([*_of_last_run(status, "UTC"), *status.undelivered, *of_forecast], status.forecast)
+        of_run = alerts(_of_last_run(status, "UTC"), folder)
+        return _sentences([*of_run, *status.undelivered, *of_forecast], status.forecast)
 
 
-def _sentences(alerts: list[Alert], forecast: Issued | None) -> list[str]:
+def _sentences(standing: list[Alert], forecast: ForecastStatus | None) -> list[str]:
     questions = [
         "\n".join([question.text, *(f"{answer}: `{command}`" for answer, command in question.answers.items())])
         for question in (forecast.questions if forecast else ())
     ]
-    return [*(alert.message for alert in alerts), *questions]
+    return [*(alert.message for alert in _unasked(standing, forecast)), *questions]
 
 
-def _of_last_run(status: Status, timezone: str) -> list[Alert]:
+def _unasked(standing: list[Alert], forecast: ForecastStatus | None) -> list[Alert]:
+    """Those that are not also shown as a question."""
+    asked = [(question.finding, [question.entity]) for question in (forecast.questions if forecast else ())]
+    return [alert for alert in standing if (alert.finding, alert.entities) not in asked]
+
+
+def _of_last_run(status: Status, timezone: str) -> list[Finding]:
     if not ((run := status.last_run) and run.error):
         return []
     if run.outcome == "failed":
-        return [Alert(kind="failed", message=f"The last run failed, at {_local(run.at, timezone)}: {run.error}")]
-    return [Alert(kind="warehouse-held", message=f"A run has waited since {_local(run.at, timezone)}: {run.error}")]
+        return [Finding(Kind.FAILED, f"The last run failed, at {_local(run.at, timezone)}: {run.error}")]
+    return [Finding(Kind.WAREHOUSE_HELD, f"A run has waited since {_local(run.at, timezone)}: {run.error}")]
 
 
 def describe(found: Health, settings: Settings) -> str:
@@ -101,14 +110,14 @@ def describe(found: Health, settings: Settings) -> str:
             ]
             lines["Accuracy"] = f"{', '.join(figures)}, in the last {scored.days} day(s)"
     facts = [f"{label + ':':<13}{text}" for label, text in lines.items()]
-    facts += [f"- [{alert.kind}] {alert.message}" for alert in found.alerts]
+    facts += [f"- [{alert.kind}] {alert.message}" for alert in _unasked(found.alerts, found.forecast)]
     for question in forecast.questions if forecast else ():
         facts += ["", question.text]
         facts += [f"  {answer}:\n    {command}" for answer, command in question.answers.items()]
     return "\n".join(facts)
 
 
-def _lacks_fresh_loads(forecast: Issued) -> bool:
+def _lacks_fresh_loads(forecast: ForecastStatus) -> bool:
     return forecast.quality.get("stale", 0) >= max(WIDESPREAD * forecast.entities, 1)
 
 

@@ -1,4 +1,4 @@
-"""A review as short Markdown pages, of bounded length for any portfolio."""
+"""A run's summary as short Markdown pages, of bounded length for any portfolio."""
 
 import html
 import re
@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from multiaplf.domain.finding import named
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.exports import rounded
-from multiaplf.operations.review import Review
-from multiaplf.operations.status import named, title
+from multiaplf.operations.status import title
+from multiaplf.operations.summary import RunSummary
 from multiaplf.settings import Settings
 
 MOST_ROWS = 20
@@ -41,11 +42,11 @@ def _leading(rows: pd.DataFrame, sums: list[str], by: str) -> tuple[pd.DataFrame
     return shown, f"{left_out:,} more are left out here; `multiaplf export` has them all." if left_out else ""
 
 
-def forecast_page(review: Review, settings: Settings) -> str:
-    issued, by_entity = review.issued, review.bands.groupby("entity", sort=False)["mean"]
-    peaks = review.bands.loc[by_entity.idxmax()].set_index("entity").assign(average=by_entity.mean())
-    shown, note = _leading(peaks, review.sums, "mean")
-    codes = {name: [code for code, names in review.flagged.items() if name in names] for name in shown.index}
+def forecast_page(summary: RunSummary, settings: Settings) -> str:
+    issued, by_entity = summary.issued, summary.bands.groupby("entity", sort=False)["mean"]
+    peaks = summary.bands.loc[by_entity.idxmax()].set_index("entity").assign(average=by_entity.mean())
+    shown, note = _leading(peaks, summary.sums, "mean")
+    codes = {name: [code for code, names in summary.flagged.items() if name in names] for name in shown.index}
     rows = [
         (
             row.Index,
@@ -67,17 +68,17 @@ def forecast_page(review: Review, settings: Settings) -> str:
     )
 
 
-def scores_page(review: Review, settings: Settings) -> str:
-    scores = review.scores
+def scores_page(summary: RunSummary, settings: Settings) -> str:
+    scores = summary.scores
     own = scores[scores["model"] == settings.published_model].set_index("entity")
     if own.empty:
         return "# Scores\n\nNo recent forecast has loads to be scored on yet."
-    shown, note = _leading(own, review.sums, "mape")
+    shown, note = _leading(own, summary.sums, "mape")
     rows = [
         (row.Index, row.hours, *map(number, (row.mape, row.mae, row.bias, row.crps, 100 * row.coverage90)))
         for row in shown.itertuples()
     ]
-    models = scores[~scores["entity"].isin(review.sums)].groupby("model")[["mape", "coverage90"]].mean()
+    models = scores[~scores["entity"].isin(summary.sums)].groupby("model")[["mape", "coverage90"]].mean()
     means = [(row.Index, number(row.mape), number(100 * row.coverage90)) for row in models.itertuples()]
     return "\n\n".join(
         [
@@ -91,9 +92,9 @@ def scores_page(review: Review, settings: Settings) -> str:
     )
 
 
-def quality_page(review: Review, settings: Settings) -> str:
-    issued = review.issued
-    rows = [(code, len(names), named(names), MEANING[Flag[code.upper()]]) for code, names in review.flagged.items()]
+def quality_page(summary: RunSummary, settings: Settings) -> str:
+    issued = summary.issued
+    rows = [(code, len(names), named(names), MEANING[Flag[code.upper()]]) for code, names in summary.flagged.items()]
     newest = issued.newest_load and pd.Timestamp(issued.newest_load).tz_convert(settings.timezone)
     return "\n\n".join(
         [

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from multiaplf.operations.pages import number
-from multiaplf.operations.review import Review
+from multiaplf.operations.summary import RunSummary
 from multiaplf.settings import Settings
 
 _WIDTH, _HEIGHT = 720, 320
@@ -15,10 +15,10 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 80, 680, 44, 284
 _BLUE = "#1f6fb2"
 
 
-def forecast_image(review: Review, settings: Settings) -> str:
+def forecast_image(summary: RunSummary, settings: Settings) -> str:
     """As a data URL."""
-    name = review.sums[0]
-    hours = review.bands[review.bands["entity"] == name]
+    name = summary.sums[0]
+    hours = summary.bands[summary.bands["entity"] == name]
     if len(hours) == 1:
         hours = hours.iloc[[0, 0]]  # a line needs two ends
     ticks = _ticks(hours[["low", "mean"]].min(axis=None), hours[["high", "mean"]].max(axis=None))
@@ -31,7 +31,7 @@ def forecast_image(review: Review, settings: Settings) -> str:
         return [f"{across:.1f},{down:.1f}" for across, down in zip(x, y(hours[column]), strict=True)]
 
     unit = f", {settings.unit}" if settings.unit and name == settings.total_name else ""
-    title = " ".join(f"{name}{unit}: forecast of {review.issued.day}, with its 90% interval".split())
+    title = " ".join(f"{name}{unit}: forecast of {summary.issued.day}, with its 90% interval".split())
     every = math.ceil(len(hours) / 8)
     stamps = hours["timestamp"].dt.tz_convert(settings.timezone)
     shapes = [

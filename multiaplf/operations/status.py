@@ -1,6 +1,7 @@
 """What the daily runs have published about themselves. Reading it needs no lock and no warehouse."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal
@@ -8,22 +9,41 @@ from typing import Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from multiaplf.domain import MAIN
+from multiaplf.domain.finding import Finding, Kind, foremost
 from multiaplf.files import write_text
 
 STATUS_FILE = "status/status.json"
 WIDESPREAD = 0.1
 """The share of entities from which their trouble counts as the whole forecast's."""
 
-_MOST_NAMED = 5
+_MOST_QUESTIONS, _MOST_LISTED, _LONGEST_TEXT = 20, 100, 1000
 
 AlertKind = Literal[
-    "failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "limit", "undelivered", "test"
+    "failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "limit", "note", "undelivered", "test"
 ]
+_ALERT_KINDS: dict[Kind, AlertKind] = {
+    Kind.FAILED: "failed",
+    Kind.OVERDUE: "overdue",
+    Kind.WAREHOUSE_HELD: "warehouse-held",
+    Kind.STALE: "stale",
+    Kind.OLD_WEATHER: "stale",
+    Kind.HELD: "held",
+    Kind.REWRITTEN: "held",
+    Kind.DRIFT: "drift",
+    Kind.LIMIT: "limit",
+    Kind.REVISED: "note",
+    Kind.UNDELIVERED: "undelivered",
+}
+_ASKING = (Kind.HELD, Kind.REWRITTEN, Kind.LOOKALIKE, Kind.ASSUMED)
 
 
 class Alert(BaseModel):
+    """A finding in words."""
+
     kind: AlertKind
     message: str
+    finding: Kind | None = None
+    entities: list[str] = Field(default_factory=list)
 
 
 class Accuracy(BaseModel):
@@ -42,9 +62,10 @@ class Question(BaseModel):
     entity: str
     text: str
     answers: dict[str, str]
+    finding: Kind = Kind.HELD
 
 
-class Issued(BaseModel):
+class ForecastStatus(BaseModel):
     """A live forecast, and what is known to be wrong with it."""
 
     day: date
@@ -71,7 +92,7 @@ class Issued(BaseModel):
 
     @property
     def is_degraded(self) -> bool:
-        return any(alert.kind not in ("drift", "limit") for alert in self.alerts)
+        return any(alert.kind not in ("drift", "limit", "note") for alert in self.alerts)
 
 
 class Run(BaseModel):
@@ -85,7 +106,7 @@ class Run(BaseModel):
 
 class Status(BaseModel):
     last_run: Run | None = None
-    forecast: Issued | None = None  # of the latest origin
+    forecast: ForecastStatus | None = None  # of the latest origin
     undelivered: list[Alert] = Field(default_factory=list)
 
 
@@ -105,7 +126,26 @@ def title(cycle: str, day: date) -> str:
     return f"forecast of {day}" if cycle == MAIN else f"{cycle} update of {day}"
 
 
-def named(names: Sequence[str]) -> str:
-    """The first few, and a count of the rest."""
-    shown = ", ".join(f"'{name}'" for name in names[:_MOST_NAMED])
-    return shown + (f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else "")
+def alerts(findings: Iterable[Finding], folder: Path) -> list[Alert]:
+    return [
+        Alert(
+            kind=_ALERT_KINDS.get(finding.kind, "degraded"),
+            message=replace(finding, text=finding.text[:_LONGEST_TEXT]).told(folder),
+            finding=finding.kind,
+            entities=list(finding.entities[:_MOST_LISTED]),
+        )
+        for finding in foremost(findings)
+    ]
+
+
+def questions(findings: Iterable[Finding], folder: Path) -> list[Question]:
+    asking = [finding for finding in findings if finding.kind in _ASKING and finding.entities and finding.remedies]
+    return [
+        Question(
+            entity=finding.entities[0],
+            text=str(finding),
+            answers={remedy.label: remedy.line(folder) for remedy in finding.remedies},
+            finding=finding.kind,
+        )
+        for finding in asking[:_MOST_QUESTIONS]
+    ]

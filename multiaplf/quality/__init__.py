@@ -1,6 +1,6 @@
 """The screen that judges each load against its entity's own history. NumPy in, NumPy out."""
 
 from multiaplf.quality.screen import VERSION, Screen
-from multiaplf.quality.verdicts import ADVICE, HELD, Verdict
+from multiaplf.quality.verdicts import HELD, MEANING, Verdict
 
-__all__ = ["ADVICE", "HELD", "VERSION", "Screen", "Verdict"]
+__all__ = ["HELD", "MEANING", "VERSION", "Screen", "Verdict"]

@@ -67,6 +67,11 @@ class Screen:
         """For each entity last judged: since a level that was doubted came to be followed; NaN if none was."""
         return self._origin - self._facts["believed_at"]
 
+    def hold(self, entity: str) -> tuple[float, float]:
+        """The hour number at which its hold began, and its usual level before that; NaN for a newcomer."""
+        row = self._entities.index(entity)
+        return self._facts["hold_began"][row], Norm(*self._norms[row]).level
+
     def verdicts_before(self, origin: int, entities: tuple[str, ...]) -> Codes:
         """The verdicts that stand from the last origin, as (K, PAST) aligned to this one's window."""
         return self._recall("verdicts", origin, entities)

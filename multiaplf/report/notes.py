@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multiaplf import advice, clock
+from multiaplf import clock
 from multiaplf.engine.flags import MEANING, Flag
+from multiaplf.engine.load_findings import quarantined_span
 from multiaplf.exports import rounded
-from multiaplf.quality.verdicts import ADVICE, Verdict
 from multiaplf.report.packing import dense
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
@@ -96,12 +96,11 @@ def remedies(data: ReportData, settings: Settings, folder: Path | None) -> dict[
     """What each quarantined span means, with the commands for it. A backtest has no workspace to rule in."""
     said = {}
     for span in data.quarantine[:_MOST_ROWS].itertuples():
-        general = ADVICE[Verdict[span.reason.upper()]]
+        finding = quarantined_span(span.entity, span.reason, (span.first_hour, span.last_hour), settings.timezone)
         if folder:
-            whole = advice.about_span(general, folder, span.entity, span.first_hour, span.last_hour, settings.timezone)
-            said[f"{span.entity}, {span.reason} from {local(span.first_hour, settings)}"] = whole
+            said[f"{span.entity}, {span.reason} from {local(span.first_hour, settings)}"] = finding.told(folder)
         else:
-            said[span.reason] = f"{general.partition(';')[0]}."
+            said[span.reason] = finding.text
     return said
 
 

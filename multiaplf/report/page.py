@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from multiaplf import __version__, advice, clock
+from multiaplf import __version__, clock
 from multiaplf.domain import Grid
+from multiaplf.domain.finding import Command
 from multiaplf.errors import InputError
 from multiaplf.report import notes
 from multiaplf.report.charts import chart_data
@@ -68,7 +69,7 @@ def render(
                 "due": notes.local(due, settings),
             },
             age_script=_asset("age.js"),
-            attention=_with_commands(attention, folder) or (notes.flagged(data) if data else []),
+            attention=attention or (notes.flagged(data) if data else []),
             tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
             timezone=settings.timezone,
             written=notes.local(now, settings),
@@ -80,12 +81,12 @@ def render(
     )
 
 
-def with_attention(page: str, attention: Sequence[str], folder: Path) -> str:
+def with_attention(page: str, attention: Sequence[str]) -> str:
     """A page that is already written, with other things needing attention."""
     template = _environment().from_string(
         '{% from "attention.html" import attention_section %}{{ attention_section(lines) }}'
     )
-    section = template.render(lines=_with_commands(attention, folder))
+    section = template.render(lines=attention)
     return re.sub(r'<section id="attention".*?</section>', lambda _: section, page, count=1, flags=re.DOTALL)
 
 
@@ -95,12 +96,8 @@ def _environment() -> Environment:
     )
 
 
-def _with_commands(lines: Sequence[str], folder: Path | None) -> list[str]:
-    return [advice.in_workspace(line, folder) if folder else line for line in lines]
-
-
 def _report(data: ReportData, settings: Settings, folder: Path | None, weather_parts: WeatherParts) -> dict[str, Any]:
-    command = folder and advice.command(folder, "report", "--end", "DAY").replace("DAY", "{day}", 1)
+    command = folder and Command("", ("report", "--end", "DAY")).line(folder).replace("DAY", "{day}", 1)
     return {
         "model": data.model,
         "kind": data.origins["kind"].iloc[-1],
@@ -117,7 +114,7 @@ def _report(data: ReportData, settings: Settings, folder: Path | None, weather_p
         "quality": notes.quality_tables(data, settings),
         "advice": notes.remedies(data, settings, folder),
         "data": chart_data(data, settings, weather_parts)
-        | {"reportCommand": command, "reviewCommand": folder and advice.command(folder, "review")},
+        | {"reportCommand": command, "reviewCommand": folder and Command("", ("review",)).line(folder)},
         "plotly": files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
         "scripts": "\n".join(map(_asset, _SCRIPTS)),
     }

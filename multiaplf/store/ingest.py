@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from multiaplf import clock
 from multiaplf.domain import ALWAYS, LOAD, Role, Variable
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.models.base import PAST
 from multiaplf.settings import Settings
 from multiaplf.sources import spans
@@ -22,6 +23,7 @@ from multiaplf.store import aliases, layouts, prunings, sql
 from multiaplf.store.sql import Connection
 
 _STAMP = pa.timestamp("us", "UTC")
+_PROBLEM_KINDS = {Role.LOAD: Kind.LOADS_PROBLEM, Role.WEATHER: Kind.WEATHER_PROBLEM}
 
 
 @dataclass
@@ -37,6 +39,11 @@ class Pull:
     read_by: tuple[layouts.Key, Layouts] | None = None
     forecaster: str | None = None  # the name that outside forecasts are stored under
     arrived_at: pd.Timestamp | None = None  # loads that were over by then are known, whatever their usual delay
+
+    @property
+    def findings(self) -> list[Finding]:
+        kind = _PROBLEM_KINDS.get(self.role, Kind.SOURCE_PROBLEM)
+        return [*(Finding(kind, problem) for problem in self.batch.problems), *self.batch.findings]
 
 
 def _lineup(settings: Settings, rivals: Sequence[str]) -> str | None:

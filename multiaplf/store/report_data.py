@@ -175,15 +175,6 @@ def _adjustments(connection: Connection, issued: Update) -> list[dict[str, Any]]
     return sql.records(connection, sql.statement("report_adjustments"), parameters)
 
 
-def last_usable_loads(
-    connection: Connection, entities: list[str], minutes: int, origin: datetime
-) -> dict[str, datetime]:
-    """The start of each one's newest usable step before the origin."""
-    parameters = {"entities": entities, "minutes": minutes, "origin": origin}
-    rows = sql.records(connection, sql.statement("last_usable_loads"), parameters) if entities else []
-    return {row["entity"]: row["timestamp"] for row in rows}
-
-
 def _origin_before(origin: pd.Timestamp, days: int) -> pd.Timestamp:
     # One more hour, in case the clocks went back in between.
     return origin - timedelta(days=days) - clock.HOUR

@@ -1,7 +1,6 @@
 """The quarantine, and the user's corrections: rulings and relearns."""
 
 from datetime import datetime
-from typing import Any
 
 import pandas as pd
 
@@ -17,11 +16,6 @@ def quarantined_spans(
     """entity, first_hour, last_hour, hours, reason, lowest, highest; the latest first."""
     parameters = {"minutes": minutes, "since": since, "until": until}
     return sql.arrow(connection, sql.statement("quarantined_spans"), parameters).to_pandas()
-
-
-def open_holds(connection: Connection, minutes: int, entities: list[str]) -> list[dict[str, Any]]:
-    """entity, first, last, reason, level, and the `usual` level of the week before."""
-    return sql.records(connection, sql.statement("open_holds"), {"entities": entities, "minutes": minutes})
 
 
 def hours_with_loads(

@@ -10,7 +10,6 @@ import workspaces as ws
 
 import multiaplf
 from multiaplf import Desk, InputError, synthetic
-from multiaplf.engine.limits import LIMIT_ALERT
 from multiaplf.jobs import results
 from multiaplf.models.period_peaks import peak_paths, top_chances
 
@@ -58,8 +57,9 @@ def workspace(tmp_path_factory):
 
 
 def test_a_run_alerts_on_the_limit_at_risk_alone(workspace):
-    [alert] = results.version_of(workspace).problems
-    assert alert.startswith(f"{LIMIT_ALERT}A has a 100% chance of going above") and "B" not in alert
+    found = ws.query(workspace, "SELECT DISTINCT kind, entities[1], evidence ->> 'side' FROM findings")
+    assert found.to_numpy().tolist() == [["limit", "A", "above"]]
+    assert results.version_of(workspace).problems[0].startswith("'A': There is a 100% chance of going above")
     assert pd.read_csv(workspace.exports_folder / "latest.csv").query("entity == 'B'").chance_above.max() < 0.01
 
 

@@ -65,7 +65,7 @@ def test_a_member_in_trouble_drops_out_flagged_and_named(trouble, caplog):
     flagged = rows.quality == "member_dropped"
     assert flagged.equals((rows.origin == ws.origin(41)) & rows.entity.isin(["B", "total"]))
     pd.testing.assert_series_equal(*(frame.q95[flagged & (rows.entity == "B")] for frame in (rows, alone)))
-    assert f"{day(41)} lacks the member 'vendor' for B" in caplog.text
+    assert f"{day(41)}: 'B': The forecast lacks the member 'vendor'" in caplog.text
 
 
 def test_a_member_that_only_ever_covers_some_entities_flags_nothing():

@@ -69,7 +69,7 @@ def test_a_workspace_explains_its_inputs_and_names_one_that_is_missing(tmp_path)
     guessed = ws.run(workspace, day(41))
     assert dict(guessed.groupby("entity").quality.first()) == {"A": "no_input", "B": "ok", "total": "no_input"}
     assert guessed.query("entity == 'A'")["std"].mean() > 2 * informed.query("entity == 'A'")["std"].mean()
-    assert "lacks the input 'tonnes' for A" in results.version_of(workspace).problems[0]
+    assert "'A': The forecast lacks the input 'tonnes'" in results.version_of(workspace).problems[0]
 
 
 def test_a_plan_is_not_used_before_it_is_issued():

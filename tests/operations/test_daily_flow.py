@@ -109,8 +109,10 @@ def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run
 
     state = run(workspace, 19)
     assert (state.name, state.is_completed()) == ("Degraded", True)
-    for fault in ("no forecast for 'Empty', 'Planned';", "held for 'B'", "stale for 'A'"):
+    for fault in ("held for 'B'", "stale for 'A'"):
         assert fault in state.message.splitlines()[0]
+    told = {(alert.finding, *alert.entities) for alert in health(workspace, origin(19)).alerts}
+    assert told == {("stale", "A"), ("held", "B"), ("incomplete", "total"), ("not_forecast", "Empty", "Planned")}
     assert {kind for kind, _ in receiver.alerts} == {"degraded", "held", "stale"}
     eventually(lambda: len(events(api, workspace)) == len(receiver.alerts))
     assert {"multiaplf.alert.held", "multiaplf.alert.stale"} < {event["event"] for event in events(api, workspace)}

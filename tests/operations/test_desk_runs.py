@@ -13,7 +13,7 @@ def test_a_limit_at_risk_alerts_without_degrading_and_a_parent_without_a_meter_i
     workspace = ws.make(tmp_path, *ws.data(days=25), entities=entities)
     watched_run(workspace, day(20))
     forecast = status.read_status(workspace.folder).forecast
-    assert [alert.kind for alert in forecast.alerts] == ["limit"]
+    assert {alert.kind for alert in forecast.alerts} == {"limit"}
     assert not forecast.is_degraded
 
 

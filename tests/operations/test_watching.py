@@ -14,18 +14,19 @@ from markdown_it import MarkdownIt
 from operations.watching import watched_run
 from workspaces import day, origin
 
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.flags import MEANING, Flag, quality
 from multiaplf.operations import accuracy, attention, pages, sketch, webhooks
 from multiaplf.operations.health import describe, health
-from multiaplf.operations.review import Review
-from multiaplf.operations.status import STATUS_FILE, Alert, AlertKind, Issued, Status, read_status, write_status
+from multiaplf.operations.status import STATUS_FILE, Alert, AlertKind, ForecastStatus, Status, read_status, write_status
+from multiaplf.operations.summary import RunSummary
 from multiaplf.settings import Settings
 
-DRIFT = Alert(kind="drift", message="<!channel> drifts")
+DRIFT = Alert(kind="drift", message="<!channel> drifts", finding=Kind.DRIFT)
 
 
 def issued(**values):
-    return Issued(day=day(18), origin=origin(18), version=1, run_id=2, file="exports/f.csv", **values)
+    return ForecastStatus(day=day(18), origin=origin(18), version=1, run_id=2, file="exports/f.csv", **values)
 
 
 @pytest.mark.parametrize(("minutes", "healthy"), [(-1, True), (29, True), (30, False)])
@@ -45,14 +46,16 @@ def test_stale_loads_are_unhealthy_from_a_tenth_of_the_entities(workspace, stale
 def test_a_forecast_issued_but_never_announced_is_announced_by_the_rerun(workspace, receiver):
     (workspace.folder / "status").mkdir()
     (workspace.folder / STATUS_FILE).write_text('{"cut')
-    assert attention(workspace) == ["No daily run has issued a forecast yet. Use `multiaplf run`."]
+    assert attention(workspace) == [
+        f"No daily run has issued a forecast yet. Issue it: `multiaplf run --workspace {workspace.folder}`"
+    ]
     watched_run(workspace, day(18))
     assert receiver.beats == 1
     assert read_status(workspace.folder).forecast.newest_load == origin(18) - timedelta(hours=1)
 
 
 def test_drift_is_sent_only_when_it_starts(workspace, receiver, monkeypatch):
-    monkeypatch.setattr(accuracy, "drift", lambda *_: [DRIFT])
+    monkeypatch.setattr(accuracy, "drift", lambda *_: [Finding(Kind.DRIFT, DRIFT.message)])
     for number in (18, 19):
         watched_run(workspace, day(number))
     assert receiver.alerts == [("drift", DRIFT.message)]
@@ -71,7 +74,7 @@ def scores(count, straying, **changes):
 @pytest.mark.parametrize(
     ("recent", "sign"),
     [
-        pytest.param(scores(8, ["3"], mae=2.5), "times the usual for '3'", id="one zone of eight"),
+        pytest.param(scores(8, ["3"], mae=2.5), "'3': In the last 14 days the error", id="one zone of eight"),
         pytest.param(scores(1000, ["total"], coverage90=0.6), "held under 70%", id="the total"),
         pytest.param(scores(8, ["total"], coverage90=1.0), "too wide", id="too wide"),
         pytest.param(scores(1000, ["3"], mae=9.0), None, id="one meter of a thousand"),
@@ -81,7 +84,7 @@ def scores(count, straying, **changes):
     ],
 )
 def test_what_counts_as_drift(recent, sign):
-    assert [sign in alert.message for alert in accuracy.drift(recent, ["total"])] == [True] * bool(sign)
+    assert [sign in str(finding) for finding in accuracy.drift(recent, ["total"])] == [True] * bool(sign)
 
 
 def test_a_webhook_is_retried_and_its_failure_never_quotes_the_url(httpserver, monkeypatch, tmp_path):
@@ -131,7 +134,7 @@ def made_up_review(names, means):
     bands = bands.assign(low=bands["mean"] - 0.1 * bands["mean"].abs(), high=bands["mean"] + 0.1 * bands["mean"].abs())
     figures = dict.fromkeys(("hours", "mape", "mae", "bias", "crps", "coverage90"), 1.0)
     scored = pd.DataFrame({"entity": names, "origin": origin(17), "model": "adaptive", **figures})
-    return Review(issued(), bands, names[:1], scored, {"new": names[1:]}, [])
+    return RunSummary(issued(), bands, names[:1], scored, {"new": names[1:]})
 
 
 def test_pages_stay_short_for_ten_thousand_entities():
@@ -162,8 +165,8 @@ def test_drift_is_found_in_the_stored_scores(workspace):
         )
         recent = accuracy.recent_scores(connection, workspace.settings, day(18))
     assert recent.loc["B", ["days", "mae", "usual_days", "usual_mae"]].tolist() == [14, 3, 90, 1]
-    [alert] = accuracy.drift(recent, ["total"])
-    assert "for 'B'." in alert.message
+    [finding] = accuracy.drift(recent, ["total"])
+    assert finding.entities == ("B",)
 
 
 def test_the_runbook_has_every_alert_and_quality_code():

@@ -11,7 +11,7 @@ from windows import LEVELS, World
 from workspaces import ZONE, day
 
 from multiaplf import Forecaster, backtest
-from multiaplf.engine.issuing import REHEARSALS
+from multiaplf.engine.issue_schedule import REHEARSALS
 from multiaplf.models import chronos
 from multiaplf.models.base import PAST
 from multiaplf.models.lookback import Lookback

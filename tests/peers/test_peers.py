@@ -21,7 +21,7 @@ def _briefly(request, monkeypatch):
         monkeypatch.setattr("multiaplf.peers.nhits.FIRST_STEPS", 200)
         monkeypatch.setattr("multiaplf.peers.nhits.LATER_STEPS", 50)
     if name in ("chronos-2", None):
-        monkeypatch.setattr("multiaplf.engine.issuing.REHEARSALS", 0)
+        monkeypatch.setattr("multiaplf.engine.issue_schedule.REHEARSALS", 0)
 
 
 def against_naive(name, loads, weather, start, end, every=1, **settings):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from quality.screening import DAY, EPOCH, flagged, judge, office, replay, window, zone
 
-from multiaplf.quality import ADVICE, Screen, Verdict
+from multiaplf.quality import MEANING, Screen, Verdict
 
 ONSET = 30 * DAY
 
@@ -20,8 +20,8 @@ def troubled(seed, days=70):
     return loads
 
 
-def test_every_verdict_has_advice():
-    assert set(ADVICE) == set(Verdict)
+def test_every_verdict_has_a_meaning():
+    assert set(MEANING) == set(Verdict) - {Verdict.OK}
 
 
 @pytest.mark.parametrize(("enabled", "spike"), [(True, Verdict.SPIKE), (False, Verdict.OK)])

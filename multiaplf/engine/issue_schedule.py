@@ -8,7 +8,7 @@ REHEARSALS = 14
 
 
 @dataclass(frozen=True)
-class Issuing:
+class IssueSchedule:
     """One day in `every`, from `first` to `last`."""
 
     first: date

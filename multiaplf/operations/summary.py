@@ -1,0 +1,79 @@
+"""A look over one issued forecast. It reads only recent rows, so its cost doesn't grow with the years stored."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import pandas as pd
+
+from multiaplf import clock
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.models.base import PAST
+from multiaplf.operations import accuracy
+from multiaplf.operations.status import ForecastStatus, alerts, questions
+from multiaplf.settings import Settings
+from multiaplf.store import Connection, findings, inventory, issued
+from multiaplf.store.scores import latest_daily
+
+_SCORES_SOUGHT = timedelta(days=7)
+_NOT_FORECAST = (
+    "There is no forecast, for lack of any usable load, and the total leaves them out. "
+    "Supply their loads, or set their active dates."
+)
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    issued: ForecastStatus
+    bands: pd.DataFrame  # entity, timestamp, mean, low, high, quality
+    sums: list[str]  # the total first
+    scores: pd.DataFrame  # of the latest origin that has any
+    flagged: dict[str, list[str]]  # entities by quality code
+
+
+def summarise(
+    workspace: Workspace, version: issued.Version, bare: ForecastStatus, further: Sequence[Finding] = ()
+) -> RunSummary:
+    """`further` findings are those that its run could not store."""
+    settings, origin = workspace.settings, version.origin
+    with workspace.warehouse.reading() as connection:
+        sums = list(issued.members(connection, version))
+        bands = issued.bands(connection, version)
+        entities = set(bands["entity"].unique()) - set(sums)
+        not_forecast = _not_forecast(connection, settings, version, entities | set(sums))
+        found = [*further, *findings.of_run(connection, version.run_id)]
+        scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
+        recent = accuracy.recent_scores(connection, settings, bare.day)
+        freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
+    if not_forecast:
+        found.append(Finding(Kind.NOT_FORECAST, _NOT_FORECAST, tuple(not_forecast)))
+    found += accuracy.drift(recent, sums)
+    flagged = _flagged(bands[~bands["entity"].isin(sums)])
+    facts = {
+        "entities": len(entities),
+        "quality": {code: len(names) for code, names in flagged.items()},
+        "not_forecast": len(not_forecast),
+        "accuracy": accuracy.summary(recent[~recent.index.isin(sums)]),
+        "alerts": alerts(found, workspace.folder),
+        "questions": questions(found, workspace.folder),
+    }
+    return RunSummary(bare.model_copy(update=facts | freshness), bands, sums, scores, flagged)
+
+
+def _not_forecast(connection: Connection, settings: Settings, version: issued.Version, forecast: set[str]) -> list[str]:
+    """Active entities without a forecast, which the settings name or a source has lately listed."""
+    expected = set(settings.entities)
+    if set(inventory.entities(connection)) - forecast - expected:
+        expected.update(inventory.entities_listed(connection, version.origin - PAST * clock.HOUR, version.origin))
+    return [name for name in sorted(expected - forecast) if settings.entity(name).is_active(version.day)]
+
+
+def _flagged(bands: pd.DataFrame) -> dict[str, list[str]]:
+    names: dict[str, set[str]] = defaultdict(set)
+    degraded = bands.loc[bands["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
+    for entity, quality in degraded.itertuples(index=False):
+        for code in quality.split(";"):
+            names[code].add(entity)
+    return {code: sorted(names[code]) for code in sorted(names)}

@@ -1,0 +1,42 @@
+"""The findings of each run."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import pyarrow as pa
+
+from multiaplf.domain.finding import Command, Finding, Kind
+from multiaplf.store import sql
+from multiaplf.store.sql import Connection
+
+
+def add(connection: Connection, run_id: int, findings: Sequence[Finding]) -> None:
+    rows = [
+        {
+            "kind": finding.kind.value,
+            "text": finding.text,
+            "entities": finding.entities,
+            "first_step": finding.span and finding.span[0],
+            "last_step": finding.span and finding.span[1],
+            "evidence": json.dumps(finding.evidence),
+            "remedies": [asdict(remedy) for remedy in finding.remedies],
+        }
+        for finding in findings
+    ]
+    if rows:
+        sql.append(connection, "findings", pa.Table.from_pylist(rows), run_id=run_id)
+
+
+def of_run(connection: Connection, run_id: int) -> list[Finding]:
+    return [
+        Finding(
+            Kind(row["kind"]),
+            row["text"],
+            tuple(row["entities"]),
+            row["first_step"] and (row["first_step"], row["last_step"]),
+            json.loads(row["evidence"]),
+            tuple(Command(remedy["label"], tuple(remedy["words"])) for remedy in row["remedies"]),
+        )
+        for row in sql.records(connection, "FROM findings WHERE run_id = ? ORDER BY rowid", [run_id])
+    ]
