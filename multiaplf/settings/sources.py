@@ -9,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from multiaplf.settings.base import Section, suggestion
+from multiaplf.settings.market_clock import TimeOfDay
 from multiaplf.settings.read_options import ReadOptions
 
 AEMO_REGIONS = ("NSW1", "QLD1", "SA1", "TAS1", "VIC1")
@@ -117,7 +118,7 @@ class Feed(_Pulled):
 
     @property
     def lag(self) -> int:
-        """Hours after its end by which a load is usually out."""
+        """Hours after its end by which a load is usually out. `multiaplf check` measures it."""
         return 1
 
 
@@ -142,6 +143,11 @@ class PjmSource(Feed):
 class ErcotSource(Feed):
     kind: Literal["ercot"] = "ercot"
     base_url: WebAddress = "https://www.ercot.com"
+
+
+class ElexonSource(Feed):
+    kind: Literal["elexon"] = "elexon"
+    base_url: WebAddress = "https://data.elexon.co.uk/bmrs/api/v1"
 
 
 class NemwebSource(Feed):
@@ -183,6 +189,7 @@ class EiaSource(Feed):
 class EntsoeSource(Feed):
     kind: Literal["entsoe"] = "entsoe"
     zones: dict[str, str] = Field(min_length=1, description="Each entity's name, and its bidding zone's EIC code.")
+    due: dict[str, TimeOfDay] = Field(default_factory=dict, description="When a zone's forecast of tomorrow is out.")
     key_env: VariableName = "ENTSOE_API_KEY"
     base_url: WebAddress = "https://web-api.tp.entsoe.eu/api"
 
@@ -197,6 +204,12 @@ class EntsoeSource(Feed):
             if not re.fullmatch(r"[0-9A-Z-]{16}", code):
                 raise ValueError(f"'{code}' is no EIC code. Give its 16 characters, as in DK1 = '10YDK-1--------W'.")
         return zones
+
+    @model_validator(mode="after")
+    def _due_names_zones(self) -> Self:
+        for name in self.due:
+            one_of("zone", tuple(self.zones))(name)
+        return self
 
 
 class OpenMeteoSource(_Pulled):
@@ -251,6 +264,14 @@ class NemwebForecast(NemwebSource, Forecasts):
     pass
 
 
+class ElexonForecast(ElexonSource, Forecasts):
+    pass
+
+
+class EiaForecast(EiaSource, Forecasts):
+    pass
+
+
 class EntsoeForecast(EntsoeSource, Forecasts):
     pass
 
@@ -267,9 +288,8 @@ def by_kind(union: Any) -> BeforeValidator:
 
 
 _Own = FileSource | UrlSource | SqlSource | PythonSource
-_Loads = (
-    _Own | NyisoSource | AemoSource | EiaSource | EntsoeSource | IsoneSource | PjmSource | ErcotSource | NemwebSource
-)
+_Feeds = NyisoSource | AemoSource | EiaSource | EntsoeSource | IsoneSource | PjmSource | ErcotSource | NemwebSource
+_Loads = _Own | _Feeds | ElexonSource
 _Weather = _Own | OpenMeteoSource
 
 LoadSource = Annotated[_Loads, Field(discriminator="kind"), by_kind(_Loads)]
@@ -277,5 +297,5 @@ WeatherSource = Annotated[_Weather, Field(discriminator="kind"), by_kind(_Weathe
 InputSource = Annotated[_Own, Field(discriminator="kind"), by_kind(_Own)]
 
 _Operators = NyisoForecast | IsoneForecast | PjmForecast | ErcotForecast | NemwebForecast | EntsoeForecast
-_Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast | _Operators
+_Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast | _Operators | ElexonForecast | EiaForecast
 OutsideSource = Annotated[_Outside, Field(discriminator="kind"), by_kind(_Outside)]

@@ -46,15 +46,18 @@ def preset(name: str, resolution: str | None = None) -> Preset:
     grid = _read("presets").get(key) or _european(key)
     if resolution not in (None, "1h"):
         grid["loads"] = [source for source in grid["loads"] if source["kind"] != "eia"]  # its loads are hourly
+    if not grid["loads"]:
+        raise InputError(f"the preset {key} has only hourly loads. Leave out --resolution.")
     for entity in grid["entities"].values():
         keys = ("latitude", "longitude", "weight")
-        entity["locations"] = [dict(zip(keys, place, strict=False)) for place in entity["locations"]]
+        places = entity.get("locations") or _read("population_points")[key]
+        entity["locations"] = [dict(zip(keys, place, strict=False)) for place in places]
     notice = grid.pop("notice")
     return Preset({"combine": True, **grid, "weather": [{"kind": "open-meteo"}]}, f"{notice}\n{WEATHER_TERMS}")
 
 
 def _european(key: str) -> dict[str, Any]:
-    zone, entity = european_zones()[key], {"locations": _read("population_points")[key]}
+    zone = european_zones()[key]
     source = {"kind": "entsoe", "zones": {key.upper(): zone["code"]}}
     # The market's day is the same everywhere, while people keep their own hours.
     offsets = {ZoneInfo(name).utcoffset(datetime(2025, 1, 1)) for name in (zone["timezone"], MARKET_TIME)}
@@ -67,5 +70,5 @@ def _european(key: str) -> dict[str, Any]:
         "horizon": "next-day",
         "loads": [source],
         "outside_forecasts": [{"name": "operator", **source}],
-        "entities": {key.upper(): entity if len(offsets) == 1 else {"timezone": zone["timezone"], **entity}},
+        "entities": {key.upper(): {} if len(offsets) == 1 else {"timezone": zone["timezone"]}},
     }

@@ -50,8 +50,6 @@ def _subject(config: Config) -> str:
             return f"sql {_address(config)} #{_digest(' '.join(config.query.split()))}"
         case kinds.PythonSource():
             return f"python {config.source}"
-        case kinds.NyisoSource() | kinds.IsoneSource() | kinds.PjmSource() | kinds.ErcotSource():
-            return config.kind
         case kinds.AemoSource() | kinds.NemwebSource():
             return f"{config.kind} {','.join(sorted(config.regions))}"
         case kinds.EiaSource():
@@ -61,6 +59,7 @@ def _subject(config: Config) -> str:
             return f"entsoe {','.join(f'{name}={code}' for name, code in sorted(config.zones.items()))}"
         case kinds.OpenMeteoSource():
             return f"open-meteo {','.join(sorted(config.variables))}" + (f" {config.models}" if config.models else "")
+    return config.kind
 
 
 def _read_files(config: kinds.FileSource, request: Request) -> Batch:

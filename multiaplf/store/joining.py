@@ -24,14 +24,15 @@ def objections(
     query = sql.statement("compare_feeds").format(offers=sql.statement("read_offers"))
     compared = sql.records(connection, query, parameters | {"first": ALL_TIME[0], "last": ALL_TIME[1]})
     connection.unregister("incoming")
-    found = {}
+    found, least = {}, LEAST_HOURS * settings.grid.per_hour
     for row in compared:
-        if row["steps"] < LEAST_HOURS * settings.grid.per_hour:
+        if row["steps"] < least:
             found[row["entity"]] = (
-                f"has under {LEAST_HOURS} hours in common with {row['other']}, so they can't be compared. "
+                f"has under {LEAST_HOURS} hours of load in common with {row['other']}, so they can't be compared. "
                 "Backfill some days that both have."
             )
-        elif not row["gap"] <= tolerance:
+        # Where the other feed is faulty throughout, this one is all the more wanted.
+        elif row["sound_steps"] >= least and row["gap"] > tolerance:
             found[row["entity"]] = (
                 f"often differs by {row['gap']:.1%} from {row['other']}, so they may measure different things. "
                 "Keep one of the two sources, or raise this one's tolerance."

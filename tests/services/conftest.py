@@ -13,7 +13,7 @@ from multiaplf.sources import registry
 from multiaplf.sources.base import ROLES, Request
 from multiaplf.sources.services import timing, web
 
-SERVICES = ("nyiso", "aemo", "eia", "entsoe", "open-meteo", "isone", "pjm", "ercot", "nemweb")
+SERVICES = ("nyiso", "aemo", "eia", "entsoe", "open-meteo", "isone", "pjm", "ercot", "nemweb", "elexon")
 _TAKE = timing.RateLimit.take
 _clock = SimpleNamespace(seconds=time.monotonic())  # never turned back, since the rate limits remember
 

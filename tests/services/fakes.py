@@ -29,9 +29,12 @@ NEW_YORK_ZONES = [
     "WEST",
 ]
 PJM_ZONES = "AE AEP AP ATSI BC CE DAY DEOK DOM DPL DUQ EKPC JC ME PE PEP PL PN PS RECO"
+SPP_ZONES = "CSWS EDE GRDA INDN KACY KCPL LES MPS NPPD OKGE OPPD SECI SPRM SPS WAUE WFEC WR"
 SUBREGIONS = {
     "ISNE": [str(code) for code in range(4001, 4009)],
-    "MISO": ["0001", "0004", "0027"],
+    "CISO": ["PGAE", "SCE", "SDGE", "VEA"],
+    "MISO": ["0001", "0004", "0006", "0027", "0035", "8910"],
+    "SWPP": SPP_ZONES.split(),
     "PJM": PJM_ZONES.split(),
     "ERCO": ["COAS", "EAST", "FWES", "NCEN", "NRTH", "SCEN", "SOUT", "WEST"],
 }
@@ -62,6 +65,9 @@ class Services(Operators):
         self.listings = {}
         self.hourly_until = utc("2000-01-01")  # when ENTSO-E's zones move to quarter-hours
         self.scale = 1  # of the newer feeds' loads
+        self.eias_load = true_load
+        self.entsoes_forecast, self.entsoes_hour = operators_forecast, 10  # from which tomorrow's is out
+        self.clock_error = 0 * HOUR  # of the caller's
         self.has_past_weather = True
         self.weather_calls_left = math.inf  # in this hour
         self.keeps_limits, self.over_limit, self.pjm_calls = False, 0, []
@@ -152,8 +158,17 @@ class Services(Operators):
             series = [{"respondent": query["facets[respondent][]"], "type": kind} for kind in types]
             key, published = {"period", "respondent", "type"}, self.now
         ends = pd.date_range(utc(query["start"]), min(utc(query["end"]), published), freq="h")
-        ends = self.published(ends - HOUR, HOUR) + HOUR
-        hours = [{"period": f"{end:%Y-%m-%dT%H}", "value": str(true_load(end - HOUR))} for end in ends]
+        ends, value = self.published(ends - HOUR, HOUR) + HOUR, self.eias_load
+        if query.get("facets[type][]") == "DF":  # of the sub-regions' sum; today's is out from 10:00 Eastern
+            wall = self.now.tz_convert("America/New_York").tz_localize(None)
+            published = (wall + 14 * HOUR).normalize().tz_localize("America/New_York").tz_convert("UTC")
+            ends = pd.date_range(utc(query["start"]), min(utc(query["end"]), published), freq="h")
+            count = len(SUBREGIONS[query["facets[respondent][]"]])
+
+            def value(start):
+                return count * operators_forecast(start)
+
+        hours = [{"period": f"{end:%Y-%m-%dT%H}", "value": str(value(end - HOUR))} for end in ends]
         rows = [hour | own | {"value-units": "megawatthours"} for hour in hours for own in series]
         if {value for name, value in query.items() if name.endswith("[column]")} != key:
             random.Random(len(self.calls)).shuffle(rows)
@@ -167,12 +182,12 @@ class Services(Operators):
         start, end = utc(query["periodStart"]), utc(query["periodEnd"])
         if end - start > pd.Timedelta(days=28):
             return Answer(acknowledgement("Provided time interval is larger than the maximum allowed period"), 400)
-        hours, value = pd.date_range(start.floor("h"), end - pd.Timedelta(minutes=1), freq="h"), operators_forecast
+        hours, value = pd.date_range(start.floor("h"), end - pd.Timedelta(minutes=1), freq="h"), self.entsoes_forecast
         if query["processType"] == "A16":
             hours, value = self.published(hours, 2 * HOUR), true_load
-        else:  # tomorrow's is out from 10:00
+        else:
             wall = self.now.tz_convert("Europe/Brussels").tz_localize(None)
-            hours = hours[hours < (wall + 38 * HOUR).normalize().tz_localize("Europe/Brussels")]
+            hours = hours[hours < (wall + (48 - self.entsoes_hour) * HOUR).normalize().tz_localize("Europe/Brussels")]
         if hours.empty or query["documentType"] != "A65":
             return Answer(acknowledgement("No matching data found for Data item ACTUAL_TOTAL_LOAD"))
         periods, starts_a_period = [], (hours.to_series().diff() != HOUR) | (hours == self.hourly_until)

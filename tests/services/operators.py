@@ -167,6 +167,33 @@ class Operators:
         lines = [f"{at:%m/%d/%Y},{at.hour + 1}:00,{f'{value(at)},' * 9}{'NY'[at.fold]}" for at in hours]
         return Answer(zipped({f"report.{kind}": "\n".join([head, *lines]) if kind == "csv" else "<xml/>"}))
 
+    def _elexon(self, call):
+        half, query = 30 * MINUTE, call.query
+
+        def row(start, published, **value):
+            return {
+                "startTime": f"{start:%Y-%m-%dT%H:%M:%SZ}",
+                "publishTime": f"{published:%Y-%m-%dT%H:%M:%SZ}",
+            } | value
+
+        if call.path.endswith("/demand/outturn"):
+            first, last = (pd.Timestamp(query[f"settlementDate{edge}"]) for edge in ("From", "To"))
+            starts = steps_of(first, "Europe/London", (last - first).days + 1, half).tz_convert("UTC")
+            rows = [row(at, at + half, initialDemandOutturn=self.load(at)) for at in self.published(starts, half)]
+            return Answer(json.dumps({"data": rows}))
+        first, last = (pd.Timestamp(query[f"publishDateTime{edge}"]) for edge in ("From", "To"))
+        if last - first > DAY or not call.path.endswith("/datasets/NDF"):
+            return Answer('{"title": "One or more validation errors occurred."}', 400)
+        # The morning's issue reaches over tomorrow; the others, here every three hours, only some hours ahead.
+        rows = [
+            row(at, issued, demand=operators_forecast(at) + (is_mornings and at - issued < 8 * HOUR))
+            for issued in pd.date_range(first.floor("D") + 105 * MINUTE, min(last, self.now), freq="3h")
+            for is_mornings in [issued.hour == 4]
+            for at in pd.date_range(issued.ceil(half), periods=96 if is_mornings else 12, freq=half)
+            if issued >= first
+        ]
+        return Answer(json.dumps({"data": rows[::-1]}))
+
     def _nemweb(self, call):
         folder, _, name = call.path.rpartition("/")
         if (folder, self.now) not in self.listings:

@@ -83,12 +83,12 @@ def test_eia_values_are_text_numbers_or_null(pull, server):
     assert list(pull(EIA, "2024-01-01", "2024-01-02").rows["load"].fillna(0)) == [90, 0, -5]
 
 
-def test_eia_pages_through_5001_rows_that_shuffle_unless_fully_sorted(pull, server, monkeypatch):
+def test_eia_pages_through_5004_rows_that_shuffle_unless_fully_sorted(pull, server, monkeypatch):
     monkeypatch.setattr(eia, "SPAN_DAYS", 100)
-    end = (utc("2024-01-01") + 1667 * HOUR).tz_localize(None)
+    end = (utc("2024-01-01") + 834 * HOUR).tz_localize(None)
     batch = pull({"kind": "eia", "authority": "miso", "subregions": True}, "2024-01-01", end)
-    assert_every_hour_once(batch, "2024-01-01", end, entities=3)
-    assert set(batch.rows["entity"]) == {"0001", "0004", "0027"}
+    assert_every_hour_once(batch, "2024-01-01", end, entities=6)
+    assert set(batch.rows["entity"]) == {"0001", "0004", "0006", "0027", "0035", "8910"}
     assert [call.query["offset"] for call in server.calls] == ["0", "5000"]
 
 

@@ -82,6 +82,13 @@ def test_a_wrong_key_is_not_retried_or_repeated(pull_day, server, monkeypatch, k
         pull_day(kind)
 
 
+def test_entsoes_404_is_an_outage_and_casts_no_doubt_on_the_token(pull_day, server):
+    server.faults = [Answer("Not found", 404)] * (timing.ATTEMPTS + 1)
+    with pytest.raises(SourceError, match=r"down, or has moved.*base_url.*4 tries") as caught:
+        pull_day("entsoe")
+    assert "token" not in str(caught.value) and not pull_day("entsoe").rows.empty
+
+
 def test_a_key_does_not_follow_a_redirect(pull_day, server):
     server.faults = [Answer(status=302, headers={"Location": f"{server.url}/elsewhere"})]
     with pytest.raises(SourceError, match="HTTP 302"):

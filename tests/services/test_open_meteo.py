@@ -82,6 +82,19 @@ def test_points_are_weighted_and_one_without_values_is_left_out(pull, server):
     assert list(rows["temperature"]) == truth(rows["timestamp"], latitude=60)
 
 
+def test_gaps_are_told_by_variable(pull, server):
+    def calm(answer):
+        reply = json.loads(answer.body)
+        reply["hourly"]["wind_speed_10m"][24:30] = [None] * 6
+        return Answer(json.dumps(reply))
+
+    assert pull(SOURCE, "2025-01-01", "2025-01-03", settings=one_entity()).warnings == []
+    server.faults, server.archived_since = [calm], utc("2025-01-01T12")
+    *of_forecasts, of_observations = pull(SOURCE, "2025-01-01", "2025-01-03", settings=one_entity()).warnings
+    assert "wind_speed is missing in 6 of 48 hours of observations, between 2025-01-02 and" in of_observations
+    assert len(of_forecasts) == 4 and "temperature is missing in 12 of 48 hours of forecasts" in of_forecasts[0]
+
+
 def test_many_entities_are_split_over_requests_and_matched_by_position(pull, server):
     settings = {"entities": {str(latitude): {"locations": [place(latitude)]} for latitude in range(26)}}
     rows = pull(SOURCE, "2020-01-01T00", "2020-01-01T01", settings=settings).rows.set_index("entity")

@@ -11,10 +11,11 @@ from multiaplf.errors import InputError, SourceError
 from multiaplf.sources.services import pjm
 
 ENTSOE = {"kind": "entsoe", "zones": {"DK1": "10YDK-1--------W"}}
-ENTITIES = {"nyiso": 11, "isone": 8, "pjm": 20, "ercot": 8, "nemweb": 5, "entsoe": 1}
-FEEDS = ("isone", "pjm", "ercot", "nemweb")
+ENTITIES = {"nyiso": 11, "isone": 8, "pjm": 20, "ercot": 8, "nemweb": 5, "entsoe": 1, "elexon": 1}
+FEEDS = ("isone", "pjm", "ercot", "nemweb", "elexon")
 MINUTE = pd.Timedelta(minutes=1)
 ZONES = {"ercot": "America/Chicago", "nemweb": "Australia/Brisbane", "entsoe": "Europe/Copenhagen"}
+ZONES |= {"elexon": "Europe/London"}
 
 
 def hours(start, end):
@@ -32,10 +33,10 @@ def assert_true_loads(batch, kind, start, end):
 def forecasts(pull, server):
     """As a run at 11:00 on that day pulls them, so long after its origin; or a backfill, if that is a day or more."""
 
-    def forecasts(kind, day, late=2 * MINUTE, **settings):
+    def forecasts(kind, day, late=2 * MINUTE, keys=(), **settings):
         zone = ZONES.get(kind, "America/New_York")
         origin = pd.Timestamp(f"{day} 11:00", tz=zone).tz_convert("UTC")
-        server.now, source = origin + late, ENTSOE if kind == "entsoe" else {"kind": kind}
+        server.now, source = origin + late, (ENTSOE if kind == "entsoe" else {"kind": kind}) | dict(keys)
         span = (edge.tz_localize(None) for edge in (origin - DAY, origin + DAY))
         how = {"settings": {"timezone": zone, **settings}, "origin": origin if late < DAY else None}
         batch = pull(source, *span, table="forecasts", **how)
@@ -57,7 +58,7 @@ def test_loads_cross_a_clock_change(pull, server, kind, day, days_later):
     assert_true_loads(pull({"kind": kind}, f"{day}T02", f"{day}T12"), kind, f"{day}T02", f"{day}T12")
 
 
-@pytest.mark.parametrize(("kind", "end"), [("isone", 15), ("pjm", 15), ("ercot", 14), ("nemweb", 15)])
+@pytest.mark.parametrize(("kind", "end"), [("isone", 15), ("pjm", 15), ("ercot", 14), ("nemweb", 15), ("elexon", 15)])
 def test_the_newest_hour_comes_as_soon_as_it_is_out(pull, kind, end):
     assert_true_loads(pull({"kind": kind}, "2026-07-14T20", "2026-07-16"), kind, "2026-07-14T20", f"2026-07-15T{end}")
 
@@ -95,7 +96,8 @@ def test_each_way_in_which_ercot_numbers_a_day_that_changes_the_clocks(pull, ser
 
 
 @pytest.mark.parametrize(
-    ("kind", "minutes"), [("nyiso", 195), ("isone", 90), ("pjm", 15), ("ercot", 30), ("nemweb", 29), ("entsoe", 0)]
+    ("kind", "minutes"),
+    [("nyiso", 195), ("isone", 90), ("pjm", 15), ("ercot", 30), ("nemweb", 29), ("entsoe", 0), ("elexon", 15)],
 )
 def test_a_run_gets_the_newest_forecast_that_was_out_by_its_origin(forecasts, kind, minutes):
     batch, newest = forecasts(kind, "2025-11-01")  # the horizon holds America's repeated hour
@@ -106,7 +108,14 @@ def test_a_run_gets_the_newest_forecast_that_was_out_by_its_origin(forecasts, ki
 
 @pytest.mark.parametrize(
     ("kind", "days_later", "minutes", "entities"),
-    [("nyiso", 20, 195, 11), ("isone", 20, 90, 8), ("pjm", 20, 75, 9), ("ercot", 3, 30, 8), ("nemweb", 20, 29, 5)],
+    [
+        ("nyiso", 20, 195, 11),
+        ("isone", 20, 90, 8),
+        ("pjm", 20, 75, 9),
+        ("ercot", 3, 30, 8),
+        ("nemweb", 20, 29, 5),
+        ("elexon", 20, 15, 1),
+    ],
 )
 def test_a_backfill_gets_each_forecast_with_the_time_at_which_it_was_out(
     forecasts, kind, days_later, minutes, entities
@@ -121,6 +130,43 @@ def test_entsoe_says_that_it_cannot_know_when_a_past_forecast_was_out(forecasts,
     batch, newest = forecasts("entsoe", "2025-11-01", late)
     assert sorted(set(newest["age"])) == [HOUR, 25 * HOUR]
     assert "can't be known" in batch.warnings[0]
+
+
+def test_a_zone_that_publishes_late_is_told_of_and_can_be_dated_so(forecasts, server):
+    server.entsoes_hour = 13
+    batch, newest = forecasts("entsoe", "2025-11-01")
+    assert len(newest) == 13 and "DK1: tomorrow's forecast was due at 10:00 and is not out" in batch.warnings[0]
+    due = {"due": {"DK1": "13:00"}}
+    assert forecasts("entsoe", "2025-11-01", keys=due)[0].warnings == []
+    _, backfilled = forecasts("entsoe", "2025-11-01", 20 * DAY, keys=due)
+    assert list(backfilled["timestamp"]) == list(newest["timestamp"])
+
+
+@pytest.mark.parametrize("late", [2 * MINUTE, 20 * DAY], ids=["run", "backfill"])
+@pytest.mark.parametrize(("subregions", "entity"), [(False, "CISO"), (True, "grid")])
+def test_eias_forecast_is_of_the_whole_authority_and_only_of_today(forecasts, late, subregions, entity):
+    keys = {"authority": "CISO", "subregions": subregions}
+    _, newest = forecasts("eia", "2025-11-01", late, keys, total_name="grid")
+    assert list(newest["timestamp"]) == hours("2025-11-01T15", "2025-11-02T04")
+    assert list(newest["mean"]) == list(4 * newest["timestamp"].map(operators_forecast))
+    assert set(newest["entity"]) == {entity}
+
+
+def test_a_revised_load_of_elexons_holds(pull, server):
+    def revised(answer):
+        rows = json.loads(answer.body)["data"]
+        earlier = [row | {"publishTime": row["startTime"], "initialDemandOutturn": 1} for row in rows]
+        return Answer(json.dumps({"data": rows + earlier}))
+
+    server.faults = [revised]
+    assert_true_loads(pull({"kind": "elexon"}, "2026-03-28", "2026-04-05"), "elexon", "2026-03-28", "2026-04-05")
+
+
+def test_no_cache_can_give_ercots_listing_of_an_hour_ago(forecasts, server):
+    for late in (2 * MINUTE, HOUR):
+        forecasts("ercot", "2025-11-01", late)
+    first, second = (call.query for call in server.calls if "reportTypeId" in call.query)
+    assert first != second
 
 
 def test_a_late_run_does_not_pass_off_pjms_newer_forecast_as_its_origins(forecasts):

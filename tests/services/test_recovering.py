@@ -12,7 +12,7 @@ from services.replies import DAY, HOUR, Answer, true_load, utc
 from multiaplf import clock
 from multiaplf.domain import Role
 from multiaplf.engine.history import hours_read
-from multiaplf.jobs import daily, pulling, wanted
+from multiaplf.jobs import daily, pulling, rulings, wanted
 from multiaplf.jobs.runner import Runner
 from multiaplf.sources.presets import preset
 from multiaplf.sources.services import open_meteo, timing
@@ -230,6 +230,26 @@ def test_a_feed_of_another_measure_is_held_back_until_that_is_allowed(site, serv
     assert newest_known(workspace) == 30
     workspace = site.make({"loads": [EIA, {"kind": "ercot", "tolerance": 0.15}], "load_delay": 1})
     assert (run(workspace, 1), newest_known(workspace, 1)) == ([], 1)
+
+
+@pytest.mark.usefixtures("short_history")
+@pytest.mark.parametrize(("sound_hours", "scale", "problems"), [(0, 1, 0), (12, 1, 0), (12, 1.1, 1), (24, 0, 1)])
+def test_one_feeds_zeros_are_no_reason_to_hold_back_another(site, server, run, sound_hours, scale, problems):
+    server.eias_load, server.scale = lambda start: true_load(start) * (start.hour < sound_hours), scale
+    workspace = site.make({"loads": [EIA, {"kind": "ercot"}], "load_delay": 1})
+    assert (len(run(workspace)), newest_known(workspace)) == (problems, 30 if problems else 1)
+
+
+@pytest.mark.usefixtures("short_history")
+def test_nor_are_its_quarantined_loads(site, server, run):
+    faulty = utc("2026-07-11"), utc("2026-07-16")
+    server.eias_load = lambda start: true_load(start) * (1.3 if start >= faulty[0] else 1)
+    workspace = site.make({"loads": [EIA, {"kind": "ercot"}], "load_delay": 1, "model": "seasonal-naive"})
+    site.at(workspace.settings.origin(TODAY))
+    assert "COAS often differs" in daily.run(workspace, server.now).version.problems[0]
+    rulings.rule(workspace, "COAS", *faulty, accepted=False, author="desk")
+    [problem] = run(workspace)
+    assert "Set aside: EAST" in problem and newest_known(workspace) == 1
 
 
 @pytest.mark.usefixtures("short_history")

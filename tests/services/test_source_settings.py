@@ -6,6 +6,7 @@ from multiaplf.sources import registry
 from multiaplf.sources.presets import PRESETS, european_zones, preset
 
 ENTSOE = {"kind": "entsoe", "zones": {"DK1": "10YDK-1--------W"}}
+FROM_EIA = ("caiso", "miso", "spp")
 SUBREGIONS = {"kind": "eia", "authority": "PJM", "subregions": True}
 
 
@@ -23,6 +24,7 @@ def settings_with(*loads):
         ({"kind": "eia", "authority": "ISNE", "names": {"4006": "MA", "4007": "MA"}}, "two codes have one name"),
         ({"kind": "aemo", "regions": ["NSW"]}, "Did you mean 'NSW1'"),
         ({"kind": "entsoe", "zones": {"DK1": "DK1"}}, "no EIC code"),
+        (ENTSOE | {"due": {"DK2": "12:00"}}, "unknown zone 'DK2'"),
         ({"kind": "url"}, "give either url, or url_env"),
         ({"kind": "url", "url": "loads.csv"}, "no web address"),
         ({"kind": "url", "url": "http://127.0.0.1/{month}"}, "only the day"),
@@ -88,13 +90,13 @@ def test_sources_have_distinct_names_that_survive_a_round_trip():
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_is_valid_places_its_zones_and_states_the_terms(name):
     settings = validated(Settings, preset(name).settings, name)
-    boxes = {"Australia": (-44, -10, 135, 154), "America": (25, 48, -107, -67), "Europe": (35, 71, -10, 30)}
-    south, north, west, east = boxes[settings.timezone.partition("/")[0]]
+    boxes = {"Australia": (-44, -10, 135, 154), "Europe": (35, 71, -10, 30)}
+    south, north, west, east = boxes.get(settings.timezone.partition("/")[0], (25, 49, -123, -67))
     for entity in settings.entities.values():
         assert entity.locations
         assert all(south < at.latitude < north and west < at.longitude < east for at in entity.locations)
     assert not any(settings.entity(zone).country.startswith("US-") for zone in settings.entities)
-    assert settings.load_delay == (2 if settings.timezone.startswith("Europe") else 1)
+    assert settings.load_delay == (2 if name in european_zones() else 48 if name in FROM_EIA else 1)
     assert "non-commercial" in preset(name).notice
     assert settings.combine and [each.name for each in settings.outside_forecasts] == ["operator"]
     for source in (*settings.loads, *settings.outside_forecasts):
@@ -115,7 +117,7 @@ def test_a_presets_entities_are_those_of_each_of_its_sources(pull, server, name)
         assert set(rows["entity"]) == set(settings["entities"])
     [source] = settings["outside_forecasts"]
     rows = pull(source, "2026-07-15T15", "2026-07-16", table="forecasts", settings=settings).rows
-    assert set(rows["entity"]) == set(settings["entities"])
+    assert set(rows["entity"]) == ({"total"} if name in FROM_EIA else set(settings["entities"]))
 
 
 def test_a_european_preset_forecasts_the_markets_next_day_on_its_peoples_weather():
@@ -128,6 +130,8 @@ def test_a_european_preset_forecasts_the_markets_next_day_on_its_peoples_weather
 
 def test_a_finer_preset_does_without_hourly_history():
     assert [source["kind"] for source in preset("pjm", "15min").settings["loads"]] == ["pjm"]
+    with pytest.raises(InputError, match="only hourly loads"):
+        preset("miso", "15min")
 
 
 def test_an_unknown_preset_gets_a_suggestion():

@@ -1,4 +1,4 @@
-"""Hourly demand of a US balancing authority or its sub-regions, from the Energy Information Administration."""
+"""Hourly demand of a US balancing authority or its sub-regions, and the authority's own forecast, from EIA."""
 
 import json
 from functools import partial
@@ -6,36 +6,42 @@ from typing import Any
 
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EiaSource
 from multiaplf.sources import spans
-from multiaplf.sources.base import Batch, Request
-from multiaplf.sources.services.pieces import Piece, dates, empty, past_end
+from multiaplf.sources.base import Batch, Request, Table
+from multiaplf.sources.services import vintages
+from multiaplf.sources.services.pieces import Piece, dates, empty, gather, past_end
 from multiaplf.sources.services.readings import HOUR, gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.timing import RateLimit
-from multiaplf.sources.services.web import Reply, Web, connect
+from multiaplf.sources.services.web import Reply, Web, connect, parsed
 
 LIMIT = RateLimit(2, seconds=1)
 PAGE_ROWS = 5000
 SPAN_DAYS = 31
 PERIOD = "%Y-%m-%dT%H"  # UTC, and the END of the hour
+# A day's forecast comes at about 10:00 Eastern on that day. Further west, the day's last hours are dated a day late.
+TIMEZONE, FORECAST_DUE_HOUR = "America/New_York", 11
 
 
 def pull(config: EiaSource, request: Request) -> Batch:
     key = secret(config.key_env, "your free key from eia.gov/opendata")
+    is_load = request.table == "loads"
+    end = past_end(request) if is_load else request.end
     with connect(request.deadline, LIMIT, key) as web:
         pieces = [
             Piece(dates(span), span, partial(_fetch, web, config, request, *span))
-            for span in spans.cut(request.start.floor("h"), past_end(request).ceil("h"), SPAN_DAYS)
+            for span in spans.cut(request.start.floor("h"), end.ceil("h"), SPAN_DAYS)
         ]
-        return gather_loads(pieces, request)
+        return gather_loads(pieces, request) if is_load else gather(pieces, request)
 
 
 def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
     # Rows published between two pages can shift the later one, so a wrong count gets a second reading.
     for _ in range(2):
-        readings, total = _pages(web, config, start, end)
+        readings, total = _pages(web, config, request.table, start, end)
         # A row that one page has twice counts twice in the total; one that two pages have hides another.
         first_page = readings.groupby(["timestamp", "entity"])["page"].transform("min")
         if (count := (readings.pop("page") == first_page).sum()) == total:
@@ -43,15 +49,26 @@ def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, e
     else:
         raise SourceError(f"the pages hold {count} distinct rows of a stated {total}. Try again later.")
     if not total:
-        return empty("loads", f"no rows from {start:%Y-%m-%d}. If there should be, check authority and subregions.")
-    return readings_batch(readings, HOUR, f"EIA {config.authority}", request)
+        return empty(
+            request.table, f"no rows from {start:%Y-%m-%d}. If there should be, check authority and subregions."
+        )
+    if request.table == "loads":
+        return readings_batch(readings, HOUR, f"EIA {config.authority}", request)
+    rows = readings.rename(columns={"load": "mean"})
+    if config.subregions:  # there is no forecast of each
+        rows["entity"] = request.settings.total_name
+    due = partial(clock.local_time, hour=FORECAST_DUE_HOUR, timezone=TIMEZONE)
+    return parsed(partial(vintages.day_by_day, rows, (start, end), TIMEZONE, due, HOUR, request))
 
 
-def _pages(web: Web, config: EiaSource, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.DataFrame, int]:
-    if config.subregions:
+def _pages(
+    web: Web, config: EiaSource, table: Table, start: pd.Timestamp, end: pd.Timestamp
+) -> tuple[pd.DataFrame, int]:
+    if config.subregions and table == "loads":
         route, columns, facets = "region-sub-ba-data", ("subba", "parent"), {"parent": config.authority}
     else:
-        route, columns, facets = "region-data", ("respondent", "type"), {"respondent": config.authority, "type": "D"}
+        route, columns = "region-data", ("respondent", "type")
+        facets = {"respondent": config.authority, "type": "D" if table == "loads" else "DF"}
     query: dict[str, Any] = {"frequency": "hourly", "data[0]": "value", "length": PAGE_ROWS}
     query |= {"start": (start + HOUR).strftime(PERIOD), "end": end.strftime(PERIOD)}
     query |= {f"facets[{facet}][]": value for facet, value in facets.items()}

@@ -1,12 +1,15 @@
 """Total load and its day-ahead forecast, by bidding zone, from the ENTSO-E Transparency Platform."""
 
 import re
+from datetime import date, time, timedelta
 from functools import partial
+from http import HTTPStatus
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EntsoeSource
 from multiaplf.sources import spans
@@ -14,7 +17,7 @@ from multiaplf.sources.base import Batch, Request, Span
 from multiaplf.sources.resampling import finer_resolution, resolution_remedy
 from multiaplf.sources.services import timing, vintages
 from multiaplf.sources.services.pieces import Piece, dates, empty, gather, past_end
-from multiaplf.sources.services.readings import HOUR, gather_loads, readings_batch
+from multiaplf.sources.services.readings import gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.web import Reply, Web, connect
 
@@ -25,9 +28,9 @@ SLOTS_OF_A_POINT = {"PT15M": 1, "PT30M": 2, "PT60M": 4}
 LONGEST_PERIOD = pd.Timedelta(days=400)
 LONGEST_REPEAT = pd.Timedelta(hours=3)  # no zone's load is level for longer
 LAG = pd.Timedelta(hours=1)  # within which a load is published
-DAY = pd.Timedelta(days=1)
+DAY = timedelta(days=1)
 MARKET_TIME = "Europe/Brussels"
-FORECAST_DUE = pd.Timedelta(hours=10)  # on the day before: two hours before the day-ahead market closes
+FORECAST_DUE = "10:00"  # on the day before: two hours before most day-ahead markets close
 
 
 def pull(config: EntsoeSource, request: Request) -> Batch:
@@ -51,7 +54,9 @@ def pull(config: EntsoeSource, request: Request) -> Batch:
             readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
             # A span given at two resolutions is read at the finer one.
             readings = readings[readings["slots"] == readings.groupby("timestamp")["slots"].transform("min")]
-            return _loads(readings, entity, request) if is_load else _forecasts(readings, (start, end), request)
+            if is_load:
+                return _loads(readings, entity, request)
+            return _forecasts(readings, entity, (start, end), config, request)
 
         return web.get(config.base_url, parse, query)
 
@@ -80,21 +85,31 @@ def _loads(readings: pd.DataFrame, entity: str, request: Request) -> Batch:
     return batch
 
 
-def _forecasts(readings: pd.DataFrame, span: Span, request: Request) -> Batch:
+def _forecasts(readings: pd.DataFrame, entity: str, span: Span, config: EntsoeSource, request: Request) -> Batch:
     """Only the last version is served, without its time."""
+    at = time.fromisoformat(config.due.get(entity, FORECAST_DUE))
+
+    def due(day: date) -> pd.Timestamp:
+        return clock.local_time(day - DAY, at.hour, MARKET_TIME, at.minute)
+
     rows = readings.drop(columns="slots").rename(columns={"load": "mean"})
-    day = rows["timestamp"].dt.tz_convert(MARKET_TIME).dt.tz_localize(None).dt.floor("D")
-    due = (day - DAY + FORECAST_DUE).dt.tz_localize(MARKET_TIME).dt.tz_convert("UTC")
-    batch = vintages.undated(rows, due, SLOT, request)
-    hours = rows["timestamp"].dt.floor("h").unique()
-    batch.lacking += spans.without(span, zip(hours, hours + HOUR, strict=True))
+    batch = vintages.day_by_day(rows, span, MARKET_TIME, due, SLOT, request)
+    tomorrow = clock.local_day(timing.now(), MARKET_TIME) + DAY
+    if due(tomorrow) <= timing.now() and rows["timestamp"].max() < clock.local_time(tomorrow, 0, MARKET_TIME) < span[1]:
+        batch.warnings.append(
+            f"{entity}: tomorrow's forecast was due at {at:%H:%M} and is not out. If it is usually later, give that "
+            f'time as due = {{ "{entity}" = "HH:MM" }}, or backfills use it before it was out.'
+        )
     return batch
 
 
 def _periods(config: EntsoeSource, reply: Reply, published_until: pd.Timestamp | None) -> list[pd.DataFrame]:
+    is_acknowledgement = b"<Acknowledgement_MarketDocument" in reply.content
+    if reply.status == HTTPStatus.NOT_FOUND and not is_acknowledgement:  # valid tokens have met this in outages
+        raise timing.TransientError(f"the platform is down, or has moved and needs another base_url: {reply}")
     remedy = f"Check the token in {config.key_env}, and the zone's EIC code."
     # An acknowledgement comes with any status, and its code is the same for no data and for an error.
-    content = reply.content if b"<Acknowledgement_MarketDocument" in reply.content else reply.accepted(remedy)
+    content = reply.content if is_acknowledgement else reply.accepted(remedy)
     if b"<!DOCTYPE" in content:
         raise ValueError("XML that declares its own entities")
     try:

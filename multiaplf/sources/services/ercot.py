@@ -35,7 +35,8 @@ def pull(config: ErcotSource, request: Request) -> Batch:
         @cache
         def documents() -> dict[pd.Timestamp, str]:
             report = LOAD_REPORT if request.table == "loads" else FORECAST_REPORT
-            return web.get(f"{site}/misapp/servlets/IceDocListJsonWS", _listing, {"reportTypeId": report})
+            query = {"reportTypeId": report, "_": int(now.timestamp())}  # so that no cache has an older listing
+            return web.get(f"{site}/misapp/servlets/IceDocListJsonWS", _listing, query)
 
         def document(published: pd.Timestamp | None) -> Batch:
             if published is None:

@@ -12,7 +12,15 @@ from multiaplf.settings.sources import IsoneSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import timing, vintages
 from multiaplf.sources.services.pieces import Piece, gather, local_days, past_end, span_of, unpublished
-from multiaplf.sources.services.readings import FIVE_MINUTES, HOUR, MOST, gather_loads, numbers, readings_batch
+from multiaplf.sources.services.readings import (
+    FIVE_MINUTES,
+    HOUR,
+    MOST,
+    gather_loads,
+    instants,
+    numbers,
+    readings_batch,
+)
 from multiaplf.sources.services.secrets import basic_authorization
 from multiaplf.sources.services.web import Reply, connect
 
@@ -72,18 +80,12 @@ def _zones(labels: pd.Series) -> pd.Series:
     return zones
 
 
-def _stamps(texts: pd.Series) -> pd.Series:
-    if not texts.str.contains(r"(?:Z|[-+]\d\d:?\d\d)$").all():
-        raise ValueError("a time without its offset")
-    return pd.to_datetime(texts, format="ISO8601", utc=True)
-
-
 def _loads(answer: dict[str, Any], request: Request) -> Batch:
     table = _records(answer["isone_web_services"], "five_min_estimated_zonal_loads", "five_min_estimated_zonal_load")
     if table.empty:
         return unpublished("loads")
     readings = {
-        "timestamp": _stamps(table["interval_begin_date"]),
+        "timestamp": instants(table["interval_begin_date"]),
         "entity": _zones(table["load_zone_id"]),
         "load": numbers(table["estimated_load_mw"]),
     }
@@ -95,9 +97,9 @@ def _forecasts(answer: dict[str, Any], request: Request) -> Batch:
     if table.empty:
         return unpublished("forecasts")
     rows = {
-        "timestamp": _stamps(table["BeginDate"]),
+        "timestamp": instants(table["BeginDate"]),
         "entity": _zones(table["ReliabilityRegion"]),
-        "issued_at": _stamps(table["CreationDate"]),
+        "issued_at": instants(table["CreationDate"]),
         "mean": numbers(table["LoadMw"]),
     }
     return vintages.forecast_batch(pd.DataFrame(rows).dropna(subset="entity"), HOUR, request)

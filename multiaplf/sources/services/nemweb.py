@@ -19,14 +19,13 @@ from multiaplf.settings.sources import AemoSource, NemwebSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import archives, timing, vintages
 from multiaplf.sources.services.pieces import Piece, gather, local_days, merged, past_end, span_of, unpublished
-from multiaplf.sources.services.readings import gather_loads, numbers, readings_batch
+from multiaplf.sources.services.readings import HALF_HOUR, gather_loads, numbers, readings_batch
 from multiaplf.sources.services.web import Reply, Web, connect, parsed
 
 Item = TypeVar("Item")
 
 LIMIT = timing.RateLimit(5, seconds=1)
 MARKET_TIME = "Etc/GMT-10"
-HALF_HOUR = pd.Timedelta(minutes=30)
 DAY = timedelta(days=1)
 TRADING_DAY_STARTS = timedelta(hours=4)
 HALF_HOURS_USED = timedelta(days=3)  # for the days that have no file of their own yet

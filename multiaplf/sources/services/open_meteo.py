@@ -71,7 +71,9 @@ def pull(config: OpenMeteoSource, request: Request) -> Batch:
                     archived.append(Piece(_name("archived forecasts", sites, *span), span, fetch, is_sparse))
         if origin is None or now - origin >= DAY:
             # Span by span, so that a backfill which meets the service's limit has finished the earlier ones.
-            return gather(sorted(observed + archived, key=lambda piece: piece.span[0]), request)
+            batch = gather(sorted(observed + archived, key=lambda piece: piece.span[0]), request)
+            batch.warnings += api.gaps(request.end)
+            return batch
 
         # A late run stores the current forecast too, for the origins to come.
         hour = request.settings.grid.hourly.floor_stamp(fetched)
@@ -81,6 +83,7 @@ def pull(config: OpenMeteoSource, request: Request) -> Batch:
             for sites in groups
         ]
         batch = merged([gather(observed + current, request), _if_available(archived, request, is_on_time)], "weather")
+    batch.warnings += api.gaps(request.end)
     if not is_on_time:
         batch.warnings.append(_TOO_LATE.format(minutes=(fetched - origin) // pd.Timedelta(minutes=1)))
     return batch

@@ -1,6 +1,7 @@
 """One request to Open-Meteo: from its values at points to each site's values for our hours."""
 
 import json
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ class Api:
     def __init__(self, web: Web, config: OpenMeteoSource) -> None:
         self._web, self._config = web, config
         self._variables = {name: VARIABLES[name] for name in ("temperature", *config.variables)}
+        self._answers: list[pd.DataFrame] = []  # with the hours that hold only nulls
 
     def weather(
         self, host: str, sites: Sites, hours: pd.DatetimeIndex, ages: NDArray[np.int64], issued_at: Any
@@ -66,8 +68,24 @@ class Api:
             keys = pd.DataFrame({"timestamp": hours.as_unit("us"), "entity": entity})
             keys["issued_at"] = pd.Series(issued_at, index=keys.index, dtype="datetime64[us, UTC]")
             keys[list(self._variables)] = np.ma.filled(mean, np.nan).round(3)
+            self._answers.append(keys)
             frames.append(keys.dropna(subset=list(self._variables), how="all"))
         return frames
+
+    def gaps(self, end: pd.Timestamp) -> Iterator[str]:
+        """A warning for each variable that the answers so far lack before `end`. Some models' archives have holes."""
+        if not self._answers:
+            return
+        rows = pd.concat(self._answers, ignore_index=True)
+        rows = rows[rows["timestamp"] < end]
+        for is_observed, own in rows.groupby(rows["issued_at"].isna()):
+            for name in self._variables:
+                if len(hours := own["timestamp"][own[name].isna()]):
+                    yield (
+                        f"{name} is missing in {len(hours):,} of {len(own):,} hours of "
+                        f"{'observations' if is_observed else 'forecasts'}, between {hours.min():%Y-%m-%d} and "
+                        f"{hours.max():%Y-%m-%d}. Other `models` may have it."
+                    )
 
     def _request(
         self, host: str, points: list[tuple[float, float]], units: dict[str, str], hours: pd.DatetimeIndex

@@ -18,7 +18,7 @@ from multiaplf.sources.services.pieces import Piece, gather, past_end
 from multiaplf.sources.spans import Span
 
 KEY = ["timestamp", "entity"]
-HOUR, FIVE_MINUTES = pd.Timedelta(hours=1), pd.Timedelta(minutes=5)
+HOUR, HALF_HOUR, FIVE_MINUTES = pd.Timedelta(hours=1), pd.Timedelta(minutes=30), pd.Timedelta(minutes=5)
 MOST = 0.8  # of a step's five-minute samples; real-time feeds drop one now and then
 
 
@@ -88,6 +88,13 @@ def numbers(cells: pd.Series) -> pd.Series:
     if cells.dtype.kind not in "iuf":
         cells = cells.astype("str").str.strip().str.replace(r",(?=\d{3}\b)", "", regex=True)
     return pd.to_numeric(cells).astype(float)
+
+
+def instants(texts: pd.Series) -> pd.Series:
+    """From ISO 8601. Raise ValueError for a time that would have to be taken for UTC."""
+    if not texts.astype("str").str.contains(r"(?:Z|[-+]\d\d:?\d\d)$").all():
+        raise ValueError("a time without its offset")
+    return pd.to_datetime(texts, format="ISO8601", utc=True)
 
 
 def csv_columns(content: bytes, columns: Sequence[str]) -> pd.DataFrame:

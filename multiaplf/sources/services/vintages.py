@@ -1,14 +1,15 @@
 """Operators' forecasts, each dated by when it was out."""
 
 from collections.abc import Callable, Collection
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.sources.base import Batch, Request
+from multiaplf.sources import spans
+from multiaplf.sources.base import Batch, Request, Span
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.pieces import Piece
 from multiaplf.sources.services.readings import on_steps
@@ -46,6 +47,21 @@ def undated(rows: pd.DataFrame, due: pd.Series | pd.Timestamp, length: pd.Timede
             "it can't be known when these forecasts were out, so each is dated when it was due. "
             "Any that was late, or updated afterwards, flatters the scores."
         )
+    return batch
+
+
+def day_by_day(
+    rows: pd.DataFrame,
+    span: Span,
+    timezone: str,
+    due: Callable[[date], pd.Timestamp],
+    length: pd.Timedelta,
+    request: Request,
+) -> Batch:
+    """Like `undated`, for the last version of each local day's forecast. Hours of `span` without one are lacking."""
+    batch = undated(rows, rows["timestamp"].dt.tz_convert(timezone).dt.date.map(due), length, request)
+    hours = rows.dropna()["timestamp"].dt.floor("h").unique()
+    batch.lacking += spans.without(span, zip(hours, hours + clock.HOUR, strict=True))
     return batch
 
 

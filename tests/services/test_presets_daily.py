@@ -1,4 +1,4 @@
-"""Each preset's daily flow for a month, with a week's outage and a change of the clocks."""
+"""Each preset's daily flow for eight days, with an outage and a change of the clocks."""
 
 from datetime import date, timedelta
 
@@ -13,10 +13,10 @@ pytestmark = pytest.mark.hosting
 
 CLOCK_CHANGES = {"aemo": date(2025, 10, 5)}
 # The European presets differ only in their data, so there is one of each resolution; the last two keep other clocks.
-CLOCK_CHANGES |= dict.fromkeys(("de-lu", "ie-sem", "gr"), date(2025, 10, 26))
-CLOCK_CHANGES |= dict.fromkeys(("nyiso", "isone", "pjm", "ercot"), date(2025, 11, 2))
+CLOCK_CHANGES |= dict.fromkeys(("gb", "de-lu", "ie-sem", "gr"), date(2025, 10, 26))
+CLOCK_CHANGES |= dict.fromkeys(("nyiso", "isone", "pjm", "ercot", "caiso", "miso", "spp"), date(2025, 11, 2))
 # The services fail outright, then answer without the loads since the outage began, and then serve those too.
-OUTAGE, ERRORS = range(8, 15), range(8, 11)
+DAYS, ERRORS, OUTAGE, CHANGE = 8, range(1, 3), range(1, 4), 6
 
 
 @pytest.mark.parametrize("name", CLOCK_CHANGES)
@@ -25,13 +25,14 @@ def test_every_day_gets_a_forecast_and_the_holes_fill_afterwards(prefect_server,
 
     workspace = site.make(preset(name).settings)
     settings, forecasts = workspace.settings, []
-    days = [CLOCK_CHANGES[name] + timedelta(days=number - 22) for number in range(30)]
-    origins = [settings.origin(day) for day in days]
+    days = [CLOCK_CHANGES[name] + timedelta(days=number - CHANGE) for number in range(DAYS)]
+    origins, delay = [settings.origin(day) for day in days], settings.load_delay * HOUR
     kinds = {source.kind for source in (*settings.loads, *settings.weather, *settings.outside_forecasts)}
     for number, (day, origin) in enumerate(zip(days, origins, strict=True)):
         site.at(origin + pd.Timedelta(minutes=1))
         server.down = kinds if number in ERRORS else set()
-        server.gap = origins[OUTAGE[0] - 1], origins[OUTAGE[-1] if number in OUTAGE else OUTAGE[0] - 1]
+        since = origins[OUTAGE[0] - 1] - delay
+        server.gap = since, origin if number in OUTAGE else since
         daily(str(workspace.folder), origin.to_pydatetime())
         forecasts.append(ws.exported(workspace, day, day).query("entity in @settings.entities"))
 
@@ -44,11 +45,12 @@ def test_every_day_gets_a_forecast_and_the_holes_fill_afterwards(prefect_server,
         assert number in OUTAGE or set(forecast["quality"]) == {"ok"}, day
     assert server.over_limit == 0
 
-    steps = pd.date_range(origins[0], origins[-1] - 2 * HOUR, freq=settings.grid.step)
+    steps = pd.date_range(origins[0] - delay, origins[-1] - delay - HOUR, freq=settings.grid.step)
     loads = ws.query(workspace, "FROM latest_loads WHERE timestamp BETWEEN ? AND ?", steps[0], steps[-1])
     assert len(loads) == len(steps) * len(settings.entities)
     assert list(loads["load"]) == pytest.approx(list(loads["timestamp"].map(true_load)))
     hours = ws.query(workspace, "SELECT DISTINCT timestamp FROM weather WHERE issued_at IS NULL")["timestamp"]
     assert steps.floor("h").isin(hours).all()
     by_operator = ws.exported(workspace, days[-1], days[-1], challengers=True).query("model == 'operator'")
-    assert set(by_operator["entity"]) >= set(settings.entities)
+    is_of_total = settings.outside_forecasts[0].kind == "eia"
+    assert set(by_operator["entity"]) >= ({"total"} if is_of_total else set(settings.entities))
