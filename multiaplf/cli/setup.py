@@ -43,7 +43,11 @@ def init(
     load_delay: LoadDelay = None,
     unit: Annotated[str | None, Option(metavar="NAME", help="Of the loads, such as MW.")] = None,
     preset: Annotated[
-        str | None, Option(metavar="GRID", help="nyiso, isone, pjm, ercot, aemo, or a European zone such as de-lu.")
+        str | None,
+        Option(
+            metavar="GRID",
+            help="nyiso, isone, pjm, ercot, caiso, miso, spp, aemo, gb, or a European zone such as de-lu.",
+        ),
     ] = None,
     weather_option: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="A reading option for the weather, such as timezone=UTC.")
