@@ -146,11 +146,8 @@ def _attempt(workspace: Workspace, delivery: Delivery, version: Version, deadlin
     first, last = forecast["timestamp"].min(), forecast["timestamp"].max()
     destination = delivery.name
     if isinstance(delivery, FileDelivery):
-        destination = delivery.path.format(
-            day=clock.local_day(first, workspace.settings.timezone),
-            version=publishing.number(workspace, version),
-            cycle=version.cycle.replace(":", ""),
-        )
+        day = clock.local_day(first, workspace.settings.timezone)
+        destination = delivery.destination(day, publishing.number(workspace, version), version.cycle)
     with workspace.warehouse.reading() as connection:
         later = [] if again else deliveries.later_spans(connection, version, destination)
         step = runs.settings_of(connection, version.run_id).grid.step
@@ -159,7 +156,7 @@ def _attempt(workspace: Workspace, delivery: Delivery, version: Version, deadlin
         if len(forecast := _not_superseded(forecast, delivery, later)):
             attempt = replace(attempt, rows=_send(workspace, delivery, forecast, destination, step, deadline))
     except Exception as error:  # whatever a receiver or its driver does, the forecast stands
-        attempt = replace(attempt, error=redacted(_told(error))[:_LONGEST_ERROR])
+        attempt = replace(attempt, error=redacted(told(error))[:_LONGEST_ERROR])
     with workspace.warehouse.writing() as connection:
         deliveries.add(connection, attempt)
     return attempt
@@ -181,9 +178,7 @@ def _send(
     """Returns the number of rows."""
     sheet = lay_out(forecast, delivery, workspace.settings.timezone, step)
     if isinstance(delivery, FileDelivery):
-        _refuse_own_files(workspace, destination)
-        if any(other.name == delivery.name and other != delivery for other in workspace.settings.deliveries):
-            raise InputError("path: another delivery has the same one. Give each its own.")
+        refuse_taken_path(workspace, delivery, destination)
         write = partial(files.write, sheet.rows, delivery, destination, workspace.folder)
     else:
         from multiaplf.deliveries import database  # SQLAlchemy is slow to load
@@ -193,8 +188,10 @@ def _send(
     return len(sheet.rows)
 
 
-def _refuse_own_files(workspace: Workspace, destination: str) -> None:
+def refuse_taken_path(workspace: Workspace, delivery: FileDelivery, destination: str) -> None:
     """A delivery would replace such a file, or be read back as data."""
+    if any(other.name == delivery.name and other != delivery for other in workspace.settings.deliveries):
+        raise InputError("path: another delivery has the same one. Give each its own.")
     settings, target = workspace.settings, (workspace.folder / Path(destination).expanduser()).resolve()
     sources = (*settings.loads, *settings.weather, *settings.outside_forecasts, *settings.inputs)
     paths = [path for source in sources if (path := getattr(source, "path", None))]
@@ -204,7 +201,7 @@ def _refuse_own_files(workspace: Workspace, destination: str) -> None:
             raise InputError(f"path: the workspace itself reads or writes {path}. Deliver somewhere else.")
 
 
-def _told(error: Exception) -> str:
+def told(error: Exception) -> str:
     if isinstance(error, timing.OutOfTimeError):
         return "no answer in time. Check the receiver, or raise operations.delivery_seconds."
     if isinstance(error, MultiaplfError):

@@ -24,7 +24,7 @@ BUDGET_SECONDS = 10.0
 _PAUSES = (0.5, 2)
 _SEVERITIES = {"failed": "failure", "undelivered": "failure", "test": "info"}  # Apprise's; any other is a warning
 # Services cut a long message short, so the worst comes first. Any other kind has rank 0.
-_RANKS = {"failed": -4, "undelivered": -3, "warehouse-held": -2, "limit": -1, "degraded": 1, "drift": 2}
+_RANKS = {"failed": -4, "undelivered": -3, "warehouse-held": -2, "limit": -1, "degraded": 1, "drift": 2, "note": 3}
 
 log = logging.getLogger("multiaplf")
 

@@ -108,6 +108,9 @@ class FileDelivery(_Delivery):
     def name(self) -> str:
         return self.path
 
+    def destination(self, day: date, version: int, cycle: str) -> str:
+        return self.path.format(day=day, version=version, cycle=cycle.replace(":", ""))
+
     def takes(self, cycle: str) -> bool:
         return super().takes(cycle) or (not self.cycles and "cycle" in _placeholders(self.path))
 
