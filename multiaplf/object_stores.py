@@ -5,7 +5,7 @@ import posixpath
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -52,6 +52,20 @@ def uploading(url: str, options: Mapping[str, Any] | None = None) -> Iterator[Pa
                 _put_and_rename(store, scratch, path)
         except Exception as error:  # each driver has errors of its own
             raise _failure(url, error) from None
+
+
+def reach(url: str, options: Mapping[str, Any]) -> None:
+    """Log in, and find the file's folder or bucket, or a folder above it. Nothing is written."""
+    store, path = file_system(url, options)
+    try:
+        for folder in PurePosixPath(path).parents:
+            with suppress(FileNotFoundError):
+                if folder == PurePosixPath() or store.info(str(folder))["type"] == "file":
+                    break
+                return
+        raise FileNotFoundError("there is no such bucket or folder")
+    except Exception as error:  # each driver has errors of its own
+        raise _failure(url, error) from None
 
 
 def _put_and_rename(store: Any, scratch: Path, path: str) -> None:

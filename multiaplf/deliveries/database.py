@@ -2,7 +2,8 @@
 
 import json
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from sqlalchemy.dialects import mssql, mysql
 from sqlalchemy.exc import DBAPIError, NoSuchTableError, OperationalError, SQLAlchemyError
 
 from multiaplf import clock
+from multiaplf.deliveries.files import check_writable
 from multiaplf.deliveries.layout import Sheet, as_text, changes_clocks
 from multiaplf.errors import InputError
 from multiaplf.settings.base import suggestion
@@ -27,13 +29,42 @@ _MARGIN = timedelta(days=2)  # more than any two clocks differ
 
 def upsert(sheet: Sheet, delivery: SqlDelivery, folder: Path, deadline: float) -> None:
     key = _key(sheet, delivery)
-    engine = databases.engine(delivery, folder, read_only=False)
+    with _transaction(databases.engine(delivery, folder, read_only=False), deadline) as connection:
+        table = _own_table(connection, sheet.rows, delivery)
+        if table is None:
+            table = _new_table(connection, sheet.rows, key, delivery)
+        _merge(connection, table, sheet.rows, key, delivery)
+        if timing.seconds_left(deadline) < 0:  # it is recorded as failed by now
+            raise timing.OutOfTimeError
+        connection.commit()
+
+
+def try_out(sheet: Sheet, delivery: SqlDelivery, folder: Path, deadline: float) -> str:
+    """Raise what `upsert` would, as far as that shows without a row or a commit. Says what was proved."""
+    key, engine = _key(sheet, delivery), databases.engine(delivery, folder, read_only=False)
+    if engine.name == "sqlite" and not (path := Path(str(engine.url.database))).exists():  # connecting would make it
+        if not path.parent.is_dir():
+            raise InputError(f"{path.parent} is no folder. Make it, or correct the URL.")
+        return check_writable(path)
+    with _transaction(engine, deadline) as connection:
+        if (table := _own_table(connection, sheet.rows, delivery)) is not None:
+            _merge(connection, table, sheet.rows[:1], key, delivery, sa.text("1 = 0"))
+            return "the table has the columns, and may be written."
+        if (schema := delivery.table.rpartition(".")[0]) and not sa.inspect(connection).has_schema(schema):
+            raise InputError(f"table: there is no schema '{schema}'. Make it, or correct the name.")
+        if engine.name != "postgresql":  # the others can't undo it
+            return "the database answers. Only a delivery can prove the right to make the table."
+        _new_table(connection, sheet.rows, key, delivery)
+        return "the table can be made."
+
+
+@contextmanager
+def _transaction(engine: sa.Engine, deadline: float) -> Iterator[sa.Connection]:
+    """It is rolled back unless the caller commits."""
     try:
-        with engine.begin() as connection:
+        with engine.connect() as connection:
             databases.stop_after(deadline, connection)
-            _merge(connection, _table(connection, sheet.rows, key, delivery), sheet.rows, key, delivery)
-            if timing.seconds_left(deadline) < 0:  # it is recorded as failed by now
-                raise timing.OutOfTimeError
+            yield connection
     except SQLAlchemyError as error:
         if isinstance(error, OperationalError) or (isinstance(error, DBAPIError) and error.connection_invalidated):
             raise timing.TransientError(f"{databases.cause(error)}. Check the database and the URL.") from None
@@ -49,21 +80,27 @@ def _key(sheet: Sheet, delivery: SqlDelivery) -> list[str]:
     return list(dict.fromkeys([*sheet.key, *further]))
 
 
-def _table(connection: sa.Connection, rows: pd.DataFrame, key: list[str], delivery: SqlDelivery) -> sa.Table:
-    """The receiver's own, which is never altered, or else a new one."""
+def _own_table(connection: sa.Connection, rows: pd.DataFrame, delivery: SqlDelivery) -> sa.Table | None:
+    """The receiver's, which is never altered."""
     schema, _, name = delivery.table.rpartition(".")
     try:
         table = sa.Table(name, sa.MetaData(schema or None), autoload_with=connection, resolve_fks=False)
     except NoSuchTableError:
-        zoned = connection.dialect.name == "postgresql" and not delivery.time_format
-        columns = [sa.Column(str(heading), _type(values, zoned=zoned)) for heading, values in rows.items()]
-        table = sa.Table(name, sa.MetaData(schema or None), *columns, sa.PrimaryKeyConstraint(*key))
-        table.create(connection)
+        return None
     if lacking := [heading for heading in rows if heading not in table.columns]:
         hint = suggestion(lacking[0], table.columns.keys())
         raise InputError(
             f"the table has no column '{lacking[0]}'.{hint} Add it there, or use value, entities or rename."
         )
+    return table
+
+
+def _new_table(connection: sa.Connection, rows: pd.DataFrame, key: list[str], delivery: SqlDelivery) -> sa.Table:
+    schema, _, name = delivery.table.rpartition(".")
+    zoned = connection.dialect.name == "postgresql" and not delivery.time_format
+    columns = [sa.Column(str(heading), _type(values, zoned=zoned)) for heading, values in rows.items()]
+    table = sa.Table(name, sa.MetaData(schema or None), *columns, sa.PrimaryKeyConstraint(*key))
+    table.create(connection)
     return table
 
 
@@ -76,7 +113,12 @@ def _type(values: pd.Series, *, zoned: bool) -> sa.types.TypeEngine[Any]:
 
 
 def _merge(
-    connection: sa.Connection, table: sa.Table, rows: pd.DataFrame, key: list[str], delivery: SqlDelivery
+    connection: sa.Connection,
+    table: sa.Table,
+    rows: pd.DataFrame,
+    key: list[str],
+    delivery: SqlDelivery,
+    *only_if: sa.TextClause,
 ) -> None:
     """Update the rows that are there and insert the rest: standard SQL, which needs no unique index."""
     values, bound, changed, same_key = {}, {}, {}, []
@@ -99,8 +141,8 @@ def _merge(
             same_key.append(column == bound[column])
     records = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
     if changed:
-        connection.execute(table.update().where(*same_key).values(changed), records)
-    missing = sa.select(*bound.values()).where(~sa.exists().where(*same_key))
+        connection.execute(table.update().where(*same_key, *only_if).values(changed), records)
+    missing = sa.select(*bound.values()).where(~sa.exists().where(*same_key), *only_if)
     connection.execute(table.insert().from_select(list(bound), missing), records)
 
 

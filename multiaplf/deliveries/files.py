@@ -1,15 +1,17 @@
 """A delivery as one file: CSV, Excel, Parquet or JSON, on a disk or at a URL."""
 
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from multiaplf.deliveries.layout import times_as_text
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.exports import write_csv, writing
-from multiaplf.object_stores import is_url
+from multiaplf.object_stores import is_url, reach
 from multiaplf.settings.deliveries import FileDelivery
 from multiaplf.sources.services.timing import TransientError
 
@@ -30,6 +32,23 @@ def write(rows: pd.DataFrame, delivery: FileDelivery, destination: str, folder: 
         raise TransientError(
             f"{error.strerror or error}. Check the folder, its permissions and the free space."
         ) from None
+
+
+def try_out(rows: pd.DataFrame, delivery: FileDelivery, destination: str, folder: Path) -> str:
+    """Raise what `write` would, as far as that shows without leaving a file for the receiver. Says what was proved."""
+    with TemporaryDirectory() as scratch:
+        _WRITERS[Path(destination).suffix.lower()](rows, delivery, Path(scratch, "trial"))
+    if is_url(destination):
+        reach(destination, delivery.storage_options)
+        return "the store answers. Only a delivery can prove the right to write there."
+    return check_writable(folder / Path(destination).expanduser())
+
+
+def check_writable(path: Path) -> str:
+    nearest = next(folder for folder in path.parents if folder.exists())
+    if path.is_dir() or not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"no file can be made at {path}. Check the path, and your rights in {nearest}.")
+    return f"{nearest} can be written."
 
 
 def _csv(rows: pd.DataFrame, delivery: FileDelivery, path: Path) -> None:

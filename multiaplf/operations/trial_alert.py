@@ -23,16 +23,17 @@ def send(workspace: Workspace, emit: Callable[[Path, Alert], str | None], *, hea
     calls.alert(workspace.folder, clock.local_day(pd.Timestamp.now("UTC"), workspace.settings.timezone), [ALERT])
     if heartbeat:
         calls.heartbeat()
-    reached = calls.finish()
-    for receiver in (receiver for receiver, answered in reached.items() if answered):
-        log.info("Reached %s.", receiver)
+    troubles = calls.troubles()
+    for receiver, trouble in troubles.items():
+        if not trouble:
+            log.info("Reached %s.", receiver)
     if server := emit(workspace.folder, ALERT):
         log.info("Sent the event multiaplf.alert.test to %s, for its automations.", server)
-    if not reached and not server:
+    if not troubles and not server:
         raise InputError(
             f"Alerts have nowhere to go. Set {NOTIFY_VARIABLE} or {WEBHOOK_VARIABLE}, or run a Prefect server."
         )
-    if heartbeat and not any(HEARTBEAT_VARIABLE in receiver for receiver in reached):
+    if heartbeat and not any(HEARTBEAT_VARIABLE in receiver for receiver in troubles):
         raise InputError(f"--heartbeat: {HEARTBEAT_VARIABLE} is not set. Put your monitor's URL in it.")
-    if failed := [receiver for receiver, answered in reached.items() if not answered]:
-        raise MultiaplfError(f"The test did not reach {' or '.join(failed)}.")
+    if failed := [f"{receiver} ({trouble})" for receiver, trouble in troubles.items() if trouble]:
+        raise MultiaplfError(f"The test did not reach {' or '.join(failed)}. Check each, and the network.")

@@ -82,6 +82,11 @@ def _request(url: str, body: dict[str, Any] | None = None) -> _Trouble | None:
         return None if reply.is_success else _Trouble.of_status(reply.status_code)
 
 
+def _knock(url: str) -> None:
+    """Any answer will do."""
+    httpx.options(httpx.URL(url).join("/"))
+
+
 def _notify(url: str, title: str, body: str, severity: str) -> _Trouble | None:
     import apprise
 
@@ -129,16 +134,23 @@ class Webhooks:
         if url := _variable(HEARTBEAT_VARIABLE):
             self._start(f"the URL in {HEARTBEAT_VARIABLE}", partial(_request, url))
 
-    def finish(self) -> dict[str, bool]:
-        """Wait for the calls, and return whether each receiver was reached."""
-        reached = {}
-        while self._calls:
-            call = self._calls.pop(0)
+    def find_heartbeat(self) -> None:
+        """Reach the monitor's server, and tell it nothing."""
+        if url := _variable(HEARTBEAT_VARIABLE):
+            self._start(f"the server in {HEARTBEAT_VARIABLE}", partial(_knock, url))
+
+    def troubles(self) -> dict[str, str | None]:
+        """Wait for the calls, and return for each receiver why it was not reached, or None."""
+        calls, self._calls = self._calls, []
+        for call in calls:
             call.join(max(call.deadline - time.monotonic(), 0))
-            if trouble := call.trouble:
-                log.warning("Calling %s failed (%s). Check it.", call.receiver, trouble.cause)
-            reached[call.receiver] = not trouble
-        return reached
+        return {call.receiver: trouble.cause if (trouble := call.trouble) else None for call in calls}
+
+    def finish(self) -> None:
+        """Wait for the calls, and warn of those that failed."""
+        for receiver, trouble in self.troubles().items():
+            if trouble:
+                log.warning("Calling %s failed (%s). Check it.", receiver, trouble)
 
     def _start(self, receiver: str, send: Callable[[], _Trouble | None]) -> None:
         self._calls.append(_Call(receiver, send))

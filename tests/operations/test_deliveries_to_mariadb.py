@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import sqlalchemy
 import workspaces
+from checking import failures
 from operations.watching import ODD_NAMES, eventually
 from servers import free_port, listens, running
 
@@ -28,7 +29,9 @@ def server_url(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("mariadb"), free_port()
     common = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}", "--innodb-log-file-size=4M"]
     subprocess.run(["mariadb-install-db", *common, "--skip-test-db"], check=True, capture_output=True)
-    (folder / "init.sql").write_text("GRANT ALL ON *.* TO desk@'127.0.0.1' IDENTIFIED BY 'pa55word';\n")
+    (folder / "init.sql").write_text(
+        "GRANT ALL ON *.* TO desk@'127.0.0.1' IDENTIFIED BY 'pa55word' WITH GRANT OPTION;\n"
+    )
     own = [f"--port={port}", "--bind-address=127.0.0.1", f"--socket={folder}/s", f"--init-file={folder}/init.sql"]
     with running("mariadbd", *common, *own, "--skip-name-resolve", "--default-time-zone=-07:00"):
         eventually(lambda: listens(port))
@@ -106,3 +109,14 @@ def test_a_source_reads_a_timestamp_as_an_instant_and_a_datetime_as_local_and_ch
     select = "SELECT {} AS timestamp, 'A' AS entity, kw AS `load` FROM readings".format
     assert (first_hour(select("at")), first_hour(select("wall"))) == (7, 4)
     assert first_hour(select("at"), timezone="Etc/GMT+7") == 7
+
+
+def test_a_check_finds_a_missing_right_or_database_and_makes_nothing(autumn, database, server_url, monkeypatch):
+    database.exec_driver_sql("CREATE TABLE bids (at timestamp, meter text, mw double) ENGINE = MyISAM")  # no rollback
+    workspace = autumn(THEIRS, BIDS | {"table": "new"}, BIDS | {"table": "nowhere.bids"})
+    [failure] = failures(workspace, "delivery")
+    assert "nowhere" in failure and rows(database).empty and len(rows(database, "SHOW TABLES")) == 1
+    database.exec_driver_sql("GRANT SELECT, UPDATE ON desk.* TO guest@'127.0.0.1' IDENTIFIED BY 'gu3stword'")
+    monkeypatch.setenv("DESK_URL", server_url.replace("desk:pa55", "guest:gu3st") + "/desk")
+    [failure] = failures(autumn(THEIRS), "delivery")
+    assert "INSERT command denied" in failure and "gu3st" not in failure

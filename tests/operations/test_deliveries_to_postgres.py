@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import sqlalchemy
 import workspaces
+from checking import failures
 from operations.watching import ODD_NAMES, watched_run
 from services.test_postgres import PASSWORD, database_url  # noqa: F401
 from workspaces import day, origin
@@ -99,3 +100,10 @@ def test_a_wrong_password_alerts_is_never_kept_and_is_made_up_for(
     kept = [file.read_text(errors="replace") for file in workspace.folder.rglob("*") if file.is_file()]
     told = "".join([*kept, workspaces.query(workspace, "FROM deliveries").to_csv(), message, caplog.text])
     assert "wr0ng" not in told and PASSWORD[:4] + "%2F" not in told and PASSWORD not in told
+
+
+def test_a_check_tries_the_tables_and_leaves_them_as_they_were(autumn, database):
+    database.exec_driver_sql("CREATE TABLE desk.bids (id serial, at timestamptz, meter text, mw float)")
+    [failure] = failures(autumn(THEIRS, BIDS | {"table": "desk.new"}, BIDS | {"table": "nowhere.bids"}), "delivery")
+    assert "no schema 'nowhere'" in failure and rows(database).empty
+    assert sqlalchemy.inspect(database).get_table_names("desk") == ["bids"]

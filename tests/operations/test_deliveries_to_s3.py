@@ -3,6 +3,7 @@ import io
 import pandas as pd
 import pytest
 import workspaces
+from checking import failures
 from operations.watching import watched_run
 from workspaces import day
 
@@ -48,8 +49,10 @@ def test_a_missing_bucket_alerts_and_then_gets_each_object_once(workspace, s3, r
     assert watched_run(workspace, day(19)).name == "Degraded"
     assert [kind for kind, _ in receiver.alerts] == ["undelivered"] * 2
     assert "bucket does not exist" in receiver.alerts[0][1] and SECRET not in str(receiver.bodies)
+    assert len(failures(workspace, "delivery")) == 2
 
     s3.create_bucket(Bucket="desk")
+    assert failures(workspace, "delivery") == [] and "Contents" not in s3.list_objects(Bucket="desk")
     s3.put_bucket_versioning(Bucket="desk", VersioningConfiguration={"Status": "Enabled"})
     assert set(deliver(workspace.folder)["outcome"]) == {"delivered"}
     assert watched_run(workspace, day(19)).name == "Repeated"

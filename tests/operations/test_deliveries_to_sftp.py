@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from checking import failures
 from operations.watching import eventually
 from servers import free_port, listens, running
 
@@ -91,3 +92,11 @@ def test_a_server_that_allows_no_rename_keeps_its_file(autumn, sftp, tmp_path):
     with pytest.raises(MultiaplfError, match="Permission denied"):
         deliver(autumn(sftp(denied="posix-rename,rename")).folder)
     assert dropped(tmp_path) == {"plan.csv": 1}
+
+
+def test_a_check_logs_in_and_leaves_no_file(autumn, sftp, tmp_path):
+    delivery = sftp()
+    assert failures(autumn(delivery), "delivery") == [] and not (tmp_path / "drop").exists()
+    (tmp_path / "drop").write_text("a file where the folder should be")
+    assert "no such bucket or folder" in failures(autumn(delivery), "delivery")[0]
+    assert "Check the URL and your credentials" in failures(autumn(delivery["path"]), "delivery")[0]

@@ -62,17 +62,18 @@ def test_a_failed_run_reaches_mail_chat_and_the_webhook(workspace, mailbox, rece
 
 def test_the_test_alert_says_who_was_not_reached_and_quotes_no_url(workspace, httpserver, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
-    monkeypatch.setattr(webhooks, "log", logging.getLogger("told"))
     httpserver.expect_oneshot_request("/busy-s3cr3t").respond_with_data(status=503)
     httpserver.expect_request("/busy-s3cr3t").respond_with_data("ok")
     httpserver.expect_request("/gone-s3cr3t").respond_with_data(status=404)
     urls = [as_json(httpserver, "/busy-s3cr3t"), as_json(httpserver, "/gone-s3cr3t"), "nosuch://s3cr3t"]
     monkeypatch.setenv(NOTIFY_VARIABLE, " ".join(urls))
-    with pytest.raises(MultiaplfError, match=f"did not reach URL 2 in {NOTIFY_VARIABLE} or URL 3"):
+    with pytest.raises(
+        MultiaplfError, match=rf"did not reach URL 2 in {NOTIFY_VARIABLE} \(status 404\) or URL 3"
+    ) as told:
         trial_alert.send(workspace, lambda *_: None, heartbeat=False)
     assert len(httpserver.log) == 3
     said = "\n".join(record.getMessage() for record in caplog.records if record.name != "werkzeug")
-    assert "(status 404)" in said and "does not understand it" in said and "s3cr3t" not in said
+    assert "does not understand it" in str(told.value) and "s3cr3t" not in said + str(told.value)
 
 
 def test_the_test_alert_needs_a_receiver(workspace):

@@ -7,6 +7,7 @@ import random
 import time
 import zipfile
 from contextlib import suppress
+from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from urllib.parse import parse_qsl, urlsplit
@@ -260,9 +261,9 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         answer = self.server.services.answer(Call(url.path, dict(parse_qsl(url.query)), self.headers))
         body = answer.body.encode() if isinstance(answer.body, str) else answer.body
-        headers = "".join(
-            f"{name}: {value}\r\n" for name, value in ({"Content-Length": len(body)} | answer.headers).items()
-        )
+        sent = self.server.services.now - self.server.services.clock_error
+        usual = {"Content-Length": len(body), "Date": format_datetime(sent.tz_convert("UTC"))}
+        headers = "".join(f"{name}: {value}\r\n" for name, value in (usual | answer.headers).items())
         message = (
             f"HTTP/1.0 {answer.status} Status\r\n{headers}\r\n".encode()
             + body[: len(body) // 2 if answer.cut else None]

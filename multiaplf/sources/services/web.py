@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -28,6 +29,9 @@ RATE_LIMITED_SECONDS = 30  # when a 429 names no wait; three of these outlast a 
 LONG_QUOTA = re.compile(rb"(hourly|daily|monthly) api request limit", re.IGNORECASE)
 MAX_REPLY_BYTES = 1024**3
 QUOTED_CHARACTERS = 200
+
+clock_errors: deque[pd.Timedelta] = deque(maxlen=100)
+"""How far this machine's clock was ahead of the servers', at the latest replies."""
 
 _tls = cache(httpx.create_ssl_context)  # loading the certificates is slower than most requests
 
@@ -106,6 +110,8 @@ class Web:
         except httpx.HTTPError as error:
             cause = type(error).__name__ + ("" if self._is_secret else f": {error}")
             raise TransientError(f"no whole reply ({cause})") from None
+        if sent := _http_date(response.headers.get("Date", "")):
+            clock_errors.append(timing.now() - sent)
         modified = _http_date(response.headers.get("Last-Modified", ""))
         reply = Reply(response.status_code, bytes(content), self._is_secret, modified)
         asked = _retry_after(response.headers.get("Retry-After", ""))
