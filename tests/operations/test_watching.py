@@ -46,9 +46,8 @@ def test_stale_loads_are_unhealthy_from_a_tenth_of_the_entities(workspace, stale
 def test_a_forecast_issued_but_never_announced_is_announced_by_the_rerun(workspace, receiver):
     (workspace.folder / "status").mkdir()
     (workspace.folder / STATUS_FILE).write_text('{"cut')
-    assert attention(workspace) == [
-        f"No daily run has issued a forecast yet. Issue it: `multiaplf run --workspace {workspace.folder}`"
-    ]
+    command = f"multiaplf run --workspace {workspace.folder}"
+    assert attention(workspace) == [f"No daily run has issued a forecast yet. Issue it: `{command}`"]
     watched_run(workspace, day(18))
     assert receiver.beats == 1
     assert read_status(workspace.folder).forecast.newest_load == origin(18) - timedelta(hours=1)
