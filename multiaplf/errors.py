@@ -1,5 +1,15 @@
 """The failures that users are told about in one message, without a traceback."""
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Options = Mapping[str, Any]
+"""Keyed like the settings."""
+
+Spelling = Callable[[Options], str]
+"""Says how to give options: as flags, settings or keywords."""
+
 
 class MultiaplfError(Exception):
     """Base of every expected failure. The message names the file, place, cause and remedy."""
@@ -11,6 +21,34 @@ class InputError(MultiaplfError):
     """A file, frame, setting or argument is wrong. Correct it and try again; nothing stored has changed."""
 
     exit_code = 2
+
+
+@dataclass(frozen=True)
+class Answer:
+    case: str  # completes "If …"
+    options: Options
+    rows: tuple[str, ...] = ()  # the first that the file then gives
+
+
+class Question(InputError):
+    """A file can be read in more than one way, or only with an option. Give the options of the answer that is true.
+
+    A run can't wait for that. It goes on, flagged, by the options for the `meanwhile`, if there are any.
+    """
+
+    def __init__(
+        self, cause: str, answers: Sequence[Answer] = (), spelling: Spelling = str, meanwhile: Options | None = None
+    ) -> None:
+        super().__init__(cause)
+        self.cause, self.answers, self.spelling, self.meanwhile = cause, answers, spelling, meanwhile
+
+    def __str__(self) -> str:
+        parts = [self.cause]
+        for answer in self.answers:
+            parts += [f"If {answer.case}, {self.spelling(answer.options)}", *(f"    {row}" for row in answer.rows)]
+        if any(answer.rows for answer in self.answers):
+            return "\n  ".join(parts)
+        return " ".join([self.cause, *(f"{part}." for part in parts[1:])])
 
 
 class NewerFormatError(InputError):

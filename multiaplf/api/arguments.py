@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -12,19 +13,18 @@ from narwhals.typing import IntoFrame, IntoSeries
 
 from multiaplf import schemas
 from multiaplf.engine.inputs import Inputs
-from multiaplf.errors import InputError
+from multiaplf.errors import InputError, Spelling
 from multiaplf.settings import Settings, validated
-from multiaplf.settings.read_options import ReadOptions, options_by_table
+from multiaplf.settings.read_options import WEATHER_OPTIONS, ReadOptions, options_by_table
 from multiaplf.settings.sources import FileSource
+from multiaplf.settings.spellings import as_flags, as_keywords, as_settings
 from multiaplf.sources import files, registry, renames
-from multiaplf.sources.base import ROLES, VALUE_NAMES, Batch, Request, Span, Table, sum_names
-from multiaplf.sources.files.reading import with_keywords
+from multiaplf.sources.base import VALUE_NAMES, Batch, Request, Span, Table, known_names
 from multiaplf.sources.layouts import Layouts
 
-Data: TypeAlias = pd.DataFrame | pd.Series | IntoFrame | IntoSeries | str | Path
-"""A frame or Series of pandas, Polars or Arrow; or a file, folder or glob."""
+Data: TypeAlias = pd.DataFrame | pd.Series | IntoFrame | IntoSeries | str | Path | list[str]
+"""A frame or Series of pandas, Polars or Arrow; or a file, folder or glob; or several, of which a later one wins."""
 
-WEATHER_OPTIONS = "weather_options"
 _FILE_TIMEZONE = "file_timezone"  # `timezone` is the forecast's
 _KEYWORDS = {*ReadOptions.model_fields, _FILE_TIMEZONE, WEATHER_OPTIONS} - {"timezone"}
 _ABOUT_TIME = {"timezone", "clock", "date_order", "decimal", "time_column", "entity_column"}
@@ -59,12 +59,13 @@ class Reader:
         layouts: Layouts | None = None,
     ) -> pd.DataFrame:
         """Weather, inputs and outside forecasts are tied to the `entities`, which have loads."""
-        try:
-            batch = self._batch(data, table, entities, options, layouts or Layouts())
-        except InputError as error:
-            raise InputError(self._worded(str(error), table)) from None
+        if isinstance(data, list):
+            return _later_winning([self.table(path, table, entities, options) for path in data])
+        batch = self._batch(data, table, entities, options, layouts or Layouts())
         for note in batch.notes:
-            log.log(logging.WARNING if note in batch.left_out else logging.INFO, self._worded(note, table))
+            log.log(logging.WARNING if note in batch.left_out else logging.INFO, note)
+        for finding in batch.findings:
+            log.warning(finding.text)
         if table == "loads":
             counts = batch.rows.groupby("entity", observed=True)["load"].count()
             renames.refuse_misspelled_parents(counts.index, self.settings)
@@ -110,7 +111,7 @@ class Reader:
 
     def weather(self, weather: Data | None, loads: Data | None, entities: Collection[str]) -> pd.DataFrame | None:
         """The weather given or, failing that, the column `temperature` of a frame of loads."""
-        frame = None if loads is None or isinstance(loads, str | Path) else _as_pandas(loads, "loads")
+        frame = None if loads is None or isinstance(loads, str | Path | list) else _as_pandas(loads, "loads")
         has_temperature = frame is not None and any(str(name).casefold() == "temperature" for name in frame)
         if weather is not None:
             if has_temperature:
@@ -120,19 +121,15 @@ class Reader:
             return None
         about_time = {key: value for key, value in self._stated("loads").items() if key in _ABOUT_TIME}
         options = validated(ReadOptions, about_time, "keywords")
-        try:
-            rows = self._batch(frame, "weather", {*entities, *self.renames}, options, Layouts()).rows
-        except InputError as error:
-            raise InputError(self._worded(str(error), "weather")) from None
+        rows = self._batch(frame, "weather", {*entities, *self.renames}, options, Layouts()).rows
         log.info("The loads' column 'temperature' is read as their weather.")
         return rows[["timestamp", "entity", "issued_at", "temperature"]]  # any other column may give the load away
 
     def _stated(self, table: str) -> dict[str, Any]:
         given = dict(self.keywords or {})
-        for_weather = given.pop(WEATHER_OPTIONS, {})
         if _FILE_TIMEZONE in given:
             given["timezone"] = given.pop(_FILE_TIMEZONE)
-        return options_by_table(given).get(table, {}) | (dict(for_weather) if table == "weather" else {})
+        return options_by_table(given).get(table, {})
 
     def _batch(
         self, data: Data, table: Table, entities: Collection[str], options: ReadOptions | None, layouts: Layouts
@@ -145,7 +142,8 @@ class Reader:
             "resolution": settings.resolution,
             "options": validated(ReadOptions, chosen, "keywords"),
             "layouts": layouts,
-            "entities": {*entities, *sum_names(settings, entities)} if table == "forecasts" else entities,
+            "entities": known_names(settings, table, entities),
+            "spelling": self._spelling(table),
         }
         if isinstance(data, str | Path):
             source = str(data)
@@ -161,17 +159,19 @@ class Reader:
             return batch
         return schemas.match_entities(batch, table, source, self.settings, entities, strict=True)
 
-    def _worded(self, message: str, table: Table) -> str:
-        """With each option as this caller would give it."""
+    def _spelling(self, table: Table) -> Spelling:
+        """Only the settings have options for outside forecasts and inputs."""
+        if table not in ("loads", "weather"):
+            return as_settings
+        return partial(as_flags if self.keywords is None else as_keywords, for_weather=table == "weather")
 
-        def keyword(key: str, value: str) -> str:
-            if table in ("forecasts", "inputs"):
-                return f"{key} = {value} in its [[{ROLES[table]}]] table"
-            if table == "weather" and not key.startswith("temperature_"):
-                return f'{WEATHER_OPTIONS}={{"{key}": {value}}}'
-            return f"{_FILE_TIMEZONE if key == 'timezone' else key}={value}"
 
-        return message if self.keywords is None else with_keywords(message, keyword)
+def _later_winning(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(tables) == 1:
+        return tables[0]
+    rows = pd.concat(tables).astype({"entity": "category"})
+    keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
+    return rows.groupby(keys, observed=True, dropna=False, as_index=False).last()
 
 
 def _as_pandas(data: Data, table: Table) -> pd.DataFrame:

@@ -81,10 +81,10 @@ def study_settings(
     from multiaplf.settings import load_settings, validated
     from multiaplf.settings.read_options import ReadOptions, options_by_table
 
-    validated(ReadOptions, reading, "flags")
     settings, flagged, sources = load_settings(file, **flags | {"combine": False}), options_by_table(reading), {}
     for table in ("loads", "weather"):
         if flagged[table]:
+            validated(ReadOptions, flagged[table], "flags")
             configured = configured_options(settings, table)
             sources[table] = (dict(configured) if configured else {"path": ""}) | flagged[table]
     return settings_with_outside(file, outside, flags | sources)

@@ -4,6 +4,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -31,14 +32,17 @@ _FLAGS = {
     "sheet": ("--sheet", "NAME", "The one sheet of a workbook to read."),
     "encoding": ("--encoding", "NAME", "Encoding of a text file, such as cp1252."),
 }
-_KINDS: dict[str, Any] = {"load_columns": list[str] | None, "only": list[str] | None, "keep_totals": bool}
+_KINDS: dict[str, Any] = dict.fromkeys(("load_columns", "only", "weather_options"), list[str] | None)
+_KINDS["keep_totals"] = bool
+_WEATHER_FLAG = ("--weather-option", "KEY=VALUE", "A reading option for the weather, such as timezone=UTC.")
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Add the reading flags to a command, which gets those given as `reading`, keyed like ReadOptions."""
     signature = inspect.signature(command, eval_str=True)
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
-    for key, (flag, placeholder, explanation) in _FLAGS.items():
+    flags = _FLAGS | ({"weather_options": _WEATHER_FLAG} if "loads" in signature.parameters else {})
+    for key, (flag, placeholder, explanation) in flags.items():
         panel = "When a file is ambiguous"
         declared = typer.Option(flag, metavar=placeholder, help=explanation, rich_help_panel=panel, show_default=False)
         kind = _KINDS.get(key, str | None)
@@ -53,12 +57,20 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(*arguments: Any, **named: Any) -> None:
-        given = {key: named.pop(f"reading_{key}", None) for key in _FLAGS}
+        given = {key: named.pop(f"reading_{key}", None) for key in flags}
+        given["weather_options"] = _keyed(given.get("weather_options") or [])
         command(*arguments, reading={key: value for key, value in given.items() if value}, **named)
 
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags
+
+
+def _keyed(pairs: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, _, value in (pair.partition("=") for pair in pairs):
+        options[key] = [*options.get(key, []), value] if key == "only" else value
+    return options
 
 
 @with_reading_flags
@@ -67,6 +79,7 @@ def read(
     timezone: Annotated[str, typer.Option(metavar="ZONE", help="Local time zone, such as America/New_York.")],
     weather: Annotated[bool, typer.Option("--weather", help="Read weather instead of loads.")] = False,
     resolution: Resolution = None,
+    layout: Annotated[bool, typer.Option("--layout", help="Print how it is read, as settings to paste.")] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -74,20 +87,27 @@ def read(
     from multiaplf.exports import write_csv
     from multiaplf.settings import load_settings, validated
     from multiaplf.settings.read_options import ReadOptions
+    from multiaplf.settings.spellings import as_flags, setting
     from multiaplf.sources.base import ROLES, Table
-    from multiaplf.sources.files import read_path
+    from multiaplf.sources.files import How, read_path
+    from multiaplf.sources.layouts import Layouts
 
     settings = load_settings(timezone=timezone, resolution=resolution)
     table: Table = "weather" if weather else "loads"
     options = validated(ReadOptions, reading, "flags")
-    batch = read_path(file, table, timezone=settings.timezone, resolution=settings.resolution, options=options)
+    how: How = {"resolution": settings.resolution, "options": options, "layouts": Layouts(), "spelling": as_flags}
+    batch = read_path(file, table, timezone=settings.timezone, **how)
     rows = batch.rows.drop(columns="partial", errors="ignore")
     keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
     rows = rows.dropna(subset=rows.columns.difference(keys), how="all").sort_values(keys)
-    for note in batch.notes:
+    for note in (*batch.notes, *(finding.text for finding in batch.findings)):
         typer.echo(note, err=True)
     if rows.empty:
         raise InputError(f"{file}: every value is empty. Supply some readings, or name the column that holds them.")
+    if layout:
+        stated = {"path": str(Path(file).expanduser().absolute()), **how["layouts"].shared_options(table), **reading}
+        print(f"[[{table}]]", *(setting(key, value) for key, value in stated.items()), sep="\n")
+        return
     step = ROLES[table].grid(settings.grid).noun
     typer.echo(f"{file}: {step}ly values: {len(rows):,}. Each is stamped with its {step}'s start, in UTC.", err=True)
     write_csv(rows, sys.stdout)

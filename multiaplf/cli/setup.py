@@ -1,10 +1,11 @@
 """`multiaplf init`, `multiaplf demo` and `multiaplf adopt`."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Option, prompt
 
 from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.options import (
@@ -22,14 +23,14 @@ from multiaplf.cli.options import (
     named_paths,
 )
 from multiaplf.cli.read import with_reading_flags
-from multiaplf.errors import InputError
+from multiaplf.errors import Answer, InputError, Question
 
 
 @with_reading_flags
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="The new workspace's folder.")],
     *,
-    loads: Annotated[str | None, Option(metavar="PATH", help="Loads: a file, folder or glob.")] = None,
+    loads: Annotated[list[str] | None, Option(metavar="PATH", help="Loads: a file, folder or glob; repeat it.")] = None,
     weather: WeatherPath = None,
     timezone: Zone = None,
     country: Country = None,
@@ -49,9 +50,6 @@ def init(
             help="nyiso, isone, pjm, ercot, caiso, miso, spp, aemo, gb, or a European zone such as de-lu.",
         ),
     ] = None,
-    weather_option: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="A reading option for the weather, such as timezone=UTC.")
-    ] = None,
     outside: Outside = None,
     combine: Combine = False,
     reading: dict[str, Any],
@@ -63,14 +61,27 @@ def init(
     flags |= {"resolution": resolution, "origin": origin, "horizon": horizon, "combine": combine or None}
     given = {key: value for key, value in (flags | {"updates": update}).items() if value not in (None, "")}
     named = list(named_paths(outside).items())
+    ask = _ask if sys.stdin.isatty() and sys.stderr.isatty() else None
     if preset and not (loads or weather or reading):
-        workspace, advice = creating.from_preset(folder, preset, given, named)
+        workspace, advice = creating.from_preset(folder, preset, given, named, ask)
     elif loads and timezone and not preset:
-        for_weather = {key: value for key, _, value in (pair.partition("=") for pair in weather_option or ())}
-        workspace, advice = creating.from_files(folder, loads, weather, given, reading, for_weather, named)
+        workspace, advice = creating.from_files(folder, loads, weather, given, reading, named, ask)
     else:
         raise InputError("Give either --loads PATH and --timezone ZONE, or --preset GRID.")
     say(f"Made the workspace {workspace.folder}. Next:\n  cd {shlex.quote(str(folder))}\n{advice}")
+    say("To try every source, delivery and alert without changing anything, run `multiaplf check` there.")
+
+
+def _ask(question: Question, usual: Answer | None) -> Answer:
+    """Enter takes the `usual` answer, if there is one."""
+    say(f"\n{question.cause} Which is so?")
+    answers = {str(number): answer for number, answer in enumerate(question.answers, 1)}
+    for number, answer in answers.items():
+        say("\n       ".join([f"  {number}. {answer.case}", *answer.rows]))
+    default = next((number for number, answer in answers.items() if answer is usual), None)
+    while (chosen := prompt("Its number", default, err=True)) not in answers:
+        say(f"Give a number from 1 to {len(answers)}.")
+    return answers[chosen]
 
 
 def demo(folder: Annotated[Path, Argument(metavar="[DIR]", help="The new workspace's folder.")] = Path("demo")) -> None:

@@ -2,17 +2,19 @@
 
 import logging
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomlkit
 
 from multiaplf import clock
 from multiaplf.api.arguments import Reader
 from multiaplf.engine.portfolio import refuse_if_too_dense
-from multiaplf.errors import InputError
+from multiaplf.errors import Answer, InputError, Question
 from multiaplf.files import write_text
 from multiaplf.jobs import pulling
 from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
@@ -23,6 +25,10 @@ from multiaplf.sources.layouts import Layouts
 from multiaplf.sources.presets import preset
 
 MOST_ENTITIES_WITH_CHALLENGER = 50
+
+Paths = str | Sequence[str]
+Ask = Callable[[Question, Answer | None], Answer]
+"""Puts a question to the user, perhaps with the answer that is assumed."""
 
 _COMMENTS = {
     "format": "of this file; leave as it is",
@@ -42,35 +48,72 @@ _COMMENTS = {
 log = logging.getLogger("multiaplf")
 
 
+@dataclass
+class _File:
+    """A source of the new workspace."""
+
+    table: Table
+    path: str
+    options: dict[str, Any]
+    layouts: Layouts = field(default_factory=Layouts)
+
+    def read(self, reader: Reader, entities: Collection[str], ask: Ask | None) -> pd.DataFrame:
+        """The user's answers become its options."""
+        while True:
+            options, self.layouts = validated(ReadOptions, self.options, "flags"), Layouts()
+            try:
+                rows = reader.table(self.path, self.table, entities, options, self.layouts)
+            except Question as question:
+                if not (ask and question.answers):
+                    raise
+                self.options |= ask(question, None).options
+                continue
+            if not ask or self._is_confirmed(ask):
+                return rows
+
+    def _is_confirmed(self, ask: Ask) -> bool:
+        """What is only confirmed stays an assumption, so that it is checked again once the data can tell."""
+        assumptions = {ways[0].case: ways for layout in self.layouts.all for ways in layout.assumptions()}
+        for assumed, *others in assumptions.values():
+            answer = ask(Question(f"{self.path}: it is assumed that {assumed.case}.", [assumed, *others]), assumed)
+            if answer is not assumed:
+                self.options |= answer.options
+                return False
+        return True
+
+    def as_setting(self, folder: Path) -> dict[str, Any]:
+        return {"path": _as_seen_from(folder, self.path), **self.options}
+
+
 def from_files(
     folder: Path,
-    loads: str,
-    weather: str | None,
+    loads: Paths,
+    weather: Paths | None,
     given: dict[str, Any],
     reading: dict[str, Any],
-    weather_reading: dict[str, Any] | None = None,
     outside: Sequence[tuple[str, str]] = (),
+    ask: Ask | None = None,
 ) -> tuple[Workspace, str]:
-    """A workspace that reads these files, by the layouts that they have now; and the commands to try next."""
+    """A workspace that reads these files, by the layouts that they have now; and the commands to try next.
+
+    `outside` has a name and a path for each file of outside forecasts. Without `ask`, a question is a refusal.
+    """
     _refuse_existing(folder)
-    given = _with_outside(given, folder, outside)
-    settings = validated(Settings, given, "flags")
-    flags = options_by_table(reading)
-    flags["weather"] |= weather_reading or {}
-    options = {table: validated(ReadOptions, own, "flags") for table, own in flags.items()}
-    reader = Reader(settings)
-    layouts: dict[Table, Layouts] = {"loads": Layouts()}
-    rows = reader.table(loads, "loads", (), options["loads"], layouts["loads"]).dropna(subset="load")
+    settings = _checked(given, outside)
+    reader, flags = Reader(settings), options_by_table(reading)
+    of_loads, of_weather = _files("loads", loads, flags["loads"]), _files("weather", weather, flags["weather"])
+    rows = pd.concat(file.read(reader, (), ask) for file in of_loads).dropna(subset="load")
     if rows.empty:
-        raise InputError(f"{loads}: every load is empty. Supply some readings.")
+        raise InputError(f"{of_loads[0].path}: every load is empty. Supply some readings.")
     entities = set(rows["entity"].unique())
     refuse_if_too_dense(settings, len(entities))
-    sources = {"loads": [{"path": _as_seen_from(folder, loads), **flags["loads"]}]}
-    if weather:
-        layouts["weather"] = Layouts()
-        reader.table(weather, "weather", entities, options["weather"], layouts["weather"])
-        sources["weather"] = [{"path": _as_seen_from(folder, weather), **flags["weather"]}]
-    of_outside = _outside_layouts(reader, outside, entities)
+    for file in of_weather:
+        file.read(reader, entities, ask)
+    sources = {"loads": of_loads} | ({"weather": of_weather} if weather else {})
+    values = given | {table: [file.as_setting(folder) for file in files] for table, files in sources.items()}
+    workspace = _with_outside(folder, values, outside, entities, ask)
+    for files in sources.values():
+        _keep_layouts(workspace, files)
     first = clock.local_day(rows["timestamp"].min(), settings.timezone)
     last = settings.main.day_of(rows["timestamp"].max() + settings.grid.step)
     log.info("Read %d loads of %d entities, from %s to %s.", len(rows), len(entities), first, last)
@@ -80,49 +123,53 @@ def from_files(
     )
     if "horizon" not in given:
         log.info('It forecasts the next 24 hours. For the whole of tomorrow, set horizon = "next-day".')
-    workspace = create(folder, given | sources, len(entities))
-    for table, inferred in layouts.items():
-        pulling.keep_layouts(workspace, table, inferred)
-    _keep_outside_layouts(workspace, of_outside)
     return workspace, advice
 
 
 def from_preset(
-    folder: Path, name: str, given: dict[str, Any], outside: Sequence[tuple[str, str]] = ()
+    folder: Path, name: str, given: dict[str, Any], outside: Sequence[tuple[str, str]] = (), ask: Ask | None = None
 ) -> tuple[Workspace, str]:
     _refuse_existing(folder)
     grid = preset(name, given.get("resolution"))
-    values, entities = _with_outside(grid.settings | given, folder, outside), grid.settings["entities"]
-    of_outside = _outside_layouts(Reader(validated(Settings, values, "flags")), outside, entities)
-    workspace = create(folder, values, len(entities))
-    _keep_outside_layouts(workspace, of_outside)
+    workspace = _with_outside(folder, grid.settings | given, outside, grid.settings["entities"], ask)
     log.info(grid.notice)
     return workspace, "  multiaplf run"
 
 
-def _with_outside(values: dict[str, Any], folder: Path, outside: Sequence[tuple[str, str]]) -> dict[str, Any]:
-    """`outside` has a name and a path for each file of outside forecasts."""
-    tables = [{"name": name, "path": _as_seen_from(folder, path)} for name, path in outside]
-    return values | {"outside_forecasts": [*values.get("outside_forecasts", ()), *tables]} if tables else values
+def _files(table: Table, paths: Paths | None, options: dict[str, Any]) -> list[_File]:
+    return [_File(table, path, dict(options)) for path in ([paths] if isinstance(paths, str) else paths or ())]
 
 
-def _outside_layouts(reader: Reader, outside: Sequence[tuple[str, str]], entities: Collection[str]) -> list[Layouts]:
-    inferred = [Layouts() for _ in outside]
-    for (_, path), layouts in zip(outside, inferred, strict=True):
-        reader.table(path, "forecasts", entities, layouts=layouts)
-    return inferred
+def _checked(values: dict[str, Any], outside: Sequence[tuple[str, str]]) -> Settings:
+    tables = [*values.get("outside_forecasts", ()), *({"name": name, "path": path} for name, path in outside)]
+    return validated(Settings, values | {"outside_forecasts": tables}, "flags")
 
 
-def _keep_outside_layouts(workspace: Workspace, inferred: Sequence[Layouts]) -> None:
-    """Those files are the last of the outside forecasts."""
-    for place, layouts in enumerate(inferred, start=-len(inferred)):
-        pulling.keep_layouts(workspace, "forecasts", layouts, place)
+def _with_outside(
+    folder: Path, values: dict[str, Any], outside: Sequence[tuple[str, str]], entities: Collection[str], ask: Ask | None
+) -> Workspace:
+    """The workspace, once its files of outside forecasts have been read."""
+    reader, files = Reader(_checked(values, outside)), _files("forecasts", [path for _, path in outside], {})
+    for file in files:
+        file.read(reader, entities, ask)
+    if tables := [{"name": name, **file.as_setting(folder)} for (name, _), file in zip(outside, files, strict=True)]:
+        values = values | {"outside_forecasts": [*values.get("outside_forecasts", ()), *tables]}
+    workspace = create(folder, values, len(entities))
+    _keep_layouts(workspace, files)
+    return workspace
+
+
+def _keep_layouts(workspace: Workspace, files: Sequence[_File]) -> None:
+    """Those files are the last sources of their table."""
+    for place, file in enumerate(files, start=-len(files)):
+        pulling.keep_layouts(workspace, file.table, file.layouts, place)
 
 
 def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace:
     _refuse_existing(folder)
     settings = validated(Settings, values, "flags")
     challenged = entity_count <= MOST_ENTITIES_WITH_CHALLENGER and settings.model != "multi-aplf"
+    challenged &= settings.combine is not True  # or it would be a member, which it is not in a backtest
     unused = "origin_hour" if settings.origin_time else "origin"
     dumped = settings.model_dump(mode="json", exclude_none=True)
     shown = {key: value for key, value in dumped.items() if key in _COMMENTS and key != unused}

@@ -26,7 +26,7 @@ from multiaplf.settings.sources import (
 )
 from multiaplf.sources import registry, spans
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
-from multiaplf.sources.layouts import Layouts
+from multiaplf.sources.layouts import Kept, Layouts
 from multiaplf.sources.services import timing
 from multiaplf.store import Connection, aliases, ingest, inventory, joining, layouts
 from multiaplf.store.ingest import Pull
@@ -39,7 +39,7 @@ _TABLES = {role: table for table, role in ROLES.items()}
 log = logging.getLogger("multiaplf")
 
 
-def _earlier_pulls(workspace: Workspace, source: ListedSource) -> tuple[frozenset[str], list[Span], str | None]:
+def _earlier_pulls(workspace: Workspace, source: ListedSource) -> tuple[frozenset[str], list[Span], Kept | None]:
     """The fingerprints of what the source held when last read, the spans that it has answered for, and its layouts."""
     with workspace.warehouse.reading() as connection:
         role = ROLES[source.table]

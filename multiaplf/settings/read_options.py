@@ -1,10 +1,13 @@
 """What a user can say about a file where the file itself can't settle it."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from multiaplf.settings.base import Names, Section, Timezone
+
+WEATHER_OPTIONS = "weather_options"
 
 
 class ReadOptions(Section):
@@ -52,7 +55,8 @@ class ReadOptions(Section):
         return name
 
 
-def options_by_table(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Reading flags for a file of loads and one of weather: those about temperature go to the weather."""
-    for_weather = {key: value for key, value in flags.items() if key.startswith("temperature_")}
-    return {"loads": {key: value for key, value in flags.items() if key not in for_weather}, "weather": for_weather}
+def options_by_table(given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Options for loads and weather: those about temperature go to the weather, as do its own `weather_options`."""
+    for_weather = {key: value for key, value in given.items() if key.startswith("temperature_")}
+    for_loads = {key: value for key, value in given.items() if key not in (*for_weather, WEATHER_OPTIONS)}
+    return {"loads": for_loads, "weather": for_weather | dict(given.get(WEATHER_OPTIONS, {}))}

@@ -80,6 +80,14 @@ def sum_names(settings: Settings, entities: Collection[str] = ()) -> set[str]:
     return {settings.total_name, *settings.hierarchy.sums_over({*entities, *settings.entities})}
 
 
+def known_names(settings: Settings, table: Table, entities: Collection[str] = ()) -> set[str]:
+    """What a series of that table may be called, going by the settings and the `entities` that have loads."""
+    names = {*entities, *settings.entities, *settings.aliases}
+    if table == "weather":
+        return names | settings.stations
+    return names | sum_names(settings, entities) if table == "forecasts" else names
+
+
 class Source(Protocol):
     def pull(self, request: Request) -> Batch:
         """Raise SourceError or InputError if nothing can be had."""

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.domain import Grid
+from multiaplf.errors import Spelling
+from multiaplf.settings.spellings import as_settings
 
 WHOLE = 0.999  # of a step; loggers' stamps stray by a second or so
 
@@ -52,23 +54,22 @@ def _cut_at_steps(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     )
 
 
-def resolution_remedy(minutes: float) -> str:
+def resolution_remedy(minutes: float, spelling: Spelling = as_settings) -> str:
     """How to choose the finest resolution that readings of that length can fill."""
-    fitting = "15min" if minutes <= 15 else "30min" if minutes <= 30 else "1h"
-    return f'pass --resolution {fitting} (setting: resolution = "{fitting}")'
+    return spelling({"resolution": "15min" if minutes <= 15 else "30min" if minutes <= 30 else "1h"})
 
 
-def too_coarse(minutes: float, grid: Grid) -> str:
+def too_coarse(minutes: float, grid: Grid, spelling: Spelling = as_settings) -> str:
     """Cause and remedy."""
     return (
         f"its readings last {minutes:g} minutes, so they can't give a load for each {grid.noun}. "
-        f"Supply finer ones, or {resolution_remedy(minutes)}."
+        f"Supply finer ones, or {resolution_remedy(minutes, spelling)}."
     )
 
 
-def finer_resolution(minutes: float, grid: Grid) -> str | None:
+def finer_resolution(minutes: float, grid: Grid, spelling: Spelling = as_settings) -> str | None:
     """How to keep more of readings that last so long, if a finer resolution would."""
     fitting = next((step for step in (15, 30) if minutes <= step < grid.minutes), None)
     if fitting is None:
         return None
-    return f"To forecast each {fitting} minutes, {resolution_remedy(fitting)}."
+    return f"To forecast each {fitting} minutes, {resolution_remedy(fitting, spelling)}."

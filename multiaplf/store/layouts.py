@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from multiaplf.domain import Role
+from multiaplf.sources.layouts import Kept
 from multiaplf.store import sql
 from multiaplf.store.sql import Connection
 
@@ -11,16 +12,19 @@ from multiaplf.store.sql import Connection
 class Key:
     role: Role
     source: str
-    options: str  # under other reading options, a source's layouts are inferred anew
+    options: str  # under other reading options, a source's layouts are only a start
 
 
-def kept(connection: Connection, key: Key) -> str | None:
-    query = "SELECT arg_max(layouts, layout_id) FROM layouts WHERE target = ? AND source = ? AND options = ?"
-    return sql.value(connection, query, [key.role, key.source, key.options])
+def kept(connection: Connection, key: Key) -> Kept | None:
+    query = (
+        "SELECT layouts AS json, options <> ? AS is_outdated FROM layouts WHERE target = ? AND source = ? "
+        "ORDER BY is_outdated, layout_id DESC LIMIT 1"
+    )
+    return next((Kept(**row) for row in sql.records(connection, query, [key.options, key.role, key.source])), None)
 
 
 def keep(connection: Connection, key: Key, layouts: str | None) -> None:
-    if layouts and layouts != kept(connection, key):
+    if layouts and Kept(layouts) != kept(connection, key):
         number = sql.last_id(connection, "layouts", "layout_id") + 1
         sql.insert(
             connection,

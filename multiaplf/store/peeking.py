@@ -7,11 +7,12 @@ from pathlib import Path
 import duckdb
 
 from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
+from multiaplf.sources.layouts import Kept
 from multiaplf.store import layouts, sql
 from multiaplf.store.warehouse import _HELD
 
 
-def kept_layouts(path: Path, keys: Iterable[layouts.Key]) -> dict[layouts.Key, str | None]:
+def kept_layouts(path: Path, keys: Iterable[layouts.Key]) -> dict[layouts.Key, Kept | None]:
     if not path.exists():
         return {}
     try:

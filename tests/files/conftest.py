@@ -1,6 +1,7 @@
 import pytest
 
 from multiaplf.settings.read_options import ReadOptions
+from multiaplf.settings.spellings import as_flags
 from multiaplf.sources.files import read_bytes
 
 
@@ -10,7 +11,9 @@ def read():
 
     def read(content, timezone="UTC", table="loads", strict=True, name="meter.csv", **options):
         content = content.encode() if isinstance(content, str) else content
-        return read_bytes(content, name, table, timezone=timezone, options=ReadOptions(**options), strict=strict)
+        return read_bytes(
+            content, name, table, timezone=timezone, options=ReadOptions(**options), strict=strict, spelling=as_flags
+        )
 
     return read
 

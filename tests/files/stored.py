@@ -7,9 +7,9 @@ from multiaplf.jobs.runner import Runner
 
 
 def pull(workspace, number):
-    """The daily job's first stages, at that day's origin. Returns the problems."""
+    """The daily job's first stages, at that day's origin. Returns what it found, in words."""
     pulls = daily._pull(workspace, workspace.settings.main, ws.day(number), Runner())
-    return [problem for each in pulls for problem in each.batch.problems]
+    return [finding.told(workspace.folder) for each in pulls for finding in each.findings]
 
 
 def loads(workspace):

@@ -48,7 +48,7 @@ def test_which_columns_are_entities(read, columns, expected):
 
 def test_rival_load_columns_are_asked_about(read):
     text = wide({"Demand": A, "Net load": B})
-    with pytest.raises(InputError, match=r"'Demand', 'Net load'.*--load-column.*load_columns ="):
+    with pytest.raises(InputError, match=r"(?s)--load-column Demand.*--load-column 'Net load'"):
         read(text)
     assert first_hour(read(text, load_columns="net load", entity_name="Site")) == {"Site": 10}
 
@@ -71,7 +71,7 @@ def test_a_column_that_says_what_each_row_measures(read):
 
 def test_measures_in_code_are_not_taken_for_entities(read):
     text = "time,area,type,value\n" + "".join(f"{at},X,{k},{len(k)}\n" for at in HOURS for k in ("D", "NG"))
-    with pytest.raises(InputError, match=r"conflicting duplicates.*--entity-column"):
+    with pytest.raises(InputError, match=r"(?s)conflicting duplicates.*--only type=D"):
         read(text)
 
 
@@ -86,9 +86,20 @@ def test_tidy_entities_and_values_are_untouched(read):
     assert first_hour(read(text)) == loads
 
 
-def test_another_spelling_of_an_entity_joins_it(read):
-    text = "timestamp,entity,load\n2024-01-31 00:00,ct.,1\n2024-01-31 01:00,CT,2\n2024-01-31 02:00, CT ,3\n"
-    assert read(text).rows["entity"].tolist() == ["CT"] * 3
+@pytest.mark.parametrize("slip", ["HALL", "Hall.", "Ｈａｌｌ"])
+def test_a_name_that_is_mistyped_in_a_few_rows_makes_no_entity(read, slip):
+    rows = pd.DataFrame({"timestamp": pd.date_range("2024-01-31", periods=48, freq="h"), "entity": "Hall", "load": 1})
+    rows.loc[[0, 9], "entity"] = slip
+    assert read(rows.to_csv(index=False)).rows["entity"].tolist() == ["Hall"] * 48
+
+
+def test_ids_that_differ_only_in_case_are_two_entities_and_a_question(read):
+    text = "timestamp,entity,load\n2024-01-31 00:00,aB3x,1\n2024-01-31 01:00,Ab3X,2\n2024-01-31 02:00, Ab3X ,3\n"
+    batch = read(text)
+    assert batch.rows["entity"].tolist() == ["aB3x", "Ab3X", "Ab3X"]
+    assert ['[entities.Ab3X] aliases = ["aB3x"]' in finding.text for finding in batch.findings] == [True]
+    assert read(text + "2024-01-31 02:00,aB3x,4\n").findings == []
+    assert read(text, only="entity=aB3x").rows["load"].tolist() == [1]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_polars_frames_and_a_series_are_taken(shape):
 
 def test_reading_options_are_keywords_and_errors_name_them():
     day = pd.DataFrame({"time": [f"03/04/2024 {hour}:00" for hour in range(24)], "load": 5.0})
-    with pytest.raises(InputError, match=r'pass date_order="day-first" or date_order="month-first"\.$'):
+    with pytest.raises(InputError, match=r'(?s)pass date_order="day-first".*pass date_order="month-first"'):
         forecaster().learn(day)
     assert forecaster(date_order="day-first").learn(day).forecast().origin.dt.month[0] == 4
     with pytest.raises(InputError, match=r'pass weather_options=\{"date_order": "day-first"\}'):
@@ -38,7 +38,7 @@ def test_reading_options_are_keywords_and_errors_name_them():
 
     rivals = PAST.rename(columns={"load": "demand"}).assign(net_load=1.0)
     span = {"timezone": ws.ZONE, "model": "seasonal-naive", "start": ws.day(15)}
-    with pytest.raises(InputError, match='pass load_columns="NAME"'):
+    with pytest.raises(InputError, match=r'pass load_columns=\["net_load"\]'):
         multiaplf.backtest(rivals, **span)
     assert multiaplf.backtest(rivals, load_columns="net_load", **span).forecasts["mean"].tolist() == [1] * 96
 
@@ -63,7 +63,7 @@ def test_a_temperature_beside_the_loads_is_their_weather():
 
 def test_a_lone_column_is_a_temperature_only_under_an_entitys_name():
     weather = WEATHER[["timestamp", "temperature"]]
-    with pytest.raises(InputError, match=r"nothing says that 'occupancy' is a temperature.*temperature_column="):
+    with pytest.raises(InputError, match='pass temperature_column="occupancy"'):
         forecaster().learn(PAST, weather.rename(columns={"temperature": "occupancy"}))
     taught = forecaster().learn(PAST, weather.rename(columns={"temperature": "A"}))
     assert set(taught.forecast().weather) == {"observed"}

@@ -54,7 +54,7 @@ CHANGES = {
     "separator was ';', and is now '|'": {"sep": "|"},
     "time zone was 'not stated', and is now 'stated'": {"date_format": "%d/%m/%Y %H:%M-05:00"},
     "it lacks 'Zeit' and it has 'Beginn'": {"header": ["Beginn", "Zürich", "Bern"]},
-    "line 1 is not utf-8 text, as the source was until now": {"encoding": "cp1252"},
+    "encoding was 'utf-8', and is now 'cp1252'": {"encoding": "cp1252"},
 }
 
 
@@ -125,6 +125,6 @@ def test_weather_for_the_horizon_in_fahrenheit_is_set_aside_and_flagged(tmp_path
         weather["issued_at"] = ws.origin(31)
     ws.supply(workspace, weather=weather if form == "with its history" else weather[is_ahead])
     assert all("weather_problem" in quality for quality in ws.run(workspace, ws.day(31)).quality)
-    [problem] = ws.query(workspace, "SELECT arg_max(problems, run_id) AS last FROM runs")["last"].item()
+    [problem] = ws.query(workspace, "FROM findings WHERE kind = 'weather_problem' AND text LIKE '%leaps%'")["text"]
     assert problem.startswith("weather.parquet")
     assert ws.query(workspace, "SELECT max(timestamp) AS last FROM weather")["last"].item() < ws.origin(31)

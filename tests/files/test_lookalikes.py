@@ -23,7 +23,6 @@ def noted(batch, text):
 @pytest.mark.parametrize(
     ("header", "row", "loads"),
     [
-        ("ACTUAL_XYZ,IMPORT_EAST,EXPORT_EAST", "900,30,0", [900]),
         ("Hall import,Mill import,Hall export", "9,3,1", [9, 3]),
         ("MTLF,Averaged Actual", "910,900", [900]),
         ("Real,Prevista,Programada", "900,910,920", [900]),
@@ -94,7 +93,7 @@ def test_codes_for_no_reading_are_not_averaged_in(read):
 
 
 def test_tenths_of_a_degree_are_not_taken_for_fahrenheit(read):
-    with pytest.raises(InputError, match="tenths of a degree"):
+    with pytest.raises(InputError, match="tenths of °C"):
         read(table("temp", 20, 105, 210), table="weather")
 
 

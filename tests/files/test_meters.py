@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from multiaplf.errors import InputError
+from multiaplf.errors import InputError, Question
 from multiaplf.sources.files import read_bytes
 
 STAMPS = pd.date_range("2025-05-09", periods=3 * 96, freq="15min")  # Friday to Sunday
@@ -73,16 +73,20 @@ def test_one_meter_is_read_as_one_load(read, kind):
 ENERGY = {"quantity": "energy"}
 ASKED = {
     "registers": (wide({"Gündüz": DAY_AND_NIGHT[0], "Gece": DAY_AND_NIGHT[1]}), "take turns", {"series": "sum"}),
-    "export": (wide({"Çekiş": USED, "Veriş": SOLAR}), "only by daylight", {"load_columns": "Çekiş"}),
-    "rows of export": (long("Yön", {"Çekiş": USED, "Veriş": SOLAR}), "only by daylight", {"only": "Yön=Çekiş"}),
-    "channels": (long("Kanal", {"Bir": USED, "İki": OTHER}, Sayaç=METER), "one meter", {"only": "Kanal=B*"}),
-    "gas": (long("Type", {"Rafmagn": USED, "Gas": OTHER}), "may or may not", {"only": "Type=Rafmagn"}),
-    "a temperature": (wide({"Çekiş": USED, "Sıcaklık": WARMTH}), "as a temperature", {"load_columns": "Çekiş"}),
-    "a price": (wide({"Çekiş": USED, "Fiyat": (30 * OTHER).round(1)}), "fewer decimals", {"load_columns": "Çekiş"}),
-    "a meter's directions": (long("type", {"D": USED, "R": OTHER}, meter="M1"), "differ in", {"only": "type=D"}),
-    "a meter's flows": (long("Dir", {"D": USED, "R": OTHER}, meter="M1"), "one meter", {"only": "Dir=D"}),
-    "a short id": (wide({"Abone": 4711, "Çekiş": USED}), "as a code", {"load_columns": "Çekiş"}),
-    "a count beside a load": (wide({"Sayaç": counted(USED), "Güç": USED}), "only rise", {"load_columns": "Güç"}),
+    "export": (wide({"Çekiş": USED, "Veriş": SOLAR}), "may be solar", {"load_columns": ["Çekiş"]}),
+    "rows of export": (long("Yön", {"Çekiş": USED, "Veriş": SOLAR}), "may be solar", {"only": ["Yön=Çekiş"]}),
+    "channels": (long("Kanal", {"Bir": USED, "İki": OTHER}, Sayaç=METER), "one meter", {"only": ["Kanal=Bir"]}),
+    "gas": (long("Type", {"Rafmagn": USED, "Gas": OTHER}), "may or may not", {"only": ["Type=Rafmagn"]}),
+    "a temperature": (wide({"Çekiş": USED, "Sıcaklık": WARMTH}), "as a temperature", {"load_columns": ["Çekiş"]}),
+    "a price": (wide({"Çekiş": USED, "Fiyat": (30 * OTHER).round(1)}), "fewer decimals", {"load_columns": ["Çekiş"]}),
+    "a meter's directions": (
+        long("type", {"D": USED, "R": OTHER}, meter="M1"),
+        "conflicting duplicates",
+        {"only": ["type=D"]},
+    ),
+    "a meter's flows": (long("Dir", {"D": USED, "R": OTHER}, meter="M1"), "one meter", {"only": ["Dir=D"]}),
+    "a short id": (wide({"Abone": 4711, "Çekiş": USED}), "as a code", {"load_columns": ["Çekiş"]}),
+    "a count beside a load": (wide({"Sayaç": counted(USED), "Güç": USED}), "only rise", {"load_columns": ["Güç"]}),
     "a count called load": (
         pd.DataFrame({"timestamp": STAMPS, "entity": "A", "load": counted(USED)}).to_csv(index=False),
         "only rise",
@@ -91,7 +95,7 @@ ASKED = {
     "two tables": (
         "".join(f"Meter report\nChannel {n}\n\n{wide({'kWh': values})}\n" for n, values in enumerate((OTHER, USED))),
         "2 tables for the same times",
-        {"only": "section=2"},
+        {"only": ["section=2"]},
     ),
 }
 
@@ -99,8 +103,13 @@ ASKED = {
 @pytest.mark.parametrize("kind", ASKED)
 def test_what_the_numbers_leave_open_is_asked_about(read, kind):
     text, cause, options = ASKED[kind]
-    with pytest.raises(InputError, match=f"{cause}.*setting: {next(iter(options))} ="):
+    with pytest.raises(Question, match=cause) as asked:
         read(text)
+    assert options in [answer.options for answer in asked.value.answers]
+    for answer in asked.value.answers:
+        rows = read(text, **answer.options).rows.set_index(["timestamp", "entity"])["load"]
+        stamp, entity, load = answer.rows[0].split(",")
+        assert rows[pd.Timestamp(stamp), entity] == pytest.approx(float(load))
     assert_is_the_meter(read(text, **ENERGY | options))
 
 
@@ -218,6 +227,9 @@ def test_a_temperature_that_changes_its_unit_is_refused_but_a_front_is_not(read)
     assert len(read(weather(cold + 14 * is_late, "temperature"), table="weather").rows) == 72
 
 
-def test_of_two_dates_the_earlier_is_the_readings(read):
+def test_two_dates_that_both_serve_are_asked_about(read):
     days = {"Laskutettu": STAMPS.date + pd.Timedelta(days=2), "Pvm": STAMPS.date, "Klo": STAMPS.time, "kWh": USED}
-    assert read(pd.DataFrame(days).to_csv(index=False)).rows["timestamp"].min().date() == STAMPS[0].date()
+    text = pd.DataFrame(days).to_csv(index=False)
+    with pytest.raises(Question, match="48 hours apart"):
+        read(text)
+    assert read(text, time_column="Pvm").rows["timestamp"].min().date() == STAMPS[0].date()

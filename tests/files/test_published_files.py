@@ -64,7 +64,7 @@ def test_a_total_can_be_kept(shared):
 )
 def test_market_time_that_a_few_days_shape_does_not_show_is_asked_about(shared, pattern, zone, hour, load):
     path = raw(shared, f"aemo/{pattern}")
-    with pytest.raises(InputError, match="--clock standard"):
+    with pytest.raises(InputError, match='clock = "standard"'):
         read_path(path, "loads", timezone=zone)
     rows = read_path(path, "loads", timezone=zone, options=ReadOptions(clock="standard")).rows
     assert value_at(rows, hour, "load") == pytest.approx(load, abs=0.005)

@@ -6,7 +6,7 @@ from workspaces import command
 
 from multiaplf.cli.read import read
 from multiaplf.settings.read_options import ReadOptions
-from multiaplf.sources.files.reading import option
+from multiaplf.settings.spellings import as_flags
 
 app = typer.Typer()
 app.command()(read)
@@ -37,4 +37,4 @@ def test_weather(tmp_path):
 def test_every_setting_has_the_flag_that_messages_name():
     flags = {parameter.name: parameter.opts[0] for parameter in typer.main.get_command(app).params}
     for key in ReadOptions.model_fields:
-        assert f"pass {flags[f'reading_{key}']} (" in option(key)
+        assert as_flags({key: True}) == f"pass {flags[f'reading_{key}']}"

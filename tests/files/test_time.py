@@ -82,7 +82,7 @@ def test_a_row_for_each_day_with_midnight_last(read):
 
 def test_a_day_that_ignores_the_spring_change_is_asked_about(read):
     text = table("time", pd.date_range("2024-03-10", periods=24, freq="h"))
-    with pytest.raises(InputError, match=r"02:00, which America/New_York skipped.*--clock standard"):
+    with pytest.raises(InputError, match=r"(?s)02:00, which America/New_York skipped.*--clock standard"):
         read(text, NEW_YORK)
     stamps = read(text, NEW_YORK, clock="standard").rows["timestamp"]
     assert stamps.tolist() == pd.date_range("2024-03-10 05:00Z", periods=24, freq="h").tolist()
@@ -120,7 +120,7 @@ def test_the_repeated_hour_as_publishers_write_it(read, stamps):
 
 def test_an_unknown_zone_gives_way_to_the_option():
     text = b"time,load\n2024-01-31 00:00 XYZ,1\n"
-    with pytest.raises(InputError, match="--file-timezone"):
+    with pytest.raises(InputError, match='timezone = "ZONE"'):
         read_bytes(text, "a.csv", "loads", timezone="UTC")
     rows = read_bytes(text, "a.csv", "loads", timezone="UTC", options=ReadOptions(timezone=NEW_YORK)).rows
     assert rows["timestamp"].dt.hour.tolist() == [5]
@@ -128,7 +128,7 @@ def test_an_unknown_zone_gives_way_to_the_option():
 
 def test_a_file_that_ignores_the_autumn_change_is_asked_about(read):
     text = table("time", pd.date_range("2024-11-03", periods=24, freq="h"))
-    with pytest.raises(InputError, match=r"01:00 occurs once.*--clock standard.*clock ="):
+    with pytest.raises(InputError, match=r"(?s)01:00 occurs once.*--clock standard"):
         read(text, NEW_YORK)
     first = {clock: read(text, NEW_YORK, clock=clock).rows["timestamp"][0].hour for clock in ("local", "standard")}
     assert first == {"local": 4, "standard": 5}

@@ -14,7 +14,7 @@ from multiaplf.operations.check import coverage
 from multiaplf.operations.check.line import Line, local
 from multiaplf.sources import registry
 from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Request, Table
-from multiaplf.sources.layouts import Layouts
+from multiaplf.sources.layouts import Kept, Layouts
 from multiaplf.sources.services import timing
 from multiaplf.store import layouts, peeking
 
@@ -27,7 +27,7 @@ class Sources:
         self.now = now
         self.entities: list[str] = []  # that a run would forecast, once the loads are read
         self._workspace, self._settings = workspace, workspace.settings
-        self._kept: dict[layouts.Key, str | None] = {}
+        self._kept: dict[layouts.Key, Kept | None] = {}
         self._loads = pd.DataFrame()
 
     def lines(self) -> Iterator[Line]:

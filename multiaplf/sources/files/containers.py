@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from multiaplf.errors import InputError
+from multiaplf.errors import InputError, Question
 from multiaplf.sources.files.header import HEAD_ROWS, find_header, finished_sheet
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.nem12 import is_nem12, nem12_sheet
-from multiaplf.sources.files.reading import NoTableError, Reading, listed, option, quoted
+from multiaplf.sources.files.reading import NoTableError, Reading, listed, quoted
 from multiaplf.sources.files.sheet import Sheet, frame_sheet
 from multiaplf.sources.files.text import as_utf8, text_sheet
 
@@ -119,7 +119,8 @@ class Unpacker:
             unnamed = len(sheets) == 1 or re.fullmatch(r"(sheet|tabelle|feuil|hoja|blad|data)\s*\d*", name, re.I)
             part = replace(reading.within(f"sheet {quoted(name)}", reading.title if unnamed else name), row_word="row")
             parts.append((part, partial(open_sheet, rows, part)))
-        _open_parts(iter(parts), reading, f" To read one sheet, {option('sheet', 'NAME')}." if len(parts) > 1 else "")
+        remedy = f" To read one sheet, {reading.spelling({'sheet': 'NAME'})}."
+        _open_parts(iter(parts), reading, remedy if len(parts) > 1 else "")
 
 
 def _open_parts(parts: Iterator[tuple[Reading, Callable[[], None]]], whole: Reading, remedy: str = "") -> None:
@@ -129,13 +130,13 @@ def _open_parts(parts: Iterator[tuple[Reading, Callable[[], None]]], whole: Read
         try:
             open_part()
         except NoTableError as error:
-            part.note("skipped, as it holds no table of readings.")
+            part.notes.append(f"{error} It is skipped.")
             last = error
             continue
         except InputError as error:
             whole.unsure.append(part.name)
             if whole.strict:
-                raise InputError(f"{error}{remedy}") from None
+                raise error if isinstance(error, Question) else InputError(f"{error}{remedy}") from None
             whole.problems.append(f"{error}{remedy}")
         tables += 1
     if not tables:
@@ -191,8 +192,7 @@ def _workbook_rows(content: bytes, reading: Reading) -> dict[str, list[list[str]
     except (CalamineError, *_DAMAGE) as error:
         raise _damaged("workbook", error, reading) from None
     if wanted and not grids:
-        sheets = listed(workbook.sheet_names)
-        raise reading.error(f"there is no sheet {quoted(wanted)}. Among {sheets}, {option('sheet', 'NAME')}.")
+        raise reading.error(f"there is no sheet {quoted(wanted)}. Name one of {listed(workbook.sheet_names)}.")
     return {name: [[_cell_text(cell) for cell in row] for row in rows] for name, rows in grids.items() if rows}
 
 

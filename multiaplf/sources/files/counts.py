@@ -1,121 +1,97 @@
 """Running counts: a meter's register, read again and again, whose rises are the energy used."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from multiaplf.sources.files.dates import DAY, HOUR, MINUTE
-from multiaplf.sources.files.reading import Floats, Mask, Reading, counted, listed, option
+from multiaplf.sources.files.reading import Reading, counted
 
 COUNT = 0
 """The `length` of a row that holds a count at an instant."""
 
 _FEWEST_RISES = 6
-_RISES_FOR_EACH_RESET = 6
+_RISES_FOR_EACH_RESET, _RISES_FOR_EACH_FALL = 6, 30
 _RESET = 0.25  # a count starts again below this share of where it stood
 _JITTER = 1e-3  # and may step back by this share when it is rounded anew
 _NEARLY_A_DAY = 20 * HOUR  # any load falls within so long
-_CHOOSE = (
-    "Counts and loads need a source each: to choose, "
-    f"{option('load_columns', 'NAME')} or {option('only', 'COLUMN=VALUE')}."
-)
 
 
-def are_counts(rows: pd.DataFrame, in_energy: bool, tidy: bool, reading: Reading) -> tuple[pd.DataFrame, bool]:
-    """The rows that can be read, and whether they are counts. `in_energy` if their unit is such as kWh."""
-    if reading.options.quantity or reading.table != "loads":
-        return rows, reading.options.quantity == "count"
-    rising, has_loads = _rising(rows, in_energy)
-    if rising and (has_loads or tidy):
-        remedy = _CHOOSE if has_loads else f"If they are running counts, {option('quantity', 'count')}."
-        power = f"If they are loads, {option('quantity', 'power')}."
-        reading.ask(
-            f"the values of {listed(rising)} only rise, as a count does, so they are not read. {remedy} {power}"
-        )
-        return rows[~rows["entity"].isin(rising)], False
-    shown = "running counts" if rising else "loads" if has_loads else None
-    if reading.settle("kind of value", shown, lambda: "loads") == "loads":
-        return rows, False
-    reading.note(f"the values only rise, so they are read as running counts. If not, {option('quantity', 'power')}.")
-    return rows, True
+class Kinds(NamedTuple):
+    """Series by how their values move."""
+
+    counts: list[str]
+    loads: list[str]  # they go up and down
+    doubtful: list[str]  # they rise nearly all the time, but have falls that nothing explains
 
 
-def _rising(rows: pd.DataFrame, in_energy: bool) -> tuple[list[str], bool]:
-    """The series that are counts, and whether any goes up and down as only a load does."""
+def kinds_of(rows: pd.DataFrame, in_energy: bool) -> Kinds:
+    """`in_energy` if their unit is such as kWh."""
     # Most series show in their last days that they are loads, which spares sorting a large table.
-    wall, labels = rows["wall"].to_numpy(), rows["entity"].cat
-    is_load = _Moves(rows[wall > wall.max() - 3 * DAY], "wall").go_up_and_down
-    if is_load.all():
-        return [], True
-    moves = _Moves(rows[~is_load[labels.codes]], "wall")
-    only_rises = (moves.falls == 0) & (moves.rises >= np.maximum(_FEWEST_RISES, _RISES_FOR_EACH_RESET * moves.resets))
-    is_long = moves.span >= _NEARLY_A_DAY
-    if in_energy:
-        only_rises &= is_long | (moves.growth < 0.05)
-    else:
-        only_rises &= is_long & (moves.equal_rises < 0.7 * moves.rises)  # even steps are a made-up load's
-    return list(labels.categories[only_rises]), bool((is_load | moves.go_up_and_down).any())
+    wall = rows["wall"].to_numpy()
+    loads = _loads(_moves(rows[wall > wall.max() - 3 * DAY]))
+    moves = _moves(rows[~rows["entity"].isin(loads)])
+    is_long, is_uneven = moves["span"] >= _NEARLY_A_DAY, moves["equal"] < 0.7 * moves["rises"]  # unlike a made-up load
+    rises = moves["rises"] >= np.maximum(_FEWEST_RISES, _RISES_FOR_EACH_RESET * (moves["resets"] + moves["glitches"]))
+    is_count = (
+        rises & (moves["falls"] == 0) & ((is_long | (moves["growth"] < 0.05)) if in_energy else is_long & is_uneven)
+    )
+    is_doubtful = rises & is_long & is_uneven & moves["falls"].between(1, moves["rises"] / _RISES_FOR_EACH_FALL)
+    return Kinds(list(moves.index[is_count]), loads + _loads(moves), list(moves.index[is_doubtful]))
 
 
-class _Moves:
-    """How the values move from each reading to the next. Each array has a place for each entity."""
+def _loads(moves: pd.DataFrame) -> list[str]:
+    downs = moves["falls"] + moves["resets"] + moves["glitches"]
+    return list(moves.index[(downs >= 3) & (_RISES_FOR_EACH_RESET * downs > moves["rises"])])
 
-    def __init__(self, rows: pd.DataFrame, time: str) -> None:
-        size, is_filled = len(rows["entity"].cat.categories), rows["load"].notna().to_numpy()
-        entity, at, value = (
-            cells.to_numpy()[is_filled] for cells in (rows["entity"].cat.codes, rows[time], rows["load"])
-        )
-        order = np.lexsort((at, entity))
-        entity, at, value = entity[order], at[order], value[order]
-        is_first = (np.diff(at, prepend=0) != 0) | (np.diff(entity, prepend=-1) != 0)  # of a repeated hour's passes
-        entity, at, value = entity[is_first], at[is_first], value[is_first]
-        is_same = np.diff(entity) == 0
 
-        def total(amounts: np.ndarray) -> Floats:
-            return np.bincount(entity[1:][is_same], amounts[is_same], size).astype(float)
+def _in_order(rows: pd.DataFrame, time: str) -> tuple[pd.DataFrame, pd.Series]:
+    """Each series' values in turn, and which are glitches: single readings out of line with two that are in line."""
+    rows = rows[rows["load"].notna()].sort_values(["entity", time]).drop_duplicates(["entity", time])
+    counts = rows.groupby("entity", observed=True)["load"]
+    before, after = counts.shift(), counts.shift(-1)
+    return rows, (before <= after) & ~rows["load"].between(before, after)
 
-        before, change = value[:-1], np.diff(value)
-        is_reset = (value[1:] >= 0) & (value[1:] < _RESET * before)
-        self.rises = total(change > 0)
-        is_equal = np.zeros(len(change), dtype=bool)
-        is_equal[change > 0] = np.isclose(change[change > 0], np.roll(change[change > 0], 1), rtol=0.01)
-        self.equal_rises = total(is_equal)  # to the rise before
-        self.resets = total(is_reset)
-        self.falls = total((change < -_JITTER * np.abs(before)) & ~is_reset)
-        self.span = total(np.diff(at))
-        self.growth = total(np.abs(change) / np.maximum(np.abs(before), 1e-9))
 
-    @property
-    def go_up_and_down(self) -> Mask:
-        downs = self.falls + self.resets
-        return (downs >= 3) & (_RISES_FOR_EACH_RESET * downs > self.rises)
+def _moves(rows: pd.DataFrame) -> pd.DataFrame:
+    """How each series moves from one reading to the next."""
+    rows, is_glitch = _in_order(rows[["entity", "wall", "load"]], "wall")
+    glitches, rows = is_glitch.groupby(rows["entity"], observed=True).sum(), rows[~is_glitch]
+    by_entity = rows.groupby("entity", observed=True)
+    before, change = by_entity["load"].shift(), by_entity["load"].diff()
+    is_reset, rise = rows["load"].between(0, _RESET * before, inclusive="left"), change[change > 0]
+    moves = {
+        "rises": change > 0,
+        "equal": pd.Series(np.isclose(rise, rise.shift(), rtol=0.01), rise.index, float),  # to the rise before
+        "resets": is_reset,
+        "falls": (change < -_JITTER * before.abs()) & ~is_reset,
+        "span": by_entity["wall"].diff(),
+        "growth": change.abs() / before.abs().clip(lower=1e-9),
+    }
+    return pd.DataFrame(moves).groupby(rows["entity"], observed=True).sum().assign(glitches=glitches)
 
 
 def differenced(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Mean power from each count to the next. A count that starts again has lost what was used just before."""
-    rows = rows[rows["load"].notna()].sort_values(["entity", "at"], ignore_index=True)
-    if loads := list(rows["entity"].cat.categories[_Moves(rows, "at").go_up_and_down]):
-        reading.doubt(f"{listed(loads)} go up and down, so they are no counts and are not read. {_CHOOSE}")
-        rows = rows[~rows["entity"].isin(loads)]
-    if rows.groupby("entity", observed=True)["at"].diff().median() >= 4 * MINUTE:
-        rows["at"] = (rows["at"] + MINUTE // 2) // MINUTE * MINUTE  # loggers stamp a few seconds late
-    rows = rows.drop_duplicates(["entity", "at"])
-    by_entity = rows.groupby("entity", observed=True)
-    # A logger that loses its meter reports 0 for a moment.
-    before, after = by_entity["load"].shift(), by_entity["load"].shift(-1)
-    rows = rows[~((rows["load"] == 0) & (before > 0) & (after >= before))]
+    if rows.sort_values("at").groupby("entity", observed=True)["at"].diff().median() >= 4 * MINUTE:
+        rows = rows.assign(at=(rows["at"] + MINUTE // 2) // MINUTE * MINUTE)  # loggers stamp a few seconds late
+    rows, is_glitch = _in_order(rows.reset_index(drop=True), "at")
+    rows = rows[~is_glitch]
     by_entity = rows.groupby("entity", observed=True)
     count, length = by_entity["load"].shift(-1), by_entity["at"].shift(-1) - rows["at"]
     energy = (count - rows["load"]).round(9)
-    largest = energy.groupby(rows["entity"], observed=True).transform("quantile", 0.99)
-    since_reset = count.where((count > 0) & (count <= 2 * largest) & (count < _RESET * rows["load"]))
-    energy = energy.clip(lower=0).where(energy >= -_JITTER * rows["load"].abs(), since_reset)
+    by_series = energy.groupby(rows["entity"], observed=True)
+    large, deepest_fall = by_series.transform("quantile", 0.9), -by_series.transform("min")
+    since_reset = count.where((count > 0) & (count <= 3 * large) & (count < _RESET * rows["load"]))
+    # A count that was wrong for a while leaps by as much as it falls.
+    is_leap = (energy > 5 * large) & (large > 0) & np.isclose(energy, deepest_fall, rtol=0.3)
+    energy = energy.clip(lower=0).where(energy >= -_JITTER * rows["load"].abs(), since_reset).mask(is_leap)
     # Over a gap the energy is known, but not when it was used.
     usual = length.groupby(rows["entity"], observed=True).transform("median")
     is_known = energy.notna() & (length <= np.maximum(1.5 * usual, reading.grid.microseconds)) & (usual <= 1.1 * HOUR)
     if not is_known.any() and usual.min() > HOUR:
         raise reading.error("its counts are more than an hour apart. Supply hourly or finer ones.")
     if unknown := int((length.notna() & ~is_known).sum()):
-        reading.note(
-            f"the energy of {counted(unknown, 'interval')} is unknown, at a gap or where a count starts again."
-        )
+        reading.note(f"the energy of {counted(unknown, 'interval')} is unknown, at a gap or where a count falls.")
     return rows.assign(load=energy * HOUR / length, length=length)[is_known].astype({"length": np.int64})

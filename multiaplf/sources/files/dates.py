@@ -3,14 +3,14 @@
 import calendar
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from multiaplf.sources.files.reading import Floats, Integers, Reading, option, quoted
+from multiaplf.sources.files.reading import Floats, Integers
 from multiaplf.sources.files.words import without_accents
 
 SECOND = 1_000_000
@@ -59,6 +59,9 @@ class Parsed:
     has_clock: bool = True
     is_range: bool = False
     has_24: bool = False
+    by_order: dict[str, Integers] = field(default_factory=dict)  # the wall in each, if it depends on the date order
+    orders: tuple[str, ...] = ()  # those that the dates' spelling allows
+    example: str = ""  # of such a date
 
 
 def _respelled(cell: str) -> str:
@@ -122,28 +125,21 @@ def added(days: Integers, times: Integers) -> Integers:
 
 def parse_times_of_day(texts: pd.Series) -> Parsed:
     fields = _fields(texts, _TIME_OF_DAY)
-    return _with_clock(np.where(fields["hour"] == "", NO_TIME, 0), fields)
+    clocks = _clocks(fields, is_bare=True)
+    return replace(clocks, wall=np.where(fields["hour"] == "", NO_TIME, clocks.wall))
 
 
-def parse_stamps(texts: pd.Series, reading: Reading) -> Parsed:
+def parse_stamps(texts: pd.Series) -> Parsed:
     with suppress(pa.ArrowInvalid):
         wall = pc.cast(pa.array(texts), pa.timestamp("us")).to_numpy(zero_copy_only=False).view(np.int64)
-        _note_year_first(reading)
         return Parsed(wall, has_clock=bool((texts.str.len() > len("2024-01-31")).any()))
     with suppress(pa.ArrowInvalid):
         if texts.str.endswith(("Z", "+00:00")).all():
             utc = pc.cast(pa.array(texts), pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy(zero_copy_only=False)
-            _note_year_first(reading)
             return Parsed(utc, pd.Series("utc", index=texts.index))
     if counted := _counted_time(texts):
         return counted
-    fields = _fields(texts, _STAMP)
-    return _with_clock(_dates(fields, texts, reading), fields)
-
-
-def _note_year_first(reading: Reading) -> None:
-    """Such dates fit any layout. Dates that may be day or month first don't fit a layout made from these."""
-    reading.settle("date_order", None, lambda: "year-first")
+    return _with_dates(_fields(texts, _STAMP), texts)
 
 
 def _counted_time(texts: pd.Series) -> Parsed | None:
@@ -165,18 +161,19 @@ def _counted_time(texts: pd.Series) -> Parsed | None:
     return Parsed(wall, pd.Series("utc", index=texts.index))
 
 
-def _with_clock(days: Integers, fields: pd.DataFrame) -> Parsed:
+def _clocks(fields: pd.DataFrame, *, is_bare: bool) -> Parsed:
+    """The times of day. They are bare if no date stands before them."""
     hour, minute, second = (np.nan_to_num(_numbers(fields[name])) for name in ("hour", "minute", "second"))
     half = fields["half"].to_numpy()
     valid = (minute < 60) & (second < 61) & ((half == "") | (hour <= 12))
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
     times = (hour * HOUR + minute * MINUTE + second * SECOND).astype(np.int64)
-    wall = added(days, np.where(valid & (times <= DAY), times, NO_TIME))
+    wall = np.where(valid & (times <= DAY), times, NO_TIME)
     zones = fields["zone"]
     is_range = bool((fields["until"] != "").any())
     # In 13:00-14:00 the second part looks like an offset, but keeps just ahead of the first.
     dashed = zones.str.fullmatch(r"-\d\d?:\d\d").to_numpy()
-    if zones[dashed].nunique() > 1 or (dashed.any() and not days.any()):
+    if zones[dashed].nunique() > 1 or (dashed.any() and is_bare):
         ends = _numbers(zones[dashed].str[1:-3]) * HOUR + _numbers(zones[dashed].str[-2:]) * MINUTE
         if ((ends - times[dashed] - 1) % DAY < HOUR).all():
             zones, is_range = zones.where(~dashed, ""), True
@@ -184,7 +181,7 @@ def _with_clock(days: Integers, fields: pd.DataFrame) -> Parsed:
     return Parsed(wall, zones if (zones != "").any() else None, has_clock, is_range, bool((times == DAY).any()))
 
 
-def _dates(fields: pd.DataFrame, texts: pd.Series, reading: Reading) -> Integers:
+def _with_dates(fields: pd.DataFrame, texts: pd.Series) -> Parsed:
     packed = fields["packed"]
     spelled = {
         "a": fields["a"] + fields["d"] + packed.str[:4],
@@ -197,53 +194,39 @@ def _dates(fields: pd.DataFrame, texts: pd.Series, reading: Reading) -> Integers
     readings = {order: midnights(*(part[key] for key in keys)) for order, keys in _ORDERS.items()}
     fixed = [year_first, named_first, named_second & year_last]
     settled = [readings["year-first"], readings["month-first"], readings["day-first"]]
-    readings = {order: np.select(fixed, settled, days) for order, days in readings.items()}
-    open_rows = ~np.any(fixed, axis=0) & ~np.isnan(part["a"])
-    if year_first.any() and not open_rows.any():
-        _note_year_first(reading)
-    if not open_rows.any() or reading.options.date_order:
-        return readings[reading.options.date_order or "day-first"]
-    example = texts[open_rows].iloc[0]
-    if year_last[open_rows].any():
-        del readings["year-first"]
-    dotted = re.match(r"\s*\d+\.", example) and not (part["b"] > 12).any()
-    if dotted or named_second[open_rows].any():
-        del readings["month-first"]
-    return readings[_date_order(readings, example, reading)]
+    clocks = _clocks(fields, is_bare=False)
+    walls = {order: added(np.select(fixed, settled, days), clocks.wall) for order, days in readings.items()}
+    is_open = ~np.any(fixed, axis=0) & ~np.isnan(part["a"])
+    if not is_open.any():
+        return replace(clocks, wall=walls["day-first"])
+    example, orders = texts[is_open].iloc[0], ["day-first"]
+    is_dotted = re.match(r"\s*\d+\.", example) and not (part["b"] > 12).any()
+    if not (is_dotted or named_second[is_open].any()):
+        orders.append("month-first")
+    if not year_last[is_open].any():
+        orders.append("year-first")
+    return replace(clocks, wall=walls["day-first"], by_order=walls, orders=tuple(orders), example=example)
 
 
-def _is_month(word: str) -> bool:
-    return any(word in (name.lower(), name[:3].lower()) for name in calendar.month_name)
+def likeliest_orders(parsed: Parsed, title: str) -> tuple[list[str], bool]:
+    """The orders that make most dates valid; of those, consecutive; of those, match the file's name.
 
-
-def _date_order(readings: dict[str, Integers], example: str, reading: Reading) -> str:
-    """The order that makes more dates valid; failing that, consecutive; failing that, match the file's name."""
-    digits = re.sub(r"\D", "", reading.title)
-    months = {month_number(word) for word in re.findall(r"[a-z]+", reading.title.lower()) if _is_month(word)}
+    And whether the dates alone show it.
+    """
+    digits = re.sub(r"\D", "", title)
+    named = [name.lower() for name in (*calendar.month_name, *calendar.month_abbr)]
+    months = {month_number(word) for word in re.findall(r"[a-z]+", title.lower()) if word in named}
 
     def merit(order: str) -> tuple[int, int, bool, bool]:
-        valid = readings[order][readings[order] != NO_TIME]
-        days = np.unique(valid)
-        first = pd.Timestamp(days[0] if len(days) else 0, unit="us")
-        named = f"{first:%Y%m}" in digits or first.month in months
-        return len(valid), int((np.diff(days) == DAY).sum()), named, order != "year-first"
+        valid = parsed.by_order[order][parsed.by_order[order] != NO_TIME]
+        days = np.unique(valid // DAY)
+        first = pd.Timestamp(days[0] if len(days) else 0, unit="D")
+        is_named = f"{first:%Y%m}" in digits or first.month in months
+        return len(valid), int((np.diff(days) == 1).sum()), is_named, order != "year-first"
 
-    best, *others = sorted(readings, key=merit, reverse=True)
-    rivals = [merit(order) for order in others if (readings[order] != readings[best]).any()]
+    best, *others = sorted(parsed.orders, key=merit, reverse=True)
+    rivals = [order for order in others if (parsed.by_order[order] != parsed.by_order[best]).any()]
     valid, consecutive, *_ = merit(best)
     # One pair of consecutive days can be the first days of two months.
-    is_shown = all((valid, consecutive - 1) > rival[:2] for rival in rivals) and len(rivals) == len(others)
-
-    def assume() -> str:
-        if merit(best) in rivals:
-            remedy = option("date_order", "day-first", "month-first")
-            raise reading.error(
-                f"dates such as {quoted(example)} may have the day or the month first. To say, {remedy}."
-            )
-        return best
-
-    order = reading.settle("date_order", best if is_shown else None, assume)
-    if order not in readings:
-        order = reading.settle("date_order", assume(), assume)
-    reading.note(f"dates such as {quoted(example)} are {order}.")
-    return order
+    is_shown = rivals == others and all((valid, consecutive - 1) > merit(rival)[:2] for rival in rivals)
+    return [best, *(rival for rival in rivals if merit(rival) == merit(best))], is_shown

@@ -1,4 +1,4 @@
-"""Which column names the entity, what entities are called, and which series is only the sum of the others."""
+"""Which column names the entity, and what entities are called."""
 
 import re
 import unicodedata
@@ -7,11 +7,13 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.sources.files import words
 from multiaplf.sources.files.limits import check_limit
-from multiaplf.sources.files.numbers import is_numeric
-from multiaplf.sources.files.reading import Integers, Reading, option, quoted
+from multiaplf.sources.files.numbers import is_number, is_numeric
+from multiaplf.sources.files.reading import Integers, Reading, quoted
 from multiaplf.sources.files.sheet import Column, Sheet, cleaned
+from multiaplf.sources.renames import aliases_line
 
 _DATE_OR_VERSION = re.compile(
     r"(?<!\d)(19|20)\d\d([-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d([-_T]?\d{4,6})?)?)?(?!\d)|\(\d+\)|"
@@ -22,32 +24,17 @@ _DATE_OR_VERSION = re.compile(
 _WHOLE = re.compile(r"\d+(\.0+)?")
 _SPREADSHEETS_ID = r"\d[.,]\d+[eE]\+(1[2-9]|2\d)|\d{1,3}([., ]\d{3}){5,}"  # 6.4E+17, or in groups
 _FORMULA_GUARD = re.compile(r"^'(?=[-+=@])")  # CSV writers, ours too, add it so that spreadsheets keep text as text
-_IS_SUM = 0.002  # totals are often rounded apart from their parts
-_NEAR_SUM = 0.03
 _MOST_CHANNELS = 8
+_SLIPS = 0.05  # of an entity's rows, at most
 _METER = {"meter", "mpan", "nmi", "ean", "zahler", "cups", "pod", "esiid"}
 
 
 def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: Reading) -> Column | None:
     """The column that tells apart rows of the same moment; if none need be, one whose name says that it would."""
     if reading.options.entity_column:
-        return sheet.chosen(reading.options.entity_column, "entity_column", reading)
-    likeliest, is_shown = "", False
-    if (tidy := sheet.find("entity")) and tidy in free:
-        likeliest, is_shown = tidy.name, True
-    elif reading.layout.is_draft:
-        likeliest, is_shown = _likeliest(free, moments)
-    name = reading.settle("entity_column", likeliest if is_shown else None, lambda: likeliest)
-    column = next((column for column in free if name and column.name == name), None)
-    if name and not column:
-        raise reading.misfit(f"it lacks the column {quoted(name)}")
-    if column and column is not tidy:
-        reading.note(f"entities are named by {quoted(name)}. If not, {option('entity_column', 'NAME')}.")
-    return column
-
-
-def _likeliest(free: list[Column], moments: Integers) -> tuple[str, bool]:
-    """Its name, if there is one, and whether the rows show the need for it."""
+        return sheet.chosen(reading.options.entity_column, reading)
+    if (tidy := sheet.find("entity")) in free:
+        return tidy
     shared = len(moments) - len(pd.unique(moments))
     crowded = shared > len(moments) / 4
     ranked: list[tuple[int, int, bool, int, Column]] = []
@@ -67,13 +54,13 @@ def _likeliest(free: list[Column], moments: Integers) -> tuple[str, bool]:
         # Beside a column of entities, a 'type' tells measures apart; their clash is for the user to resolve.
         ranked = [entry for entry in ranked if not entry[-1].words & words.KIND] or ranked
     if ranked:
-        return min(ranked)[-1].name, crowded
+        return min(ranked)[-1]
     # Beside values under a name that says nothing, a meter's number is the best name for them.
     if not any(column.words & (words.LOAD | words.UNITS | words.VALUE) for column in free):
         numeric = [column for column in free if is_numeric(column)]
         if 0 < len(numbers := list(filter(is_identifier, numeric))) < len(numeric):
-            return max(numbers, key=lambda column: len(column.sample[0])).name, False
-    return "", False
+            return max(numbers, key=lambda column: len(column.sample[0]))
+    return None
 
 
 def is_identifier(column: Column) -> bool:
@@ -95,13 +82,14 @@ def is_named_for_entities(column: Column) -> bool:
     return not column.words.isdisjoint(words.ENTITY) and column.words.isdisjoint(words.KIND | {"tariff"})
 
 
-def channel_column(free: list[Column], entity: Column, moments: Integers) -> Column | None:
+def channel_column(free: list[Column], entity: Column | None, moments: Integers) -> Column | None:
     """The column that tells apart an entity's rows of the same moment, if they need it."""
 
-    def clashes(*columns: Column) -> int:
-        return int(pd.MultiIndex.from_arrays([moments, *(column.distinct[0] for column in columns)]).duplicated().sum())
+    def clashes(*columns: Column | None) -> int:
+        codes = (column.distinct[0] for column in columns if column)
+        return int(pd.MultiIndex.from_arrays([moments, *codes]).duplicated().sum())
 
-    labels = [column for column in free if 1 < len(set(column.sample)) <= _MOST_CHANNELS]
+    labels = [column for column in free if 1 < len(column.distinct[1]) <= _MOST_CHANNELS]
     best = min(labels, key=lambda column: clashes(entity, column), default=None)
     return best if best and clashes(entity, best) < clashes(entity) / 4 else None
 
@@ -113,7 +101,7 @@ def _name_rank(column: Column, crowded: bool) -> int | None:
     rank = next((rank for rank, word in enumerate(words.ENTITY) if word in column.words), len(words.ENTITY))
     if not is_numeric(column):
         return len(words.ENTITY) if column.words & words.KIND else rank
-    whole = all(_WHOLE.fullmatch(cell) for cell in column.sample) or is_identifier(column)
+    whole = all(_WHOLE.fullmatch(cell) or not is_number(cell) for cell in column.sample) or is_identifier(column)
     names_only = column.words <= {*words.ENTITY, *words.IDENTIFIER}
     return rank if whole and (names_only or (crowded and not column.words & (words.LOAD | words.VALUE))) else None
 
@@ -127,19 +115,30 @@ def entity_labels(column: Column, moments: Integers, from_text: bool, reading: R
         names = [_FORMULA_GUARD.sub("", name) for name in names]
     if all(_WHOLE.fullmatch(name) for name in names if name):
         names = [name.partition(".")[0] for name in names]  # ids that have been through a column of floats
-    spellings = defaultdict(list)
-    for code, name in enumerate(names):
-        spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(code)
-    for alike in spellings.values():
-        if len({names[code] for code in alike}) > 1:
-            own = {names[c]: moments[np.isin(codes, [d for d in alike if names[d] == names[c]])] for c in alike}
-            usual = max(own, key=lambda name: len(own[name]))
-            for code in alike:
-                # Spellings that have readings at the same moment are different entities.
-                if not np.isin(own[names[code]], own[usual]).any():
-                    reading.note(f"{quoted(names[code])} is read as another spelling of {quoted(usual)}.")
-                    names[code] = usual
-    return labelled(names, codes)
+    spellings = defaultdict(set)
+    for name in names:
+        spellings[" ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")].add(name)
+    slips: dict[str, str] = {}
+    for alike in (alike for alike in spellings.values() if len(alike) > 1):
+        slips |= _slips({name: moments[(np.array(names) == name)[codes]] for name in sorted(alike)}, reading)
+    return labelled([slips.get(name, name) for name in names], codes)
+
+
+def _slips(moments: dict[str, Integers], reading: Reading) -> dict[str, str]:
+    """Of names that are spelled nearly alike, those that just fill a few holes in the usual one's readings."""
+    usual, *others = sorted(moments, key=lambda name: -len(moments[name]))
+    slips = {}
+    for name in (name for name in others if not np.isin(moments[name], moments[usual]).any()):
+        if len(moments[name]) <= _SLIPS * len(moments[usual]) and moments[name].max() < moments[usual].max():
+            reading.note(f"{quoted(name)} fills a few holes in {quoted(usual)}, and is read as a slip of the pen.")
+            slips[name] = usual
+        elif name not in reading.entities and reading.table == "loads":
+            text = (
+                f"{reading.name}: {quoted(usual)} and {quoted(name)} are read as two entities. If they are one, add "
+                f"{aliases_line(usual, [name])} to the settings; if not, give {quoted(name)} a table there."
+            )
+            reading.findings.append(Finding(Kind.LOOKALIKE, text, (usual, name)))
+    return slips
 
 
 def labelled(names: list[str], codes: Integers) -> pd.Categorical:
@@ -147,11 +146,9 @@ def labelled(names: list[str], codes: Integers) -> pd.Categorical:
     return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype, validate=False)
 
 
-def series_names(columns: list[Column], wide: bool, reading: Reading) -> list[str]:
+def series_names(columns: list[Column]) -> list[str]:
     """The entity of each column of values, in a table that has no column of entities."""
     names = [name_in_header(column.name) for column in columns]
-    if not wide:
-        return [lone_name(names[0], reading)]
     return names if len(set(names)) == len(names) else [column.name for column in columns]
 
 
@@ -162,7 +159,7 @@ def lone_name(name: str, reading: Reading) -> str:
     generic = (words.LOAD - words.DRAWN) | words.VALUE | words.PLAIN | words.UNITS | words.FORECAST | {"day"}
     if (words.of(name) <= generic and not reading.is_forecast_of(name)) or re.fullmatch(r"column \d+", name):
         name = _name_in_title(reading.title) or "load"
-    reading.note(f"the one series is called {quoted(name)}. To rename it, {option('entity_name', 'NAME')}.")
+    reading.note(f"the one series is called {quoted(name)}. To rename it, {reading.spelling({'entity_name': 'NAME'})}.")
     return name
 
 
@@ -175,34 +172,3 @@ def name_in_header(header: str) -> str:
     measure, dash, place = header.rpartition(" - ")
     says_measure = words.of(measure) & (words.LOAD | words.UNITS | words.FORECAST | words.TEMPERATURE)
     return words.without_unit(place if dash and says_measure else header)
-
-
-def without_total(rows: pd.DataFrame, value: str, reading: Reading) -> pd.DataFrame:
-    """Left in, an entity that is the sum of the others would be counted twice in every total."""
-    if reading.options.keep_totals:
-        return rows
-    name = reading.settle("sum of the others", _total(rows, value, reading), str)
-    if name not in rows["entity"].cat.categories or reading.is_forecast_of(name):
-        return rows
-    reading.note(f"left out {quoted(name)}, the sum of the others. To keep it, {option('keep_totals')}.")
-    rows = rows[rows["entity"] != name]
-    return rows.assign(entity=rows["entity"].cat.remove_unused_categories())
-
-
-def _total(rows: pd.DataFrame, value: str, reading: Reading) -> str | None:
-    count = rows["entity"].nunique()
-    if count < 3:
-        return None
-    sizes = rows[value].groupby(rows["entity"], observed=True).median()
-    called_total = [name for name in sizes.index if words.of(name) & words.TOTAL]
-    moments = [rows[key] for key in ("at", "issued_at") if key in rows]
-    everything = rows[value].groupby(moments).transform("sum")
-    for name in dict.fromkeys([*called_total[:3], *sizes.nlargest(1).index]):
-        own = rows.loc[(rows["entity"] == name) & rows[value].notna(), value]
-        gap = ((everything[own.index] - 2 * own).abs() / own.abs()).quantile(0.9, interpolation="lower")
-        # Among a few series, flat ones above all, a sum can be chance.
-        if gap <= _IS_SUM and (name in called_total or count > (3 if own.nunique() > 1 else 5)):
-            return str(name)
-        if gap <= _NEAR_SUM:
-            reading.note(f"{quoted(name)} is near the sum of the others. If it is their total, remove it.")
-    return None

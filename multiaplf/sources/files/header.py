@@ -36,6 +36,11 @@ def find_header(head: Rows, reading: Reading) -> Header:
     found = _first_dated_row(rows) or _first_row_under_time_name(rows, reading)
     if not found:
         first = next((" ".join(row) for row in rows if any(row)), "")
+        if len(head) >= HEAD_ROWS:
+            raise NoTableError(
+                f"{reading.name}: no rows of data start within its first {HEAD_ROWS} rows, which is the limit; it "
+                f"starts {quoted(first)}. Remove what stands above the table, or check that it is the right file."
+            )
         raise NoTableError(
             f"{reading.name}: no rows of data, with a timestamp and a value, were found; it starts {quoted(first)}. "
             "HTML, JSON or PDF is not a table. Supply Excel, Parquet, or text with a header and rows such as "
@@ -163,7 +168,7 @@ def _without_furniture(sheet: Sheet, header: Header, reading: Reading) -> Sheet:
     others = {*repeats, *(position for position in suspects.tolist() if _is_summary(rows[position], header))}
     if any(map(any, header.preamble)):
         others |= {position for repeat in repeats for position in _titles_above(sheet, repeat, header)} - blank
-    sheet = replace(sheet, sections=tuple(sheet.lines[repeats].tolist()))
+    sheet = replace(sheet, sections={int(sheet.lines[repeat]): rows[repeat] for repeat in repeats})
     for position in map(int, tail[::-1]):
         if position not in blank and position not in others:
             if not _is_footer(rows[position], header):
@@ -183,12 +188,12 @@ def _rows_at(sheet: Sheet, positions: Integers) -> dict[int, list[str]]:
 
 
 def _titles_above(sheet: Sheet, repeat: int, header: Header) -> list[int]:
-    """A further table in the file has titles like the first one's, between the last reading and its header."""
-    rows = _rows_at(sheet, np.arange(max(repeat - min(len(header.preamble) + 1, _TITLE_ROWS), 0), repeat))
+    """A further table in the file has its titles between the last reading and its header."""
+    rows = _rows_at(sheet, np.arange(max(repeat - _TITLE_ROWS, 0), repeat))
+    is_dated = is_number if sheet.columns[header.anchor].mostly(is_number) else is_date
 
     def is_title(position: int) -> bool:
-        anchor = rows[position][header.anchor]
-        return not (is_date(anchor) or is_number(anchor)) or not any(map(is_number, rows[position]))
+        return not is_dated(rows[position][header.anchor]) or not any(map(is_number, rows[position]))
 
     return list(takewhile(is_title, reversed(rows)))
 

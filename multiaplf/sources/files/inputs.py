@@ -11,13 +11,12 @@ _TAKEN = {"timestamp", "entity", "issued_at", "partial"}
 _SWITCHES = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
-def input_columns(sheet: Sheet, free: list[Column], reading: Reading) -> list[Column]:
+def input_columns(sheet: Sheet, free: list[Column], before: tuple[str, ...], reading: Reading) -> list[Column]:
     """A column that has held numbers stays an input, so that text in it is a fault and not a silent loss."""
-    before = reading.layout.get("inputs") or []
     if reading.options.load_columns:
-        found = [sheet.chosen(name, "load_columns", reading) for name in reading.options.load_columns]
+        found = [sheet.chosen(name, reading) for name in reading.options.load_columns]
     else:
-        named = [_with_switches(column) for column in free if column.name and "unnamed" not in column.words]
+        named = [column for column in free if column.name and "unnamed" not in column.words]
         found = [column for column in named if column.name in before or (column.sample and is_numeric(column))]
         if unused := [column.name for column in named if column.sample and column not in found]:
             reading.leave_out(f"not read as inputs: {listed(unused, 30)}. To use such a column, write it in numbers.")
@@ -26,12 +25,10 @@ def input_columns(sheet: Sheet, free: list[Column], reading: Reading) -> list[Co
     names = [column.name for column in found]
     for name in names:
         _check_name(name, names, reading)
-    reading.layout.shown["inputs"] = list(dict.fromkeys([*before, *names]))
-    reading.note(f"the inputs are {listed(names)}.")
     return found
 
 
-def _with_switches(column: Column) -> Column:
+def with_switches(column: Column) -> Column:
     """True and false, as in a column `open`, are 1 and 0."""
     if column.holds_numbers or not column.mostly(lambda cell: cell.casefold() in _SWITCHES):
         return column

@@ -8,7 +8,7 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.sources.files.dates import DAY, MINUTE, SECOND
 from multiaplf.sources.files.merging import keys_of, values_of
-from multiaplf.sources.files.reading import Integers, Reading, counted, option
+from multiaplf.sources.files.reading import Integers, Reading, counted
 from multiaplf.sources.resampling import finer_resolution, step_means, too_coarse
 
 HOUR = clock.HOUR_MICROSECONDS
@@ -20,12 +20,12 @@ def hour_of(at: Integers, timezone: str) -> Integers:
     return (at - offset) // HOUR * HOUR + offset
 
 
-def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataFrame:
+def with_lengths(rows: pd.DataFrame, ending: bool, known_step: int, reading: Reading) -> pd.DataFrame:
     """Rows whose `at` is their start. Those finer than an hour gain their `length`."""
     at = rows["at"].to_numpy()
     distinct = np.sort(pd.unique(at))
-    if step := _step_of_short_table(distinct, reading):
-        return rows.assign(at=at - step * ending, length=step)
+    if reading.grid.per_hour > 1 and _is_short_run(distinct, known_step):
+        return rows.assign(at=at - known_step * ending, length=known_step)
     if (distinct == hour_of(distinct, reading.timezone)).all():
         _check_not_coarse(distinct, reading)
         return rows.assign(at=at - HOUR) if ending else rows
@@ -49,26 +49,18 @@ def with_lengths(rows: pd.DataFrame, ending: bool, reading: Reading) -> pd.DataF
     if usual >= HOUR and np.median(np.diff(distinct)) > HOUR / 2 and (at != hour + ending * HOUR).mean() > 0.5:
         raise reading.error(
             f"its hourly readings straddle the hours of {reading.timezone}, starting {(at - hour)[0] // MINUTE % 60} "
-            f"minutes past. Use a workspace zone whose hours match, or {option('timezone', 'ZONE')}."
+            f"minutes past. Use a workspace zone whose hours match, or {reading.spelling({'timezone': 'ZONE'})}."
         )
     lengths = [int(gap) for gap in gaps.index if HOUR % gap == 0 and gap >= min(usual, 5 * MINUTE)]
     length = _lengths(series, hour, at - hour, min(lengths, default=SECOND))
-    reading.layout.assumed["step"] = min(int(length.min()), reading.layout.get("step") or HOUR)
     rows = rows.assign(at=np.maximum(at - length, hour) if ending else at, length=length)
     return rows.drop(columns="hour")
 
 
-def _step_of_short_table(distinct: Integers, reading: Reading) -> int | None:
+def _is_short_run(distinct: Integers, step: int) -> bool:
     """A few corrected quarter-hours may all fall on the hour. Where hours can't be meant, they are like the others."""
-    step = reading.layout.get("step")
-    if (
-        not step
-        or reading.grid.per_hour == 1
-        or reading.table != "loads"
-        or len(distinct) * step > _SETTLED_HOURS * HOUR
-    ):
-        return None
-    return step if not (distinct % step).any() and (len(distinct) == 1 or np.diff(distinct).min() == step) else None
+    is_short = step < HOUR and len(distinct) * step <= _SETTLED_HOURS * HOUR
+    return is_short and not (distinct % step).any() and (len(distinct) == 1 or np.diff(distinct).min() == step)
 
 
 def _check_not_coarse(distinct: Integers, reading: Reading) -> None:
@@ -112,11 +104,11 @@ def without_coarse(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     coarse = (length > grid.microseconds) & has_load
     if coarse.any():
         first, last = (clock.local_day(clock.stamp(at), grid.timezone) for at in rows["at"][coarse].agg(["min", "max"]))
-        cause = f"from {first} to {last} {too_coarse(length[coarse].max() / MINUTE, grid)}"
+        cause = f"from {first} to {last} {too_coarse(length[coarse].max() / MINUTE, grid, reading.spelling)}"
         if coarse[has_load].all():
             raise reading.error(cause)
-        reading.doubt(cause)
-    elif has_load.any() and (remedy := finer_resolution(length[has_load].max() / MINUTE, grid)):
+        reading.doubt(reading.error(cause))
+    elif has_load.any() and (remedy := finer_resolution(length[has_load].max() / MINUTE, grid, reading.spelling)):
         reading.note(f"readings are combined into {grid.noun}s. {remedy}")
     return rows[length <= grid.microseconds]
 

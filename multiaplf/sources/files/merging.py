@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.clock import HOUR_MICROSECONDS
+from multiaplf.errors import Answer
 from multiaplf.sources.files.dates import NO_TIME
-from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, option, quoted
+from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, quoted
 
 BOOKKEEPING = frozenset(("at", "wall", "offset", "day", "hour", "line", "length", "entity", "issued_at"))
 
@@ -39,39 +40,34 @@ def _shared_keys(rows: pd.DataFrame) -> Mask:
     return np.zeros(len(rows), dtype=bool) if taken.sum() == len(rows) else np.bincount(key)[key] > 1
 
 
-def without_repeats(rows: pd.DataFrame, channel: Callable[[], str | None], reading: Reading) -> pd.DataFrame:
-    """Exact repeats are dropped, and so is an empty twin. Readings that disagree are all set aside.
+def without_repeats(rows: pd.DataFrame, ways: Callable[[], list[Answer]], reading: Reading) -> pd.DataFrame:
+    """Exact repeats are dropped, and so is an empty one beside a reading. Readings that disagree are all set aside.
 
-    `channel` finds the column in which such readings differ, if there is one.
+    `ways` finds the options by which such readings would be told apart.
     """
     shared = _shared_keys(rows)
     if not shared.any():
         return rows
     keys, values = ["at", *keys_of(rows)], values_of(rows)
-    twins = rows[shared].drop_duplicates([*keys, *values])
-    twins = twins[~(twins[values].isna().all(axis=1) & twins.duplicated(keys, keep=False))]
-    if dropped := int(shared.sum()) - len(twins):
+    repeats = rows[shared].drop_duplicates([*keys, *values])
+    repeats = repeats[~(repeats[values].isna().all(axis=1) & repeats.duplicated(keys, keep=False))]
+    if dropped := int(shared.sum()) - len(repeats):
         reading.note(f"dropped {counted(dropped, 'repeated reading')}.")
-    conflicting = twins.duplicated(keys, keep=False).to_numpy()
+    conflicting = repeats.duplicated(keys, keep=False).to_numpy()
 
     def cause(position: int) -> str:
-        alike = twins[(twins[keys] == twins[keys].iloc[position]).all(axis=1)]
+        alike = repeats[(repeats[keys] == repeats[keys].iloc[position]).all(axis=1)]
         differing = next(name for name in values if alike[name].nunique(dropna=False) > 1)
         whose = f" of {quoted(alike['entity'].iloc[0])}" if "entity" in alike else ""
         when, (this, other) = pd.Timestamp(alike["at"].iloc[0], unit="us"), alike[differing].iloc[:2]
-        remedy = f"Keep one. If they belong to different entities, {option('entity_column', 'NAME')}."
-        if name := channel():
-            remedy = (
-                f"They differ in {quoted(name)}. To read one kind, {option('only', f'{name}=VALUE')}. To add them up, "
-                f"{option('series', 'sum')}. If each is an entity, {option('entity_column', name)}."
-            )
         return (
             f"conflicting duplicates: the reading{whose} at {when:%Y-%m-%dT%H:%M}Z is {this:.10g} here and "
-            f"{other:.10g} on {reading.row_word} {alike['line'].iloc[1]}. {remedy}"
+            f"{other:.10g} on {reading.row_word} {alike['line'].iloc[1]}. Keep one, or tell them apart."
         )
 
-    reading.set_aside(conflicting, twins["line"].to_numpy(), cause)
-    return pd.concat([rows[~shared], twins[~conflicting]]).sort_index()
+    if conflicting.any():
+        reading.set_aside(conflicting, repeats["line"].to_numpy(), cause, ways())
+    return pd.concat([rows[~shared], repeats[~conflicting]]).sort_index()
 
 
 def merged(parts: list[pd.DataFrame], hours: list[Integers], reading: Reading) -> pd.DataFrame:
@@ -94,8 +90,8 @@ def merged(parts: list[pd.DataFrame], hours: list[Integers], reading: Reading) -
         rows = rows[latest.isna() | (rows["length"] == latest)]
     shared = _shared_keys(rows)
     if shared.any():
-        twins = rows[shared].groupby(["at", *keys], observed=True)
-        if revised := int((twins[values].nunique() > 1).any(axis=1).sum()):
+        repeats = rows[shared].groupby(["at", *keys], observed=True)
+        if revised := int((repeats[values].nunique() > 1).any(axis=1).sum()):
             reading.note(f"files disagree on {counted(revised, 'reading')}; the last by name is taken as a revision.")
-        rows = pd.concat([rows[~shared], twins.last().reset_index()], ignore_index=True)
+        rows = pd.concat([rows[~shared], repeats.last().reset_index()], ignore_index=True)
     return rows.drop(columns="hour")

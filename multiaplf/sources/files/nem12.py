@@ -33,7 +33,8 @@ def nem12_sheet(text: bytes, reading: Reading) -> Sheet:
     for complaint in (record.getMessage() for record in complaints):
         if not re.search("header|multiple", complaint):  # retailers drop the first record, and join files
             reading.unsure.append(reading.name)
-            reading.doubt(f"this NEM12 file is damaged or cut off: {complaint.rstrip('.')}. Download it again.")
+            cause = f"this NEM12 file is damaged or cut off: {complaint.rstrip('.')}."
+            reading.doubt(reading.error(f"{cause} Download it again."))
     readings = [
         (nmi, channel, each.t_start, None if each.quality_method == _NO_READING else each.read_value, each.uom.lower())
         for nmi, channels in points.items()

@@ -4,15 +4,17 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from multiaplf.errors import Answer
 from multiaplf.sources.base import OF_VARIABLES, VALUE_NAMES
 from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_time_of_day
-from multiaplf.sources.files.reading import Mask, Reading, listed, option, quoted
-from multiaplf.sources.files.sheet import Column, Sheet, cleaned
+from multiaplf.sources.files.reading import Reading, listed, quoted
+from multiaplf.sources.files.sheet import SECTION, Column, Sheet, cleaned
 from multiaplf.sources.files.times import is_stamp_column
 
 _SLOT = re.compile(
@@ -68,81 +70,91 @@ def _tells_hours(column: Column) -> bool:
     return bool(numbered) or column.mostly(is_time_of_day)
 
 
+def only(column: str, values: list[str], reading: Reading) -> Answer:
+    """The answer that just these rows are wanted."""
+    before = [condition for condition in reading.options.only if condition.partition("=")[0] != column]
+    case = f"only the rows whose {quoted(column)} is {listed(values)} are wanted"
+    return Answer(case, {"only": [*before, *(f"{column}={value}" for value in values)]})
+
+
 def chosen_rows(sheet: Sheet, reading: Reading) -> Sheet:
-    """Those that the option `only` names. A value may hold a *."""
+    """Those that the option `only` names. A value may hold a *, and its case counts only where it tells two apart."""
     values: dict[str, list[str]] = defaultdict(list)
     for name, _, value in (condition.partition("=") for condition in reading.options.only):
-        values[name].append(value.strip().casefold())
+        values[name].append(value.strip())
     for name, patterns in values.items():
-        column = sheet.chosen(name, "only", reading)
-        codes, texts = column.distinct
-        labels = [cleaned(text).casefold() for text in texts]
-        wanted = np.array([label in patterns or any(fnmatchcase(label, each) for each in patterns) for label in labels])
+        column = sheet.chosen(name, reading)
+        labels = column.distinct[1].map(cleaned)
+        loose = [pattern.casefold() for pattern in set(patterns).difference(labels)]
+        wanted = labels.map(partial(_matches, loose)).astype(bool) | labels.isin(patterns)
         if not wanted.any():
-            remedy = f"Among {listed(texts)}, {option('only', f'{name}=VALUE')}."
-            raise reading.error(f"no row's {quoted(name)} is {listed(patterns)}. {remedy}")
-        sheet = sheet.take(np.flatnonzero(wanted[codes]))
-    return sheet
+            raise reading.error(f"no row's {quoted(name)} is {listed(patterns)}. Name one of {listed(labels)}.")
+        sheet = sheet.take(np.flatnonzero(wanted.to_numpy()[column.distinct[0]]))
+    return _under_own_header(sheet, reading) if sheet.sections else sheet
 
 
-def keep_wanted_measure(sheet: Sheet, reading: Reading) -> Sheet:
-    """Where a column says what each row measures, only the rows of load, forecast or temperature."""
+def _matches(patterns: list[str], label: str) -> bool:
+    return any(fnmatchcase(label.casefold(), pattern) for pattern in patterns)
+
+
+def _under_own_header(sheet: Sheet, reading: Reading) -> Sheet:
+    """A further table in a file may have other columns than the first, and can then only be read by itself."""
+    headers = [[column.name for column in sheet.columns], *sheet.sections.values()]
+    numbers = np.unique(sheet.section_of(sheet.lines))
+    # Units may stand in a row of their own.
+    names = [[words.without_unit(name).casefold() for name in headers[number - 1] if name] for number in numbers]
+    shared = min(map(len, names), default=0)
+    if any(own[:shared] != names[0][:shared] for own in names):
+        ways = [only(SECTION, [str(number)], reading) for number in numbers]
+        raise reading.question(f"it has {len(numbers)} tables, whose columns differ.", ways)
+    if len(numbers) != 1 or numbers[0] == 1:
+        return sheet
+    pairs = zip(headers[numbers[0] - 1], sheet.columns, strict=False)
+    own = [column if column.name.startswith(name) else Column(name, column.cells) for name, column in pairs]
+    return replace(sheet, columns=own + sheet.columns[len(own) :])
+
+
+def measure_column(sheet: Sheet, reading: Reading) -> Column | None:
+    """One that says what each row measures: by its name, or as each cell names a load or what else meters measure."""
     if reading.options.only or reading.table == "inputs" or (sheet.find("entity") and sheet.find("load")):
-        return sheet
-    columns = [column for column in sheet.columns if column.name != reading.options.entity_column]
-    found = next(filter(lambda column: _tells_measures(column, reading), columns), None)
-    name = reading.settle("column of measures", found and found.name, str)
-    if not name:
-        return sheet
-    if not (column := sheet.find(name)):
-        raise reading.misfit(f"it lacks the column {quoted(name)}")
+        return None
+    for column in (c for c in sheet.columns if c.name != reading.options.entity_column and not c.holds_numbers):
+        is_kind = bool(column.words & words.KIND)
+        may_tell = is_kind or column.mostly(lambda cell: _is_other(cell) or _is_wanted(cell, reading))
+        if not may_tell or not 1 < len(column.distinct[1]) < _MOST_MEASURES:
+            continue
+        wanted, others = _parted(column, reading)
+        if is_kind and len(wanted) == 1 and any(words.of(text) & _MEASURES for text in others):
+            return column
+        # 'Solar' or 'Water' may be a kind of site, but these are surely no load.
+        surely = any(_is_other(text) and (words.of(text) & _NO_LOAD or words.has_other_unit(text)) for text in others)
+        are_measures = (surely and (is_kind or wanted)) or (wanted and others and all(map(_is_other, others)))
+        if reading.table == "loads" and are_measures:
+            return column
+    return None
+
+
+def of_wanted_measure(sheet: Sheet, column: Column, reading: Reading) -> Sheet:
+    """The rows of load, forecast or temperature. A lone measure gives its name to a column called just 'value'."""
+    wanted, others = _parted(column, reading)
+    unknown = [label for label in others if label and not (_is_other(label) or words.of(label) & _MEASURES)]
+    if not wanted or (unknown and reading.table == "loads"):
+        choices = [wanted, wanted + unknown] if wanted else [[label] for label in unknown or others]
+        ways = [only(column.name, labels, reading) for labels in choices]
+        cause = f"some of its rows hold no {reading.table}, and {listed(unknown or others)} may or may not."
+        raise reading.question(cause, ways, ways[0].options if unknown else None)
+    reading.note(f"read the rows whose {quoted(column.name)} is {listed(wanted)}, not {listed(others)}.")
     codes, texts = column.distinct
-    texts = texts.map(cleaned)
-    wanted = _wanted(texts, reading)
-    remedy = f"Among {listed(texts)}, {option('only', f'{name}=VALUE')}."
-    if reading.table == "loads" and (unknown := _unknown(texts[~wanted])):
-        reading.ask(f"some of its rows hold no load, and {listed(unknown)} in {quoted(name)} may or may not. {remedy}")
-        wanted = wanted if wanted.any() else texts.isin(unknown).to_numpy()
-    if not wanted.any():
-        raise reading.error(f"no row's {quoted(name)} names the {reading.table}. {remedy}")
-    if not wanted.all():
-        others = f"not {listed(texts[~wanted])}. To choose, {option('only', f'{name}=VALUE')}"
-        reading.note(f"read the rows whose {quoted(name)} is {listed(texts[wanted])}, {others}.")
-    sheet = sheet.take(np.flatnonzero(wanted[codes]))
-    if column.words & words.KIND and wanted.sum() == 1:
-        label = texts[wanted].iloc[0]
-        sheet.columns = [Column(label, c.cells) if c.words and c.words <= words.VALUE else c for c in sheet.columns]
+    sheet = sheet.take(np.flatnonzero(texts.map(cleaned).isin(wanted).to_numpy()[codes]))
+    if column.words & words.KIND and len(wanted) == 1:
+        sheet.columns = [Column(wanted[0], c.cells) if c.words and c.words <= words.VALUE else c for c in sheet.columns]
     return sheet
 
 
-def _tells_measures(column: Column, reading: Reading) -> bool:
-    """By its name, or because each of its cells names a load or something else that meters measure."""
-    is_kind = bool(column.words & words.KIND)
-    if column.holds_numbers or not (
-        is_kind or column.mostly(lambda cell: _is_other(cell) or _is_wanted(cell, reading))
-    ):
-        return False
-    texts = column.distinct[1]
-    if not 1 < len(texts) < _MOST_MEASURES:
-        return False
-    texts = texts.map(cleaned)
-    wanted = _wanted(texts, reading)
-    others = texts[~wanted]
-    if is_kind and wanted.sum() == 1 and any(words.of(text) & _MEASURES for text in others):
-        return True
-    if reading.table != "loads" or others.empty:
-        return False
-    # 'Solar' or 'Water' may be a kind of site, but these are surely no load.
-    surely = any(_is_other(text) and (words.of(text) & _NO_LOAD or words.has_other_unit(text)) for text in others)
-    return bool(surely and (is_kind or wanted.any())) or (any(wanted) and all(map(_is_other, others)))
-
-
-def _unknown(labels: pd.Series) -> list[str]:
-    return [label for label in labels if label and not (_is_other(label) or words.of(label) & _MEASURES)]
-
-
-def _wanted(labels: pd.Series, reading: Reading) -> Mask:
-    return np.array([_is_wanted(label, reading) for label in labels])
+def _parted(column: Column, reading: Reading) -> tuple[list[str], list[str]]:
+    labels = sorted(set(column.distinct[1].map(cleaned)))
+    wanted = [label for label in labels if _is_wanted(label, reading)]
+    return wanted, [label for label in labels if label not in wanted]
 
 
 def _is_other(text: str) -> bool:

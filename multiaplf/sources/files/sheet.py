@@ -13,8 +13,9 @@ import pyarrow as pa
 
 from multiaplf.settings.base import suggestion
 from multiaplf.sources.files import words
+from multiaplf.sources.files.dates import Parsed, parse_stamps
 from multiaplf.sources.files.limits import check_limit
-from multiaplf.sources.files.reading import Integers, Reading, listed, option, quoted
+from multiaplf.sources.files.reading import Integers, Reading, listed, quoted
 
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m")
@@ -71,6 +72,11 @@ class Column:
         spread = np.unique((np.arange(_SAMPLE_SIZE) * 0.6180339887 % 1 * len(self.cells)).astype(int))
         return _filled(_as_text(self.pick(spread))) or _filled(self.distinct[1].iloc[:_SAMPLE_SIZE])
 
+    @cached_property
+    def stamps(self) -> Parsed:
+        """What each of its distinct texts says as a date and time."""
+        return parse_stamps(self.distinct[1])
+
     def mostly(self, test: Callable[[str], object]) -> bool:
         cells = self.sample[:: len(self.sample) // 20 + 1]
         return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
@@ -108,7 +114,7 @@ class Sheet:
     widths: Integers | None = None  # fields in each row, if that varies
     encoding: str | None = None  # that a text file's bytes show
     open_line: int | None = None  # the last, if no line break ends it
-    sections: tuple[int, ...] = ()  # the lines on which the header comes again
+    sections: dict[int, list[str]] = field(default_factory=dict)  # further tables' headers, by their lines
 
     def take(self, positions: Integers) -> Self:
         widths = None if self.widths is None else self.widths[positions]
@@ -117,28 +123,26 @@ class Sheet:
 
     def find(self, name: str) -> Column | None:
         exact = [column for column in self.columns if column.name == name]
-        alike = (c for c in self.columns if name.casefold() in (c.name.casefold(), _bare(c)))
+        alike = (
+            c for c in self.columns if name.casefold() in (c.name.casefold(), words.without_unit(c.name).casefold())
+        )
         return exact[0] if exact else next(alike, None)
 
     def section_of(self, lines: Integers) -> Integers:
-        return np.searchsorted(self.sections, lines) + 1
+        return np.searchsorted(list(self.sections), lines) + 1
 
-    def chosen(self, name: str, key: str, reading: Reading) -> Column:
-        """The column that the user named with the option `key`."""
+    def chosen(self, name: str, reading: Reading) -> Column:
+        """The column that an option names."""
         if column := self.find(name.strip()):
             return column
         if name == SECTION and self.sections:
             return Column(SECTION, pd.Series(self.section_of(self.lines)))
         hint = suggestion(name, (column.name for column in self.columns))
-        raise reading.error(f"there is no column {quoted(name)}.{hint} Among {self.names}, {option(key, 'NAME')}.")
+        raise reading.error(f"there is no column {quoted(name)}.{hint} Name one of {self.names}.")
 
     @property
     def names(self) -> str:
         return listed((column.name for column in self.columns), 12)
-
-
-def _bare(column: Column) -> str:
-    return words.without_unit(column.name).casefold()
 
 
 def frame_sheet(frame: pd.DataFrame, reading: Reading) -> Sheet:

@@ -15,12 +15,11 @@ from multiaplf.sources.files.dates import is_date
 from multiaplf.sources.files.header import HEAD_ROWS, find_header, finished_sheet
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_number
-from multiaplf.sources.files.reading import Integers, Reading, option
+from multiaplf.sources.files.reading import Integers, Reading
 from multiaplf.sources.files.sheet import Sheet
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # commas last: they occur inside numbers
+_SEPARATORS = "\t;|,"  # commas last: they occur inside numbers
 _HEAD_BYTES = 1 << 22
-_ENCODING = option("encoding", "NAME")
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")
 _DETECTED_BYTES = 1 << 25
 
@@ -33,16 +32,15 @@ def as_utf8(content: bytes, reading: Reading) -> tuple[bytes, str | None]:
     if not reading.options.encoding:
         found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=_DETECTED_BYTES, compat_names=False)
         shown = None if found["encoding"] in (None, "ascii") else str(found["encoding"]).removesuffix("-sig")
-    kept = [] if reading.layouts.may_infer else reading.layouts.answers("encoding")
-    encoding = reading.options.encoding or (kept[0] if kept and shown and shown not in kept else shown or "utf-8")
+    encoding, remedy = reading.options.encoding or shown or "utf-8", reading.spelling({"encoding": "NAME"})
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        cause = f"line {line} is not {encoding} text{', as the source was until now' if kept else ''}"
-        raise reading.error(f"{cause}, or it is not a table. Correct the line, or {_ENCODING}.") from None
+        cause = f"line {line} is not {encoding} text, or it is not a table."
+        raise reading.error(f"{cause} Correct the line, or {remedy}.") from None
     if shown == "cp1252":
-        reading.note(f"the text is not UTF-8 and is read as cp1252. If names look wrong, {_ENCODING}.")
+        reading.note(f"the text is not UTF-8 and is read as cp1252. If names look wrong, {remedy}.")
     content = content if encoding == "utf-8" else text.encode(errors="replace")
     return content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00"), shown
 
@@ -67,8 +65,6 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
     lines = np.arange(len(table)) + skipped + 1
     if has_quotes and content.count(b"\n") > skipped + len(table) - (not content.endswith(b"\n")):
         lines += _lines_inside_cells(table, lines, separator, reading)
-    if separator != ",":
-        reading.note(f"fields are separated by {_SEPARATORS[separator]}.")
     cells = [column.to_pandas() for column in table.columns]
     sheet = finished_sheet(header, cells, lines, reading, separator, widths)
     return sheet if content.endswith((b"\n", b"\r")) else replace(sheet, open_line=int(lines[-1]))

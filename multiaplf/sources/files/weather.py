@@ -3,19 +3,20 @@
 import re
 
 import numpy as np
-import pandas as pd
 
+from multiaplf.errors import Answer
 from multiaplf.sources.files import words
+from multiaplf.sources.files.entities import name_in_header
 from multiaplf.sources.files.loads import is_bookkeeping
 from multiaplf.sources.files.merging import BOOKKEEPING
 from multiaplf.sources.files.numbers import is_numeric
-from multiaplf.sources.files.reading import Floats, Reading, listed, option, quoted
+from multiaplf.sources.files.reading import Floats, Reading, listed, quoted
 from multiaplf.sources.files.sheet import Column, Sheet
+from multiaplf.sources.layouts import answers
 
-_CHOOSE = option("temperature_column", "NAME")
-_UNIT = option("temperature_unit", "C", "F", "K", "C/10")
 _SHORT_NAMES = {"t", "ta", "tt", "tl", "tmp", "value", "c", "f", "deg"}
 _HOTTEST = 57  # °C; no air has been measured hotter
+_MOST_CHANGE = 5  # °C that air usually moves from one reading to the next, at most
 _FAHRENHEIT_ZONES = ("America/", "US/", "Pacific/", "UTC", "Etc/")
 _UNIT_WORDS = {
     "F": {"f", "degf", "fahrenheit", "tmpf"},
@@ -34,25 +35,32 @@ _MISSING_TEMPERATURES = (*_MISSING_CODES, -99, -99.9, 999, 999.9, 9999, 9999.9)
 def temperature_columns(sheet: Sheet, free: list[Column], long: bool, reading: Reading) -> list[Column]:
     """One column, or one for each place."""
     if reading.options.temperature_column:
-        return [sheet.chosen(reading.options.temperature_column, "temperature_column", reading)]
+        return [sheet.chosen(reading.options.temperature_column, reading)]
     if (tidy := sheet.find("temperature")) and tidy in free:
         return [tidy]
     numeric = [column for column in free if is_numeric(column) and not is_bookkeeping(column)]
     unfit = words.OTHER_TEMPERATURE | words.LONGER_THAN_HOURLY
     found = [column for column in numeric if column.words & words.TEMPERATURE and not column.words & unfit]
-    plain = [column for column in found if {w for w in column.words if w.isalpha()} <= words.TEMPERATURE | words.AIR]
-    if numbered := [column for column in plain if re.search(r"\d$", column.name)]:
-        plain = [] if len(numbered) > 1 else plain
-    measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
-    if not found and not long and not any(column.words & measures for column in numeric):
-        found = numeric if _alike(numeric) else []
-        if len(found) == 1 and found[0].name not in reading.entities and not found[0].words <= _SHORT_NAMES:
-            reading.ask(f"nothing says that {quoted(found[0].name)} is a temperature. If it is, {_CHOOSE}.")
-    found = plain[:1] or found
-    if not found or (long and len(found) > 1):
-        raise reading.error(f"there is no one column 'temperature' among {sheet.names}. Add it, or {_CHOOSE}.")
-    reading.note(f"temperature is read from {listed(column.name for column in found)}. If not, {_CHOOSE}.")
-    return found
+    own_words = {column: column.words - words.TEMPERATURE - words.AIR for column in found}
+    plain = [column for column in found if all(word.isdecimal() or word == "2m" for word in own_words[column])]
+    if plain and sum(column.name[-1].isdecimal() for column in plain) < 2:
+        return plain[:1]
+    if found:
+        are_places = all(len(own) == 1 for own in own_words.values())
+    else:
+        measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
+        are_places = len(numeric) > 1 and _alike(numeric) and not any(column.words & measures for column in numeric)
+    if len(found) == 1 or (len(numeric) == 1 and numeric[0].words <= _SHORT_NAMES):
+        return found or numeric
+    found = found or numeric
+    are_known = any(name_in_header(column.name) in reading.entities for column in found)
+    if found and not long and (are_places or are_known or reading.options.series):
+        return found
+    if not found:
+        raise reading.error(f"there is no column 'temperature' among {sheet.names}. Add it.")
+    ways = [Answer(f"the temperature is in {quoted(c.name)}", {"temperature_column": c.name}) for c in found]
+    cause = f"nothing says which of {listed(column.name for column in found)}, if any, is the air's temperature."
+    raise reading.question(cause, ways + answers("series", "separate") * (len(found) > 1 and not long))
 
 
 def _alike(columns: list[Column]) -> bool:
@@ -98,69 +106,39 @@ def is_temperature(column: Column) -> bool:
 
 
 def stated_unit(column: Column) -> str | None:
-    unit = next((unit for unit, names in _UNIT_WORDS.items() if column.words & names and _names_unit(column)), None)
+    names_unit = is_temperature(column) or re.search(r"[°º(\[]|deg", column.name)  # in 'Station F', F is a name
+    unit = next((unit for unit, names in _UNIT_WORDS.items() if column.words & names and names_unit), None)
     in_tenths = re.search(r"(?i)\b0[.,]1(?!\d)|1/10|tenths", column.name)
     return f"{unit or 'C'}/10" if in_tenths and unit != "K" else unit
 
 
-def _names_unit(column: Column) -> bool:
-    """In 'Station F' the letter is a name."""
-    return is_temperature(column) or bool(re.search(r"[°º(\[]|deg", column.name))
-
-
-def temperature_unit(column: Column, values: Floats, places: pd.Categorical | None, reading: Reading) -> str:
-    """`values` are in the order of the rows, each of one of the `places`."""
-    values = values if places is None else values[np.argsort(places.codes, kind="stable")]
-    values = values[np.abs(values) < 900]  # not 999.9 and the like, which stand for a missing reading
-    layout, stated = reading.layout, stated_unit(column)
-    kept = layout.shown.get("temperature_unit") if layout.is_draft else layout.get("temperature_unit")
-    unit: str
-    if reading.options.temperature_unit:
-        unit = reading.options.temperature_unit
-    elif kept and not stated and _is_air(celsius(values, kept)):
-        unit = kept
-    else:
-        unit = reading.settle("temperature_unit", stated or _shown_unit(column, values, reading), lambda: "C")
-    name = quoted(column.name)
-    if not (reading.options.temperature_unit or _is_air(celsius(values, unit)) or reading.layout.is_in_doubt):
-        reading.ask(f"{name} is often {np.median(values):.0f}, which is no air temperature in {unit}. To say, {_UNIT}.")
-    if unit != "C":
-        reading.note(f"{name} is converted from {unit} to °C. If that is not its unit, {_UNIT}.")
-    elif not (stated or reading.options.temperature_unit or column.name.casefold() == "temperature"):
-        reading.note(f"{name} states no unit and is taken as °C. If not, {option('temperature_unit', 'F')}.")
-    return unit
-
-
 def _is_air(degrees: Floats) -> bool:
-    return not len(degrees) or bool(np.quantile(degrees, 0.05) > -70 and np.quantile(degrees, 0.95) <= _HOTTEST)
+    return bool(np.quantile(degrees, 0.05) > -70 and np.quantile(degrees, 0.95) <= _HOTTEST)
 
 
-def _shown_unit(column: Column, values: Floats, reading: Reading) -> str | None:
-    """The one unit in which the values are air temperatures, if it isn't °C. Where several fit, ask."""
-    if not len(values):
+def shown_unit(column: Column, values: Floats, known: str | None, reading: Reading) -> str | None:
+    """The one unit in which the values are air temperatures; None if they may well be °C. Where several fit, ask.
+
+    `values` are in each place's order of rows. The `known` unit holds for as long as it fits.
+    """
+    values, stated = values[np.abs(values) < 900], stated_unit(column)  # 999.9 and the like mean no reading
+    said = stated or known
+    if not len(values) or (said and _is_air(celsius(values, said))):
+        return stated
+    are_whole, is_tidy = bool((values % 1 == 0).all()), column.name.casefold() == "temperature"
+    change = np.median(np.abs(np.diff(values))) if are_whole and len(values) >= 23 else 0
+    middle, high = np.quantile(values, [0.5, 0.95])
+    fitting = [unit for unit in ("C", "F", "K", *["C/10"] * are_whole) if _is_air(celsius(values, unit))]
+    if "C" in fitting and high <= 47 and (is_tidy or (change < 3 and (middle <= 30 or high <= 40))):
         return None
-    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
-    may_be_tenths = bool((values % 1 == 0).all())
-    uses_fahrenheit = reading.timezone.startswith(_FAHRENHEIT_ZONES)
-    # From one reading to the next, air seldom changes by 5 °C, or 9 °F.
-    change = np.median(np.abs(np.diff(values))) if may_be_tenths and len(values) >= 23 else 0
-    if low > 220 and high < 330 and change < 3:
-        return _ask(column, high, "K", reading) if change and not uses_fahrenheit else "K"
-    is_tidy = column.name.casefold() == "temperature"
-    if high > 135 or (change > 9 and (high > _HOTTEST or not is_tidy)):
-        is_clear = may_be_tenths and len(values) >= 23 and high < 450 and not uses_fahrenheit
-        return "C/10" if is_clear else _ask(column, high, "C/10", reading)
-    if high > _HOTTEST:
-        return "F" if uses_fahrenheit or not may_be_tenths else _ask(column, high, "F", reading)
-    if high > 47 or (not is_tidy and (change >= 3 or (middle > 30 and high > 40))):
-        _ask(column, high, "C", reading)
-    return None
-
-
-def _ask(column: Column, high: float, likeliest: str, reading: Reading) -> str:
-    doubt = f"{quoted(column.name)} often reaches {high:.0f}, and may be in °C, °F, kelvin or tenths of a degree"
-    reading.ask(f"{doubt}. To say which, {_UNIT}.")
-    return likeliest
+    likely = [unit for unit in fitting if np.ptp(celsius(np.array([0, change]), unit)) <= _MOST_CHANGE]
+    if reading.timezone.startswith(_FAHRENHEIT_ZONES) or (likely == ["C/10"] and not change):
+        likely = [unit for unit in likely if unit != "C/10"]
+    if len(likely) == 1 and not stated:
+        return likely[0]
+    ways = answers("temperature_unit", *(fitting or ["C", "F", "K", "C/10"]))
+    cause = f"{quoted(column.name)} often reaches {high:.0f}, which doesn't show its unit."
+    raise reading.question(cause, ways, ways[0].options)
 
 
 def celsius(values: Floats, unit: str) -> Floats:

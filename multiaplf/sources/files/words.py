@@ -81,9 +81,12 @@ SUMMARY = TOTAL | _set("average avg mean min max minimum maximum count")
 TEMPERATURE = _set("temperature temperatures temp temperatur temperatura temperatuur drybulb dry t2m tair tmpf tmpc")
 AIR = _set(
     "air hourly bulb outdoor outside ambient mean avg average deg degrees c f k celsius fahrenheit kelvin m luft lucht "
-    "aussen buiten ute ulko"
+    "aussen buiten ute ulko ar aire aria do de del dell"
 )
-OTHER_TEMPERATURE = _set("dew dewpoint taupunkt wet wetbulb apparent feels soil boden min max minimum maximum")
+OTHER_TEMPERATURE = _set(
+    "dew dewpoint taupunkt orvalho rocio rosee rugiada wet wetbulb apparent feels soil boden min max minimum maximum "
+    "minima maxima minimale maximale massima"
+)
 WEATHER = TEMPERATURE | _set(
     "dew dewpoint wet humidity rh wind windspeed rain precipitation snow cloud pressure radiation irradiance ghi solar"
 )

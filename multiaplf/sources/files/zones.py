@@ -2,13 +2,13 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
 from multiaplf.sources.files.dates import HOUR, MINUTE, NO_TIME, SECOND
-from multiaplf.sources.files.reading import Integers, Reading, option, quoted
+from multiaplf.sources.files.reading import Integers, Reading, quoted
 
 _HOURS_EAST = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
@@ -51,7 +51,7 @@ def label_offsets(labels: pd.Series, reading: Reading) -> Integers | None:
     for label in distinct:
         offset = own.get(label, _offset(label))
         if offset is None and label not in _REPEAT_MARKS and not reading.options.timezone:
-            remedy = option("timezone", "ZONE")
+            remedy = reading.spelling({"timezone": "ZONE"})
             raise reading.error(f"the time zone {quoted(label)} is unknown. To name the zone of the stamps, {remedy}.")
         offsets.append(NO_TIME if offset is None else offset)
     return np.array(offsets)[codes] if set(offsets) - {NO_TIME} else None
@@ -84,7 +84,7 @@ def states_standard_time(names: list[str], preamble: list[list[str]]) -> bool:
 
 
 def _zone_in(text: str) -> str | None:
-    if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_/]+", text)) and _is_zone_name(name[0]):
+    if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_/]+", text)) and name[0] in available_timezones():
         return name[0]
     if (offset := re.search(r"(utc|gmt) ?[-+]\d\d?(:?\d\d)?", text.casefold())) and _offset(offset[0]) is not None:
         return offset[0].upper()
@@ -94,24 +94,8 @@ def _zone_in(text: str) -> str | None:
     return next(iter(prevailing + fixed), None)
 
 
-def _is_zone_name(name: str) -> bool:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        return False
-    return True
-
-
-def _as_zone(name: str) -> tzinfo:
-    offset = _offset(name.casefold())
-    return ZoneInfo(name) if offset is None else timezone(timedelta(seconds=offset // SECOND))
-
-
 def file_zone(stated: str | None, reading: Reading) -> tzinfo:
     """The zone of stamps that carry no offset."""
-    if stated and (stated == "UTC" or not reading.options.timezone):
-        reading.note(f"times are in {stated}, as the file says.")
-        return _as_zone(stated)
-    name = reading.options.timezone or reading.timezone
-    reading.note(f"times state no zone, and are read in {name}.")
-    return ZoneInfo(name)
+    name = stated if stated == "UTC" else reading.options.timezone or stated or reading.timezone
+    offset = _offset(name.casefold())
+    return ZoneInfo(name) if offset is None else timezone(timedelta(seconds=offset // SECOND))

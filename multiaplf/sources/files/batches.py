@@ -1,0 +1,72 @@
+"""The readings of a source's tables together, as a batch with a row for each step."""
+
+from itertools import groupby
+
+import pandas as pd
+
+from multiaplf.errors import InputError
+from multiaplf.sources import unit_changes
+from multiaplf.sources.base import Batch
+from multiaplf.sources.files import inputs
+from multiaplf.sources.files.counts import COUNT, differenced
+from multiaplf.sources.files.intervals import at_resolution, hour_of, without_coarse
+from multiaplf.sources.files.limits import check_limit
+from multiaplf.sources.files.merging import keys_of, merged, values_of
+from multiaplf.sources.files.reading import Reading, counted
+from multiaplf.sources.layouts import answers
+
+_MOST_NOTES = 60
+
+
+def batch_of(parts: list[pd.DataFrame], reading: Reading) -> Batch:
+    parts = [part for part in _without_counts(parts, reading) if not part.empty]
+    if not parts:
+        raise InputError(next(iter(reading.problems), f"{reading.name}: it has no readings. Check the export."))
+    rows = at_resolution(_merged(parts, reading), reading)
+    if "entity" in rows:
+        check_limit("entities", len(rows["entity"].cat.categories), reading)
+    if empty := int(rows[values_of(rows)[0]].isna().sum()):
+        reading.note(f"{counted(empty, reading.grid.noun)} without a reading.")
+    rows = rows[["at", *keys_of(rows), *values_of(rows)]].reset_index(drop=True).rename(columns={"at": "timestamp"})
+    rows = rows.rename(columns=lambda name: name.removeprefix(inputs.MARK))
+    for name in {"timestamp", "issued_at"} & set(rows.columns):
+        rows[name] = pd.DatetimeIndex(rows[name].to_numpy(), dtype="datetime64[us, UTC]")
+    if reading.table == "weather":
+        rows = _in_one_unit(rows, reading)
+    batch = Batch(rows, problems=reading.problems, findings=reading.findings)
+    if reading.layouts.has_inferred:  # or else all was said when the layout was
+        batch.notes, batch.left_out = _condensed(reading.notes), reading.left_out
+    return batch
+
+
+def _in_one_unit(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    sound, problems = unit_changes.in_one_unit(rows, is_unit_stated=bool(reading.options.temperature_unit))
+    for problem in problems:
+        may_be_weather = not unit_changes.in_one_unit(rows, is_unit_stated=True)[1]
+        units = {layout.temperature_unit or "C" for layout in reading.layouts.all if may_be_weather}
+        reading.doubt(reading.question(problem, answers("temperature_unit", *units)))
+    return sound
+
+
+def _merged(parts: list[pd.DataFrame], reading: Reading) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0]
+    return merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], reading)
+
+
+def _without_counts(parts: list[pd.DataFrame], reading: Reading) -> list[pd.DataFrame]:
+    """A count runs on from one file into the next, so its files are joined before its rises are taken."""
+    found: list[pd.DataFrame] = []
+    for are_counts, run in groupby(parts, lambda part: "length" in part and (part["length"] == COUNT).any()):
+        alike = list(run)
+        found += [without_coarse(differenced(_merged(alike, reading), reading), reading)] if are_counts else alike
+    return found
+
+
+def _condensed(notes: list[str]) -> list[str]:
+    """Each inference once, under the first file that needed it."""
+    first: dict[str, str] = {}
+    for note in notes:
+        first.setdefault(note.partition(": ")[2], note)
+    kept = list(first.values())
+    return kept if len(kept) <= _MOST_NOTES else [*kept[: _MOST_NOTES - 10], "...", *kept[-10:]]
