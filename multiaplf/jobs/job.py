@@ -273,8 +273,11 @@ class Job:
         write_back(self._workspace, chunk, checksums, outputs, self._findings, len(self.portfolio.roster))
 
     def _tell_of(self, live: OriginForecast) -> None:
-        self._findings += [*live.findings, *live.plain_findings()]
-        for finding in foremost(live.findings):
+        # Loads that are held back are not late.
+        held = {name for each in self._findings if each.kind is Kind.REWRITTEN for name in each.entities}
+        own = [each for each in live.findings if not (each.kind is Kind.STALE and held.issuperset(each.entities))]
+        self._findings += [*own, *live.plain_findings()]
+        for finding in foremost(own):
             log.warning(finding.told(self._workspace.folder))
         if count := entered_too_late(self._ledger, self._cycle, live.day):
             log.warning(

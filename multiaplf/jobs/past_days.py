@@ -1,6 +1,7 @@
 """The jobs that go through past days: backfill and relearn."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 
 from multiaplf import clock
@@ -60,7 +61,7 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
         if MAIN not in newest or last_days[settings.main] < start:
             raise InputError(f"Nothing has been learned from {start} on. Choose an earlier day, or run a backfill.")
         for pull in pulling.pull_for_backfill(workspace, start, max(last_days.values()), again=True):
-            pulling.validate_and_store(workspace, [pull], runner)
+            pulling.validate_and_store(workspace, [replace(pull, corrected_from=start)], runner)
         since = clock.local_time(start, 0, settings.timezone)
         with workspace.warehouse.writing() as connection:
             rulings.add_relearn(connection, since, settings.main.origin(last_days[settings.main]))

@@ -72,7 +72,7 @@ def _sentences(standing: list[Alert], forecast: ForecastStatus | None) -> list[s
 def _unasked(standing: list[Alert], forecast: ForecastStatus | None) -> list[Alert]:
     """Those that are not also shown as a question."""
     asked = [(question.finding, [question.entity]) for question in (forecast.questions if forecast else ())]
-    return [alert for alert in standing if (alert.finding, alert.entities) not in asked]
+    return [alert for alert in standing if (alert.finding, alert.entities[:1]) not in asked]
 
 
 def _of_last_run(status: Status, timezone: str) -> list[Finding]:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +19,7 @@ from multiaplf.settings import Settings
 from multiaplf.sources import spans
 from multiaplf.sources.base import ALL_TIME, Batch, Span, no_rows
 from multiaplf.sources.layouts import Layouts
-from multiaplf.store import aliases, layouts, prunings, sql
+from multiaplf.store import aliases, layouts, prunings, revisions, sql
 from multiaplf.store.sql import Connection
 
 _STAMP = pa.timestamp("us", "UTC")
@@ -39,6 +39,7 @@ class Pull:
     read_by: tuple[layouts.Key, Layouts] | None = None
     forecaster: str | None = None  # the name that outside forecasts are stored under
     arrived_at: pd.Timestamp | None = None  # loads that were over by then are known, whatever their usual delay
+    corrected_from: date | None = None  # the user says so, and changes from then on are not doubted
 
     @property
     def findings(self) -> list[Finding]:
@@ -81,7 +82,7 @@ def last_pull_id(connection: Connection) -> int:
 
 
 def append(connection: Connection, settings: Settings, pull: Pull) -> int:
-    """Store what is new in a validated pull, and return how many rows that was."""
+    """Store what is new in a validated pull, and return how many rows that was. Its batch gains any findings."""
     pull_id, rows = last_pull_id(connection) + 1, pull.batch.rows
     added: dict[str, Any] = {"rows_added": 0}
     entities: list[str] = []
@@ -94,11 +95,15 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
         winning = winning[winning["timestamp"] >= pruning.first_input]
     if len(winning):
         added = _append_rows(connection, settings, pull, winning, pull_id)
+    problems, fingerprints = pull.batch.problems, pull.batch.fingerprints
+    # A problem that is tied to no span may be in any.
+    covered = None if problems and not pull.batch.lacking else pull.covered
+    if pull.role is Role.LOAD and added["rows_added"] and (held := _judge(connection, settings, pull, pull_id, added)):
+        added = _added(connection, pull.role, pull_id, timedelta(0))
+        problems, fingerprints, covered = [*problems, str(held)], [], None  # so the next run asks again
     if len(rows):
         seen = sql.value(connection, "SELECT flatten(list(entities)) FROM pulls WHERE target = ?", [pull.role])
         entities = sorted(set(rows["entity"].unique()) - set(seen or ()))
-    # A problem that is tied to no span may be in any.
-    covered = None if pull.batch.problems and not pull.batch.lacking else pull.covered
     sql.insert(
         connection,
         "pulls",
@@ -111,13 +116,28 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
         covered_until=covered and covered[1],
         holes=covered and [list(hole) for hole in spans.within(covered, pull.batch.lacking)],
         entities=entities,
-        fingerprints=pull.batch.fingerprints,
-        problems=pull.batch.problems,
+        fingerprints=fingerprints,
+        problems=problems,
         lineup=_lineup(settings, pull.rivals),
         has_offers=has_offers,
         **added,
     )
     return int(added["rows_added"])
+
+
+def _judge(
+    connection: Connection, settings: Settings, pull: Pull, pull_id: int, added: dict[str, Any]
+) -> Finding | None:
+    """Tell of the loads that were revised, and take back those that rewrite the past. Returns the question on those."""
+    span = added["first_added"], added["last_added"]
+    rewrites, revised = revisions.judge(connection, settings, pull_id, span, pull.corrected_from)
+    if revised:
+        pull.batch.findings.append(revisions.revised(connection, settings, pull.source, revised))
+    if not rewrites:
+        return None
+    revisions.take_back(connection, pull_id, rewrites)
+    pull.batch.findings.append(question := revisions.held(connection, settings, pull.source, rewrites))
+    return question
 
 
 def _is_contested(connection: Connection, pull: Pull) -> bool:
@@ -163,7 +183,6 @@ def _replaces(batch: Batch) -> str:
 def _append_rows(
     connection: Connection, settings: Settings, pull: Pull, rows: pd.DataFrame, pull_id: int
 ) -> dict[str, Any]:
-    """Returns how many rows were new, their span, and the first moment at which any could matter."""
     ahead = max(cycle.hours_ahead for cycle in settings.cycles) * clock.HOUR
     origins = _daily_origins(connection, settings, pull.role)
     watermark = max((row["origin"] for row in origins if row["kind"] == "live"), default=None)
@@ -190,10 +209,15 @@ def _append_rows(
     conditions = {"looked_at": looked_at, "replaces": _replaces(pull.batch), "unsure": _within(pull.batch.unsure)}
     connection.execute(query.format(table=pull.role, **conditions), parameters)
     connection.unregister("incoming")
+    return _added(connection, pull.role, pull_id, ahead)
+
+
+def _added(connection: Connection, role: Role, pull_id: int, ahead: timedelta) -> dict[str, Any]:
+    """How many rows were new, their span, and the first moment at which any could matter."""
     [added] = sql.records(
         connection,
         "SELECT count(*) AS rows_added, min(timestamp) AS first_added, max(timestamp) AS last_added, "
-        f"min(coalesce(known_at, timestamp - ?::INTERVAL)) AS first_known_at FROM {pull.role} WHERE pull_id = ?",
+        f"min(coalesce(known_at, timestamp - ?::INTERVAL)) AS first_known_at FROM {role} WHERE pull_id = ?",
         [ahead, pull_id],
     )
     return added
