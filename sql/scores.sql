@@ -1,37 +1,42 @@
 -- Every metric, defined once for the warehouse and for backtests.
--- Reads the relations cycle_forecasts, cycle_members, usable_loads and quarantine.
+-- Reads the relations cycle_forecasts, cycle_members, standing_aliases, judged_loads, usable_loads and quarantine.
 
--- Each forecast of the origins from `since` to `until` whose load has arrived, beside that load.
-CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
+-- The load of each step that was forecast at the origins from `since` to `until`, where it has arrived.
+CREATE OR REPLACE MACRO actual_loads(since, until, of_cycle, with_quarantined) AS TABLE
 WITH forecast AS (
-    SELECT origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, minutes
+    SELECT origin, timestamp, entity, minutes
     FROM cycle_forecasts
-    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
+    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle AND is_main
+),
+reading AS NOT MATERIALIZED (
+    SELECT timestamp, entity, load, minutes, reason IS NOT NULL AS is_doubted FROM judged_loads
+    WHERE reason IS NULL OR with_quarantined
 ),
 usable AS MATERIALIZED (
     -- Earlier forecasts may be under a name that has since become an alias.
     FROM (
-        FROM usable_loads
+        FROM reading
         UNION ALL
-        SELECT u.* REPLACE (alias AS entity) FROM usable_loads AS u JOIN standing_aliases USING (entity)
+        SELECT u.* REPLACE (alias AS entity) FROM reading AS u JOIN standing_aliases USING (entity)
     )
     WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
 ),
 -- A forecast from before the resolution was refined may have only finer loads to be scored on.
 pieced_together AS (
-    SELECT origin, coarse.timestamp, entity, avg(load) AS load
+    SELECT origin, coarse.timestamp, entity, avg(load) AS load, bool_or(is_doubted) AS is_doubted
     FROM (
         SELECT *, unnest(range(timestamp, timestamp + to_minutes(minutes), to_minutes(finest))) AS piece
-        FROM (SELECT origin, timestamp, entity, minutes FROM forecast WHERE is_main)
+        FROM forecast
         JOIN (SELECT min(minutes) AS finest FROM usable) ON minutes > finest
         ANTI JOIN usable USING (timestamp, entity, minutes)
     ) AS coarse
-    JOIN (SELECT timestamp AS piece, entity, minutes AS finest, load FROM usable) USING (piece, entity, finest)
+    JOIN (SELECT timestamp AS piece, entity, minutes AS finest, load, is_doubted FROM usable)
+        USING (piece, entity, finest)
     GROUP BY origin, coarse.timestamp, entity, minutes
     HAVING sum(finest) = minutes
 ),
 single AS (
-    SELECT origin, timestamp, entity, load FROM forecast JOIN usable USING (timestamp, entity, minutes) WHERE is_main
+    SELECT origin, timestamp, entity, load, is_doubted FROM forecast JOIN usable USING (timestamp, entity, minutes)
     UNION ALL
     FROM pieced_together
 ),
@@ -39,18 +44,22 @@ membership AS (
     SELECT origin, entity AS name, unnest(members) AS entity, len(members) AS size
     FROM cycle_members
     WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
-),
-actual AS (
-    -- A parent is a sum until its own meter's first load is known.
-    FROM single ANTI JOIN (SELECT DISTINCT origin, name AS entity FROM membership) USING (origin, entity)
-    UNION ALL
-    -- A group is scored only in steps when all its members have a load.
-    SELECT origin, timestamp, name, fsum(load)
-    FROM single JOIN membership USING (origin, entity)
-    GROUP BY origin, timestamp, name, size
-    HAVING count(*) = size
 )
-SELECT forecast.* EXCLUDE (minutes), load, minutes FROM forecast JOIN actual USING (origin, timestamp, entity);
+-- A parent is a sum until its own meter's first load is known.
+SELECT *, false AS is_sum
+FROM single ANTI JOIN (SELECT DISTINCT origin, name AS entity FROM membership) USING (origin, entity)
+UNION ALL
+-- A group is scored only in steps when all its members have a load.
+SELECT origin, timestamp, name, fsum(load), bool_or(is_doubted), true
+FROM single JOIN membership USING (origin, entity)
+GROUP BY origin, timestamp, name, size
+HAVING count(*) = size;
+
+-- Each forecast of those origins whose load has arrived, beside that load.
+CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
+SELECT origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes
+FROM cycle_forecasts JOIN actual_loads(since, until, of_cycle, false) USING (origin, timestamp, entity)
+WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle;
 
 -- The published forecast's absolute error in each scored step, with and without its adjustments.
 CREATE OR REPLACE MACRO adjusted_steps(since, until, of_cycle := 'main') AS TABLE
@@ -173,7 +182,7 @@ WITH doubted AS MATERIALIZED (
     WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
 ),
 forecast AS MATERIALIZED (
-    SELECT origin, timestamp, lead, entity, model, minutes
+    SELECT origin, timestamp, lead, entity, model, mean, minutes
     FROM cycle_forecasts SEMI JOIN doubted USING (timestamp, minutes)
     WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
 ),
@@ -184,12 +193,14 @@ reading AS (
     WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
 ),
 membership AS (
-    SELECT origin, entity, unnest(members) AS member
+    SELECT origin, entity, unnest(members) AS member, len(members) AS member_count
     FROM cycle_members SEMI JOIN forecast USING (origin)
     WHERE cycle = of_cycle
 ),
 step AS (
-    SELECT f.origin, f.lead, f.entity, f.model, abs(sum(load)) AS size
+    SELECT
+        f.origin, f.lead, f.entity, f.model, abs(sum(load)) AS size,
+        if(count(*) = coalesce(max(member_count), 1), abs(max(mean) - sum(load)), NULL) AS error
     FROM forecast AS f
     LEFT JOIN membership USING (origin, entity)
     JOIN reading AS r ON (r.timestamp, r.minutes, r.entity) = (f.timestamp, f.minutes, coalesce(member, f.entity))
@@ -198,7 +209,8 @@ step AS (
 )
 SELECT
     model, entity, if(by_origin, origin, NULL)::TIMESTAMPTZ AS origin, if(by_lead, lead, NULL)::INTEGER AS lead,
-    count(*) AS steps_left_out, sum(size) AS load_left_out
+    count(*) AS steps_left_out, sum(size) AS load_left_out,
+    count(error) AS errors_left_out, coalesce(sum(error), 0) AS error_left_out
 FROM step
 GROUP BY ALL;
 
@@ -235,7 +247,9 @@ SELECT
     m.mean_abs_load,
     coalesce(steps_left_out / (steps_left_out + coalesce(m.steps, 0)), 0) AS share_of_hours_left_out,
     coalesce(load_left_out / nullif(load_left_out + coalesce(m.steps * m.mean_abs_load, 0), 0), 0)
-        AS share_of_energy_left_out
+        AS share_of_energy_left_out,
+    coalesce((error_left_out + coalesce(m.steps * m.mae, 0)) / nullif(errors_left_out + coalesce(m.steps, 0), 0), m.mae)
+        AS mae_with_quarantined
 FROM (FROM metric WHERE NOT is_reference) AS m
 JOIN reference AS n ON (m.model, m.entity, m.origin, m.lead) IS NOT DISTINCT FROM (n.model, n.entity, n.origin, n.lead)
 FULL JOIN left_out(since, until, by_origin, by_lead, of_cycle) AS o

@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks.blend import DECILES, losses
 from benchmarks.paper.runs import LEVELS
-from multiaplf.api.compare import diebold_mariano
+from multiaplf.scorecard.chance import diebold_mariano
 
 MW_IN_GW = 1000
 KEYS = ["origin", "timestamp", "entity"]

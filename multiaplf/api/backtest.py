@@ -18,7 +18,9 @@ from multiaplf.domain.finding import Kind
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
+from multiaplf.scorecard import By, caveats, readable, scorecard
 from multiaplf.store import Connection, in_memory, report_data, scores
+from multiaplf.store.contests import Sample
 
 log = logging.getLogger("multiaplf")
 
@@ -26,8 +28,9 @@ log = logging.getLogger("multiaplf")
 class Backtest:
     """The result of `backtest`. Each frame is worked out when first read."""
 
-    def __init__(self, outputs: Outputs, loads: pd.DataFrame) -> None:
-        self._outputs, self._loads, self._settings = outputs, loads, outputs.settings
+    def __init__(self, outputs: Outputs, study: Study) -> None:
+        self._outputs, self._study, self._settings = outputs, study, outputs.settings
+        self._loads = study.loads
 
     def __repr__(self) -> str:
         first, last = self._outputs.issues[0], self._outputs.issues[-1]
@@ -41,7 +44,13 @@ class Backtest:
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
-        """Scores for each model and entity."""
+        """Scores for each model and entity, each on its own steps. To compare them, use `scorecard`."""
+        for caveat in caveats(self._card, of_issue_times=True) if self._settings.outside_forecasts else ():
+            log.warning(caveat)
+        return self._metrics
+
+    @cached_property
+    def _metrics(self) -> pd.DataFrame:
         with self._tables() as connection:
             return scores.scores(connection).drop(columns="lead")
 
@@ -50,6 +59,15 @@ class Backtest:
         """Scores for each model, entity and lead."""
         with self._tables() as connection:
             return scores.scores(connection, by_lead=True)
+
+    def scorecard(self, against: str | None = None, by: By | None = None) -> pd.DataFrame:
+        """The published forecast against each other one, on the steps that both have; `by` month, entity or lead."""
+        with self._tables() as connection:
+            return scorecard(connection, self._settings, Sample(), against, by)
+
+    @cached_property
+    def _card(self) -> pd.DataFrame:
+        return self.scorecard()
 
     @cached_property
     def quarantined(self) -> pd.DataFrame:
@@ -81,6 +99,9 @@ class Backtest:
             attention.append(f"A model failed at {len(failures)} origin(s), first on {failures[0]}")
         if count := len(self.quarantined):
             attention.append(f"The screen kept {count:,} doubtful load(s) out of learning and scoring.")
+        if not tables:
+            tables = {"Scorecard": readable(self._card)}
+        attention += caveats(self._card) if self._settings.outside_forecasts else []
         write_text(path, report.render(data, self._settings, "Backtest", attention, tables))
         return path
 
@@ -92,6 +113,7 @@ class Backtest:
             "issued_members": self._outputs.members(),
             "loads": self._loads,
             "doubtful": pa.Table.from_pandas(self.quarantined),
+            "outside_rows": pa.Table.from_pandas(self._study.inputs.outside.astype({"entity": str, "variable": str})),
         }
         return in_memory.database(self._settings, tables)
 
@@ -146,4 +168,4 @@ def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda don
     for kind in (Kind.NO_INPUT, Kind.MEMBER_DROPPED):
         if found := [(issue.day, each) for issue in outputs.issues for each in issue.findings if each.kind is kind]:
             log.warning("%d forecast(s) are flagged %s. The last, of %s: %s", len(dict(found)), kind, *found[-1])
-    return Backtest(outputs, study.loads)
+    return Backtest(outputs, study)

@@ -8,29 +8,30 @@ from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 from threadpoolctl import threadpool_limits
 
-from multiaplf import clock
 from multiaplf.api.backtest import Backtest
 from multiaplf.api.study import Study
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
+from multiaplf.engine.variables import Mask
 from multiaplf.errors import InputError
 from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.peers import build_contender, check_installed
+from multiaplf.scorecard import caveats
+from multiaplf.scorecard.chance import diebold_mariano, overlap
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
-from multiaplf.settings.schema import COMBINED, PEERS, WORKSPACE_MODELS
+from multiaplf.settings.schema import COMBINED, NAIVE, PEERS, WORKSPACE_MODELS
 from multiaplf.store import scores
 
 Result = TypeVar("Result")
 
-FEWEST_DAYS_TESTED = 10
 SCORES = ["mape", "error", "rmse", "pinball", "coverage90", "calibration", "sum_coverage90"]
 _FORMATS = {"days": ".0f", "rmse": ".5g", "cpu_seconds": ".1f", "p_error": ".2g", "p_pinball": ".2g"}
+_FORMATS |= {"rank": ".0f", "lacking": ".1%"}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Trial:
     outputs: Outputs | None = None
     metrics: pd.DataFrame | None = None  # as a backtest's, with each entity's mean |load| as `size`, and `is_sum`
     daily: pd.DataFrame | None = None  # by origin: error and pinball in % of size, averaged over entities
+    lacking: float = 0  # the share of the entities' steps that it has no forecast of
 
     @property
     def complaint(self) -> str:
@@ -59,7 +61,7 @@ class Contest(Study):
         *,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Trial:
-        """Try one model. It fails if it raises, or leaves out any forecast that is asked of it."""
+        """Try one model. It fails if it raises, or has no forecast of any entity."""
         if self.settings.members and name == COMBINED:
             return self._run_combination(progress)
         outside = tuple(forecast for forecast in self.settings.outside_forecasts if forecast.name == name)
@@ -94,7 +96,30 @@ class Contest(Study):
     def _trial(self, name: str, seconds: float, outputs: Outputs) -> Trial:
         if failure := _failure(outputs):
             return Trial(name, seconds, failure)
-        return Trial(name, seconds, None, outputs, *_Scored(outputs, self.loads).metrics_and_daily())
+        outputs = _only(outputs, _given(outputs))
+        given = np.concatenate([has.ravel() for has in _given(outputs)])
+        if not given.any():
+            return Trial(name, seconds, "it has no forecast of any entity that was out by an origin")
+        return Trial(name, seconds, None, outputs, *_Scored(outputs, self).metrics_and_daily(), 1 - given.mean())
+
+    def on_shared_steps(self, trials: Sequence[Trial]) -> list[Trial]:
+        """With each one scored on the steps that all have."""
+        if not (patchy := {trial.model: trial.outputs for trial in trials if trial.outputs and trial.lacking}):
+            return list(trials)
+        shared = [np.logical_and.reduce(day) for day in zip(*map(_given, patchy.values()), strict=True)]
+        if not any(day.any() for day in shared):
+            raise InputError(f"{' and '.join(patchy)} have no step in common. Compare them one at a time.")
+        rescored = []
+        for trial in trials:
+            if trial.outputs:
+                metrics, daily = _Scored(_only(trial.outputs, shared), self).metrics_and_daily()
+                trial = replace(trial, metrics=metrics, daily=daily)
+            rescored.append(trial)
+        return rescored
+
+    def caveats(self, trials: Sequence[Trial]) -> list[str]:
+        """On when the outside forecasts among them were issued."""
+        return [line for trial in trials if trial.outputs for line in _Scored(trial.outputs, self).own_caveats()]
 
     def report(self, trials: Sequence[Trial], path: Path) -> None:
         """Write the standings above the report of the trials that finished, of which there must be one."""
@@ -111,7 +136,7 @@ class Contest(Study):
             for day in zip(*(outputs.issues for outputs in finished), strict=True)
         ]
         failures = [trial.complaint for trial in trials if trial.failure]
-        together = Backtest(Outputs(settings, settings.main, issues, finished[0].changes), self.loads)
+        together = Backtest(Outputs(settings, settings.main, issues, finished[0].changes), self)
         sample = f", on one origin in {self.schedule.every}" if self.schedule.every > 1 else ""
         tables = {f"Comparison{sample}; p-values are against {trials[0].model}": readable(standings(trials))}
         together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
@@ -128,14 +153,15 @@ def check_contenders(names: list[str], settings: Settings) -> None:
 
 
 def standings(trials: Sequence[Trial]) -> pd.DataFrame:
-    """A row for each trial: SCORES, CPU seconds, and the p-values of its daily losses against the first's."""
+    """A row for each trial: SCORES, CPU seconds, p-values of its daily losses against the first's, and its rank."""
     first, rows = trials[0], []
     for trial in trials:
-        row = {"model": trial.model, "cpu_seconds": trial.seconds, "failure": trial.failure}
+        row: dict[str, object] = {"model": trial.model, "cpu_seconds": trial.seconds, "failure": trial.failure}
         if trial.metrics is not None and trial.daily is not None:
             singles, sums = (trial.metrics[trial.metrics["is_sum"] == is_sum] for is_sum in (False, True))
             row |= {
                 "days": len(trial.daily),
+                "lacking": trial.lacking,
                 "mape": singles["mape"].mean(),
                 "error": 100 * (singles["mae"] / singles["size"]).mean(),
                 "rmse": singles["rmse"].mean(),
@@ -145,11 +171,12 @@ def standings(trials: Sequence[Trial]) -> pd.DataFrame:
                 "sum_coverage90": sums["coverage90"].mean(),
             }
             if trial is not first and first.daily is not None and first.outputs:
-                overlap = -(-first.outputs.cycle.hours_ahead // clock.HOURS_PER_DAY)
                 for loss, difference in (trial.daily - first.daily).dropna().items():
-                    row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap)
+                    row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap(first.outputs.cycle))
         rows.append(row)
-    return pd.DataFrame(rows, columns=["model", "days", *SCORES, "cpu_seconds", "p_error", "p_pinball", "failure"])
+    columns = ["model", "days", *SCORES, "cpu_seconds", "p_error", "p_pinball", "rank", "lacking", "failure"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table.assign(rank=table["error"].rank(method="min"))
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
@@ -161,35 +188,32 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
-    """The two-sided p-value that daily loss differences have mean zero; NaN if there are too few.
-
-    Their variance is Newey and West's, with Bartlett weights over ⌈n^⅓⌉ lags, or `overlap` days if that is more. The
-    statistic is read against Student's t with n − 1 degrees of freedom.
-    """
-    count = len(differences)
-    if count < FEWEST_DAYS_TESTED:
-        return np.nan
-    lags = min(max(int(np.ceil(np.cbrt(count))), overlap), count - 1)
-    centred = differences - differences.mean()
-    covariances = np.array([centred[lag:] @ centred[: count - lag] for lag in range(lags + 1)]) / (count - 1)
-    variance = 2 * covariances @ (1 - np.arange(lags + 1) / (lags + 1)) - covariances[0]
-    if variance <= 0:
-        return float(differences.mean() == 0)
-    return float(2 * stdtr(count - 1, -abs(differences.mean()) / np.sqrt(variance / count)))
-
-
 def _failure(outputs: Outputs) -> str | None:
     if outputs.failures:
         return _first_line("{day}: {cause}".format_map(outputs.failures[0].evidence))
     for issue in outputs.issues:
-        own, flags = issue.singles, issue.flags[outputs.settings.published_model][: len(issue.entities)]
-        if (flags & Flag.NO_CHRONOS.value).any():
+        if (issue.flags[outputs.settings.published_model] & Flag.NO_CHRONOS.value).any():
             return f"{issue.day}: Chronos-2 gave no forecast"
-        lacking = ~np.isfinite(own.mean + own.quantiles.sum(axis=2)) | (flags & Flag.FALLBACK.value > 0)
-        if lacking.any():
-            return f"{issue.day}: no forecast for {issue.entities[lacking.any(axis=1).argmax()]}"
     return None
+
+
+def _given(outputs: Outputs) -> list[Mask]:
+    """For each origin, the entities' steps that have the model's own forecast, and no stand-in."""
+    given = []
+    for issue in outputs.issues:
+        own, flags = issue.singles, issue.flags[outputs.settings.published_model][: len(issue.entities)]
+        given.append(np.isfinite(own.mean + own.quantiles.sum(axis=2)) & (flags & Flag.FALLBACK.value == 0))
+    return given
+
+
+def _only(outputs: Outputs, steps: Sequence[Mask]) -> Outputs:
+    """Without the published model's other steps, which then are not scored."""
+    issues, name = [], outputs.settings.published_model
+    for issue, kept in zip(outputs.issues, steps, strict=True):
+        kept = np.vstack([kept, *(kept[rows].all(axis=0) for rows in issue.groups.values())])
+        own = replace(issue.forecasts[name], mean=np.where(kept, issue.forecasts[name].mean, np.nan))
+        issues.append(issue if kept.all() else replace(issue, forecasts=issue.forecasts | {name: own}))
+    return replace(outputs, issues=issues)
 
 
 def _first_line(message: str) -> str:
@@ -197,6 +221,13 @@ def _first_line(message: str) -> str:
 
 
 class _Scored(Backtest):
+    def own_caveats(self) -> list[str]:
+        """An outside forecast is a rival only where another is published."""
+        if not self._settings.outside_forecasts:
+            return []
+        beside = self._settings.model_copy(update={"model": NAIVE, "combine": False})
+        return caveats(Backtest(replace(self._outputs, settings=beside), self._study).scorecard(), of_issue_times=True)
+
     def metrics_and_daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         model = self._settings.published_model
         with self._tables() as connection:

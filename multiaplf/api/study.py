@@ -62,16 +62,16 @@ class Study:
             scheduled = [reader.pulled(source, "inputs", entities, span, folder) for source in settings.inputs]
         else:
             scheduled = [reader.table(inputs, "inputs", entities)]
-        self._inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others, scheduled)
+        self.inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others, scheduled)
         remedy = "Give --start and --end" if reading is None else "Pass start= and end="
-        self._days, (first, last) = _days(settings, self._inputs, start, end, remedy)
+        self._days, (first, last) = _days(settings, self.inputs, start, end, remedy)
         # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
         self.schedule = IssueSchedule(
             first, last, every, explain_from=last - timedelta(days=(last - first).days % every)
         )
 
     def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
-        outputs = engine.fold(self._inputs, self._days, self.schedule, progress, self._ledger)
+        outputs = engine.fold(self.inputs, self._days, self.schedule, progress, self._ledger)
         if not outputs.issues:
             raise InputError(f"No entity has a usable load by {self.schedule.last}. Check the loads and active dates.")
         return outputs

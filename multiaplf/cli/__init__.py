@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from multiaplf import __version__
-from multiaplf.cli import backtest, check, compare, operating, quality, read, report, results, running, serve, setup
+from multiaplf.cli import (
+    backtest,
+    check,
+    compare,
+    operating,
+    quality,
+    read,
+    report,
+    results,
+    running,
+    serve,
+    setup,
+    worth,
+)
 from multiaplf.cli.console import log_to_stderr, say
 from multiaplf.cli.desk import adjust, review, what_if
 from multiaplf.errors import MultiaplfError
@@ -24,6 +37,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (setup.demo, setup.init, check.check, read.read, backtest.backtest, compare.compare),
     "Run": (running.run, running.deliver, running.backfill, running.relearn, serve.serve),
     "Results": (report.report, results.explain, results.scenarios, results.peaks, operating.query),
+    "Worth": (worth.scorecard,),
     "Operate": (
         operating.status,
         operating.test_alert,

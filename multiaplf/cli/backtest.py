@@ -11,11 +11,10 @@ from multiaplf.cli.console import progress_bar, say
 from multiaplf.cli.read import with_reading_flags
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from multiaplf.api.backtest import Backtest
     from multiaplf.settings import Settings
 
-_SHOWN = ["model", "entity", "hours", "mape", "mae", "rmse", "bias", "crps", "pinball", "coverage90", "mae_skill"]
+_SHOWN = ["entity", "hours", "error", "mape", "mae", "rmse", "bias", "crps", "pinball", "coverage90", "mae_skill"]
 
 
 @with_reading_flags
@@ -56,7 +55,7 @@ def backtest(
         write_table(result.forecasts, output)
     if report:
         say(f"The report is in {result.report(report)}.")
-    _print_scores(result.metrics, chosen.models, set(study.loads["entity"].unique()))
+    _print_scores(result, chosen.published_model, set(study.loads["entity"].unique()))
     if len(result.quarantined):
         say(f"The screen kept {len(result.quarantined)} doubtful loads out of learning and scoring.")
 
@@ -90,22 +89,24 @@ def study_settings(
     return settings_with_outside(file, outside, flags | sources)
 
 
-def _print_scores(metrics: "pd.DataFrame", models: tuple[str, ...], entities: set[str]) -> None:
+def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
+    """Other forecasts' scores are on steps of their own, so they appear in the scorecard alone."""
     from multiaplf.operations.accuracy import headline_error, left_out_by_screen, relative_error
+    from multiaplf.scorecard import described
 
-    if metrics.empty:
+    own = result._metrics.query("model == @model")
+    if own.empty:
         say("No forecast has a load to be scored on yet.")
         return
-    metrics = metrics.assign(rank=metrics["model"].map(models.index), is_sum=~metrics["entity"].isin(entities))
-    metrics = metrics.sort_values(["rank", "is_sum", "entity"])
-    shown = metrics[(metrics["rank"] == 0) | metrics["is_sum"]]
-    print(shown[_SHOWN].to_string(index=False, float_format=lambda value: f"{value:.3f}", na_rep="-"), end="\n\n")
-    singles = metrics[~metrics["is_sum"]]
-    for model, rows in singles.groupby("model", sort=False):
-        error = headline_error(rows["mape"].mean(), relative_error(rows))
-        print(f"{model}: {error}, 90% coverage {rows['coverage90'].mean():.1%} (entities' mean)")
-    main = singles[singles["rank"] == 0]
-    if left_out := main["hours_left_out_of_mape"].sum():
+    own = own.assign(is_sum=~own["entity"].isin(entities), error=100 * own["mae"] / own["mean_abs_load"])
+    main = own[~own["is_sum"]]
+    error = headline_error(main["mape"].mean(), relative_error(main))
+    has_mape = error.startswith("MAPE")
+    shown = own.sort_values(["is_sum", "entity"])[[name for name in _SHOWN if has_mape or name != "mape"]]
+    print(shown.to_string(index=False, float_format=lambda value: f"{value:.3f}", na_rep="-"), end="\n\n")
+    print(f"{model}: {error}, 90% coverage {main['coverage90'].mean():.1%} (entities' mean)", end="\n\n")
+    print(described(result._card, model), flush=True)
+    if has_mape and (left_out := main["hours_left_out_of_mape"].sum()):
         say(f"MAPE leaves out {left_out} hours of zero or negative load.")
     if sentence := left_out_by_screen(main):
         say(sentence)

@@ -16,6 +16,7 @@ _MODEL_HELP = (
 )
 _LEGEND = (
     "error (absolute) and pinball are in % of mean |load|; scores are means over entities, but for sum_coverage90.\n"
+    "rank goes by error. "
     "p: Diebold-Mariano test of the daily losses against {first}'s; below 0.05, the gap is unlikely to be chance."
 )
 
@@ -64,9 +65,14 @@ def compare(
     for name in model:
         with progress_bar(name) as progress:
             trials.append(contest.run(name, progress=progress))
+    trials = contest.on_shared_steps(trials)
     table = standings(trials)
     print(readable(table).to_string(index=False), flush=True)
     say(_LEGEND.format(first=model[0]))
+    if any(trial.lacking for trial in trials):
+        say("All are scored on the steps that all have; lacking is the share of steps that a model left out.")
+    for caveat in contest.caveats(trials):
+        say(caveat)
     if every > 1:
         say(f"Every model is scored on the same sample: one origin in {every}. The peers forecast only those.")
     if any(trial.metrics is not None and trial.metrics["hours_on_observed_weather"].any() for trial in trials):

@@ -91,14 +91,20 @@ def metrics(
 ) -> None:
     """Every model's scores on the loads that have arrived."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
+    from multiaplf.jobs import results, scorecards
     from multiaplf.operations.accuracy import left_out_by_screen
+    from multiaplf.scorecard import caveats
 
     place = _opened(workspace, output)
     frame = results.metrics(place, _day(start, "--start"), _day(end, "--end"), by, results.cycle_named(place, cycle))
     write_table(frame, output, place.settings.timezone)
     if frame.empty:
         say("No forecast has a load to be scored on yet. Scores come with the next run, or with a backfill.")
+    if place.settings.outside_forecasts:
+        card = scorecards.of_workspace(place, cycle=cycle, start=start, end=end)
+        for caveat in caveats(card, of_issue_times=True):
+            say(caveat)
+        say("Each forecast is scored on its own steps here. To compare them, use `multiaplf scorecard`.")
     if frame["hours_left_out_of_mape"].any():
         say("MAPE leaves out hours of zero or negative load; hours_left_out_of_mape counts them.")
     if by in (None, Grouping.entity) and (

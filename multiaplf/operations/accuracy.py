@@ -48,7 +48,9 @@ def left_out_by_screen(metrics: pd.DataFrame) -> str | None:
     worst = metrics.iloc[shares.max(axis=1).argmax()]
     return (
         f"The scores of '{worst['entity']}' leave out {worst['share_of_hours_left_out']:.0%} of its hours and "
-        f"{worst['share_of_energy_left_out']:.0%} of its energy, which are quarantined."
+        f"{worst['share_of_energy_left_out']:.0%} of its energy, which are quarantined. "
+        f"With them its MAE is {worst['mae_with_quarantined']:.4g}"
+        + ("." if pd.isna(worst["mae"]) else f", not {worst['mae']:.4g}.")
     )
 
 

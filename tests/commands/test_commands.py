@@ -93,6 +93,7 @@ def test_init_backfill_run_and_export_give_what_backtest_gives_in_any_system_zon
     assert table(out).groupby("origin").kind.first().tolist() == [*["backfill"] * 3, "live"]
     done, output = backtested
     assert "adaptive: MAPE" in done.stdout
+    assert "Against seasonal-naive, on " in done.stdout
     assert "observed weather stood in" in done.stderr
     ws.assert_same_forecasts(table(out), table(output.read_text()))
 
@@ -225,7 +226,8 @@ def test_reading_flags_reach_the_file_that_they_are_about(tmp_path, typed):
     weather.assign(temperature=weather.temperature * 1.8 + 32).to_csv(tmp_path / "weather.csv", index=False)
     given = ["--loads", tmp_path / "loads.csv", "--weather", tmp_path / "weather.csv", "--timezone", ZONE]
     flags = ["--load-column", "x", "--temperature-unit", "F"]
-    assert typed("init", tmp_path / "grid", *given, *flags)[0] == 0
+    code, _, err = typed("init", tmp_path / "grid", *given, *flags)
+    assert (code, "`multiaplf check`" in err) == (0, True)
     expected = multiaplf.backtest(loads, weather, timezone=ZONE, start=day(10)).forecasts["mean"].tolist()
     for way in (flags, ["--settings", tmp_path / "grid/multiaplf.toml"]):
         assert typed("backtest", *given, *way, "--start", day(10), "--output", tmp_path / "out.parquet")[0] == 0

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import workspaces as ws
-from workspaces import ZONE, day, origin
+from workspaces import ZONE, origin
 
 from multiaplf import InputError, backtest, cli, peers
-from multiaplf.api.compare import Contest, diebold_mariano, standings
+from multiaplf.api.compare import Contest, standings
 from multiaplf.models.naive import SeasonalNaive
 from multiaplf.peers import mlr
+from multiaplf.scorecard.chance import diebold_mariano
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.schema import PEERS
 
@@ -63,15 +64,30 @@ def test_a_peer_that_raises_shows_as_failed_and_the_rest_are_scored(compare, mon
 
 
 @pytest.mark.parametrize("name", ["mlr", "adaptive"])
-def test_a_missing_forecast_is_a_failure_not_a_fallback(name):
+def test_a_missing_forecast_is_left_out_for_all_and_nothing_stands_in(name):
     class Patchy(SeasonalNaive):
         def forecast(self, window, levels):
             forecast = super().forecast(window, levels)
             forecast.mean[1:2, 5] = np.nan
             return forecast
 
-    trial = contest().run(name, lambda *_: Patchy(24))
-    assert (trial.failure, trial.metrics) == (f"{day(30)}: no forecast for B", None)
+    study = contest()
+    patchy, whole = study.on_shared_steps([study.run(name, lambda *_: Patchy(24)), study.run("seasonal-naive")])
+    assert (patchy.failure, patchy.lacking, whole.lacking) == (None, pytest.approx(1 / 72), 0)
+    assert patchy.metrics["hours"].tolist() == whole.metrics["hours"].tolist()
+    hours = whole.metrics.set_index("entity")["hours"]
+    assert hours["B"] == hours["total"] == hours["A"] - 15
+
+
+def test_an_outside_forecast_that_lacks_a_day_is_ranked_on_the_rest(compare, tmp_path):
+    loads = ws.data()[0]
+    theirs = loads[~loads["timestamp"].between(origin(33), origin(34), inclusive="left")]
+    theirs.assign(forecast=theirs["load"] * 1.001).drop(columns="load").to_csv(tmp_path / "theirs.csv", index=False)
+    code, _, err = compare("--model adaptive --model theirs --outside theirs=theirs.csv --output t.csv")
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert (code, table["rank"].tolist(), table["days"].tolist()) == (0, [2, 1], [14, 14])
+    assert table["error"][1] == pytest.approx(0.1)
+    assert "theirs: 100% of its steps have no issued_at" in err
 
 
 def test_bad_names_and_missing_libraries_are_refused_before_any_work(compare, monkeypatch, tmp_path):

@@ -1,0 +1,32 @@
+"""A workspace's scorecard."""
+
+from datetime import date
+
+import pandas as pd
+
+from multiaplf.domain import MAIN
+from multiaplf.jobs import results
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.scorecard import By, scorecard
+from multiaplf.settings.times import as_day
+from multiaplf.store.contests import Sample
+
+
+def of_workspace(
+    workspace: Workspace,
+    against: str | None = None,
+    by: By | None = None,
+    cycle: str = MAIN,
+    start: date | str | None = None,
+    end: date | str | None = None,
+) -> pd.DataFrame:
+    """Of the origins from `start` to `end`. With the cycle "all", each is scored apart."""
+    first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
+    wanted, cards = results.cycle_named(workspace, cycle), {}
+    issued = results.versions(workspace, first, last, cycle=wanted)
+    results.warn_if_pruned(workspace, first)
+    for name in sorted({version.cycle for version in issued}, key=lambda name: (name != MAIN, name)):
+        with workspace.warehouse.reading() as connection:
+            sample = Sample(issued[0].origin, issued[-1].origin, name)
+            cards[name] = scorecard(connection, workspace.settings, sample, against, by)
+    return cards[wanted] if wanted else pd.concat(cards, names=["cycle"]).reset_index("cycle").reset_index(drop=True)

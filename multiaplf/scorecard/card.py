@@ -1,0 +1,86 @@
+"""The scorecard as a frame."""
+
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from multiaplf.errors import InputError
+from multiaplf.scorecard.chance import diebold_mariano, overlap
+from multiaplf.settings import Settings
+from multiaplf.settings.base import suggestion
+from multiaplf.store import Connection, contests
+from multiaplf.store.contests import Sample
+
+By = Literal["month", "entity", "lead"]
+
+SCOPES = ("entities", "total", "groups")
+_CHANCE = 0.05
+_DAILY = ["daily", "their_daily"]
+
+
+def scorecard(
+    connection: Connection, settings: Settings, sample: Sample, against: str | None = None, by: By | None = None
+) -> pd.DataFrame:
+    """A row for each rival, the strongest first, and each scope; or for each entity, month or lead too."""
+    return with_daily_errors(connection, settings, sample, against, by).drop(columns=_DAILY)
+
+
+def with_daily_errors(
+    connection: Connection, settings: Settings, sample: Sample, against: str | None = None, by: By | None = None
+) -> pd.DataFrame:
+    """`daily` and `their_daily` hold each origin's share of the two errors."""
+    if by and by not in get_args(By):
+        raise InputError(f"A scorecard can't be split by '{by}'. Choose one of: {', '.join(get_args(By))}.")
+    rivals = _rivals(connection, settings, sample, against)
+    rows = _worth_showing(contests.contests(connection, sample, rivals, by or "", settings.total_name), by)
+    # A cycle that is no longer set had a horizon like the main one's.
+    days = overlap(next((cycle for cycle in settings.cycles if cycle.name == sample.cycle), settings.main))
+    pairs = zip(rows["daily"], rows["their_daily"], strict=True)
+    rows["p"] = np.array([diebold_mariano(ours - theirs, days) for ours, theirs in pairs], float)
+    # A sum may be made of the entities' forecasts, and then shares their doubt.
+    of_entities = rows["undated"].where(~rows["is_sum"], 0).groupby([rows["against"], rows["part"]]).transform("max")
+    rows["undated"] = np.maximum(rows["undated"], of_entities.where(rows["is_sum"], 0))
+    rows["days"] = rows["daily"].map(len).astype(int)
+    rows["gain"] = 1 - rows["error"] / rows["their_error"].where(rows["their_error"] > 0)
+    rows["verdict"] = np.select(
+        [rows["days"] == 0, rows["p"].isna(), rows["p"] >= _CHANCE, rows["error"] < rows["their_error"]],
+        ["no shared steps", "too few days", "may be chance", "ours is better"],
+        "theirs is better",
+    )
+    return _in_order(rows, by)
+
+
+def _rivals(connection: Connection, settings: Settings, sample: Sample, against: str | None) -> list[str]:
+    """An outside forecast that was never out in time has no rows, and must still be told of."""
+    names = sorted({*contests.rivals(connection, sample), *(source.name for source in settings.outside_forecasts)})
+    if against is not None and against not in names:
+        raise InputError(
+            f"There is no other forecast '{against}'.{suggestion(against, names)} The others are: {', '.join(names)}."
+        )
+    return [against] if against else names
+
+
+def _worth_showing(rows: pd.DataFrame, by: By | None) -> pd.DataFrame:
+    """Without the total of a lone entity, and the scopes that a rival was never meant for."""
+    if by == "entity":
+        return rows
+    if rows.loc[rows["scope"] == "entities", "entities"].max() == 1:
+        is_offered = rows["hours"] + rows["late"] > 0
+        has_entity = (is_offered & (rows["scope"] == "entities")).groupby(rows["against"]).transform("any")
+        rows = rows[(rows["scope"] != "total") | ~has_entity]
+    is_meant = (rows["hours"] + rows["late"] > 0).groupby([rows["against"], rows["scope"]]).transform("any")
+    is_absent = ~is_meant.groupby(rows["against"]).transform("any")
+    return rows[is_meant | (is_absent & (rows["scope"] == "entities"))].copy()
+
+
+def _in_order(rows: pd.DataFrame, by: By | None) -> pd.DataFrame:
+    rows["scope_place"] = rows["is_sum"] if by == "entity" else rows["scope"].map(SCOPES.index)
+    rows["part"] = rows["part"].astype(int) if by == "lead" else rows["part"]
+    leading = rows[rows["scope_place"] == rows.groupby("against")["scope_place"].transform("min")]
+    rows["strength"] = rows["against"].map(leading.groupby("against")["gain"].mean())
+    rows = rows.sort_values(["strength", "against", "scope_place", "scope", "part"], ignore_index=True)
+    keys = {"scope": "entity"} if by == "entity" else {"scope": "scope"} | ({"part": by} if by else {})
+    front = ["against", *keys, "days", "hours", "lacking", "error", "their_error", "gain", "p", "verdict"]
+    back = rows.columns.drop([*front, "part", "is_sum", "entities", "scope_place", "strength"], errors="ignore")
+    return rows[[*front, *back]].rename(columns=keys)
