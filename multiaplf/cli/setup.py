@@ -69,6 +69,7 @@ def init(
     else:
         raise InputError("Give either --loads PATH and --timezone ZONE, or --preset GRID.")
     say(f"Made the workspace {workspace.folder}. Next:\n  cd {shlex.quote(str(folder))}\n{advice}")
+    say("Before you rely on it, try each source, delivery and alert with `multiaplf check`.")
     say("To try every source, delivery and alert without changing anything, run `multiaplf check` there.")
 
 
