@@ -28,10 +28,6 @@ def first_hour(batch, value="load"):
         ({"A": A, "B": B, "C": C, "Grid": A + B + C}, {"A": 1.5, "B": 10, "C": 7}),
         ({"A": A, "B": 2 * A, "C": 3 * A}, {"A": 1.5, "B": 3, "C": 4.5}),
         ({"A": A, "A forecast": B, "B": C, "temperature": C, "holiday": 0}, {"A": 1.5, "B": 7}),
-        (
-            {"Wind Hill": A, "Price Hall": B, "Power Station": C},
-            {"Wind Hill": 1.5, "Price Hall": 10, "Power Station": 7},
-        ),
         ({"DE": A, "NO": B, "ND": C}, {"DE": 1.5, "NO": 10, "ND": 7}),
         ({"x": A, "y": B}, {"x": 1.5, "y": 10}),
         ({"001": A, "002": B}, {"001": 1.5, "002": 10}),

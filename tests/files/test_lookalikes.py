@@ -106,7 +106,7 @@ def test_weather_columns_are_kept_or_listed(read):
 
 
 def test_weather_beside_a_temperature_for_each_place_is_listed(read):
-    batch = read(table("temp_north,temp_south,wind_north", "5,6,3"), table="weather")
+    batch = read(table("temp_north,temp_south,wind_north", "5,6,3"), table="weather", series="separate")
     assert noted(batch, "not read as weather: 'wind_north'.")
 
 

@@ -19,6 +19,7 @@ app = typer.Typer()
 app.command()(read_command)
 
 HOURS = pd.date_range("2025-02-03", periods=72, freq="h")
+LATER = HOURS + pd.Timedelta("3h")
 A, B, C, D = np.random.default_rng(0).uniform(100, 900, (4, len(HOURS))).round(1)
 
 
@@ -63,13 +64,29 @@ ASKED = {
         wide({"Town Hall": A, "Pump Station": B, "Capacity Building": C, "Wind Hill (MW)": D}),
         [C, B, A, D],
     ),
+    "places in capitals": (wide({"LIBRARY": A, "PRICE HALL": B, "EXPORT DOCK": C}), [C, A, B]),
+    "a place named like a forecast": (wide({"North": A, "Forecast Centre": B}), [B, A]),
+    "places named just like measures": (wide({"North": A, "Wind": B, "Capacity": C}), [C, A, B]),
+    "rows of places named like measures": (
+        pd.DataFrame({"time": HOURS, "Power House": A, "Solar": B, "Wind": C})
+        .melt("time", var_name="Building", value_name="kWh")
+        .to_csv(index=False),
+        [A, B, C],
+    ),
     "a place without the others' unit": (wide({"Hall (kW)": A, "Mill (kW)": B, "Shed": C}), [A, B, C]),
     "a place beside a load": (wide({"Load": A, "Mill": B}), [A, B]),
     "a flow beside a load": (wide({"ACTUAL_XYZ": A, "IMPORT_EAST": B, "EXPORT_EAST": C}), [A]),
     "a measure named like a place": (wide({"north": A, "south": B, "wind_north": C}), [A, B]),
     "a total of more than these": (wide({"North": A, "South": B, "Grand Total": A + B + C}), [A, B]),
-    "later stamps": (csv(Date=HOURS.date, Start=HOURS.time, Timestamp=HOURS + pd.Timedelta("3h"), kWh=A), [A]),
+    "later stamps": (csv(Date=HOURS.date, Start=HOURS.time, Timestamp=LATER, kWh=A), [A]),
     "later stamps in UTC": (csv(Time=HOURS, Seen=HOURS.tz_localize("UTC") + pd.Timedelta("3h"), kWh=A), [A]),
+    "later stamps that are named UTC": (csv(Time=HOURS, Received_UTC=LATER, kWh=A), [A]),
+    "later stamps beside a date's parts": (
+        csv(Year=HOURS.year, Month=HOURS.month, Day=HOURS.day, Hour=HOURS.hour, Stamp=LATER, kWh=A),
+        [A],
+    ),
+    "later times of day": (csv(Date=HOURS.date, Seen=LATER.time, Start=HOURS.time, kWh=A), [A]),
+    "a start that looks like an end": (csv(Stamp=HOURS - pd.Timedelta("1h"), Start=HOURS, kWh=A), [A]),
     "a period's total": (WITH_A_TOTAL + "2025-02-03 00:00:00,2025-05-03 00:00:00,99999,Kvartal\n", [A]),
     "a period's total at a time of its own": (
         WITH_A_TOTAL + "2025-02-01 00:00:00,2025-05-01 00:00:00,99999,Kvartal\n",
@@ -100,6 +117,26 @@ def test_the_tidy_form_is_never_reinterpreted(read, zone):
     stamps = pd.date_range("2025-02-03 00:15", periods=3 * 96, freq="15min")
     rows = read(csv(timestamp=stamps.strftime(f"%Y-%m-%dT%H:%M{zone}"), entity="A", load=stamps.hour)).rows
     assert rows["load"].tolist() == rows["timestamp"].dt.hour.tolist()
+
+
+def test_a_timestamp_that_runs_as_ends_do_is_asked_about(tmp_path):
+    stamps = pd.date_range("2025-02-03 00:15", periods=3 * 96, freq="15min")
+    (path := tmp_path / "meter.csv").write_text(csv(timestamp=stamps, North=stamps.hour + 1, South=stamps.minute + 99))
+    as_starts, as_ends = (rows.query("entity == 'North'")["load"] for rows in readings(path, "--timezone", "UTC"))
+    assert (as_starts.tolist()[:2], as_ends.tolist()[:2]) == ([1, 2], [1.25, 2.25])
+
+
+@pytest.mark.parametrize("wrong", [(np.arange(72) // 13) * 2000.0, (np.arange(72) % 5 == 2) * 1e9], ids=["falls", "0"])
+def test_a_count_with_many_faults_is_never_read_as_energy(tmp_path, wrong):
+    (path := tmp_path / "meter.csv").write_text(wide({"Reading": (50_000 + A.cumsum() - wrong).clip(0).round(1)}))
+    assert 100 <= readings(path, "--timezone", "UTC")[0]["load"].median() <= 900
+
+
+def test_a_unit_beside_each_number_is_the_columns(read):
+    text = "time,Usage\n2025-02-03 00:00,2 kWh\n2025-02-03 00:30,3 kWh\n"
+    assert read(text).rows["load"].tolist() == [5]
+    with pytest.raises(InputError, match="line 4: '3000 Wh'"):
+        read(text + "2025-02-03 01:00,3000 Wh\n")
 
 
 @pytest.mark.parametrize("wrong", [[-40_000], [-1], [9_000], [-9_000] * 3], ids=str)

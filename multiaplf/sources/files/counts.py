@@ -12,7 +12,7 @@ COUNT = 0
 """The `length` of a row that holds a count at an instant."""
 
 _FEWEST_RISES = 6
-_RISES_FOR_EACH_RESET, _RISES_FOR_EACH_FALL = 6, 30
+_RISES_FOR_EACH_FALL = 6
 _RESET = 0.25  # a count starts again below this share of where it stood
 _JITTER = 1e-3  # and may step back by this share when it is rounded anew
 _NEARLY_A_DAY = 20 * HOUR  # any load falls within so long
@@ -33,17 +33,15 @@ def kinds_of(rows: pd.DataFrame, in_energy: bool) -> Kinds:
     loads = _loads(_moves(rows[wall > wall.max() - 3 * DAY]))
     moves = _moves(rows[~rows["entity"].isin(loads)])
     is_long, is_uneven = moves["span"] >= _NEARLY_A_DAY, moves["equal"] < 0.7 * moves["rises"]  # unlike a made-up load
-    rises = moves["rises"] >= np.maximum(_FEWEST_RISES, _RISES_FOR_EACH_RESET * (moves["resets"] + moves["glitches"]))
-    is_count = (
-        rises & (moves["falls"] == 0) & ((is_long | (moves["growth"] < 0.05)) if in_energy else is_long & is_uneven)
-    )
-    is_doubtful = rises & is_long & is_uneven & moves["falls"].between(1, moves["rises"] / _RISES_FOR_EACH_FALL)
+    rises = moves["rises"] >= np.maximum(_FEWEST_RISES, _RISES_FOR_EACH_FALL * moves["downs"])
+    is_telling = (is_long | (moves["growth"] < 0.05)) if in_energy else is_long & is_uneven
+    is_count = rises & is_telling & (moves["falls"] == 0)
+    is_doubtful = rises & is_long & is_uneven & (moves["falls"] > 0)
     return Kinds(list(moves.index[is_count]), loads + _loads(moves), list(moves.index[is_doubtful]))
 
 
 def _loads(moves: pd.DataFrame) -> list[str]:
-    downs = moves["falls"] + moves["resets"] + moves["glitches"]
-    return list(moves.index[(downs >= 3) & (_RISES_FOR_EACH_RESET * downs > moves["rises"])])
+    return list(moves.index[(moves["downs"] >= 3) & (_RISES_FOR_EACH_FALL * moves["downs"] > moves["rises"])])
 
 
 def _in_order(rows: pd.DataFrame, time: str) -> tuple[pd.DataFrame, pd.Series]:
@@ -57,7 +55,8 @@ def _in_order(rows: pd.DataFrame, time: str) -> tuple[pd.DataFrame, pd.Series]:
 def _moves(rows: pd.DataFrame) -> pd.DataFrame:
     """How each series moves from one reading to the next."""
     rows, is_glitch = _in_order(rows[["entity", "wall", "load"]], "wall")
-    glitches, rows = is_glitch.groupby(rows["entity"], observed=True).sum(), rows[~is_glitch]
+    is_wrong = is_glitch & (rows["load"] != 0)  # some write 0 for no reading
+    glitches, rows = is_wrong.groupby(rows["entity"], observed=True).sum(), rows[~is_glitch]
     by_entity = rows.groupby("entity", observed=True)
     before, change = by_entity["load"].shift(), by_entity["load"].diff()
     is_reset, rise = rows["load"].between(0, _RESET * before, inclusive="left"), change[change > 0]
@@ -69,7 +68,8 @@ def _moves(rows: pd.DataFrame) -> pd.DataFrame:
         "span": by_entity["wall"].diff(),
         "growth": change.abs() / before.abs().clip(lower=1e-9),
     }
-    return pd.DataFrame(moves).groupby(rows["entity"], observed=True).sum().assign(glitches=glitches)
+    sums = pd.DataFrame(moves).groupby(rows["entity"], observed=True).sum()
+    return sums.assign(downs=sums["falls"] + sums["resets"] + glitches)
 
 
 def differenced(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:

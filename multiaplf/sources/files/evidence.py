@@ -14,6 +14,7 @@ from multiaplf.sources.files.interpreting import View
 from multiaplf.sources.files.loads import quantity_of
 from multiaplf.sources.files.numbers import decimal_mark
 from multiaplf.sources.files.zones import file_zone, states_standard_time
+from multiaplf.sources.layouts import answers
 
 _A_YEARS_SEASONS = 300 * DAY
 
@@ -71,6 +72,10 @@ def _stamps(view: View) -> str | None:
         return "start"
     local = clocks.without_offsets(view.wanted)
     if wall[0] % DAY == step and not wall[-1] % DAY and (step < HOUR or len(local)):
+        if view.time_columns[0].name.casefold() == "timestamp":
+            ways = answers("stamps", "start", "end")
+            cause = "a 'timestamp' marks a start, but these run from one step after midnight to midnight, as ends do."
+            raise view.reading.question(cause, ways, ways[0].options)
         return "end"
     is_proven = step == HOUR and clocks.fits_better_as_ends(local, file_zone(view.times.zone, view.reading)) > 0
     return "end" if is_proven else None

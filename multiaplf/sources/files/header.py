@@ -150,8 +150,18 @@ def finished_sheet(
         overlong |= (column.cells.str.strip() != "").to_numpy()
     cause = f"it has more fields than the header's {len(header.names)}. Quote any value that holds the separator."
     reading.set_aside(overlong, sheet.lines, lambda _: cause)
-    sheet.columns = sheet.columns[: len(header.names)]
+    sheet.columns = list(map(_with_unit_in_name, sheet.columns[: len(header.names)]))
     return sheet.take(np.flatnonzero(~overlong)) if overlong.any() else sheet
+
+
+def _with_unit_in_name(column: Column) -> Column:
+    """Where it is typed beside each number. A cell with another unit stays as it is, and is reported."""
+    number, _, unit = str(column.cells.iloc[0]).rpartition(" ") if len(column.cells) else ("", "", "")
+    if not (is_number(number) and words.is_unit(unit)):
+        return column
+    return Column(
+        f"{words.without_unit(column.name)} ({unit})", column.cells.astype("str").str.removesuffix(f" {unit}")
+    )
 
 
 def _without_furniture(sheet: Sheet, header: Header, reading: Reading) -> Sheet:

@@ -17,6 +17,7 @@ from multiaplf.sources.files.sheet import Column, Sheet
 _HEAD, _A_DAY = 500, 23  # rows
 _LEADING_COLUMNS = 50  # ids and dates stand before thousands of meters
 _SAYS_LOAD = words.LOAD | words.UNITS | words.VALUE
+_NAMES_A_MEASURE = words.LOAD | words.FORECAST | {"actual", "real"}
 _SUPPLY = words.FUEL | {"wind", "solar", "pv", "generation"}
 
 
@@ -77,20 +78,19 @@ def _may_be_wanted(numeric: list[Column], wall: Integers, reading: Reading) -> l
     found = [column for column in numeric if column not in labels] or numeric
     # Among codes of countries or states, NO is no number.
     are_codes = sum(bool(re.fullmatch("[A-Z]{2}", column.name)) for column in found) > max(1, len(found) / 2)
-    found = [c for c in found if (are_codes and len(c.name) == 2) or not (is_bookkeeping(c) or _is_other_measure(c))]
-    forecasts = [column for column in found if column.words & words.FORECAST]
-    return [c for c in found if not c.words & words.FORECAST] if reading.table == "loads" else forecasts or found
-
-
-def _is_other_measure(column: Column) -> bool:
-    """Only if its name can't be a place's, as 'Wind Hill' and 'Pump Station' can."""
-    unmistakable = words.EXPORT | words.TEMPERATURE - {"dry"} | {"price", "generation"}
-    if words.has_other_unit(column.name) or "percent" in column.words:
-        return True
-    may_be_place = any(len(word) > 2 and (word not in words.KNOWN or word in words.ENTITY) for word in column.words)
-    if column.words & unmistakable and not column.name.istitle():
-        return True
-    return bool(column.words & words.OTHER_MEASURE) and not may_be_place
+    found = [column for column in found if (are_codes and len(column.name) == 2) or not is_bookkeeping(column)]
+    found = [c for c in found if not (words.has_other_unit(c.name) or "%" in c.name or words.is_no_place(c.name))]
+    if reading.table == "forecasts":
+        found = [column for column in found if column.words & words.FORECAST] or found
+    unwanted = words.OTHER_MEASURE | (words.FORECAST if reading.table == "loads" else set())
+    rest = [column for column in found if not column.words & unwanted]
+    names = {column.words for column in rest}
+    found = [column for column in found if column in rest or column.words - words.FORECAST not in names]
+    # Beside 'Load', 'Wind' is another measure. Beside 'Mill' it may be a site, and 'Wind Hill' may be anywhere.
+    beside = words.of_all(column.name for column in rest)
+    if rest and not (beside & _NAMES_A_MEASURE or any(is_plain(column.name) for column in rest)):
+        return found
+    return [column for column in found if column in rest or words.may_be_place(column.name, beside)]
 
 
 def _labels_rows(column: Column, wall: Integers) -> bool:
@@ -126,7 +126,7 @@ def unit_columns(sheet: Sheet) -> list[Column]:
 
 
 def units_in(texts: list[str]) -> frozenset[str]:
-    return frozenset().union(*map(words.of, texts)) & words.UNITS - {"w"}
+    return words.of_all(texts) & words.UNITS - {"w"}
 
 
 def quantity_of(units: frozenset[str]) -> str | None:

@@ -154,8 +154,9 @@ def _series(view: View) -> Layout:
     if reading.table in OF_VARIABLES or is_said or not reading.layouts.may_infer or rows["entity"].nunique() < 2:
         return view.layout
     headers = {name: view.headers[name] for name in rows["entity"].unique() if not reading.is_forecast_of(name)}
-    doubts = list(series.doubts_of_names(headers)) if view.is_wide and not reading.options.keep_totals else []
-    table = series.side_by_side(rows, view.are_counts, reading) if reading.table == "loads" else None
+    of_loads, names_count = reading.table == "loads", view.is_wide and not reading.options.keep_totals
+    doubts = list(series.doubts_of_names(headers, of_loads)) if names_count else []
+    table = series.side_by_side(rows, view.are_counts, reading) if of_loads else None
     take_turns = table is not None and series.take_turns(table)
     if table is not None:
         are_tariffs = all(words.of(header) & words.TARIFF for header in headers.values())

@@ -13,6 +13,7 @@ from multiaplf.errors import Answer
 from multiaplf.sources.base import OF_VARIABLES, VALUE_NAMES
 from multiaplf.sources.files import words
 from multiaplf.sources.files.dates import is_time_of_day
+from multiaplf.sources.files.entities import is_named_for_entities
 from multiaplf.sources.files.reading import Reading, listed, quoted
 from multiaplf.sources.files.sheet import SECTION, Column, Sheet, cleaned
 from multiaplf.sources.files.times import is_stamp_column
@@ -23,7 +24,7 @@ _SLOT = re.compile(
 _FEWEST_SLOTS = 23
 _MOST_MEASURES = 50
 _NO_LOAD = words.EXPORT | {"gas", "gaz", "aardgas", "erdgas", "kaasu", "plyn"}
-_MEASURES = words.OTHER_MEASURE | words.FORECAST | words.LOAD
+_MEASURES = words.OTHER_MEASURE | words.OTHER_SUPPLY | words.FORECAST | words.LOAD
 
 
 def unfold_days(sheet: Sheet, reading: Reading) -> Sheet:
@@ -137,11 +138,16 @@ def measure_column(sheet: Sheet, reading: Reading) -> Column | None:
 def of_wanted_measure(sheet: Sheet, column: Column, reading: Reading) -> Sheet:
     """The rows of load, forecast or temperature. A lone measure gives its name to a column called just 'value'."""
     wanted, others = _parted(column, reading)
-    unknown = [label for label in others if label and not (_is_other(label) or words.of(label) & _MEASURES)]
+    is_of_entities = is_named_for_entities(column)
+    unknown = [label for label in others if label and (is_of_entities or not _is_measure(label, wanted))]
     if not wanted or (unknown and reading.table == "loads"):
-        choices = [wanted, wanted + unknown] if wanted else [[label] for label in unknown or others]
-        ways = [only(column.name, labels, reading) for labels in choices]
-        cause = f"some of its rows hold no {reading.table}, and {listed(unknown or others)} may or may not."
+        ways = [
+            only(column.name, labels, reading) for labels in ([wanted] if wanted else ([x] for x in unknown or others))
+        ]
+        if wanted and unknown != others:
+            ways.append(only(column.name, wanted + unknown, reading))
+        ways.append(Answer(f"{quoted(column.name)} names the entities", {"entity_column": column.name}))
+        cause = f"{listed(unknown or others)} in {quoted(column.name)} may or may not be {reading.table}."
         raise reading.question(cause, ways, ways[0].options if unknown else None)
     reading.note(f"read the rows whose {quoted(column.name)} is {listed(wanted)}, not {listed(others)}.")
     codes, texts = column.distinct
@@ -157,19 +163,23 @@ def _parted(column: Column, reading: Reading) -> tuple[list[str], list[str]]:
     return wanted, [label for label in labels if label not in wanted]
 
 
+def _is_measure(text: str, wanted: list[str]) -> bool:
+    """'Gas' is one, but 'Gas Works' may be a place."""
+    is_named = words.of(text) & _MEASURES and not words.may_be_place(text, words.of_all(wanted))
+    return bool(is_named) or words.has_other_unit(text)
+
+
 def _is_other(text: str) -> bool:
-    """'Gas' is another measure, and 'Gas Works' a place."""
-    label = words.of(text)
-    is_place = any(word not in words.KNOWN | words.OTHER_SUPPLY and len(word) > 2 for word in label)
-    is_measure = label & (words.OTHER_MEASURE - {"tariff"} | words.OTHER_SUPPLY) and (not is_place or text.islower())
-    return bool(is_measure or label & words.EXPORT) or words.has_other_unit(text)
+    """Whether it names something other than a load."""
+    others = words.OTHER_MEASURE - {"tariff"} | words.OTHER_SUPPLY
+    return bool(words.of(text) & others) or words.has_other_unit(text)
 
 
 def _is_wanted(text: str, reading: Reading) -> bool:
     label = words.of(text)
     if reading.table == "weather":
         return bool(label & words.TEMPERATURE) and not label & words.OTHER_TEMPERATURE
-    if label & (words.OTHER_MEASURE - {"tariff"}) or _is_other(text):
+    if _is_other(text):
         return False
     if reading.table == "forecasts" or label & words.FORECAST:
         return reading.table == "forecasts" and bool(label & words.FORECAST)

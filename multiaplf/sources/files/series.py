@@ -67,7 +67,7 @@ def take_turns(table: pd.DataFrame) -> bool:
     return bool(len(running) >= 0.8 * len(table) and is_alone.mean() >= 0.9 and handovers >= 2)
 
 
-def doubts_of_names(headers: dict[str, str]) -> Iterator[Doubt]:
+def doubts_of_names(headers: dict[str, str], of_loads: bool) -> Iterator[Doubt]:
     """Columns of loads are named alike. A name alone drops none of them, but is reason to ask."""
     names = list(headers)
     parts = [name for name in names if not words.of(name) & words.TOTAL]
@@ -77,8 +77,8 @@ def doubts_of_names(headers: dict[str, str]) -> Iterator[Doubt]:
     marked = [] if are_codes else [name for name in names if says_load(headers[name])]
     if plain := [name for name in marked if is_plain(headers[name])]:
         yield f"a name such as {quoted(plain[0])} may be that of the one load", plain if len(plain) == 1 else []
-    measures = [name for name in names if words.of(headers[name]) & (words.OTHER_MEASURE - words.TARIFF)]
-    if measures and (marked or not all(headers[name].istitle() for name in measures)):
+    unwanted = words.OTHER_MEASURE - words.TARIFF | (words.FORECAST if of_loads else set())
+    if measures := [name for name in names if words.of(headers[name]) & unwanted]:
         yield f"{listed(measures)} may be a place, or another measure", [name for name in names if name not in measures]
     is_lone_unit = len(marked) == 1 and units_in([headers[marked[0]]])
     if len(marked) < len(names) and (2 * len(marked) >= len(names) or is_lone_unit):

@@ -1,6 +1,7 @@
 """Which columns tell the time. Where two would serve and they disagree, the user is asked."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -19,15 +20,16 @@ from multiaplf.sources.layouts import Layout
 
 def time_columns(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[list[Column], Column | None]:
     """Those columns; and another with the end of each interval, if there is one."""
-    stamps = [c for c in sheet.columns if is_stamp_column(c) and not is_issue_column(c) and not is_clock_column(c)]
+    ways = _ways(sheet, [column for column in sheet.columns if not is_issue_column(column)])
     if reading.options.time_column:
-        stamps = [sheet.chosen(reading.options.time_column, reading)]
+        chosen = sheet.chosen(reading.options.time_column, reading)
+        ways = [way for way in ways if chosen in way] or _ways_by(chosen, _within_day(sheet.columns))
     elif sheet.find("entity"):
-        stamps = [column for column in stamps if column.name == "timestamp"] or stamps
-    within_day = _within_day([column for column in sheet.columns if column not in stamps])
-    ways = [[column, *within_day] if _has_only_dates(column) else [column] for column in stamps]
-    ways = ways or [[*_date_parts(sheet, reading), *within_day]]
-    if not within_day and not any(column.holds_datetimes or column.stamps.has_clock for column in stamps):
+        ways = [way for way in ways if way[0].name == "timestamp"] or ways
+    if not ways:
+        remedy = f"Add a column 'timestamp', or {reading.spelling({'time_column': 'NAME'})}."
+        raise reading.error(f"none of the columns {sheet.names} holds dates. {remedy}")
+    if not any(map(_tells_hours, ways)):
         raise reading.error(
             f"{quoted(ways[0][0].name)} has dates, but no column has hours. Supply hourly or finer readings, "
             "or head the column that numbers them 'hour'."
@@ -35,6 +37,30 @@ def time_columns(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[list[C
     if len(ways) == 1:
         return ways[0], None
     return _agreed([_tentative(columns, sheet, layout, reading) for columns in ways], ways, layout, reading)
+
+
+def _ways(sheet: Sheet, columns: list[Column]) -> list[list[Column]]:
+    """Each set of columns that could tell the time by itself."""
+    stamps = [column for column in columns if is_stamp_column(column) and not is_clock_column(column)]
+    others = [column for column in columns if column not in stamps]
+    within_day = _within_day(others)
+    ways = [way for column in stamps for way in _ways_by(column, within_day)]
+    year, month, day = (_named(others, names) for names in (words.YEAR, words.MONTH, words.DAY))
+    month, day = month or sheet.find("m"), day or sheet.find("d")
+    if year and month and day:
+        ways += [[year, month, day, *rest] for rest in within_day if rest or not stamps]
+    return ways
+
+
+def _ways_by(column: Column, within_day: list[list[Column]]) -> list[list[Column]]:
+    return [[column, *rest] for rest in within_day] if _has_only_dates(column) else [[column]]
+
+
+def _tells_hours(way: list[Column]) -> bool:
+    """Three columns that begin with no stamp are only a year, a month and a day."""
+    if len(way) == 1:
+        return way[0].holds_datetimes or way[0].stamps.has_clock
+    return len(way) != 3 or is_stamp_column(way[0])
 
 
 def _has_only_dates(column: Column) -> bool:
@@ -48,25 +74,16 @@ def _named(columns: list[Column], names: frozenset[str]) -> Column | None:
     return min(fitting, key=lambda column: (bool(column.words & words.END), len(column.words)), default=None)
 
 
-def _date_parts(sheet: Sheet, reading: Reading) -> list[Column]:
-    year, month, day = (_named(sheet.columns, names) for names in (words.YEAR, words.MONTH, words.DAY))
-    month, day = month or sheet.find("m"), day or sheet.find("d")
-    if not (year and month and day):
-        remedy = f"Add a column 'timestamp', or {reading.spelling({'time_column': 'NAME'})}."
-        raise reading.error(f"none of the columns {sheet.names} holds dates. {remedy}")
-    return [year, month, day]
-
-
-def _within_day(columns: list[Column]) -> list[Column]:
-    """A column of times; or of hours or periods, with any that divides the hours."""
+def _within_day(columns: list[Column]) -> list[list[Column]]:
+    """Each column of times; or else one of hours or periods, with any that divides the hours."""
     if clocks := list(filter(is_clock_column, columns)):
-        return [min(clocks, key=lambda clock: bool(clock.words & words.END))]
+        return [[clock] for clock in clocks]
     named = (column for column in columns if column.words & (words.TIME | words.MINUTE) and not is_stamp_column(column))
     numbered = [column for column in named if column.mostly(lambda cell: is_number(cell) or re.match(NUMBERED, cell))]
     hours, periods = _named(numbered, words.HOUR), _named(numbered, words.PERIOD)
     column = hours or periods or _named(numbered, words.STAMP)
     finer = _named(numbered, words.MINUTE) or periods
-    return list(dict.fromkeys(filter(None, [column, column and finer])))
+    return [list(dict.fromkeys(filter(None, [column, column and finer])))]
 
 
 def _tentative(columns: list[Column], sheet: Sheet, layout: Layout, reading: Reading) -> Times:
@@ -83,16 +100,16 @@ def _agreed(
     distinct = [np.sort(pd.unique(times.wall[~times.unreadable])) for times in each]
     serving = [n for n, wall in enumerate(distinct) if 2 * len(wall) > max(map(len, distinct))] or [0]
     serving = [n for n in serving if not (np.diff(distinct[n]) % (5 * MINUTE)).any()] or serving
-    serving = [n for n in serving if ways[n][0].words & {"utc", "gmt"}] or serving  # the others are local to somewhere
     first = as_utc(each[serving[0]], layout, reading)
     later = {n: float(np.median(as_utc(each[n], layout, reading) - first)) for n in serving}
     best = min(serving, key=lambda n: (later[n], not each[n].states_zone))
     step = np.median(np.diff(distinct[best])) if len(distinct[best]) > 1 else HOUR
     lags = {n: later[n] - later[best] for n in serving}
     # An interval's end may be written as its last minute.
-    ends = [n for n, lag in lags.items() if lag and step - MINUTE <= lag <= step]
+    ends = [n for n, lag in lags.items() if lag and step - MINUTE <= lag <= step and each[n].marks != "start"]
     if any(lag for n, lag in lags.items() if n not in ends):
-        names = [ways[n][0].name for n in serving]
+        uses = Counter(column for n in serving for column in ways[n])
+        names = list(dict.fromkeys(min(ways[n], key=uses.__getitem__).name for n in serving))
         answers = [Answer(f"the time is in {quoted(name)}", {"time_column": name}) for name in names]
         cause = f"{listed(names)} may each tell the time, and lie {max(lags.values()) / HOUR:g} hours apart."
         raise reading.question(cause, answers)

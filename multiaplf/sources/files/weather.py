@@ -45,10 +45,10 @@ def temperature_columns(sheet: Sheet, free: list[Column], long: bool, reading: R
     plain = [column for column in found if all(word.isdecimal() or word == "2m" for word in own_words[column])]
     if plain and sum(column.name[-1].isdecimal() for column in plain) < 2:
         return plain[:1]
+    measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
     if found:
-        are_places = all(len(own) == 1 for own in own_words.values())
+        are_places = found == plain  # they are numbered
     else:
-        measures = words.OTHER_MEASURE | words.LOAD | words.UNITS
         are_places = len(numeric) > 1 and _alike(numeric) and not any(column.words & measures for column in numeric)
     if len(found) == 1 or (len(numeric) == 1 and numeric[0].words <= _SHORT_NAMES):
         return found or numeric

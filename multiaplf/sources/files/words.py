@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 
@@ -172,6 +173,23 @@ def is_unit(cell: str) -> bool:
 def has_other_unit(text: str) -> bool:
     """One in which no electric load is measured, such as °C or m³."""
     return bool(_OTHER_UNIT.search(text))
+
+
+def may_be_place(name: str, beside: frozenset[str] = frozenset()) -> bool:
+    """Whether it has a word that is no measure's, as 'Wind Hill' and 'Pump Station' have.
+
+    The words of the loads `beside` it don't count: next to 'Hall import', 'Hall export' is no other place.
+    """
+    own = of(name) - beside - OTHER_SUPPLY
+    return len(own & OTHER_MEASURE) < 2 and any(len(word) > 2 and (word not in KNOWN or word in ENTITY) for word in own)
+
+
+def of_all(names: Iterable[str]) -> frozenset[str]:
+    return frozenset().union(*map(of, names))
+
+
+def is_no_place(name: str) -> bool:
+    return bool(of(name) & (TEMPERATURE - {"dry"} | {"price", "humidity"})) and not may_be_place(name)
 
 
 def without_unit(name: str) -> str:
