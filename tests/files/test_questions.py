@@ -121,9 +121,11 @@ def test_the_tidy_form_is_never_reinterpreted(read, zone):
 
 def test_a_timestamp_that_runs_as_ends_do_is_asked_about(tmp_path):
     stamps = pd.date_range("2025-02-03 00:15", periods=3 * 96, freq="15min")
-    (path := tmp_path / "meter.csv").write_text(csv(timestamp=stamps, North=stamps.hour + 1, South=stamps.minute + 99))
+    (path := tmp_path / "meter.csv").write_text(
+        csv(timestamp=stamps, North=2 * stamps.hour + 1, South=stamps.minute + 99)
+    )
     as_starts, as_ends = (rows.query("entity == 'North'")["load"] for rows in readings(path, "--timezone", "UTC"))
-    assert (as_starts.tolist()[:2], as_ends.tolist()[:2]) == ([1, 2], [1.25, 2.25])
+    assert (as_starts.tolist()[:2], as_ends.tolist()[:2]) == ([1, 3], [1.5, 3.5])
 
 
 @pytest.mark.parametrize("wrong", [(np.arange(72) // 13) * 2000.0, (np.arange(72) % 5 == 2) * 1e9], ids=["falls", "0"])
