@@ -49,7 +49,7 @@ membership AS (
 SELECT *, false AS is_sum
 FROM single ANTI JOIN (SELECT DISTINCT origin, name AS entity FROM membership) USING (origin, entity)
 UNION ALL
--- A group is scored only in steps when all its members have a load.
+-- A sum has a load only in steps when all its members have one.
 SELECT origin, timestamp, name, fsum(load), bool_or(is_doubted), true
 FROM single JOIN membership USING (origin, entity)
 GROUP BY origin, timestamp, name, size
@@ -60,6 +60,43 @@ CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
 SELECT origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes
 FROM cycle_forecasts JOIN actual_loads(since, until, of_cycle, false) USING (origin, timestamp, entity)
 WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle;
+
+-- Those, and the steps of a sum for which only some members have reported: their part of its forecast, beside their load.
+CREATE OR REPLACE MACRO reported_hours(since, until, of_cycle) AS TABLE
+WITH whole AS MATERIALIZED (FROM scored_hours(since, until, of_cycle := of_cycle)),
+forecast AS NOT MATERIALIZED (
+    FROM cycle_forecasts WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
+),
+wanting AS MATERIALIZED (
+    SELECT origin, timestamp, minutes, entity AS name, unnest(members) AS entity, len(members) AS size
+    FROM forecast JOIN cycle_members USING (origin, entity, cycle)
+    ANTI JOIN whole USING (origin, timestamp, entity)
+    WHERE is_main
+),
+doubted AS (
+    SELECT timestamp, entity, minutes, true AS is_doubted FROM quarantine
+    WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
+),
+part AS (
+    SELECT
+        origin, timestamp, name AS entity, model, fsum(load) AS load,
+        fsum(mean) FILTER (load IS NULL) AS unreported,
+        coalesce(fsum(std) FILTER (load IS NOT NULL) / nullif(fsum(std), 0), 1) AS share_of_spread
+    FROM wanting
+    JOIN (SELECT origin, timestamp, entity, model, mean, std FROM forecast) USING (origin, timestamp, entity)
+    LEFT JOIN (SELECT origin, timestamp, entity, load FROM whole WHERE is_main) USING (origin, timestamp, entity)
+    LEFT JOIN doubted USING (timestamp, entity, minutes)
+    GROUP BY origin, timestamp, name, model, size
+    -- A step with a quarantined load is counted as left out.
+    HAVING count(mean) = size AND count(load) BETWEEN 1 AND size - 1 AND count(is_doubted) = 0
+)
+FROM whole
+UNION ALL
+SELECT
+    origin, timestamp, lead, entity, model, is_main, mean - unreported,
+    [mean - unreported + share_of_spread * (quantile - mean) FOR quantile IN quantiles],
+    levels, hours, weather, load, minutes
+FROM forecast JOIN part USING (origin, timestamp, entity, model);
 
 -- The published forecast's absolute error in each scored step, with and without its adjustments.
 CREATE OR REPLACE MACRO adjusted_steps(since, until, of_cycle := 'main') AS TABLE
@@ -86,7 +123,7 @@ GROUP BY ALL;
 -- Metrics for each model and entity, and for each origin or lead if asked.
 -- With `with_references`, the baseline is scored again on the steps of each model that has fewer, under its name.
 CREATE OR REPLACE MACRO measures(since, until, by_origin, by_lead, with_references, of_cycle) AS TABLE
-WITH scored AS MATERIALIZED (FROM scored_hours(since, until, of_cycle := of_cycle)),
+WITH scored AS MATERIALIZED (FROM reported_hours(since, until, of_cycle)),
 paired AS MATERIALIZED (
     SELECT
         *, if(by_origin, origin, NULL) AS origin_key, if(by_lead, lead, NULL) AS lead_key,

@@ -125,7 +125,7 @@ def late(data: ReportData, settings: Settings) -> dict[str, str]:
         if lacking := sorted(stale.intersection(members)):
             said[name] = (
                 f"It has had no complete load since {since(lacking)}, for lack of {_listed(lacking)}. "
-                "So its actual line and its scores stop there. The forecast still includes every member."
+                "So its actual line stops there, and it is scored on the others. The forecast includes every member."
             )
     return said
 

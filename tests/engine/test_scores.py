@@ -16,9 +16,14 @@ SPAN = {"start": day(20), "end": day(30), "timezone": ZONE, "country": "US"}
 
 
 def beside_loads(forecasts, loads):
-    wide = loads.pivot(index="timestamp", columns="entity", values="load")
-    actual = wide.assign(total=wide.sum(axis=1, skipna=False)).melt(ignore_index=False, value_name="load")
-    return forecasts.merge(actual.dropna().reset_index())
+    """The total's rows are cut down to the members that have a load."""
+    rows = forecasts[forecasts.entity != "total"].merge(loads, how="left")
+    total = forecasts[forecasts.entity == "total"].set_index(["origin", "timestamp"])
+    reported = rows.dropna(subset="load").groupby(["origin", "timestamp"])[["mean", "std", "load"]].sum()
+    share = reported["std"] / rows.groupby(["origin", "timestamp"])["std"].sum()
+    total[COLUMNS] = total[COLUMNS].sub(total["mean"], axis=0).mul(share, axis=0).add(reported["mean"], axis=0)
+    total = total.assign(mean=reported["mean"], load=reported["load"]).reset_index()
+    return pd.concat([rows, total]).dropna(subset="load")
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +46,7 @@ def test_every_metric_equals_an_independent_one(loads, result, entity):
     local_days = rows.groupby(["origin", rows.timestamp.dt.tz_convert(ws.ZONE).dt.date])
     days = [whole.reset_index() for _, whole in local_days if len(whole) in (13, 11)]  # today's hours, tomorrow's
     expected = {
-        "hours": 11 * 24 - (entity == "total"),
+        "hours": 11 * 24,
         "hours_left_out_of_mape": (load <= 0).sum(),
         "mape": 100 * np.mean(abs(error / load)[load > 0]),
         "mae": np.mean(abs(error)),
@@ -59,6 +64,18 @@ def test_every_metric_equals_an_independent_one(loads, result, entity):
     assert (expected["hours_left_out_of_mape"] > 0) == (entity == "C")
     exact = scoringrules.crps_normal(load, rows["mean"].to_numpy(), rows["std"].to_numpy()).mean()
     assert found.crps == pytest.approx(exact, rel=0.05)
+
+
+def test_a_total_is_scored_on_the_members_that_report_once_one_has_stopped():
+    loads = ws.data(days=32)[0]
+    stopped = loads[(loads.entity != "B") | (loads.timestamp < origin(19))]
+    found, without = (
+        multiaplf.backtest(rows, model="seasonal-naive", **SPAN).metrics.query("entity == 'total'").iloc[0]
+        for rows in (stopped, loads[loads.entity != "B"])
+    )
+    measures = ["hours", "mape", "mae", "bias", "peak_error"]
+    assert found[measures].tolist() == pytest.approx(without[measures].tolist())
+    assert (found.hours, found.crps) == (11 * 24, pytest.approx(without.crps, rel=0.25))
 
 
 def test_crps_converges_to_the_exact_one_as_levels_are_added(loads):

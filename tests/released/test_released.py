@@ -59,6 +59,9 @@ def test_every_stored_result_reads_back(folder):
     for name, frame in found.items():
         stored = expected(folder, name)
         stored = stored.drop(columns=stored.filter(regex=BY_LOCAL_DAY).columns)
+        if name == "metrics":  # a sum is now also scored where only some of its members have reported
+            is_same = (frame["entity"] != "total") | (frame["hours"] <= stored["hours"])
+            frame, stored = frame[is_same], stored[is_same]
         pd.testing.assert_frame_equal(frame[stored.columns], stored)
     assert read_status(folder).forecast.day == LAST_ISSUED
 

@@ -147,7 +147,7 @@ def test_the_address_keeps_the_entity_day_and_cycle(visit, desk):
         np.testing.assert_allclose(drawn(page, "forecast-chart", "Forecast")["y"], forecasts["main"], rtol=1e-6)
     with visit(report.path, PHONE, "#entity=Basel&day=2024-13-45") as page:
         assert "no entity 'Basel' and no day '2024-13-45'" in page.inner_text("#lacking")
-        assert "for lack of Łódź. So its actual line and its scores stop there" in page.inner_text("#flags")
+        assert "for lack of Łódź. So its actual line stops there" in page.inner_text("#flags")
 
 
 def test_the_keyboard_keeps_its_focus_and_each_chart_has_a_table(visit, troubled):
