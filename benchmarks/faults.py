@@ -3,7 +3,8 @@
     python benchmarks/faults.py [--kills 200] [--seed 0]
 
 The jobs take turns: a backfill; a daily run that catches up, with an update, adjustments and deliveries; such a run
-that also applies retention; and one that first migrates a workspace of format 1.
+that also applies retention; one that first migrates a workspace of format 1; two days' runs while another program
+holds the warehouse; and the run that records those two once it is free.
 
 To keep it cheap, each job is forked from this process, on a tiny workspace, and runs without
 Prefect. A job that ends before its kill doesn't count, and is tried again. Needs a system with fork.
@@ -11,15 +12,18 @@ Prefect. A job that ends before its kill doesn't count, and is tried again. Need
 
 import argparse
 import gc
+import itertools
 import logging
 import multiprocessing
 import random
 import shutil
 import signal
+import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -36,7 +40,7 @@ from multiaplf.jobs.runner import Result, Runner
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.status import read_status
-from multiaplf.store import sql
+from multiaplf.store import sql, store
 from multiaplf.store.state_files import checksum
 
 FIRST = date(2024, 3, 1)
@@ -58,11 +62,14 @@ RETAINING = {"operations": {"keep_days": 30, "keep_export_days": 1, "snapshot_gi
 LONG_AGO = FIRST - timedelta(days=70)
 FORMAT_1 = Path(__file__).parents[1] / "tests/released/format-1.zip"
 FORMAT_1_TODAY = date(2024, 2, 18)
+HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1], sys.argv[2] == 'True'); print(flush=True); input()"
 TABLES = {
     "forecasts": "SELECT COLUMNS(*)::VARCHAR FROM forecasts",
     "issues": "FROM issues",
     "covariances": "FROM covariances",
-    "metrics": "FROM metrics",
+    "metrics": "FROM cycle_metrics",
+    "verdicts": "FROM verdicts",
+    "doubled metrics": "SELECT count(*) - count(DISTINCT (run_id, cycle, origin, model, entity)) AS n FROM metrics",
     "snapshots": "FROM kept_snapshots",
     "ledger": "FROM ledger",
     "deliveries": "SELECT * EXCLUDE (made_at) FROM deliveries",
@@ -76,6 +83,7 @@ processes = multiprocessing.get_context("fork")
 stage = processes.RawArray("c", 16)  # how far a job had come
 
 Job = Callable[[Workspace], None]
+Holding = Callable[[Path], AbstractContextManager[object]]
 
 
 class Reporting(Runner):
@@ -94,6 +102,25 @@ def backfill(workspace: Workspace) -> None:
 def daily(workspace: Workspace, day: date = TODAY) -> None:
     stage.value = b"start"
     daily_run.run(workspace.folder, workspace.settings.cycle("18:00").origin(day), Reporting())
+
+
+def two_days(workspace: Workspace) -> None:
+    """As a scheduler would go on: a day that is over is not run again."""
+    if not (forecast := read_status(workspace.folder).forecast) or forecast.day < TODAY - timedelta(days=1):
+        daily(workspace, TODAY - timedelta(days=1))
+    daily(workspace)
+
+
+@contextmanager
+def held(folder: Path, *, read_only: bool) -> Iterator[None]:
+    """By another process, as an analyst's notebook holds it."""
+    words = [sys.executable, "-c", HOLD, str(Workspace(folder).warehouse.path), str(read_only)]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as analyst:
+        assert analyst.stdout and analyst.stdout.readline(), "the warehouse could not be opened"
+        try:
+            yield
+        finally:
+            analyst.kill()
 
 
 def configure(folder: Path, settings: dict[str, object]) -> None:
@@ -137,11 +164,11 @@ def differences(found: dict[str, object], expected: dict[str, object]) -> list[s
 
 
 class Trial:
-    """One job, from one starting point."""
+    """One job, from one starting point. Its undisturbed result is that with nobody `holding` the warehouse."""
 
-    def __init__(self, name: str, job: Job, start: Path) -> None:
-        self.name, self.job = name, job
-        self._start, self.folder = start, start.with_name(f"{start.name}-trial")
+    def __init__(self, name: str, job: Job, start: Path, holding: Holding = lambda folder: nullcontext()) -> None:
+        self.name, self.job, self._holding = name, job, holding
+        self._start, self.folder = start, start.with_name(f"{name}-trial")
         self._reset()
         job(Workspace(self.folder))  # here, so that forks find every import done
         self._expected = outcome(self.folder)
@@ -156,11 +183,12 @@ class Trial:
         """After that share of the job's duration. False if it had ended by then, which updates the duration."""
         self._reset()
         gc.collect()  # or the child would close this process's DuckDBs, whose threads it lacks
-        child, began = processes.Process(target=lambda: self.job(Workspace(self.folder))), time.monotonic()
-        child.start()
-        child.join(share * self._seconds)
-        child.kill()
-        child.join()
+        with self._holding(self.folder):
+            child, began = processes.Process(target=lambda: self.job(Workspace(self.folder))), time.monotonic()
+            child.start()
+            child.join(share * self._seconds)
+            child.kill()
+            child.join()
         if child.exitcode == 0:
             self._seconds = 1.2 * (time.monotonic() - began)
         elif child.exitcode != -signal.SIGKILL:
@@ -171,7 +199,8 @@ class Trial:
 
     def rerun(self) -> list[str]:
         """What differs from the undisturbed result afterwards."""
-        self.job(Workspace(self.folder))
+        with self._holding(self.folder):
+            self.job(Workspace(self.folder))
         return differences(outcome(self.folder), self._expected)
 
 
@@ -203,6 +232,12 @@ def prepare(root: Path) -> list[Trial]:
     supply(backfilled, TODAY)
     adjust(backfilled)
 
+    store._PATIENCE_SECONDS = 0.05  # or most kills would come while it waits
+    lagging = shutil.copytree(backfilled, root / "lagging")
+    with held(lagging, read_only=False):
+        two_days(Workspace(lagging))
+    readers_and_writers = itertools.cycle((True, False, False))
+
     released = root / "released"
     with ZipFile(FORMAT_1) as archive:
         archive.extractall(released)
@@ -212,6 +247,8 @@ def prepare(root: Path) -> list[Trial]:
         Trial("daily", daily, backfilled),
         Trial("retention", daily, old),
         Trial("migration", partial(daily, day=FORMAT_1_TODAY), released),
+        Trial("held", two_days, backfilled, lambda folder: held(folder, read_only=next(readers_and_writers))),
+        Trial("recording", daily, lagging),
     ]
 
 
@@ -239,7 +276,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    logging.getLogger("multiaplf").setLevel(logging.WARNING)
+    logging.getLogger("multiaplf").setLevel(logging.ERROR)
     with TemporaryDirectory() as root:
         sys.exit(1 if campaign(Path(root), arguments.kills, arguments.seed) else 0)
 

@@ -10,6 +10,7 @@ from prefect.states import Completed, State
 from multiaplf.flows.runner import FlowRunner
 from multiaplf.jobs import past_days
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.operations import answers
 
 
 def _run_name(form: str) -> str:
@@ -52,5 +53,5 @@ def relearn(workspace: str, start: date) -> State:
         start: The first day whose data was corrected, as a local date in the workspace's time zone.
     """
     with FlowRunner() as runner:
-        past_days.relearn(Workspace(workspace), start, runner)
+        answers.relearn(Workspace(workspace), start, runner)
     return Completed(message=f"Relearned from {start}.")

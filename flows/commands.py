@@ -11,7 +11,7 @@ from multiaplf.flows.server import run_recorded
 from multiaplf.jobs import past_days
 from multiaplf.jobs.runner import Runner, on_progress
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations import daily_run
+from multiaplf.operations import answers, daily_run
 
 Progress = Callable[[int, int], None]
 
@@ -42,7 +42,7 @@ def relearn(folder: Path, start: date, progress: Progress) -> None:
         relearn(str(folder), start)
 
     on_progress.set(progress)
-    run_recorded(as_flow, lambda: past_days.relearn(Workspace(folder), start))
+    run_recorded(as_flow, lambda: answers.relearn(Workspace(folder), start))
 
 
 def backfill_then_daily(folder: Path, start: date, end: date, progress: Progress) -> None:

@@ -18,6 +18,7 @@ import httpx
 from filelock import FileLock
 
 from multiaplf.errors import MultiaplfError
+from multiaplf.files import write_text
 
 LOOPBACK = "127.0.0.1"
 PREFERRED_PORT = 4200
@@ -36,6 +37,27 @@ def own_folder() -> Path:
     return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser() / "multiaplf"
 
 
+def _new_password() -> str:
+    return f"multiaplf:{secrets.token_urlsafe()}"
+
+
+def private_file(name: str) -> Path:
+    """In a folder that the machine's other users can't enter."""
+    folder = own_folder() / "private"
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    folder.chmod(0o700)
+    return folder / name
+
+
+def kept_password() -> Path:
+    """The file with `serve`'s own USER:PASSWORD. It is made once, so that a browser stays signed in."""
+    path = private_file("password")
+    with FileLock(private_file("password.lock")):
+        if not path.exists() or not path.read_text(encoding="utf-8").strip().partition(":")[2]:
+            write_text(path, f"{_new_password()}\n")
+    return path
+
+
 def free_port(host: str, wanted: int | None) -> int:
     """The wanted one, where 0 is any. By default Prefect's usual one, or else any."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -51,14 +73,13 @@ def free_port(host: str, wanted: int | None) -> int:
 class LocalServer:
     """It starts loading when entered, so that the caller can do the same before it calls `wait`."""
 
-    def __init__(self, host: str, port: int, password: str | None, settings: Mapping[str, str]) -> None:
+    def __init__(self, host: str, port: int, password: str, settings: Mapping[str, str]) -> None:
         reachable = _WILDCARDS.get(host, host)
         self.url = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/api"
         self.password = password
         self._arguments = ["server", "start", "--host", host, "--port", str(port)]
         self._settings = {"PREFECT_API_URL": self.url, "PREFECT_SERVER_API_BASE_PATH": "/api", **settings}
-        if password:
-            self._settings |= dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), password)
+        self._settings |= dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), password)
 
     @classmethod
     def temporary(cls) -> Self:
@@ -70,10 +91,10 @@ class LocalServer:
             # The command waits for its record before it ends. Prefect rounds this down, and at 0 it spins a core.
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         }
-        return cls(LOOPBACK, free_port(LOOPBACK, 0), f"multiaplf:{secrets.token_urlsafe()}", settings)
+        return cls(LOOPBACK, free_port(LOOPBACK, 0), _new_password(), settings)
 
     @classmethod
-    def lasting(cls, host: str, port: int, password: str | None) -> Self:
+    def lasting(cls, host: str, port: int, password: str) -> Self:
         """With the UI and the scheduler."""
         defaults = {
             "PREFECT_UI_API_URL": "/api",

@@ -1,5 +1,6 @@
 """The Prefect server that a command's flow reports to, and what happens without one."""
 
+import json
 import logging
 import os
 import sys
@@ -7,18 +8,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
 
+from multiaplf.files import write_text
 from multiaplf.flows import console
-from multiaplf.flows.local_server import LocalServer, ServerError, own_folder
+from multiaplf.flows.local_server import LocalServer, ServerError, private_file
 from multiaplf.operations.status import Alert
 
 _ANSWER_SECONDS = 15
 _FLUSH_SECONDS = 20
+_SERVING = "serving.json"
 
 log = logging.getLogger("multiaplf")
 _undelivered = threading.Event()
@@ -32,8 +37,8 @@ def run_recorded(as_flow: Callable[[], object], unrecorded: Callable[[], object]
     console.quieten()
     try:
         with ExitStack() as stack:
-            if url := _running_server():
-                stack.enter_context(reporting_to(url))
+            if server := _running_server():
+                stack.enter_context(reporting_to(server.url, server.password))
             else:
                 stack.enter_context(_temporary_server())
             as_flow()
@@ -46,28 +51,43 @@ def run_recorded(as_flow: Callable[[], object], unrecorded: Callable[[], object]
 def emit_if_running(folder: Path, alert: Alert) -> str | None:
     """Emit it outside any run, and return the address of the server that took it."""
     console.quieten()
-    if not (url := _running_server()):
+    if not (server := _running_server()):
         return None
     from multiaplf.flows import alerts
 
-    with reporting_to(url):
+    with reporting_to(server.url, server.password):
         alerts.emit(folder, None, alert)
-    return None if _undelivered.is_set() else shown(url)
+    return None if _undelivered.is_set() else shown(server.url)
 
 
-def serving_record() -> Path:
-    """Holds the address of the server that `multiaplf serve` is running."""
-    return own_folder() / "serving.url"
+@dataclass(frozen=True)
+class Address:
+    url: str
+    password: str | None = None  # by default, whatever Prefect's own settings have
 
 
-def _running_server() -> str | None:
+@contextmanager
+def announced(address: Address) -> Iterator[None]:
+    """Let this user's commands find the server that `multiaplf serve` is running."""
+    write_text(record := private_file(_SERVING), json.dumps(asdict(address)))
+    try:
+        yield
+    finally:
+        record.unlink(missing_ok=True)
+
+
+def _running_server() -> Address | None:
     if named := named_url():
-        if not (fault := health_check(named)):
-            return named
+        address = Address(named, served.password if (served := _served()) and served.url == named else None)
+        if not (fault := health_check(named, address.password)):
+            return address
         log.warning("%s This run is recorded on this machine instead.", fault)
+    return served if (served := _served()) and not health_check(served.url, served.password) else None
+
+
+def _served() -> Address | None:
     with suppress(OSError):
-        served = serving_record().read_text(encoding="utf-8")
-        return None if health_check(served) else served
+        return Address(**json.loads(private_file(_SERVING).read_text(encoding="utf-8")))
     return None
 
 
@@ -109,14 +129,19 @@ def named_url() -> str | None:
     return os.environ.get("PREFECT_API_URL") or get_current_settings().api.url
 
 
-def health_check(url: str) -> str | None:
+def health_check(url: str, password: str | None = None) -> str | None:
     """Why that server cannot record a run, if it cannot."""
     from prefect import get_client, settings
 
     _bypass_proxy(url)
+    asking: dict[Any, Any] = {
+        settings.PREFECT_API_URL: url,
+        settings.PREFECT_API_AUTH_STRING: password or settings.PREFECT_API_AUTH_STRING.value(),
+        settings.PREFECT_CLIENT_MAX_RETRIES: 0,
+    }
     try:
         with (
-            settings.temporary_settings({settings.PREFECT_API_URL: url, settings.PREFECT_CLIENT_MAX_RETRIES: 0}),
+            settings.temporary_settings(asking),
             get_client(httpx_settings={"timeout": _ANSWER_SECONDS}, sync_client=True) as client,
         ):
             client.read_flows(limit=1)

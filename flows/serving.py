@@ -1,7 +1,6 @@
 """Running a workspace's schedule until told to stop."""
 
 import asyncio
-import ipaddress
 import logging
 import os
 import signal
@@ -18,8 +17,8 @@ from filelock import FileLock, Timeout
 from multiaplf.deployments.schedule import FLOW, UNSCHEDULED_FLOWS, daily_schedule
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows import console
-from multiaplf.flows.local_server import LOOPBACK, LocalServer, ServerError, free_port
-from multiaplf.flows.server import health_check, named_url, reporting_to, serving_record, shown
+from multiaplf.flows.local_server import LOOPBACK, LocalServer, ServerError, free_port, kept_password
+from multiaplf.flows.server import Address, announced, health_check, named_url, reporting_to, shown
 from multiaplf.jobs.runner import Runner as PlainRunner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
@@ -39,12 +38,12 @@ def serve(workspace: Workspace, host: str | None, port: int | None) -> None:
     if named_url() and (host or port is not None):
         raise InputError("PREFECT_API_URL names a server, so --host and --port have no use. Drop them, or unset it.")
     host = host or LOOPBACK
-    password = password_for(host)
+    _password()  # a slip is told at once
     with ExitStack() as stack:
         stack.enter_context(_sole_right(workspace.folder))
         # Prefect's runner prints its retries, with tracebacks.
         stack.enter_context(redirect_stdout(stack.enter_context(Path(os.devnull).open("w"))))
-        while not _serve_until_lost(workspace, host, port, password):
+        while not _serve_until_lost(workspace, host, port):
             log.warning("The Prefect server is busy or gone. Starting again.")
             time.sleep(_POLL_SECONDS)
     log.info("Stopped. No forecast is made until `multiaplf serve` runs again.")
@@ -59,25 +58,16 @@ def _leave(_number: int, _frame: FrameType | None) -> None:
     raise SystemExit(0)
 
 
-def password_for(host: str) -> str | None:
-    """Whoever reaches a Prefect server can run code through it, so only loopback may go without one."""
+def _password() -> tuple[str, str]:
+    """Whoever reaches a Prefect server can run code through it, even on loopback. With where the user finds it."""
     from prefect.settings import get_current_settings
 
     secret = get_current_settings().server.api.auth_string
-    password = secret.get_secret_value() if secret else None
-    if not _is_loopback(host) and not (password or "").partition(":")[2]:
-        raise InputError(
-            f"--host {host} opens the Prefect server to other machines, so it needs a password. "
-            "Set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD, or drop --host."
-        )
-    return password
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+    if not (secret and (given := secret.get_secret_value())):
+        return kept_password().read_text(encoding="utf-8").strip(), f"the line in {kept_password()}"
+    if not given.partition(":")[2]:
+        raise InputError("PREFECT_SERVER_API_AUTH_STRING has no password. Set it to USER:PASSWORD, or unset it.")
+    return given, "what PREFECT_SERVER_API_AUTH_STRING holds"
 
 
 def _sole_right(folder: Path) -> ExitStack:
@@ -90,22 +80,22 @@ def _sole_right(folder: Path) -> ExitStack:
     return held
 
 
-def _serve_until_lost(workspace: Workspace, host: str, port: int | None, password: str | None) -> bool:
+def _serve_until_lost(workspace: Workspace, host: str, port: int | None) -> bool:
     """True if told to stop."""
-    url, server = named_url(), None
+    url, server, sign_in = named_url(), None, ""
     if url and (fault := health_check(url)):
         log.warning("%s Until `multiaplf serve` is restarted, runs are recorded on this machine instead.", fault)
         url = None
     with ExitStack() as stack:
         if not url:
             log.info("Starting a Prefect server. That takes a few seconds.")
+            password, place = _password()
             server = stack.enter_context(LocalServer.lasting(host, free_port(host, port), password))
             _wait_or_issue_unrecorded(server, workspace)
-            url = server.url
-            serving_record().write_text(url, encoding="utf-8")
-            stack.callback(serving_record().unlink, missing_ok=True)
-        stack.enter_context(reporting_to(url, password if server else None))
-        runners = _register(workspace, url)
+            url, sign_in = server.url, f"\nTo sign in, paste {place}"
+            stack.enter_context(announced(Address(url, password)))
+        stack.enter_context(reporting_to(url, server.password if server else None))
+        runners = _register(workspace, url, sign_in)
         return runners is not None and asyncio.run(_poll(runners, server))
 
 
@@ -120,7 +110,7 @@ def _wait_or_issue_unrecorded(server: LocalServer, workspace: Workspace) -> None
         raise
 
 
-def _register(workspace: Workspace, url: str) -> "list[Runner] | None":
+def _register(workspace: Workspace, url: str, sign_in: str) -> "list[Runner] | None":
     """None if the server is busy or gone, so that trying again may help."""
     import httpx
     from prefect import get_client
@@ -163,12 +153,13 @@ def _register(workspace: Workspace, url: str) -> "list[Runner] | None":
             raise
         return None
     log.info(
-        "Serving %s as '%s', daily at %s, %s time. Ctrl-C stops it.\nThe Prefect UI is at %s",
+        "Serving %s as '%s', daily at %s, %s time. Ctrl-C stops it.\nThe Prefect UI is at %s%s",
         workspace.folder,
         schedule.name,
         ", ".join(sorted(f"{cycle.at:%H:%M}" for cycle in workspace.settings.cycles)),
         schedule.timezone,
         shown(get_current_settings().ui_url or url.removesuffix("/api")),
+        sign_in,
     )
     return [daily, by_hand]
 

@@ -12,5 +12,6 @@ SELECT min(hour) FROM (
     UNION ALL
     SELECT min(first_hour) FROM rulings WHERE ruling_id > (SELECT ruling_id FROM earlier)
     UNION ALL
-    SELECT min(timestamp) FROM verdicts WHERE known_at BETWEEN (SELECT first_origin FROM this) AND (SELECT last_origin FROM this)
+    SELECT min(timestamp) FROM verdicts SEMI JOIN main_runs USING (run_id)
+    WHERE known_at BETWEEN (SELECT first_origin FROM this) AND (SELECT last_origin FROM this)
 );

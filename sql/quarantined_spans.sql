@@ -5,7 +5,7 @@ SELECT
 FROM (
     SELECT
         *, epoch(timestamp) - 60 * minutes * row_number() OVER (PARTITION BY entity, reason ORDER BY timestamp) AS span
-    FROM quarantine
+    FROM {loads}
     WHERE minutes = $minutes AND timestamp BETWEEN $since AND $until
 )
 GROUP BY entity, reason, span

@@ -30,19 +30,23 @@ SELECT timestamp, entity, arg_max(load, rank) AS load, arg_max(known_at, rank) A
 FROM named_loads
 GROUP BY timestamp, entity, minutes;
 
--- The main cycle's verdicts are the record: an update screens its loads too, but only for itself.
 CREATE OR REPLACE VIEW main_runs AS
 FROM runs WHERE cycle = 'main';
 
--- A run that takes an origin again replaces the verdicts reached there before.
-CREATE OR REPLACE VIEW standing_verdicts AS
-SELECT timestamp, entity, load, reason, known_at, minutes
-FROM (SELECT verdicts.*, minutes FROM verdicts JOIN runs USING (run_id)) AS v
+-- Each cycle screens the loads for itself. A run that takes an origin again replaces the verdicts reached there before.
+CREATE OR REPLACE VIEW cycle_verdicts AS
+SELECT timestamp, entity, load, reason, known_at, minutes, cycle
+FROM (SELECT verdicts.*, minutes, cycle FROM verdicts JOIN runs USING (run_id)) AS v
 WHERE NOT EXISTS (
-    FROM main_runs AS r
-    WHERE r.run_id > v.run_id AND r.minutes = v.minutes AND v.known_at BETWEEN r.first_origin AND r.last_origin
+    FROM runs AS r
+    WHERE r.run_id > v.run_id AND r.minutes = v.minutes AND r.cycle = v.cycle
+        AND v.known_at BETWEEN r.first_origin AND r.last_origin
 )
-QUALIFY row_number() OVER (PARTITION BY timestamp, entity, minutes, load ORDER BY known_at DESC) = 1;
+QUALIFY row_number() OVER (PARTITION BY cycle, timestamp, entity, minutes, load ORDER BY known_at DESC) = 1;
+
+-- Scores follow the main cycle's, so that they equal a backtest's.
+CREATE OR REPLACE VIEW standing_verdicts AS
+SELECT * EXCLUDE (cycle) FROM cycle_verdicts WHERE cycle = 'main';
 
 -- A ruling is about whole hours, and so about each of their steps.
 CREATE OR REPLACE VIEW standing_rulings AS
@@ -79,6 +83,21 @@ SELECT timestamp, entity, load, minutes FROM judged_loads WHERE reason IS NULL;
 CREATE OR REPLACE VIEW quarantine AS
 FROM judged_loads WHERE reason IS NOT NULL;
 
+-- The quarantine, and what the newest update has set aside since the main cycle last looked.
+CREATE OR REPLACE VIEW doubtful_loads AS
+FROM quarantine
+UNION ALL BY NAME
+SELECT timestamp, entity, load, if(r.accepted IS NULL, reason, 'rejected') AS reason, v.known_at AS judged_at, minutes
+FROM (
+    FROM cycle_verdicts
+    WHERE cycle = (SELECT arg_max(cycle, last_origin) FROM runs) AND reason <> 'ok'
+        AND known_at > (SELECT max(last_origin) FROM main_runs)
+) AS v
+SEMI JOIN latest_loads USING (timestamp, entity, minutes, load)
+ANTI JOIN quarantine USING (timestamp, entity, minutes)
+LEFT JOIN standing_rulings AS r USING (timestamp, entity)
+WHERE r.accepted IS NOT true;
+
 -- The ledger's entries, with a row for each adjustment.
 CREATE OR REPLACE VIEW adjustments AS
 SELECT
@@ -96,7 +115,10 @@ LEFT JOIN standing_aliases AS a ON alias = e.entity;
 CREATE OR REPLACE VIEW provenance AS
 SELECT
     i.origin,
-    row_number() OVER (PARTITION BY cycle, i.origin, kind ORDER BY run_id) AS version,
+    row_number() OVER (PARTITION BY cycle, i.origin, kind ORDER BY run_id) + (
+        SELECT count(*) FROM undone_issues AS u
+        WHERE i.kind = 'live' AND (u.cycle, u.origin) = (r.cycle, i.origin) AND u.run_id < i.run_id
+    ) AS version,
     kind,
     -- One for each cycle and day, even if its origin has moved. A backfill on observed weather must never flatter
     -- the live record.
@@ -108,6 +130,12 @@ FROM issues AS i
 JOIN runs AS r USING (run_id)
 JOIN snapshots USING (run_id)
 LEFT JOIN pulls ON pull_id = last_pull_id;
+
+-- Every forecast that may have left the workspace.
+CREATE OR REPLACE VIEW all_issues AS
+SELECT run_id, origin, cycle, day, kind, false AS is_undone FROM issues JOIN runs USING (run_id)
+UNION ALL
+SELECT run_id, origin, cycle, day, 'live', true FROM undone_issues;
 
 -- The views named cycle_ hold every cycle. Those named issued_, and daily_metrics, hold the main one alone.
 CREATE OR REPLACE VIEW cycle_forecasts AS

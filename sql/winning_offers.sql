@@ -1,6 +1,6 @@
--- For each step, the load of the last of the $sources that has one; a whole reading before a partial one.
+-- For each step, the load of the highest merit, and of those the one from the last of the $sources.
 WITH winning AS MATERIALIZED (
-    SELECT timestamp, entity, arg_max(reading, (NOT reading[2], list_position($sources, source))) AS reading
+    SELECT timestamp, entity, arg_max(reading, (merit(reading[1], reading[2]), list_position($sources, source))) AS reading
     FROM ({offers})
     WHERE reading[1] IS NOT NULL AND list_contains($sources, source)
     GROUP BY timestamp, entity

@@ -14,11 +14,12 @@ from narwhals.typing import IntoFrame, IntoSeries
 from multiaplf import schemas
 from multiaplf.engine.inputs import Inputs
 from multiaplf.errors import InputError, Spelling
+from multiaplf.ingest import Prior, Temperatures, admitted
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import WEATHER_OPTIONS, ReadOptions, options_by_table
 from multiaplf.settings.sources import FileSource
 from multiaplf.settings.spellings import as_flags, as_keywords, as_settings
-from multiaplf.sources import files, registry, renames
+from multiaplf.sources import files, precedence, registry, renames
 from multiaplf.sources.base import VALUE_NAMES, Batch, Request, Span, Table, known_names
 from multiaplf.sources.layouts import Layouts
 
@@ -45,6 +46,7 @@ class Reader:
     settings: Settings
     keywords: Mapping[str, Any] | None = None  # a Python caller's reading options; None on the command line
     renames: Mapping[str, str] = field(default_factory=dict)  # new names, which are read as the old
+    temperatures: Temperatures | None = None  # those given before
 
     def __post_init__(self) -> None:
         for table in ("loads", "weather"):
@@ -154,10 +156,9 @@ class Reader:
         return self._checked(batch, table, source, entities)
 
     def _checked(self, batch: Batch, table: Table, source: str, entities: Collection[str]) -> Batch:
-        batch = schemas.validate(batch, table, source, self.settings, strict=True)
-        if table == "loads":
-            return batch
-        return schemas.match_entities(batch, table, source, self.settings, entities, strict=True)
+        is_stated = "temperature_unit" in self._stated("weather")
+        prior = Prior(entities, None if is_stated else self.temperatures, "pass their temperature_unit")
+        return admitted(batch, table, source, self.settings, prior, strict=True)
 
     def _spelling(self, table: Table) -> Spelling:
         """Only the settings have options for outside forecasts and inputs."""
@@ -171,7 +172,7 @@ def _later_winning(tables: list[pd.DataFrame]) -> pd.DataFrame:
         return tables[0]
     rows = pd.concat(tables).astype({"entity": "category"})
     keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
-    return rows.groupby(keys, observed=True, dropna=False, as_index=False).last()
+    return precedence.winners(rows, keys).sort_values(keys, ignore_index=True)
 
 
 def _as_pandas(data: Data, table: Table) -> pd.DataFrame:

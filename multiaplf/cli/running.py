@@ -1,5 +1,6 @@
 """The commands that run flows. They try the job's guards first, so that a slip is told before Prefect starts."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -14,11 +15,13 @@ def run(
     workspace: WorkspaceFolder = Path(),
     as_of: Annotated[str | None, Option(metavar="TIME", help="Such as 2017-03-01T11:00; by default now.")] = None,
     reissue: Annotated[bool, Option("--reissue", help="Publish a new version from fresher inputs.")] = False,
+    unrecorded: Annotated[bool, Option("--unrecorded", help="Without Prefect, which is quicker.")] = False,
 ) -> None:
     """Issue the newest forecast or update that is due at --as-of, after catching up any that were missed."""
-    from multiaplf.flows import commands
     from multiaplf.jobs.daily import refuse_future
+    from multiaplf.jobs.runner import Runner
     from multiaplf.jobs.workspace import Workspace
+    from multiaplf.operations import daily_run
     from multiaplf.operations.watch import Watch
     from multiaplf.settings.times import as_moment
 
@@ -30,6 +33,11 @@ def run(
     moment = as_moment(as_of, place.settings.timezone, "--as-of") if as_of else None
     if moment:
         refuse_future(place.settings, moment)
+    if unrecorded:
+        daily_run.run(place.folder, moment or datetime.now(UTC), Runner(), reissue=reissue)
+        return
+    from multiaplf.flows import commands
+
     commands.daily(place.folder, moment and moment.to_pydatetime(), reissue)
 
 
@@ -39,15 +47,20 @@ def deliver(
         str | None, Option(metavar="DAY", help="The origin's day; by default the latest, and recent failures.")
     ] = None,
     again: Annotated[bool, Option("--again", help="Send it even if it, or a later one, was delivered.")] = False,
+    from_here: Annotated[bool, Option("--from-here", help="Let this copy of a workspace send, from now on.")] = False,
 ) -> None:
     """Send an issued forecast to the deliveries in the settings. Each run does so too."""
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations.deliver import receipts
     from multiaplf.settings.times import as_day
 
-    found = receipts(Workspace(workspace), None if day is None else as_day(day, "--day"), again=again)
+    found = receipts(
+        Workspace(workspace), None if day is None else as_day(day, "--day"), again=again, from_here=from_here
+    )
     for receipt in found:
-        if not receipt.was_tried:
+        if receipt.outcome == "withheld":
+            say(f"{receipt.message} If it is to take the original's place, add --from-here.")
+        elif not receipt.was_tried:
             say(f"{receipt.message} --again sends it anyway.")
     if any(receipt.error for receipt in found):
         raise Exit(1)

@@ -12,7 +12,7 @@ def serve(
     workspace: WorkspaceFolder = Path(),
     host: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="By default 127.0.0.1. Beyond it, set PREFECT_SERVER_API_AUTH_STRING."),
+        Option(metavar="ADDRESS", help="By default 127.0.0.1. The server always has a password."),
     ] = None,
     port: Annotated[int | None, Option(min=0, max=65535, help="By default 4200, or else any free one.")] = None,
 ) -> None:

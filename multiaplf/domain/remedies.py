@@ -9,6 +9,7 @@ from multiaplf.domain.finding import Command
 RUN = Command("Issue it", ("run",))
 REISSUE = Command("Apply that to the latest forecast", ("run", "--reissue"))
 DELIVER = Command("Send it now", ("deliver",))
+DELIVER_FROM_HERE = Command("If it is to take the original's place", ("deliver", "--from-here"))
 
 
 def ruling(label: str, entity: str, span: tuple[datetime, datetime], timezone: str, *, accept: bool) -> Command:

@@ -13,6 +13,7 @@ from multiaplf.models import states
 from multiaplf.models.base import State
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
+from multiaplf.sources import precedence
 
 LOAD_KINDS = ("load", "partial", "coarse")
 """A step's own reading; one that covers only some of the step; or its share of a reading of a longer span."""
@@ -70,7 +71,12 @@ class Inputs:
         return ((column.name, getattr(self, column.name)) for column in fields(self))
 
     def __add__(self, newer: Self) -> Self:
-        return type(self)(*(_joined([rows, getattr(newer, name)]) for name, rows in self.frames()))
+        both = type(self)(*(_joined([rows, getattr(newer, name)]) for name, rows in self.frames()))
+        is_partial = both.loads["variable"] == "partial"
+        if newer.loads.empty or not is_partial.any():
+            return both
+        loads = precedence.winners(both.loads.assign(partial=is_partial), ["entity", "start"])
+        return replace(both, loads=loads.drop(columns="partial"))
 
     def between(self, since: int, until: int) -> Self:
         """The rows that start from one moment until just before another."""

@@ -48,13 +48,13 @@ def latest(
     on_damage: Callable[[Snapshot, DamagedStateError], None],
 ) -> Checkpoint | None:
     """The latest sound snapshot up to that day whose models were shown what they would be shown under `settings`."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         kept = snapshots.kept(connection, cycle.name)
     for snapshot in kept:
         day = cycle.day_of(snapshot.origin)
         if day > until or not cutoff.sees_run(snapshot.run_id):
             continue
-        with workspace.warehouse.reading() as connection:
+        with workspace.journal.reading() as connection:
             recorded = runs.settings_of(connection, snapshot.run_id)
         stored = Fingerprints.of(recorded, recorded.cycle(cycle.name), day, snapshot.versions)
         wanted = Fingerprints.of(settings, cycle, day)

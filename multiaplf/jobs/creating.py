@@ -17,12 +17,14 @@ from multiaplf.engine.portfolio import refuse_if_too_dense
 from multiaplf.errors import Answer, InputError, Question
 from multiaplf.files import write_text
 from multiaplf.jobs import pulling
-from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
+from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import ReadOptions, options_by_table
 from multiaplf.sources.base import Table
 from multiaplf.sources.layouts import Layouts
 from multiaplf.sources.presets import preset
+from multiaplf.store.journal import JOURNAL_FILE
+from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 MOST_ENTITIES_WITH_CHALLENGER = 50
 
@@ -183,14 +185,14 @@ def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace
     rest = tomlkit.dumps({key: value for key, value in values.items() if key not in shown})
     write_text(folder / SETTINGS_FILE, f"{tomlkit.dumps(document)}\n{rest}")
     workspace = Workspace(folder)
-    workspace.refuse_newer_formats()  # opening the warehouse makes it
+    workspace.refuse_newer_formats()  # this makes the journal and the warehouse
     return workspace
 
 
 def _refuse_existing(folder: Path) -> None:
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder for the workspace.")
-    for name in (SETTINGS_FILE, WAREHOUSE_FILE):
+    for name in (SETTINGS_FILE, WAREHOUSE_FILE, JOURNAL_FILE):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists. Edit that workspace's settings, or name a new folder.")
 

@@ -33,7 +33,7 @@ class RunResult:
     version: issued.Version
     file: Path
     is_new: bool  # or else an earlier run had issued it
-    findings: tuple[Finding, ...] = ()  # met in the other cycles, or in recording the deliveries
+    findings: tuple[Finding, ...] = ()  # met outside the forecast's own job
     receipts: tuple[Receipt, ...] = ()
 
 
@@ -58,30 +58,36 @@ def run(
     """
     refuse_future(workspace.settings, as_of)
     runner = runner or Runner()
-    findings: list[Finding] = []
     *earlier, (cycle, day) = workspace.settings.due(as_of)
-    with workspace.changing():
+    with workspace.changing() as findings:
+        vanished = delivering.vanished(workspace)
         for other, its_day in earlier:
             if other.is_main:
                 with _not_holding_up(other, findings):
                     _ensure_main(workspace, other, its_day, runner)
         is_new = reissue or not _live_version(workspace, cycle, day)
         if is_new:
+            findings += vanished
             pulls = _pull(workspace, cycle, day, runner)
             for other, its_day in earlier:
                 if not other.is_main:
                     with _not_holding_up(other, findings):
                         _catch_up(workspace, other, its_day, day, runner)
             if reissue:
-                with workspace.warehouse.writing() as connection:
+                with workspace.journal.writing() as connection:
                     rulings.bring_forward(connection, cycle.origin(day))
             plan = plans.daily(workspace, cycle, day, pulls)
             del pulls  # they can be large
             Job(workspace, cycle, plan, runner).run()
         else:
             workspace.sweep()  # the run that issued it may have been killed before it could
-        version, file = _publish(workspace, cycle, day, runner)
-        receipts = _deliver(workspace, day, runner, findings)
+        version = _live_version(workspace, cycle, day)
+        assert version
+        try:
+            file = _publish(workspace, version, runner)
+        finally:  # receivers don't depend on exports/
+            receipts = _deliver(workspace, day, runner, findings, reissued=version if reissue else None)
+        workspace.store.record()
         published = RunResult(version, file, is_new, tuple(findings), tuple(receipts))
         announce(published)
     return published
@@ -92,16 +98,18 @@ def _not_holding_up(cycle: Cycle, findings: list[Finding]) -> Iterator[None]:
     """Trouble in an earlier cycle must not cost the newest forecast."""
     try:
         yield
-    except MultiaplfError as error:
+    except (MultiaplfError, OSError) as error:
         findings.append(Finding(Kind.RUN_PROBLEM, f"The {cycle.name} cycle could not be caught up: {error}"))
         log.warning("%s", findings[-1])
 
 
-def _deliver(workspace: Workspace, day: date, runner: Runner, findings: list[Finding]) -> list[Receipt]:
+def _deliver(
+    workspace: Workspace, day: date, runner: Runner, findings: list[Finding], reissued: issued.Version | None
+) -> list[Receipt]:
     if not workspace.settings.deliveries:
         return []
     try:
-        return delivering.deliver(workspace, delivering.of_day(workspace, day), runner)
+        return delivering.deliver(workspace, delivering.of_day(workspace, day), runner, reissued=reissued)
     except Exception as error:  # not a receiver's; the forecast is exported, and must still be announced
         text = f"The deliveries could not be finished: {error}"
         findings.append(Finding(Kind.RUN_PROBLEM, text, remedies=(DELIVER,)))
@@ -111,17 +119,18 @@ def _deliver(workspace: Workspace, day: date, runner: Runner, findings: list[Fin
 
 def _ensure_main(workspace: Workspace, main: Cycle, day: date, runner: Runner) -> None:
     """Others wait for the main forecast's files, so even a late one is live and exported."""
-    version = _live_version(workspace, main, day)
-    if not version:
+    if is_new := not _live_version(workspace, main, day):
         plan = plans.daily(workspace, main, day, _pull(workspace, main, day, runner))
         Job(workspace, main, plan, runner).run()
-    if not (version and publishing.is_published(workspace, version)):
-        _publish(workspace, main, day, runner)
+    version = _live_version(workspace, main, day)
+    assert version
+    if is_new or not publishing.is_published(workspace, version):
+        _publish(workspace, version, runner)
 
 
 def _catch_up(workspace: Workspace, update: Cycle, day: date, today: date, runner: Runner) -> None:
     """Record an update that was missed. One that has never run starts with today's."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         last = runs.last_day_issued(connection, update.name, before=update.origin(day) + update.grid.step)
     if last != day and (last or day == today):
         Job(workspace, update, plans.daily(workspace, update, day, [], "catch-up"), runner).run()
@@ -129,7 +138,7 @@ def _catch_up(workspace: Workspace, update: Cycle, day: date, today: date, runne
 
 def _live_version(workspace: Workspace, cycle: Cycle, day: date) -> issued.Version | None:
     origin = cycle.origin(day)
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         current = issued.versions(connection, origin, origin, cycle=cycle.name)
     return next((version for version in current if version.kind == "live"), None)
 
@@ -145,7 +154,5 @@ def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list
     return pulling.validate_and_store(workspace, pulls, runner)
 
 
-def _publish(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> tuple[issued.Version, Path]:
-    version = _live_version(workspace, cycle, day)
-    assert version
-    return version, runner.stage("publish", lambda: publishing.publish(workspace, version))
+def _publish(workspace: Workspace, version: issued.Version, runner: Runner) -> Path:
+    return runner.stage("publish", lambda: publishing.publish(workspace, version))

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from multiaplf import clock
-from multiaplf.domain import Cycle, WholeDays
+from multiaplf.domain import MAIN, Cycle, WholeDays
 from multiaplf.engine import supposing
 from multiaplf.engine.history import History, hours_read
 from multiaplf.engine.inputs import Inputs
@@ -97,15 +97,17 @@ class DayReview:
         return sentence[0].upper() + sentence[1:]
 
 
-def review(workspace: Workspace, day: date | None = None, entity: str | None = None) -> DayReview:
-    """Of the main forecast whose first day that is; by default the latest that is over, and the total."""
-    replay = Replay.of(workspace, _version(workspace, day))
+def review(
+    workspace: Workspace, day: date | None = None, entity: str | None = None, cycle_name: str = MAIN
+) -> DayReview:
+    """Of the cycle's forecast whose first day that is; by default the latest that is over, and the total."""
+    replay = Replay.of(workspace, _version(workspace, day, cycle_name))
     version, cycle = replay.version, replay.cycle
-    with workspace.warehouse.reading() as connection:
+    with workspace.store.holding([version]) as connection:
         rows, sums = issued.forecast_rows(connection, [version]), issued.members(connection, version)
         name = workspace.settings.aliases.get(entity, entity) if entity else next(iter(sums))
         check_entity(name, rows["entity"].unique().to_pylist())
-        loads = scores.loads_scored(connection, version.origin, version.origin)
+        loads = scores.loads_scored(connection, version.origin, version.origin, version.cycle)
     members, day = sums.get(name, [name]), cycle.days_forecast(version.day)[0]
     rows = rows.filter(pc.field("timestamp") < _end(cycle, version.day))
     published = forecast_frame(rows, version.levels, filled=["adjustment"])
@@ -135,17 +137,18 @@ def _end(cycle: Cycle, day: date) -> pd.Timestamp:
     return cycle.origin(day) + min(cycle.horizon, _DAY)
 
 
-def _version(workspace: Workspace, day: date | None) -> Version:
-    main, versions = workspace.settings.main, results.versions(workspace)
+def _version(workspace: Workspace, day: date | None, cycle_name: str) -> Version:
+    versions = results.versions(workspace, cycle=cycle_name)
+    cycle = Replay.of(workspace, versions[-1]).cycle
     if day is None:
         loads_reach = versions[-1].origin - workspace.settings.load_delay * clock.HOUR
-        return next((each for each in versions[::-1] if _end(main, each.day) <= loads_reach), versions[0])
+        return next((each for each in versions[::-1] if _end(cycle, each.day) <= loads_reach), versions[0])
     # The horizon may have been another then.
     near: Sequence[Version] = [each for each in versions if day - _DAY <= each.day <= day]
     for each in near:
         if Replay.of(workspace, each).cycle.days_forecast(each.day)[0] == day:
             return each
-    first, last = (main.days_forecast(each.day)[0] for each in (versions[0], versions[-1]))
+    first, last = (cycle.days_forecast(each.day)[0] for each in (versions[0], versions[-1]))
     raise InputError(
         f"There is no forecast for {day}. They run from {first} to {last}; `multiaplf backfill` adds more."
     )
@@ -153,7 +156,7 @@ def _version(workspace: Workspace, day: date | None) -> Version:
 
 def weather_part(replay: Replay) -> pd.DataFrame:
     """A review's column `weather`, for every entity and sum at once. Steps that it lacks have 0."""
-    with replay.workspace.warehouse.reading() as connection:
+    with replay.workspace.store.holding([replay.version]) as connection:
         sums = issued.members(connection, replay.version)
         names = issued.bands(connection, replay.version)["entity"].unique()
     return _weather_part(replay, *_used_and_real_weather(replay, [name for name in names if name not in sums]))

@@ -16,10 +16,13 @@ from multiaplf import clock
 from multiaplf.deliveries import files
 from multiaplf.deliveries.layout import lay_out
 from multiaplf.domain import MAIN
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain.remedies import DELIVER
 from multiaplf.errors import InputError, MultiaplfError
-from multiaplf.jobs import publishing, results
+from multiaplf.jobs import copies, publishing, results
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.object_stores import is_url
 from multiaplf.settings.deliveries import Delivery, FileDelivery
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.secrets import redacted
@@ -39,7 +42,7 @@ class Receipt:
     cycle: str
     version: int
     destination: str
-    outcome: Literal["delivered", "already delivered", "superseded", "failed"]
+    outcome: Literal["delivered", "already delivered", "superseded", "unknown", "withheld", "failed"]
     rows: int
     error: str | None
 
@@ -54,18 +57,27 @@ class Receipt:
             "delivered": f"Delivered the {what} to {self.destination}: {self.rows:,} rows.",
             "already delivered": f"The {what} was already delivered to {self.destination}.",
             "superseded": f"The {what} is not sent to {self.destination}, which holds a later one.",
+            "unknown": f"The {what} is not sent to {self.destination}, which may have had a later one by now.",
+            "withheld": f"The {what} is not sent to {self.destination}: {self.error}",
             "failed": f"The {what} was not delivered to {self.destination}: {self.error}",
         }[self.outcome]
 
 
 def deliver(
-    workspace: Workspace, wanted: Sequence[Version], runner: Runner, *, retry: bool = True, again: bool = False
+    workspace: Workspace,
+    wanted: Sequence[Version],
+    runner: Runner,
+    *,
+    retry: bool = True,
+    again: bool = False,
+    reissued: Version | None = None,
 ) -> list[Receipt]:
     """Send those forecasts and, with `retry`, the recent ones that failed. Needs the lock.
 
     A receiver's trouble is in the receipts, and is never raised.
     """
-    receipts = []
+    copies.settle(workspace)
+    receipts, original = [], copies.original(workspace)
     for delivery in workspace.settings.deliveries:
         owed = [version for version, _ in _failures(workspace, delivery)] if retry else []
         queue = [*wanted, *(version for version in owed if version not in wanted)]
@@ -74,7 +86,14 @@ def deliver(
         for version in sorted(queue, key=lambda version: version.origin, reverse=True):
             if not delivery.takes(version.cycle):
                 continue
-            receipts.append(_once(workspace, delivery, version, runner, deadline, again=again and version in wanted))
+            is_forced = again and version in wanted
+            if not is_forced and (settled := _settled(workspace, delivery, version, is_reissue=version == reissued)):
+                receipts.append(settled)
+            elif original and _leaves_folder(workspace, delivery):
+                cause = f"this workspace is a copy of {original}, and sends nothing outside its own folder."
+                receipts.append(_unsent(workspace, delivery, version, "withheld", cause))
+            else:
+                receipts.append(_try(workspace, delivery, version, runner, deadline, again=is_forced))
     return receipts
 
 
@@ -92,12 +111,32 @@ def undelivered(workspace: Workspace) -> list[Receipt]:
     ]
 
 
+def vanished(workspace: Workspace) -> list[Finding]:
+    """Deliveries that the last daily run had. Settings that were cut short load as well as whole ones."""
+    with workspace.journal.reading() as connection:
+        before = runs.last_daily_settings(connection)
+    names = {delivery.name for delivery in workspace.settings.deliveries}
+    text = "The delivery to {} is no longer in the settings, so it gets no more forecasts. If it should, put it back."
+    gone = [each.name for each in (before.deliveries if before else ()) if each.name not in names]
+    return [Finding(Kind.RUN_PROBLEM, text.format(name), remedies=(DELIVER,)) for name in gone]
+
+
+def _leaves_folder(workspace: Workspace, delivery: Delivery) -> bool:
+    if not isinstance(delivery, FileDelivery) or is_url(delivery.path):
+        return True
+    return not (workspace.folder / Path(delivery.path).expanduser()).resolve().is_relative_to(workspace.folder)
+
+
 def _failures(workspace: Workspace, delivery: Delivery) -> list[tuple[Version, Attempt]]:
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         if not (newest := runs.newest_origins(connection)):
             return []
         recent = issued.versions(connection, max(newest.values()) - RETRIED_FOR, cycle=None)
-        tried = [(each, deliveries.latest(connection, each, delivery.name, _settings(delivery))) for each in recent]
+        tried = [
+            (each, deliveries.latest(connection, each, delivery.name, _settings(delivery)))
+            for each in recent
+            if not deliveries.may_be_unknown(connection, each)
+        ]
     return [(version, last) for version, last in tried if last and last.error and delivery.takes(version.cycle)]
 
 
@@ -110,18 +149,36 @@ def _receipt(workspace: Workspace, version: Version, attempt: Attempt) -> Receip
     outcome: Literal["failed", "delivered", "superseded"] = (
         "failed" if attempt.error else "delivered" if attempt.rows else "superseded"
     )
-    number = publishing.number(workspace, version)
+    number = publishing.number(workspace, replace(version, run_id=attempt.run_id))
     return Receipt(version.day, version.cycle, number, attempt.destination, outcome, attempt.rows, attempt.error)
 
 
-def _once(
-    workspace: Workspace, delivery: Delivery, version: Version, runner: Runner, deadline: float, *, again: bool
+def _unsent(
+    workspace: Workspace,
+    delivery: Delivery,
+    version: Version,
+    outcome: Literal["unknown", "withheld"],
+    error: str | None,
 ) -> Receipt:
-    with workspace.warehouse.reading() as connection:
+    return Receipt(version.day, version.cycle, publishing.number(workspace, version), delivery.name, outcome, 0, error)
+
+
+def _settled(workspace: Workspace, delivery: Delivery, version: Version, *, is_reissue: bool) -> Receipt | None:
+    """The receipt that says why it is not to be sent, if it is not."""
+    with workspace.journal.reading() as connection:
         before = deliveries.latest(connection, version, delivery.name, _settings(delivery))
-    if before and not before.error and not again:
+        if not (before or is_reissue):
+            before = deliveries.before_restore(connection, version, delivery.name)
+        may_be_unknown = deliveries.may_be_unknown(connection, version)
+    if before and not before.error:
         receipt = _receipt(workspace, version, before)
         return replace(receipt, outcome="already delivered") if before.rows else receipt
+    return _unsent(workspace, delivery, version, "unknown", None) if may_be_unknown else None
+
+
+def _try(
+    workspace: Workspace, delivery: Delivery, version: Version, runner: Runner, deadline: float, *, again: bool
+) -> Receipt:
     receipts = []
 
     def attempt() -> None:
@@ -148,7 +205,7 @@ def _attempt(workspace: Workspace, delivery: Delivery, version: Version, deadlin
     if isinstance(delivery, FileDelivery):
         day = clock.local_day(first, workspace.settings.timezone)
         destination = delivery.destination(day, publishing.number(workspace, version), version.cycle)
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         later = [] if again else deliveries.later_spans(connection, version, destination)
         step = runs.settings_of(connection, version.run_id).grid.step
     attempt = Attempt(version.run_id, version.origin, delivery.name, _settings(delivery), destination, first, last)
@@ -157,7 +214,7 @@ def _attempt(workspace: Workspace, delivery: Delivery, version: Version, deadlin
             attempt = replace(attempt, rows=_send(workspace, delivery, forecast, destination, step, deadline))
     except Exception as error:  # whatever a receiver or its driver does, the forecast stands
         attempt = replace(attempt, error=redacted(told(error))[:_LONGEST_ERROR])
-    with workspace.warehouse.writing() as connection:
+    with workspace.journal.writing() as connection:
         deliveries.add(connection, attempt)
     return attempt
 

@@ -72,7 +72,7 @@ class Job:
         self._first_day = self._next_day = plan.first
         self.checkpoint: Checkpoint | None = None
         self.portfolio = Portfolio(self._settings, cycle)
-        with workspace.warehouse.reading() as connection:
+        with workspace.journal.reading() as connection:
             first_issued = cycle.origin(min(plan.kinds)) if plan.kinds else None
             self._cutoff = dry_run.cutoff if dry_run else Cutoff.now(connection, first_issued)
             self._entities = set(inventory.entities_as_of(connection, self._settings, self._cutoff.last_pull_id))
@@ -108,7 +108,7 @@ class Job:
             if not start.lacking:
                 self.portfolio = Portfolio(self._settings, self._cycle, start.read(PORTFOLIO_FILE))
             return
-        with self._workspace.warehouse.reading() as connection:
+        with self._workspace.journal.reading() as connection:
             span, pruning = inventory.load_span(connection), prunings.latest(connection)
         if pruning:
             text = (
@@ -124,7 +124,7 @@ class Job:
     def _set_aside(self, snapshot: Snapshot, error: DamagedStateError) -> None:
         self._note(Finding(Kind.RUN_PROBLEM, f"{error} The state is rebuilt from the warehouse; check the disk."))
         if not self._dry_run:
-            with self._workspace.warehouse.writing() as connection:
+            with self._workspace.journal.writing() as connection:
                 snapshots.drop(connection, [snapshot], "damaged")
 
     def _take_chunk(self) -> Outputs:
@@ -149,7 +149,7 @@ class Job:
         """By a job that held the lock in between."""
         if not (self.checkpoint and self.checkpoint.run_id):
             return False
-        with self._workspace.warehouse.reading() as connection:
+        with self._workspace.journal.reading() as connection:
             return self.checkpoint.run_id not in {snapshot.run_id for snapshot in snapshots.kept(connection)}
 
     def _with_lacking_models(self, start: Checkpoint) -> Checkpoint:
@@ -188,7 +188,7 @@ class Job:
         length = chunk_days(self._settings, self._cycle, len(self._entities))
         days = clock.days_between(self._next_day, min(self._next_day + (length - 1) * _DAY, self._plan.last))
         newcomers = sorted(self._entities.difference(self.portfolio.roster))
-        with self._workspace.warehouse.reading() as connection:
+        with self._workspace.journal.reading() as connection:
             run_id = runs.next_id(connection)
             arrivals = self._reader(connection, days).first_known(newcomers)
         chunk = Chunk(
@@ -210,7 +210,7 @@ class Job:
     def _learn(self, chunk: Chunk, pools: list[list[str]]) -> list[PoolResult]:
         # Inside the chunk's folder, which workers can reach and which is swept away after a crash.
         scratch = chunk.folder / "inputs"
-        with self._workspace.warehouse.reading() as connection:
+        with self._workspace.journal.reading() as connection:
             names = [names_read(self._settings, members) for members in pools]
             rows = pool_rows.split(self._reader(connection, chunk.days), scratch, names)
         jobs = [self._pool_job(chunk, members, own) for members, own in zip(pools, rows, strict=True)]
@@ -240,7 +240,7 @@ class Job:
         """Join the pools' forecasts, and add the total, the groups and the covariances."""
         outputs, roster = Outputs(self._settings, self._cycle), self.portfolio.roster
         if self._settings.outside_forecasts:
-            with self._workspace.warehouse.reading() as connection:
+            with self._workspace.journal.reading() as connection:
                 sums = sorted(self._settings.hierarchy.sums_over(roster))
                 of_sums = self._reader(connection, chunk.days).variables(Role.OUTSIDE, sums)
             self.portfolio.outside_sums.show(Inputs(outside=of_sums), chunk.days, roster)
@@ -270,7 +270,7 @@ class Job:
             return
         if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
             self._tell_of(outputs.issues[-1])
-        write_back(self._workspace, chunk, checksums, outputs, self._findings, len(self.portfolio.roster))
+        write_back(self._workspace, chunk, checksums, outputs, self._findings)
 
     def _tell_of(self, live: OriginForecast) -> None:
         # Loads that are held back are not late.

@@ -23,7 +23,7 @@ from multiaplf.store.snapshots import PORTFOLIO_FILE
 
 
 def covariances(workspace: Workspace, version: Version) -> Iterator[pd.DataFrame]:
-    with workspace.warehouse.reading() as connection:
+    with workspace.store.holding([version]) as connection:
         stored = issued.covariances(connection, version)
     return iter([stored]) if len(stored) else joint_forecast(workspace, version).covariance()
 
@@ -36,7 +36,7 @@ def peaks(
     if not contest:
         return joint.peaks(entity)
     members = joint.members(entity)
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         pruning, period_start = prunings.latest(connection), contest.of(version.day).start_time.date()
         if pruning and pruning.first_input > clock.local_time(period_start, 0, joint.settings.timezone):
             raise InputError(
@@ -51,7 +51,7 @@ def peaks(
 def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
     """From the forecast's own snapshot if that is kept, else by making the forecast again."""
     replay = Replay.of(workspace, version)
-    with workspace.warehouse.reading() as connection:
+    with workspace.store.holding([version]) as connection:
         rows, members = issued.forecast_rows(connection, [version]), issued.members(connection, version)
     settings, cycle, day = replay.settings, replay.cycle, version.day
     rows = rows.filter(~pc.field("entity").isin(list(members)))

@@ -59,7 +59,7 @@ def _quick_to_replay(workspace: Workspace, data: ReportData) -> set[pd.Timestamp
     if data.spans.empty or data.entity_count > _MOST_IN_A_RUN:
         return set()
     main = workspace.settings.main
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         kept = snapshots.kept(connection, main.name)
     return {
         span.origin
@@ -95,7 +95,7 @@ def _origins_of_worst_days(data: ReportData, timezone: str) -> Collection[pd.Tim
 
 
 def _keep(workspace: Workspace, origin: pd.Timestamp, path: Path) -> None:
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         [version] = issued.versions(connection, origin, origin)
     # In a context of its own, so that no progress bar follows the replays.
     part = Context().run(day_review.weather_part, Replay.of(workspace, version))

@@ -2,10 +2,10 @@
 
 import logging
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from multiaplf import clock
-from multiaplf.domain import MAIN
+from multiaplf.domain import Cycle
 from multiaplf.errors import InputError
 from multiaplf.jobs import plans, pulling, retention
 from multiaplf.jobs.job import Job
@@ -14,6 +14,7 @@ from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import rulings, runs, snapshots
 from multiaplf.store.locks import lock
+from multiaplf.store.scores import LATEST
 
 log = logging.getLogger("multiaplf")
 
@@ -31,8 +32,8 @@ def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None
     refuse_backwards(start, end)
     runner, findings, done = runner or Runner(), [], []
     with lock(workspace.folder, "backfill", "another backfill in this workspace to finish"):
-        workspace.prepare_for_change()
-        retention.refuse_pruned(workspace, start)
+        with workspace.changing():
+            retention.refuse_pruned(workspace, start)
         for pull in pulling.pull_for_backfill(workspace, start, end):
             with workspace.lock():
                 [stored] = pulling.validate_and_store(workspace, [pull], runner)
@@ -51,22 +52,48 @@ def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None
 
 
 def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> None:
-    """Strike off what was learned from `start` on, and learn it again from today's values and rulings."""
+    """Learn again from `start` on, with today's values and rulings.
+
+    Until the last day is reached the old state stays live, so a daily run that comes in between is as quick as ever.
+    """
     settings, runner = workspace.settings, runner or Runner()
-    with workspace.changing():
-        retention.refuse_pruned(workspace, start)
-        with workspace.warehouse.reading() as connection:
-            newest = runs.newest_origins(connection)
-        last_days = {cycle: cycle.day_of(newest[cycle.name]) for cycle in settings.cycles if cycle.name in newest}
-        if MAIN not in newest or last_days[settings.main] < start:
+    since = clock.local_time(start, 0, settings.timezone)
+    with lock(workspace.folder, "relearn", "another relearn in this workspace to finish"):
+        with workspace.changing():
+            retention.refuse_pruned(workspace, start)
+            last_days = _last_days(workspace, start)
+        if settings.main not in last_days:
             raise InputError(f"Nothing has been learned from {start} on. Choose an earlier day, or run a backfill.")
         for pull in pulling.pull_for_backfill(workspace, start, max(last_days.values()), again=True):
-            pulling.validate_and_store(workspace, [replace(pull, corrected_from=start)], runner)
-        since = clock.local_time(start, 0, settings.timezone)
-        with workspace.warehouse.writing() as connection:
-            rulings.add_relearn(connection, since, settings.main.origin(last_days[settings.main]))
-            snapshots.drop_from(connection, since, "relearned")
-        for cycle, last in last_days.items():
-            if last >= start:
+            with workspace.lock():
+                pulling.validate_and_store(workspace, [replace(pull, corrected_from=start)], runner)
+        with workspace.lock():
+            last_days = _last_days(workspace, start)
+            eves = {cycle: last - timedelta(days=1) for cycle, last in last_days.items() if last > start}
+            # Daily runs and reissues go on from the last two days' snapshots.
+            spared_from = {cycle.name: cycle.origin(last - timedelta(days=1)) for cycle, last in last_days.items()}
+            with workspace.journal.writing() as connection:
+                first_run_id = runs.next_id(connection)
+                rulings.add_relearn(connection, since, settings.main.origin(last_days[settings.main]))
+                old = [each for each in snapshots.kept(connection) if each.origin >= since]
+                unneeded = [each for each in old if each.origin < spared_from.get(each.cycle, LATEST)]
+                snapshots.drop(connection, unneeded, "relearned")
+        for cycle, eve in eves.items():
+            Job(workspace, cycle, Plan("relearn", eve, eve), runner).run(workspace.lock)
+        with workspace.lock():
+            with workspace.journal.writing() as connection:
+                later = [each for each in snapshots.kept(connection) if each.origin >= since]
+                old = [each for each in later if each.job != "relearn" or each.run_id < first_run_id]
+                snapshots.drop(connection, old, "relearned")
+            last_days = _last_days(workspace, start)
+            for cycle, last in last_days.items():
                 Job(workspace, cycle, Plan("relearn", last, last), runner).run()
     log.info("Relearned up to %s.", max(last_days.values()))
+
+
+def _last_days(workspace: Workspace, start: date) -> dict[Cycle, date]:
+    """Of each cycle that has learned anything from `start` on."""
+    with workspace.journal.reading() as connection:
+        newest = runs.newest_origins(connection)
+    days = {cycle: cycle.day_of(newest[cycle.name]) for cycle in workspace.settings.cycles if cycle.name in newest}
+    return {cycle: last for cycle, last in days.items() if last >= start}

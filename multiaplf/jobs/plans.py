@@ -37,7 +37,7 @@ def daily(workspace: Workspace, cycle: Cycle, day: date, pulls: Sequence[Pull], 
     retention.refuse_pruned(workspace, day)
     origin = cycle.origin(day)
     findings = [finding for pull in pulls for finding in pull.findings]
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         previous = runs.last_day_issued(connection, cycle.name, before=origin)
         span = _load_span(workspace, connection, findings)
         newest = inventory.newest_load(connection, origin - PAST * clock.HOUR, origin)
@@ -53,7 +53,7 @@ def daily(workspace: Workspace, cycle: Cycle, day: date, pulls: Sequence[Pull], 
 def backfill(workspace: Workspace, cycle: Cycle, start: date, end: date, findings: list[Finding]) -> Plan | None:
     """The days of the span that the loads reach and that no backfill has yet done on the same inputs and settings."""
     settings, grid = workspace.settings, cycle.grid
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         first_load, last_load = _load_span(workspace, connection, findings)
         done = runs.backfilled_days(connection, settings, cycle.name)
     first_known = LOAD.known_at(grid, clock.moment(first_load), delays=settings.load_delay)

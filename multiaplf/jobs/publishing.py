@@ -4,14 +4,13 @@ import shutil
 from itertools import product
 from pathlib import Path
 
-from multiaplf import clock
 from multiaplf.domain import MAIN
 from multiaplf.exports import write_table
 from multiaplf.files import clear_scratch, replacing
 from multiaplf.jobs import results
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import issued
-from multiaplf.store.issued import Version
+from multiaplf.store.issued import Live, Version
 
 _SUFFIXES = (".parquet", ".csv")
 
@@ -40,16 +39,14 @@ def number(workspace: Workspace, version: Version) -> int:
     return _rivals(_live_since(workspace, version), version).index(version.run_id) + 1
 
 
-def _live_since(workspace: Workspace, version: Version) -> list[Version]:
-    midnight = clock.local_time(version.day, 0, workspace.settings.timezone)
-    with workspace.warehouse.reading() as connection:
-        since_then = issued.versions(connection, midnight, cycle=None, superseded=True)
-    return [other for other in since_then if other.kind == "live"]
+def _live_since(workspace: Workspace, version: Version) -> list[Live]:
+    with workspace.journal.reading() as connection:
+        return issued.live_since(connection, version.day)
 
 
-def _rivals(live: list[Version], version: Version) -> list[int]:
+def _rivals(live: list[Live], version: Version) -> list[int]:
     """Counted by day, lest a forecast from a moved origin overwrite the day's first."""
-    return sorted(other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day))
+    return [other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day)]
 
 
 def _stems(workspace: Workspace, version: Version) -> list[str]:

@@ -4,17 +4,16 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any
+from functools import partial
 
 import pandas as pd
 
-from multiaplf import schemas
 from multiaplf.domain import Cycle, Role
 from multiaplf.errors import InputError, MultiaplfError, SourceError
+from multiaplf.ingest import Prior, admitted
 from multiaplf.jobs import wanted
 from multiaplf.jobs.listed_sources import REVISIONS, ListedSource, listed
 from multiaplf.jobs.runner import Runner
-from multiaplf.jobs.stored_unit import in_stored_unit
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.schema import Settings
@@ -26,7 +25,7 @@ from multiaplf.settings.sources import (
 )
 from multiaplf.sources import registry, spans
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
-from multiaplf.sources.layouts import Kept, Layouts
+from multiaplf.sources.layouts import ADOPT, Kept, Layouts
 from multiaplf.sources.services import timing
 from multiaplf.store import Connection, aliases, ingest, inventory, joining, layouts
 from multiaplf.store.ingest import Pull
@@ -41,7 +40,7 @@ log = logging.getLogger("multiaplf")
 
 def _earlier_pulls(workspace: Workspace, source: ListedSource) -> tuple[frozenset[str], list[Span], Kept | None]:
     """The fingerprints of what the source held when last read, the spans that it has answered for, and its layouts."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         role = ROLES[source.table]
         seen, covered = ingest.earlier_pulls(connection, source.settings, role, source.name, source.rivals)
         return seen, covered, layouts.kept(connection, source.layout_key)
@@ -123,7 +122,7 @@ def adopt(workspace: Workspace) -> None:
 
 def keep_layouts(workspace: Workspace, table: Table, inferred: Layouts, place: int = 0) -> None:
     """For the source at that place among the table's."""
-    with workspace.warehouse.writing() as connection:
+    with workspace.journal.writing() as connection:
         layouts.keep(connection, listed(workspace, table)[place].layout_key, inferred.to_json())
 
 
@@ -166,32 +165,19 @@ def validate_and_store(workspace: Workspace, pulls: Sequence[Pull], runner: Runn
 
 def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
     """Check each pull's structure, setting faulty rows aside. Loads must come before the tables that refer to them."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         entities = {*inventory.entities(connection), *inventory.other_names(connection)}
     checked = []
     for pull in pulls:
         batch, table = pull.batch, _TABLES[pull.role]
-        common: dict[str, Any] = {
-            "table": table,
-            "source": pull.source,
-            "settings": workspace.settings,
-            "strict": False,
-        }
+        # While layouts may be inferred, the user is setting the source up, and may be changing its unit.
+        is_settled = pull.read_by and not pull.read_by[1].may_infer
+        prior = Prior(entities, partial(_temperatures, workspace) if is_settled else None, ADOPT)
         try:
             if len(batch.rows):
-                batch = schemas.validate(batch, **common)
+                batch = admitted(batch, table, pull.source, workspace.settings, prior, strict=False)
                 if table == "loads":
                     entities.update(batch.rows["entity"].unique())
-                else:
-                    batch = schemas.match_entities(batch, entities=entities, **common)
-                if (
-                    table == "weather"
-                    and "temperature" in batch.rows
-                    and pull.read_by
-                    and not pull.read_by[1].may_infer
-                ):
-                    with workspace.warehouse.reading() as connection:
-                        batch = in_stored_unit(batch, pull.source, connection)
                 if pull.forecaster:
                     batch.rows = batch.rows.rename(columns={"mean": pull.forecaster})
                     if pull.origin is None and batch.rows["issued_at"].isna().any():
@@ -207,10 +193,15 @@ def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
     return checked
 
 
+def _temperatures(workspace: Workspace, sites: list[str], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+    with workspace.journal.reading() as connection:
+        return ingest.temperatures(connection, sites, since, until)
+
+
 def store(workspace: Workspace, pulls: Sequence[Pull]) -> None:
     """Append validated pulls in one transaction. The last pull of loads gains a finding for each renamed entity."""
     of_loads = [pull for pull in pulls if pull.role is Role.LOAD]
-    with workspace.warehouse.writing() as connection:
+    with workspace.journal.writing() as connection:
         last_pull_id = ingest.last_pull_id(connection)
         for pull in pulls:
             if pull.role is Role.LOAD and len(pull.batch.rows):

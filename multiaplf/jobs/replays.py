@@ -34,7 +34,7 @@ class Replay:
 
     @classmethod
     def of(cls, workspace: Workspace, version: Version) -> Self:
-        with workspace.warehouse.reading() as connection:
+        with workspace.journal.reading() as connection:
             settings = runs.settings_of(connection, version.run_id)
             cutoff = Cutoff.of_run(connection, version.run_id, version.origin)
             return cls(workspace, version, settings, cutoff, runs.last_entry_id(connection, version.run_id))
@@ -59,7 +59,7 @@ class Replay:
     def weather(self, entities: Sequence[str], *, in_hindsight: bool = False) -> pd.DataFrame:
         """The rows about the horizon that its run saw, or all that are stored by now."""
         first = self.cycle.hour(self.version.day)
-        with self.workspace.warehouse.reading() as connection:
+        with self.workspace.journal.reading() as connection:
             cutoff = Cutoff.now(connection, None) if in_hindsight else self.cutoff
             reader = AsOfReader(connection, self.settings, range(first, first + self.cycle.hours_ahead), cutoff)
             return reader.variables(Role.WEATHER, weather_sites(self.settings, entities))

@@ -26,7 +26,7 @@ def cycle_named(workspace: Workspace, given: str) -> str | None:
     """The cycle that a user means, of those set or once issued; None for all."""
     if (word := given.strip().lower()) in (MAIN, "all"):
         return None if word == "all" else MAIN
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         updates = sorted({*workspace.settings.updates, *runs.newest_origins(connection)} - {MAIN})
     by_time = {f"{workspace.settings.main.at:%H:%M}": MAIN} | {name: name for name in updates}
     try:
@@ -65,7 +65,7 @@ def versions(
     superseded: bool = False,
 ) -> list[Version]:
     """With no `cycle`, those of every one."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         found = issued.versions(connection, *_span(workspace, start, end), cycle=cycle, superseded=superseded)
     if not found:
         pruned = retention.last_day_pruned(workspace)
@@ -83,11 +83,14 @@ def forecasts(
     """A run at a time, so that neither memory nor the warehouse is held for long. Levels that a run lacks are empty."""
     every_level = sorted({level for version in wanted for level in version.levels})
     provenance = ["kind", "version", "run_id", *(["cycle"] if with_cycle else [])]
-    with workspace.warehouse.reading() as connection:
-        filled = issued.filled_columns(connection, wanted, DESK_COLUMNS)
+    found: set[str] = set()
+    for file in (workspace.store.holding(wanted), workspace.journal.reading()):  # the latest may not be recorded yet
+        with file as connection:
+            found.update(issued.filled_columns(connection, wanted, DESK_COLUMNS))
+    filled = [column for column in DESK_COLUMNS if column in found]
     for _, of_run in groupby(wanted, key=lambda version: version.run_id):
         batch = list(of_run)
-        with workspace.warehouse.reading() as connection:
+        with workspace.store.holding(batch) as connection:
             rows = issued.forecast_rows(connection, batch, challengers=challengers)
         frame = forecast_frame(rows, batch[0].levels, every_level, filled)
         yield pd.concat([frame, rows.select(provenance).to_pandas()], axis=1)
@@ -119,7 +122,7 @@ def version_of(workspace: Workspace, day: date | None = None, cycle: str | None 
 
 
 def explanation(workspace: Workspace, version: Version, entity: str | None = None) -> pd.DataFrame:
-    with workspace.warehouse.reading() as connection:
+    with workspace.store.holding([version]) as connection:
         rows = issued.forecast_rows(connection, [version])
     if entity is not None:
         check_entity(entity, rows["entity"].unique().to_pylist())

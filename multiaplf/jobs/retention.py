@@ -19,15 +19,18 @@ log = logging.getLogger("multiaplf")
 
 
 def apply(workspace: Workspace, today: date) -> None:
-    """Delete what the settings no longer keep. While a backfill runs, which may still need it, nothing goes."""
+    """Delete what the settings no longer keep, unless a backfill, a relearn or the scoring may still need it."""
     operations = workspace.settings.operations
     if not (operations.keep_days or operations.keep_export_days):
         return
-    with lock_if_free(workspace.folder, "backfill") as is_free:
-        if not is_free:
+    with (
+        lock_if_free(workspace.folder, "backfill") as no_backfill,
+        lock_if_free(workspace.folder, "relearn") as no_relearn,
+    ):
+        if not (no_backfill and no_relearn):
             return
         with workspace.changing():
-            if operations.keep_days:
+            if operations.keep_days and not workspace.store.is_behind:
                 _prune_warehouse(workspace, workspace.settings.main.origin(today - timedelta(operations.keep_days)))
                 workspace.sweep()
             if operations.keep_export_days:
@@ -35,7 +38,7 @@ def apply(workspace: Workspace, today: date) -> None:
 
 
 def last_day_pruned(workspace: Workspace) -> date | None:
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         pruning = prunings.latest(connection)
     return clock.local_day(pruning.last_origin, workspace.settings.timezone) if pruning else None
 
@@ -50,7 +53,7 @@ def refuse_pruned(workspace: Workspace, day: date) -> None:
 
 
 def _prune_warehouse(workspace: Workspace, before: pd.Timestamp) -> None:
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         kept, earlier = snapshots.kept(connection), prunings.latest(connection)
     old = sorted((each for each in kept if each.origin < before), key=lambda each: each.origin, reverse=True)
     if not old or (earlier and old[0].origin <= earlier.last_origin):
@@ -62,7 +65,7 @@ def _prune_warehouse(workspace: Workspace, before: pd.Timestamp) -> None:
     pruning = Pruning(max(origins), workspace.settings.grid.hourly.floor_stamp(min(origins)) - PAST * clock.HOUR)
     if earlier and pruning.last_origin <= earlier.last_origin:
         return
-    with workspace.warehouse.writing() as connection:
+    with workspace.journal.writing() as connection:
         prunings.prune(connection, pruning)
         outdated = [each for each in old if each.cycle in bases and each.origin < bases[each.cycle].origin]
         snapshots.drop(connection, outdated, "pruned")

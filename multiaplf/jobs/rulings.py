@@ -10,12 +10,12 @@ from multiaplf.store import inventory, rulings, runs
 
 
 def quarantined_spans(workspace: Workspace) -> pd.DataFrame:
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         return rulings.quarantined_spans(connection, workspace.settings.grid.minutes)
 
 
 def listing(workspace: Workspace) -> pd.DataFrame:
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         return rulings.listing(connection)
 
 
@@ -31,7 +31,7 @@ def rule(
 ) -> int:
     """Accept or reject the entity's hours from the next origin on. Returns how many stored hours that covers."""
     settings = workspace.settings
-    with workspace.lock(), workspace.warehouse.writing() as connection:
+    with workspace.changing(), workspace.journal.writing() as connection:
         check_entity(entity, inventory.entities(connection))
         hours = rulings.hours_with_loads(connection, settings.grid, entity, first, last)
         if not hours:

@@ -17,7 +17,7 @@ def what_if(
 ) -> pd.DataFrame:
     """Its rows, each with its `base_mean` under the weather that it had, and the `change` from that."""
     replay, reader, day = Replay.of(workspace, version), Reader(workspace.settings), version.day
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         entities = inventory.entities(connection)
     rows = None if weather is None else reader.inputs(None, reader.table(weather, "weather", entities), {}).weather
     supposing.check(rows, degrees, replay.weather(entities), replay.cycle, day)

@@ -1,18 +1,22 @@
 """The folder that holds a user's whole installation."""
 
+import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from multiaplf.errors import DamagedStateError, InputError
+from multiaplf.domain.finding import Finding
+from multiaplf.errors import DamagedStateError, InputError, NewerFormatError
 from multiaplf.settings import load_settings
 from multiaplf.store import snapshots, state_files
 from multiaplf.store.locks import lock
-from multiaplf.store.warehouse import Warehouse
+from multiaplf.store.store import Store
+from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 SETTINGS_FILE = "multiaplf.toml"
-WAREHOUSE_FILE = "warehouse.duckdb"
+
+log = logging.getLogger("multiaplf")
 
 
 class Workspace:
@@ -24,37 +28,44 @@ class Workspace:
                 "or make one with `multiaplf init`."
             )
         self.settings = load_settings(self.folder / SETTINGS_FILE)
-        self.warehouse = Warehouse(self.folder / WAREHOUSE_FILE)
+        self.store = Store(self.folder)
+        self.journal, self.warehouse = self.store.journal, self.store.warehouse
+        self.warehouse.writing = self.journal.writing  # type: ignore[attr-defined]
         self.state_folder = self.folder / "state"
         self.exports_folder = self.folder / "exports"
         self.report_folder = self.folder / "report"
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """The sole right to change the workspace."""
-        with lock(self.folder, "job", "another job in this workspace to release its lock", self._notice_holder):
-            yield
+        """The sole right to change the workspace. What was changed is recorded in the warehouse on leaving."""
+        with lock(self.folder, "job", "another job in this workspace to release its lock"):
+            try:
+                yield
+            except NewerFormatError:
+                raise
+            except Exception:
+                self.store.record()
+                raise
+            self.store.record()
 
     @contextmanager
-    def changing(self) -> Iterator[None]:
-        """The lock, for a job that holds it from start to end."""
-        self.prepare_for_change()
+    def changing(self) -> Iterator[list[Finding]]:
+        """The lock, for a job that holds it from start to end. Yields what had to be mended first."""
         with self.lock():
-            yield
+            yield self._prepare()
 
-    def prepare_for_change(self) -> None:
-        """A job waits long for a held warehouse, and leaves a newer release's workspace untouched."""
-        self.warehouse.timeout = self.settings.operations.warehouse_wait_seconds
+    def _prepare(self) -> list[Finding]:
+        # The warehouse is waited for only to make the journal, or to read an old forecast.
+        self.warehouse.timeout = self.journal.timeout = self.settings.operations.warehouse_wait_seconds
+        mended = self.store.reconcile()
+        for finding in mended:
+            log.warning(finding.text)
         self.refuse_newer_formats()
-
-    def _notice_holder(self) -> None:
-        """The job ahead may be stuck on a held warehouse, and this one must not wait behind it in silence."""
-        with self.warehouse.writing():
-            pass
+        return mended
 
     def refuse_newer_formats(self) -> None:
         """Call before any change, so that a newer release's workspace stays untouched."""
-        with self.warehouse.reading() as connection:
+        with self.journal.reading() as connection:
             kept = snapshots.kept(connection)
         for snapshot in (snapshot for snapshot in kept if snapshot.is_live):
             for name in snapshot.checksums:
@@ -65,7 +76,7 @@ class Workspace:
 
     def sweep(self) -> None:
         """Delete snapshots that were struck off, and whatever a killed job left half written. Needs the lock."""
-        with self.warehouse.reading() as connection:
+        with self.journal.reading() as connection:
             kept = {snapshot.folder for snapshot in snapshots.kept(connection)}
         for folder in self.state_folder.glob("????-??-??-run*"):
             if folder.name not in kept:

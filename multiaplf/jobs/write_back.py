@@ -1,14 +1,14 @@
-"""Publishing a chunk: its snapshot, forecasts, verdicts and metrics, in one transaction."""
+"""Publishing a chunk: its snapshot, forecasts and verdicts, in one transaction."""
 
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from multiaplf import __version__, clock
+from multiaplf import __version__
 from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, foremost
 from multiaplf.engine.fingerprints import Fingerprints, current_versions
@@ -19,10 +19,8 @@ from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.thinning import surplus
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
-from multiaplf.store import Connection, findings, rulings, runs, scores, snapshots
+from multiaplf.store import Connection, findings, rulings, runs, snapshots
 from multiaplf.store.as_of import Cutoff
-
-_ROWS_SCORED_AT_ONCE = 1_000_000
 
 log = logging.getLogger("multiaplf")
 
@@ -56,12 +54,11 @@ def write_back(
     checksums: Mapping[str, str],
     outputs: Outputs,
     found: Sequence[Finding],
-    entity_count: int,
 ) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
     _check_issued(chunk, outputs, found)
     flush(chunk.folder.parent)
-    with workspace.warehouse.writing() as connection:
+    with workspace.journal.writing() as connection:
         runs.add(
             connection,
             chunk.run_id,
@@ -80,7 +77,6 @@ def write_back(
         findings.add(connection, chunk.run_id, found)
         _record_snapshot(connection, workspace, chunk, checksums)
         _record_outputs(connection, workspace.settings, chunk, outputs)
-        _update_metrics(connection, workspace.settings, chunk, entity_count)
     workspace.sweep()
 
 
@@ -121,8 +117,7 @@ def _replaces_live(connection: Connection, chunk: Chunk, live_origin: pd.Timesta
 
 
 def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, outputs: Outputs) -> None:
-    if chunk.cycle.is_main:
-        runs.add_results(connection, chunk.run_id, "verdicts", outputs.verdicts())
+    runs.add_results(connection, chunk.run_id, "verdicts", outputs.verdicts())
     if not outputs.issues:
         return
     issues = outputs.origins().append_column("kind", [[chunk.plan.kinds[issue.day] for issue in outputs.issues]])
@@ -131,20 +126,3 @@ def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, ou
     runs.add_results(connection, chunk.run_id, "covariances", outputs.covariances())
     for model in settings.models:
         runs.add_forecasts(connection, chunk.run_id, outputs.forecasts(model), settings.grid.minutes)
-
-
-def _update_metrics(connection: Connection, settings: Settings, chunk: Chunk, entity_count: int) -> None:
-    """Score the forecasts that are new, or whose loads have arrived, changed or been judged anew."""
-    # Whole local days, since a forecast from a moved origin replaces another of its day.
-    since = clock.local_time(chunk.days[0], 0, settings.timezone)
-    until = clock.local_time(chunk.days[-1] + timedelta(days=1), 0, settings.timezone)
-    if chunk.cycle.is_main and (changed := scores.first_changed(connection, chunk.run_id)):
-        since = min(since, changed - max(cycle.hours_ahead for cycle in settings.cycles) * clock.HOUR)
-    rows_each = max(entity_count, 1) * len(settings.models) * chunk.cycle.steps_ahead
-    count = max(_ROWS_SCORED_AT_ONCE // rows_each, 1)
-    for cycle, origins in runs.origins_issued(connection, since, until).items():
-        # Loads become usable in the main cycle's runs, so those score the updates too.
-        if chunk.cycle.is_main or cycle == chunk.cycle.name:
-            for start in range(0, len(origins), count):
-                span = origins[start : start + count]
-                scores.update(connection, chunk.run_id, cycle, span[0], span[-1])

@@ -13,14 +13,17 @@ from zipfile import BadZipFile, ZipFile
 from multiaplf import __version__
 from multiaplf.errors import InputError, MultiaplfError, NewerFormatError
 from multiaplf.files import flush
-from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE
+from multiaplf.jobs.workspace import SETTINGS_FILE
 from multiaplf.operations.status import STATUS_FILE
+from multiaplf.store.journal import JOURNAL_FILE, MARK_FILE
 from multiaplf.store.state_files import checksum
+from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 BACKUP_FORMAT = 1
 MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 64 * 2**20
 SINGLE_FILES = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", STATUS_FILE)
+UNRECORDED_FILES = (JOURNAL_FILE, f"{JOURNAL_FILE}.wal", MARK_FILE)  # only while the warehouse lags
 ENTITIES_FILE = "entities-table.csv"  # a copy of the `entities_file`, wherever that is
 _STATE_FILE = re.compile(r"state/\d{4}-\d\d-\d\d-run\d+/[a-z0-9-]+\.parquet")
 
@@ -84,7 +87,9 @@ def _checksums(path: Path, archive: ZipFile) -> dict[str, str]:
         )
     checksums = dict(manifest["files"])
     for name in {*checksums, *archive.namelist()} - {MANIFEST}:
-        if name not in checksums or not (name in (*SINGLE_FILES, ENTITIES_FILE) or _STATE_FILE.fullmatch(name)):
+        if name not in checksums or not (
+            name in (*SINGLE_FILES, *UNRECORDED_FILES, ENTITIES_FILE) or _STATE_FILE.fullmatch(name)
+        ):
             raise BadZipFile(f"{name!r} has no place in a workspace")
     if missing := {SETTINGS_FILE, WAREHOUSE_FILE} - set(checksums):
         raise BadZipFile(f"{min(missing)} is missing")

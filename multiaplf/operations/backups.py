@@ -8,17 +8,30 @@ from tempfile import mkdtemp
 
 import tomlkit
 
-from multiaplf.errors import InputError, NewerFormatError
+from multiaplf.errors import InputError, MultiaplfError, NewerFormatError
 from multiaplf.files import flush, replacing, write_text
-from multiaplf.jobs.workspace import SETTINGS_FILE, WAREHOUSE_FILE, Workspace
+from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations import archive
 from multiaplf.operations.disk import minding_space
-from multiaplf.store import Connection, snapshots
+from multiaplf.store import Connection, carrying, snapshots
+from multiaplf.store.database import read_every_table, transaction
+from multiaplf.store.journal import JOURNAL_FOLDER
 from multiaplf.store.locks import lock
-from multiaplf.store.warehouse import read_every_table
+from multiaplf.store.store import Store
+from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 # The settings leave first and arrive last, so that a restore cut short can't pass for a workspace.
-_PARTS = (SETTINGS_FILE, WAREHOUSE_FILE, f"{WAREHOUSE_FILE}.wal", archive.ENTITIES_FILE, "state", "status", "report")
+_PARTS = (
+    SETTINGS_FILE,
+    WAREHOUSE_FILE,
+    f"{WAREHOUSE_FILE}.wal",
+    JOURNAL_FOLDER,
+    archive.ENTITIES_FILE,
+    "state",
+    "status",
+    "report",
+)
+_PATIENCE_SECONDS = 5
 
 log = logging.getLogger("multiaplf")
 
@@ -28,16 +41,19 @@ def backup(workspace: Workspace, path: Path) -> None:
     if path.exists():
         raise InputError(f"{path} already exists. Name a new file, or delete that one.")
     with minding_space(path), replacing(path) as scratch:
-        with workspace.lock():
-            workspace.refuse_newer_formats()
-            with workspace.warehouse.reading() as connection:  # which also keeps other programs from writing
+        with workspace.changing():
+            workspace.store.record()
+            # Reading the warehouse also keeps other programs from writing. No run may wait long behind a backup.
+            with workspace.warehouse.patience(_PATIENCE_SECONDS), workspace.warehouse.reading() as connection:
                 read_every_table(connection)  # a copy of a damaged file is no backup
-                archive.pack(scratch, _files(workspace, connection))
+                with workspace.journal.reading() as journal:
+                    archive.pack(scratch, _files(workspace, journal))
         archive.verify(scratch)
 
 
 def _files(workspace: Workspace, connection: Connection) -> dict[str, Path]:
-    names = [name for name in archive.SINGLE_FILES if (workspace.folder / name).exists()]
+    wanted = (*archive.SINGLE_FILES, *(archive.UNRECORDED_FILES if workspace.store.is_behind else ()))
+    names = [name for name in wanted if (workspace.folder / name).exists()]
     for snapshot in snapshots.kept(connection):
         if snapshot.is_sound(workspace.state_folder):
             names += [f"state/{snapshot.folder}/{name}" for name in snapshot.checksums]
@@ -55,7 +71,11 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
         raise InputError(f"{folder} is a file. Name a folder for the workspace.")
     archive.verify(path)
     folder.mkdir(parents=True, exist_ok=True)
-    with lock(folder, "backfill", "a backfill in this workspace to finish"), lock(folder, "job", "a job to finish"):
+    with (
+        lock(folder, "backfill", "a backfill in this workspace to finish"),
+        lock(folder, "relearn", "a relearn in this workspace to finish"),
+        lock(folder, "job", "a job to finish"),
+    ):
         present = [name for name in (*_PARTS, "exports") if (folder / name).exists()]
         if present and not replace:
             raise InputError(
@@ -69,7 +89,8 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
             archive.unpack(path, staging)
             _use_copy_of_entities(staging)
             _check(path, staging)
-            with lock(folder, "warehouse"):
+            told = _carry_over(folder, Store(staging))
+            with lock(folder, "warehouse"), lock(folder, "journal"):
                 aside = _set_aside(folder, present) if present else None
                 for name in reversed(_PARTS):
                     if (staging / name).exists():
@@ -77,6 +98,7 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
                 flush(folder)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+    log.warning(told)
     return aside
 
 
@@ -94,6 +116,36 @@ def _check(path: Path, staging: Path) -> None:
         Workspace(staging).refuse_newer_formats()
     except NewerFormatError:
         raise NewerFormatError(f"A newer release made {path}. Nothing has changed. Upgrade multiaplf.") from None
+
+
+def _carry_over(folder: Path, restored: Store) -> str:
+    """From the workspace that is being replaced, if there is one and it can be read. Says how that went."""
+    replaced, carried = Store(folder), None
+    if replaced.journal.path.exists() or replaced.warehouse.path.exists():
+        try:
+            replaced.journal.bring_up_to_date()
+            with restored.journal.opened(read_only=False) as connection, replaced.journal.beside(connection):
+                if carrying.is_same_workspace(connection):
+                    with transaction(connection):
+                        carried = carrying.carry_over(connection)
+                        restored.journal.mark.touch()
+        except MultiaplfError as error:
+            log.warning("What is there can't be read: %s", error)
+    if not carried:
+        with restored.journal.writing() as connection:
+            carrying.note_blind_restore(connection)
+    restored.record()
+    if carried:
+        return (
+            f"Carried over from after the backup: {carried.entries} adjustment(s) and withdrawal(s), "
+            f"{carried.rulings} ruling(s) and {carried.receipts} receipt(s). A day that was delivered is sent again "
+            "only by `multiaplf run --reissue`, as a new version."
+        )
+    return (
+        "Adjustments, withdrawals, rulings and receipts from after the backup are unknown. Check `multiaplf adjust "
+        "list` and enter them again. The backup's forecasts are sent only by `multiaplf deliver --again`; the next "
+        "run sends its own, even if that day's went out before."
+    )
 
 
 def _set_aside(folder: Path, names: list[str]) -> Path:

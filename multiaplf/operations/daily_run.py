@@ -22,6 +22,7 @@ from multiaplf.settings import Settings
 Name = Literal["Completed", "Degraded", "Repeated"]
 
 _MOST_ALERTS = 3
+_REPORT_SECONDS = 5  # for which it waits, should the warehouse be taken just then
 
 log = logging.getLogger("multiaplf")
 
@@ -50,8 +51,10 @@ def run(
     with Watch(folder, runner.flow_run_id, emit) as watch, minding_space(folder):
         workspace = Workspace(folder)
         workspace.warehouse.on_busy = watch.warehouse_held
+        watch.mind_copy(workspace)
         moment = clock.as_utc(as_of, workspace.settings.timezone)
         _, watch.day = workspace.settings.due(moment)[-1]
+        was_behind = workspace.store.is_behind
         published = daily.run(
             workspace, moment, runner, reissue=reissue, announce=lambda new: watch.announce(workspace, new)
         )
@@ -59,7 +62,9 @@ def run(
             show(workspace.folder, watch.summary, workspace.settings)
         with optional("delete what is no longer kept"):
             retention.apply(workspace, published.version.day)
-        if watch.announced:
+        if workspace.store.is_behind:
+            watch.tell_report()
+        elif watch.announced or was_behind:
             _refresh_report(workspace)
     failed = [receipt.message for receipt in published.receipts if receipt.error]
     if forecast := watch.announced:
@@ -98,4 +103,5 @@ def _refresh_report(workspace: Workspace) -> None:
     with optional("refresh the report"):
         from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
 
-        log.info("The report is in %s.", reporting.refresh(workspace, attention(workspace)))
+        with workspace.warehouse.patience(_REPORT_SECONDS):
+            log.info("The report is in %s.", reporting.refresh(workspace, attention(workspace)))

@@ -13,6 +13,7 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.accuracy import headline_error
 from multiaplf.operations.status import WIDESPREAD, Alert, ForecastStatus, Status, alerts, read_status, title
 from multiaplf.settings import Settings
+from multiaplf.store.store import delay
 
 
 class Health(Status):
@@ -35,12 +36,14 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
         )
         overdue = [Finding(Kind.OVERDUE, text, remedies=(RUN,))]
     urgent = alerts([*_of_last_run(status, settings.timezone), *overdue], workspace.folder) + status.undelivered
+    lagging = alerts(filter(None, [delay(workspace.folder)]), workspace.folder)
+    is_broken = any(alert.kind != "warehouse-held" for alert in lagging)
     return Health(
         last_run=run,
         forecast=forecast,
         undelivered=status.undelivered,
-        healthy=not urgent and forecast is not None and not _lacks_fresh_loads(forecast),
-        alerts=urgent + (forecast.alerts if forecast else []),
+        healthy=not (urgent or is_broken) and forecast is not None and not _lacks_fresh_loads(forecast),
+        alerts=urgent + lagging + (forecast.alerts if forecast else []),
     )
 
 

@@ -18,9 +18,8 @@ def rollback(workspace: Workspace, to: date | None = None) -> str:
     def day(snapshot: Snapshot) -> date:
         return clock.local_day(snapshot.origin, workspace.settings.timezone)
 
-    with workspace.lock():
-        workspace.refuse_newer_formats()
-        with workspace.warehouse.writing() as connection:
+    with workspace.changing():
+        with workspace.journal.writing() as connection:
             kept = snapshots.kept(connection, MAIN)
             if not kept:
                 raise InputError(f"{workspace.folder} has no state yet, so there is nothing to roll back.")

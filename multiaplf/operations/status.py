@@ -44,6 +44,7 @@ class Alert(BaseModel):
     message: str
     finding: Kind | None = None
     entities: list[str] = Field(default_factory=list)
+    span: tuple[datetime, datetime] | None = None
 
 
 class Accuracy(BaseModel):
@@ -133,6 +134,7 @@ def alerts(findings: Iterable[Finding], folder: Path) -> list[Alert]:
             message=replace(finding, text=finding.text[:_LONGEST_TEXT]).told(folder),
             finding=finding.kind,
             entities=list(finding.entities[:_MOST_LISTED]),
+            span=finding.span,
         )
         for finding in foremost(findings)
     ]

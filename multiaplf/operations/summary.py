@@ -38,15 +38,16 @@ def summarise(
 ) -> RunSummary:
     """`further` findings are those that its run could not store."""
     settings, origin = workspace.settings, version.origin
-    with workspace.warehouse.reading() as connection:
+    with workspace.store.holding([version]) as connection:
         sums = list(issued.members(connection, version))
         bands = issued.bands(connection, version)
         entities = set(bands["entity"].unique()) - set(sums)
         not_forecast = _not_forecast(connection, settings, version, entities | set(sums))
         found = [*further, *findings.of_run(connection, version.run_id)]
+        freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
+    with workspace.store.scored() as connection:
         scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
         recent = accuracy.recent_scores(connection, settings, bare.day)
-        freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
     if not_forecast:
         found.append(Finding(Kind.NOT_FORECAST, _NOT_FORECAST, tuple(not_forecast)))
     found += accuracy.drift(recent, sums)
@@ -55,7 +56,7 @@ def summarise(
         "entities": len(entities),
         "quality": {code: len(names) for code, names in flagged.items()},
         "not_forecast": len(not_forecast),
-        "accuracy": accuracy.summary(recent[~recent.index.isin(sums)]),
+        "accuracy": accuracy.summary(recent[~recent.index.isin(sums)]) or bare.accuracy,
         "alerts": alerts(found, workspace.folder),
         "questions": questions(found, workspace.folder),
     }

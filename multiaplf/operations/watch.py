@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from multiaplf.domain.finding import Finding, Kind
-from multiaplf.domain.remedies import DELIVER
+from multiaplf.domain.remedies import DELIVER, DELIVER_FROM_HERE
 from multiaplf.errors import MultiaplfError
 from multiaplf.files import clear_scratch
-from multiaplf.jobs import delivering
+from multiaplf.jobs import copies, delivering
 from multiaplf.jobs.daily import RunResult
 from multiaplf.jobs.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
@@ -31,6 +31,7 @@ from multiaplf.operations.summary import RunSummary, summarise
 from multiaplf.operations.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
 from multiaplf.store.locks import lock
+from multiaplf.store.store import delay
 
 _LONGEST_ERROR = 2000
 _LOST_RUNS = Finding(
@@ -69,6 +70,7 @@ class Watch:
         self.day: date | None = None
         self.announced: ForecastStatus | None = None
         self.summary: RunSummary | None = None
+        self._original: Path | None = None
         self._folder, self._flow_run_id, self._emit = folder.resolve(), flow_run_id, emit
         self._started, self._webhooks, self._told_of_holder = time.monotonic(), Webhooks(), False
 
@@ -80,8 +82,16 @@ class Watch:
             self._send(alerts([Finding(Kind.FAILED, f"The run failed: {_told(error)}")], self._folder))
             self._record(outcome="failed", error=_told(error))
         if isinstance(error, Exception) or (error is None and not self.announced):
-            self._tell_report()
+            self.tell_report()
         self._webhooks.finish()
+
+    def mind_copy(self, workspace: Workspace) -> None:
+        """A copy's heartbeat would hide the original's silence, and its alerts would pass for the original's."""
+        with optional("tell whether the workspace is a copy"):
+            if workspace.journal.path.exists():
+                self._original = copies.original(workspace)
+            if self._original:
+                log.info("This workspace is a copy of %s, so it sends nothing outside its folder.", self._original)
 
     def warehouse_held(self, message: str) -> None:
         log.warning(message)
@@ -89,7 +99,7 @@ class Watch:
             self._send(alerts([Finding(Kind.WAREHOUSE_HELD, message)], self._folder))
         self._told_of_holder = True
         self._record(outcome="waiting", error=message)
-        self._tell_report()
+        self.tell_report()
 
     def announce(self, workspace: Workspace, published: RunResult) -> None:
         """Summarise and announce the forecast, unless an earlier run did. Needs the workspace's lock."""
@@ -99,7 +109,7 @@ class Watch:
         # A run that was killed after issuing its forecast has left the announcement to this one.
         if not published.is_new and before and (before.day, before.run_id) >= (day, version.run_id):
             self._record(outcome="repeated")
-            self.delivered(workspace, published.receipts)
+            self.delivered(workspace, published.receipts, alerts(published.findings, self._folder))
             return
         further = [_LOST_RUNS] if before and version.run_id <= before.run_id else []
         further += published.findings
@@ -110,6 +120,7 @@ class Watch:
             run_id=version.run_id,
             cycle=version.cycle,
             file=published.file.relative_to(self._folder).as_posix(),
+            accuracy=before.accuracy if before and workspace.store.is_behind else None,
             alerts=alerts([*further, _NOT_SUMMARISED], self._folder),
         )
         with optional("review the forecast"):
@@ -118,9 +129,11 @@ class Watch:
         # Drift lasts for weeks, and is news only once.
         drifted = before is not None and any(alert.kind == "drift" for alert in before.alerts)
         news = [alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")]
+        news += alerts(filter(None, [delay(self._folder)]), self._folder)
         self.delivered(workspace, published.receipts, news)
         with optional("call the heartbeat"):
-            self._webhooks.heartbeat()
+            if not self._original:
+                self._webhooks.heartbeat()
         is_latest = before is None or not before.follows(version.cycle, day, version.origin)
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
         self.announced = forecast
@@ -129,10 +142,23 @@ class Watch:
         """Alert of the failures, in one call with the `others`. The status has all that are still owed."""
         self._send([*_undelivered(workspace, receipts), *others])
         with optional("list the deliveries that failed"):
-            self._update(undelivered=_undelivered(workspace, delivering.undelivered(workspace)))
+            withheld = [receipt for receipt in receipts if receipt.outcome == "withheld"]
+            self._update(undelivered=_undelivered(workspace, withheld or delivering.undelivered(workspace)))
+
+    def answered(self, is_answered: Callable[[Alert], bool]) -> None:
+        """Take those alerts from the status, with their questions."""
+        with optional("update the status"):
+            if forecast := read_status(self._folder).forecast:
+                gone = [(alert.finding, alert.entities[:1]) for alert in forecast.alerts if is_answered(alert)]
+                left = {
+                    "alerts": [alert for alert in forecast.alerts if not is_answered(alert)],
+                    "questions": [each for each in forecast.questions if (each.finding, [each.entity]) not in gone],
+                }
+                self._update(forecast=forecast.model_copy(update=left))
 
     def _send(self, news: Sequence[Alert]) -> None:
-        if news:
+        # With no original in sight, this may be the only one left, and its silence would go unnoticed.
+        if news and not (self._original and (self._original / SETTINGS_FILE).exists()):
             with optional("call the webhook"):
                 self._webhooks.alert(self._folder, self.day, news)
             with optional("emit the alerts as events"):
@@ -154,7 +180,7 @@ class Watch:
                 write_status(self._folder, status)
                 write_prometheus(self._folder, status)
 
-    def _tell_report(self) -> None:
+    def tell_report(self) -> None:
         """Lest it stay green after a failure, or troubled after a recovery."""
         with optional("update the report"):
             from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
@@ -163,5 +189,11 @@ class Watch:
 
 
 def _undelivered(workspace: Workspace, receipts: Sequence[Receipt]) -> list[Alert]:
-    failed = [f"{receipt.message} The next run tries again." for receipt in receipts if receipt.error]
-    return alerts([Finding(Kind.UNDELIVERED, text, remedies=(DELIVER,)) for text in failed], workspace.folder)
+    findings = [
+        Finding(Kind.UNDELIVERED, receipt.message, remedies=(DELIVER_FROM_HERE,))
+        if receipt.outcome == "withheld"
+        else Finding(Kind.UNDELIVERED, f"{receipt.message} The next run tries again.", remedies=(DELIVER,))
+        for receipt in receipts
+        if receipt.error
+    ]
+    return alerts(findings, workspace.folder)

@@ -8,7 +8,7 @@ from multiaplf.settings.base import Section
 class Operations(Section):
     pull_seconds: float = Field(300, gt=0, description="Time that a daily run gives its sources.")
     delivery_seconds: float = Field(120, gt=0, description="Time that a run gives each delivery, with its retries.")
-    warehouse_wait_seconds: float = Field(3600, ge=0, description="How long a run retries a held warehouse.")
+    warehouse_wait_seconds: float = Field(3600, ge=0, description="How long a job that needs a held warehouse waits.")
     grace_minutes: float = Field(30, ge=0, description="How long after the origin a missing forecast is overdue.")
     keep_snapshots: int = Field(7, ge=2, description="Newest snapshots kept, besides the monthly and yearly ones.")
     snapshot_gigabytes: float | None = Field(None, gt=0, description="Disk budget of the snapshots in state/.")

@@ -1,4 +1,4 @@
-"""The DuckDB warehouse and the Parquet state. All SQL is here or in `sql/`."""
+"""The DuckDB journal and warehouse, and the Parquet state. All SQL is here or in `sql/`."""
 
 from multiaplf.store.sql import Connection
 

@@ -33,6 +33,18 @@ def latest(connection: Connection, version: Version, name: str, settings: str) -
     return Attempt(**found[0]) if found else None
 
 
+def before_restore(connection: Connection, version: Version, name: str) -> Attempt | None:
+    """The delivery of the forecast that this one only stands in for, since a restore took that back."""
+    parameters = {"run_id": version.run_id, "cycle": version.cycle, "day": version.day, "name": name}
+    found = sql.records(connection, sql.statement("undone_delivery"), parameters)
+    return Attempt(**found[0]) if found else None
+
+
+def may_be_unknown(connection: Connection, version: Version) -> bool:
+    """Whether a restore has lost the receipts from the time after that forecast."""
+    return version.run_id <= sql.last_id(connection, "blind_restores", "last_run_id")
+
+
 def later_spans(connection: Connection, version: Version, destination: str) -> list[tuple[datetime, datetime]]:
     """The first and last step of each later forecast that has been delivered there."""
     parameters = {

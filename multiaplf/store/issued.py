@@ -46,6 +46,30 @@ def versions(
     return [Version(**row | {"origin": pd.Timestamp(row["origin"])}) for row in rows]
 
 
+@dataclass(frozen=True)
+class Live:
+    """A live forecast, even one that a restore has taken back."""
+
+    run_id: int
+    origin: datetime
+    cycle: str
+    day: date
+    is_undone: bool
+
+
+def live_since(connection: Connection, day: date) -> list[Live]:
+    """In the order issued."""
+    query = "SELECT * EXCLUDE (kind) FROM all_issues WHERE kind = 'live' AND day >= ? ORDER BY run_id"
+    return [Live(**row) for row in sql.records(connection, query, [day])]
+
+
+def are_stored(connection: Connection, wanted: Sequence[Version]) -> bool:
+    """Whether the file has their rows. The oldest are the first to go."""
+    oldest = min(wanted, key=lambda version: version.origin)
+    query = "SELECT true FROM packed_forecasts WHERE run_id = ? AND origin = ? LIMIT 1"
+    return bool(sql.value(connection, query, [oldest.run_id, oldest.origin]))
+
+
 def forecast_rows(connection: Connection, wanted: Sequence[Version], *, challengers: bool = False) -> pa.Table:
     """Those versions' rows, with the entities before the total and groups. They must share one run."""
     return sql.arrow(

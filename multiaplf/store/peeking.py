@@ -1,4 +1,4 @@
-"""A look into the warehouse that makes, migrates and locks nothing, and waits for nobody."""
+"""A look into the journal or the warehouse that makes, migrates and locks nothing, and waits for nobody."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,7 +9,7 @@ import duckdb
 from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
 from multiaplf.sources.layouts import Kept
 from multiaplf.store import layouts, sql
-from multiaplf.store.warehouse import _HELD
+from multiaplf.store.database import HELD
 
 
 def kept_layouts(path: Path, keys: Iterable[layouts.Key]) -> dict[layouts.Key, Kept | None]:
@@ -22,8 +22,8 @@ def kept_layouts(path: Path, keys: Iterable[layouts.Key]) -> dict[layouts.Key, K
             with suppress(duckdb.CatalogException):  # the first format kept none
                 return {key: layouts.kept(connection, key) for key in keys}
     except duckdb.Error as error:
-        if any(words in str(error) for words in _HELD):
-            raise WarehouseBusyError(f"{path} is held open by another program. Close it before the run.") from None
+        if any(words in str(error) for words in HELD):
+            raise WarehouseBusyError(f"{path} is held open by another program.") from None
         cause = str(error).partition("\n")[0].rstrip(".!")
         raise MultiaplfError(f"{path}: {cause}. If it is damaged, use `multiaplf restore`.") from None
     return {}

@@ -8,8 +8,8 @@ from multiaplf.domain import Role
 from multiaplf.store import sql
 from multiaplf.store.sql import Connection
 
-_BY_ORIGIN = ("packed_forecasts", "unpacked_forecasts", "members", "covariances")
-_BY_STEP = (*Role, "offers", "verdicts")
+BY_ORIGIN = ("packed_forecasts", "unpacked_forecasts", "members", "covariances")
+BY_STEP = (*Role, "offers", "verdicts")
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,12 @@ def latest(connection: Connection) -> Pruning | None:
 
 
 def prune(connection: Connection, pruning: Pruning) -> None:
-    for table in _BY_ORIGIN:
-        connection.execute(f"DELETE FROM {table} WHERE origin <= ?", [pruning.last_origin])
-    for table in _BY_STEP:
-        connection.execute(f"DELETE FROM {table} WHERE timestamp < ?", [pruning.first_input])
+    delete(connection, pruning)
     sql.insert(connection, "prunings", **asdict(pruning))
+
+
+def delete(connection: Connection, pruning: Pruning) -> None:
+    for table in BY_ORIGIN:
+        connection.execute(f"DELETE FROM {table} WHERE origin <= ?", [pruning.last_origin])
+    for table in BY_STEP:
+        connection.execute(f"DELETE FROM {table} WHERE timestamp < ?", [pruning.first_input])

@@ -161,7 +161,7 @@ def read(
         errors=frame("errors"),
         leads=frame("leads"),
         calibration=frame("calibration"),
-        quarantine=rulings.quarantined_spans(connection, minutes, steps_since, last_step),
+        quarantine=rulings.quarantined_spans(connection, minutes, steps_since, last_step, updates=of_workspace),
         explained=explained,
         past=past,
         adjustments={each.cycle: _adjustments(connection, each) if of_workspace else [] for each in issued},

@@ -16,7 +16,7 @@ from multiaplf.store.sql import Connection
 _LEAST_HOURS = 72  # feeds revise their last day or two as a matter of course
 _WORTH_TELLING, _REWRITE = 0.01, 0.5  # the median change, as a share of the mean |load|
 _NOTHING = "SELECT timestamp, entity FROM loads LIMIT 0"
-_QUARANTINED = "SELECT timestamp, entity FROM quarantine WHERE timestamp BETWEEN $first AND $last"
+_QUARANTINED = "SELECT timestamp, entity FROM doubtful_loads WHERE timestamp BETWEEN $first AND $last"
 
 
 @dataclass(frozen=True)

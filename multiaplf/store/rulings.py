@@ -4,18 +4,20 @@ from datetime import datetime
 
 import pandas as pd
 
-from multiaplf.domain import Grid
+from multiaplf.domain import MAIN, Grid
 from multiaplf.store import ledger, sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
 
 def quarantined_spans(
-    connection: Connection, minutes: int, since: datetime = EARLIEST, until: datetime = LATEST
+    connection: Connection, minutes: int, since: datetime = EARLIEST, until: datetime = LATEST, *, updates: bool = True
 ) -> pd.DataFrame:
-    """entity, first_hour, last_hour, hours, reason, lowest, highest; the latest first."""
+    """entity, first_hour, last_hour, hours, reason, lowest, highest; the latest first. A backtest has no `updates`."""
+    is_update_newest = updates and sql.value(connection, "SELECT arg_max(cycle, last_origin) <> ? FROM runs", [MAIN])
+    query = sql.statement("quarantined_spans").format(loads="doubtful_loads" if is_update_newest else "quarantine")
     parameters = {"minutes": minutes, "since": since, "until": until}
-    return sql.arrow(connection, sql.statement("quarantined_spans"), parameters).to_pandas()
+    return sql.arrow(connection, query, parameters).to_pandas()
 
 
 def hours_with_loads(

@@ -13,7 +13,7 @@ from multiaplf.store.sql import Connection
 
 
 def next_id(connection: Connection) -> int:
-    return sql.last_id(connection, "runs", "run_id") + 1
+    return max(sql.last_id(connection, table, "run_id") for table in ("runs", "undone_issues")) + 1
 
 
 def add(connection: Connection, run_id: int, settings: Settings, **columns: Any) -> None:
@@ -43,6 +43,11 @@ def add_forecasts(connection: Connection, run_id: int, rows: pa.Table, minutes: 
 def settings_of(connection: Connection, run_id: int) -> Settings:
     """Whatever they have become since."""
     return Settings.model_validate_json(sql.value(connection, "SELECT settings FROM runs WHERE run_id = ?", [run_id]))
+
+
+def last_daily_settings(connection: Connection) -> Settings | None:
+    run_id = sql.value(connection, "SELECT max(run_id) FROM runs WHERE job = 'daily'")
+    return settings_of(connection, run_id) if run_id else None
 
 
 def last_entry_id(connection: Connection, run_id: int) -> int:

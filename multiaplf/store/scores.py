@@ -40,10 +40,13 @@ def scores_by_entity_and_lead(
     )
 
 
-def loads_scored(connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST) -> pd.DataFrame:
-    """origin, timestamp, entity and load: what the main forecasts of those origins are scored on."""
-    query = "SELECT origin, timestamp, entity, load FROM scored_hours($1::TIMESTAMPTZ, $2::TIMESTAMPTZ) WHERE is_main"
-    return sql.arrow(connection, query, [since, until]).to_pandas()
+def loads_scored(
+    connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST, cycle: str = MAIN
+) -> pd.DataFrame:
+    """origin, timestamp, entity and load: what the published forecasts of those origins are scored on."""
+    scored = "scored_hours($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, of_cycle := $3)"
+    query = f"SELECT origin, timestamp, entity, load FROM {scored} WHERE is_main"
+    return sql.arrow(connection, query, [since, until, cycle]).to_pandas()
 
 
 def latest_daily(connection: Connection, since: datetime, before: datetime) -> pd.DataFrame:

@@ -37,31 +37,39 @@ def connect(path: Path | None = None, *, read_only: bool = False) -> Connection:
     return connection
 
 
-class ReadOnlyFile:
-    """For many short reads, between which the file is free. Attaching it is five times as quick as starting DuckDB."""
+class Instances:
+    """For many short uses of files, between which they are free. Attaching one is far quicker than starting DuckDB."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self) -> None:
         self._idle: list[Connection] = []  # each is a DuckDB with nothing attached
 
     @contextmanager
-    def opened(self) -> Iterator[Connection]:
+    def opened(self, path: Path, *, read_only: bool) -> Iterator[Connection]:
         try:
             instance = self._idle.pop()
         except IndexError:
             instance = connect()
-            instance.execute("SET temp_directory = ?", [f"{self._path}.tmp"])
-        quoted = str(self._path).replace("'", "''")
+            instance.execute("SET temp_directory = ?", [f"{path}.tmp"])
         try:
-            with instance.cursor() as connection:
-                connection.execute(f"ATTACH '{quoted}' AS warehouse (READ_ONLY, TYPE duckdb); USE warehouse")
-                connection.execute(_SESSION)
+            with attached(instance, path, "warehouse", read_only=read_only), instance.cursor() as connection:
+                connection.execute(f"USE warehouse; {_SESSION}")
                 yield connection
-            instance.execute("DETACH warehouse")
         except BaseException:
             instance.close()  # an error may have left it unusable
             raise
         self._idle.append(instance)
+
+
+@contextmanager
+def attached(connection: Connection, path: Path, name: str, *, read_only: bool) -> Iterator[None]:
+    """After an error, the connection is to be closed."""
+    connection.execute(f"ATTACH {_quoted(path)} AS {name} (READ_ONLY {read_only}, TYPE duckdb)")
+    yield
+    connection.execute(f"DETACH {name}")
+
+
+def _quoted(path: Path) -> str:
+    return "'" + str(path).replace("'", "''") + "'"
 
 
 def definitions(views: str) -> str:

@@ -80,7 +80,7 @@ def test_a_migration_is_applied_whole_or_not_at_all(workspace, monkeypatch):
         ws.exported(Workspace(workspace.folder))
     monkeypatch.setattr(sql, "migrations", lambda: [*released, "CREATE TABLE later (n INTEGER)"])
     ws.assert_same_forecasts(ws.exported(Workspace(workspace.folder)), issued)
-    assert ws.query(workspace, "SELECT max(version) AS version FROM schema_version").version.item() == len(released) + 1
+    assert ws.query(Workspace(workspace.folder), "FROM schema_version").version.max() == len(released) + 1
 
 
 def test_quantile_levels_and_future_holidays_change_without_relearning(workspace):

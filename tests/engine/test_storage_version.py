@@ -28,4 +28,4 @@ def test_a_warehouse_of_a_newer_duckdb_is_not_called_damaged(tmp_path):
     content[:8] = struct.pack("<Q", checksum)
     workspace.warehouse.path.write_bytes(content)
     with pytest.raises(NewerFormatError, match="newer DuckDB"):
-        Workspace(tmp_path).refuse_newer_formats()
+        ws.run(Workspace(tmp_path), ws.day(1))

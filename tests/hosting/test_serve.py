@@ -8,12 +8,10 @@ import httpx
 import psutil
 import pytest
 import workspaces
-from prefect import get_client, settings
+from prefect import get_client
 from prefect.states import Scheduled
 from workspaces import day, origin
 
-from multiaplf.errors import InputError
-from multiaplf.flows.serving import password_for
 from multiaplf.store.locks import lock
 
 PASSWORD = "operator:correct-horse"
@@ -22,14 +20,17 @@ pytestmark = pytest.mark.hosting
 
 
 def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home, start, eventually):
-    environment = own_home | dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), PASSWORD)
+    environment = own_home
     serving = start("serve", "--port", 0, cwd=workspace.folder, env=environment)
     eventually(lambda: serving.said("The Prefect UI is at"))
     [ui] = re.findall(r"UI is at (http://127\.0\.0\.1:\d+)", serving.stderr)
     assert "<html" in httpx.get(ui, follow_redirects=True).text
     assert httpx.post(f"{ui}/api/flows/filter").status_code == 401
+    [file] = map(Path, re.findall(r"To sign in, paste the line in (.+)", serving.stderr))
+    password = file.read_text().strip()
+    assert file.parent.stat().st_mode & 0o077 == 0
 
-    with httpx.Client(base_url=f"{ui}/api", auth=tuple(PASSWORD.split(":"))) as api:
+    with httpx.Client(base_url=f"{ui}/api", auth=tuple(password.split(":"))) as api:
         [deployment] = [each for each in api.post("/deployments/filter").json() if each["schedules"]]
         [schedule] = deployment["schedules"]
         assert (schedule["schedule"]["cron"], schedule["schedule"]["timezone"]) == ("0 11 * * *", workspaces.ZONE)
@@ -61,7 +62,7 @@ def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home,
     assert not any(child.is_running() for child in children)
     assert serving.stdout == ""
     assert serving.stderr.count("\nError: ") == 1
-    assert not any(noise in serving.stderr for noise in ("Traceback", "Task run", PASSWORD))
+    assert not any(noise in serving.stderr for noise in ("Traceback", "Task run", password))
     issues = workspaces.query(workspace, "SELECT origin, kind FROM issues ORDER BY origin")
     assert issues.to_numpy().tolist() == [[origin(10), "live"], [origin(11), "live"]]
 
@@ -102,7 +103,7 @@ def test_past_days_start_from_the_ui_and_hold_up_no_daily_run(workspace, own_hom
 
 def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start, eventually, tmp_path):
     served = workspaces.make(tmp_path / "served", workspaces.data(days=12)[0])
-    environment = own_home | {"PREFECT_CLIENT_MAX_RETRIES": "0"}
+    environment = own_home | {"PREFECT_CLIENT_MAX_RETRIES": "0", "PREFECT_SERVER_API_AUTH_STRING": PASSWORD}
     serving = start("serve", "--port", 0, cwd=served.folder, env=environment)
     eventually(lambda: serving.said("The Prefect UI is at"))
     with workspace.lock():
@@ -150,21 +151,11 @@ def test_a_port_in_use_is_one_message(workspace, own_home, start):
     assert "Traceback" not in serving.stderr
 
 
-@pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "forecast.example"])
-def test_beyond_loopback_a_password_is_required(host):
-    for weak in (None, "", "operator:"):
-        with (
-            settings.temporary_settings({settings.PREFECT_SERVER_API_AUTH_STRING: weak}),
-            pytest.raises(InputError, match="PREFECT_SERVER_API_AUTH_STRING"),
-        ):
-            password_for(host)
-    with settings.temporary_settings({settings.PREFECT_SERVER_API_AUTH_STRING: PASSWORD}):
-        assert password_for(host) == PASSWORD
-
-
-@pytest.mark.parametrize("host", ["127.0.0.1", "::1", "localhost"])
-def test_loopback_needs_no_password(host):
-    assert password_for(host) is None
+def test_a_stated_password_that_is_empty_is_refused(workspace, own_home, start):
+    environment = own_home | {"PREFECT_SERVER_API_AUTH_STRING": "operator:"}
+    serving = start("serve", "--port", 0, cwd=workspace.folder, env=environment)
+    assert serving.finish() == 2
+    assert "PREFECT_SERVER_API_AUTH_STRING has no password" in serving.stderr
 
 
 def test_a_process_worker_runs_the_work_pools_deployment(workspace, prefect_server, start, tmp_path):

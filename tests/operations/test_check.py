@@ -139,7 +139,7 @@ def test_an_older_warehouse_is_not_migrated_and_a_newer_one_is_a_failure(tmp_pat
     zipfile.ZipFile(Path(__file__).parents[1] / "released/format-1.zip").extractall(tmp_path)
     workspace, before = Workspace(next(tmp_path.rglob("multiaplf.toml")).parent), contents(tmp_path)
     assert failures(workspace, "warehouse") == [] and contents(tmp_path) == before
-    with workspace.warehouse.writing() as connection:
+    with workspace.warehouse.opened(read_only=False) as connection:
         connection.execute("INSERT INTO schema_version (version) VALUES (999)")
     assert "Upgrade multiaplf" in failures(workspace, "warehouse")[0]
 

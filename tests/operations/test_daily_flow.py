@@ -18,7 +18,6 @@ from workspaces import day, origin
 from multiaplf import __version__
 from multiaplf.jobs.runner import on_progress
 from multiaplf.operations.health import health
-from multiaplf.operations.status import read_status
 
 
 @pytest.fixture
@@ -202,17 +201,14 @@ def test_no_trouble_in_telling_fails_a_forecast(workspace, run, monkeypatch, und
     workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
 
 
-def test_a_held_warehouse_alerts_at_once_and_the_run_keeps_retrying(workspace, run, receiver, analyst, undisturbed):
-    with ThreadPoolExecutor() as threads, analyst(workspace) as holder:
-        running = threads.submit(copy_context().run, run, workspace, 19)
-        [(kind, message)] = eventually(lambda: receiver.alerts)
-        assert kind == "warehouse-held" and f"PID {holder.pid}" in message
-        eventually(lambda: read_status(workspace.folder).last_run)
-        answer = workspaces.command("status", "--json", "--workspace", workspace.folder)
-        assert (answer.returncode, json.loads(answer.stdout)["alerts"][0]["kind"]) == (1, "warehouse-held")
-        assert not running.done()
-    assert running.result().name == "Completed"
-    assert health(workspace, origin(19)).healthy
+def test_a_held_warehouse_costs_only_an_alert(workspace, run, receiver, analyst, undisturbed):
+    with analyst(workspace) as holder:
+        assert run(workspace, 19).name == "Completed"
+    [(kind, message)] = receiver.alerts
+    assert kind == "warehouse-held" and f"PID {holder.pid}" in message
+    assert run(workspace, 19).name == "Repeated"
+    assert not health(workspace, origin(19)).alerts
+    assert str(day(19)) in (workspace.report_folder / "index.html").read_text()
     workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
 
 

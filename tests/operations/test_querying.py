@@ -47,8 +47,7 @@ def test_an_endless_query_gives_way_to_a_run_and_starts_again(workspace, undistu
             while not started.exists():
                 assert analyst.poll() is None, analyst.stderr.read()
                 time.sleep(0.05)
-            impatient = ws.reconfigure(workspace, operations={"warehouse_wait_seconds": 60})
-            ws.assert_same_forecasts(ws.run(impatient, ws.day(19)), undisturbed)
+            ws.assert_same_forecasts(ws.run(workspace, ws.day(19)), undisturbed)
             answer, told = analyst.communicate(timeout=120)
         finally:
             analyst.kill()

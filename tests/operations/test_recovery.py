@@ -135,10 +135,3 @@ def test_a_backup_overwrites_nothing_and_refuses_a_damaged_warehouse(archive, wo
     with pytest.raises(MultiaplfError, match="checksum"):
         backup(workspace, tmp_path / "backup.zip")
     assert not list(tmp_path.glob("*backup.zip*"))
-
-
-@pytest.mark.parametrize("kept_bytes", [0, 5000, 300_000])
-def test_a_warehouse_that_is_cut_short_points_to_restore(workspace, kept_bytes):
-    workspace.warehouse.path.write_bytes(workspace.warehouse.path.read_bytes()[:kept_bytes])
-    with pytest.raises(MultiaplfError, match="restore"):
-        workspaces.run(workspace, day(19))

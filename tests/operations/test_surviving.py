@@ -5,20 +5,18 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import workspaces
-from operations.watching import eventually, watched_run
+from operations.watching import watched_run
 from workspaces import day, origin
 
-from multiaplf.errors import MultiaplfError, WarehouseBusyError
+from multiaplf.errors import MultiaplfError
 from multiaplf.jobs import pulling, reporting, thinning
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.status import read_status
 from multiaplf.store import snapshots
 
 ROOT = Path(__file__).parents[2]
@@ -89,20 +87,6 @@ def test_pruning_keeps_the_newest_and_the_first_of_each_recent_month_and_earlier
     assert [f"{snapshot.origin:%Y-%m-%d}" for snapshot in kept] == expected
 
 
-def test_a_run_behind_a_job_that_is_stuck_on_a_held_warehouse_says_so(workspace, analyst, receiver):
-    with ThreadPoolExecutor() as threads, Workspace(workspace.folder).lock(), analyst(workspace, True) as holder:
-        running = threads.submit(watched_run, workspace, day(18))
-        assert f"PID {holder.pid}" in eventually(lambda: receiver.alerts)[0][1]
-    assert running.result().name == "Completed"
-
-
-def test_a_run_gives_up_on_a_held_warehouse_in_the_end(workspace, analyst):
-    workspaces.reconfigure(workspace, operations={"warehouse_wait_seconds": 0})
-    with analyst(workspace), pytest.raises(WarehouseBusyError):
-        watched_run(workspace, day(19))
-    assert "is held open by" in read_status(workspace.folder).last_run.error
-
-
 @pytest.fixture
 def small_disk(tmp_path):
     disk = tmp_path / "disk"
@@ -130,9 +114,9 @@ def test_a_full_disk_loses_nothing_and_says_so(history, small_disk, undisturbed,
 
 @pytest.mark.slow
 def test_a_job_killed_at_random_moments_loses_nothing():
-    words = [sys.executable, ROOT / "benchmarks/faults.py", "--kills", "4", "--seed", "1"]
+    words = [sys.executable, ROOT / "benchmarks/faults.py", "--kills", "6", "--seed", "1"]
     campaign = subprocess.run(words, capture_output=True, text=True)
-    assert campaign.stdout.endswith("4 of 4 reruns equal the undisturbed result.\n"), campaign.stdout + campaign.stderr
+    assert campaign.stdout.endswith("6 of 6 reruns equal the undisturbed result.\n"), campaign.stdout + campaign.stderr
 
 
 @pytest.mark.parametrize("job", ["run", "backfill"])
@@ -157,11 +141,3 @@ def test_a_repeated_run_clears_what_a_killed_one_left_half_written(workspace):
     watched_run(workspace, day(18))
     reporting.refresh(workspace, [])
     assert not any(path.exists() for path in litter)
-
-
-def test_a_deleted_warehouse_still_gives_a_forecast_but_not_in_silence(workspace, receiver):
-    watched_run(workspace, day(18))
-    workspace.warehouse.path.unlink()
-    watched_run(Workspace(workspace.folder), day(19))
-    [(kind, message)] = receiver.alerts
-    assert kind == "degraded" and "lost earlier runs" in message

@@ -154,7 +154,7 @@ def test_the_plot_is_sound_for_any_loads_and_name(means):
 
 
 def test_drift_is_found_in_the_stored_scores(workspace):
-    with workspace.warehouse.writing() as connection:
+    with workspace.warehouse.opened(read_only=False) as connection:
         connection.execute(
             "INSERT INTO metrics BY NAME SELECT 99 AS run_id, model, entity, $1::TIMESTAMPTZ - to_days(age) AS origin, "
             "24 AS hours, 0 AS hours_left_out_of_mape, 0.9 AS coverage90, "

@@ -8,6 +8,7 @@ import pandas as pd
 from multiaplf import clock, schemas
 from multiaplf.domain.finding import named
 from multiaplf.errors import MultiaplfError, WarehouseBusyError
+from multiaplf.ingest import Prior, admitted
 from multiaplf.jobs.listed_sources import ListedSource, listed, tables
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.check import coverage
@@ -43,9 +44,10 @@ class Sources:
     def _read_layouts(self, keys: list[layouts.Key]) -> Line:
         """A run reads each file as the workspace has done before, and so must the check."""
         try:
-            self._kept = peeking.kept_layouts(self._workspace.warehouse.path, keys)
+            self._kept = peeking.kept_layouts(self._workspace.journal.path, keys)
+            self._kept = peeking.kept_layouts(self._workspace.warehouse.path, keys) | self._kept
         except WarehouseBusyError as error:
-            return Line("warning", "warehouse", f"{error} Meanwhile, files are checked as if they were new.")
+            return Line("warning", "warehouse", f"{error} Runs go on, and are recorded there later.")
         except MultiaplfError as error:
             return Line("FAILED", "warehouse", str(error))
         return Line(
@@ -89,9 +91,7 @@ class Sources:
         try:
             batch = timing.before(deadline, lambda: registry.pull(source.config, request))
             if len(batch.rows):
-                batch = schemas.validate(batch, table, source.name, settings, strict=False)
-                if table != "loads":
-                    batch = schemas.match_entities(batch, table, source.name, settings, self.entities, strict=False)
+                batch = admitted(batch, table, source.name, settings, Prior(self.entities), strict=False)
         except timing.OutOfTimeError as error:
             return Batch(pd.DataFrame(), problems=[f"{source.name}: {error}"])
         except MultiaplfError as error:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from multiaplf.clock import HOUR_MICROSECONDS
 from multiaplf.errors import Answer
+from multiaplf.sources import precedence
 from multiaplf.sources.files.dates import NO_TIME
 from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, quoted
 
@@ -93,5 +94,5 @@ def merged(parts: list[pd.DataFrame], hours: list[Integers], reading: Reading) -
         repeats = rows[shared].groupby(["at", *keys], observed=True)
         if revised := int((repeats[values].nunique() > 1).any(axis=1).sum()):
             reading.note(f"files disagree on {counted(revised, 'reading')}; the last by name is taken as a revision.")
-        rows = pd.concat([rows[~shared], repeats.last().reset_index()], ignore_index=True)
+        rows = pd.concat([rows[~shared], precedence.winners(rows[shared], ["at", *keys])], ignore_index=True)
     return rows.drop(columns="hour")

@@ -9,7 +9,7 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.errors import InputError, SourceError
 from multiaplf.models.base import PAST
-from multiaplf.sources import spans
+from multiaplf.sources import precedence, spans
 from multiaplf.sources.base import ROLES, Batch, Request, Table, no_rows
 from multiaplf.sources.services import timing
 from multiaplf.sources.spans import Span
@@ -105,14 +105,14 @@ def _troubles(batch: Batch, piece: Piece, request: Request) -> list[str]:
 
 
 def merged(batches: Sequence[Batch], table: Table) -> Batch:
-    """One batch with each key once; the later batch holds."""
+    """One batch with each key once."""
     whole = empty(table)
     if frames := [batch.rows for batch in batches if not batch.rows.empty]:
         rows = pd.concat(frames, ignore_index=True)
         keys = [column for column in KEY_COLUMNS if column in rows]
         if "partial" in rows:
             rows["partial"] = rows["partial"].eq(True)
-        whole.rows = rows.drop_duplicates(keys, keep="last").sort_values(keys, ignore_index=True)
+        whole.rows = precedence.winners(rows, keys).sort_values(keys, ignore_index=True)
     for batch in batches:
         for name in ("notes", "warnings", "problems", "fingerprints", "unsure", "lacking"):
             getattr(whole, name).extend(getattr(batch, name))

@@ -1,0 +1,69 @@
+"""The one way in for every table, in a workspace, a backtest or a forecaster."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import pandas as pd
+
+from multiaplf import schemas
+from multiaplf.errors import InputError
+from multiaplf.settings import Settings
+from multiaplf.sources import unit_changes
+from multiaplf.sources.base import Batch, Table
+
+_COMPARED = timedelta(days=20)  # the latest of a batch
+_SITES_AT_ONCE = 2000  # so that weeks of their weather fit in memory
+
+Temperatures = Callable[[list[str], pd.Timestamp, pd.Timestamp], pd.DataFrame]
+"""Of those sites in that span: timestamp, entity, issued_at and temperature, in the order in which they came."""
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What has come in before."""
+
+    entities: Collection[str] = ()  # that have loads
+    temperatures: Temperatures | None = None  # whose unit new ones must have
+    if_unit_is_right: str = ""  # how the user says that the new ones are
+
+
+def admitted(batch: Batch, table: Table, source: str, settings: Settings, prior: Prior, *, strict: bool) -> Batch:
+    """The batch in its stored form. Faulty rows are refused if `strict`, and otherwise set aside as problems."""
+    batch = schemas.validate(batch, table, source, settings, strict=strict)
+    if table == "loads":
+        return batch
+    batch = schemas.match_entities(batch, table, source, settings, prior.entities, strict=strict)
+    if not (table == "weather" and "temperature" in batch.rows and prior.temperatures):
+        return batch
+    rows, causes = _in_former_unit(batch.rows, prior.temperatures)
+    if not causes:
+        return batch
+    problem = f"{source}: {causes[0]} If these are the right ones, {prior.if_unit_is_right}."
+    if strict:
+        raise InputError(problem)
+    return replace(batch, rows=rows, problems=[*batch.problems, problem], fingerprints=[])
+
+
+def _in_former_unit(rows: pd.DataFrame, former: Temperatures) -> tuple[pd.DataFrame, list[str]]:
+    """The weather without each series whose latest temperatures leap from the former ones; and the causes."""
+    is_recent = rows["timestamp"] > rows["timestamp"].max() - _COMPARED
+    recent = rows.loc[is_recent, ["timestamp", "entity", "issued_at", "temperature"]]
+    astray = rows.index[:0]
+    causes: list[str] = []
+    for _, of_sites in recent.groupby(pd.factorize(recent["entity"])[0] // _SITES_AT_ONCE):
+        more_astray, more_causes = _astray(of_sites.astype({"entity": "str"}), former)
+        astray, causes = astray.append(more_astray), causes + more_causes
+    if not causes:
+        return rows, []
+    series = rows.groupby(["entity", "issued_at"], observed=True, dropna=False).ngroup()
+    return rows[~series.isin(series[astray])], causes
+
+
+def _astray(recent: pd.DataFrame, former: Temperatures) -> tuple[pd.Index, list[str]]:
+    since = recent["timestamp"].min() - unit_changes.NEIGHBOURS
+    until = recent["timestamp"].max() + unit_changes.NEIGHBOURS
+    stored = former(recent["entity"].unique().tolist(), since, until).astype(recent.dtypes)
+    of_those_hours = stored[stored["timestamp"].isin(recent["timestamp"].unique())]
+    news = recent[~pd.MultiIndex.from_frame(recent).isin(pd.MultiIndex.from_frame(of_those_hours))]
+    return unit_changes.apart_from(news, stored.drop_duplicates(["timestamp", "entity"], keep="last"), "stored")
