@@ -92,6 +92,7 @@ def review(
         str | None, Option(metavar="DAY", help="The day forecast; by default the latest that is over.")
     ] = None,
     entity: Annotated[str | None, Option(metavar="NAME", help="An entity or a sum; by default the total.")] = None,
+    cycle: OneCycle = "main",
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """A past day's forecast beside its load, with the miss split into weather, adjustments and model."""
@@ -101,7 +102,7 @@ def review(
     from multiaplf.settings.times import as_day
 
     place = Workspace(workspace)
-    found = day_review.review(place, as_day(day, "--day") if day else None, entity)
+    found = day_review.review(place, as_day(day, "--day") if day else None, entity, cycle)
     if as_json:
         print(found.to_json())
     else:
