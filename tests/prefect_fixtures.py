@@ -5,16 +5,20 @@ import pytest
 from multiaplf.flows.local_server import LOOPBACK, LocalServer, free_port
 from multiaplf.flows.server import reporting_to
 
+SIGN_IN = ("tester", "of-this-session")
+PASSWORD = ":".join(SIGN_IN)
+
 
 @pytest.fixture(scope="session")
 def prefect_server(tmp_path_factory):
     """The API's URL. From now on, flows in this process and commands in others report there."""
     home = str(tmp_path_factory.mktemp("prefect-home"))
     settings = {"PREFECT_HOME": home, "PREFECT_SERVER_UI_ENABLED": "false"}
-    with LocalServer(LOOPBACK, free_port(LOOPBACK, 0), None, settings) as server:
+    with LocalServer(LOOPBACK, free_port(LOOPBACK, 0), PASSWORD, settings) as server:
         server.wait()
-        with pytest.MonkeyPatch.context() as patch, reporting_to(server.url):
+        with pytest.MonkeyPatch.context() as patch, reporting_to(server.url, PASSWORD):
             patch.setenv("PREFECT_API_URL", server.url)
+            patch.setenv("PREFECT_API_AUTH_STRING", PASSWORD)
             yield server.url
 
 

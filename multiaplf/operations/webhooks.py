@@ -120,7 +120,7 @@ class Webhooks:
                 "text": html.escape(f"{title}:\n{lines}", quote=False),  # chat tools read <...> as a link or a mention
                 "workspace": str(folder),
                 "day": day and day.isoformat(),
-                "alerts": [alert.model_dump() for alert in alerts],
+                "alerts": [alert.model_dump(mode="json") for alert in alerts],
             }
             self._start(f"the URL in {WEBHOOK_VARIABLE}", partial(_request, url, body))
         severity = _SEVERITIES.get(worst_first[0].kind, "warning")

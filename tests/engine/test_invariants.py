@@ -133,7 +133,7 @@ class TestAllOrNothing:
         tables = ("runs", "snapshots", "pointer_moves", "forecasts", "covariances", "metrics")
         before = [len(ws.query(workspace, f"FROM {table}")) for table in tables]
         with monkeypatch.context() as patch:
-            patch.setattr(write_back, "_update_metrics", lambda *_: 1 / 0)
+            patch.setattr(write_back.runs, "add_forecasts", lambda *_: 1 / 0)
             with pytest.raises(ZeroDivisionError):
                 ws.run(workspace, day(21))
         assert [len(ws.query(workspace, f"FROM {table}")) for table in tables] == before

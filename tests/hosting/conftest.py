@@ -6,6 +6,7 @@ import time
 
 import pytest
 import workspaces
+from prefect_fixtures import PASSWORD
 
 
 @pytest.fixture
@@ -18,6 +19,12 @@ def own_home(tmp_path_factory):
     """An environment that names no server. Its Prefect home is shared, since a new one is slow to set up."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     return kept | {"PREFECT_HOME": str(tmp_path_factory.mktemp("own-home"))}
+
+
+@pytest.fixture
+def on_server(own_home, prefect_server):
+    """An environment that names the session's server."""
+    return own_home | {"PREFECT_API_URL": prefect_server, "PREFECT_API_AUTH_STRING": PASSWORD}
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import pytest
 import workspaces
 from prefect import get_client
 from prefect.states import Scheduled
+from prefect_fixtures import SIGN_IN
 from workspaces import day, origin
 
 from multiaplf.store.locks import lock
@@ -67,10 +68,10 @@ def test_late_and_repeated_runs_forecast_their_own_day_once(workspace, own_home,
     assert issues.to_numpy().tolist() == [[origin(10), "live"], [origin(11), "live"]]
 
 
-def test_past_days_start_from_the_ui_and_hold_up_no_daily_run(workspace, own_home, prefect_server, start, eventually):
-    serving = start("serve", cwd=workspace.folder, env=own_home | {"PREFECT_API_URL": prefect_server})
+def test_past_days_start_from_the_ui_and_hold_up_no_daily_run(workspace, on_server, prefect_server, start, eventually):
+    serving = start("serve", cwd=workspace.folder, env=on_server)
     eventually(lambda: serving.said("The Prefect UI is at"))
-    with httpx.Client(base_url=prefect_server, timeout=60) as api:
+    with httpx.Client(base_url=prefect_server, auth=SIGN_IN, timeout=60) as api:
         served = {
             each["entrypoint"].rpartition(".")[2]: each
             for each in api.post("/deployments/filter").json()
@@ -120,9 +121,9 @@ def test_the_schedule_and_a_run_outlive_their_server(workspace, own_home, start,
     assert "Traceback" not in by_hand.stderr + serving.stderr
 
 
-def test_ctrl_c_during_a_scheduled_run_is_clean(workspace, own_home, prefect_server, start, eventually):
+def test_ctrl_c_during_a_scheduled_run_is_clean(workspace, on_server, prefect_server, start, eventually):
     with workspace.lock():
-        serving = start("serve", cwd=workspace.folder, env=own_home | {"PREFECT_API_URL": prefect_server})
+        serving = start("serve", cwd=workspace.folder, env=on_server)
         eventually(lambda: serving.said("Waiting for another job"))
         [run] = psutil.Process(serving.process.pid).children()
         assert serving.press_ctrl_c() == 0, serving.stderr
@@ -175,6 +176,8 @@ def test_a_process_worker_runs_the_work_pools_deployment(workspace, prefect_serv
         run = client.create_flow_run_from_deployment(deployment.id, state=Scheduled(scheduled_time=origin(10)))
         prefect("worker", "start", "--pool", "multiaplf", "--run-once")
         assert client.read_flow_run(run.id).state.is_completed()
-    logs = httpx.post(f"{prefect_server}/logs/filter", json={"logs": {"flow_run_id": {"any_": [str(run.id)]}}}).json()
+    logs = httpx.post(
+        f"{prefect_server}/logs/filter", json={"logs": {"flow_run_id": {"any_": [str(run.id)]}}}, auth=SIGN_IN
+    ).json()
     assert sum(log["message"].startswith("Issued the forecast") for log in logs) == 1
     assert set(workspaces.exported(workspace)["origin"]) == {origin(10)}

@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 import workspaces
+from prefect_fixtures import PASSWORD
 from workspaces import day
 
 from multiaplf.flows.server import shown
@@ -81,7 +82,8 @@ def test_the_server_ends_with_its_command(workspace, own_home, start, eventually
 
 
 def test_a_server_named_in_a_profile_wins(workspace, own_home, prefect_server, start, tmp_path):
-    (tmp_path / "profiles.toml").write_text(f'active = "own"\n[profiles.own]\nPREFECT_API_URL = "{prefect_server}"')
+    profile = f'PREFECT_API_URL = "{prefect_server}"\nPREFECT_API_AUTH_STRING = "{PASSWORD}"'
+    (tmp_path / "profiles.toml").write_text(f'active = "own"\n[profiles.own]\n{profile}')
     command = start("run", *AS_OF, cwd=workspace.folder, env=own_home | {"PREFECT_HOME": str(tmp_path)})
     assert command.finish() == 0, command.stderr
     assert "temporary" not in command.stderr

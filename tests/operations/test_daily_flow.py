@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import workspaces
 from operations.watching import eventually
+from prefect_fixtures import SIGN_IN
 from prometheus_client.parser import text_string_to_metric_families
 from workspaces import day, origin
 
@@ -31,7 +32,7 @@ def run(prefect_server):
 
 @pytest.fixture
 def api(prefect_server):
-    with httpx.Client(base_url=prefect_server, timeout=60) as client:
+    with httpx.Client(base_url=prefect_server, auth=SIGN_IN, timeout=60) as client:
         yield client
 
 
