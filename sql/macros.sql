@@ -21,3 +21,22 @@ CREATE OR REPLACE MACRO merit(load, partial) AS CASE WHEN load IS NULL THEN 0 WH
 
 -- Minutes as hours, rounded up.
 CREATE OR REPLACE MACRO whole_hours(minutes) AS ((coalesce(minutes, 0) + 59) // 60)::BIGINT;
+
+-- A quantile at any level: along a straight line in the log-odds, between the `piece`th level and the next.
+CREATE OR REPLACE MACRO log_odds(level) AS ln(level / (1 - level));
+
+CREATE OR REPLACE MACRO along_piece(quantiles, levels, wanted, piece) AS
+quantiles[piece] + (quantiles[piece + 1] - quantiles[piece])
+    * (log_odds(wanted) - log_odds(levels[piece])) / (log_odds(levels[piece + 1]) - log_odds(levels[piece]));
+
+CREATE OR REPLACE MACRO quantile_between(quantiles, levels, wanted) AS greatest(
+    along_piece(quantiles, levels, wanted, 1 + len([own FOR own IN levels[2:-2] IF own <= wanted])),
+    if(quantiles[1] >= 0, 0, NULL)
+);
+
+-- The level of the bid of least expected cost.
+CREATE OR REPLACE MACRO bid_level(short, long) AS
+least(greatest(coalesce(greatest(short, 0) / nullif(greatest(short, 0) + greatest(long, 0), 0), 0.5), 0.001), 0.999);
+
+-- For an hour of that load.
+CREATE OR REPLACE MACRO cost_of(bid, load, short, long) AS if(load > bid, short * (load - bid), long * (bid - load));

@@ -1,10 +1,21 @@
 -- Our forecast against each other one, on the steps that both have: a row for each rival, scope and part.
 -- The `entrants` have the columns of cycle_forecasts, and ours is the main one.
 WITH entrants AS NOT MATERIALIZED ({entrants}),
+todays_costs AS MATERIALIZED (
+    SELECT origin, timestamp, coalesce(short, $short::DOUBLE) AS short, coalesce(long, $long::DOUBLE) AS long
+    FROM (SELECT DISTINCT origin, timestamp, epoch_us(timestamp) AS start FROM entrants WHERE is_main) AS step
+    ASOF LEFT JOIN cost_table ON step.start = cost_table.start AND epoch_us(origin) >= known
+),
 step AS NOT MATERIALIZED (
     SELECT
         origin, timestamp, entity, model, is_main, lead, timezone, is_sum, is_doubted, abs(load) AS size,
-        minutes / 60 AS hours,
+        minutes / 60 AS hours, load, mean,
+        -- Forecasts from before [costs] was set are priced by today's, with the bid that they would have had.
+        coalesce(short_cost, c.short) AS short, coalesce(long_cost, c.long) AS long,
+        CASE
+            WHEN bid IS NOT NULL OR c.short IS NULL THEN bid WHEN list_contains($outside::VARCHAR[], model) THEN mean
+            ELSE quantile_between(quantiles, levels, bid_level(c.short, c.long))
+        END AS bid,
         abs(mean - load) AS error,
         list_avg([greatest(level * (load - quantiles[i]), (level - 1) * (load - quantiles[i])) FOR level, i IN levels])
             AS pinball,
@@ -12,6 +23,7 @@ step AS NOT MATERIALIZED (
         coalesce(kind = 'live' AND created_at < origin + INTERVAL 1 HOUR, false) AS was_on_time
     FROM entrants
     JOIN actual_loads($since::TIMESTAMPTZ, $until::TIMESTAMPTZ, $cycle, true) USING (origin, timestamp, entity)
+    LEFT JOIN todays_costs AS c USING (origin, timestamp)
 ),
 offered AS (
     SELECT timestamp, entity, variable AS against, min(known_at) FILTER (issued_at IS NOT NULL) AS first_dated
@@ -31,6 +43,9 @@ pair AS (
             WHEN 'lead' THEN o.lead::VARCHAR ELSE ''
         END AS part,
         t.error AS their_error, t.pinball AS their_pinball, t.is_inside AS their_is_inside,
+        cost_of(o.bid, o.load, o.short, o.long) AS cost,
+        cost_of(o.mean, o.load, o.short, o.long) AS cost_at_mean,
+        cost_of(t.bid, o.load, o.short, o.long) AS their_cost,
         t.error IS NOT NULL AS is_shared,
         is_shared AND NOT o.is_doubted AS counts,
         NOT is_shared AND f.against IS NOT NULL AS is_late,
@@ -53,8 +68,8 @@ entity_day AS MATERIALIZED (
         sum(hours * size) FILTER (is_shared) AS shared_size,
         sum(hours * error) FILTER (is_shared) AS shared_error,
         sum(hours * their_error) AS their_shared_error,
-        sum(hours * COLUMNS('^(size|error|their_error|pinball|their_pinball|is_inside|their_is_inside)$'))
-            FILTER (counts),
+        sum(hours * COLUMNS('^(size|cost_at_mean|(their_)?(error|pinball|is_inside|cost))$')) FILTER (counts),
+        sum(hours) FILTER (counts AND cost IS NULL) AS unpriced_hours,
         sum(hours) FILTER (counts) AS counted_hours
     FROM pair
     GROUP BY against, scope, part, entity, origin, is_sum
@@ -94,7 +109,12 @@ overall AS (
         100 * avg(shared_error / nullif(shared_size, 0)) AS error_with_quarantined,
         100 * avg(their_shared_error / nullif(shared_size, 0)) AS their_error_with_quarantined,
         sum(late_hours) / sum(all_hours) AS late,
-        coalesce(sum(undated_hours) / nullif(sum(shared_hours), 0), 0) AS undated
+        coalesce(sum(undated_hours) / nullif(sum(shared_hours), 0), 0) AS undated,
+        sum(cost) AS cost,
+        sum(their_cost) AS their_cost,
+        sum(their_cost) - sum(cost) AS saved,
+        sum(cost_at_mean) AS cost_at_mean,
+        coalesce(sum(unpriced_hours) / sum(counted_hours), 0) AS unpriced
     FROM by_entity
     GROUP BY against, scope, part
 )

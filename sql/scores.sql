@@ -57,7 +57,9 @@ HAVING count(*) = size;
 
 -- Each forecast of those origins whose load has arrived, beside that load.
 CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
-SELECT origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes
+SELECT
+    origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes,
+    cost_of(bid, load, short_cost, long_cost) * minutes / 60 AS cost
 FROM cycle_forecasts JOIN actual_loads(since, until, of_cycle, false) USING (origin, timestamp, entity)
 WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle;
 
@@ -95,7 +97,8 @@ UNION ALL
 SELECT
     origin, timestamp, lead, entity, model, is_main, mean - unreported,
     [mean - unreported + share_of_spread * (quantile - mean) FOR quantile IN quantiles],
-    levels, hours, weather, load, minutes
+    levels, hours, weather, load, minutes,
+    cost_of(mean - unreported + share_of_spread * (bid - mean), load, short_cost, long_cost) * minutes / 60
 FROM forecast JOIN part USING (origin, timestamp, entity, model);
 
 -- The published forecast's absolute error in each scored step, with and without its adjustments.
@@ -152,6 +155,7 @@ point AS (
         avg(mean - load) AS bias,
         avg(abs(load)) AS mean_abs_load,
         count(*) AS steps,
+        sum(cost) AS cost,
         avg(is_inside90(load, quantiles, levels)) AS coverage90
     FROM paired
     GROUP BY cell, model, entity, origin_key, lead_key, is_reference
@@ -208,8 +212,8 @@ daily AS (
     GROUP BY cell
 )
 SELECT
-    point.* EXCLUDE (cell, coverage90, mean_abs_load, steps), crps, pinball, coverage90, calibration_error,
-    coalesce(days, 0) AS days, peak_error, peak_hour_error, energy_error, mean_abs_load, steps
+    point.* EXCLUDE (cell, coverage90, mean_abs_load, steps, cost), crps, pinball, coverage90, calibration_error,
+    coalesce(days, 0) AS days, peak_error, peak_hour_error, energy_error, mean_abs_load, steps, cost
 FROM point JOIN spread USING (cell) LEFT JOIN daily USING (cell);
 
 -- The steps that were forecast but can't be scored, since a load is quarantined: for a sum, any member's.
@@ -264,7 +268,7 @@ reference AS (
 SELECT
     coalesce(m.model, o.model) AS model, coalesce(m.entity, o.entity) AS entity,
     coalesce(m.origin, o.origin) AS origin, coalesce(m.lead, o.lead) AS lead,
-    m.* EXCLUDE (model, entity, origin, lead, is_reference, mean_abs_load, steps) REPLACE (
+    m.* EXCLUDE (model, entity, origin, lead, is_reference, mean_abs_load, steps, cost) REPLACE (
         coalesce(m.hours, 0) AS hours,
         coalesce(m.hours_left_out_of_mape, 0) AS hours_left_out_of_mape,
         coalesce(m.hours_on_observed_weather, 0) AS hours_on_observed_weather,
@@ -286,7 +290,8 @@ SELECT
     coalesce(load_left_out / nullif(load_left_out + coalesce(m.steps * m.mean_abs_load, 0), 0), 0)
         AS share_of_energy_left_out,
     coalesce((error_left_out + coalesce(m.steps * m.mae, 0)) / nullif(errors_left_out + coalesce(m.steps, 0), 0), m.mae)
-        AS mae_with_quarantined
+        AS mae_with_quarantined,
+    m.cost
 FROM (FROM metric WHERE NOT is_reference) AS m
 JOIN reference AS n ON (m.model, m.entity, m.origin, m.lead) IS NOT DISTINCT FROM (n.model, n.entity, n.origin, n.lead)
 FULL JOIN left_out(since, until, by_origin, by_lead, of_cycle) AS o

@@ -16,7 +16,7 @@ from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Amount, Checker, When
 from multiaplf.api.arguments import Data, Reader, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
-from multiaplf.api.study import settings_with_outside
+from multiaplf.api.study import folder_of, settings_with_outside
 from multiaplf.domain import ALWAYS
 from multiaplf.domain.adjustment import Adjustment, Operation
 from multiaplf.engine import supposing
@@ -34,6 +34,7 @@ from multiaplf.settings.base import suggestion
 from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
 from multiaplf.settings.times import as_moment
 from multiaplf.sources.base import Batch
+from multiaplf.sources.costs import cost_table
 from multiaplf.store import daily_peaks, format1, state_files
 
 if TYPE_CHECKING:
@@ -77,6 +78,9 @@ class Forecaster:
         names = [listed] if isinstance(listed, str) else listed if isinstance(listed, list | tuple) else []
         outside = [name for name in names if name not in WORKSPACE_MODELS]
         self._settings = settings_with_outside(settings_file, outside, settings)
+        if (costs := self._settings.costs) and costs.path:  # read at each question, from wherever it is then asked
+            path = (folder_of(settings_file) / Path(costs.path).expanduser()).resolve()
+            self._settings = self._settings.model_copy(update={"costs": costs.model_copy(update={"path": str(path)})})
         self._reader = Reader(self._settings, reading)
         self._engine = Engine(self._settings)
         self._inputs = Inputs()  # only what later origins can still see
@@ -395,6 +399,7 @@ class Forecaster:
         return outputs, engine
 
     def _rows(self, outputs: Outputs) -> pd.DataFrame:
+        outputs.cost_table = cost_table(self._settings, Path())
         return forecast_frame(outputs.forecasts(self._settings.published_model), self._settings.quantiles)
 
     def _joint_forecast(self, given: _Given, as_of: Moment) -> JointForecast:

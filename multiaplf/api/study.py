@@ -18,6 +18,7 @@ from multiaplf.errors import InputError
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.sources import OutsideForecast
 from multiaplf.settings.times import as_day
+from multiaplf.sources.costs import cost_table
 
 WARM_UP = timedelta(days=30)
 
@@ -63,6 +64,7 @@ class Study:
         else:
             scheduled = [reader.table(inputs, "inputs", entities)]
         self.inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others, scheduled)
+        self.cost_table = cost_table(settings, folder)
         remedy = "Give --start and --end" if reading is None else "Pass start= and end="
         self._days, (first, last) = _days(settings, self.inputs, start, end, remedy)
         # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
@@ -74,6 +76,7 @@ class Study:
         outputs = engine.fold(self.inputs, self._days, self.schedule, progress, self._ledger)
         if not outputs.issues:
             raise InputError(f"No entity has a usable load by {self.schedule.last}. Check the loads and active dates.")
+        outputs.cost_table = self.cost_table
         return outputs
 
 

@@ -16,6 +16,7 @@ from multiaplf.domain import Cycle, Grid
 from multiaplf.domain.adjustment import Ledger
 from multiaplf.domain.finding import Finding
 from multiaplf.engine import rounding
+from multiaplf.engine.bids import bids, costs_at
 from multiaplf.engine.flags import WeatherKind, quality
 from multiaplf.engine.limits import CHANCE_COLUMNS
 from multiaplf.engine.origin_forecast import OriginForecast
@@ -27,8 +28,8 @@ from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
 
 PART_COLUMNS = [f"{part}_part" for part in PARTS]
-DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS)
-"""Null in the rows of a forecast that has no ledger, or no limits."""
+DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS, "bid", "short_cost", "long_cost")
+"""Null in the rows of a forecast that has no ledger, no limits or no costs."""
 
 _STAMP = pa.timestamp("us", "UTC")
 
@@ -48,6 +49,7 @@ class Outputs:
     issues: list[OriginForecast] = field(default_factory=list)
     changes: list[tuple[date, VerdictChange]] = field(default_factory=list)
     failures: list[Finding] = field(default_factory=list)
+    cost_table: pd.DataFrame | None = None
 
     def add(
         self,
@@ -130,8 +132,20 @@ class Outputs:
         columns["weights"] = _maps([issue.weights if is_main else {} for issue in self.issues], sizes)
         desks = [issue.columns if is_main else {} for issue in self.issues]
         columns |= {name: _column(name, desks, sizes) for name in DESK_COLUMNS}
+        columns |= self._bid_columns(model, mean, quantiles)
         table, given = pa.table(columns), np.isfinite(mean)
         return table if given.all() else table.filter(given)
+
+    def _bid_columns(self, model: str, mean: NDArray, quantiles: NDArray) -> dict[str, pa.Array]:
+        """Another's forecast is bid as it came."""
+        if not self.settings.costs:
+            return {}
+        origins, starts = (self._keys[name].cast(pa.int64()).to_numpy() for name in ("origin", "timestamp"))
+        short, long = costs_at(self.settings.costs, self.cost_table, origins, starts)
+        is_outside = any(source.name == model for source in self.settings.outside_forecasts)
+        bid = mean if is_outside else bids(quantiles, self.settings.quantiles, short, long)
+        columns = {"bid": bid, "short_cost": short, "long_cost": long}
+        return {name: pa.array(values, from_pandas=True) for name, values in columns.items()}
 
     def members(self) -> pa.Table:
         rows = [(issue, name, members) for issue in self.issues for name, members in issue.groups.items()]
@@ -233,6 +247,8 @@ def forecast_frame(
         back = back.assign(model_mean=front["mean"] - adjustment, adjustment=adjustment)
     if filled.intersection(CHANCE_COLUMNS):
         back = back.assign(**{name: rows[name].to_numpy() for name in CHANCE_COLUMNS})
+    if "bid" in filled:
+        back = back.assign(bid=rows["bid"].to_numpy())
     return pd.concat([front.astype({"lead": "int64"}), spread, back], axis=1)
 
 

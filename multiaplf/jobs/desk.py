@@ -8,10 +8,12 @@ import pandas as pd
 from multiaplf.api.adjustments import When
 from multiaplf.api.arguments import Data
 from multiaplf.api.frame_shapes import FrameShape, laid_out
-from multiaplf.jobs import adjustments, day_review, joint_results, results
+from multiaplf.domain import MAIN
+from multiaplf.jobs import adjustments, day_review, joint_results, results, scorecards
 from multiaplf.jobs.day_review import DayReview
 from multiaplf.jobs.what_if import what_if
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.scorecard import By
 from multiaplf.settings.times import as_day
 
 
@@ -74,6 +76,18 @@ class Desk:
     def review(self, day: date | str | None = None, entity: str | None = None) -> DayReview:
         """A past day's miss, split by cause. The result has `steps`, `means` and `sentences`."""
         return day_review.review(self._workspace, as_day(day, "day") if day else None, entity)
+
+    def scorecard(
+        self,
+        against: str | None = None,
+        by: By | None = None,
+        *,
+        cycle: str = MAIN,
+        start: date | str | None = None,
+        end: date | str | None = None,
+    ) -> pd.DataFrame:
+        """The published forecast against each other one, on the steps that both have; `by` month, entity or lead."""
+        return scorecards.of_workspace(self._workspace, against, by, cycle, start, end)
 
     def what_if(self, *, temperature: float | None = None, weather: Data | None = None) -> pd.DataFrame:
         """The forecast with the horizon so many °C warmer, or under other weather. Nothing is stored."""

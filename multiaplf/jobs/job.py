@@ -21,7 +21,7 @@ from multiaplf.engine.origin_forecast import OriginForecast
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import DamagedStateError
-from multiaplf.jobs import checkpoints
+from multiaplf.jobs import bidding, checkpoints
 from multiaplf.jobs.checkpoints import Checkpoint
 from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.pool_job import PoolJob, PoolJobs, PoolResult, names_read
@@ -68,7 +68,10 @@ class Job:
         self._workspace, self._cycle, self._plan = workspace, cycle, plan
         self._runner, self._dry_run = runner or Runner(), dry_run
         self._settings = dry_run.settings if dry_run else workspace.settings
+        self._cost_table, unreadable = bidding.table_or_finding(self._settings, workspace.folder)
         self._findings = list(plan.findings)
+        for finding in unreadable if plan.kinds else ():
+            self._note(finding)
         self._first_day = self._next_day = plan.first
         self.checkpoint: Checkpoint | None = None
         self.portfolio = Portfolio(self._settings, cycle)
@@ -238,7 +241,7 @@ class Job:
 
     def _combine(self, chunk: Chunk, results: Sequence[PoolResult]) -> Outputs:
         """Join the pools' forecasts, and add the total, the groups and the covariances."""
-        outputs, roster = Outputs(self._settings, self._cycle), self.portfolio.roster
+        outputs, roster = Outputs(self._settings, self._cycle, cost_table=self._cost_table), self.portfolio.roster
         if self._settings.outside_forecasts:
             with self._workspace.journal.reading() as connection:
                 sums = sorted(self._settings.hierarchy.sums_over(roster))
@@ -270,6 +273,8 @@ class Job:
             return
         if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
             self._tell_of(outputs.issues[-1])
+            for finding in bidding.unpriced(outputs):
+                self._note(finding)
         write_back(self._workspace, chunk, checksums, outputs, self._findings)
 
     def _tell_of(self, live: OriginForecast) -> None:

@@ -9,6 +9,7 @@ from multiaplf.jobs import results
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import By, scorecard
 from multiaplf.settings.times import as_day
+from multiaplf.sources.costs import cost_table
 from multiaplf.store.contests import Sample
 
 
@@ -25,8 +26,9 @@ def of_workspace(
     wanted, cards = results.cycle_named(workspace, cycle), {}
     issued = results.versions(workspace, first, last, cycle=wanted)
     results.warn_if_pruned(workspace, first)
+    costs = cost_table(workspace.settings, workspace.folder)
     for name in sorted({version.cycle for version in issued}, key=lambda name: (name != MAIN, name)):
         with workspace.warehouse.reading() as connection:
-            sample = Sample(issued[0].origin, issued[-1].origin, name)
+            sample = Sample(issued[0].origin, issued[-1].origin, name, costs)
             cards[name] = scorecard(connection, workspace.settings, sample, against, by)
     return cards[wanted] if wanted else pd.concat(cards, names=["cycle"]).reset_index("cycle").reset_index(drop=True)

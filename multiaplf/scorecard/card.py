@@ -16,6 +16,7 @@ By = Literal["month", "entity", "lead"]
 
 SCOPES = ("entities", "total", "groups")
 _CHANCE = 0.05
+_MONEY = ["cost", "their_cost", "saved", "cost_at_mean", "unpriced"]
 _DAILY = ["daily", "their_daily"]
 
 
@@ -33,7 +34,9 @@ def with_daily_errors(
     if by and by not in get_args(By):
         raise InputError(f"A scorecard can't be split by '{by}'. Choose one of: {', '.join(get_args(By))}.")
     rivals = _rivals(connection, settings, sample, against)
-    rows = _worth_showing(contests.contests(connection, sample, rivals, by or "", settings.total_name), by)
+    rows = _worth_showing(contests.contests(connection, settings, sample, rivals, by or ""), by)
+    if not settings.costs and rows["cost"].isna().all():
+        rows = rows.drop(columns=_MONEY)
     # A cycle that is no longer set had a horizon like the main one's.
     days = overlap(next((cycle for cycle in settings.cycles if cycle.name == sample.cycle), settings.main))
     pairs = zip(rows["daily"], rows["their_daily"], strict=True)

@@ -17,6 +17,9 @@ _FORMATS = {
     "gain": "+.1%",
     "p": ".2g",
     "verdict": "",
+    "cost": ",.0f",
+    "their_cost": ",.0f",
+    "saved": "+,.0f",
 }
 _LEGEND = (
     "Each row holds {ours} against another forecast, on the steps that both have. The errors are absolute, in % of the "
@@ -58,8 +61,17 @@ def verdict(row: Any, ours: str) -> str:
     judged = leads.get(row.verdict, "the gap may be chance" if pd.notna(row.p) else "too few days to tell")
     return (
         f"Against {row.against}{_WHERE[row.scope]}, on {row.days:,} shared day(s): "
-        f"error {row.error:.2f}% to its {row.their_error:.2f}%; {judged}."
+        f"error {row.error:.2f}% to its {row.their_error:.2f}%; {judged}.{_money(row)}"
     )
+
+
+def _money(row: Any) -> str:
+    if pd.isna(getattr(row, "saved", None)):
+        return ""
+    share = f" ({abs(row.saved) / row.their_cost:.0%})" if row.their_cost > 0 else ""
+    outcome = f"{'saves' if row.saved >= 0 else 'loses'} {abs(row.saved):,.0f}{share}"
+    unpriced = f" {_share(row.unpriced).capitalize()} of the steps have no costs." if row.unpriced else ""
+    return f" Our bids cost {row.cost:,.0f} to its {row.their_cost:,.0f}, which {outcome}.{unpriced}"
 
 
 def caveats(card: pd.DataFrame, *, of_issue_times: bool = False) -> list[str]:

@@ -14,6 +14,7 @@ from multiaplf.errors import InputError
 from multiaplf.settings import market_clock
 from multiaplf.settings.base import OneOrMany, Region, Section, Timezone, suggestion
 from multiaplf.settings.calendars import MOST_CALENDARS, NamedCalendar, WorkingDay, check_holiday_name
+from multiaplf.settings.costs import Costs
 from multiaplf.settings.deliveries import Delivery
 from multiaplf.settings.entities import Delay, Entity, Limits
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
@@ -78,6 +79,7 @@ class Settings(Section):
     outside_forecasts: tuple[OutsideSource, ...] = ()
     inputs: tuple[InputSource, ...] = ()
     combine: bool | tuple[str, ...] = False
+    costs: Costs | None = None
     deliveries: tuple[Delivery, ...] = ()
     entities: dict[str, Entity] = Field(default_factory=dict)
     # Loading moves its rows into `entities`, so stored settings don't need the file.

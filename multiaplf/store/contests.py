@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import pandas as pd
+import pyarrow as pa
 
 from multiaplf.domain import MAIN
+from multiaplf.settings import Settings
 from multiaplf.store import sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
 _ISSUED = "FROM cycle_forecasts WHERE origin BETWEEN $since::TIMESTAMPTZ AND $until::TIMESTAMPTZ AND cycle = $cycle"
+_COSTS = pa.schema({"known": pa.int64(), "start": pa.int64(), "short": pa.float64(), "long": pa.float64()})
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Sample:
     since: datetime = EARLIEST
     until: datetime = LATEST
     cycle: str = MAIN
+    cost_table: pd.DataFrame | None = None  # for those that were issued without costs
 
     @property
     def entrants(self) -> str:
@@ -27,7 +31,7 @@ class Sample:
 
     @property
     def parameters(self) -> dict[str, object]:
-        return dict(vars(self))
+        return {"since": self.since, "until": self.until, "cycle": self.cycle}
 
 
 def rivals(connection: Connection, sample: Sample) -> list[str]:
@@ -36,9 +40,17 @@ def rivals(connection: Connection, sample: Sample) -> list[str]:
     return sorted(sql.value(connection, query, sample.parameters) or ())
 
 
-def contests(connection: Connection, sample: Sample, names: list[str], by: str, total_name: str) -> pd.DataFrame:
+def contests(connection: Connection, settings: Settings, sample: Sample, names: list[str], by: str) -> pd.DataFrame:
     """A row for each of those rivals and each scope; `by` month or lead for each `part` too."""
+    table, costs = sample.cost_table, settings.costs
+    connection.register("cost_table", _COSTS.empty_table() if table is None else pa.Table.from_pandas(table, _COSTS))
+    parameters = {
+        "rivals": names,
+        "by": by,
+        "total": settings.total_name,
+        "outside": [source.name for source in settings.outside_forecasts],
+        "short": costs and costs.short,
+        "long": costs and costs.long,
+    }
     query = sql.statement("scorecard").format(entrants=sample.entrants)
-    return sql.arrow(
-        connection, query, sample.parameters | {"rivals": names, "by": by, "total": total_name}
-    ).to_pandas()
+    return sql.arrow(connection, query, sample.parameters | parameters).to_pandas()

@@ -24,6 +24,8 @@ def scores(
     query = "FROM scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4, of_cycle := $5) ORDER BY model, entity, origin, lead"
     parameters, unused = [since, until, by_origin, by_lead, cycle], [] if by_origin else ["origin"]
     frame = connection.execute(query, parameters).df().astype({"lead": "Int64"}).drop(columns=unused)
+    if frame["cost"].isna().all():
+        frame = frame.drop(columns="cost")
     if not sql.value(connection, "SELECT true FROM forecasts WHERE adjustment IS NOT NULL LIMIT 1"):
         return frame
     query = "FROM adjustment_scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4, of_cycle := $5)"

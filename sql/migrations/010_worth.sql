@@ -1,0 +1,5 @@
+-- With [costs]: what was bid, and what a unit of energy short or long was then expected to cost.
+ALTER TABLE packed_forecasts ADD COLUMN bid DOUBLE;
+ALTER TABLE packed_forecasts ADD COLUMN short_cost DOUBLE;
+ALTER TABLE packed_forecasts ADD COLUMN long_cost DOUBLE;
+ALTER TABLE metrics ADD COLUMN cost DOUBLE;
