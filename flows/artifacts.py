@@ -5,8 +5,8 @@ from pathlib import Path
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
+from multiaplf.domain.cycle import title
 from multiaplf.operations import pages, sketch
-from multiaplf.operations.status import title
 from multiaplf.operations.summary import RunSummary
 from multiaplf.operations.watch import optional
 from multiaplf.settings import Settings

@@ -16,13 +16,16 @@ from multiaplf.operations import answers, daily_run
 Progress = Callable[[int, int], None]
 
 
-def daily(folder: Path, as_of: datetime | None = None, reissue: bool = False) -> None:
+def daily(folder: Path, as_of: datetime | None = None, reissue: bool = False, deliver: bool = True) -> None:
     def as_flow() -> None:
         from multiaplf.flows.daily import daily
 
-        daily(str(folder), as_of, reissue)
+        daily(str(folder), as_of, reissue, deliver)
 
-    run_recorded(as_flow, lambda: daily_run.run(folder, as_of or datetime.now(UTC), Runner(), reissue=reissue))
+    def unrecorded() -> None:
+        daily_run.run(folder, as_of or datetime.now(UTC), Runner(), reissue=reissue, deliver=deliver)
+
+    run_recorded(as_flow, unrecorded)
 
 
 def backfill(folder: Path, start: date, end: date, progress: Progress) -> None:

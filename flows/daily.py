@@ -36,7 +36,7 @@ def _run_name() -> str:
     description="Issue and deliver the newest forecast or update that is due, after catching up any that were missed.",
     persist_result=False,
 )
-def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False) -> State:
+def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False, deliver: bool = True) -> State:
     """Forecast from the latest origin at or before `as_of`.
 
     Args:
@@ -44,9 +44,12 @@ def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False)
         as_of: A local time in the workspace's time zone, such as 2017-03-01T11:00. The forecast is that of the latest
             origin by then. Leave it empty for the time at which the run is scheduled.
         reissue: Pull again, and publish a new version of a forecast that is already issued.
+        deliver: Or else hold the forecast back from its receivers, until `multiaplf deliver` sends it.
     """
     moment = as_of or flow_run.scheduled_start_time
     with FlowRunner() as runner:
-        outcome = daily_run.run(Path(workspace), moment, runner, reissue=reissue, emit=alerts.emit, show=artifacts.show)
+        outcome = daily_run.run(
+            Path(workspace), moment, runner, reissue=reissue, deliver=deliver, emit=alerts.emit, show=artifacts.show
+        )
     # The UI shows only a message's first words.
     return Completed(name=outcome.name, message="\n".join([*outcome.troubles, outcome.issued]))

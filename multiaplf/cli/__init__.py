@@ -37,7 +37,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (setup.demo, setup.init, check.check, read.read, backtest.backtest, compare.compare),
     "Run": (running.run, running.deliver, running.backfill, running.relearn, serve.serve),
     "Results": (report.report, results.explain, results.scenarios, results.peaks, operating.query),
-    "Worth": (worth.scorecard,),
+    "Worth": (worth.scorecard, worth.trial),
     "Operate": (
         operating.status,
         operating.test_alert,

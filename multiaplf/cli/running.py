@@ -15,6 +15,7 @@ def run(
     workspace: WorkspaceFolder = Path(),
     as_of: Annotated[str | None, Option(metavar="TIME", help="Such as 2017-03-01T11:00; by default now.")] = None,
     reissue: Annotated[bool, Option("--reissue", help="Publish a new version from fresher inputs.")] = False,
+    no_deliver: Annotated[bool, Option("--no-deliver", help="Hold it back until `multiaplf deliver`.")] = False,
     unrecorded: Annotated[bool, Option("--unrecorded", help="Without Prefect, which is quicker.")] = False,
 ) -> None:
     """Issue the newest forecast or update that is due at --as-of, after catching up any that were missed."""
@@ -34,11 +35,11 @@ def run(
     if moment:
         refuse_future(place.settings, moment)
     if unrecorded:
-        daily_run.run(place.folder, moment or datetime.now(UTC), Runner(), reissue=reissue)
+        daily_run.run(place.folder, moment or datetime.now(UTC), Runner(), reissue=reissue, deliver=not no_deliver)
         return
     from multiaplf.flows import commands
 
-    commands.daily(place.folder, moment and moment.to_pydatetime(), reissue)
+    commands.daily(place.folder, moment and moment.to_pydatetime(), reissue, not no_deliver)
 
 
 def deliver(

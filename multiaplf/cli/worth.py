@@ -1,12 +1,12 @@
 """The commands that say what the forecast is worth."""
 
 import json
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from multiaplf.cli.console import progress_bar
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.cli.results import Cycles, End, Start
 
@@ -14,14 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Split(StrEnum):
-    month = "month"
-    entity = "entity"
-    lead = "lead"
-
-
 Against = Annotated[str | None, Option(metavar="NAME", help="One other forecast; by default each.")]
-By = Annotated[Split | None, Option(help="A row for each.")]
+By = Annotated[str | None, Option(metavar="month|entity|lead", help="A row for each.")]
 AsJson = Annotated[bool, Option("--json", help="Every column, unrounded.")]
 
 
@@ -39,8 +33,30 @@ def scorecard(
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
-    card = scorecards.of_workspace(place, against, by and by.value, cycle, start, end)
+    card = scorecards.of_workspace(place, against, by, cycle, start, end)
     _show(card, place.settings.published_model, as_json)
+
+
+def trial(
+    workspace: WorkspaceFolder = Path(),
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting, such as combine=true. Repeat for more.")
+    ] = None,
+    days: Annotated[int, Option(min=1, help="How many, up to the latest forecast.")] = 90,
+    by: By = None,
+    cycle: Annotated[str, Option(metavar="TIME", help="main, or an update's time.")] = "main",
+    as_json: AsJson = False,
+) -> None:
+    """Replay the stored history under other settings, and score it against what was issued. Changes nothing."""
+    from multiaplf.jobs import trials
+    from multiaplf.jobs.runner import on_progress
+    from multiaplf.jobs.workspace import Workspace
+    from multiaplf.settings.changes import parsed
+
+    with progress_bar("Trial") as progress:
+        on_progress.set(progress)
+        card = trials.trial(Workspace(workspace), parsed(changes or ()), days, by, cycle)
+    _show(card, "the trial", as_json)
 
 
 def _show(card: "pd.DataFrame", ours: str, as_json: bool) -> None:

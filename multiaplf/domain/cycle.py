@@ -110,3 +110,7 @@ class Cycle:
 
 def _since_midnight(at: time) -> timedelta:
     return timedelta(hours=at.hour, minutes=at.minute)
+
+
+def title(cycle: str, day: date) -> str:
+    return f"forecast of {day}" if cycle == MAIN else f"{cycle} update of {day}"

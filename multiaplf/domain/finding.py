@@ -44,10 +44,12 @@ class Kind(StrEnum):
     # Of the workspace
     LIMIT = auto()
     DRIFT = auto()
+    BEATEN = auto()  # another forecast keeps winning
     FAILED = auto()
     OVERDUE = auto()
     WAREHOUSE_HELD = auto()
     UNDELIVERED = auto()
+    HELD_BACK = auto()  # from its receivers, by the user
 
 
 @dataclass(frozen=True)

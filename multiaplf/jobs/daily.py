@@ -50,6 +50,7 @@ def run(
     runner: Runner | None = None,
     *,
     reissue: bool = False,
+    deliver: bool = True,
     announce: Callable[[RunResult], None] = lambda published: None,
 ) -> RunResult:
     """Issue the newest cycle that is due at `as_of`, after catching up the others.
@@ -83,10 +84,12 @@ def run(
             workspace.sweep()  # the run that issued it may have been killed before it could
         version = _live_version(workspace, cycle, day)
         assert version
+        if not deliver:
+            delivering.hold(workspace, day)
         try:
             file = _publish(workspace, version, runner)
         finally:  # receivers don't depend on exports/
-            receipts = _deliver(workspace, day, runner, findings, reissued=version if reissue else None)
+            receipts = _deliver(workspace, day, runner, findings, version if reissue else None) if deliver else []
         workspace.store.record()
         published = RunResult(version, file, is_new, tuple(findings), tuple(receipts))
         announce(published)

@@ -15,7 +15,7 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.deliveries import files
 from multiaplf.deliveries.layout import lay_out
-from multiaplf.domain import MAIN
+from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import DELIVER
 from multiaplf.errors import InputError, MultiaplfError
@@ -52,7 +52,7 @@ class Receipt:
 
     @property
     def message(self) -> str:
-        what = f"forecast of {self.day}" if self.cycle == MAIN else f"{self.cycle} update of {self.day}"
+        what = title(self.cycle, self.day)
         return {
             "delivered": f"Delivered the {what} to {self.destination}: {self.rows:,} rows.",
             "already delivered": f"The {what} was already delivered to {self.destination}.",
@@ -97,9 +97,31 @@ def deliver(
     return receipts
 
 
-def of_day(workspace: Workspace, day: date) -> list[Version]:
-    """What a daily run delivers: the day's live forecasts. One that was caught up came too late to be of use."""
-    return [version for version in results.versions(workspace, day, day, cycle=None) if version.kind == "live"]
+def of_day(workspace: Workspace, day: date, *, held: bool = False) -> list[Version]:
+    """What a daily run delivers, or leaves `held`: the day's live forecasts. One that was caught up came too late."""
+    live = [version for version in results.versions(workspace, day, day, cycle=None) if version.kind == "live"]
+    with workspace.journal.reading() as connection:
+        return [version for version in live if deliveries.is_held(connection, version) == held]
+
+
+def hold(workspace: Workspace, day: date) -> None:
+    """Keep later runs from sending the day's forecasts. Needs the lock."""
+    versions = of_day(workspace, day)
+    with workspace.journal.writing() as connection:
+        for version in versions:
+            deliveries.hold(connection, version)
+
+
+def held_back(workspace: Workspace) -> list[Finding]:
+    """Of the latest day's forecasts, those that a receiver is waiting for."""
+    if not workspace.settings.deliveries:
+        return []
+    day, findings = results.version_of(workspace, cycle=None).day, []
+    for version in of_day(workspace, day, held=True):
+        if any(delivery.takes(version.cycle) for delivery in workspace.settings.deliveries):
+            text = f"The {title(version.cycle, day)} is held back from its receivers."
+            findings.append(Finding(Kind.HELD_BACK, text, remedies=(DELIVER,)))
+    return findings
 
 
 def undelivered(workspace: Workspace) -> list[Receipt]:

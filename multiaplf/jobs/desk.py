@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from multiaplf.api.adjustments import When
 from multiaplf.api.arguments import Data
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.domain import MAIN
-from multiaplf.jobs import adjustments, day_review, joint_results, results, scorecards
+from multiaplf.jobs import adjustments, day_review, joint_results, results, scorecards, trials
 from multiaplf.jobs.day_review import DayReview
 from multiaplf.jobs.what_if import what_if
 from multiaplf.jobs.workspace import Workspace
@@ -88,6 +89,10 @@ class Desk:
     ) -> pd.DataFrame:
         """The published forecast against each other one, on the steps that both have; `by` month, entity or lead."""
         return scorecards.of_workspace(self._workspace, against, by, cycle, start, end)
+
+    def trial(self, days: int = 90, by: By | None = None, *, cycle: str = MAIN, **settings: Any) -> pd.DataFrame:
+        """The scorecard of the stored history, replayed with those settings changed, against what was issued."""
+        return trials.trial(self._workspace, settings, days, by, cycle)
 
     def what_if(self, *, temperature: float | None = None, weather: Data | None = None) -> pd.DataFrame:
         """The forecast with the horizon so many °C warmer, or under other weather. Nothing is stored."""

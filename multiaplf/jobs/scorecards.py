@@ -7,7 +7,7 @@ import pandas as pd
 from multiaplf.domain import MAIN
 from multiaplf.jobs import results
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.scorecard import By, scorecard
+from multiaplf.scorecard import scorecard
 from multiaplf.settings.times import as_day
 from multiaplf.sources.costs import cost_table
 from multiaplf.store.contests import Sample
@@ -16,7 +16,7 @@ from multiaplf.store.contests import Sample
 def of_workspace(
     workspace: Workspace,
     against: str | None = None,
-    by: By | None = None,
+    by: str | None = None,
     cycle: str = MAIN,
     start: date | str | None = None,
     end: date | str | None = None,

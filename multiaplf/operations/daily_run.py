@@ -4,17 +4,19 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from multiaplf import clock
+from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import named
-from multiaplf.jobs import daily, retention
+from multiaplf.jobs import daily, delivering, retention
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.disk import minding_space
 from multiaplf.operations.health import attention
-from multiaplf.operations.status import ForecastStatus, title
+from multiaplf.operations.status import ForecastStatus
 from multiaplf.operations.summary import RunSummary
 from multiaplf.operations.watch import Emit, Watch, optional
 from multiaplf.settings import Settings
@@ -44,6 +46,7 @@ def run(
     runner: Runner,
     *,
     reissue: bool = False,
+    deliver: bool = True,
     emit: Emit = lambda folder, day, alert: None,
     show: Callable[[Path, RunSummary, Settings], None] = lambda folder, summary, settings: None,
 ) -> Outcome:
@@ -56,7 +59,7 @@ def run(
         _, watch.day = workspace.settings.due(moment)[-1]
         was_behind = workspace.store.is_behind
         published = daily.run(
-            workspace, moment, runner, reissue=reissue, announce=lambda new: watch.announce(workspace, new)
+            workspace, moment, runner, reissue=reissue, deliver=deliver, announce=partial(watch.announce, workspace)
         )
         if watch.summary:
             show(workspace.folder, watch.summary, workspace.settings)
@@ -67,15 +70,17 @@ def run(
         elif watch.announced or was_behind:
             _refresh_report(workspace)
     failed = [receipt.message for receipt in published.receipts if receipt.error]
+    held = [finding.told(workspace.folder) for finding in delivering.held_back(workspace)]
     if forecast := watch.announced:
         name: Name = "Degraded" if forecast.is_degraded or failed else "Completed"
-        outcome = Outcome(name, _issued(forecast, workspace.folder), (*_troubles(forecast, watch.summary), *failed))
+        troubles = (*_troubles(forecast, watch.summary), *failed, *held)
+        outcome = Outcome(name, _issued(forecast, workspace.folder), troubles)
     else:
         issued = (
             f"The {title(published.version.cycle, published.version.day)} is already issued, in {published.file}. "
             "`multiaplf run --reissue` makes a new version."
         )
-        outcome = Outcome("Degraded" if failed else "Repeated", issued, tuple(failed))
+        outcome = Outcome("Degraded" if failed else "Repeated", issued, (*failed, *held))
     log.info(outcome.message)
     return outcome
 

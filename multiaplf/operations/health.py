@@ -6,12 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from multiaplf.domain import MAIN
+from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import RUN
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.accuracy import headline_error
-from multiaplf.operations.status import WIDESPREAD, Alert, ForecastStatus, Status, alerts, read_status, title
+from multiaplf.operations.status import WIDESPREAD, Alert, ForecastStatus, Status, alerts, read_status
 from multiaplf.settings import Settings
 from multiaplf.store.store import delay
 
@@ -37,12 +38,12 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
         overdue = [Finding(Kind.OVERDUE, text, remedies=(RUN,))]
     urgent = alerts([*_of_last_run(status, settings.timezone), *overdue], workspace.folder) + status.undelivered
     lagging = alerts(filter(None, [delay(workspace.folder)]), workspace.folder)
-    is_broken = any(alert.kind != "warehouse-held" for alert in lagging)
+    is_broken = any(alert.kind not in ("warehouse-held", "note") for alert in (*urgent, *lagging))
     return Health(
         last_run=run,
         forecast=forecast,
         undelivered=status.undelivered,
-        healthy=not (urgent or is_broken) and forecast is not None and not _lacks_fresh_loads(forecast),
+        healthy=not (is_broken or (run and run.error)) and forecast is not None and not _lacks_fresh_loads(forecast),
         alerts=urgent + lagging + (forecast.alerts if forecast else []),
     )
 
@@ -113,6 +114,7 @@ def describe(found: Health, settings: Settings) -> str:
             ]
             lines["Accuracy"] = f"{', '.join(figures)}, in the last {scored.days} day(s)"
     facts = [f"{label + ':':<13}{text}" for label, text in lines.items()]
+    facts += [f"{'Scorecard:':<13}{each.text}" for each in (found.forecast.scorecard if found.forecast else ())]
     facts += [f"- [{alert.kind}] {alert.message}" for alert in _unasked(found.alerts, found.forecast)]
     for question in forecast.questions if forecast else ():
         facts += ["", question.text]

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import named
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.exports import rounded
-from multiaplf.operations.status import title
 from multiaplf.operations.summary import RunSummary
 from multiaplf.settings import Settings
 

@@ -33,7 +33,8 @@ def write_prometheus(folder: Path, status: Status) -> None:
         gauge("last_run_timestamp_seconds", "When the last run reported.", run.at)
         gauge("last_run_duration_seconds", "How long it had taken by then.", run.seconds)
         gauge("last_run_success", "0 if it failed, or waits for a held warehouse.", run.error is None)
-    gauge("undelivered", "Deliveries of recent forecasts whose last attempt failed.", len(status.undelivered))
+    failed = sum(alert.kind == "undelivered" for alert in status.undelivered)
+    gauge("undelivered", "Deliveries of recent forecasts whose last attempt failed.", failed)
     if forecast := status.forecast:
         gauge("forecast_origin_timestamp_seconds", "The origin of the latest live forecast.", forecast.origin)
         gauge("forecast_degraded", "1 if that forecast is degraded.", forecast.is_degraded)

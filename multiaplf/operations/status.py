@@ -30,8 +30,10 @@ _ALERT_KINDS: dict[Kind, AlertKind] = {
     Kind.HELD: "held",
     Kind.REWRITTEN: "held",
     Kind.DRIFT: "drift",
+    Kind.BEATEN: "drift",
     Kind.LIMIT: "limit",
     Kind.REVISED: "note",
+    Kind.HELD_BACK: "note",
     Kind.UNDELIVERED: "undelivered",
 }
 _ASKING = (Kind.HELD, Kind.REWRITTEN, Kind.LOOKALIKE, Kind.ASSUMED)
@@ -55,6 +57,17 @@ class Accuracy(BaseModel):
     coverage90: float | None
     skill: float | None
     error: float | None = None  # absolute, in % of the mean |load|
+
+
+class Standing(BaseModel):
+    """The scorecard's first row on one rival."""
+
+    against: str
+    days: int
+    error: float | None = None
+    their_error: float | None = None
+    verdict: str
+    text: str
 
 
 class Question(BaseModel):
@@ -81,6 +94,7 @@ class ForecastStatus(BaseModel):
     newest_load: datetime | None = None
     newest_weather_forecast: datetime | None = None
     accuracy: Accuracy | None = None
+    scorecard: list[Standing] = Field(default_factory=list)
     alerts: list[Alert] = Field(default_factory=list)
     questions: list[Question] = Field(default_factory=list)
 
@@ -121,10 +135,6 @@ def read_status(folder: Path) -> Status:
 
 def write_status(folder: Path, status: Status) -> None:
     write_text(folder / STATUS_FILE, status.model_dump_json(indent=2) + "\n")
-
-
-def title(cycle: str, day: date) -> str:
-    return f"forecast of {day}" if cycle == MAIN else f"{cycle} update of {day}"
 
 
 def alerts(findings: Iterable[Finding], folder: Path) -> list[Alert]:

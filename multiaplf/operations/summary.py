@@ -11,7 +11,7 @@ from multiaplf import clock
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
-from multiaplf.operations import accuracy
+from multiaplf.operations import accuracy, rivals
 from multiaplf.operations.status import ForecastStatus, alerts, questions
 from multiaplf.settings import Settings
 from multiaplf.store import Connection, findings, inventory, issued
@@ -48,15 +48,18 @@ def summarise(
     with workspace.store.scored() as connection:
         scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
         recent = accuracy.recent_scores(connection, settings, bare.day)
+        card = rivals.recent_card(connection, settings, bare.day, len(entities))
     if not_forecast:
         found.append(Finding(Kind.NOT_FORECAST, _NOT_FORECAST, tuple(not_forecast)))
     found += accuracy.drift(recent, sums)
+    found += [] if card is None else rivals.beaten(card, settings)
     flagged = _flagged(bands[~bands["entity"].isin(sums)])
     facts = {
         "entities": len(entities),
         "quality": {code: len(names) for code, names in flagged.items()},
         "not_forecast": len(not_forecast),
         "accuracy": accuracy.summary(recent[~recent.index.isin(sums)]) or bare.accuracy,
+        "scorecard": [] if card is None else rivals.standings(card, settings),
         "alerts": alerts(found, workspace.folder),
         "questions": questions(found, workspace.folder),
     }

@@ -127,8 +127,8 @@ class Watch:
             self.summary = summarise(workspace, version, forecast, further)
             forecast = self.summary.issued
         # Drift lasts for weeks, and is news only once.
-        drifted = before is not None and any(alert.kind == "drift" for alert in before.alerts)
-        news = [alert for alert in forecast.alerts if not (drifted and alert.kind == "drift")]
+        told = {alert.finding or Kind.DRIFT for alert in (before.alerts if before else ()) if alert.kind == "drift"}
+        news = [alert for alert in forecast.alerts if alert.finding not in told]
         news += alerts(filter(None, [delay(self._folder)]), self._folder)
         self.delivered(workspace, published.receipts, news)
         with optional("call the heartbeat"):
@@ -143,7 +143,8 @@ class Watch:
         self._send([*_undelivered(workspace, receipts), *others])
         with optional("list the deliveries that failed"):
             withheld = [receipt for receipt in receipts if receipt.outcome == "withheld"]
-            self._update(undelivered=_undelivered(workspace, withheld or delivering.undelivered(workspace)))
+            failed = _undelivered(workspace, withheld or delivering.undelivered(workspace))
+            self._update(undelivered=failed + alerts(delivering.held_back(workspace), self._folder))
 
     def answered(self, is_answered: Callable[[Alert], bool]) -> None:
         """Take those alerts from the status, with their questions."""

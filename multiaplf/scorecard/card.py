@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.errors import InputError
-from multiaplf.scorecard.chance import diebold_mariano, overlap
+from multiaplf.scorecard.chance import CHANCE, diebold_mariano, overlap
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
 from multiaplf.store import Connection, contests
@@ -15,24 +15,22 @@ from multiaplf.store.contests import Sample
 By = Literal["month", "entity", "lead"]
 
 SCOPES = ("entities", "total", "groups")
-_CHANCE = 0.05
 _MONEY = ["cost", "their_cost", "saved", "cost_at_mean", "unpriced"]
 _DAILY = ["daily", "their_daily"]
 
 
 def scorecard(
-    connection: Connection, settings: Settings, sample: Sample, against: str | None = None, by: By | None = None
+    connection: Connection, settings: Settings, sample: Sample, against: str | None = None, by: str | None = None
 ) -> pd.DataFrame:
     """A row for each rival, the strongest first, and each scope; or for each entity, month or lead too."""
     return with_daily_errors(connection, settings, sample, against, by).drop(columns=_DAILY)
 
 
 def with_daily_errors(
-    connection: Connection, settings: Settings, sample: Sample, against: str | None = None, by: By | None = None
+    connection: Connection, settings: Settings, sample: Sample, against: str | None = None, by: str | None = None
 ) -> pd.DataFrame:
     """`daily` and `their_daily` hold each origin's share of the two errors."""
-    if by and by not in get_args(By):
-        raise InputError(f"A scorecard can't be split by '{by}'. Choose one of: {', '.join(get_args(By))}.")
+    check_split(by)
     rivals = _rivals(connection, settings, sample, against)
     rows = _worth_showing(contests.contests(connection, settings, sample, rivals, by or ""), by)
     if not settings.costs and rows["cost"].isna().all():
@@ -47,16 +45,21 @@ def with_daily_errors(
     rows["days"] = rows["daily"].map(len).astype(int)
     rows["gain"] = 1 - rows["error"] / rows["their_error"].where(rows["their_error"] > 0)
     rows["verdict"] = np.select(
-        [rows["days"] == 0, rows["p"].isna(), rows["p"] >= _CHANCE, rows["error"] < rows["their_error"]],
+        [rows["days"] == 0, rows["p"].isna(), rows["p"] >= CHANCE, rows["error"] < rows["their_error"]],
         ["no shared steps", "too few days", "may be chance", "ours is better"],
         "theirs is better",
     )
     return _in_order(rows, by)
 
 
+def check_split(by: str | None) -> None:
+    if by and by not in get_args(By):
+        raise InputError(f"A scorecard can't be split by '{by}'. Choose one of: {', '.join(get_args(By))}.")
+
+
 def _rivals(connection: Connection, settings: Settings, sample: Sample, against: str | None) -> list[str]:
     """An outside forecast that was never out in time has no rows, and must still be told of."""
-    names = sorted({*contests.rivals(connection, sample), *(source.name for source in settings.outside_forecasts)})
+    names = sorted({*sample.rivals(connection), *(source.name for source in settings.outside_forecasts)})
     if against is not None and against not in names:
         raise InputError(
             f"There is no other forecast '{against}'.{suggestion(against, names)} The others are: {', '.join(names)}."
@@ -64,7 +67,7 @@ def _rivals(connection: Connection, settings: Settings, sample: Sample, against:
     return [against] if against else names
 
 
-def _worth_showing(rows: pd.DataFrame, by: By | None) -> pd.DataFrame:
+def _worth_showing(rows: pd.DataFrame, by: str | None) -> pd.DataFrame:
     """Without the total of a lone entity, and the scopes that a rival was never meant for."""
     if by == "entity":
         return rows
@@ -77,7 +80,7 @@ def _worth_showing(rows: pd.DataFrame, by: By | None) -> pd.DataFrame:
     return rows[is_meant | (is_absent & (rows["scope"] == "entities"))].copy()
 
 
-def _in_order(rows: pd.DataFrame, by: By | None) -> pd.DataFrame:
+def _in_order(rows: pd.DataFrame, by: str | None) -> pd.DataFrame:
     rows["scope_place"] = rows["is_sum"] if by == "entity" else rows["scope"].map(SCOPES.index)
     rows["part"] = rows["part"].astype(int) if by == "lead" else rows["part"]
     leading = rows[rows["scope_place"] == rows.groupby("against")["scope_place"].transform("min")]

@@ -8,6 +8,8 @@ from multiaplf.domain import Cycle
 from multiaplf.models.base import Floats
 
 FEWEST_DAYS_TESTED = 10
+CHANCE = 0.05
+"""The p-value from which a gap may be chance."""
 
 
 def overlap(cycle: Cycle) -> int:

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.dataset as ds
 
 from multiaplf.domain import MAIN
 from multiaplf.settings import Settings
@@ -12,7 +13,10 @@ from multiaplf.store import sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
-_ISSUED = "FROM cycle_forecasts WHERE origin BETWEEN $since::TIMESTAMPTZ AND $until::TIMESTAMPTZ AND cycle = $cycle"
+ISSUED = "issued"
+"""What a trial calls the forecasts that it is held against."""
+
+_OF_CYCLE = "FROM cycle_forecasts WHERE origin BETWEEN $since::TIMESTAMPTZ AND $until::TIMESTAMPTZ AND cycle = $cycle"
 _COSTS = pa.schema({"known": pa.int64(), "start": pa.int64(), "short": pa.float64(), "long": pa.float64()})
 
 
@@ -25,26 +29,43 @@ class Sample:
     cycle: str = MAIN
     cost_table: pd.DataFrame | None = None  # for those that were issued without costs
 
-    @property
-    def entrants(self) -> str:
-        return _ISSUED
+    def entrants(self, connection: Connection) -> tuple[str, dict[str, object]]:
+        """A query of their rows, and its parameters."""
+        return _OF_CYCLE, {"since": self.since, "until": self.until, "cycle": self.cycle}
 
-    @property
-    def parameters(self) -> dict[str, object]:
-        return {"since": self.since, "until": self.until, "cycle": self.cycle}
+    def rivals(self, connection: Connection) -> list[str]:
+        """The forecasts that ran beside ours."""
+        entrants, parameters = self.entrants(connection)
+        return (
+            sql.value(connection, f"SELECT list(DISTINCT model) FROM ({entrants}) WHERE NOT is_main", parameters) or []
+        )
 
 
-def rivals(connection: Connection, sample: Sample) -> list[str]:
-    """The forecasts that ran beside ours."""
-    query = f"SELECT list(DISTINCT model) FROM ({sample.entrants}) WHERE NOT is_main"
-    return sorted(sql.value(connection, query, sample.parameters) or ())
+@dataclass(frozen=True, kw_only=True)
+class TrialSample(Sample):
+    """A trial's forecasts, beside those that were published."""
+
+    settings: Settings
+    forecasts: ds.Dataset
+    members: ds.Dataset
+
+    def entrants(self, connection: Connection) -> tuple[str, dict[str, object]]:
+        connection.register("trial_forecasts", self.forecasts)
+        connection.register("trial_members", self.members)
+        settings, (_, parameters) = self.settings, super().entrants(connection)
+        own = {"levels": list(settings.quantiles), "timezone": settings.timezone, "minutes": settings.grid.minutes}
+        return sql.statement("trial_entrants"), parameters | own
+
+    def rivals(self, connection: Connection) -> list[str]:
+        return [ISSUED]
 
 
 def contests(connection: Connection, settings: Settings, sample: Sample, names: list[str], by: str) -> pd.DataFrame:
     """A row for each of those rivals and each scope; `by` month or lead for each `part` too."""
     table, costs = sample.cost_table, settings.costs
     connection.register("cost_table", _COSTS.empty_table() if table is None else pa.Table.from_pandas(table, _COSTS))
-    parameters = {
+    entrants, parameters = sample.entrants(connection)
+    parameters |= {
         "rivals": names,
         "by": by,
         "total": settings.total_name,
@@ -52,5 +73,4 @@ def contests(connection: Connection, settings: Settings, sample: Sample, names: 
         "short": costs and costs.short,
         "long": costs and costs.long,
     }
-    query = sql.statement("scorecard").format(entrants=sample.entrants)
-    return sql.arrow(connection, query, sample.parameters | parameters).to_pandas()
+    return sql.arrow(connection, sql.statement("scorecard").format(entrants=entrants), parameters).to_pandas()

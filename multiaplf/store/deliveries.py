@@ -26,6 +26,16 @@ def add(connection: Connection, attempt: Attempt) -> None:
     sql.insert(connection, "deliveries", delivery_id=delivery_id, **asdict(attempt))
 
 
+def hold(connection: Connection, version: Version) -> None:
+    sql.insert(connection, "holds", run_id=version.run_id, origin=version.origin)
+
+
+def is_held(connection: Connection, version: Version) -> bool:
+    """Held back, and not sent since."""
+    query = "SELECT true FROM holds ANTI JOIN deliveries USING (run_id, origin) WHERE run_id = ? AND origin = ?"
+    return bool(sql.value(connection, query, [version.run_id, version.origin]))
+
+
 def latest(connection: Connection, version: Version, name: str, settings: str) -> Attempt | None:
     """With those very settings or, failing that, the last failure under that name."""
     parameters = {"run_id": version.run_id, "origin": version.origin, "name": name, "settings": settings}

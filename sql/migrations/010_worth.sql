@@ -3,3 +3,6 @@ ALTER TABLE packed_forecasts ADD COLUMN bid DOUBLE;
 ALTER TABLE packed_forecasts ADD COLUMN short_cost DOUBLE;
 ALTER TABLE packed_forecasts ADD COLUMN long_cost DOUBLE;
 ALTER TABLE metrics ADD COLUMN cost DOUBLE;
+
+-- Forecasts that `run --no-deliver` has held back. Only `deliver` makes the first attempt to send one.
+CREATE TABLE holds (made_at TIMESTAMPTZ NOT NULL DEFAULT now(), run_id INTEGER NOT NULL, origin TIMESTAMPTZ NOT NULL);
