@@ -2,6 +2,6 @@
 SELECT entity, model, level, 100 * avg((load < quantile)::INTEGER) AS below
 FROM (
     SELECT entity, model, load, unnest(levels) AS level, unnest(quantiles) AS quantile
-    FROM report_hours
+    FROM report_whole_origins
 )
 GROUP BY ALL;

@@ -1,8 +1,8 @@
--- The span that `multiaplf review` covers of each main forecast: its first local day, or the 24 hours from its origin.
+-- The span that `multiaplf review` covers of each forecast: its first local day, or the 24 hours from its origin.
 WITH horizon AS (
     SELECT origin, run_id, min(timestamp) AS first_step, max(timestamp) + to_minutes($minutes) AS reach
-    FROM issued_forecasts
-    WHERE is_main AND minutes = $minutes AND origin BETWEEN $since AND $origin
+    FROM cycle_forecasts
+    WHERE is_main AND cycle = $cycle AND minutes = $minutes AND origin BETWEEN $since AND $origin
     GROUP BY origin, run_id
 ),
 span AS (

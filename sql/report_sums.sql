@@ -1,6 +1,6 @@
 -- The totals and groups of the period, as they last stood.
 SELECT entity, arg_max(members, origin) AS members
-FROM issued_members
-WHERE origin BETWEEN $since AND $origin
+FROM cycle_members
+WHERE cycle = $cycle AND origin BETWEEN $since AND $origin
 GROUP BY entity
 ORDER BY entity;

@@ -92,13 +92,14 @@ part AS (
     -- A step with a quarantined load is counted as left out.
     HAVING count(mean) = size AND count(load) BETWEEN 1 AND size - 1 AND count(is_doubted) = 0
 )
-FROM whole
+SELECT *, true AS is_whole FROM whole
 UNION ALL
 SELECT
     origin, timestamp, lead, entity, model, is_main, mean - unreported,
     [mean - unreported + share_of_spread * (quantile - mean) FOR quantile IN quantiles],
     levels, hours, weather, load, minutes,
-    cost_of(mean - unreported + share_of_spread * (bid - mean), load, short_cost, long_cost) * minutes / 60
+    cost_of(mean - unreported + share_of_spread * (bid - mean), load, short_cost, long_cost) * minutes / 60,
+    false
 FROM forecast JOIN part USING (origin, timestamp, entity, model);
 
 -- The published forecast's absolute error in each scored step, with and without its adjustments.

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,7 @@ from multiaplf.domain.finding import Kind
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
-from multiaplf.scorecard import By, caveats, readable, scorecard
+from multiaplf.scorecard import By, caveats, scorecard
 from multiaplf.store import Connection, in_memory, report_data, scores
 from multiaplf.store.contests import Sample
 
@@ -84,7 +85,14 @@ class Backtest:
 
     def report(self, path: str | Path) -> Path:
         """Write the HTML report, one file that opens offline, and return its path."""
-        return self._report(Path(path), {})
+        return self._explained()._report(Path(path), {})
+
+    def _explained(self) -> "Backtest":
+        """Explaining each forecast is slow, so a backtest that has not done it is made again."""
+        if self._study.schedule.explain_from <= self._study.schedule.first:
+            return self
+        study = self._study.explaining_all()
+        return Backtest(study.fold(Engine(self._settings), lambda done, total: None), study)
 
     def _report(self, path: Path, tables: Mapping[str, pd.DataFrame]) -> Path:
         """With further tables at the top, by title."""
@@ -99,9 +107,7 @@ class Backtest:
             attention.append(f"A model failed at {len(failures)} origin(s), first on {failures[0]}")
         if count := len(self.quarantined):
             attention.append(f"The screen kept {count:,} doubtful load(s) out of learning and scoring.")
-        if not tables:
-            tables = {"Scorecard": readable(self._card)}
-        attention += caveats(self._card) if self._settings.outside_forecasts else []
+        data = data and replace(data, scorecard=self._card, findings=list(self._outputs.issues[-1].findings))
         write_text(path, report.render(data, self._settings, "Backtest", attention, tables))
         return path
 

@@ -1,9 +1,11 @@
 """Past data, and the origins at which a backtest or a comparison forecasts it."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -67,10 +69,15 @@ class Study:
         self.cost_table = cost_table(settings, folder)
         remedy = "Give --start and --end" if reading is None else "Pass start= and end="
         self._days, (first, last) = _days(settings, self.inputs, start, end, remedy)
-        # Only the last forecast is explained: the report shows no other, and explaining all would be slow.
         self.schedule = IssueSchedule(
             first, last, every, explain_from=last - timedelta(days=(last - first).days % every)
         )
+
+    def explaining_all(self) -> Self:
+        """For the report. Otherwise only the last forecast is explained."""
+        study = copy(self)
+        study.schedule = replace(self.schedule, explain_from=self.schedule.first)
+        return study
 
     def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
         outputs = engine.fold(self.inputs, self._days, self.schedule, progress, self._ledger)

@@ -50,7 +50,7 @@ def backtest(
     chosen = study_settings(settings, flags, reading, paths)
     study = Study(chosen, loads, weather, paths, start, end, folder=folder_of(settings))
     with progress_bar("Backtest") as progress:
-        result = run_backtest(study, progress)
+        result = run_backtest(study.explaining_all() if report else study, progress)
     if output:
         write_table(result.forecasts, output)
     if report:

@@ -86,6 +86,7 @@ def _rule(
     folder: Path, entity: str, first: str, last: str, author: str | None, reason: str | None, *, accepted: bool
 ) -> None:
     from multiaplf import clock
+    from multiaplf.domain import remedies
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import answers
     from multiaplf.settings.times import as_moment
@@ -98,7 +99,8 @@ def _rule(
             clock.local_time(clock.local_day(until, zone) + timedelta(days=1), 0, zone) - workspace.settings.grid.step
         )
     hours = answers.rule(workspace, entity, since, until, accepted=accepted, author=author, reason=reason)
+    relearn = remedies.relearn("", clock.local_day(since, zone)).line(workspace.folder)
     say(
         f"{'Accepted' if accepted else 'Rejected'} {hours} hour(s) of '{entity}'. Scores and the next run follow that; "
-        f"to correct what was already learned, use `multiaplf relearn --from {clock.local_day(since, zone)}`."
+        f"to correct what was already learned, use `{relearn}`."
     )

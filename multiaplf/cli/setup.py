@@ -70,7 +70,6 @@ def init(
         raise InputError("Give either --loads PATH and --timezone ZONE, or --preset GRID.")
     say(f"Made the workspace {workspace.folder}. Next:\n  cd {shlex.quote(str(folder))}\n{advice}")
     say("Before you rely on it, try each source, delivery and alert with `multiaplf check`.")
-    say("To try every source, delivery and alert without changing anything, run `multiaplf check` there.")
 
 
 def _ask(question: Question, usual: Answer | None) -> Answer:

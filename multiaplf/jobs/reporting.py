@@ -1,7 +1,8 @@
 """A workspace's HTML report."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -9,10 +10,14 @@ import pandas as pd
 from multiaplf import clock, report
 from multiaplf.errors import InputError
 from multiaplf.files import clear_scratch, write_text
-from multiaplf.jobs import kept_reviews, results
+from multiaplf.jobs import bidding, kept_reviews, results
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import report_data, runs
+from multiaplf.scorecard import scorecard
+from multiaplf.store import Connection, report_data, runs
+from multiaplf.store.contests import Sample
 from multiaplf.store.locks import lock
+from multiaplf.store.report_data import ReportData
+from multiaplf.store.scores import LATEST
 
 # Bounded, so that a run's cost doesn't grow with the years stored.
 _SCORE_DAYS, _STEP_DAYS = 90, 28
@@ -24,7 +29,7 @@ def refresh(workspace: Workspace, attention: Sequence[str], path: Path | None = 
     target = path or workspace.folder / _INDEX
     report.check_path(target)
     with workspace.warehouse.reading() as connection:
-        data = report_data.read(connection, score_days=_SCORE_DAYS, step_days=_STEP_DAYS, of_workspace=True)
+        data = _read(workspace, connection)
         newest = runs.newest_origins(connection).values()
     grace = timedelta(minutes=workspace.settings.operations.grace_minutes)
     due = workspace.settings.origin_after(max([pd.Timestamp.now("UTC") - grace, *newest]))
@@ -50,21 +55,29 @@ def of_period(workspace: Workspace, start: date | None, end: date | None, path: 
     # A day more, for the forecast that was made for the first day.
     days = start and (clock.local_day(last.origin, workspace.settings.timezone) - start).days + 1
     with workspace.warehouse.reading() as connection:
-        data = report_data.read(
-            connection,
-            until=last.origin,
-            score_days=days or _SCORE_DAYS,
-            step_days=days or _STEP_DAYS,
-            of_workspace=True,
-        )
+        data = _read(workspace, connection, last.origin, days)
     said = [f"This report ends with the forecast of {last.day}. `multiaplf report` writes the current one."]
     write_text(target, _render(workspace, data, said, by_hand=True))
     return target
 
 
+def _read(
+    workspace: Workspace, connection: Connection, until: datetime = LATEST, days: int | None = None
+) -> ReportData | None:
+    costs, _ = bidding.table_or_finding(workspace.settings, workspace.folder)  # its run has told of any fault
+
+    def with_scorecard(data: ReportData) -> ReportData:
+        card = scorecard(connection, workspace.settings, Sample(data.steps_since, data.origin, data.cycle, costs))
+        return replace(data, scorecard=card, updates=[with_scorecard(update) for update in data.updates])
+
+    score_days, step_days = days or _SCORE_DAYS, days or _STEP_DAYS
+    data = report_data.read(connection, until=until, score_days=score_days, step_days=step_days, of_workspace=True)
+    return data and with_scorecard(data)
+
+
 def _render(
     workspace: Workspace,
-    data: report_data.ReportData | None,
+    data: ReportData | None,
     attention: Sequence[str],
     due: pd.Timestamp | None = None,
     *,

@@ -9,6 +9,7 @@ from multiaplf.domain import MAIN
 from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import RUN
+from multiaplf.domain.troubles import is_trouble
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.accuracy import headline_error
@@ -49,9 +50,9 @@ def health(workspace: Workspace, now: pd.Timestamp | None = None) -> Health:
 
 
 def attention(workspace: Workspace) -> list[str]:
-    """What needs attention, in plain sentences, the most urgent first."""
+    """What the report says needs attention, in plain sentences, the most urgent first."""
     found = health(workspace)
-    return _sentences(found.alerts, found.forecast)
+    return _sentences(found.alerts, found.forecast, workspace.folder)
 
 
 def standing(folder: Path) -> list[str]:
@@ -62,15 +63,22 @@ def standing(folder: Path) -> list[str]:
         status = read_status(folder)
         of_forecast = status.forecast.alerts if status.forecast else []
         of_run = alerts(_of_last_run(status, "UTC"), folder)
-        return _sentences([*of_run, *status.undelivered, *of_forecast], status.forecast)
+        return _sentences([*of_run, *status.undelivered, *of_forecast], status.forecast, folder)
 
 
-def _sentences(standing: list[Alert], forecast: ForecastStatus | None) -> list[str]:
-    questions = [
+def _sentences(standing: list[Alert], forecast: ForecastStatus | None, folder: Path) -> list[str]:
+    """Without those of the report's table of troubles, unless that lags with the warehouse."""
+    is_lagging = delay(folder) is not None
+    said = [
+        alert.message
+        for alert in _unasked(standing, forecast)
+        if is_lagging or not is_trouble(alert.finding, alert.entities)
+    ]
+    return said + [
         "\n".join([question.text, *(f"{answer}: `{command}`" for answer, command in question.answers.items())])
         for question in (forecast.questions if forecast else ())
+        if is_lagging or not is_trouble(question.finding, [question.entity])
     ]
-    return [*(alert.message for alert in _unasked(standing, forecast)), *questions]
 
 
 def _unasked(standing: list[Alert], forecast: ForecastStatus | None) -> list[Alert]:

@@ -15,8 +15,9 @@ from multiaplf.report.days import BAND, day_data
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.report.reviews import WeatherParts, review_data
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData, Update
+from multiaplf.store.report_data import ReportData
 
+_BESIDES = ("bid",)  # the columns that only some forecasts have, each drawn as a line
 _MOST_CORRELATED = 25
 _SHORTEST_CORRELATED = timedelta(days=1)
 _MEASURES = ("mape", "mae", "coverage")
@@ -29,68 +30,64 @@ def chart_data(data: ReportData, settings: Settings, weather_parts: WeatherParts
     models = list(dict.fromkeys([data.model, *sorted(data.scores["model"].unique())]))
     stamps = pd.date_range(data.steps_since, data.latest["timestamp"].max(), freq=data.step)
     return {
+        "name": data.cycle,
+        "label": "main forecast" if data.cycle == MAIN else f"{data.cycle} update",
         "entities": _entities(data, settings, names),
-        **desk.layout(settings, names),
+        **desk.layout(data, settings, names),
         "models": models,
         "scores": pack_exactly(dense(data.scores, _SCORES, entity=names, model=models), _SCORES),
         **_series(data, settings, names, detailed, stamps),
-        "reviews": review_data(data, weather_parts, detailed, stamps),
+        **_latest(data, settings, names, detailed, stamps),
+        "reviews": review_data(data, settings, weather_parts, detailed, stamps),
+        "gains": _gains(data, detailed),
         **_accuracy(data, settings, detailed, models),
         "correlation": _correlation(data),
     }
 
 
 def _totals_first(data: ReportData, settings: Settings) -> list[str]:
-    """The detailed names: current totals, current groups, former sums, then entities."""
-    groups, current = settings.groups, set(data.latest["entity"].unique())
-    sums = sorted(data.members, key=lambda name: (name not in current, name in groups))
+    """The detailed names: current totals, other current sums, former sums, then entities."""
+    others, current = {*settings.groups, *settings.hierarchy.parents}, set(data.latest["entity"].unique())
+    sums = sorted(data.members, key=lambda name: (name not in current, name in others))
     return [*sums, *data.detailed[len(sums) :]]
 
 
 def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
-    # One member is enough to tell a sum's unit.
-    own = (settings.entities.get(data.members.get(name, [name])[0]) for name in names)
     late = notes.late(data, settings)
     return {
         "names": names,
-        "units": [(entity and entity.unit) or settings.unit or "" for entity in own],
+        "units": [desk.unit_of(name, data, settings) for name in names],
         "members": [len(data.members[name]) for name in names[: len(data.members)]],
         "late": {place: late[name] for place, name in enumerate(names) if name in late},
         "detailed": len(data.detailed),
     }
 
 
-def _cycle(
-    update: Update,
-    data: ReportData,
-    settings: Settings,
-    names: list[str],
-    detailed: list[str],
-    stamps: pd.DatetimeIndex,
+def _latest(
+    data: ReportData, settings: Settings, names: list[str], detailed: list[str], stamps: pd.DatetimeIndex
 ) -> dict[str, Any]:
-    """One forecast, from its first step."""
-    rows = update.rows
-    first, last = rows["timestamp"].agg(["min", "max"])
-    ahead, inner = stamps[stamps >= first], ("inner_low", "inner_high")
+    """The latest forecast, from its first step."""
+    rows = data.latest
+    ahead, inner = stamps[stamps >= rows["timestamp"].min()], ("inner_low", "inner_high")
     parts = dense(rows, PART_COLUMNS, entity=detailed, timestamp=ahead)
     codes: dict[str, set[str]] = {}
     flagged = rows.loc[rows["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
     for name, quality in flagged.itertuples(index=False):
         codes.setdefault(name, set()).update(quality.split(";"))
-    hours = (last + stamps.freq - first) / clock.HOUR
-    what = "forecast" if update.cycle == MAIN else "update"
+    besides = [column for column in _BESIDES if rows[column].notna().any()]
+    adjusted = dense(rows, ["adjustment"], entity=names, timestamp=ahead)
     return {
-        "name": update.cycle,
-        "span": f"The {hours:g}-hour {what} from {notes.local(first, settings)}",
-        "origin": stamps.get_loc(update.origin),
+        "origin": stamps.get_loc(data.origin),
         "flags": [", ".join(sorted(codes.get(name, ()))) for name in names],
         "latest": pack_exactly(dense(rows, BAND, entity=names, timestamp=ahead), BAND)
         | pack(dense(rows, inner, entity=names, timestamp=ahead), inner),
         "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
         "further": desk.mapped(rows, "further_parts", entity=detailed, timestamp=ahead),
         "weights": desk.mapped(rows, "weights", entity=detailed, timestamp=ahead),
-        "chances": desk.chances(rows, desk.limited(settings, names), ahead),
-        "adjustments": [desk.described(each, settings) for each in data.adjustments[update.cycle]],
+        "besides": pack_exactly(dense(rows, besides, entity=names, timestamp=ahead), besides),
+        "chances": desk.chances(rows, desk.limited(data, settings, names), ahead),
+        "adjusted": pack(adjusted, ["adjustment"]) if np.nan_to_num(adjusted).any() else None,
+        "adjustments": desk.adjustments(data, settings, data.origin),
     }
 
 
@@ -109,8 +106,6 @@ def _series(
         "noun": Grid(data.step, settings.timezone).noun,
         "zones": [stamp.tzname() for stamp in local.to_pydatetime()],
         "end": f"{(stamps[-1] + data.step).tz_convert(settings.timezone):%Y-%m-%dT%H:%M}",
-        **_cycle(Update(MAIN, data.origin, data.latest), data, settings, names, detailed, stamps),
-        "updates": [_cycle(update, data, settings, names, detailed, stamps) for update in data.updates],
         **day_data(data, settings, names, stamps),
         "innerBand": round(100 * (data.inner_band[1] - data.inner_band[0]), 2),
         "earlier": pack(dense(data.earlier, BAND, entity=names, timestamp=charted[: -len(ahead)]), BAND),
@@ -124,6 +119,7 @@ def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models:
     last_day = clock.local_day(data.origin, settings.timezone)
     leads, levels = sorted(data.leads["lead"].unique().tolist()), sorted(data.calibration["level"].unique().tolist())
     return {
+        "trendDays": data.trend_days,
         "days": [str(last_day - timedelta(days=back * data.trend_days)) for back in runs_back],
         "trend": pack(dense(data.trend, _MEASURES, entity=detailed, model=models, runs_back=runs_back), _MEASURES),
         "leads": leads,
@@ -131,6 +127,12 @@ def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models:
         "levels": [round(100 * level, 2) for level in levels],
         "calibration": pack(dense(data.calibration, ["below"], entity=detailed, model=models, level=levels), ["below"]),
     }
+
+
+def _gains(data: ReportData, detailed: list[str]) -> dict[str, Any] | None:
+    if data.cycle == MAIN:
+        return None
+    return pack_exactly(dense(data.gains, ("hours", "mae", "main_mae"), entity=detailed)[..., None], ["figures"])
 
 
 def _correlation(data: ReportData) -> dict[str, Any] | None:

@@ -23,7 +23,7 @@ def day_data(data: ReportData, settings: Settings, names: list[str], stamps: pd.
     axes = {"entity": data.explained, "timestamp": stamps}
     return {
         "explained": [places[name] for name in data.explained],
-        "past": pack(dense(data.past, [*BAND, *PART_COLUMNS], **axes), [*BAND, *PARTS]),
+        "past": pack(dense(data.past, [*BAND, "adjustment", *PART_COLUMNS], **axes), [*BAND, "adjustment", *PARTS]),
         "pastFurther": mapped(data.past, "further_parts", **axes),
         "temperature": pack(_temperatures(data, settings, stamps), _TEMPERATURES),
         "quarantined": {places[name]: runs for name, runs in _quarantined(data, stamps).items() if name in places},

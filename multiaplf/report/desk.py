@@ -9,6 +9,8 @@ import pandas as pd
 from multiaplf.report import notes
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.settings import Settings
+from multiaplf.settings.entities import Limits
+from multiaplf.store.report_data import ReportData
 
 _CHANCES = ("day_chance_above", "day_chance_below")
 
@@ -29,16 +31,27 @@ def chances(rows: pd.DataFrame, limited: list[str], ahead: pd.DatetimeIndex) -> 
     return None if np.isnan(array).all() else pack_exactly(array, ("upper", "lower"))
 
 
-def limited(settings: Settings, names: list[str]) -> list[str]:
-    limits = settings.limits
+def unit_of(name: str, data: ReportData, settings: Settings) -> str:
+    """One member is enough to tell a sum's."""
+    own = settings.entities.get(data.members.get(name, [name])[0])
+    return (own and own.unit) or settings.unit or ""
+
+
+def _limits(data: ReportData, settings: Settings) -> dict[str, Limits]:
+    """Those that the chances were issued for, whatever the settings say by now."""
+    return (data.issued_under or settings).limits
+
+
+def limited(data: ReportData, settings: Settings, names: list[str]) -> list[str]:
+    limits = _limits(data, settings)
     return [name for name in names if name in limits]
 
 
-def layout(settings: Settings, names: list[str]) -> dict[str, Any]:
+def layout(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
     """Limits and parents, by place among the names."""
-    places, limits = {name: place for place, name in enumerate(names)}, settings.limits
+    places, limits = {name: place for place, name in enumerate(names)}, _limits(data, settings)
     return {
-        "limits": [{"entity": places[name], **limits[name].model_dump()} for name in limited(settings, names)],
+        "limits": [{"entity": places[name], **limits[name].model_dump()} for name in limited(data, settings, names)],
         "parents": {
             places[name]: places[own.parent]
             for name, own in settings.entities.items()
@@ -47,7 +60,14 @@ def layout(settings: Settings, names: list[str]) -> dict[str, Any]:
     }
 
 
-def described(adjustment: Mapping[str, Any], settings: Settings) -> str:
+def adjustments(data: ReportData, settings: Settings, origin: pd.Timestamp) -> list[dict[str, str]]:
+    """Those that were in that origin's forecast."""
+    return [
+        {"entity": each["entity"], "words": _described(each, settings)} for each in data.adjustments.get(origin, ())
+    ]
+
+
+def _described(adjustment: Mapping[str, Any], settings: Settings) -> str:
     start, end = (adjustment[key] and notes.local(pd.Timestamp(adjustment[key]), settings) for key in ("start", "end"))
     form = {"add": "{:+,g} {}", "scale": "scaled by {:g}", "set": "set to {:,g} {}"}[adjustment["action"]]
     change = form.format(adjustment["amount"], settings.entity(adjustment["entity"]).unit or "").rstrip()

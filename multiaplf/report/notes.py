@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.domain import MAIN
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.engine.load_findings import quarantined_span
 from multiaplf.exports import rounded
@@ -48,6 +49,12 @@ def _cell(value: Any) -> str:
 
 def local(stamp: pd.Timestamp, settings: Settings) -> str:
     return stamp.tz_convert(settings.timezone).strftime(_STAMP)
+
+
+def span(data: ReportData, settings: Settings) -> str:
+    first, last = data.latest["timestamp"].agg(["min", "max"])
+    what = "forecast" if data.cycle == MAIN else "update"
+    return f"The {(last + data.step - first) / clock.HOUR:g}-hour {what} from {local(first, settings)}"
 
 
 def flagged(data: ReportData) -> list[str]:

@@ -11,12 +11,14 @@ import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from multiaplf import __version__, clock
-from multiaplf.domain import Grid
+from multiaplf.domain import MAIN, Grid
 from multiaplf.domain.finding import Command
 from multiaplf.errors import InputError
 from multiaplf.report import notes
 from multiaplf.report.charts import chart_data
+from multiaplf.report.decisions import decisions
 from multiaplf.report.reviews import WeatherParts
+from multiaplf.scorecard import caveats, readable, verdicts
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
 
@@ -28,9 +30,12 @@ _SCRIPTS = (
     "days.js",
     "reviews.js",
     "desk.js",
+    "decisions.js",
     "picker.js",
     "page.js",
 )
+# Between backticks: a command, whose quoted words may hold anything, or a plain name.
+_CODE = re.compile(r"""`(multiaplf (?:'[^']*'|"'"|[^`'])*?|[\w .=-]+)`""")
 
 
 def check_path(path: Path) -> None:
@@ -91,32 +96,65 @@ def with_attention(page: str, attention: Sequence[str]) -> str:
 
 
 def _environment() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["pieces"] = _CODE.split
+    return environment
 
 
 def _report(data: ReportData, settings: Settings, folder: Path | None, weather_parts: WeatherParts) -> dict[str, Any]:
-    command = folder and Command("", ("report", "--end", "DAY")).line(folder).replace("DAY", "{day}", 1)
+    cycles = [data, *data.updates]
+    newest = max(cycles, key=lambda cycle: cycle.origin)
+    drawn = [
+        chart_data(cycle, settings, weather_parts if cycle is data else {})
+        | {"isNewest": cycle is newest, "decisions": decisions(cycle, settings, folder), **_commands(cycle, folder)}
+        | {"scorecard": list(readable(cycle.scorecard).to_dict("list").items())}
+        for cycle in cycles
+    ]
     return {
+        "noun": Grid(data.step, settings.timezone).noun,
+        "cycles": [_words(cycle, own, settings, folder) for cycle, own in zip(cycles, drawn, strict=True)],
+        "data": drawn[0] | {"updates": drawn[1:]},
+        "plotly": files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
+        "scripts": "\n".join(map(_asset, _SCRIPTS)),
+    }
+
+
+def _commands(data: ReportData, folder: Path | None) -> dict[str, str]:
+    """A backtest has no workspace to run them in."""
+    if not folder:
+        return {}
+    cycle = () if data.cycle == MAIN else ("--cycle", data.cycle)
+    return {
+        "reportCommand": Command("", ("report", "--end", "DAY")).line(folder).replace("DAY", "{day}", 1),
+        "reviewCommand": Command("", ("review", *cycle)).line(folder),
+    }
+
+
+def _words(data: ReportData, drawn: dict[str, Any], settings: Settings, folder: Path | None) -> dict[str, Any]:
+    """What the template says of one cycle."""
+    first_origin, zone = data.origins["origin"].min(), settings.timezone
+    return {
+        "name": data.cycle,
+        "label": drawn["label"],
+        "span": notes.span(data, settings),
         "model": data.model,
         "kind": data.origins["kind"].iloc[-1],
         "origin": notes.local(data.origin, settings),
-        "noun": Grid(data.step, settings.timezone).noun,
         "entities": data.entity_count,
-        "scores_since": clock.local_day(data.origins["origin"].min(), settings.timezone),
-        "steps_since": clock.local_day(data.steps_since, settings.timezone),
-        "errors_since": clock.local_day(
-            max(data.steps_since + clock.HOUR, data.origins["origin"].min()), settings.timezone
-        ),
+        "correlated": len(drawn["correlation"]["names"]) if drawn["correlation"] else 0,
+        "scores_since": clock.local_day(first_origin, zone),
+        "steps_since": clock.local_day(data.steps_since, zone),
+        "errors_since": clock.local_day(max(data.steps_since + clock.HOUR, first_origin), zone),
         "trend_days": data.trend_days,
         "caveats": notes.caveats(data),
+        "verdicts": verdicts(data.scorecard, data.model) + caveats(data.scorecard) if len(data.scorecard) else [],
+        "scorecard_since": clock.local_day(
+            max(data.steps_since + clock.HOUR, first_origin) if folder else first_origin, zone
+        ),
         "quality": notes.quality_tables(data, settings),
         "advice": notes.remedies(data, settings, folder),
-        "data": chart_data(data, settings, weather_parts)
-        | {"reportCommand": command, "reviewCommand": folder and Command("", ("review",)).line(folder)},
-        "plotly": files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
-        "scripts": "\n".join(map(_asset, _SCRIPTS)),
     }
 
 

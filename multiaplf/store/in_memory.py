@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pandas as pd
 import pyarrow as pa
 
+from multiaplf.domain import MAIN
 from multiaplf.settings import Settings
 from multiaplf.store import scores, sql
 from multiaplf.store.sql import Connection
@@ -25,4 +26,5 @@ def database(settings: Settings, tables: Mapping[str, pa.Table | pd.DataFrame]) 
 
 def add_daily_metrics(connection: Connection) -> None:
     """The warehouse stores these; here they are worked out only for the report."""
-    connection.register("daily_metrics", scores.scores(connection, by_origin=True).query("hours > 0"))
+    daily = scores.scores(connection, by_origin=True).query("hours > 0")
+    connection.register("cycle_metrics", daily.assign(cycle=MAIN))

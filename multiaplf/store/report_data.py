@@ -3,7 +3,7 @@
 The periods shorten as entities are added, so that neither the reading nor the file grows without bound.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from math import ceil
 from typing import Any
@@ -12,7 +12,9 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import MAIN
-from multiaplf.store import rulings, sql
+from multiaplf.domain.finding import Finding
+from multiaplf.settings import Settings
+from multiaplf.store import findings, ledger, rulings, runs, sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
@@ -22,18 +24,14 @@ MOST_DETAILED = 1000
 _STEPS_DRAWN, _STEPS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
 _STEPS_EXPLAINED = 60_000
 _USUAL_DAYS, _FEWEST_DAYS = 28, 3
-_CURRENT = "FROM provenance WHERE is_current AND cycle = 'main'"
-
-
-@dataclass(frozen=True)
-class Update:
-    cycle: str
-    origin: pd.Timestamp
-    rows: pd.DataFrame  # as in `latest`
+_CURRENT = "FROM provenance WHERE is_current AND cycle = ?"
 
 
 @dataclass(frozen=True)
 class ReportData:
+    """Of one cycle."""
+
+    cycle: str
     origin: pd.Timestamp
     model: str
     step: timedelta  # of the latest forecast; charts leave out earlier ones at another resolution
@@ -42,7 +40,6 @@ class ReportData:
     members: dict[str, list[str]]  # of each total and group
     detailed: list[str]
     latest: pd.DataFrame
-    updates: list[Update]  # of the latest forecast
     scores: pd.DataFrame
     trend_days: int  # days to a point of the trend
     trend: pd.DataFrame
@@ -56,8 +53,13 @@ class ReportData:
     quarantine: pd.DataFrame
     explained: list[str]  # those whose days open in full
     past: pd.DataFrame
-    adjustments: dict[str, list[dict[str, Any]]]  # in force, by cycle
+    findings: list[Finding] = field(default_factory=list)  # of the latest forecast
+    scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
     # A backtest has none of these.
+    updates: list["ReportData"] = field(default_factory=list)  # the other cycles, beside the main one
+    issued_under: Settings | None = None
+    adjustments: dict[pd.Timestamp, list[dict[str, Any]]] = field(default_factory=dict)  # in force, by origin
+    gains: pd.DataFrame = field(default_factory=pd.DataFrame)  # of an update over the main forecast
     temperatures: pd.DataFrame = field(default_factory=pd.DataFrame)
     spans: pd.DataFrame = field(default_factory=pd.DataFrame)  # that reviews cover
     sizes: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -77,37 +79,42 @@ def read(
     of_workspace: bool = False,
 ) -> ReportData | None:
     """The latest forecast by then and at most that many days before it; None if nothing has been forecast."""
+    main = _of_cycle(connection, MAIN, until, score_days, step_days, of_workspace)
+    if not (main and of_workspace):
+        return main
+    parameters = {"origin": main.origin, "minutes": main.step // timedelta(minutes=1)}
+    updates = [
+        _of_cycle(connection, each["cycle"], each["origin"], score_days, step_days, of_workspace)
+        for each in sql.records(connection, sql.statement("report_updates"), parameters)
+    ]
+    return replace(main, updates=list(filter(None, updates)))
 
+
+def _of_cycle(
+    connection: Connection, cycle: str, until: datetime, score_days: int | None, step_days: int, of_workspace: bool
+) -> ReportData | None:
     def frame(name: str, **parameters: Any) -> pd.DataFrame:
-        return sql.arrow(connection, sql.statement(f"report_{name}"), parameters or None).to_pandas()
+        query = sql.statement(f"report_{name}")
+        parameters |= {"cycle": cycle} if "$cycle" in query else {}
+        return sql.arrow(connection, query, parameters or None).to_pandas()
 
     def keep(table: str, query: str, *parameters: Any) -> None:
         connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
 
-    def forecast(cycle: str, origin: datetime, levels: list[float]) -> pd.DataFrame:
-        bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
-        # An update may have been issued at other levels. No list has a place 0.
-        places = {name: levels.index(level) + 1 if level in levels else 0 for name, level in bands.items()}
-        return frame("latest", origin=origin, cycle=cycle, **places)
-
-    query = f"SELECT origin, model, levels, minutes {_CURRENT} AND origin <= ? ORDER BY origin DESC LIMIT 1"
-    newest = sql.records(connection, query, [until])
+    newest = sql.records(connection, f"{_CURRENT} AND origin <= ? ORDER BY origin DESC LIMIT 1", [cycle, until])
     if not newest:
         return None
     origin, levels, minutes = pd.Timestamp(newest[0]["origin"]), newest[0]["levels"], newest[0]["minutes"]
     step = timedelta(minutes=minutes)
     since = _origin_before(origin, score_days) if score_days else EARLIEST
     query = f"SELECT origin, kind {_CURRENT} AND origin BETWEEN ? AND ? ORDER BY origin"
-    origins = sql.arrow(connection, query, [since, origin]).to_pandas()
+    origins = sql.arrow(connection, query, [cycle, since, origin]).to_pandas()
 
     inner = _inner_band(levels)
-    latest = forecast(MAIN, origin, levels)
-    updates = [
-        Update(each["cycle"], pd.Timestamp(each["origin"]), forecast(each["cycle"], each["origin"], each["levels"]))
-        for each in sql.records(connection, sql.statement("report_updates"), {"origin": origin, "minutes": minutes})
-    ]
+    bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
+    latest = frame("latest", origin=origin, **{name: levels.index(level) + 1 for name, level in bands.items()})
     members = {name: list(own) for name, own in frame("sums", since=since, origin=origin).itertuples(index=False)}
-    keep("days", "FROM daily_metrics WHERE origin BETWEEN ? AND ?", since, origin)
+    keep("days", "FROM cycle_metrics WHERE cycle = ? AND origin BETWEEN ? AND ?", cycle, since, origin)
     scores = frame("scores")
     sizes = latest["mean"].abs().groupby(latest["entity"]).mean()
     sizes = sizes.reindex(sizes.index.union(scores["entity"].unique()), fill_value=0)  # retired ones come last
@@ -123,25 +130,39 @@ def read(
     first_step, last_step = latest["timestamp"].min(), latest["timestamp"].max()
 
     keep("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", detailed)
-    scored = "FROM scored_hours(?, ?) SEMI JOIN report_detailed USING (entity) WHERE minutes = ?"
-    keep("hours", scored, steps_since, origin, minutes)
+    # The file's first hours were forecast before it begins. Figures by lead and by origin leave such stubs out.
+    scored = "FROM reported_hours(?::TIMESTAMPTZ - longest_horizon(), ?, ?) WHERE minutes = ? AND timestamp >= ?"
+    detailed_hours = f"FROM ({scored}) SEMI JOIN report_detailed USING (entity)"
+    keep("hours", detailed_hours, steps_since, origin, cycle, minutes, steps_since)
+    keep("whole_origins", "FROM report_hours WHERE origin >= ?", steps_since)
+    usable = "SELECT entity, timestamp, load FROM usable_loads WHERE minutes = ? AND timestamp BETWEEN ? AND ?"
+    keep("readings", usable, minutes, steps_since, last_step)
+    if cycle != MAIN:
+        frame("fresh_loads", since=steps_since, origin=origin, minutes=minutes)
     by_size = [*sorted(members, key=lambda name: -len(members[name])), *largest.index]
     explained = by_size[: max(_STEPS_EXPLAINED // ((last_step - steps_since) // step), 1)]
     past = frame("past", since=steps_since, origin=origin, minutes=minutes, entities=explained)
     connection.register("report_past", past[["timestamp", "origin"]])
-    issued = [Update(MAIN, origin, latest), *updates]
-    workspace_only = {}
+    workspace_only: dict[str, Any] = {}
     if of_workspace:
         period = {"since": min([steps_since, *past["origin"].unique()]), "origin": origin}
         spans = frame("spans", **period, minutes=minutes)
         connection.register("report_spans", spans[["origin", "until"]])
+        reaches = {span.origin: (span.first_step, span.until - step) for span in spans.itertuples()}
+        reaches[origin] = first_step, last_step
         workspace_only = {
+            "findings": findings.of_run(connection, newest[0]["run_id"]),
+            "issued_under": runs.settings_of(connection, newest[0]["run_id"]),
+            "adjustments": _adjustments(connection, cycle, reaches),
             "temperatures": frame("temperatures", since=steps_since, until=last_step),
             "spans": spans,
             "sizes": frame("sizes", **period),
             "misses": frame("misses", **period),
         }
+    if cycle != MAIN:
+        workspace_only["gains"] = frame("gains", since=steps_since, minutes=minutes)
     return ReportData(
+        cycle=cycle,
         origin=origin,
         model=newest[0]["model"],
         step=step,
@@ -150,29 +171,34 @@ def read(
         members=members,
         detailed=detailed,
         latest=latest,
-        updates=[update for update in updates if update.rows["timestamp"].max() <= last_step],
         scores=scores,
         trend_days=trend_days,
         trend=frame("trend", origin=origin, days=trend_days),
         chart_since=chart_since,
         earlier=frame("earlier", since=chart_since, until=first_step, minutes=minutes),
         steps_since=steps_since,
-        loads=frame("loads", since=steps_since, until=last_step, origin=origin, minutes=minutes),
+        loads=frame("loads", origin=origin),
         errors=frame("errors"),
         leads=frame("leads"),
         calibration=frame("calibration"),
         quarantine=rulings.quarantined_spans(connection, minutes, steps_since, last_step, updates=of_workspace),
         explained=explained,
         past=past,
-        adjustments={each.cycle: _adjustments(connection, each) if of_workspace else [] for each in issued},
         **workspace_only,
     )
 
 
-def _adjustments(connection: Connection, issued: Update) -> list[dict[str, Any]]:
-    first, last = issued.rows["timestamp"].agg(["min", "max"])
-    parameters = {"origin": issued.origin, "cycle": issued.cycle, "first": first, "last": last}
-    return sql.records(connection, sql.statement("report_adjustments"), parameters)
+def _adjustments(
+    connection: Connection, cycle: str, reaches: dict[pd.Timestamp, tuple[pd.Timestamp, pd.Timestamp]]
+) -> dict[pd.Timestamp, list[dict[str, Any]]]:
+    """For each origin, those that touch the steps from its first to its last."""
+    if not ledger.last_entry_id(connection):
+        return {}
+    query = sql.statement("report_adjustments")
+    return {
+        origin: sql.records(connection, query, {"origin": origin, "cycle": cycle, "first": first, "last": last})
+        for origin, (first, last) in reaches.items()
+    }
 
 
 def _origin_before(origin: pd.Timestamp, days: int) -> pd.Timestamp:

@@ -56,9 +56,10 @@ def visit():
     from playwright.sync_api import sync_playwright
 
     @contextmanager
-    def visit(path, width, address="", now=None):
-        page, faults = browser.new_page(viewport={"width": width, "height": 800}, timezone_id="Asia/Tokyo"), []
-        page.set_default_timeout(120_000)
+    def visit(path, width, address="", now=None, **device):
+        page = browser.new_page(viewport={"width": width, "height": 800}, timezone_id="Asia/Tokyo", **device)
+        faults = []
+        page.set_default_timeout(60_000)
         page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
         page.on("pageerror", lambda error: pytest.fail(error.stack))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

@@ -1,6 +1,7 @@
 """What only some desks have: limits, parents, further parts, adjustments, and the review's split."""
 
 import math
+import re
 import shutil
 
 import numpy as np
@@ -91,9 +92,9 @@ def test_all_the_parts_add_up_to_the_mean(report, name):
 
 
 def test_each_cycle_lists_the_adjustments_that_are_in_it(report, markup):
-    (words,), (update,) = report.data["adjustments"], report.data["updates"]
+    (words,), (update,) = (each["words"] for each in report.data["adjustments"]), report.data["updates"]
     assert words.startswith("Override 1: A +50 MW, from") and words.endswith(f"planning: {markup}")
-    in_update = [line.partition(",")[0] for line in update["adjustments"]]
+    in_update = [each["words"].partition(",")[0] for each in update["adjustments"]]
     assert in_update == ["Override 1: A +50 MW", "Override 4: B +20 MW"]
 
 
@@ -106,7 +107,7 @@ def split(report, name):
 @pytest.mark.parametrize("name", ["B", "total"])
 def test_the_split_and_the_temperatures_are_the_reviews(workspace, report, name):
     review = Desk(workspace.folder).review(day(10), name)
-    shown = split(report, name).loc[str(day(10))]
+    shown = split(report, name).loc[str(day(10))].drop("mae_before")
     assert shown.to_dict() == pytest.approx(review.means[shown.index].to_dict(), rel=1e-5) and shown.all()
 
     [span] = [span for span in report.data["reviews"]["spans"] if span["day"] == str(day(10))]
@@ -156,11 +157,11 @@ def test_a_damaged_file_costs_one_days_split_until_the_next_report(copy, opened,
 @pytest.mark.browser
 @pytest.mark.parametrize("width", [DESK, PHONE])
 def test_the_page_shows_them(visit, workspace, report, markup, width):
-    with visit(report.path, width, f"#entity=A&day={day(10)}") as page:
+    with visit(report.path, width, f"#entity=A&day={day(10)}&cycle=main") as page:
         assert markup in page.inner_text("#desk")
         assert "Chance of going above 1.000 MW: 100%" in page.inner_text("#desk")
         assert all(name in page.inner_text("#forecast-chart") for name in ("Upper limit", "Before adjustments"))
-        for part in ("Adjustment", "Reconciliation", "Calendar: term", "Input: shifts"):
+        for part in ("Adjustment", "Calendar: term", "Input: shifts"):
             assert part in page.inner_text("#explanation-chart")
         assert "adaptive" in page.inner_text("#weights")
 
@@ -172,8 +173,10 @@ def test_the_page_shows_them(visit, workspace, report, markup, width):
 
         page.click("#desk button")
         assert settled(page).input_value("#search") == "sub"
+        assert "Reconciliation" in page.inner_text("#explanation-chart")
         assert page.locator("#desk button").all_inner_texts() == ["A", "B"]
 
+        page.click("[data-cycle='15:00']")
         pick(page, "B")
         assert "Chance of going below 1,000,000 MW: 100%" in page.inner_text("#desk")
         far_limit = drawn(page, "forecast-chart", "Lower limit")
@@ -183,3 +186,23 @@ def test_the_page_shows_them(visit, workspace, report, markup, width):
         page.click("[data-cycle=main]")
         assert "For the update" not in settled(page).inner_text("#desk")
         assert drawn(page, "forecast-chart", "Before adjustments") is None
+
+
+@pytest.mark.browser
+def test_a_past_day_says_whether_its_adjustment_helped(visit, workspace, report):
+    steps = Desk(workspace.folder).review(day(9), "B").steps
+    after, before = steps["miss"].abs().mean(), (steps["miss"] - steps["adjustments"]).abs().mean()
+    with visit(report.path, DESK, f"#entity=B&day={day(9)}&cycle=main") as page:
+        [verdict] = page.locator("#reviews .verdict").all_inner_texts()
+        assert ("cut" if after < before else "raised") in verdict
+        assert [float(figure) for figure in re.findall(r"([\d.]+) MW", verdict)] == pytest.approx([before, after], 1e-3)
+        assert "planning: Over by now" in page.inner_text("#reviews")
+        own, issued = (drawn(page, "day-chart", name)["y"] for name in ("Before adjustments", "Forecast"))
+        assert own[-1] - issued[-1] == pytest.approx(30, abs=0.05)
+
+
+def test_a_chance_stands_beside_the_limit_that_it_was_issued_for(copy, opened):
+    entities = {name: own.model_dump(exclude_defaults=True) for name, own in copy.settings.entities.items()}
+    entities["A"]["limits"]["upper"] = 9999
+    page = opened(reporting.refresh(workspaces.reconfigure(copy, entities=entities), []))
+    assert [limit["upper"] for limit in page.data["limits"]] == [1, None]

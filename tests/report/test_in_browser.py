@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import workspaces
-from report.browsing import DESK, PHONE, drawn, pick, settled
+from report.browsing import DESK, PHONE, drawn, pick, point_at, settled, unfold
 from workspaces import day
 
 import multiaplf
@@ -18,6 +18,8 @@ def test_the_picker_and_tables_lead_to_the_exported_numbers(visit, troubled, mar
     workspace, report = troubled
     exported = workspaces.exported(workspace, day(40), day(40))
     with visit(report.path, DESK) as page:
+        assert page.locator(".chart.js-plotly-plot").count() == 3
+        unfold(page)
         assert page.locator(".chart.js-plotly-plot").count() == 9
         pick(page, "EAS")
         forecast, rows = drawn(page, "forecast-chart", "Forecast"), exported[exported["entity"] == "east"]
@@ -60,6 +62,7 @@ def test_search_reaches_an_entity_beyond_the_list_and_the_detail(visit, monkeypa
         page.click("[role=option]")
         expected = result.forecasts[result.forecasts["entity"] == names[59]]["mean"][-24:]
         np.testing.assert_allclose(drawn(settled(page), "forecast-chart", "Forecast")["y"], expected, rtol=1e-6)
+        unfold(page)
         assert "largest" in page.inner_text("#lead-chart")
         pick(page, "total")
         assert page.locator("#lead-chart .trace").count() == 1
@@ -69,7 +72,9 @@ def test_a_small_entitys_day_has_its_forecast_before_any_load(visit, desk, monke
     monkeypatch.setattr(report_data, "_STEPS_EXPLAINED", 1)
     workspace, _ = desk
     issued = workspaces.exported(workspace, date(2024, 11, 3), date(2024, 11, 3)).query("entity == 'Łódź'")
-    with visit(reporting.refresh(workspace, [], tmp_path / "small.html"), DESK, "#entity=Łódź&day=2024-11-04") as page:
+    with visit(
+        reporting.refresh(workspace, [], tmp_path / "small.html"), DESK, "#entity=Łódź&day=2024-11-04&cycle=main"
+    ) as page:
         assert "No load of this day has been scored. To keep this file small" in page.inner_text("#day-summary")
         np.testing.assert_allclose(drawn(page, "day-chart", "Forecast")["y"], issued["mean"], rtol=1e-4)
 
@@ -79,14 +84,7 @@ def focused(page):
 
 
 def click_at(page, chart, x, y=None):
-    """With the mouse, where the chart draws that point."""
-    page.locator(f"#{chart}").scroll_into_view_if_needed()
-    place = """([id, x, y]) => {
-        const plot = document.getElementById(id), box = plot.getBoundingClientRect();
-        const { xaxis, yaxis } = plot._fullLayout;
-        return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + (y ? yaxis.d2p(y) : yaxis._length / 2)];
-    }"""
-    page.mouse.move(*(point := page.evaluate(place, [chart, x, y])), steps=3)
+    page.mouse.move(*(point := point_at(page, chart, x, y)), steps=3)
     page.wait_for_selector(f"#{chart} .hoverlayer > *", state="attached")
     page.mouse.click(*point)
 
@@ -94,7 +92,7 @@ def click_at(page, chart, x, y=None):
 def test_a_click_opens_the_long_day_and_its_numbers_download(visit, desk):
     workspace, report = desk
     issued = workspaces.exported(workspace, date(2024, 11, 2), date(2024, 11, 2)).query("entity == 'Zürich'")
-    with visit(report.path, DESK) as page:
+    with visit(report.path, DESK, "#cycle=main") as page:
         pick(page, "zurich")
         assert page.is_hidden("#day")
         click_at(page, "trend-chart", "2024-11-02")  # the origin that forecast the 3rd
@@ -122,6 +120,7 @@ def test_a_click_opens_the_long_day_and_its_numbers_download(visit, desk):
         page.wait_for_selector("text=Copied")
         assert page.evaluate("navigator.clipboard.readText()") == download.value.path().read_text().replace(",", "\t")
 
+        unfold(page)
         click_at(page, "error-map", "2024-11-01", 12)
         page.wait_for_selector("#day h2:has-text('Fri 1 Nov')")
         page.fill("#day-chosen", "2024-06-01")
@@ -152,6 +151,7 @@ def test_the_address_keeps_the_entity_day_and_cycle(visit, desk):
 
 def test_the_keyboard_keeps_its_focus_and_each_chart_has_a_table(visit, troubled):
     with visit(troubled[1].path, DESK, "#day=2024-03-10") as page:
+        unfold(page)
         pick(page, "B")
         assert focused(page) == "search"
         page.keyboard.type("east")

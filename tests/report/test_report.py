@@ -223,10 +223,12 @@ def test_a_failure_shows_even_if_the_settings_are_broken_and_goes_with_the_recov
 
 def test_a_late_meter_has_a_date_and_the_advice_can_be_pasted(desk, tmp_path):
     workspace, page = desk
-    assert "'Łódź': No load has come since 2024-11-03 20:00 EST" in html.unescape(page.text) and "`" not in page.text
+    [late] = [each for each in page.data["decisions"] if each["kind"] == "stale"]
+    assert late["names"] == ["Łódź"] and "No load has come since 2024-11-03 20:00 EST" in late["text"]
+    assert "No load has come" not in page.text and "`" not in page.text
     commands = [shlex.split(html.unescape(code)) for code in re.findall("<code>(multiaplf .*?)</code>", page.text)]
     assert all(words[-2:] == ["--workspace", str(workspace.folder)] for words in commands)
-    [accept] = [words for words in commands if words[1:3] == ["quality", "accept"]]
+    [accept] = {tuple(words) for words in commands if words[1:3] == ["quality", "accept"]}
     copy = shutil.copytree(workspace.folder, tmp_path / "desk")
     assert not workspaces.query(Workspace(copy), "FROM quarantine").empty
     done = workspaces.command(*accept[1:-1], copy)

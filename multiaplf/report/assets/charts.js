@@ -39,7 +39,7 @@ function draw(id, figure) {
     return target.replaceChildren(element("p", { className: "empty" }, figure));
   }
   target.querySelector(".empty")?.remove();
-  const { traces, table, xaxis, yaxis, height = 300, ...layout } = figure;
+  const { traces, table, measure, xaxis, yaxis, height = 300, ...layout } = figure;
   const common = { gridcolor: GRID, zerolinecolor: "#c9d0d8", automargin: true, fixedrange: narrow(), separatethousands: true };
   target.style.height = `${height}px`;
   return Plotly.react(target, traces, {
@@ -93,19 +93,26 @@ function timeAxis(x) {
   return axis(narrow() ? zones : `Start of the ${data.noun} (${zones})`, { type: "date", hoverformat: "%a %-d %b %H:%M", tickformatstops, tickangle: 0, nticks: narrow() ? 4 : 12 });
 }
 
+// What an update has replaced, for the steps of the update; empty in the main cycle.
+function mainMean(entity) {
+  const place = MAIN.entities.names.indexOf(entities.names[entity]);
+  if (data === MAIN || place < 0 || data.end !== MAIN.end) return [];
+  return row(MAIN.latest.mean, place).slice(-data.latest.mean.shape[1]);
+}
+
+const BESIDES = { bid: ["Bid", "#b86e00"] };
+
 function forecastChart(entity) {
-  const [latest, main, load] = [rows(chosenCycle().latest, entity), rows(data.latest, entity), row(data.charted.load, entity)];
+  const [latest, earlier, load] = [rows(data.latest, entity), rows(data.earlier, entity), row(data.charted.load, entity)];
   const x = data.stamps.slice(-load.length);
-  // Before an update, the main forecast is an earlier one too.
-  const upToLatest = ([name, values]) => [name, [...values, ...main[name]].slice(0, x.length - latest.mean.length)];
-  const earlier = Object.fromEntries(Object.entries(rows(data.earlier, entity)).map(upToLatest));
   const [before, ahead] = [x.slice(0, earlier.mean.length), x.slice(earlier.mean.length)];
   const format = loadFormat([...load, ...latest.mean]);
   const withBand = ({ low, high }) => ({
     customdata: low.map((value, i) => [value, high[i]]),
     hovertemplate: `%{y:${format}} (90%: %{customdata[0]:${format}} to %{customdata[1]:${format}})`,
   });
-  const origin = data.stamps[chosenCycle().origin], own = ownMean(entity);
+  const origin = data.stamps[data.origin], own = ownMean(entity);
+  const besides = Object.entries(rows(data.besides, entity)).map(([key, y]) => dashed("dashdot", BESIDES[key][0], ahead, y, BESIDES[key][1]));
   const traces = [
     band("", before, earlier.low, earlier.high, "rgba(31,99,181,0.12)"),
     band("90% band", ahead, latest.low, latest.high, "rgba(31,99,181,0.18)"),
@@ -114,13 +121,15 @@ function forecastChart(entity) {
     line("Forecast", ahead, latest.mean, BLUE, 2.5, { ...withBand(latest), legendrank: 1 }),
     line("Actual", x, load, INK, 1.5, { legendrank: 2 }),
     dashed("dot", "Before adjustments", ahead, own, BLUE),
+    dashed("dash", "Main forecast", ahead, mainMean(entity), VIOLET),
+    ...besides,
     ...limitLines(entity, x, [...load, ...latest.low, ...latest.high]),
   ];
   const edge = (step) => new Date(Date.parse(`${startOf(step)}Z`) - HOUR / PER_HOUR / 2).toISOString().slice(0, 19);
   const shown = narrow() ? Math.max(before.length - 48 * PER_HOUR, 0) : 0;
   return {
     traces: traces.filter((trace) => trace && known(trace.y).length),
-    table: stepTable([["Forecast", latest.mean], ["5%", latest.low], ["95%", latest.high], ["Actual", load.slice(before.length)], ...(own.length ? [["Before adjustments", own]] : [])]),
+    table: stepTable([["Forecast", latest.mean], ["5%", latest.low], ["95%", latest.high], ["Actual", load.slice(before.length)], ["Before adjustments", own], ["Main forecast", mainMean(entity)], ...besides.map(({ name, y }) => [name, y]), ...limitColumns(entity)]),
     height: narrow() ? 400 : 370,
     xaxis: { ...timeAxis(x), range: [x[shown], x.at(-1)] },
     yaxis: axis(inUnit("Load", entity), { hoverformat: format }),
@@ -130,19 +139,20 @@ function forecastChart(entity) {
 }
 
 function explanationChart(entity) {
-  if (!chosenCycle().parts) return "This forecast has no explanation. Only the adaptive model gives one.";
-  const parts = rows(chosenCycle().parts, entity);
+  if (!data.parts) return "This forecast has no explanation. Only the adaptive model gives one.";
+  const parts = rows(data.parts, entity);
   if (!known(parts.level).length) return "This entity's forecast has no explanation.";
   const x = data.stamps.slice(-parts.level.length);
-  const mean = row(chosenCycle().latest.mean, entity);
+  const mean = row(data.latest.mean, entity);
   const hoverformat = loadFormat(mean);
   const traces = [
     line("Forecast", x, mean, BLUE, 2.5, { yaxis: "y2" }),
     dashed("dash", "Recent level", x, parts.level, MUTED, { yaxis: "y2" }),
-    ...partBars(x, parts, rows(chosenCycle().further, entity), { width: (0.8 * HOUR) / PER_HOUR }),
+    ...partBars(x, parts, rows(data.further, entity), { width: (0.8 * HOUR) / PER_HOUR }),
   ];
   return {
     traces,
+    measure: inUnit("Load", entity),
     table: stepTable(traces.map(({ name, y }) => [name, y])),
     height: 390,
     barmode: "relative",
@@ -181,9 +191,18 @@ function dayAxis(title, days) {
   return axis(title, { type: "date", tickformat: days.length > 200 ? "%b %Y" : "%-d %b", hoverformat: "%a %-d %b %Y", ...few });
 }
 
-const leadAxis = axis(`Lead (${data.noun}s)`, data.leads.length <= 6 && { tickvals: data.leads });
-const trendChart = (entity, measure) => measureChart(entity, measure, data.trend, data.days, dayAxis("Day of the origin", data.days));
-const leadChart = (entity, measure) => measureChart(entity, measure, data.byLead, data.leads, leadAxis);
+const leadAxis = () => axis(`Lead (${data.noun}s)`, data.leads.length <= 6 && { tickvals: data.leads });
+
+// Only the days that this file has in full can be opened, so those are shaded if there are others.
+function trendChart(entity, measure) {
+  const figure = measureChart(entity, measure, data.trend, data.days, dayAxis("Day of the origin", data.days));
+  const first = data.days.find(dayToOpen);
+  if (typeof figure === "string" || !first || first === data.days[0]) return figure;
+  const shade = { type: "rect", layer: "below", fillcolor: "rgba(31,99,181,0.07)", line: { width: 0 }, name: "Click to open", showlegend: true };
+  return { ...figure, shapes: [...figure.shapes, { ...shade, x0: first, x1: data.days.at(-1), yref: "paper", y0: 0, y1: 1 }] };
+}
+
+const leadChart = (entity, measure) => measureChart(entity, measure, data.byLead, data.leads, leadAxis());
 
 function calibrationChart(entity) {
   const traces = modelLines(data.levels, row(data.calibration.below, entity));
@@ -202,6 +221,7 @@ function errorsChart(entity) {
   if (!x.length) return UNSCORED;
   const [sorted, levels] = [x.toSorted((a, b) => a - b), [0, 5, 25, 50, 75, 95, 100]];
   return {
+    measure: inUnit("Error", entity),
     table: [["Percentile", levels], ["Error", levels.map((level) => sorted[Math.round((level / 100) * (x.length - 1))])]],
     traces: [{ type: "histogram", x, nbinsx: 50, marker: { color: "#6f9fd8" }, hovertemplate: `%{x}: %{y} ${data.noun}s<extra></extra>` }],
     bargap: 0.08,
@@ -232,6 +252,7 @@ function dayMap(name, values, entity, colors) {
   const spacing = days.length === 1 ? { x0: days[0], dx: DAY_LENGTH } : { x: days };
   return {
     traces: [{ type: "heatmap", ...spacing, y0: 0, dy: 1 / PER_HOUR, z, text, colorbar, hovertemplate, hoverongaps: false, ...colors }],
+    measure: inUnit(name, entity),
     table: stepTable([[name, values.slice(first, last + 1)]], first),
     hovermode: "closest",
     xaxis: { ...dayAxis("", days), showgrid: false },
@@ -272,6 +293,7 @@ function correlationChart() {
       colorscale: DIVERGING, zmin: -1, zmax: 1, xgap: 1, ygap: 1,
       colorbar: { thickness: 10, outlinewidth: 0 },
     }],
+    measure: "Correlation of errors",
     table: [["Entity", names], ...names.map((name, i) => [name, row(matrix, i)])],
     height: Math.min(160 + 28 * names.length, narrow() ? 380 : 600),
     hovermode: "closest",

@@ -1,8 +1,9 @@
 // The data that charts.py put in the page, and how its numbers and times are spelt.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const entities = data.entities;
-const CYCLES = [data, ...data.updates];
+const MAIN = JSON.parse(document.getElementById("data").textContent);
+const CYCLES = [MAIN, ...MAIN.updates];
+// Of the chosen cycle, which governs all that the page shows.
+let data = MAIN, entities = MAIN.entities;
 const MISSING = 65535;
 const PER_HOUR = 60 / data.minutes;
 const STEPS = `${data.noun[0].toUpperCase()}${data.noun.slice(1)}s`;
@@ -72,4 +73,5 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+const bulleted = (lines) => element("ul", {}, ...lines.map((words) => element("li", {}, words)));
 const byId = (id) => document.getElementById(id);

@@ -4,28 +4,28 @@ const dayOf = (step) => data.stamps[step].slice(0, 10);
 const dayLabel = (day) => DAY.format(new Date(`${day}T00:00Z`));
 const daysLater = (day, days) => new Date(Date.parse(day) + days * DAY_LENGTH).toISOString().slice(0, 10);
 const stepsByDay = (steps) => Map.groupBy(steps, dayOf);
-const STEPS_OF = stepsByDay(range(data.stamps.length));
-const DAYS = [...STEPS_OF.keys()];
+const stepsOf = (day) => (data.stepsByDay ??= stepsByDay(range(data.stamps.length))).get(day);
 const WORST_DAYS = 5;
 const UNEXPLAINED = "To keep this file small, only the largest entities have a band, a temperature, an explanation and old unscored forecasts here.";
 const average = (values) => (known(values).length ? known(values).reduce((a, b) => a + b) / known(values).length : null);
 const furthestOff = (errors, places) => places.reduce((most, i) => (Math.abs(errors[i]) > Math.abs(errors[most]) ? i : most));
 const clockLabel = (step) => `${data.stamps[step].slice(11)} ${data.zones[step]}`;
 
-// The day that an origin's forecast is for.
-function dayForecastOn(originDay) {
+// The day that an origin's forecast is for, if this file has it.
+function dayToOpen(originDay) {
   const first = data.stamps.length - data.latest.mean.shape[1];
-  return daysLater(originDay, (Date.parse(dayOf(first)) - Date.parse(dayOf(data.origin))) / DAY_LENGTH);
+  const day = daysLater(originDay, (Date.parse(dayOf(first)) - Date.parse(dayOf(data.origin))) / DAY_LENGTH);
+  return data.trendDays === 1 && stepsOf(day) ? day : null;
 }
 
 // For each local day of the chosen forecast. `part` says which hours it has, unless it has them all.
 function dailyPeaks(entity) {
-  const { mean, low, high } = rows(chosenCycle().latest, entity);
+  const { mean, low, high } = rows(data.latest, entity);
   const first = data.stamps.length - mean.length;
   const steps = range(mean.length).filter((i) => mean[i] !== null).map((i) => first + i);
   return [...stepsByDay(steps)].map(([day, own]) => {
     const step = own.reduce((best, other) => (mean[other - first] > mean[best - first] ? other : best));
-    const late = own[0] !== STEPS_OF.get(day)[0];
+    const late = own[0] !== stepsOf(day)[0];
     const end = startOf(own.at(-1) + 1);
     const part = [late && `from ${data.stamps[own[0]].slice(11)}`, end.startsWith(day) && `until ${end.slice(11)}`].filter(Boolean).join(" ");
     return { day, step, part, mean: mean[step - first], low: low[step - first], high: high[step - first] };
@@ -56,6 +56,9 @@ function showWorstDays(entity) {
   const headings = ["MAE", "Bias", "Largest error", "Hours"].map((head) => element("th", { className: "number" }, head));
   const lines = days.sort((a, b) => b.mae - a.mae).slice(0, WORST_DAYS).map(tableLine);
   showTable("worst-days", [element("th", {}, "Day"), ...headings], lines, entity < entities.detailed ? UNSCORED : UNDETAILED);
+  const figures = { Day: "day", MAE: "mae", Bias: "bias", "Largest error": "error", Hours: "hours" };
+  const columns = Object.entries(figures).map(([head, key]) => [head, days.map((day) => day[key] ?? errors[day.worst])]);
+  offerTable("worst-days", () => labelled(columns, { Entity: entities.names[entity], Unit: entities.units[entity] }));
 }
 
 // Everything known of one day, by step. Only the largest entities have a band, a temperature and an explanation.
@@ -75,25 +78,26 @@ function daySeries(entity, steps) {
 function daySummary(entity, steps, { load, error }) {
   const scored = range(steps.length).filter((i) => error[i] !== null);
   const notes = data.explained.includes(entity) ? "" : ` ${UNEXPLAINED}`;
-  if (!scored.length) return `No load of this day has been scored.${notes}`;
-  const bias = average(error), size = average(scored.map((i) => Math.abs(load[i])));
+  const begins = steps[0] || data.stamps[0].endsWith("T00:00") ? "" : `This file begins at ${clockLabel(0)} on this day. `;
+  if (!scored.length) return `${begins}No load of ${begins ? "those hours" : "this day"} has been scored.${notes}`;
+  const mae = average(scored.map((i) => Math.abs(error[i]))), size = average(scored.map((i) => Math.abs(load[i])));
   const worst = furthestOff(error, scored);
   const miss = (value) => `${amount(Math.abs(value), entity)} too ${value < 0 ? "low" : "high"}`;
-  const share = size ? ` (${percent((100 * Math.abs(bias)) / size)})` : "";
-  return `Over the ${scored.length / PER_HOUR} hours scored, the forecast averaged ${miss(bias)}${share}. ` +
-    `It was furthest off at ${clockLabel(steps[worst])}: ${miss(error[worst])}.${notes}`;
+  const share = size ? ` (${percent((100 * mae) / size)})` : "";
+  return `${begins}Over the ${scored.length / PER_HOUR} hours scored, the mean absolute error was ${amount(mae, entity)}${share}. ` +
+    `The forecast averaged ${miss(average(error))}, and was furthest off at ${clockLabel(steps[worst])}: ${miss(error[worst])}.${notes}`;
 }
 
 // The x axis counts steps, so that the 25-hour day has room for both passes of its repeated hour.
 function dayChart(entity) {
-  const steps = STEPS_OF.get(view.day);
+  const steps = stepsOf(view.day);
   byId("day-summary").replaceChildren();
   showReviews(entity, steps ?? []);
   if (!view.day) return "No day is chosen.";
   if (entity >= entities.detailed) return UNDETAILED;
   if (!steps) {
     const command = data.reportCommand ? [" For this one, write another report: ", element("code", {}, data.reportCommand.replace("{day}", view.day))] : [];
-    byId("day-summary").append(`This file has the days from ${DAYS[0]} to ${DAYS.at(-1)}.`, ...command);
+    byId("day-summary").append(`This file has the days from ${dayOf(0)} to ${dayOf(data.stamps.length - 1)}.`, ...command);
     return "That day is not in this file.";
   }
   const series = daySeries(entity, steps);
@@ -103,6 +107,7 @@ function dayChart(entity) {
   const traces = [
     line("Forecast", x, series.mean, BLUE, 2.5),
     line("Actual", x, series.load, INK, 1.5),
+    dashed("dot", "Before adjustments", x, lessAdjustments(series.mean, series.adjustment), BLUE),
     dashed("dash", "Recent level", x, series.level, MUTED),
     line("Observed °C", x, series.observed, RED, 1.5, warm),
     dashed("dot", "Forecast °C", x, series.forecast, RED, warm),

@@ -19,15 +19,22 @@ function limitLines(entity, x, loads) {
   return sidesOf(limit).map((side) => dashed("dash", `${partName(side)} limit`, x, x.map(() => limit[side]), RED, { visible: visible(limit[side]) }));
 }
 
-// The forecast before adjustments; empty if there are none.
-function ownMean(entity) {
-  const { further, latest } = chosenCycle();
-  const change = further.adjustment && entity < entities.detailed ? row(further.adjustment, entity) : [];
-  return largest(change) ? row(latest.mean, entity).map((mean, i) => (mean === null ? null : mean - (change[i] ?? 0))) : [];
+// Empty if there are none.
+const lessAdjustments = (means, changes) => (largest(changes) ? means.map((mean, i) => (mean === null ? null : mean - (changes[i] ?? 0))) : []);
+
+const ownMean = (entity) => lessAdjustments(row(data.latest.mean, entity), data.adjusted ? row(data.adjusted.adjustment, entity) : []);
+
+// Each limit, and the chance of passing it at some time of each step's day.
+function limitColumns(entity) {
+  const limit = limitOf(entity);
+  return sidesOf(data.chances && limit).flatMap((side) => {
+    const chances = row(data.chances[side], data.limits.indexOf(limit)).map((chance) => chance && 100 * chance);
+    return [[`${partName(side)} limit`, chances.map(() => limit[side])], [`Day's chance ${side === "upper" ? "above" : "below"} (%)`, chances]];
+  });
 }
 
 function limitWords(entity) {
-  const limit = limitOf(entity), { chances } = chosenCycle();
+  const limit = limitOf(entity), { chances } = data;
   if (!limit || !chances) return [];
   return sidesOf(limit).flatMap((side) => {
     const values = row(chances[side], data.limits.indexOf(limit)), first = data.stamps.length - values.length;
@@ -39,15 +46,14 @@ function limitWords(entity) {
 }
 
 function adjustmentList() {
-  const lines = chosenCycle().adjustments;
+  const lines = data.adjustments;
   if (!lines.length) return [];
-  const list = element("ul", {}, ...lines.map((words) => element("li", {}, words)));
+  const list = bulleted(lines.map(({ words }) => words));
   return [element("details", { open: lines.length <= 3 }, element("summary", {}, `Adjustments in force, on any entity: ${lines.length}`), list)];
 }
 
 function family(entity) {
-  const pick = (other) => () => { choose(other); goTo("forecast"); };
-  const button = (other) => element("button", { onclick: pick(other) }, entities.names[other]);
+  const button = (other) => element("button", { onclick: () => visit(other) }, entities.names[other]);
   const children = Object.keys(data.parents).map(Number).filter((child) => data.parents[child] === entity);
   const more = children.length > MOST_LISTED ? [`and ${children.length - MOST_LISTED} more`] : [];
   const items = [
@@ -59,7 +65,7 @@ function family(entity) {
 
 function showDesk(entity) {
   byId("desk").replaceChildren(...limitWords(entity), ...adjustmentList(), ...family(entity));
-  const weights = entity < entities.detailed ? Object.entries(rows(chosenCycle().weights, entity)) : [];
+  const weights = entity < entities.detailed ? Object.entries(rows(data.weights, entity)) : [];
   const shares = weights.filter(([, y]) => known(y).length).map(([name, y]) => `${name} ${percent(100 * average(y), 0)}`);
   Object.assign(byId("weights"), { hidden: !shares.length, textContent: `Members' mean weights: ${shares.join(", ")}.` });
 }

@@ -6,16 +6,16 @@ const fold = (text) => text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "
 
 function startPicker(choose, chosenName) {
   const [search, list] = [byId("search"), byId("matches")];
-  const folded = entities.names.map(fold);
-  let matches = [], active = 0;
+  let matches = [], active = null;
 
   function option(entity, place) {
-    const hint = isSum(entity) ? `sum of ${number(entities.members[entity], 0)}` : chosenCycle().flags[entity];
+    const hint = isSum(entity) ? `sum of ${number(entities.members[entity], 0)}` : data.flags[entity];
     const properties = { id: `match-${place}`, role: "option", onclick: () => (pick(entity), search.blur()) };
     return element("li", properties, element("span", {}, entities.names[entity]), element("small", {}, hint));
   }
 
   function open() {
+    const folded = (entities.folded ??= entities.names.map(fold));
     const typedIn = fold(search.value.trim());
     const words = typedIn.split(/\s+/);
     const found = range(folded.length).filter((entity) => words.every((word) => folded[entity].includes(word)));
@@ -25,14 +25,17 @@ function startPicker(choose, chosenName) {
     list.replaceChildren(...matches.map(option), ...(remark ? [element("li", {}, element("small", {}, remark))] : []));
     list.hidden = false;
     search.ariaExpanded = "true";
-    highlight(0);
+    active = null; // with nothing typed, Enter keeps the entity
+    if (typedIn) highlight(0);
   }
 
   function highlight(place) {
     if (!matches.length) return;
     active = (place + matches.length) % matches.length;
     matches.forEach((_, i) => (list.children[i].ariaSelected = String(i === active)));
-    list.children[active].scrollIntoView({ block: "nearest" });
+    // Only the list may scroll, never the page.
+    const { offsetTop, offsetHeight } = list.children[active];
+    list.scrollTop = Math.min(offsetTop, Math.max(list.scrollTop, offsetTop + offsetHeight - list.clientHeight));
     search.setAttribute("aria-activedescendant", `match-${active}`);
   }
 
@@ -62,10 +65,10 @@ function startPicker(choose, chosenName) {
   search.onkeydown = (event) => {
     if (list.hidden && !event.key.startsWith("Arrow")) return;
     if (list.hidden) start();
-    else if (event.key === "ArrowDown") highlight(active + 1);
-    else if (event.key === "ArrowUp") highlight(active - 1);
-    else if (event.key === "Enter" && matches.length) pick(matches[active]);
-    else if (event.key === "Escape") close();
+    else if (event.key === "ArrowDown") highlight((active ?? -1) + 1);
+    else if (event.key === "ArrowUp") highlight((active ?? 0) - 1);
+    else if (event.key === "Enter" && active !== null) pick(matches[active]);
+    else if (event.key === "Escape" || event.key === "Enter") close();
     else return;
     event.preventDefault();
   };
