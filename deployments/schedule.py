@@ -20,8 +20,13 @@ class Schedule:
 
 
 def daily_schedule(folder: Path, settings: Settings) -> Schedule:
-    """Each day at each cycle's local time, under a name that no other workspace on any machine has."""
+    """Each day at each cycle's local time."""
+    crons = [f"{cycle.at.minute} {cycle.at.hour} * * *" for cycle in settings.cycles]
+    return Schedule(workspace_label(folder), crons, settings.timezone)
+
+
+def workspace_label(folder: Path) -> str:
+    """A name that no other workspace on any machine has."""
     label = re.sub(r"[^\w-]+", "-", folder.name).strip("-") or "workspace"
     digest = hashlib.sha256(f"{socket.gethostname()}:{folder}".encode(errors="replace")).hexdigest()[:6]
-    crons = [f"{cycle.at.minute} {cycle.at.hour} * * *" for cycle in settings.cycles]
-    return Schedule(f"{label}-{digest}", crons, settings.timezone)
+    return f"{label}-{digest}"

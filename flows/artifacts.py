@@ -1,12 +1,15 @@
-"""What a daily run shows in the Prefect UI."""
+"""What a run shows in the Prefect UI."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
+from multiaplf.deployments.schedule import workspace_label
 from multiaplf.domain.cycle import title
 from multiaplf.operations import pages, sketch
+from multiaplf.operations.backfills import BackfillAccount
 from multiaplf.operations.summary import RunSummary
 from multiaplf.operations.watch import optional
 from multiaplf.settings import Settings
@@ -20,7 +23,23 @@ _ARTIFACTS: dict[str, tuple[Callable[..., object], Callable[[RunSummary, Setting
 
 
 def show(folder: Path, summary: RunSummary, settings: Settings) -> None:
-    about = f"{pages.text(folder.name)}, {title(summary.issued.cycle, summary.issued.day)}"
-    for key, (create, content, what) in _ARTIFACTS.items():
-        with optional(f"make the {key} artifact"):
+    issued = summary.issued
+    about = f"{pages.text(folder.name)}, {title(issued.cycle, issued.day)}, version {issued.version}"
+    for name, (create, content, what) in _ARTIFACTS.items():
+        with optional(f"make the {name} artifact"):
+            key = _key(name, folder, issued.day, issued.cycle)
             create(content(summary, settings), key=key, description=f"{what}: {about}.")
+
+
+def show_backfill(folder: Path, account: BackfillAccount, settings: Settings) -> None:
+    with optional("make the backfill's artifact"):
+        create_markdown_artifact(
+            pages.backfill_page(account, settings),
+            key=_key("backfill", folder, account.start, account.end),
+            description=f"The days and their scores: {pages.text(folder.name)}, {account.start} to {account.end}.",
+        )
+
+
+def _key(name: str, folder: Path, *when: object) -> str:
+    """Prefect shows the artifacts of one key as versions of one thing."""
+    return re.sub(r"[^a-z0-9]+", "-", "-".join(map(str, (name, workspace_label(folder), *when))).lower())

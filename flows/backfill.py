@@ -7,10 +7,12 @@ from prefect import flow
 from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
-from multiaplf.flows.runner import FlowRunner
-from multiaplf.jobs import past_days
+from multiaplf.flows import artifacts, labels
+from multiaplf.flows.runner import FlowRunner, telling_refusals
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations import answers
+from multiaplf.operations import answers, backfills
+
+_MOST_PROBLEMS = 5
 
 
 def _run_name(form: str) -> str:
@@ -24,6 +26,7 @@ def _run_name(form: str) -> str:
     description="Issue past days' forecasts as of their own origins. Run again, it goes on from its last checkpoint.",
     persist_result=False,
 )
+@telling_refusals
 def backfill(workspace: str, start: date, end: date) -> State:
     """Issue each day's forecasts as of their own origins.
 
@@ -33,10 +36,14 @@ def backfill(workspace: str, start: date, end: date) -> State:
         end: The day of the last origin, which is included.
     """
     with FlowRunner() as runner:
-        done = past_days.backfill(Workspace(workspace), start, end, runner)
-    if problems := list(dict.fromkeys(str(finding) for plan in done for finding in plan.findings)):
-        return Completed(name="Degraded", message="\n".join([f"Backfilled {start} to {end}, but:", *problems[:5]]))
-    return Completed(message=f"Backfilled {start} to {end}." if done else f"{start} to {end} is already backfilled.")
+        place = Workspace(workspace)
+        account = backfills.backfill(place, start, end, runner)
+    artifacts.show_backfill(place.folder, account, place.settings)
+    labels.mark({"degraded": bool(account.findings), "partial": account.is_partial})
+    said = [*map(str, account.findings[:_MOST_PROBLEMS]), *account.sentences]
+    return Completed(
+        name="Degraded" if account.findings or account.is_partial else "Completed", message="\n".join(said)
+    )
 
 
 @flow(
@@ -45,6 +52,7 @@ def backfill(workspace: str, start: date, end: date) -> State:
     description="Learn again from a day on, with today's values and rulings. No forecast is rewritten.",
     persist_result=False,
 )
+@telling_refusals
 def relearn(workspace: str, start: date) -> State:
     """Learn again from `start` on.
 
@@ -53,5 +61,9 @@ def relearn(workspace: str, start: date) -> State:
         start: The first day whose data was corrected, as a local date in the workspace's time zone.
     """
     with FlowRunner() as runner:
-        answers.relearn(Workspace(workspace), start, runner)
+        problems = answers.relearn(Workspace(workspace), start, runner)
+    labels.mark({"degraded": bool(problems)})
+    if problems:
+        said = [*problems[:_MOST_PROBLEMS], "So the values that were stored are learned again. Mend that, and Retry."]
+        return Completed(name="Degraded", message="\n".join(said))
     return Completed(message=f"Relearned from {start}.")

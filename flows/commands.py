@@ -11,7 +11,7 @@ from multiaplf.flows.server import run_recorded
 from multiaplf.jobs import past_days
 from multiaplf.jobs.runner import Runner, on_progress
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations import answers, daily_run
+from multiaplf.operations import answers, backfills, daily_run
 
 Progress = Callable[[int, int], None]
 
@@ -35,7 +35,7 @@ def backfill(folder: Path, start: date, end: date, progress: Progress) -> None:
         backfill(str(folder), start, end)
 
     on_progress.set(progress)
-    run_recorded(as_flow, lambda: past_days.backfill(Workspace(folder), start, end))
+    run_recorded(as_flow, lambda: backfills.backfill(Workspace(folder), start, end))
 
 
 def relearn(folder: Path, start: date, progress: Progress) -> None:

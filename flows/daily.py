@@ -10,13 +10,18 @@ from prefect.states import Completed, State
 from pydantic import WithJsonSchema
 
 from multiaplf import clock
-from multiaplf.flows import alerts, artifacts
-from multiaplf.flows.runner import FlowRunner
+from multiaplf.flows import alerts, artifacts, labels
+from multiaplf.flows.runner import FlowRunner, telling_refusals
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 
 # Typed as text, because the UI's picker for a date and time gives it in the browser's zone.
 LocalTime = Annotated[datetime, WithJsonSchema({"type": "string"})]
+
+_HOW_TO_MEND = (
+    "Remove the cause and choose Retry, which makes a new version if any input has changed. "
+    "To make one regardless, start a Custom run with reissue on."
+)
 
 
 def _run_name() -> str:
@@ -36,6 +41,7 @@ def _run_name() -> str:
     description="Issue and deliver the newest forecast or update that is due, after catching up any that were missed.",
     persist_result=False,
 )
+@telling_refusals
 def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False, deliver: bool = True) -> State:
     """Forecast from the latest origin at or before `as_of`.
 
@@ -49,7 +55,17 @@ def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False,
     moment = as_of or flow_run.scheduled_start_time
     with FlowRunner() as runner:
         outcome = daily_run.run(
-            Path(workspace), moment, runner, reissue=reissue, deliver=deliver, emit=alerts.emit, show=artifacts.show
+            Path(workspace),
+            moment,
+            runner,
+            reissue=reissue,
+            mend=flow_run.run_count > 1,  # Retry
+            deliver=deliver,
+            emit=alerts.emit,
+            show=artifacts.show,
         )
+    is_degraded = outcome.name == "Degraded"
+    labels.mark({"degraded": is_degraded, "limit at risk": outcome.has_limit_at_risk, "repeat": outcome.is_repeat})
     # The UI shows only a message's first words.
-    return Completed(name=outcome.name, message="\n".join([*outcome.troubles, outcome.issued]))
+    said = [*outcome.troubles, outcome.issued, *([_HOW_TO_MEND] if is_degraded else [])]
+    return Completed(name=outcome.name, message="\n".join(said))

@@ -5,8 +5,8 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from typing import Any, Self
+from functools import partial, wraps
+from typing import Any, ParamSpec, Self
 from uuid import UUID
 
 from prefect import task
@@ -14,11 +14,14 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run, task_run
 from prefect.states import Completed, Failed, State
 
+from multiaplf.errors import MultiaplfError
 from multiaplf.flows import run_logs
 from multiaplf.flows.pools import PoolMapper
 from multiaplf.jobs.pool_job import PoolJobs, PoolResult
 from multiaplf.jobs.runner import Result, Runner
 from multiaplf.store.ingest import Pull
+
+Parameters = ParamSpec("Parameters")
 
 _LONGEST_MESSAGE = 2000
 
@@ -28,6 +31,19 @@ last_task_run: deque[UUID] = deque(maxlen=1)
 log = logging.getLogger("multiaplf")
 
 run_logs.attach()
+
+
+def telling_refusals(function: Callable[Parameters, State]) -> Callable[Parameters, State]:
+    """An expected failure is the state's whole message. Whoever called the flow still has it raised."""
+
+    @wraps(function)
+    def told(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> State:
+        try:
+            return function(*arguments, **keywords)
+        except MultiaplfError as error:
+            return Failed(message=str(error), data=error)
+
+    return told
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

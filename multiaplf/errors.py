@@ -51,6 +51,10 @@ class Question(InputError):
         return " ".join([self.cause, *(f"{part}." for part in parts[1:])])
 
 
+class FutureOriginError(InputError):
+    """A run was asked for an origin that is still to come. That is no fault of the workspace."""
+
+
 class NewerFormatError(InputError):
     """A newer release wrote this database, state or settings file. It is left untouched; upgrade multiaplf."""
 

@@ -15,7 +15,7 @@ from multiaplf import clock
 from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import DELIVER
-from multiaplf.errors import InputError, MultiaplfError
+from multiaplf.errors import FutureOriginError, MultiaplfError
 from multiaplf.jobs import delivering, listed_sources, plans, publishing, pulling
 from multiaplf.jobs.delivering import Receipt
 from multiaplf.jobs.job import Job
@@ -41,7 +41,7 @@ def refuse_future(settings: Settings, as_of: pd.Timestamp) -> None:
     """A forecast issued ahead of its origin would stand in the way of the real one."""
     cycle, day = settings.due(as_of)[-1]
     if cycle.origin(day) > pd.Timestamp.now("UTC") + clock.HOUR:
-        raise InputError(f"The origin of {day} is still to come. Leave out --as-of, or set an earlier origin.")
+        raise FutureOriginError(f"The origin of {day} is still to come. Give an earlier time, or none.")
 
 
 def run(
@@ -50,11 +50,13 @@ def run(
     runner: Runner | None = None,
     *,
     reissue: bool = False,
+    mend: bool = False,
     deliver: bool = True,
     announce: Callable[[RunResult], None] = lambda published: None,
 ) -> RunResult:
     """Issue the newest cycle that is due at `as_of`, after catching up the others.
 
+    With `mend`, one that is already issued is reissued if what it rests on has changed.
     `announce` is called while the lock is still held, so that two runs announce in the order in which they issued.
     """
     refuse_future(workspace.settings, as_of)
@@ -66,10 +68,11 @@ def run(
             if other.is_main:
                 with _not_holding_up(other, findings):
                     _ensure_main(workspace, other, its_day, runner)
-        is_new = reissue or not _live_version(workspace, cycle, day)
-        if is_new:
+        standing = _live_version(workspace, cycle, day)
+        pulls = _pull(workspace, cycle, day, runner) if reissue or mend or not standing else []
+        reissue = reissue or bool(mend and standing and _is_outdated(workspace, standing, pulls))
+        if is_new := reissue or not standing:
             findings += vanished
-            pulls = _pull(workspace, cycle, day, runner)
             for other, its_day in earlier:
                 if not other.is_main:
                     with _not_holding_up(other, findings):
@@ -144,6 +147,15 @@ def _live_version(workspace: Workspace, cycle: Cycle, day: date) -> issued.Versi
     with workspace.journal.reading() as connection:
         current = issued.versions(connection, origin, origin, cycle=cycle.name)
     return next((version for version in current if version.kind == "live"), None)
+
+
+def _is_outdated(workspace: Workspace, version: issued.Version, pulls: list[Pull]) -> bool:
+    """Whether inputs, entries or settings have changed since it was issued, or its sources' problems have gone."""
+    with workspace.journal.reading() as connection:
+        if runs.has_news_since(connection, version.run_id, workspace.settings):
+            return True
+        had_problems = runs.had_problems_in_pulls(connection, version.run_id, version.origin)
+    return had_problems and not any(pull.batch.problems for pull in pulls)
 
 
 def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list[Pull]:

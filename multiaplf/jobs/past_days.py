@@ -21,7 +21,7 @@ log = logging.getLogger("multiaplf")
 
 def refuse_backwards(start: date, end: date) -> None:
     if start > end:
-        raise InputError(f"--start {start} is after --end {end}. Swap them.")
+        raise InputError(f"The start, {start}, is after the end, {end}. Swap them.")
 
 
 def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None = None) -> list[Plan]:
@@ -51,12 +51,12 @@ def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None
     return done
 
 
-def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> None:
-    """Learn again from `start` on, with today's values and rulings.
+def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> list[str]:
+    """Learn again from `start` on, with today's values and rulings. Returns the sources' problems.
 
     Until the last day is reached the old state stays live, so a daily run that comes in between is as quick as ever.
     """
-    settings, runner = workspace.settings, runner or Runner()
+    settings, runner, problems = workspace.settings, runner or Runner(), []
     since = clock.local_time(start, 0, settings.timezone)
     with lock(workspace.folder, "relearn", "another relearn in this workspace to finish"):
         with workspace.changing():
@@ -66,7 +66,8 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
             raise InputError(f"Nothing has been learned from {start} on. Choose an earlier day, or run a backfill.")
         for pull in pulling.pull_for_backfill(workspace, start, max(last_days.values()), again=True):
             with workspace.lock():
-                pulling.validate_and_store(workspace, [replace(pull, corrected_from=start)], runner)
+                [stored] = pulling.validate_and_store(workspace, [replace(pull, corrected_from=start)], runner)
+            problems += stored.batch.problems
         with workspace.lock():
             last_days = _last_days(workspace, start)
             eves = {cycle: last - timedelta(days=1) for cycle, last in last_days.items() if last > start}
@@ -89,6 +90,11 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
             for cycle, last in last_days.items():
                 Job(workspace, cycle, Plan("relearn", last, last), runner).run()
     log.info("Relearned up to %s.", max(last_days.values()))
+    if problems:
+        log.warning(
+            "Where a source had a problem, the stored values were learned again. Mend it, and relearn once more."
+        )
+    return list(dict.fromkeys(problems))
 
 
 def _last_days(workspace: Workspace, start: date) -> dict[Cycle, date]:

@@ -35,9 +35,10 @@ def rule(
     return hours
 
 
-def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> None:
+def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> list[str]:
     """As `past_days.relearn`, which takes in what sources have changed from `start` on."""
-    past_days.relearn(workspace, start, runner)
+    if problems := past_days.relearn(workspace, start, runner):
+        return problems
     pruned = retention.last_day_pruned(workspace)
     is_earliest = pruned is not None and (start - pruned).days == 1
 
@@ -48,3 +49,4 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
 
     with Watch(workspace.folder) as watch:
         watch.answered(is_answered)
+    return []

@@ -11,6 +11,7 @@ from typing import Literal
 from multiaplf import clock
 from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import named
+from multiaplf.domain.remedies import REISSUE
 from multiaplf.jobs import daily, delivering, retention
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
@@ -21,8 +22,6 @@ from multiaplf.operations.summary import RunSummary
 from multiaplf.operations.watch import Emit, Watch, optional
 from multiaplf.settings import Settings
 
-Name = Literal["Completed", "Degraded", "Repeated"]
-
 _MOST_ALERTS = 3
 _REPORT_SECONDS = 5  # for which it waits, should the warehouse be taken just then
 
@@ -31,9 +30,13 @@ log = logging.getLogger("multiaplf")
 
 @dataclass(frozen=True)
 class Outcome:
-    name: Name
+    """Of the forecast that stands, even if an earlier run issued it."""
+
+    name: Literal["Completed", "Degraded"]
     issued: str
     troubles: tuple[str, ...]
+    is_repeat: bool
+    has_limit_at_risk: bool
 
     @property
     def message(self) -> str:
@@ -46,11 +49,12 @@ def run(
     runner: Runner,
     *,
     reissue: bool = False,
+    mend: bool = False,
     deliver: bool = True,
     emit: Emit = lambda folder, day, alert: None,
     show: Callable[[Path, RunSummary, Settings], None] = lambda folder, summary, settings: None,
 ) -> Outcome:
-    """Without an offset, `as_of` is local. `emit` is given each alert, and `show` the summary of a new forecast."""
+    """Without an offset, `as_of` is local. `emit` is given each alert, and `show` the forecast's summary."""
     with Watch(folder, runner.flow_run_id, emit) as watch, minding_space(folder):
         workspace = Workspace(folder)
         workspace.warehouse.on_busy = watch.warehouse_held
@@ -59,7 +63,13 @@ def run(
         _, watch.day = workspace.settings.due(moment)[-1]
         was_behind = workspace.store.is_behind
         published = daily.run(
-            workspace, moment, runner, reissue=reissue, deliver=deliver, announce=partial(watch.announce, workspace)
+            workspace,
+            moment,
+            runner,
+            reissue=reissue,
+            mend=mend,
+            deliver=deliver,
+            announce=partial(watch.announce, workspace),
         )
         if watch.summary:
             show(workspace.folder, watch.summary, workspace.settings)
@@ -67,28 +77,30 @@ def run(
             retention.apply(workspace, published.version.day)
         if workspace.store.is_behind:
             watch.tell_report()
-        elif watch.announced or was_behind:
+        elif watch.has_announced or was_behind:
             _refresh_report(workspace)
     failed = [receipt.message for receipt in published.receipts if receipt.error]
     held = [finding.told(workspace.folder) for finding in delivering.held_back(workspace)]
-    if forecast := watch.announced:
-        name: Name = "Degraded" if forecast.is_degraded or failed else "Completed"
-        troubles = (*_troubles(forecast, watch.summary), *failed, *held)
-        outcome = Outcome(name, _issued(forecast, workspace.folder), troubles)
-    else:
-        issued = (
-            f"The {title(published.version.cycle, published.version.day)} is already issued, in {published.file}. "
-            "`multiaplf run --reissue` makes a new version."
-        )
-        outcome = Outcome("Degraded" if failed else "Repeated", issued, (*failed, *held))
+    forecast = watch.forecast
+    assert forecast
+    outcome = Outcome(
+        "Degraded" if forecast.is_degraded or failed else "Completed",
+        _issued(forecast, workspace.folder, is_repeat=not watch.has_announced),
+        (*_troubles(forecast, watch.summary), *failed, *held),
+        is_repeat=not watch.has_announced,
+        has_limit_at_risk=any(alert.kind == "limit" for alert in forecast.alerts),
+    )
     log.info(outcome.message)
+    if outcome.is_repeat:
+        log.info("`%s` makes a new version.", REISSUE.line(workspace.folder))
     return outcome
 
 
-def _issued(forecast: ForecastStatus, folder: Path) -> str:
+def _issued(forecast: ForecastStatus, folder: Path, *, is_repeat: bool) -> str:
     version = f", version {forecast.version}," if forecast.version > 1 else ""
-    count = f" for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}"
-    return f"Issued the {title(forecast.cycle, forecast.day)}{version}{count}: {folder / forecast.file}"
+    named = f"{title(forecast.cycle, forecast.day)}{version}"
+    count = f"for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}: {folder / forecast.file}"
+    return f"The {named} is already issued, {count}" if is_repeat else f"Issued the {named} {count}"
 
 
 def _troubles(forecast: ForecastStatus, summary: RunSummary | None) -> list[str]:

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import named
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.exports import rounded
+from multiaplf.operations.backfills import BackfillAccount
 from multiaplf.operations.summary import RunSummary
 from multiaplf.settings import Settings
 
@@ -34,9 +35,14 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _leading(rows: pd.DataFrame, sums: list[str], by: str) -> tuple[pd.DataFrame, str]:
+def _unit(name: str, summary: RunSummary, settings: Settings) -> str:
+    """One member is enough to tell a sum's."""
+    return settings.entity(summary.sums.get(name, [name])[0]).unit or ""
+
+
+def _leading(rows: pd.DataFrame, sums: Collection[str], by: str) -> tuple[pd.DataFrame, str]:
     """The first sums and then the entities with the highest `by`; and a note if that is not all."""
-    first = rows.loc[[name for name in sums[:_MOST_SUMS] if name in rows.index]]
+    first = rows.loc[[name for name in list(sums)[:_MOST_SUMS] if name in rows.index]]
     shown = pd.concat([first, rows[~rows.index.isin(sums)].sort_values(by, ascending=False).head(MOST_ROWS)])
     left_out = len(rows) - len(shown)
     return shown, f"{left_out:,} more are left out here; `multiaplf export` has them all." if left_out else ""
@@ -50,6 +56,7 @@ def forecast_page(summary: RunSummary, settings: Settings) -> str:
     rows = [
         (
             row.Index,
+            _unit(row.Index, summary, settings),
             number(row.average),
             number(row.mean),
             f"{number(row.low)} to {number(row.high)}",
@@ -61,8 +68,12 @@ def forecast_page(summary: RunSummary, settings: Settings) -> str:
     return "\n\n".join(
         [
             f"# {title(issued.cycle, issued.day).capitalize()}",
-            f"Version {issued.version}, run {issued.run_id}, in {text(issued.file)}. Times are local.",
-            _table(("Entity", "Average", "Peak", "90% interval there", f"Peak {settings.grid.noun}", "Quality"), rows),
+            f"Version {issued.version}, run {issued.run_id}, in {text(issued.file)}.",
+            f"Times are {text(settings.timezone)}.",
+            _table(
+                ("Entity", "Unit", "Average", "Peak", "90% interval there", f"Peak {settings.grid.noun}", "Quality"),
+                rows,
+            ),
             note,
         ]
     )
@@ -75,7 +86,12 @@ def scores_page(summary: RunSummary, settings: Settings) -> str:
         return "# Scores\n\nNo recent forecast has loads to be scored on yet."
     shown, note = _leading(own, summary.sums, "mape")
     rows = [
-        (row.Index, row.hours, *map(number, (row.mape, row.mae, row.bias, row.crps, 100 * row.coverage90)))
+        (
+            row.Index,
+            _unit(row.Index, summary, settings),
+            row.hours,
+            *map(number, (row.mape, row.mae, row.bias, row.crps, 100 * row.coverage90)),
+        )
         for row in shown.itertuples()
     ]
     models = scores[~scores["entity"].isin(summary.sums)].groupby("model")[["mape", "coverage90"]].mean()
@@ -84,7 +100,7 @@ def scores_page(summary: RunSummary, settings: Settings) -> str:
         [
             f"# Scores of the forecast of {settings.main.day_of(own['origin'].iloc[0])}",
             "The worst entities come first. MAPE leaves out hours of zero or negative load.",
-            _table(("Entity", "Hours", "MAPE %", "MAE", "Bias", "CRPS", "In 90% interval %"), rows),
+            _table(("Entity", "Unit", "Hours", "MAPE %", "MAE", "Bias", "CRPS", "In 90% interval %"), rows),
             note,
             "## Each model, averaged over entities",
             _table(("Model", "MAPE %", "In 90% interval %"), means),
@@ -103,5 +119,26 @@ def quality_page(summary: RunSummary, settings: Settings) -> str:
             or "Nothing needs attention.",
             _table(("Code", "Entities", "Which", "Meaning"), rows) if rows else "No entity is flagged.",
             f"The newest load is of the {settings.grid.noun} from {newest:%Y-%m-%d %H:%M %Z}." if newest else "",
+        ]
+    )
+
+
+def backfill_page(account: BackfillAccount, settings: Settings) -> str:
+    shown, note = _leading(account.scores, [settings.total_name], "mape")
+    rows = [
+        (row.Index, row.days, *map(number, (row.mape, 100 * row.coverage90, row.mae, row.naive_mae)))
+        for row in shown.itertuples()
+    ]
+    unit = (
+        f" ({text(settings.unit)})" if settings.unit and not any(own.unit for own in settings.entities.values()) else ""
+    )
+    heads = ("Entity", "Days", "MAPE %", "In 90% interval %", f"MAE{unit}", "Seasonal-naive's MAE")
+    return "\n\n".join(
+        [
+            f"# Backfill of {account.start} to {account.end}",
+            "\n".join(f"- {text(line)}" for line in [*account.sentences, *account.findings[:MOST_ROWS]]),
+            f"Days are those of the origins, in {text(settings.timezone)}. The worst entities come first.",
+            _table(heads, rows) if rows else "Nothing is scored yet.",
+            note,
         ]
     )

@@ -17,7 +17,7 @@ _BLUE = "#1f6fb2"
 
 def forecast_image(summary: RunSummary, settings: Settings) -> str:
     """As a data URL."""
-    name = summary.sums[0]
+    name = next(iter(summary.sums))
     hours = summary.bands[summary.bands["entity"] == name]
     if len(hours) == 1:
         hours = hours.iloc[[0, 0]]  # a line needs two ends
@@ -31,7 +31,9 @@ def forecast_image(summary: RunSummary, settings: Settings) -> str:
         return [f"{across:.1f},{down:.1f}" for across, down in zip(x, y(hours[column]), strict=True)]
 
     unit = f", {settings.unit}" if settings.unit and name == settings.total_name else ""
-    title = " ".join(f"{name}{unit}: forecast of {summary.issued.day}, with its 90% interval".split())
+    title = " ".join(
+        f"{name}{unit}: forecast of {summary.issued.day} and its 90% interval, {settings.timezone}".split()
+    )
     every = math.ceil(len(hours) / 8)
     stamps = hours["timestamp"].dt.tz_convert(settings.timezone)
     shapes = [

@@ -28,7 +28,7 @@ _NOT_FORECAST = (
 class RunSummary:
     issued: ForecastStatus
     bands: pd.DataFrame  # entity, timestamp, mean, low, high, quality
-    sums: list[str]  # the total first
+    sums: dict[str, list[str]]  # with their members; the total first
     scores: pd.DataFrame  # of the latest origin that has any
     flagged: dict[str, list[str]]  # entities by quality code
 
@@ -39,7 +39,7 @@ def summarise(
     """`further` findings are those that its run could not store."""
     settings, origin = workspace.settings, version.origin
     with workspace.store.holding([version]) as connection:
-        sums = list(issued.members(connection, version))
+        sums = issued.members(connection, version)
         bands = issued.bands(connection, version)
         entities = set(bands["entity"].unique()) - set(sums)
         not_forecast = _not_forecast(connection, settings, version, entities | set(sums))

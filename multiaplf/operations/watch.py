@@ -3,14 +3,14 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import DELIVER, DELIVER_FROM_HERE
-from multiaplf.errors import MultiaplfError
+from multiaplf.errors import FutureOriginError, InputError, MultiaplfError, NothingToForecastError
 from multiaplf.files import clear_scratch
 from multiaplf.jobs import copies, delivering
 from multiaplf.jobs.daily import RunResult
@@ -68,7 +68,8 @@ class Watch:
         emit: Emit = lambda folder, day, alert: None,
     ) -> None:
         self.day: date | None = None
-        self.announced: ForecastStatus | None = None
+        self.forecast: ForecastStatus | None = None  # that the run has issued, or has found issued
+        self.has_announced = False
         self.summary: RunSummary | None = None
         self._original: Path | None = None
         self._folder, self._flow_run_id, self._emit = folder.resolve(), flow_run_id, emit
@@ -78,12 +79,20 @@ class Watch:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if isinstance(error, Exception):
+        if isinstance(error, Exception) and not self._is_refusal(error):
             self._send(alerts([Finding(Kind.FAILED, f"The run failed: {_told(error)}")], self._folder))
             self._record(outcome="failed", error=_told(error))
-        if isinstance(error, Exception) or (error is None and not self.announced):
+        if isinstance(error, Exception) or (error is None and not self.has_announced):
             self.tell_report()
         self._webhooks.finish()
+
+    def _is_refusal(self, error: Exception) -> bool:
+        """Of a time that can't be forecast, in the future or before the standing forecast. Nothing is amiss then."""
+        if isinstance(error, InputError | NothingToForecastError) and self.day:
+            with suppress(OSError):
+                standing = read_status(self._folder).forecast
+                return isinstance(error, FutureOriginError) or (standing is not None and self.day < standing.day)
+        return False
 
     def mind_copy(self, workspace: Workspace) -> None:
         """A copy's heartbeat would hide the original's silence, and its alerts would pass for the original's."""
@@ -108,24 +117,12 @@ class Watch:
             before = read_status(self._folder).forecast
         # A run that was killed after issuing its forecast has left the announcement to this one.
         if not published.is_new and before and (before.day, before.run_id) >= (day, version.run_id):
+            self._review(workspace, published, before, [])
             self._record(outcome="repeated")
             self.delivered(workspace, published.receipts, alerts(published.findings, self._folder))
             return
         further = [_LOST_RUNS] if before and version.run_id <= before.run_id else []
-        further += published.findings
-        forecast = ForecastStatus(
-            day=day,
-            origin=version.origin,
-            version=version.version,
-            run_id=version.run_id,
-            cycle=version.cycle,
-            file=published.file.relative_to(self._folder).as_posix(),
-            accuracy=before.accuracy if before and workspace.store.is_behind else None,
-            alerts=alerts([*further, _NOT_SUMMARISED], self._folder),
-        )
-        with optional("review the forecast"):
-            self.summary = summarise(workspace, version, forecast, further)
-            forecast = self.summary.issued
+        forecast = self._review(workspace, published, before, [*further, *published.findings])
         # Drift lasts for weeks, and is news only once.
         told = {alert.finding or Kind.DRIFT for alert in (before.alerts if before else ()) if alert.kind == "drift"}
         news = [alert for alert in forecast.alerts if alert.finding not in told]
@@ -136,7 +133,26 @@ class Watch:
                 self._webhooks.heartbeat()
         is_latest = before is None or not before.follows(version.cycle, day, version.origin)
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
-        self.announced = forecast
+        self.has_announced = True
+
+    def _review(
+        self, workspace: Workspace, published: RunResult, before: ForecastStatus | None, further: Sequence[Finding]
+    ) -> ForecastStatus:
+        version = published.version
+        self.forecast = ForecastStatus(
+            day=version.day,
+            origin=version.origin,
+            version=version.version,
+            run_id=version.run_id,
+            cycle=version.cycle,
+            file=published.file.relative_to(self._folder).as_posix(),
+            accuracy=before.accuracy if before and workspace.store.is_behind else None,
+            alerts=alerts([*further, _NOT_SUMMARISED], self._folder),
+        )
+        with optional("review the forecast"):
+            self.summary = summarise(workspace, version, self.forecast, further)
+            self.forecast = self.summary.issued
+        return self.forecast
 
     def delivered(self, workspace: Workspace, receipts: Sequence[Receipt], others: Sequence[Alert] = ()) -> None:
         """Alert of the failures, in one call with the `others`. The status has all that are still owed."""

@@ -55,6 +55,26 @@ def last_entry_id(connection: Connection, run_id: int) -> int:
     return int(sql.value(connection, "SELECT last_entry_id FROM runs WHERE run_id = ?", [run_id]))
 
 
+def has_news_since(connection: Connection, run_id: int, settings: Settings) -> bool:
+    """Whether there are rows, rulings, adjustments or settings that the run did not see."""
+    has_rows = sql.value(connection, sql.statement("news_since_run"), {"run_id": run_id})
+    return has_rows or _bearing(settings_of(connection, run_id)) != _bearing(settings)
+
+
+def had_problems_in_pulls(connection: Connection, run_id: int, origin: datetime) -> bool:
+    """In the last pull of each source that the run saw, for that origin."""
+    query = (
+        "SELECT bool_or(len(problems) > 0) FROM (SELECT arg_max(problems, pull_id) AS problems FROM pulls "
+        "WHERE origin = ? AND pull_id <= (SELECT last_pull_id FROM runs WHERE run_id = ?) GROUP BY target, source)"
+    )
+    return bool(sql.value(connection, query, [origin, run_id]))
+
+
+def _bearing(settings: Settings) -> dict[str, Any]:
+    """Those that bear on a forecast."""
+    return settings.model_dump(exclude={"operations", "updates", "deliveries"})
+
+
 def newest_origins(connection: Connection) -> Mapping[str, pd.Timestamp]:
     """The last one learned, by cycle."""
     rows = sql.records(connection, "SELECT cycle, max(last_origin) AS origin FROM runs GROUP BY cycle")
@@ -77,11 +97,7 @@ def origins_issued(connection: Connection, since: datetime, until: datetime) -> 
 
 def backfilled_days(connection: Connection, settings: Settings, cycle: str) -> set[date]:
     """Those that another backfill would only repeat."""
-
-    def bearing(chosen: Settings) -> dict[str, Any]:
-        return chosen.model_dump(exclude={"operations", "updates", "deliveries"})
-
     # Compared as settings, not as text, since each release writes its own set of keys.
     recorded = sql.value(connection, "SELECT list(DISTINCT settings) FROM runs WHERE job = 'backfill'") or []
-    alike = [text for text in recorded if bearing(Settings.model_validate_json(text)) == bearing(settings)]
+    alike = [text for text in recorded if _bearing(Settings.model_validate_json(text)) == _bearing(settings)]
     return set(sql.value(connection, sql.statement("backfilled_days"), {"cycle": cycle, "settings": alike}) or ())

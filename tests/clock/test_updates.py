@@ -94,7 +94,7 @@ def test_a_missing_update_is_overdue(workspace):
     outcome = daily_run.run(workspace.folder, at(20, "15:45"), Runner())
     assert f"Issued the 15:00 update of {day(20)}" in outcome.message
     assert health(workspace, at(20, "15:50")).healthy
-    assert daily_run.run(workspace.folder, origin(20), Runner()).name == "Repeated"
+    assert daily_run.run(workspace.folder, origin(20), Runner()).is_repeat
     assert health(workspace, at(20, "15:50")).forecast.cycle == "15:00"
 
 

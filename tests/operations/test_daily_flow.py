@@ -3,8 +3,10 @@
 import base64
 import json
 import logging
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from datetime import timedelta
 from xml.etree import ElementTree
 
 import httpx
@@ -17,7 +19,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from workspaces import day, origin
 
 from multiaplf import __version__
+from multiaplf.errors import MultiaplfError
+from multiaplf.jobs import results
 from multiaplf.jobs.runner import on_progress
+from multiaplf.operations import pages
 from multiaplf.operations.health import health
 
 
@@ -53,7 +58,13 @@ def troubled(steps):
 
 def artifacts(api, state, part="data"):
     wanted = {"artifacts": {"flow_run_id": {"any_": [str(state.state_details.flow_run_id)]}}}
-    return {found["key"]: found[part] for found in api.post("/artifacts/filter", json=wanted).json()}
+    found = api.post("/artifacts/filter", json=wanted).json()
+    return {each["key"].partition("-plant-")[0]: each[part] for each in found}
+
+
+def listed(api, state):
+    run = api.get(f"/flow_runs/{state.state_details.flow_run_id}").json()
+    return run["name"], sorted(run["tags"])
 
 
 def events(api, workspace):
@@ -120,7 +131,9 @@ def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run
     assert gauges(workspace)["multiaplf_entities_flagged", "held"] == 1
 
     again = run(workspace, 19)
-    assert (again.name, artifacts(api, again), len(receiver.bodies), receiver.beats) == ("Repeated", {}, 1, 1)
+    assert (again.name, len(receiver.bodies), receiver.beats) == ("Degraded", 1, 1)
+    assert artifacts(api, again) == artifacts(api, state) and "is already issued" in again.message
+    assert listed(api, again) == (f"forecast plant {day(19)} (degraded, repeat)", ["degraded", "repeat"])
 
     first = (workspace.exports_folder / f"forecast-{day(19)}.csv").read_bytes()
     workspaces.supply(workspace, whole)
@@ -137,6 +150,97 @@ def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run
     stored = b"".join(file.read_bytes() for file in workspace.folder.rglob("*") if file.is_file())
     logged = [record.getMessage() for record in caplog.records if record.name != "werkzeug"]  # that is the receiver
     assert receiver.SECRET not in str(logged) and receiver.SECRET.encode() not in stored
+
+
+def retried(state):
+    """As the UI's Retry does."""
+    from prefect import get_client
+    from prefect.flow_engine import run_flow
+    from prefect.states import AwaitingRetry
+
+    from multiaplf.flows.daily import daily
+
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_state(state.state_details.flow_run_id, AwaitingRetry(), force=True)
+        again = client.read_flow_run(state.state_details.flow_run_id)
+    return run_flow(daily, flow_run=again, parameters=again.parameters, return_type="state")
+
+
+def test_retry_stays_degraded_until_the_file_is_mended_and_then_mends_the_forecast(workspace, run, api):
+    loads = workspace.folder / "loads.parquet"
+    sound = loads.read_bytes()
+    loads.write_bytes(sound[:100])
+    state = run(workspace, 19)
+    again = retried(state)
+    assert (state.name, again.name) == ("Degraded", "Degraded") and "Custom run with reissue" in again.message
+    assert set(workspaces.exported(workspace, day(19))["version"]) == {1}
+
+    loads.write_bytes(sound)
+    mended = retried(again)
+    assert mended.name == "Completed" and listed(api, mended) == (f"forecast plant {day(19)}", [])
+    assert workspaces.exported(workspace, day(19))[["version", "quality"]].drop_duplicates().to_numpy().tolist() == [
+        [2, "ok"]
+    ]
+    assert "is already issued" in retried(mended).message
+
+
+def test_a_limit_at_risk_shows_in_the_list_and_artifacts_say_what_they_are_of(workspace, run, api):
+    workspace = workspaces.reconfigure(workspace, unit="MW", entities={"A": {"limits": {"upper": 1}}})
+    state = run(workspace, 19)
+    assert listed(api, state) == (f"forecast plant {day(19)} (limit at risk)", ["limit at risk"])
+    assert re.fullmatch(rf"forecast-plant-\w{{6}}-{day(19)}-main", artifacts(api, state, "key")["forecast"])
+    assert all("version 1" in text for text in artifacts(api, state, "description").values())
+    assert all(words in artifacts(api, state)["forecast"] for words in ("| total | MW |", r"America/New\_York"))
+
+
+@pytest.mark.parametrize(("number", "cause"), [(60_000, "still to come"), (-400, "The loads run from")])
+def test_a_refused_time_is_one_message_and_leaves_the_workspace_healthy(workspace, run, api, receiver, number, cause):
+    run(workspace, 19)
+    state = run(workspace, number)
+    assert state.is_failed() and cause in state.message[:60]
+    assert health(workspace, origin(19)).healthy and not receiver.alerts
+    with pytest.raises(MultiaplfError, match=cause):
+        state.result()
+
+
+def test_bad_input_in_a_step_leaves_no_traceback_in_the_log(workspace, run, api):
+    (workspace.folder / "multiaplf.toml").write_text(
+        (workspace.folder / "multiaplf.toml").read_text() + '[entities.B]\nparent = "a"\n'
+    )
+    state = run(workspace, 19)
+    wanted = {"logs": {"flow_run_id": {"any_": [str(state.state_details.flow_run_id)]}}}
+
+    def logged():
+        text = "\n".join(log["message"] for log in api.post("/logs/filter", json=wanted).json())
+        return "Finished in state Failed" in text and "Stopped:" in text and text
+
+    assert state.message.startswith("The settings name the parent") and "Traceback" not in eventually(logged)
+
+
+def test_a_backfill_tells_which_days_it_did_and_their_scores(tmp_path, api):
+    from multiaplf.flows.backfill import backfill
+
+    workspace = workspaces.make(tmp_path / "plant", workspaces.data(days=12)[0], model="seasonal-naive")
+    state = backfill(str(workspace.folder), day(-5), day(30), return_state=True)
+    days = sorted(set(workspaces.exported(workspace)["origin"].dt.date))
+    assert state.name == "Degraded" and listed(api, state)[1] == ["partial"]
+    assert state.message.splitlines() == [
+        f"{day(-5)} to {day(-1)}: left out, for lack of any load by then.",
+        f"{days[0]} to {days[-1]}: backfilled.",
+        f"{days[-1] + timedelta(days=1)} to {day(30)}: left out, for lack of recent loads.",
+    ]
+    mape = results.metrics(workspace, None, None, "entity").set_index("entity")["mape"]["total"]
+    assert f"| {pages.number(mape)} |" in artifacts(api, state)["backfill"]
+    again = backfill(str(workspace.folder), day(3), day(4), return_state=True)
+    assert (again.name, again.message) == ("Completed", f"{day(3)} to {day(4)}: already backfilled.")
+
+
+def test_a_relearn_from_an_unreadable_source_is_degraded(workspace, api):
+    from multiaplf.flows.backfill import relearn
+
+    (workspace.folder / "loads.parquet").write_text("no table")
+    state = relearn(str(workspace.folder), day(17), return_state=True)
+    assert state.name == "Degraded" and "loads.parquet" in state.message and listed(api, state)[1] == ["degraded"]
 
 
 def test_the_step_that_met_the_trouble_shows_it_and_the_run_names_the_cause(workspace, run, api):
@@ -207,7 +311,7 @@ def test_a_held_warehouse_costs_only_an_alert(workspace, run, receiver, analyst,
         assert run(workspace, 19).name == "Completed"
     [(kind, message)] = receiver.alerts
     assert kind == "warehouse-held" and f"PID {holder.pid}" in message
-    assert run(workspace, 19).name == "Repeated"
+    assert "is already issued" in run(workspace, 19).message
     assert not health(workspace, origin(19)).alerts
     assert str(day(19)) in (workspace.report_folder / "index.html").read_text()
     workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
@@ -216,7 +320,7 @@ def test_a_held_warehouse_costs_only_an_alert(workspace, run, receiver, analyst,
 def test_two_runs_at_once_take_turns(workspace, run, receiver):
     with ThreadPoolExecutor() as threads:
         both = [threads.submit(copy_context().run, run, workspace, 19) for _ in range(2)]
-    assert sorted(running.result().name for running in both) == ["Completed", "Repeated"]
+    assert sorted("is already issued" in running.result().message for running in both) == [False, True]
     assert len(workspaces.query(workspace, "FROM issues WHERE origin = ?", origin(19))) == receiver.beats == 1
 
 

@@ -61,7 +61,7 @@ def test_a_run_delivers_once_and_a_reissue_is_the_next_version(workspace, undist
     assert list(sent["B"]) == [f"{value:.3f}" for value in undisturbed.query("entity == 'B'")["q50"]]
 
     first.unlink()  # the receiver has collected it
-    assert watched_run(workspace, day(19)).name == "Repeated"
+    assert watched_run(workspace, day(19)).is_repeat
     assert list(deliver(workspace.folder)["outcome"]) == ["already delivered"]
     assert names(first.parent) == []
 

@@ -95,7 +95,7 @@ def test_a_wrong_password_alerts_is_never_kept_and_is_made_up_for(
     assert kind == "undelivered" and "password authentication failed" in message
 
     monkeypatch.setenv("DESK_URL", database_url)
-    assert watched_run(workspace, day(19)).name == "Repeated"
+    assert watched_run(workspace, day(19)).is_repeat
     assert len(rows(database)) == 4 * 24
     kept = [file.read_text(errors="replace") for file in workspace.folder.rglob("*") if file.is_file()]
     told = "".join([*kept, workspaces.query(workspace, "FROM deliveries").to_csv(), message, caplog.text])

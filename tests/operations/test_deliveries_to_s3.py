@@ -55,7 +55,7 @@ def test_a_missing_bucket_alerts_and_then_gets_each_object_once(workspace, s3, r
     assert failures(workspace, "delivery") == [] and "Contents" not in s3.list_objects(Bucket="desk")
     s3.put_bucket_versioning(Bucket="desk", VersioningConfiguration={"Status": "Enabled"})
     assert set(deliver(workspace.folder)["outcome"]) == {"delivered"}
-    assert watched_run(workspace, day(19)).name == "Repeated"
+    assert watched_run(workspace, day(19)).is_repeat
     written = [each["Key"] for each in s3.list_object_versions(Bucket="desk")["Versions"]]
     assert sorted(written) == ["nom/20240220_v1.csv", "nom/latest.parquet"]
     sent = pd.read_parquet(fetched(s3, "desk", "nom/latest.parquet"))

@@ -133,7 +133,7 @@ def made_up_review(names, means):
     bands = bands.assign(low=bands["mean"] - 0.1 * bands["mean"].abs(), high=bands["mean"] + 0.1 * bands["mean"].abs())
     figures = dict.fromkeys(("hours", "mape", "mae", "bias", "crps", "coverage90"), 1.0)
     scored = pd.DataFrame({"entity": names, "origin": origin(17), "model": "adaptive", **figures})
-    return RunSummary(issued(), bands, names[:1], scored, {"new": names[1:]})
+    return RunSummary(issued(), bands, {names[0]: names[1:] or names}, scored, {"new": names[1:]})
 
 
 def test_pages_stay_short_for_ten_thousand_entities():

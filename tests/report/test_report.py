@@ -217,7 +217,7 @@ def test_a_failure_shows_even_if_the_settings_are_broken_and_goes_with_the_recov
     page = opened(folder / "report/index.html")
     assert "The last run failed" in page.text and "&lt;Mars&gt;" in page.text and page.data == desk[1].data
     (folder / "multiaplf.toml").write_text(settings)
-    assert daily_run.run(folder, update, Runner()).name == "Repeated"
+    assert daily_run.run(folder, update, Runner()).is_repeat
     assert "The last run failed" not in opened(folder / "report/index.html").text
 
 
