@@ -53,7 +53,7 @@ def of_period(workspace: Workspace, start: date | None, end: date | None, path: 
     target = path or workspace.report_folder / f"{f'{start}-' if start else ''}to-{last.day}.html"
     report.check_path(target)
     # A day more, for the forecast that was made for the first day.
-    days = start and (clock.local_day(last.origin, workspace.settings.timezone) - start).days + 1
+    days = (clock.local_day(last.origin, workspace.settings.timezone) - start).days + 1 if start else None
     with workspace.warehouse.reading() as connection:
         data = _read(workspace, connection, last.origin, days)
     said = [f"This report ends with the forecast of {last.day}. `multiaplf report` writes the current one."]
