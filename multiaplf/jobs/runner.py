@@ -1,10 +1,12 @@
 """How a job's stages are run. Here, plainly; the flows make each a Prefect task."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import TypeVar
 
 from multiaplf.jobs.pool_job import PoolJobs, PoolResult
+from multiaplf.jobs.workers import Workers
 
 Result = TypeVar("Result")
 
@@ -20,7 +22,14 @@ class Runner:
 
     def map_pools(self, jobs: PoolJobs) -> list[PoolResult]:
         """In the pools' order."""
-        return self.stage("learn", lambda: [job.run() for job in jobs.jobs])
+        return self.stage("learn", lambda: _on_this_machine(jobs))
 
     def progress(self, days_done: int, days_in_all: int) -> None:
         on_progress.get()(days_done, days_in_all)
+
+
+def _on_this_machine(chunk: PoolJobs) -> list[PoolResult]:
+    if (workers := Workers(chunk)).count == 1:
+        return [job.run() for job in chunk.jobs]
+    with ThreadPoolExecutor(workers.count) as threads, workers:
+        return list(threads.map(workers.run, chunk.jobs))

@@ -14,4 +14,5 @@ class Operations(Section):
     snapshot_gigabytes: float | None = Field(None, gt=0, description="Disk budget of the snapshots in state/.")
     keep_days: int | None = Field(None, ge=30, description="Days of forecasts and inputs to keep; by default, all.")
     keep_export_days: int | None = Field(None, ge=1, description="Days of files to keep in exports/; by default, all.")
+    processes: int | None = Field(None, ge=1, description="Most processes for the pools; by default, one a core.")
     dask_scheduler: str | None = Field(None, description="Address of a Dask scheduler that computes the pools.")

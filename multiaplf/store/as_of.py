@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -28,7 +27,7 @@ DATED_ROWS = pa.schema(
         "rank": pa.int32(),
     }
 )
-_POOLS_IN_A_SCAN = 50  # DuckDB holds all their rows in memory until it has written them
+_ROWS_AT_ONCE = 500_000
 _WANTED = pa.schema(
     {"entity": pa.string(), "pool": pa.int32(), "number": pa.int32(), "wait": pa.int64(), "is_own": pa.int32()}
 )
@@ -94,16 +93,14 @@ class AsOfReader:
         names = list(dict.fromkeys(entities))
         return as_frame(sql.arrow(self._connection, *self._prepared(role, [names])).drop_columns("pool"), names)
 
-    def write_by_pool(self, subject: Subject, pools: Sequence[Sequence[str]], folder: Path) -> None:
-        """As Parquet files of `DATED_ROWS`, in a subfolder `pool=N` for each pool that has any."""
-        for first in range(0, len(pools), _POOLS_IN_A_SCAN):
-            rows, parameters = self._prepared(subject, pools[first : first + _POOLS_IN_A_SCAN], first)
-            query = f"COPY ({rows}) TO $folder (FORMAT parquet, PARTITION_BY pool, OVERWRITE_OR_IGNORE)"
-            self._connection.execute(query, parameters | {"folder": str(folder)})
+    def by_pool(self, subject: Subject, pools: Sequence[Sequence[str]]) -> pa.RecordBatchReader:
+        """`DATED_ROWS` beside their `pool`, a batch at a time."""
+        query, parameters = self._prepared(subject, pools)
+        return self._connection.sql(query, params=parameters).to_arrow_reader(_ROWS_AT_ONCE)
 
-    def _prepared(self, subject: Subject, pools: Sequence[Sequence[str]], first: int = 0) -> tuple[str, dict[str, Any]]:
-        """The query for those pools' rows, and its parameters. They are numbered from `first`."""
-        self._connection.register("wanted", self._wanted(pools, first))
+    def _prepared(self, subject: Subject, pools: Sequence[Sequence[str]]) -> tuple[str, dict[str, Any]]:
+        """The query for those pools' rows, and its parameters."""
+        self._connection.register("wanted", self._wanted(pools))
         if subject == "rulings":
             query = sql.statement("read_rulings").format(relearned=self._cutoff.relearned("ruling_id"))
             return query, self._span | {"last_id": self._cutoff.last_ruling_id}
@@ -113,9 +110,9 @@ class AsOfReader:
             return query, parameters | {"minutes": self._settings.grid.minutes}
         return sql.statement("read_variables").format(table=subject, relearned=relearned), parameters
 
-    def _wanted(self, pools: Sequence[Sequence[str]], first: int) -> pa.Table:
+    def _wanted(self, pools: Sequence[Sequence[str]]) -> pa.Table:
         """A row for each name and alias in each pool, with the name's number there."""
-        places = [(name, pool, number) for pool, names in enumerate(pools, first) for number, name in enumerate(names)]
+        places = [(name, pool, number) for pool, names in enumerate(pools) for number, name in enumerate(names)]
         own = pd.DataFrame(places, columns=["name", "pool", "number"]).astype({"name": "str"})
         own["wait"] = LOAD.known_at(self._settings.grid, 0, delays=[self._settings.delay(name) for name in own["name"]])
         others = own.merge(pd.DataFrame(self._aliases.items(), columns=["entity", "name"], dtype="str"))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -34,8 +35,9 @@ class Snapshot:
 
     def verify(self, state_folder: Path) -> None:
         """Raise DamagedStateError unless every file is as it was written."""
-        for name, checksum in self.checksums.items():
-            state_files.verify(state_folder / self.folder / name, checksum)
+        paths = [state_folder / self.folder / name for name in self.checksums]
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(state_files.verify, paths, self.checksums.values()))
 
     def is_sound(self, state_folder: Path) -> bool:
         try:

@@ -93,7 +93,7 @@ def test_an_impossible_temperature_counts_as_missing():
 
 def test_pools_are_stable_and_agree_between_memory_and_workspace(tmp_path, monkeypatch):
     monkeypatch.setattr(portfolio, "POOL_SIZE", 2)
-    monkeypatch.setattr(as_of, "_POOLS_IN_A_SCAN", 2)
+    monkeypatch.setattr(as_of, "_ROWS_AT_ONCE", 1000)
     loads, weather = ws.data(("A", "B", "C", "D", "E"), days=22)
     loads = loads[(loads.entity != "A") | (loads.timestamp > origin(18))]
     workspace = ws.make(tmp_path, loads, weather)

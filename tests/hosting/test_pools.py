@@ -4,7 +4,6 @@ import logging
 import socket
 import sys
 import threading
-import weakref
 
 import psutil
 import pytest
@@ -12,10 +11,10 @@ import workspaces
 from workspaces import day
 
 from multiaplf.engine import portfolio
-from multiaplf.engine.pool import Pool
 from multiaplf.flows import cluster, pools
 from multiaplf.flows.backfill import backfill
 from multiaplf.flows.daily import daily
+from multiaplf.jobs import workers
 
 ENTITIES = tuple("ABCDEFGHIJKL")
 START, END = day(8), day(11)
@@ -67,27 +66,43 @@ def before_pool(monkeypatch, wanted, action):
     """Act once, when the earlier pools are already on the cluster."""
     submitted, once = pools._parameters, threading.Semaphore()
 
-    def parameters(job, chunk):
+    def parameters(job, *others):
         if job.rows.number == wanted and once.acquire(blocking=False):
             action()
-        return submitted(job, chunk)
+        return submitted(job, *others)
 
     monkeypatch.setattr(pools, "_parameters", parameters)
 
 
-def test_threads_hold_few_pools_at_once(warnings_of_a_backfill, monkeypatch):
-    monkeypatch.setattr(pools, "_MOST_THREADS", 2)
-    fold, folding, counts = Pool.fold, weakref.WeakSet(), []
+@pytest.fixture
+def only_in_processes(monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr("multiaplf.jobs.pool_job.Pool", None)  # in this process alone
 
-    def counted_fold(pool, *arguments):
-        folding.add(pool)
-        counts.append(len(folding))
-        return fold(pool, *arguments)
 
-    monkeypatch.setattr(Pool, "fold", counted_fold)
-    assert warnings_of_a_backfill() == []
-    assert len(counts) == 12
-    assert max(counts) <= 2
+@pytest.mark.slow
+@pytest.mark.usefixtures("only_in_processes")
+def test_the_cores_are_used_with_prefect_and_without(warnings_of_a_backfill, one_by_one, tmp_path):
+    assert warnings_of_a_backfill(processes=2) == []
+    workspace = workspaces.make(tmp_path / "plain", *workspaces.data(ENTITIES, 13), operations={"processes": 2})
+    workspaces.backfill(workspace, START, END)
+    workspaces.assert_same_forecasts(workspaces.exported(workspace), one_by_one)
+
+
+@pytest.mark.slow
+def test_the_command_takes_over_from_a_process_that_is_killed(warnings_of_a_backfill, monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_A_PROCESS", 1)
+    run, once = workers.Workers.run, threading.Semaphore()
+
+    def run_and_kill(self, job):
+        result = run(self, job)
+        if once.acquire(blocking=False):
+            psutil.Process(next(iter(self._processes._processes))).kill()
+        return result
+
+    monkeypatch.setattr(workers.Workers, "run", run_and_kill)
+    [warning] = warnings_of_a_backfill(processes=2)
+    assert "computed in turn" in warning
 
 
 def test_without_the_extra_the_install_line_is_given(warnings_of_a_backfill, monkeypatch):
