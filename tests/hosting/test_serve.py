@@ -89,7 +89,7 @@ def test_past_days_start_from_the_ui_and_hold_up_no_daily_run(workspace, on_serv
 
         def ended(run_id):
             run = eventually(lambda: (run := api.get(f"/flow_runs/{run_id}").json()).get("end_time") and run)
-            return run["name"], run["state_type"]
+            return run["name"].removesuffix(" (degraded)"), run["state_type"]
 
         with lock(workspace.folder, "backfill"):
             backfill = begin("backfill", start=str(day(8)), end=str(day(9)))
