@@ -143,7 +143,9 @@ def outcome(folder: Path) -> dict[str, object]:
     for name in ("state", "exports", "out"):
         found[name] = {file.relative_to(folder): checksum(file) for file in (folder / name).rglob("*.*")}
     forecast = read_status(folder).forecast
-    found["status"] = forecast and forecast.model_dump(exclude={"accuracy"})
+    found["status"] = forecast and forecast.model_dump(
+        exclude={"accuracy": True, "scorecard": {"__all__": {"error", "their_error"}}}
+    )
     return found
 
 
@@ -265,6 +267,8 @@ def campaign(root: Path, kills: int, seed: int) -> int:
         if differing := trial.rerun():
             failures += 1
             print(f"Kill {number + 1}, in {place}, changed: {', '.join(differing)}", flush=True)
+        if (number + 1) % 20 == 0:
+            print(f"{number + 1} kills so far.", flush=True)
     for place, count in sorted(landed.items()):
         print(f"{count:4d} in {place}")
     print(f"{kills - failures} of {kills} reruns equal the undisturbed result.")

@@ -77,6 +77,13 @@ def write_table(table: pd.DataFrame | Iterable[pd.DataFrame], target: Target | N
             _write_parquet_parts(parts, scratch)
 
 
+def read_parts(path: Path) -> Iterator[pd.DataFrame]:
+    """Of a Parquet file."""
+    with pq.ParquetFile(path) as file:
+        for group in range(file.num_row_groups):
+            yield file.read_row_group(group).to_pandas()
+
+
 def readable(frame: pd.DataFrame, timezone: str) -> str:
     """Aligned text, with local times and about four digits."""
     if frame.empty:

@@ -170,4 +170,4 @@ def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list
 
 
 def _publish(workspace: Workspace, version: issued.Version, runner: Runner) -> Path:
-    return runner.stage("publish", lambda: publishing.publish(workspace, version))
+    return runner.stage("publish", lambda: workspace.store.frugally(lambda: publishing.publish(workspace, version)))

@@ -1,11 +1,12 @@
 """Live forecasts as files in exports/."""
 
 import shutil
+from contextlib import closing
 from itertools import product
 from pathlib import Path
 
 from multiaplf.domain import MAIN
-from multiaplf.exports import write_table
+from multiaplf.exports import read_parts, write_table
 from multiaplf.files import clear_scratch, replacing
 from multiaplf.jobs import results
 from multiaplf.jobs.workspace import Workspace
@@ -17,15 +18,16 @@ _SUFFIXES = (".parquet", ".csv")
 
 def publish(workspace: Workspace, version: Version) -> Path:
     """Write it under its day and, if no later one is live, as `latest`. Needs the lock."""
-    [frame] = results.forecasts(workspace, [version], with_cycle=bool(workspace.settings.updates))
     folder, (dated, *copies) = workspace.exports_folder, _stems(workspace, version)
     clear_scratch(folder)
-    for suffix in _SUFFIXES:
-        write_table(frame, folder / f"{dated}{suffix}")
+    parquet, csv = (folder / f"{dated}{suffix}" for suffix in _SUFFIXES)
+    with closing(results.in_parts(workspace, version, with_cycle=bool(workspace.settings.updates))) as parts:
+        write_table(parts, parquet)
+    write_table(read_parts(parquet), csv)
     for stem, suffix in product(copies, _SUFFIXES):
         with replacing(folder / f"{stem}{suffix}") as scratch:
             shutil.copyfile(folder / f"{dated}{suffix}", scratch)
-    return folder / f"{dated}.csv"
+    return csv
 
 
 def is_published(workspace: Workspace, version: Version) -> bool:

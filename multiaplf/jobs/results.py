@@ -1,11 +1,12 @@
 """What a workspace has issued, as the frames that users export."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import groupby
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from multiaplf import clock
@@ -82,7 +83,6 @@ def forecasts(
 ) -> Iterator[pd.DataFrame]:
     """A run at a time, so that neither memory nor the warehouse is held for long. Levels that a run lacks are empty."""
     every_level = sorted({level for version in wanted for level in version.levels})
-    provenance = ["kind", "version", "run_id", *(["cycle"] if with_cycle else [])]
     found: set[str] = set()
     for file in (workspace.store.holding(wanted), workspace.journal.reading()):  # the latest may not be recorded yet
         with file as connection:
@@ -92,8 +92,21 @@ def forecasts(
         batch = list(of_run)
         with workspace.store.holding(batch) as connection:
             rows = issued.forecast_rows(connection, batch, challengers=challengers)
-        frame = forecast_frame(rows, batch[0].levels, every_level, filled)
-        yield pd.concat([frame, rows.select(provenance).to_pandas()], axis=1)
+        yield _beside_provenance(forecast_frame(rows, batch[0].levels, every_level, filled), rows, with_cycle)
+
+
+def in_parts(workspace: Workspace, version: Version, *, with_cycle: bool) -> Generator[pd.DataFrame, None, None]:
+    """One of `forecasts`, for a job that has the lock: a large portfolio's would not fit in memory whole."""
+    with workspace.store.holding([version]) as connection:
+        filled = issued.filled_columns(connection, [version], DESK_COLUMNS)
+        for batch in issued.forecast_batches(connection, [version]):
+            rows = pa.table(batch)
+            yield _beside_provenance(forecast_frame(rows, version.levels, filled=filled), rows, with_cycle)
+
+
+def _beside_provenance(frame: pd.DataFrame, rows: pa.Table, with_cycle: bool) -> pd.DataFrame:
+    provenance = ["kind", "version", "run_id", *(["cycle"] if with_cycle else [])]
+    return pd.concat([frame, rows.select(provenance).to_pandas()], axis=1)
 
 
 def metrics(

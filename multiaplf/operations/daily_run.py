@@ -121,4 +121,5 @@ def _refresh_report(workspace: Workspace) -> None:
         from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
 
         with workspace.warehouse.patience(_REPORT_SECONDS):
-            log.info("The report is in %s.", reporting.refresh(workspace, attention(workspace)))
+            path = workspace.store.frugally(lambda: reporting.refresh(workspace, attention(workspace)))
+        log.info("The report is in %s.", path)

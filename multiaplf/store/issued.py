@@ -12,6 +12,8 @@ from multiaplf.store import sql
 from multiaplf.store.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
+_ROWS_AT_ONCE = 100_000
+
 
 @dataclass(frozen=True)
 class Version:
@@ -70,13 +72,17 @@ def are_stored(connection: Connection, wanted: Sequence[Version]) -> bool:
     return bool(sql.value(connection, query, [oldest.run_id, oldest.origin]))
 
 
-def forecast_rows(connection: Connection, wanted: Sequence[Version], *, challengers: bool = False) -> pa.Table:
+def forecast_batches(
+    connection: Connection, wanted: Sequence[Version], *, challengers: bool = False
+) -> pa.RecordBatchReader:
     """Those versions' rows, with the entities before the total and groups. They must share one run."""
-    return sql.arrow(
-        connection,
-        sql.statement("read_forecasts"),
-        {"run_id": wanted[0].run_id, "origins": [version.origin for version in wanted], "challengers": challengers},
-    )
+    origins = [version.origin for version in wanted]
+    parameters = {"run_id": wanted[0].run_id, "origins": origins, "challengers": challengers}
+    return connection.sql(sql.statement("read_forecasts"), params=parameters).to_arrow_reader(_ROWS_AT_ONCE)
+
+
+def forecast_rows(connection: Connection, wanted: Sequence[Version], *, challengers: bool = False) -> pa.Table:
+    return forecast_batches(connection, wanted, challengers=challengers).read_all()
 
 
 def filled_columns(connection: Connection, wanted: Sequence[Version], columns: Sequence[str]) -> list[str]:

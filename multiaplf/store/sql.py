@@ -16,6 +16,7 @@ STORAGE_VERSION = "v1.4.0"
 """The oldest DuckDB that can read a new warehouse, so that analysts' tools need not be the newest."""
 
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
+_FRUGAL = "SET memory_limit = format('{}MB', greatest(1000, 250 * current_setting('threads')))"
 
 
 @cache
@@ -42,6 +43,8 @@ class Instances:
 
     def __init__(self) -> None:
         self._idle: list[Connection] = []  # each is a DuckDB with nothing attached
+        self.is_frugal = False
+        """Whether a large query spills to disk, and doesn't take most of the machine's memory."""
 
     @contextmanager
     def opened(self, path: Path, *, read_only: bool) -> Iterator[Connection]:
@@ -52,7 +55,7 @@ class Instances:
             instance.execute("SET temp_directory = ?", [f"{path}.tmp"])
         try:
             with attached(instance, path, "warehouse", read_only=read_only), instance.cursor() as connection:
-                connection.execute(f"USE warehouse; {_SESSION}")
+                connection.execute(f"USE warehouse; {_SESSION}; {_FRUGAL if self.is_frugal else 'RESET memory_limit'}")
                 yield connection
         except BaseException:
             instance.close()  # an error may have left it unusable

@@ -1,10 +1,13 @@
 """A workspace's rows: written to the journal first, and recorded in the warehouse whenever that is free."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from os import W_OK, access
 from pathlib import Path
+from typing import TypeVar
+
+import duckdb
 
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
@@ -16,6 +19,8 @@ from multiaplf.store.journal import MARK_FILE, Journal
 from multiaplf.store.locks import lock_if_free
 from multiaplf.store.sql import Connection
 from multiaplf.store.warehouse import Warehouse
+
+Result = TypeVar("Result")
 
 _PATIENCE_SECONDS = 3.0  # in which a query gives way
 _WAITING = "The latest runs and entries are not in the warehouse yet, so scores, queries and the report lack them."
@@ -34,7 +39,7 @@ def delay(folder: Path) -> Finding | None:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        instances = sql.Instances()
+        self._instances = instances = sql.Instances()
         self.warehouse = Warehouse(folder, self._catch_up, instances)
         self.journal = Journal(folder, self.warehouse, instances)
         self._folder = folder
@@ -43,6 +48,17 @@ class Store:
     @property
     def is_behind(self) -> bool:
         return self.journal.mark.exists()
+
+    def frugally(self, work: Callable[[], Result]) -> Result:
+        """In memory that doesn't grow with the portfolio. If DuckDB can't do with so little, the work is repeated."""
+        was_frugal, self._instances.is_frugal = self._instances.is_frugal, True
+        try:
+            return work()
+        except duckdb.OutOfMemoryException:
+            self._instances.is_frugal = False
+            return work()
+        finally:
+            self._instances.is_frugal = was_frugal
 
     def reconcile(self) -> list[Finding]:
         """Before a job: mend the journal, and see whether the warehouse is still the one that it was recorded in."""
@@ -91,7 +107,7 @@ class Store:
             return
         try:
             with self.warehouse.patience(0 if self._told else _PATIENCE_SECONDS):
-                self._record()
+                self.frugally(self._record)
         except Exception as error:  # the rows are safe in the journal, and the forecast must still be announced
             kind = Kind.WAREHOUSE_HELD if isinstance(error, WarehouseBusyError) else Kind.RUN_PROBLEM
             with suppress(OSError):

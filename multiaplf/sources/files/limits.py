@@ -9,7 +9,7 @@ LIMITS = {
     "nested archives": 3,
     "columns": 50_000,
     "spreadsheet cells": 50_000_000,
-    "entities": 100_000,
+    "entities": 2_000_000,
 }
 
 
