@@ -1,29 +1,20 @@
-"""The README's and the manual's examples work as printed."""
+"""The README's and the manual's names, links and settings are real."""
 
 import re
 import shlex
 import tomllib
-from pathlib import Path
 
-import duckdb
-import pandas as pd
 import pytest
+from commands.manual import PAGES, ROOT, blocks
 from typer.main import get_command
-from workspaces import command
 
 from multiaplf import cli
 from multiaplf.engine.flags import Flag
 from multiaplf.settings import load_settings, operations, read_options, schema
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 APP = get_command(cli.app)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def anchors(page):
@@ -33,38 +24,8 @@ def anchors(page):
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    lines = "".join(block.text for block in blocks(page, "sh")).replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("multiaplf ")]
-
-
-@pytest.fixture(scope="module")
-def beside_demo(tmp_path_factory, prefect_server):
-    folder = tmp_path_factory.mktemp("docs")
-    done = command("demo", cwd=folder)
-    assert done.returncode == 0, done.stderr
-    return folder
-
-
-@pytest.mark.docs
-def test_the_demo_ends_with_a_forecast_and_a_report(beside_demo):
-    assert set(pd.read_csv(beside_demo / "demo/exports/latest.csv").quality) == {"ok"}
-    assert "Harbour" in (beside_demo / "demo/report/index.html").read_text()
-
-
-@pytest.mark.docs
-@each_page
-def test_examples_run_on_the_demo(page, beside_demo, monkeypatch):
-    monkeypatch.chdir(beside_demo)
-    for words in commands(page):
-        if words[0] not in ("demo", "serve") and any(word.startswith(("demo", "first")) for word in words):
-            done = command(*words)
-            assert done.returncode == 0, done.stderr
-    names = {}
-    for example in blocks(page, "python"):
-        exec(example, names)
-    with duckdb.connect("demo/warehouse.duckdb", read_only=True) as warehouse:
-        for query in blocks(page, "sql"):
-            assert warehouse.sql(query).columns
 
 
 @each_page
@@ -82,7 +43,7 @@ def test_commands_and_flags_exist(page):
 @each_page
 def test_settings_are_valid_and_links_resolve(page):
     for example in blocks(page, "toml"):
-        load_settings(**{"timezone": "UTC"} | tomllib.loads(example))
+        load_settings(**{"timezone": "UTC"} | tomllib.loads(example.text))
     for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists(), target
