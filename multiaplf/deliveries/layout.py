@@ -70,7 +70,10 @@ def _refuse_ambiguity(time_format: str, times: pd.DatetimeIndex, spelt: list[str
 
 def _check_names(key: str, given: Iterable[str], known: list[str]) -> None:
     if unknown := sorted(set(given).difference(known)):
-        name, hint = unknown[0], suggestion(unknown[0], known)
+        name, hint = (
+            unknown[0],
+            " Add [costs] to the settings." if unknown[0] == "bid" else suggestion(unknown[0], known),
+        )
         listed = ", ".join(known[:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
         raise InputError(f"{key}: this forecast has no '{name}'.{hint} It has: {listed}.")
 

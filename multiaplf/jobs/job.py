@@ -273,7 +273,7 @@ class Job:
             return
         if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
             self._tell_of(outputs.issues[-1])
-            for finding in bidding.unpriced(outputs):
+            for finding in bidding.unpriced(self._settings, self._cost_table, self._cycle, outputs.issues[-1].day):
                 self._note(finding)
         write_back(self._workspace, chunk, checksums, outputs, self._findings)
 

@@ -167,3 +167,17 @@ def test_the_command_answers_while_the_warehouse_is_held_and_changes_nothing(wor
     (workspace.folder / "meters.py").unlink()
     done = workspaces.command("check", "--workspace", workspace.folder)
     assert done.returncode == 1 and "FAILED  loads      python meters.py:Meters: " in done.stdout
+
+
+def test_a_bid_needs_costs_for_the_whole_horizon(site, tmp_path):
+    deliveries, costs = [{"path": "out/bid.csv", "value": "bid"}], {"path": "costs.csv"}
+    [failure] = failures(site(deliveries=deliveries))
+    assert "no 'bid'. Add [costs]" in failure
+    workspace = site(deliveries=deliveries, costs=costs)
+    [failure] = failures(workspace)
+    assert "costs.csv" in failure
+    for hours, expected in {20: ["no costs for 4 step(s)"], 24: []}.items():
+        stamps = pd.date_range(origin(19), periods=hours, freq="h")
+        pd.DataFrame({"timestamp": stamps, "short": 60, "long": 20}).to_csv(tmp_path / "costs.csv", index=False)
+        found = failures(workspace)
+        assert len(found) == len(expected) and all(text in line for text, line in zip(expected, found, strict=True))

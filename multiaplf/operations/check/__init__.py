@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.check import machine, receivers
+from multiaplf.operations.check import costs, machine, receivers
 from multiaplf.operations.check.line import Line
 from multiaplf.operations.check.sources import Sources
 from multiaplf.sources.services import timing, web
@@ -14,6 +14,7 @@ def check(workspace: Workspace) -> Iterator[Line]:
     web.clock_errors.clear()
     sources = Sources(workspace, timing.now().floor("s"))
     yield from sources.lines()
+    yield from costs.lines(workspace, sources.now)
     for delivery in workspace.settings.deliveries:
         yield receivers.delivery(workspace, delivery, sources.entities, sources.now)
     yield from receivers.alerts(workspace)

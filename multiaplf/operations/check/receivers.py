@@ -19,7 +19,7 @@ from multiaplf.settings import Settings
 from multiaplf.settings.deliveries import Delivery, FileDelivery
 from multiaplf.sources.services import timing
 
-_OCCASIONAL_COLUMNS = {"model_mean", *DESK_COLUMNS}
+_OCCASIONAL_COLUMNS = {"model_mean", *DESK_COLUMNS} - {"bid", "short_cost", "long_cost"}
 
 
 def delivery(workspace: Workspace, config: Delivery, entities: list[str], now: pd.Timestamp) -> Line:
@@ -44,7 +44,7 @@ def delivery(workspace: Workspace, config: Delivery, entities: list[str], now: p
 def specimen(settings: Settings, config: Delivery, entities: list[str], now: pd.Timestamp) -> pd.DataFrame:
     """A day of zeros with a forecast's columns and names, to lay out as the receiver wants. It is never sent."""
     origin = settings.main.origin(settings.main.day_of(now))
-    numbers = ["mean", "std", *map(quantile_column, settings.quantiles)]
+    numbers = ["mean", "std", *map(quantile_column, settings.quantiles), *(["bid"] if settings.costs else [])]
     numbers += _OCCASIONAL_COLUMNS.intersection([*config.value, *config.rename])
     columns = dict.fromkeys(numbers, 0.0) | dict.fromkeys(["model", "quality", "weather", "kind", "cycle"], "")
     columns |= dict.fromkeys(["lead", "version", "run_id"], 1) | {"origin": origin}
