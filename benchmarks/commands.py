@@ -9,14 +9,15 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
+import tomlkit
 
 from multiaplf import clock, synthetic
-from multiaplf.jobs import creating, pulling
-from multiaplf.jobs.runner import Runner
-from multiaplf.jobs.workspace import Workspace
+from multiaplf.jobs.creating import MOST_ENTITIES_WITH_CHALLENGER
+from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 
 ZONE = "America/New_York"
 LAST_STORED = date(2024, 6, 30)
+_FELL_BACK = ("on this machine instead", "is unrecorded", "computed in turn", "Could not ")
 
 # A small parent of its own, because a child's peak memory starts at its parent's.
 _STOPWATCH = """
@@ -27,6 +28,13 @@ used = resource.getrusage(resource.RUSAGE_CHILDREN)
 gigabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 print(json.dumps([time.perf_counter() - start, used.ru_utime + used.ru_stime, gigabytes]))
 sys.exit(code)
+"""
+_STORE_SOURCES = """
+import datetime, sys
+from multiaplf.jobs import pulling, runner, workspace
+here = workspace.Workspace(".")
+for pull in pulling.pull_for_backfill(here, *map(datetime.date.fromisoformat, sys.argv[1:])):
+    pulling.validate_and_store(here, [pull], runner.Runner())
 """
 
 
@@ -47,10 +55,10 @@ def isolate_prefect(folder: Path) -> None:
     os.environ["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "180"
 
 
-def python(*arguments: object, cwd: Path | None = None) -> Cost:
-    words = [sys.executable, "-c", _STOPWATCH, sys.executable, *map(str, arguments)]
+def python(*arguments: object, cwd: Path | None = None, executable: str = sys.executable) -> Cost:
+    words = [sys.executable, "-c", _STOPWATCH, executable, *map(str, arguments)]
     done = subprocess.run(words, capture_output=True, text=True, cwd=cwd)
-    if done.returncode or "on this machine instead" in done.stderr or "unrecorded" in done.stderr:
+    if done.returncode or any(words in done.stderr for words in _FELL_BACK):
         sys.exit(f"{arguments} failed:\n{done.stderr}")
     return Cost(*json.loads(done.stdout))
 
@@ -58,15 +66,25 @@ def python(*arguments: object, cwd: Path | None = None) -> Cost:
 class Grid:
     """A new workspace with `days` of history in its files, and `later` days that arrive one by one.
 
-    The `earlier` days come only with `store_earlier`.
+    The `earlier` days come only with `store_earlier`. The commands are those of the `executable`'s multiaplf.
     """
 
     def __init__(
-        self, folder: Path, entities: int, days: int, later: int = 0, earlier: int = 0, **settings: object
+        self,
+        folder: Path,
+        entities: int,
+        days: int,
+        later: int = 0,
+        earlier: int = 0,
+        executable: str = sys.executable,
+        **settings: object,
     ) -> None:
         sources = {table: [{"path": f"{table}/*.parquet"}] for table in ("loads", "weather")}
-        values = {"timezone": ZONE, "country": "US", **sources, **settings}
-        self.workspace: Workspace = creating.create(folder, values, entities)
+        challengers = ["multi-aplf"] if entities <= MOST_ENTITIES_WITH_CHALLENGER else []  # as `init` would
+        values = {"timezone": ZONE, "country": "US", "challengers": challengers, **sources, **settings}
+        folder.mkdir()
+        (folder / SETTINGS_FILE).write_text(tomlkit.dumps(values))
+        self.workspace, self._executable = Workspace(folder), executable
         self.first, self.today = LAST_STORED - timedelta(days), LAST_STORED
         names = [f"meter {number:05d}" for number in range(entities)]
         span = self.first - timedelta(earlier), LAST_STORED + timedelta(later + 1)
@@ -81,8 +99,7 @@ class Grid:
         for table, rows in self._earlier.items():
             rows.to_parquet(self.workspace.folder / table / "earlier.parquet")
         self._earlier = {}
-        for pull in pulling.pull_for_backfill(self.workspace, self.first, self.today):
-            pulling.validate_and_store(self.workspace, [pull], Runner())
+        self._python("-c", _STORE_SOURCES, self.first, self.today)
 
     def _deliver(self) -> None:
         origin = self.workspace.settings.origin(self.today)
@@ -102,12 +119,15 @@ class Grid:
         self._deliver()
         return self.workspace.settings.origin(self.today)
 
-    def run_next_day(self) -> Cost:
+    def run_next_day(self, *flags: str) -> Cost:
         self.supply_next_day()
-        return self._command("run", "--as-of", f"{self.today}T11:00")
+        return self._command("run", "--as-of", f"{self.today}T11:00", *flags)
 
     def _command(self, *words: object) -> Cost:
-        return python("-m", "multiaplf", *words, "--workspace", self.workspace.folder)
+        return self._python("-m", "multiaplf", *words)
+
+    def _python(self, *arguments: object) -> Cost:
+        return python(*arguments, cwd=self.workspace.folder, executable=self._executable)
 
 
 def judge(what: str, value: float, least: float = 0, most: float = float("inf")) -> bool:

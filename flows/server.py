@@ -24,6 +24,14 @@ from multiaplf.operations.status import Alert
 _ANSWER_SECONDS = 15
 _FLUSH_SECONDS = 20
 _SERVING = "serving.json"
+_USED_BY_A_RUN = (
+    "multiaplf.flows.daily",
+    "multiaplf.sources.files.reader",
+    "pandera.pandas",
+    "pandera.backends.pandas.builtin_checks",
+    "holidays",
+    "multiaplf.jobs.reporting",
+)
 
 log = logging.getLogger("multiaplf")
 _undelivered = threading.Event()
@@ -99,7 +107,9 @@ def _temporary_server() -> Iterator[None]:
             server = stack.enter_context(LocalServer.temporary())
         except OSError as error:
             raise ServerError(f"Prefect's server did not start: {error}. Check Prefect's home folder.") from None
-        import_module("multiaplf.flows.daily")  # while the server loads
+        for module in _USED_BY_A_RUN:  # while the server loads
+            with suppress(Exception):  # the stage that needs it will say so
+                import_module(module)
         server.wait()
         stack.enter_context(reporting_to(server.url, server.password))
         stack.callback(_await_record)
