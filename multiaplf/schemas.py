@@ -11,7 +11,6 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.domain import Grid
 from multiaplf.errors import InputError
-from multiaplf.models.base import MOST_FURTHER_COLUMNS
 from multiaplf.settings import Settings
 from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Table, sum_names
 
@@ -129,12 +128,6 @@ def renamed(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
 
 def _weather_notes(rows: pd.DataFrame) -> Iterator[str]:
     """What is stored, but won't be used."""
-    further = rows.columns.difference(["timestamp", "entity", "issued_at", "temperature"])
-    if len(further) > MOST_FURTHER_COLUMNS:
-        yield (
-            f"adaptive uses {MOST_FURTHER_COLUMNS} columns beside temperature, so it leaves out "
-            f"{', '.join(further[MOST_FURTHER_COLUMNS:])}. To choose, drop the others."
-        )
     if "temperature" in rows:
         wild = rows[rows["temperature"].notna() & ~rows["temperature"].between(*TEMPERATURE_RANGE)]
         if len(wild):

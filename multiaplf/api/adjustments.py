@@ -21,6 +21,7 @@ When = date | datetime | str
 Amount = float | str | None
 
 LARGEST_SCALE = 10
+_LARGEST_UNCONFIRMED = 5  # times the entity's largest load
 LONGEST_BLIND_SPELL = timedelta(days=14)
 """For which a child's event may keep its parent from learning."""
 
@@ -52,6 +53,20 @@ class Checker:
         adjustment = Adjustment(name, first, last, operation, self._amount(operation, amount), override)
         self.check_place(adjustment)
         return adjustment
+
+    def check_size(self, adjustment: Adjustment, largest_loads: Mapping[str, float]) -> None:
+        """Refuse what is more likely a slip than meant. A sum's largest load is taken to be its members' together."""
+        name, amount, metered = adjustment.entity, adjustment.amount, sorted(largest_loads)
+        members = [metered[row] for row in self.settings.hierarchy.sums(metered).get(name, ())]
+        largest = sum(largest_loads.get(each, 0) for each in members or [name])
+        if adjustment.operation == "scale":
+            times, cause = amount, f"{amount:g} times the load. Did you mean {amount / 10:g}?"
+        else:
+            times = abs(amount) / largest if largest else 0
+            cause = f"{times:,.0f} times the largest load of '{name}', {largest:,.4g}. Is it in another unit?"
+        if times > _LARGEST_UNCONFIRMED:
+            confirm = "--confirm" if self.in_shell else "confirm=True"
+            raise InputError(f"{self._word(adjustment.operation)}: that is {cause} If it is meant, add {confirm}.")
 
     def moment(self, given: When, key: str) -> pd.Timestamp:
         """A day means its start."""

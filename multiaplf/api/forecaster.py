@@ -164,12 +164,16 @@ class Forecaster:
         scale: float | None = None,
         set: float | None = None,
         override: bool = False,
+        confirm: bool = False,
     ) -> int:
         """Enter an event or an override for all that is learned and asked from now on, and return its id."""
         # Before any loads, only `learn` will be able to tell a mistyped name.
         checker = Checker(self._settings, self._entities() or [entity])
         amounts: dict[Operation, Amount] = {"add": add, "scale": scale, "set": set}
-        self._ledger.append(checker.adjustment(entity, start, end, amounts, override=override))
+        adjustment, loads = checker.adjustment(entity, start, end, amounts, override=override), self._inputs.loads
+        if not confirm:
+            checker.check_size(adjustment, loads["value"].abs().groupby(loads["entity"], observed=True).max().to_dict())
+        self._ledger.append(adjustment)
         return len(self._ledger)
 
     def withdraw(self, id: int) -> None:

@@ -30,6 +30,10 @@ class Adjustment:
     known: int = ALWAYS
     withdrawn: int = NEVER
 
+    def __str__(self) -> str:
+        verb = {"add": "adds", "scale": "scales by", "set": "sets it to"}[self.operation]
+        return f"an {'override' if self.is_override else 'event'} that {verb} {self.amount:g}"
+
     def stands_at(self, origin: int) -> bool:
         return self.known <= origin < self.withdrawn
 

@@ -41,6 +41,8 @@ class Kind(StrEnum):
     IMPLAUSIBLE = auto()
     MEMBER_DROPPED = auto()
     NO_INPUT = auto()
+    OFF_TRACK = auto()
+    UNSEEN = auto()
     # Of the workspace
     LIMIT = auto()
     DRIFT = auto()

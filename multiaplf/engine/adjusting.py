@@ -67,17 +67,17 @@ class Adjust:
     part = ADJUSTMENT_PART
 
     def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
-        """Each load x becomes scale × x + shift."""
+        """Each load x becomes scale × x + shift. That may take it past a bound which was only learned."""
         if not origin.ledger:
             return draft
-        forecast, bounds, entities = draft.forecast, draft.bounds, origin.entities
+        forecast, bounds, entities = draft.forecast, origin.scope.stated, origin.entities
         row_of = {name: row for row, name in enumerate(entities)}
         mean, scale = forecast.mean.astype(float), np.ones(forecast.mean.shape)
 
         def held(rows: list[int], steps: slice) -> Floats:
             return mean[rows, steps].clip(bounds.lower[rows, steps], bounds.upper[rows, steps])
 
-        for change, steps in self._due(origin):
+        for change, steps in self.due(origin):
             rows = [row_of[change.entity]] if change.entity in row_of else list(origin.groups.get(change.entity, ()))
             before = held(rows, steps)
             if rows:
@@ -88,9 +88,10 @@ class Adjust:
                 moves = {change.entity: np.array(change.amount)}
             for name, move in moves.items():
                 mean[[row_of[above] for above in self.hierarchy.ancestors(name) if above in row_of], steps] += move
-        return replace(draft, forecast=forecast.moved(mean, scale))
+        loosened = draft.bounds.replaced(mean != scale * forecast.mean, bounds)
+        return replace(draft, forecast=forecast.moved(mean, scale), bounds=loosened)
 
-    def _due(self, origin: PortfolioOrigin) -> list[tuple[Adjustment, slice]]:
+    def due(self, origin: PortfolioOrigin) -> list[tuple[Adjustment, slice]]:
         """Those that the origin knows and that touch its horizon, with their steps."""
         moment, starts = clock.moment(origin.cycle.origin(origin.day)), _steps_ahead(origin.cycle, origin.day)
         wanted = [each for each in origin.ledger if self.with_overrides or not each.is_override]

@@ -31,6 +31,8 @@ class Flag(IntFlag):
     IMPLAUSIBLE = auto()
     MEMBER_DROPPED = auto()
     NO_INPUT = auto()
+    OFF_TRACK = auto()
+    UNSEEN = auto()
 
 
 FLAG_OF = {
@@ -53,15 +55,17 @@ MEANING = {
     Flag.HELD: "Its loads are held until they recover, prove real, or you rule on them.",
     Flag.NO_WEATHER: "It usually has weather, but has none for this hour, or lacks one of its usual columns.",
     Flag.OLD_WEATHER: f"The weather forecast is more than {OLD_WEATHER_HOURS} hours old.",
-    Flag.FALLBACK: "The model failed, so this is another member's forecast, or else the seasonal-naive one.",
+    Flag.FALLBACK: "The model failed, was absurd or was losing badly, so a plainer forecast stands in.",
     Flag.INCOMPLETE: "A member that the settings name has no forecast and is left out of the sum.",
     Flag.LOADS_PROBLEM: "A load source failed in this run, or some of its rows were set aside.",
     Flag.WEATHER_PROBLEM: "A weather source failed in this run, or some of its rows were set aside.",
     Flag.NO_CHRONOS: "Chronos-2 is missing or failed, so this is the adaptive model's own forecast.",
     Flag.NEW_LEVEL: "A level that was doubted has lasted or recurred, and is now followed.",
-    Flag.IMPLAUSIBLE: "The forecast is far outside anything that the entity has done.",
+    Flag.IMPLAUSIBLE: "The forecast, with any adjustments, is far outside what the entity has done.",
     Flag.MEMBER_DROPPED: "A member of the combination is late, missing or wild, and is left out.",
     Flag.NO_INPUT: "A scheduled input that it usually has is missing for this hour, and is guessed.",
+    Flag.OFF_TRACK: "Most of its latest 24 loads lay well outside the bands, which are widened.",
+    Flag.UNSEEN: "This hour of this kind of day has had no load in five weeks, so the bands are wide.",
 }
 
 

@@ -16,6 +16,7 @@ from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.timeline import Timeline
 from multiaplf.engine.variables import Known, Mask, Rows, Variables
 from multiaplf.models.base import INPUT_PREFIX, PAST, Floats
+from multiaplf.quality.variables import faulty_inputs, faulty_weather
 from multiaplf.schemas import TEMPERATURE_RANGE
 from multiaplf.settings import Settings
 
@@ -73,8 +74,9 @@ class History:
 
         rows = inputs.weather
         rows = rows[(rows["variable"] != "temperature") | rows["value"].between(*TEMPERATURE_RANGE)]
-        self._weather = Variables(rows, hourly, hours, [settings.entity(name).stations(name) for name in entities])
-        self._scheduled = Variables(inputs.scheduled, hourly, hours, [{name: 1} for name in entities])
+        stations = [settings.entity(name).stations(name) for name in entities]
+        self._weather = Variables(rows, hourly, hours, stations, faulty_weather if settings.screen else None)
+        self._scheduled = Variables(inputs.scheduled, hourly, hours, [{name: 1} for name in entities], faulty_inputs)
 
     def advance(self, day: date) -> None:
         self._origin = self._cycle.hour(day) - self._hours.start
@@ -134,6 +136,18 @@ class History:
         layers = self._by_hour(self._outside.values)
         steps = {name: layers[layer, rows, self._ahead] for layer, name in enumerate(self._outside_names)}
         return {name: _hourly_means(values)[0] for name, values in steps.items()}, steps
+
+    def events_in_outside(self, rows: Rows) -> dict[str, Floats]:
+        """How much of each outside forecast (K, H) is due to the known events, supposing that it includes them."""
+        if not self._events:
+            return {}
+        grid, shares = self._cycle.grid, {}
+        starts = grid.start((self._hours.start + self._origin) * grid.per_hour + np.arange(self._cycle.steps_ahead))
+        for name, layer in zip(self._outside_names, self._by_hour(self._outside.values), strict=False):
+            given = layer[:, self._ahead].reshape(len(layer), -1)
+            without, _ = less_events(given, starts, self._row_of, self._events, self._moment)
+            shares[name] = _hourly_means(self._by_hour(given - without))[0][rows]
+        return shares
 
     def weather(self, rows: Rows) -> Known:
         return self._weather.known(rows, slice(self._past.start, self._ahead.stop))

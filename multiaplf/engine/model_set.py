@@ -9,12 +9,13 @@ import numpy as np
 from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.flags import Flag, Flags
-from multiaplf.engine.pool_stages import Balance, Bound, PoolOrigin, Shape
+from multiaplf.engine.pool_stages import Balance, Bound, Guarding, PoolOrigin, Shape
 from multiaplf.engine.stages import Draft, Stage, passed_through
 from multiaplf.models import states
 from multiaplf.models.base import COMBINATION_PART, Explaining, Floats, Forecast, State
 from multiaplf.models.bounds import Bounds, EnergyBalance
-from multiaplf.models.combiner import Combiner
+from multiaplf.models.combiner import Combiner, less_included
+from multiaplf.models.guard import Guard
 from multiaplf.models.registry import BASELINE, Builder, spec
 from multiaplf.models.within_hour import WithinHour
 from multiaplf.settings import Settings
@@ -40,10 +41,15 @@ class ModelSet:
         self._models = {name: build(name, settings, hours) for name in singles}
         self._shapes = {name: WithinHour(hours, per_hour) for name in settings.models if per_hour > 1}
         self._balances = {name: EnergyBalance(hours, per_hour) for name, its in self._specs.items() if its.is_typical}
+        # The baseline is a yardstick, and another's forecast is scored as it came.
+        own = (name for name, its in self._specs.items() if its.is_bounded)
+        self._guards = {name: Guard(hours) for name in own if name != BASELINE or name == self._published}
         self._stages = {name: self._stages_of(name) for name in settings.models}
 
     def _stages_of(self, name: str) -> list[Stage[PoolOrigin]]:
         stages: list[Stage[PoolOrigin]] = []
+        if name in self._guards:
+            stages.append(Guarding(self._guards[name]))
         if name in self._shapes:
             stages.append(Shape(self._shapes[name], self._models.get(name)))
         if self._specs[name].is_bounded:
@@ -56,6 +62,7 @@ class ModelSet:
         by_stage: dict[str, Mapping[str, states.Stateful]] = {
             "model": self._models,
             "combiner": {COMBINED: self._combiner} if self._combiner else {},
+            "guard": self._guards,
             "within_hour": self._shapes,
             "energy": self._balances,
         }
@@ -116,7 +123,12 @@ class ModelSet:
         *,
         explain: bool,
     ) -> Draft:
-        combination = combiner.learn(origin.window, [hourly[name] for name in self._components], origin.levels)
+        events = origin.events_in_outside
+        components = [
+            less_included(events[name], hourly[name], hourly[self._own]) if name in events else hourly[name]
+            for name in self._components
+        ]
+        combination = combiner.learn(origin.window, components, origin.levels)
         draft = _with_forecast(blank, replace(combination.forecast, quality=hourly[self._own].quality))
         for place, name in enumerate(self._components):
             dropped = combination.dropped[:, place]

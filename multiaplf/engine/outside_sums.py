@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.calendar import Calendars
-from multiaplf.domain import Cycle, Groups
+from multiaplf.domain import Cycle
+from multiaplf.engine.adjusting import Adjust
 from multiaplf.engine.history import History, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.reconciling import Reconcile
 from multiaplf.engine.stages import Draft, PortfolioOrigin
 from multiaplf.models import rolling, states
 from multiaplf.models.base import COMBINATION_PART, PAST, Floats, Forecast, State, Window
-from multiaplf.models.combiner import Combiner
+from multiaplf.models.combiner import Combiner, less_included
 from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.learned import Learner
 from multiaplf.models.outside import OutsideForecaster
@@ -56,7 +57,7 @@ class OutsideSums:
     part = COMBINATION_PART
 
     def __init__(self, settings: Settings, cycle: Cycle, reconcile: Reconcile) -> None:
-        self._reconcile = reconcile
+        self._reconcile, self._events = reconcile, Adjust(settings.hierarchy, with_overrides=False)
         self.latest: Guidance | None = None
         self._settings, self._cycle, self._levels = settings, cycle, np.array(settings.quantiles)
         names = [forecast.name for forecast in settings.outside_forecasts]
@@ -89,17 +90,18 @@ class OutsideSums:
             self._shown = names, history, Calendars(self._settings, names, hours.start, len(hours))
 
     def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
-        self.latest = guidance = self._guide(origin.day, origin.groups, origin.recent, draft.forecast)
+        self.latest = guidance = self._guide(origin, draft)
         if not (guidance and guidance.weights):
             return draft
         shift = shared_out(guidance.shift, [origin.groups[name] for name in guidance.sums], draft.forecast.std)
         reconciliation = self._reconcile.latest
         return draft.shifted(reconciliation.passed_down(shift) if reconciliation else shift)
 
-    def _guide(self, day: date, groups: Groups, recent: Floats, published: Forecast) -> Guidance | None:
-        """Learn from the entities' `recent` loads, and combine with the sums of their `published` forecasts."""
+    def _guide(self, now: PortfolioOrigin, draft: Draft) -> Guidance | None:
+        """Learn from the entities' recent loads, and combine with the sums of their forecasts."""
         if not self._shown:
             return None
+        day, groups, published = now.day, now.groups, draft.forecast
         names, history, calendars = self._shown
         history.advance(day)
         hourly, steps = history.outside(np.arange(len(names)))
@@ -114,7 +116,7 @@ class OutsideSums:
             totals = np.array([values[groups[name]].sum(axis=0) for name in sums])
             return totals.reshape(len(sums), -1, self._cycle.grid.per_hour).mean(axis=2)
 
-        loads = self._loads.learn(origin, sums, summed(recent))
+        loads = self._loads.learn(origin, sums, summed(now.recent))
         calendar = calendars.between(rows, origin - PAST, origin + self._cycle.hours_ahead)
         window = Window(origin, sums, loads, {}, calendar, {name: means[rows] for name, means in hourly.items()})
         outside = {}
@@ -128,7 +130,9 @@ class OutsideSums:
         # Only a first guess is needed: half way between independent errors and errors that move as one.
         std = np.sqrt(summed(published.std) * np.sqrt(summed(published.std**2)))
         own = gaussian_forecast(summed(published.mean), std, self._levels)
-        return Guidance(sums, by_step, *self._combine(window, [own, *(outside[name] for name in self._members)]))
+        events = summed(self._events.apply(draft, now).forecast.mean - published.mean)
+        others = [less_included(events, outside[name], own) for name in self._members]
+        return Guidance(sums, by_step, *self._combine(window, [own, *others]))
 
     def _combine(
         self, window: Window, members: Sequence[Forecast]

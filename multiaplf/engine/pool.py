@@ -20,10 +20,13 @@ from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.load_findings import JudgedLoads
 from multiaplf.engine.model_set import Answers, ModelSet
 from multiaplf.engine.pool_stages import PoolOrigin
+from multiaplf.engine.stages import Scope
 from multiaplf.engine.variables import Known, Mask, Rows
+from multiaplf.engine.weather_findings import weather_set_aside
 from multiaplf.models import states
 from multiaplf.models.base import INPUT_PREFIX, LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
-from multiaplf.models.bounds import Bounds, Extremes
+from multiaplf.models.bounds import Bounds, Extremes, Range
+from multiaplf.models.guard import Readings
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import Screen, Verdict
 from multiaplf.quality.verdicts import is_held
@@ -54,6 +57,7 @@ class PoolDay:
     )  # (K, steps ahead); WeatherKind
     answers: Answers = field(default_factory=Answers)
     findings: list[Finding] = field(default_factory=list)  # about the inputs
+    scope: Scope | None = None
 
 
 class _Members:
@@ -86,7 +90,7 @@ class Pool:
         self._settings, self._cycle = settings, cycle
         self._screen = Screen(settings.screen)
         self._models = ModelSet(settings, cycle, build)
-        self._extremes = Extremes()
+        self._extremes, self._habits = Extremes(spans=3, days=1), Extremes(spans=4, days=7)
         # Numbers by member; members are only ever appended, so positions hold.
         self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
         if state:
@@ -95,7 +99,7 @@ class Pool:
             self._models.restore(state)
 
     def _learners(self) -> dict[str, states.Stateful]:
-        return {"screen": self._screen, "extremes": self._extremes}
+        return {"screen": self._screen, "extremes": self._extremes, "habits": self._habits}
 
     def state(self) -> State:
         return states.nest({"members": self._facts}) | states.save(self._learners()) | self._models.state()
@@ -150,12 +154,22 @@ class Pool:
         load_flags |= raised({Flag.NEW_LEVEL: new_level})
         flags = load_flags[:, None] | self._weather_flags(rows, weather, origin)
         weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED.value, WeatherKind.FORECAST.value)
-        self._extremes.learn(window)
-        bounds = self._bounds(members, rows, day)
-        known_now = PoolOrigin(self._cycle, day, window, np.array(self._settings.quantiles))
+        daily = Range.by_day(window)
+        records, habit = (each.learn(window.entities, daily) for each in (self._extremes, self._habits))
+        # The models see a load far beyond the records only from its third day, when it sets one.
+        is_unproven = records.is_far(loads) & (load_flags & Flag.NEW.value == 0)[:, None]
+        loads[is_unproven] = steps[:, :PAST][is_unproven] = np.nan
+        metered = None if known.metered is None else known.metered[started, :PAST] * ~doubtful[started, :, None]
+        bounds, scope = self._scope(records.with_latest(daily), metered, members, rows, day)
+        # Whether held loads are real is the user's to say, and the guard must not say it for them.
+        is_withheld = is_held(verdicts) | (verdicts == Verdict.REJECTED.value)
+        readings = Readings(np.where(is_withheld, np.nan, known.hourly[started]), window.calendar)
+        levels = np.array(self._settings.quantiles)
+        known_now = PoolOrigin(self._cycle, day, window, levels, readings, habit, history.events_in_outside(rows))
         findings: list[Finding] = []
         if schedule.issues(day):
             findings += self._load_findings(members, rows, known.hourly[started], verdicts, load_flags, origin)
+            findings += weather_set_aside(weather.set_aside, known_now)
         for name, values in scheduled.items():
             is_missing = np.isnan(values[:, PAST:]) & ~np.isnan(values[:, :PAST]).all(axis=1, keepdims=True)
             flags |= raised({Flag.NO_INPUT: is_missing})
@@ -163,10 +177,6 @@ class Pool:
                 text = f"The forecast lacks the input '{name.removeprefix(INPUT_PREFIX)}'. Check its source."
                 findings.append(Finding(Kind.NO_INPUT, text, entities))
         answers = self._models.answer(known_now, bounds, flags.repeat(per_hour, axis=1), explain=schedule.explains(day))
-        in_service = bounds.lower < bounds.upper
-        for name, draft in answers.drafts.items():
-            is_far = in_service & self._extremes.is_far_outside(draft.forecast.mean)
-            answers.drafts[name] = draft.flagged(Flag.IMPLAUSIBLE, is_far)
         awaited_hours = hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
         return PoolDay(
             changes,
@@ -175,11 +185,22 @@ class Pool:
             weather=(weather.covered * weather_kinds).astype(np.int8).repeat(per_hour, axis=1),
             answers=answers,
             findings=findings,
+            scope=scope,
         )
 
-    def _bounds(self, members: _Members, rows: Rows, day: date) -> Bounds:
+    def _scope(
+        self, known_for: Range, metered: Floats | None, members: _Members, rows: Rows, day: date
+    ) -> tuple[Bounds, Scope]:
+        """`metered` are the sound steps with their events, if there are any."""
+        minimum, maximum, largest = members.minimum[rows], members.maximum[rows], known_for.largest
+        if metered is not None:
+            largest = np.fmax(largest, np.fmax.reduce(np.abs(metered), axis=(1, 2)))
+        stated = Bounds(np.fmax(minimum, -np.inf)[:, None], np.fmin(maximum, np.inf)[:, None])
+        scope = Scope(self._in_service(stated, members, rows, day), known_for.plausible(), largest[:, None])
+        return self._in_service(known_for.bounds(minimum, maximum), members, rows, day), scope
+
+    def _in_service(self, bounds: Bounds, members: _Members, rows: Rows, day: date) -> Bounds:
         """For each step ahead. In a forecast of several days, an entity draws nothing outside its active dates."""
-        bounds = self._extremes.bounds(members.minimum[rows], members.maximum[rows])
         shape = len(rows), self._cycle.steps_ahead
         lower, upper = np.full(shape, bounds.lower), np.full(shape, bounds.upper)
         first, last = self._cycle.days_forecast(day)
@@ -272,9 +293,12 @@ class Pool:
         is_full = (weather.columns >= usual_columns[rows]) | (origin - last_full[rows] > _COLUMN_MISSED_FOR)
         usual_columns[rows[is_full]], last_full[rows[is_full]] = weather.columns[is_full], origin
         old_before = (origin - OLD_WEATHER_HOURS) * clock.HOUR_MICROSECONDS
+        lacking = ~weather.covered | ~is_full[:, None]
+        for name, set_aside in weather.set_aside.items():
+            lacking |= set_aside[:, PAST:] & np.isnan(weather.variables[name][:, PAST:])
         return raised(
             {
-                Flag.NO_WEATHER: expected & (~weather.covered | ~is_full[:, None]),
+                Flag.NO_WEATHER: expected & lacking,
                 Flag.OLD_WEATHER: weather.issued < old_before,
             }
         )

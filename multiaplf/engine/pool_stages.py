@@ -1,5 +1,6 @@
 """The stages that each model's forecast passes within its pool."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -7,10 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.domain import Cycle
+from multiaplf.domain.finding import Finding, Kind
+from multiaplf.engine.flags import Flag
 from multiaplf.engine.stages import Draft
 from multiaplf.models.base import Floats, Model, Shaping, Window
-from multiaplf.models.bounds import EnergyBalance
+from multiaplf.models.bounds import EnergyBalance, Range
+from multiaplf.models.guard import Guard, Readings
 from multiaplf.models.within_hour import WithinHour
+
+_LOSING = "For two days the model has missed by over twice as much as a plain median"
+_ABSURD = "The model's forecast lay far beyond all recent loads"
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,9 @@ class PoolOrigin:
     day: date
     window: Window
     levels: Floats
+    readings: Readings
+    habit: Range  # that the loads reach in nearly every week
+    events_in_outside: Mapping[str, Floats]  # (K, H): the known events' share of each, if it includes them
 
     def published(self, where: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Of the hours ahead (K, H), for each step that is published."""
@@ -31,6 +41,37 @@ class PoolOrigin:
         if not where.any():
             return ()
         return tuple(self.window.entities[row] for row in np.flatnonzero(self.published(where).any(axis=1)))
+
+
+@dataclass(frozen=True)
+class Guarding:
+    """A forecast that has been missing says so, and gives way to one that has not."""
+
+    guard: Guard
+    part = None
+
+    def apply(self, draft: Draft, origin: PoolOrigin) -> Draft:
+        entities, own = origin.window.entities, draft.forecast
+        found = self.guard.judge(origin.window.origin, entities, origin.readings, own, origin.levels)
+        draft = replace(draft, forecast=found.forecast)
+        if origin.readings.unseen.any():
+            draft = draft.flagged(Flag.UNSEEN, origin.readings.unseen)
+        if found.off_track.any():
+            findings = [_off_track(entities[row], found.miss[row]) for row in np.flatnonzero(found.off_track)]
+            draft = draft.flagged(Flag.OFF_TRACK, found.off_track[:, None], *findings)
+        for where, cause in ((found.losing[:, None], _LOSING), (found.absurd, _ABSURD)):
+            if names := origin.concerned(np.broadcast_to(where, own.mean.shape)):
+                text = f"{cause}, so the median of the latest like days stands in (fallback)."
+                draft = draft.flagged(Flag.FALLBACK, where, Finding(Kind.FALLBACK, text, names))
+        return draft
+
+
+def _off_track(entity: str, miss: float) -> Finding:
+    text = (
+        f"The forecast is off_track: most of the latest day's loads lay well outside its bands, and it missed by about "
+        f"{miss:,.4g}. The bands are widened. Check the meter and the weather, or enter an event if one is known."
+    )
+    return Finding(Kind.OFF_TRACK, text, (entity,), evidence={"miss": float(miss)})
 
 
 @dataclass(frozen=True)
@@ -63,4 +104,4 @@ class Balance:
     part = None
 
     def apply(self, draft: Draft, origin: PoolOrigin) -> Draft:
-        return replace(draft, forecast=self.learner.balance(origin.window, draft.forecast, draft.bounds))
+        return replace(draft, forecast=self.learner.balance(origin.window, draft.forecast, draft.bounds, origin.habit))

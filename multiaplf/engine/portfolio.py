@@ -10,11 +10,12 @@ from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.adjusting import Adjust
+from multiaplf.engine.last_check import LastCheck
 from multiaplf.engine.origin_forecast import OriginForecast, Summing, stacked
 from multiaplf.engine.outside_sums import OutsideSums
 from multiaplf.engine.pool import PoolDay
 from multiaplf.engine.reconciling import Reconcile
-from multiaplf.engine.stages import Draft, PortfolioOrigin, Stage, passed_through
+from multiaplf.engine.stages import Draft, PortfolioOrigin, Scope, Stage, passed_through
 from multiaplf.errors import InputError
 from multiaplf.models import states
 from multiaplf.models.base import Floats, State
@@ -40,11 +41,10 @@ class Portfolio:
         # The errors that the sums learn from are those after these stages, and before the next.
         self._learned_stages: list[Stage[PortfolioOrigin]] = [self._reconcile, self.outside_sums]
         outside = {source.name for source in settings.outside_forecasts}  # another's forecast is scored as it came
-        self._issued_stages: dict[str, list[Stage[PortfolioOrigin]]] = {
-            name: [Adjust(self._hierarchy, with_overrides=name == settings.published_model)]
-            for name in settings.models
-            if name not in outside
-        }
+        self._issued_stages: dict[str, list[Stage[PortfolioOrigin]]] = {}
+        for name in settings.models:
+            adjust = Adjust(self._hierarchy, with_overrides=name == settings.published_model)
+            self._issued_stages[name] = [LastCheck(adjust)] if name in outside else [adjust, LastCheck(adjust)]
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
         if state:
             self.roster = state["roster"].tolist()
@@ -88,7 +88,8 @@ class Portfolio:
         entities = tuple(name for share in shares for name in share.entities)
         main, (groups, incomplete) = self._settings.published_model, self._groups(entities, day)
         recent = np.concatenate([share.recent for share in shares])
-        origin = PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger)
+        scope = Scope.stacked([share.scope for share in shares if share.scope])
+        origin = PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger, scope)
         drafts = {name: _gathered([share.answers.drafts[name] for share in shares]) for name in self.joints}
         sizes, self.bounds = np.abs(drafts[main].forecast.mean), drafts[main].bounds
 
@@ -98,6 +99,7 @@ class Portfolio:
         if not issued:
             return None
         drafts |= {name: passed_through(stages, drafts[name], origin) for name, stages in self._issued_stages.items()}
+        self.bounds = drafts[main].bounds
 
         summing = Summing(self._settings, origin, self.joints, incomplete)
         weights = _joined([share.answers.drafts[main] for share in shares], [share.answers.weights for share in shares])

@@ -1,6 +1,6 @@
 """A forecast goes one way, through a list of stages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Protocol, Self, TypeVar
@@ -59,6 +59,23 @@ def passed_through(stages: Iterable[Stage[Context]], draft: Draft, context: Cont
 
 
 @dataclass(frozen=True)
+class Scope:
+    """What each entity can do, and what it has done."""
+
+    stated: Bounds  # (K, steps ahead): by the settings, which even an adjustment can't pass
+    plausible: Bounds  # (K, 1), of its load less events
+    largest: Floats  # (K, 1): |load|, as metered
+
+    @classmethod
+    def stacked(cls, pools: Sequence["Scope"]) -> "Scope":
+        return cls(
+            Bounds.stacked([each.stated for each in pools]),
+            Bounds.stacked([each.plausible for each in pools]),
+            np.concatenate([each.largest for each in pools]),
+        )
+
+
+@dataclass(frozen=True)
 class PortfolioOrigin:
     """What the stages after the pools know at one origin. Rows are those of all pools' entities."""
 
@@ -68,3 +85,4 @@ class PortfolioOrigin:
     groups: Groups
     recent: Floats  # screened loads just before the origin's hour
     ledger: Ledger
+    scope: Scope

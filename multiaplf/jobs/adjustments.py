@@ -16,8 +16,6 @@ from multiaplf.jobs import pulling
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import inventory, ledger, runs
 
-_STARTLING = 3  # times the entity's largest load
-
 log = logging.getLogger("multiaplf")
 
 
@@ -38,6 +36,7 @@ def add(
     *,
     reason: str,
     override: bool = False,
+    confirm: bool = False,
     author: str | None = None,
     as_of: When | None = None,
     in_shell: bool = False,
@@ -45,15 +44,15 @@ def add(
     """Returns the adjustment's id."""
     if not reason.strip():
         raise InputError("The reason is empty. Say why, so that the next person on the desk knows.")
-    checker = Checker(workspace.settings, _metered(workspace), in_shell)
+    largest_loads = _largest_loads(workspace)
+    checker = Checker(workspace.settings, set(largest_loads), in_shell)
     adjustment = checker.adjustment(entity, start, end, amounts, override=override)
+    if not confirm:
+        checker.check_size(adjustment, largest_loads)
     known_at = _known_at(checker, as_of)
     with workspace.changing(), workspace.warehouse.writing() as connection:
         number = ledger.add(connection, adjustment, known_at, signed(author), reason)
-        largest = ledger.largest_load(connection, adjustment.entity)
     log.info("Entered adjustment %d, an %s.", number, described(adjustment, workspace.settings))
-    if largest and adjustment.operation != "scale" and abs(adjustment.amount) > _STARTLING * largest:
-        log.warning("The largest load of '%s' is %g. If the amount is in another unit, withdraw it.", entity, largest)
     _advise(workspace, adjustment)
     return number
 
@@ -85,16 +84,21 @@ def listing(workspace: Workspace) -> pd.DataFrame:
         return ledger.listing(connection)
 
 
-def _metered(workspace: Workspace) -> set[str]:
-    """The entities with loads. Before the first run, the sources are asked, and nothing is stored."""
+def _largest_loads(workspace: Workspace) -> dict[str, float]:
+    """Of each entity with loads. Before the first run, the sources are asked, and nothing is stored."""
     with workspace.warehouse.reading() as connection:
         if stored := inventory.entities(connection):
-            return set(stored)
+            return dict.fromkeys(stored, 0.0) | ledger.largest_loads(connection)
     today, aliases = workspace.settings.main.day_of(pd.Timestamp.now("UTC")), workspace.settings.aliases
     pulls = takewhile(
         lambda pull: pull.role is Role.LOAD, pulling.pull_for_backfill(workspace, today, today, again=True)
     )
-    return {aliases.get(name, name) for pull in pulls for name in map(str, set(pull.batch.rows.get("entity", ())))}
+    tables = [pull.batch.rows for pull in pulls if len(pull.batch.rows)]
+    return {
+        aliases.get(str(name), str(name)): size
+        for rows in tables
+        for name, size in rows["load"].abs().groupby(rows["entity"], observed=True).max().fillna(0).items()
+    }
 
 
 def _known_at(checker: Checker, as_of: When | None) -> pd.Timestamp | None:

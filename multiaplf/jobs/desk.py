@@ -49,6 +49,7 @@ class Desk:
         set: float | None = None,
         reason: str,
         override: bool = False,
+        confirm: bool = False,
         author: str | None = None,
         as_of: When | None = None,
     ) -> int:
@@ -61,6 +62,7 @@ class Desk:
             {"add": add, "scale": scale, "set": set},
             reason=reason,
             override=override,
+            confirm=confirm,
             author=author,
             as_of=as_of,
         )

@@ -24,12 +24,6 @@ PAST = 35 * HOURS_PER_DAY
 LATEST_ARRIVAL = MAX_DELAY + HOURS_PER_DAY
 """Hours after its end within which a load is still learned: the longest delay, and a day until the next origin."""
 
-MOST_FURTHER_COLUMNS = 8
-"""Weather columns that `adaptive` uses beside temperature, and as many scheduled ones.
-
-Each one widens a matrix for every entity and hour.
-"""
-
 PARTS = ("level", "calendar", "weather", "surprise")
 """The parts that every explanation has. Each scheduled column adds its own, as does combining."""
 
@@ -39,10 +33,6 @@ Parts = dict[str, Floats]
 """A mean (K, H) split into parts that add up to it."""
 
 INPUT_PREFIX, CALENDAR_PREFIX = "input_", "calendar_"
-
-
-def is_scheduled(column: str) -> bool:
-    return column.startswith((INPUT_PREFIX, CALENDAR_PREFIX))
 
 
 class Day(IntFlag):

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats, Forecast, Window
 from multiaplf.models.learned import Learner
+from multiaplf.models.outliers import count_since
 from multiaplf.models.pending import Pending
 from multiaplf.models.profiles import Profile
 
 _METER_NOISE = 0.02  # of the largest load: a dip this far past zero doesn't make a load a net load
+_LATEST_DAYS = 3
+_FADING = 0.001  # of the way from a record to the present, each day
 
 
 @dataclass(frozen=True)
@@ -26,29 +29,39 @@ class Bounds:
     def stacked(cls, pools: Sequence["Bounds"]) -> "Bounds":
         return cls(np.concatenate([each.lower for each in pools]), np.concatenate([each.upper for each in pools]))
 
+    def is_outside(self, values: Floats) -> NDArray[np.bool_]:
+        return (values < self.lower) | (values > self.upper)
+
+    def replaced(self, where: NDArray[np.bool_], other: "Bounds") -> "Bounds":
+        return Bounds(np.where(where, other.lower, self.lower), np.where(where, other.upper, self.upper))
+
     def hold(self, forecast: Forecast) -> Forecast:
         quantiles = forecast.quantiles.clip(self.lower[..., None], self.upper[..., None])
         mean, std = forecast.mean.clip(self.lower, self.upper), forecast.std * (self.lower != self.upper)
         return Forecast(mean, std, quantiles, forecast.covariance, forecast.quality)
 
 
-class Extremes(Learner):
-    """The lowest and the highest usable load that each entity has ever had."""
+@dataclass(frozen=True)
+class Range:
+    """Each entity's lowest and highest load: (K,) each, or (K, days)."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.seen = np.zeros(0, bool)
-        self.lowest, self.highest = np.zeros(0), np.zeros(0)
+    lowest: Floats
+    highest: Floats
 
-    def learn(self, window: Window) -> None:
-        self.align(window.entities)
-        low, high = np.fmin.reduce(window.loads, axis=1), np.fmax.reduce(window.loads, axis=1)
+    @classmethod
+    def by_day(cls, window: Window) -> "Range":
+        shape = len(window.entities), PAST // DAY, -1
+        days = window.loads.reshape(shape)
         if window.steps is not None:
-            steps = window.steps.loads[:, :PAST].reshape(len(low), -1)
-            low, high = np.fmin(low, np.fmin.reduce(steps, axis=1)), np.fmax(high, np.fmax.reduce(steps, axis=1))
-        self.lowest = np.fmin(low, np.where(self.seen, self.lowest, np.nan))
-        self.highest = np.fmax(high, np.where(self.seen, self.highest, np.nan))
-        self.seen = ~np.isnan(self.lowest)
+            days = np.concatenate([days, window.steps.loads[:, :PAST].reshape(shape)], axis=2)
+        return cls(np.fmin.reduce(days, axis=2), np.fmax.reduce(days, axis=2))
+
+    def with_latest(self, daily: "Range") -> "Range":
+        """Stretched to hold the latest days that have loads, which may be the start of a change."""
+        is_latest = count_since(~np.isnan(daily.lowest)[..., None])[..., 0] <= _LATEST_DAYS
+        lowest = np.fmin.reduce(daily.lowest, axis=1, where=is_latest, initial=np.nan)
+        highest = np.fmax.reduce(daily.highest, axis=1, where=is_latest, initial=np.nan)
+        return Range(np.fmin(self.lowest, lowest), np.fmax(self.highest, highest))
 
     def bounds(self, minimum: Floats, maximum: Floats) -> Bounds:
         """Those stated (K,). Where they are NaN, a load is kept on the side of zero on which it has always been."""
@@ -60,11 +73,42 @@ class Extremes(Learner):
         upper = np.where(np.isnan(maximum), np.fmax(upper, minimum), maximum)
         return Bounds(lower[:, None], upper[:, None])
 
-    def is_far_outside(self, mean: Floats) -> NDArray[np.bool_]:
-        """Beyond the entity's whole range by half its width, and by a quarter of its largest load."""
-        lowest, highest = self.lowest[:, None], self.highest[:, None]
-        margin = np.maximum((highest - lowest) / 2, np.maximum(highest, -lowest) / 4)
-        return (mean < lowest - margin) | (mean > highest + margin)
+    @property
+    def largest(self) -> Floats:
+        return np.maximum(self.highest, -self.lowest)
+
+    def is_far(self, loads: Floats) -> NDArray[np.bool_]:
+        """Of (K, hours): outside it by over half its width and half its largest load."""
+        margin = np.where(self.largest > 0, (self.highest - self.lowest + self.largest) / 2, np.inf)
+        return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None]).is_outside(loads)
+
+    def plausible(self) -> Bounds:
+        """Wider on each side by half its width, and by at least a quarter of its largest load."""
+        margin = np.maximum((self.highest - self.lowest) / 2, self.largest / 4)
+        return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None])
+
+
+class Extremes(Learner):
+    """Each entity's records, which slowly fade. A load sets one by coming in so many `spans` of so many `days`."""
+
+    def __init__(self, *, spans: int, days: int) -> None:
+        super().__init__()
+        self._spans, self._days = spans, days
+        self.seen = np.zeros(0, bool)
+        self.lowest, self.highest = np.zeros(0), np.zeros(0)
+
+    def learn(self, entities: Sequence[str], daily: Range) -> Range:
+        """From the range on each of the window's days. With too few spans, it gives what all of them have reached."""
+        self.align(entities)
+        records = []
+        for tops, record in ((-daily.lowest, -self.lowest), (daily.highest, self.highest)):
+            tops = -np.sort(-np.fmax.reduce(tops.reshape(len(tops), -1, self._days), axis=2))
+            repeated = np.fmin.reduce(tops[:, : self._spans], axis=1)
+            record = np.where(self.seen, record, np.nan)
+            records.append(np.fmax(repeated, record + _FADING * np.nan_to_num(repeated - record)))
+        self.lowest, self.highest = -records[0], records[1]
+        self.seen = self.seen | ~np.isnan(tops[:, self._spans - 1])
+        return Range(self.lowest, self.highest)
 
 
 class EnergyBalance(Learner):
@@ -84,10 +128,13 @@ class EnergyBalance(Learner):
         self.sizes = Profile(per_hour, half_life=60, by_kind=False)
         self.pending = Pending(self._hours * per_hour, record_size=2, leads_per_hour=per_hour)
 
-    def balance(self, window: Window, forecast: Forecast, bounds: Bounds) -> Forecast:
-        """Learn from the loads that have come, and correct the mean as far as the bounds allow."""
+    def balance(self, window: Window, forecast: Forecast, bounds: Bounds, habit: Range) -> Forecast:
+        """Learn from the loads that have come, and correct the mean as far as the bounds allow.
+
+        Only what lies within the entity's `habit` can be expected again, so a miss counts no further.
+        """
         self.align(window.entities)
-        self._learn(window)
+        self._learn(window, habit)
         slots = window.calendar.hour[:, PAST:].astype(np.intp)
         first_day = slice(self._hours * self._per_hour)
         self.pending.put(np.dstack([forecast.mean, slots.repeat(self._per_hour, axis=1)])[:, first_day])
@@ -101,19 +148,20 @@ class EnergyBalance(Learner):
         mean = forecast.mean + weight[:, None] * correction.reshape(forecast.mean.shape)
         return replace(forecast, mean=mean.clip(bounds.lower, bounds.upper))
 
-    def _learn(self, window: Window) -> None:
+    def _learn(self, window: Window, habit: Range) -> None:
         count = len(window.entities)
         loads = window.loads if window.steps is None else window.steps.loads[:, :PAST].reshape(count, -1)
         found = self.pending.settle(loads, self._per_hour * self.advance(window.origin))
         # The forecasts of a backlog were made blind, and their misses say nothing about the load's habits.
         found.arrived[found.arrived.any(axis=2).sum(axis=1) > 2] = False
         by_hour = count, self._hours, self._per_hour
-        slots = self.pending.oldest_first
+        slots, lowest, highest = self.pending.oldest_first, habit.lowest[:, None, None], habit.highest[:, None, None]
         for slot in slots[found.any_by_slot()[slots]]:
             records = self.pending.records[:, slot].reshape(*by_hour, 2)
             actual, arrived = found.loads[:, slot].reshape(by_hour), found.arrived[:, slot].reshape(by_hour)
             seen = np.logical_and.reduce(arrived, axis=-1)
-            hours, misses = records[..., 0, 1].astype(np.intp), actual - records[..., 0]
+            actual, means = np.clip([actual, records[..., 0]], lowest, highest)
+            hours, misses = records[..., 0, 1].astype(np.intp), actual - means
             self.misses.learn(hours, misses, seen)
             self.recent_misses.learn(hours, misses, seen)
             self.sizes.learn(hours, np.abs(actual), seen)

@@ -40,6 +40,7 @@ class _Draft:
     record: np.ndarray  # (K, H), with named fields
     weights: Floats
     sound: Floats  # (K, M, H): the members' means, without the wild ones
+    is_startled: NDArray[np.bool_]  # (K,): the latest day had wild loads, which may have misled a member
 
     @property
     def is_combined(self) -> NDArray[np.bool_]:
@@ -91,7 +92,7 @@ class Combiner(Learner):
         combination = self._finished(draft, members, levels)
         interval = combination.forecast.quantiles[..., np.searchsorted(levels, INTERVAL)]
         draft.record["low"], draft.record["high"] = interval.transpose(2, 0, 1)
-        self.pending.put(draft.record[..., None].view(float), draft.is_combined)
+        self.pending.put(draft.record[..., None].view(float), draft.is_combined & ~draft.is_startled[:, None])
         self.advance(window.origin)
         return combination
 
@@ -150,11 +151,14 @@ class Combiner(Learner):
         record["mix"], record["pooled"], record["unit"], record["mean"] = mix, pooled, unit, mix + correction * unit
         record["expected"] = self.spread.expected(signs)
         record["error"] = record["expected"] * unit * np.exp(self.spread.log_widening)[:, None]
-        return _Draft(record, weights, np.where(is_sound, means, np.nan))
+        return _Draft(record, weights, np.where(is_sound, means, np.nan), misses.is_wild[:, -1].sum(axis=1) > 3)
 
     def _learn(self, record: np.ndarray, actual: Floats, arrived: NDArray[np.bool_]) -> None:
         unit = record["unit"]
-        errors = np.minimum(np.abs(actual[..., None] - record["members"]), _LARGEST_MISS * unit[..., None])
+        errors = np.abs(actual[..., None] - record["members"])
+        # A load that every member missed by far says nothing of which to trust.
+        arrived = arrived & (errors < _LARGEST_MISS * unit[..., None]).any(axis=-1)
+        errors = np.minimum(errors, _LARGEST_MISS * unit[..., None])
         self.track_record.learn(np.where(arrived[..., None], errors, np.nan).swapaxes(1, 2))
         error = np.abs(actual - record["mean"]) / unit
         target = ((actual - record["mix"]) / unit).clip(-2 * _LARGEST_MISS, 2 * _LARGEST_MISS)
@@ -167,6 +171,16 @@ class Combiner(Learner):
         padded = np.zeros((len(values), values.shape[1] + self._padding, *values.shape[2:]), np.float32)
         padded[:, : values.shape[1]] = values
         return padded
+
+
+def less_included(events: Floats, member: Forecast, own: Forecast) -> Forecast:
+    """Another's forecast without the `events` (K, H), for each entity where that brings it closer to our own.
+
+    Ours is of the load less events. Theirs may or may not include them, and they must be counted once.
+    """
+    events, gap = np.nan_to_num(events), np.nan_to_num(member.mean - own.mean)
+    includes = np.abs(gap - events).sum(axis=1) < np.abs(gap).sum(axis=1)
+    return member.moved(member.mean - events * includes[:, None], np.ones(gap.shape))
 
 
 def _features(
@@ -183,7 +197,7 @@ def _features(
         last_day[..., -3:].mean(axis=-1, keepdims=True),
         last_day.mean(axis=-1, keepdims=True),
     ]
-    last_week = window.loads[:, -7 * DAY :].reshape(len(mix), 7, DAY)
+    last_week = np.where(misses.is_wild, np.nan, window.loads.reshape(misses.is_wild.shape))[:, -7:]
     unusual = mix - _mean_known(last_week)[:, hours]
     features = [*(miss[:, 0] for miss in latest), unusual / 5, _smoothed(unusual, hours=1) - unusual]
 

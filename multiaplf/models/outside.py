@@ -10,6 +10,8 @@ from multiaplf.models.pending import Pending
 
 _FORGETTING = 0.98  # for each error at a lead, so about 50 days are remembered
 _POOLED_DAYS = 7  # each lead counts the variance over all leads as this many days of its own
+_LARGEST_ERROR = 5  # in standard deviations; a larger one counts for no more
+_SMALLEST_ERROR = 0.01  # of the forecast, for such a standard deviation
 
 
 class OutsideForecaster(Learner):
@@ -32,10 +34,15 @@ class OutsideForecaster(Learner):
         found = self.pending.settle(window.loads, elapsed)
         for slot in self.pending.oldest_first:
             scored = found.arrived[:, slot]
-            errors = (found.loads[:, slot] - self.pending.records[:, slot, :, 0])[scored]
-            self.squares[scored] = _FORGETTING * self.squares[scored] + errors**2
+            means = self.pending.records[:, slot, :, 0]
+            squares = np.minimum((found.loads[:, slot] - means) ** 2, self._largest_square(means))
+            self.squares[scored] = _FORGETTING * self.squares[scored] + squares[scored]
             self.counts[scored] = _FORGETTING * self.counts[scored] + 1
         self.pending.put(self._mean(window)[..., None])
+
+    def _largest_square(self, means: Floats) -> Floats:
+        usual = np.maximum(self.squares / np.maximum(self.counts, 1), (_SMALLEST_ERROR * means) ** 2)
+        return np.where((self.counts >= _POOLED_DAYS) & (usual > 0), _LARGEST_ERROR**2 * usual, np.inf)
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         record, mean = self.aligned(window.entities), self._mean(window)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats
 from multiaplf.models.learned import Learner
+from multiaplf.models.outliers import is_far
 from multiaplf.models.pending import Pending
 
 _FEWEST_DAYS = 3  # of loads of the whole family, before it is reconciled
@@ -18,6 +19,7 @@ _MEMORY = 0.99
 _PRIOR_DAYS = 10.0
 _USUAL_GAP = 0.1  # the variance of the gap between two forecasts of one load, over that of their errors
 _LARGEST_MISS = 4.0  # stds
+_NEAR = 0.05  # of the parent's size, within which no rest is taken for a wild reading
 _TINY = 1e-30
 
 
@@ -107,8 +109,10 @@ class Reconciler(Learner):
         """The gain (F,), the forecast (F, H) of parent − gain × S, and the variance (F,) that is left unexplained."""
         width, per_day = self.known.shape[1], DAY * self._per_hour
         ages = np.arange(width)[::-1] / self._per_hour
-        weights = self.known[rows] * 0.5 ** (ages / _REST_HALF_LIFE)
         parent, children = self.loads[rows].swapaxes(0, 1)
+        rests = np.where(self.known[rows], parent - children, np.nan).reshape(len(rows), -1, per_day)
+        known = self.known[rows] & ~is_far(rests, near=_NEAR * np.abs(parent).mean(axis=1)).reshape(len(rows), -1)
+        weights = known * 0.5 ** (ages / _REST_HALF_LIFE)
         in_slot = (slots[:width, None] == np.arange(2 * per_day)).astype(float)
 
         def profile(values: Floats) -> Floats:
@@ -125,7 +129,7 @@ class Reconciler(Learner):
         usual = profile(rest)
         surprise = rest - usual[:, :width]
         unexplained = (weights * surprise**2).sum(axis=1) / (weights.sum(axis=1) + _TINY)
-        return gain, usual[:, width:] + self._carried(surprise, self.known[rows], ages, len(slots) - width), unexplained
+        return gain, usual[:, width:] + self._carried(surprise, known, ages, len(slots) - width), unexplained
 
     def _carried(self, surprise: Floats, known: NDArray[np.bool_], ages: Floats, steps_ahead: int) -> Floats:
         """(F, H): the latest surprises fade within a day, into a blend of the last day's mean and its same hour."""

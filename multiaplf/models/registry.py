@@ -64,8 +64,8 @@ class ModelSpec:
 
 
 SPECS = {
-    "adaptive": ModelSpec(_adaptive, version=3, is_typical=True),
-    BLEND: ModelSpec(_blend, version=3, settings=("chronos_weights",), is_typical=True),
+    "adaptive": ModelSpec(_adaptive, version=4, is_typical=True),
+    BLEND: ModelSpec(_blend, version=4, settings=("chronos_weights",), is_typical=True),
     NAIVE: ModelSpec(_naive),
     **dict.fromkeys(PUBLISHED_MODELS, ModelSpec(_published, settings=("published",), dense=True)),
 }

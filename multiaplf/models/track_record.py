@@ -10,6 +10,7 @@ from multiaplf.models import rolling
 from multiaplf.models.adaptive.ridge import neighbours
 from multiaplf.models.base import PAST, Floats, Window
 from multiaplf.models.learned import Learned
+from multiaplf.models.outliers import is_far
 from multiaplf.models.profiles import day_slots
 
 _AGES = np.arange(PAST // DAY)[::-1, None]
@@ -18,6 +19,7 @@ _LIKE_DAYS_HALF_LIFE = 20
 _ERROR_HALF_LIFE = 15
 _FIRST_GUESS_DAYS = 2
 _SETTLED = 40  # errors around a lead, some ten days' worth, after which the first guess has all but faded
+_NEAR = 0.05  # of the largest miss, within which none is far
 _TINY = 1e-30
 
 
@@ -27,6 +29,7 @@ class Misses:
 
     values: Floats  # (K, M, D, 24); 0 where not `known`
     known: NDArray[np.bool_]
+    is_wild: NDArray[np.bool_]  # (K, D, 24): every member missed the load by far, so it is not known either
 
     def mean(self, half_life: float) -> Floats:
         """(K, M, 24), drawn to 0 while there are few."""
@@ -40,7 +43,7 @@ class Misses:
         return bias
 
     def less(self, bias: Floats) -> "Misses":
-        return Misses(self.known * (self.values - bias[:, :, None]), self.known)
+        return Misses(self.known * (self.values - bias[:, :, None]), self.known, self.is_wild)
 
     def on_like_days(self, window: Window) -> Floats:
         """(K, M, H): the mean at that hour on days of the same kind."""
@@ -63,7 +66,9 @@ class TrackRecord(Learned):
         limit = largest[:, None, None]
         misses = (loads[:, None] - rolling.past(self.forecasts, self.has_forecast, elapsed)).clip(-limit, limit)
         misses = misses.reshape(*misses.shape[:2], -1, DAY)
-        return Misses(*rolling.masked(misses))
+        far = is_far(misses, _NEAR * largest[:, None])
+        is_wild = far.any(axis=1) & (far | np.isnan(misses)).all(axis=1)
+        return Misses(*rolling.masked(np.where(is_wild[:, None], np.nan, misses)), is_wild)
 
     def usual_errors(self, first_guess: Floats) -> Floats:
         """(K, M, H): the mean |error| around each lead. The `first_guess` (K, H) is of the first member's."""

@@ -23,6 +23,7 @@ _FIRST_WEIGHTS = np.array([1, 0.15, 0.4, 0.3])
 _WEIGHT_PENALTY = 6.0
 _MEMORY = 0.995  # the share of the regressions' sums kept each day
 _LARGEST_MISS = 2.5  # in stds; a larger one counts for no more
+_WILD_MISS = 8  # likewise; an hour with such a step teaches nothing
 _FRESH_HOURS = 3  # in which the newest step tells more than the hourly model knows
 _PERSISTENCE_PENALTY = 5.0
 _INTERVAL = 0.05, 0.95  # always among the levels, so the state doesn't depend on the others
@@ -148,7 +149,8 @@ class WithinHour(Learner):
                 actual = found.loads[:, slot].reshape(record.shape)
                 arrived = found.arrived[:, slot].reshape(record.shape)
                 departures = actual - actual.mean(axis=-1, keepdims=True)
-                is_whole = np.logical_and.reduce(arrived, axis=-1)
+                is_near = np.abs(departures - record["departure"]) <= _WILD_MISS * record["std"]
+                is_whole = np.logical_and.reduce(arrived & is_near, axis=-1)
                 _remember(self.squared_misses, record, (departures - record["departure"]) ** 2, is_whole)
                 self._calibrate(record, actual, arrived)
                 if is_shaping:

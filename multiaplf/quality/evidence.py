@@ -12,6 +12,7 @@ import numpy as np
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.quality.faults import RAISED, median, runs
 from multiaplf.quality.norms import Norm
+from multiaplf.quality.reach import is_idle, patterned
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 
 LASTING = 5 * DAY
@@ -19,7 +20,7 @@ SEASON = 28 * DAY  # a level that lasted this long, and ended by itself, is know
 ALIKE = 3  # levels within this factor of each other are one
 NEXT_TO_NOTHING = 0.005  # of the usual level
 UNIT_TOLERANCE = 1.6  # round a factor of a thousand, for the load's own change meanwhile
-BURST_DAYS = 4
+BURST_DAYS = 4  # in a week; or in the window, at a meter that is idle otherwise
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ def spells_in_doubt(loads: Values, faults: Codes, believed: Mask, norm: Norm) ->
     return [Spell.of(loads, known[start:stop], norm, has_ended=stop < len(known)) for start, stop in runs(doubted)]
 
 
-def proven(loads: Values, faults: Codes, spells: list[Spell], former_level: float, norm: Norm) -> Mask:
+def proven(loads: Values, faults: Codes, wild: Mask, spells: list[Spell], former_level: float, norm: Norm) -> Mask:
     """The doubted hours of one entity's window that the evidence now shows to be real."""
-    real = _recurring_bursts(loads, faults, norm)
+    real = _recurring_bursts(loads, faults, wild, norm)
     for spell in spells:
         if _is_change_of_unit(loads[spell.hours], norm) and (faults[spell.hours] == Verdict.UNIT_JUMP).any():
             continue
@@ -56,7 +57,7 @@ def proven(loads: Values, faults: Codes, spells: list[Spell], former_level: floa
         returns = _are_alike(former_level, spell.level, norm) and not spell.has_ended
         if lasts or returns or _recurs(like):
             real[spell.hours] = True
-    return real & (faults != Verdict.OK)
+    return real & (faults != Verdict.OK) & ~wild
 
 
 def _recurs(like: list[Spell]) -> bool:
@@ -84,12 +85,9 @@ def _is_change_of_unit(readings: Values, norm: Norm) -> bool:
     return bool(((nearest != 0) & (1000 ** np.abs(thousands - nearest) < UNIT_TOLERANCE)).any())
 
 
-def _recurring_bursts(loads: Values, faults: Codes, norm: Norm) -> Mask:
-    """Bursts of like size on several days, as of a charger. A sentinel is one value, for a single hour."""
-    bursts = (faults == Verdict.SPIKE) & (loads > 2 * RAISED * norm.peak)
-    if bursts.sum() < BURST_DAYS:
-        return np.zeros(len(loads), bool)
-    bursts &= loads < ALIKE**2 * median(loads[bursts])
-    days = bursts.reshape(-1, DAY).any(axis=1).sum()
-    is_sentinel = np.ptp(loads[bursts]) == 0 and not runs(bursts, 2)
-    return bursts & (days >= BURST_DAYS and not is_sentinel)
+def _recurring_bursts(loads: Values, faults: Codes, wild: Mask, norm: Norm) -> Mask:
+    """Bursts on several days, as of a charger."""
+    bursts = (faults == Verdict.SPIKE) & (loads > 2 * RAISED * norm.peak) & ~wild
+    days = bursts.reshape(-1, DAY)
+    telling = days if is_idle(loads) else patterned(days)[-7:]
+    return bursts & (telling.any(axis=1).sum() >= BURST_DAYS)

@@ -21,7 +21,6 @@ COLLAPSE_RATIO = 50  # an idle plant still draws more than this fraction of its 
 RECOVERY_MOVES = 4  # changes of value that show a stuck or dead meter to be working again
 COARSE = 50  # a reading of fewer units of its last digit than this can stay put while the load moves
 LONGEST_REST = 14 * HOURS_PER_DAY
-WILD = 30  # times the usual size: never a habit, and the only test of a newcomer
 
 
 def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
@@ -48,24 +47,8 @@ def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
     _extend_holds(found, readings, norm)
     _release_accepted(found, accepted[steps])
     codes[steps] = found
-    codes[_habits(codes) & (np.abs(loads) < WILD * norm.peak)] = Verdict.OK
+    codes[_habits(codes)] = Verdict.OK
     return codes
-
-
-def find_wild(loads: Values) -> Codes:
-    """Codes (K, PAST) for entities too new to have a norm: only what dwarfs most of their readings is set aside."""
-    sizes = np.abs(loads)
-    peaks = np.fmax.reduce(sizes.reshape(len(sizes), -1, HOURS_PER_DAY), axis=2)
-    usual = _nonzero_quantile(peaks, 1 / 2)
-    few_days = (peaks > 0).sum(axis=1) < 5
-    usual[few_days] = _nonzero_quantile(sizes[few_days], 2 / 3)
-    return np.where(sizes > WILD * usual[:, None], Verdict.SPIKE, Verdict.OK).astype(np.uint8)
-
-
-def _nonzero_quantile(sizes: Values, level: float) -> Values:
-    """Of each row's sizes other than 0, the lower of two where it falls between them; infinite without any."""
-    ordered = np.sort(np.where(sizes > 0, sizes, np.inf))
-    return ordered[np.arange(len(sizes)), (((sizes > 0).sum(axis=1) - 1) * level).astype(np.intp)]
 
 
 def runs(mask: Mask, shortest: float = 1) -> list[list[int]]:
@@ -144,13 +127,10 @@ def _leaps(readings: Values, held: Mask, norm: Norm) -> Faults:
         size = median(sizes[start:stop])
         sudden = start > 0 and sizes[start] > UNIT_RATIO * sizes[start - 1]
         unheard_of = size > max(UNIT_RATIO / 2 * norm.peak, RAISED * norm.record_peak)
-        if held[start:stop].mean() > 0.5:
+        if held[start:stop].mean() > 0.5 or (
+            unheard_of and (sudden or size > UNIT_RATIO * norm.level) and stop - start >= SHORTEST_UNIT_JUMP
+        ):
             yield start, stop, Verdict.UNIT_JUMP
-        elif unheard_of and (sudden or size > UNIT_RATIO * norm.level):
-            yield start, stop, Verdict.UNIT_JUMP if stop - start >= SHORTEST_UNIT_JUMP else Verdict.SPIKE
-        else:
-            for first, last in runs(sizes[start:stop] > UNIT_RATIO * max(size, norm.peak)):
-                yield start + first, start + last, Verdict.SPIKE
 
 
 def _repeats(readings: Values, norm: Norm) -> Faults:

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
+from multiaplf.models import states
 from multiaplf.models.base import PAST, Floats, State
 from multiaplf.models.roster import former_rows, realign
 from multiaplf.quality import evidence
-from multiaplf.quality.faults import RAISED, find_faults, find_wild, runs
+from multiaplf.quality.faults import RAISED, find_faults, runs
 from multiaplf.quality.norms import Norm, measure, unmeasured
+from multiaplf.quality.reach import Reach
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
 
 VERSION = 1
@@ -25,6 +27,7 @@ _BLANKS: dict[str, np.generic] = {
     "loads": np.float64(np.nan),  # as last judged, without partial and rejected hours
     "accepted": np.False_,
     "believed": np.False_,  # once doubted, and since shown by the evidence to be real
+    "wild": np.False_,  # out of the entity's reach
     "faults": np.uint8(Verdict.OK),  # the screen's own findings
     "verdicts": np.uint8(Verdict.OK),  # those, overlaid with partial hours and rulings
 }
@@ -40,7 +43,7 @@ _FACTS: dict[str, np.generic] = {
 class Screen:
     """Judges a pool's loads at each origin in turn. Each entity is judged on its own history alone.
 
-    When not `enabled`, only partial hours and the user's rulings count.
+    When not `enabled`, only partial hours, wild readings and the user's rulings count.
     """
 
     def __init__(self, enabled: bool = True) -> None:
@@ -49,16 +52,20 @@ class Screen:
         self._entities: tuple[str, ...] = ()
         self._memory: State = {name: np.full((0, PAST), blank) for name, blank in _BLANKS.items()}
         self._norms = unmeasured(0)
+        self._reach = Reach()
         self._facts: State = {name: np.full(0, blank) for name, blank in _FACTS.items()}
 
     def state(self) -> State:
         arrays = {"origin": np.array([self._origin]), "entities": np.array(self._entities, str), "norms": self._norms}
-        return {name: array.copy() for name, array in (arrays | self._memory | self._facts).items()}
+        return {name: array.copy() for name, array in (arrays | self._memory | self._facts).items()} | states.save(
+            {"reach": self._reach}
+        )
 
     def restore(self, state: State) -> None:
         self._origin = int(state["origin"][0])
         self._entities = tuple(state["entities"].tolist())
         self._norms = np.array(state["norms"], np.float64)
+        states.restore({"reach": self._reach}, state)
         count = len(self._entities)  # format 1 knew nothing of evidence, so those arrays may be absent
         self._memory = {name: np.full((count, PAST), state.get(name, blank)) for name, blank in _BLANKS.items()}
         self._facts = {name: np.full(count, state.get(name, blank)) for name, blank in _FACTS.items()}
@@ -90,15 +97,16 @@ class Screen:
 
         before = self._recall("loads", origin, entities)
         same = usable == before
-        believed = self._recall("believed", origin, entities) & same
+        wild = self._reach.wild(entities, usable, accepted)
+        believed = self._recall("believed", origin, entities) & same & ~wild
         self._facts = {name: self._rows(self._facts[name], entities, blank) for name, blank in _FACTS.items()}
         if self._enabled:
-            changed = ~(same | (np.isnan(usable) & np.isnan(before)))
-            faults, norms = self._find(origin, entities, usable, changed, accepted, believed)
+            changed = ~(same | (np.isnan(usable) & np.isnan(before))) | (wild != self._recall("wild", origin, entities))
+            faults, norms = self._find(origin, entities, usable, changed, accepted, believed, wild)
         else:
             faults, norms = np.zeros(usable.shape, np.uint8), unmeasured(len(entities))
 
-        verdicts = faults.copy()
+        verdicts = _with_wild(faults, wild)
         verdicts[partial] = Verdict.PARTIAL.value
         verdicts[rejected] = Verdict.REJECTED.value
         verdicts[accepted | believed | unknown] = Verdict.OK.value
@@ -107,13 +115,21 @@ class Screen:
             "loads": usable,
             "accepted": accepted,
             "believed": believed,
+            "wild": wild,
             "faults": faults,
             "verdicts": verdicts,
         }
         return verdicts.copy()
 
     def _find(
-        self, origin: int, entities: tuple[str, ...], loads: Values, changed: Mask, accepted: Mask, believed: Mask
+        self,
+        origin: int,
+        entities: tuple[str, ...],
+        loads: Values,
+        changed: Mask,
+        accepted: Mask,
+        believed: Mask,
+        wild: Mask,
     ) -> tuple[Codes, Values]:
         """The faults and norms after this origin's new, late, revised and newly accepted hours. Adds to `believed`."""
         faults = self._recall("faults", origin, entities)
@@ -123,15 +139,16 @@ class Screen:
 
         new = np.isnan(norms[:, 0])
         if new.any():
-            faults[new], norms[new] = _judge_newcomers(loads[new], accepted[new])
+            faults[new], norms[new] = _judge_newcomers(loads[new], accepted[new], wild[new])
         doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
         trusted = accepted | believed
         due = ~new & (trusted.any(axis=1) | (origin // WEEK != self._origin // WEEK))
         for row in np.flatnonzero(doubtful).tolist():
             norm = Norm(*norms[row].tolist())
             found = find_faults(loads[row], trusted[row], is_held(faults[row]) & ~changed[row], norm)
-            _revise(faults[row], found, loads[row], changed[row])
-            if (proven := self._weigh(origin, row, loads[row], faults[row], believed[row], norm) & ~trusted[row]).any():
+            _revise(faults[row], _with_wild(found, wild[row]), loads[row], changed[row])
+            proven = self._weigh(origin, row, loads[row], faults[row], believed[row], wild[row], norm) & ~trusted[row]
+            if proven.any():
                 believed[row] |= proven
                 trusted[row] |= proven
                 faults[row, proven] = Verdict.OK
@@ -144,7 +161,9 @@ class Screen:
             norms[due] = _renewed(norms[due], loads[due], faults[due], trusted[due])
         return faults, norms
 
-    def _weigh(self, origin: int, row: int, loads: Values, faults: Codes, believed: Mask, norm: Norm) -> Mask:
+    def _weigh(
+        self, origin: int, row: int, loads: Values, faults: Codes, believed: Mask, wild: Mask, norm: Norm
+    ) -> Mask:
         """Which of one entity's doubted hours have proved real. Also notes a hold that has ended by itself."""
         if not faults.any():
             return np.zeros(PAST, bool)
@@ -156,7 +175,7 @@ class Screen:
             if spells and origin - hold_began[row] >= evidence.SEASON:
                 former_level[row] = spells[-1].level
             hold_began[row] = np.nan
-        return evidence.proven(loads, faults, spells, former_level[row], norm)
+        return evidence.proven(loads, faults, wild, spells, former_level[row], norm)
 
     def _recall(self, name: str, origin: int, entities: tuple[str, ...]) -> NDArray[Any]:
         recalled = np.full((len(entities), PAST), _BLANKS[name])
@@ -172,17 +191,21 @@ class Screen:
         return realign(array, former_rows(self._entities, entities), blank)
 
 
-def _judge_newcomers(loads: Values, accepted: Mask) -> tuple[Codes, Values]:
+def _with_wild(faults: Codes, wild: Mask) -> Codes:
+    return np.where(wild & (faults == Verdict.OK), np.uint8(Verdict.SPIKE), faults)
+
+
+def _judge_newcomers(loads: Values, accepted: Mask, wild: Mask) -> tuple[Codes, Values]:
     """Judge every hour afresh until the probation is over, so that no early mistake lasts."""
-    faults, norms = find_wild(loads), unmeasured(len(loads))
-    trusted = np.where((faults == Verdict.OK) | accepted, loads, np.nan)
+    faults, norms = np.zeros(loads.shape, np.uint8), unmeasured(len(loads))
+    trusted = np.where(wild, np.nan, loads)
     rows = np.flatnonzero((~np.isnan(trusted)).sum(axis=1) >= WEEK)
     if len(rows):
         norms[rows] = measure(trusted[rows], norms[rows])
     for row in rows.tolist():
         faults[row] = find_faults(loads[row], accepted[row], np.zeros(PAST, bool), Norm(*norms[row].tolist()))
     norms[(~np.isnan(loads)).sum(axis=1) < PROBATION] = np.nan
-    return faults, norms
+    return _with_wild(faults, wild), norms
 
 
 def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mask:

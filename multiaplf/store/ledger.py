@@ -85,5 +85,10 @@ def listing(connection: Connection) -> pd.DataFrame:
     return sql.arrow(connection, sql.statement("list_adjustments"), {"since": since, "until": LATEST}).to_pandas()
 
 
-def largest_load(connection: Connection, entity: str) -> float | None:
-    return sql.value(connection, "SELECT max(abs(load)) FROM named_loads WHERE entity = ?", [entity])
+def largest_loads(connection: Connection) -> dict[str, float]:
+    """By entity, in the year up to the newest load."""
+    query = """
+        SELECT entity, max(abs(load)) AS largest FROM usable_loads
+        WHERE timestamp > (SELECT max(timestamp) - INTERVAL 366 DAY FROM loads) AND load IS NOT NULL GROUP BY entity
+    """
+    return {row["entity"]: row["largest"] for row in sql.records(connection, query)}

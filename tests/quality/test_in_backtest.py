@@ -27,7 +27,12 @@ def test_a_wild_last_reading_is_reported_and_hardly_moves_the_forecast(clean):
     screened = backtest(loads)
     assert screened.quarantined[["load", "reason"]].to_numpy().tolist() == [[loads[ORIGIN - 1], "spike"]]
     np.testing.assert_allclose(screened.forecasts["mean"], clean, rtol=0.03)
-    assert not np.allclose(backtest(loads, screen=False).forecasts["mean"], clean, rtol=0.03)
+
+
+def test_with_the_screen_off_only_a_reading_of_many_times_the_peak_is_set_aside():
+    loads = zone(36)
+    loads[[ORIGIN - 9, ORIGIN - 1]] *= 3, 50
+    assert backtest(loads, screen=False).quarantined["load"].tolist() == [loads[ORIGIN - 1]]
 
 
 def test_a_change_of_unit_is_flagged_and_not_learned(clean):

@@ -96,12 +96,12 @@ def test_a_forecast_far_outside_all_that_was_seen_is_flagged(monkeypatch):
     loads, _ = ws.data(("A",), days=20)
     forecaster, real = Forecaster(timezone=ws.ZONE).learn(loads), Adaptive.forecast
 
-    def tripled(*arguments):
+    def raised(*arguments):
         forecast = real(*arguments)
-        forecast.mean[:, :2] *= 3
+        forecast.mean[:, :2] *= 1.8
         return forecast
 
-    monkeypatch.setattr(Adaptive, "forecast", tripled)
+    monkeypatch.setattr(Adaptive, "forecast", raised)
     forecast = forecaster.forecast()
     assert set(forecast.quality[forecast.lead <= 2]) == {"implausible"}
     assert set(forecast.quality[forecast.lead > 2]) == {"ok"}

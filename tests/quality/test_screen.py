@@ -119,4 +119,4 @@ def test_a_reload_after_each_day_changes_nothing():
         state = reloaded.state()
         np.testing.assert_equal(state, running.state())
         sizes.add(sum(array.nbytes for array in state.values()))
-    assert len(sizes) == 1 and sizes.pop() < 11_000 * len(loads)
+    assert len(sizes) == 1 and sizes.pop() < 12_000 * len(loads)

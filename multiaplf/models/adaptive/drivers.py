@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import bridge, fill
 from multiaplf.models.adaptive.layout import Layout, by_day, one_if_alike
-from multiaplf.models.base import CALENDAR_PREFIX, MOST_FURTHER_COLUMNS, Day, Floats, is_scheduled
+from multiaplf.models.base import CALENDAR_PREFIX, Day, Floats
 from multiaplf.models.learned import Learned
+from multiaplf.models.outliers import median
 
 # Where each group of features lies.
 DAY_KINDS = slice(0, 12)
@@ -21,6 +22,7 @@ SLOW = slice(26, 29)  # smoothed over a day, with the two middle hinges
 CROSSED = slice(29, 33)  # temperature by season, and the middle hinges on days off
 CALENDAR, TEMPERATURE, FURTHER = slice(0, SEASON.stop), slice(RAW.start, CROSSED.stop), slice(CROSSED.stop, None)
 PER_FURTHER_COLUMN = 3
+_FURTHEST = 12  # standard deviations of a further column from its median
 
 
 def _day_kinds() -> dict[str, NDArray[np.bool_]]:
@@ -97,8 +99,8 @@ class Climate(Learned):
 
     def __init__(self) -> None:
         self.columns = np.array([], dtype=str)
-        self.variance = np.zeros((0, MOST_FURTHER_COLUMNS), np.float32)
-        self.days = np.zeros((0, MOST_FURTHER_COLUMNS), np.float32)
+        self.variance = np.zeros((0, 0), np.float32)
+        self.days = np.zeros((0, 0), np.float32)
 
     @property
     def feature_count(self) -> int:
@@ -106,27 +108,25 @@ class Climate(Learned):
 
     def learn(self, layout: Layout) -> None:
         for name, values in sorted(layout.columns.items()):
-            known = np.isfinite(values)
-            if name == "temperature" or not (name in self.columns.tolist() or (known.any() and self._admit(name))):
+            if name == "temperature" or np.isnan(values).all():
                 continue
-            column = self.columns.tolist().index(name)
+            column = self._place_of(name)
+            former = self.variance[:, column]
+            known = _is_ordinary(values, np.sqrt(former[:, None]))
             count = known.sum(axis=1)
             values = np.where(known, values, 0)
             centred = (values - (values.sum(axis=1) / np.maximum(count, 1))[:, None]) * known
             share = count / known.shape[1]
             self.days[:, column] = days = np.minimum(self.days[:, column] + share, 1000)
             variance = np.square(centred).sum(axis=1) / np.maximum(count, 1)
-            self.variance[:, column] += (variance - self.variance[:, column]) * share / np.maximum(days, 1e-9)
+            self.variance[:, column] += (variance - former) * share / np.maximum(days, 1e-9)
 
-    def _admit(self, name: str) -> bool:
-        """Weather and scheduled columns each have their own limit."""
-        alike = [other for other in self.columns.tolist() if is_scheduled(other) == is_scheduled(name)]
-        if len(alike) == MOST_FURTHER_COLUMNS:
-            return False
-        self.columns = np.append(self.columns, name)
+    def _place_of(self, name: str) -> int:
+        if name not in self.columns.tolist():
+            self.columns = np.append(self.columns, name)
         if len(self.columns) > self.days.shape[1]:
             self.variance, self.days = (np.pad(array, [(0, 0), (0, 1)]) for array in (self.variance, self.days))
-        return True
+        return self.columns.tolist().index(name)
 
     def drivers(self, layout: Layout) -> Drivers:
         count, hours = layout.flags.shape
@@ -153,6 +153,15 @@ class Climate(Learned):
         return Drivers(by_day(features), known)
 
 
+def _is_ordinary(values: Floats, spread: Floats) -> NDArray[np.bool_]:
+    """Known, and no spike. Where many values are far from the median, it is the `spread` (K, 1) that is outdated."""
+    known, reach = np.isfinite(values), np.where(spread > 0, _FURTHEST * spread, np.inf)
+    if not (np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) > reach[:, 0]).any():
+        return known
+    is_far = np.abs(values - median(values)[:, None]) > reach
+    return known & ~(is_far & (4 * is_far.sum(axis=1) < known.sum(axis=1))[:, None])
+
+
 def _named_days(share: Floats, day_off: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
     """On any day, on working days, and with the temperature: a school in term is heated and cooled."""
     return share, share * (1 - day_off), share * (temperature - 1.2).clip(-1.5, 1.5) / 2
@@ -161,7 +170,8 @@ def _named_days(share: Floats, day_off: Floats, temperature: Floats) -> tuple[Fl
 def _further(values: Floats, spread: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
     """Standardised, smoothed, and smoothed times warmth: humidity and sun matter most in the heat."""
     varies = spread > 1e-5 * np.abs(values[:, :1])  # or else it holds only rounding errors
-    standard = ((values - values.mean(axis=1, keepdims=True)) / np.where(varies, 2 * spread, np.inf)).clip(-3, 3)
+    mean = values.mean(axis=1, keepdims=True, where=_is_ordinary(values, spread))
+    standard = ((values - mean) / np.where(varies, 2 * spread, np.inf)).clip(-3, 3)
     smoothed = smooth(standard, 3)
     return standard, smoothed, smoothed * (temperature - 1.2).clip(0, 1.5)
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import hours_since_known
 from multiaplf.models.adaptive.layout import DAYS, NOW
-from multiaplf.models.base import MOST_FURTHER_COLUMNS, Floats
+from multiaplf.models.base import Floats
 from multiaplf.models.learned import Learned
 
 
@@ -14,7 +14,7 @@ class WeatherSwing(Learned):
     """How far each weather column moves each entity's load from one day to the next, by hour after the origin."""
 
     def __init__(self) -> None:
-        self.swing = np.zeros((0, 1 + MOST_FURTHER_COLUMNS, DAY), np.float32)
+        self.swing = np.zeros((0, 1, DAY), np.float32)
 
     def learn(self, effects: Floats, known: NDArray[np.bool_]) -> None:
         """Effects are (weather columns, K, days, 24), and `known` is (weather columns, K, hours)."""

@@ -21,6 +21,7 @@ NOW = DAYS * DAY
 class Layout:
     """Arrays have a row for each entity, and a column for each local hour from DAYS before the origin."""
 
+    order: NDArray[np.intp]  # (K,): the window's row that each row is
     loads: Floats  # (K, NOW)
     weather: dict[str, Floats]  # (K, NOW + H) each, as are the next five
     scheduled: dict[str, Floats]
@@ -70,7 +71,7 @@ def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Layout
     # On most days no clock has changed, and the layout is a plain cut.
     if width == span.stop and (hour[:, span.start + DAY :] == hour[:, span.start : -DAY]).all():
         loads = window.loads[order, span.start :].astype(np.float64, copy=False)
-        return _layout(window, lambda values, blank: values[order, span], loads, origin_hour, lead_columns)
+        return _layout(window, order, lambda values, blank: values[order, span], loads, origin_hour, lead_columns)
 
     wanted = np.arange(span.start, span.stop)
     nearest = np.minimum(wanted, width - 1)
@@ -87,11 +88,12 @@ def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Layout
     if shift.any():
         loads[(hour.take(cells[:, :NOW]) - origin_hour[:, None] - wanted[:NOW]) % DAY != 0] = np.nan
     lead_columns = np.clip(lead_columns + shift[:, NOW : NOW + width - PAST], 0, hours_ahead - 1)
-    return _layout(window, pick, loads, origin_hour, lead_columns)
+    return _layout(window, order, pick, loads, origin_hour, lead_columns)
 
 
 def _layout(
     window: Window,
+    order: NDArray[np.intp],
     pick: Callable[[np.ndarray, float | None], np.ndarray],
     loads: Floats,
     origin_hour: NDArray[np.intp],
@@ -100,6 +102,7 @@ def _layout(
     """`pick` takes the cells from one of the window's arrays, with any blank for those beyond the window."""
     calendar = window.calendar
     return Layout(
+        order=order,
         loads=loads,
         weather={name: pick(values, np.nan).astype(np.float32) for name, values in window.weather.items()},
         scheduled={name: pick(values, np.nan).astype(np.float32) for name, values in window.scheduled.items()},

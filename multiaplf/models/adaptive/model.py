@@ -10,7 +10,7 @@ from multiaplf.models.adaptive.drivers import Climate, Drivers
 from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction, with_both_scales
 from multiaplf.models.adaptive.gaps import fill
 from multiaplf.models.adaptive.inflation import WeatherSwing, staleness
-from multiaplf.models.adaptive.layout import DAYS, by_day
+from multiaplf.models.adaptive.layout import DAYS, Layout, by_day
 from multiaplf.models.adaptive.occasions import Occasions, Recollection
 from multiaplf.models.adaptive.response import Response
 from multiaplf.models.adaptive.scaled_queue import ScaledQueue
@@ -49,16 +49,17 @@ class Adaptive(Learner):
 
     def learn(self, window: Window) -> None:
         self.align(sorted(window.entities))
-        scaled = self.scaler.scale(window, self._hours_since(window))
-        self.advance(window.origin)
-        layout = scaled.layout
+        layout = self.scaler.lay_out(window)
         self.climate.learn(layout)
         self.response.widen(self.climate.feature_count)
         drivers = self.climate.drivers(layout)
+        scaled = self._scaled(window, layout, drivers)
+        trust = scaled.tempered.trust
+        self.advance(window.origin)
         moving = np.where(scaled.flat[:, None], np.nan, scaled.loads)
-        self.response.learn(drivers.features, moving, layout.origin_hour, scaled.elapsed)
+        self.response.learn(drivers.features, moving, trust, layout.origin_hour, scaled.elapsed)
         for records, actual, ready in self.pending.batches(layout.loads, scaled.size, scaled.elapsed):
-            self.ensemble.learn(records, actual, ready)
+            self.ensemble.learn(records, actual, ready * trust[:, None])
         self.occasions.learn(layout.loads, scaled.elapsed, window.origin)
         self._refit(scaled)
 
@@ -66,7 +67,7 @@ class Adaptive(Learner):
         self.weather_swing.learn(effects[1:], drivers.known)
         context = self._context(scaled, drivers, effects)
         prediction = self._predict(scaled, drivers, context)
-        self.pending.put_scaled(prediction.records, scaled.size, ~scaled.flat)
+        self.pending.put_scaled(prediction.records, scaled.size, trust, ~scaled.flat)
         recollection = self._recall(scaled, context, prediction)
         self.occasions.queue(recollection, ~scaled.flat)
         self.scaler.remember(scaled, context.usual[:, 0])
@@ -121,8 +122,9 @@ class Adaptive(Learner):
         super().restore(blank | state | {"pending/records": with_both_scales(state["pending/records"])})
         self._latest = None
 
-    def _hours_since(self, window: Window) -> int:
-        return window.origin - int(self.origin[0])
+    def _scaled(self, window: Window, layout: Layout, drivers: Drivers) -> Scaled:
+        response = self.response.past(drivers.features, layout.origin_hour)
+        return self.scaler.scale(layout, window.origin - int(self.origin[0]), response)
 
     def _refit(self, scaled: Scaled) -> None:
         """Solve for the pool daily, and for the entities less and less often as the youngest one's sums settle."""
@@ -140,7 +142,8 @@ class Adaptive(Learner):
         """That which `learn` worked out, if it was for this window."""
         if self._latest and self._latest[0] is window:
             return self._latest[1:]
-        scaled = self.scaler.scale(window, self._hours_since(window))
+        layout = self.scaler.lay_out(window)
+        scaled = self._scaled(window, layout, self.climate.drivers(layout))
         drivers, context = self._survey(scaled)
         prediction = self._predict(scaled, drivers, context)
         return scaled, prediction, self._recall(scaled, context, prediction)

@@ -56,7 +56,13 @@ class Response(Learned):
         groups = [CALENDAR, TEMPERATURE, *(slice(first, first + PER_FURTHER_COLUMN) for first in further)]
         return np.array([np.einsum("fkdh,fkh->kdh", features[group], weights[group]) for group in groups])
 
-    def learn(self, features: Floats, loads: Floats, origin_hour: NDArray[np.intp], elapsed: NDArray[np.intp]) -> None:
+    def past(self, features: Floats, origin_hour: NDArray[np.intp]) -> Floats:
+        """All those effects together, on the DAYS before the origin."""
+        return np.einsum("fkdh,fkh->kdh", features[:, :, :DAYS], self._weights(origin_hour))
+
+    def learn(
+        self, features: Floats, loads: Floats, trust: Floats, origin_hour: NDArray[np.intp], elapsed: NDArray[np.intp]
+    ) -> None:
         """Learn the recent hours not learned yet; `elapsed` local hours have passed since the last call."""
         entities, width = np.arange(len(loads))[:, None], self.learned.shape[1]
         before = np.arange(width) + elapsed[:, None]
@@ -80,8 +86,8 @@ class Response(Learned):
             miss = np.abs(rows[-1] - np.einsum("fkh,fkh->kh", rows[:-1], weights)) * usable
             count = usable.sum(axis=1)
             step = np.where(self.miss > 0, 0.05 / DAY, 1 / np.maximum(count, 1))
-            self.miss += step * (np.minimum(miss, 0.5).sum(axis=1) - count * self.miss)
-            rows *= np.sqrt(usable * robust_weight(miss, self.miss[:, None], tolerance=2))
+            self.miss += trust * step * (np.minimum(miss, 0.5).sum(axis=1) - count * self.miss)
+            rows *= np.sqrt(usable * trust[:, None] * robust_weight(miss, self.miss[:, None], tolerance=2))
             rows = rows.transpose(1, 2, 0)[entities, local]
             self.sums.products += np.einsum("khi,khj->khij", rows, rows)
 

@@ -15,16 +15,18 @@ class ScaledQueue(Pending):
     def __init__(self, lead_count: int, record_size: int) -> None:
         super().__init__(lead_count, record_size, np.float32)
         self.size = np.zeros(self.age.shape)
+        self.doubt = np.zeros(self.age.shape)
 
-    def put_scaled(self, records: Floats, size: Floats, wanted: NDArray[np.bool_]) -> None:
+    def put_scaled(self, records: Floats, size: Floats, trust: Floats, wanted: NDArray[np.bool_]) -> None:
         """Queue the records (K, H, R) of the `wanted` entities (K,)."""
         self.put(records, wanted[:, None])
         self.size[:, self.newest[0]] = size
+        self.doubt[:, self.newest[0]] = 1 - trust
 
     def batches(
         self, loads: Floats, size: Floats, elapsed: NDArray[np.int64]
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Settled records, one for each entity and lead at a time: the records, their loads, and 1 where real."""
+        """Settled records, one for each entity and lead at a time: the records, their loads, and their weights."""
         # A forecast from before the entity's size doubled says nothing about those to come.
         self.open &= (size[:, None] < 2 * self.size)[..., None]
         found = self.settle(loads, elapsed)
@@ -34,4 +36,5 @@ class ScaledQueue(Pending):
             cells = entities, slots, leads
             found.arrived[cells] = False
             scaled = np.divide(found.loads[cells], self.size[entities, slots], out=np.zeros(ready.shape), where=ready)
-            yield self.records[cells], scaled.clip(-1e3, 1e3).astype(np.float32), np.asarray(ready, np.float32)
+            weight = ready * (1 - self.doubt[entities, slots])
+            yield self.records[cells], scaled.clip(-1e3, 1e3).astype(np.float32), weight.astype(np.float32)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.layout import NOW, Layout, by_day, clock_shift, lay_out
-from multiaplf.models.adaptive.level_shifts import outdated_days
+from multiaplf.models.adaptive.tempering import Tempered, Tempering
 from multiaplf.models.base import Floats, Window
 from multiaplf.models.learned import Learned
 
@@ -21,7 +21,8 @@ class Scaled:
     layout: Layout
     rows: NDArray[np.intp]  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
-    loads: Floats  # (K, NOW); NaN also on outdated days
+    loads: Floats  # (K, NOW); NaN also in far hours that are over
+    tempered: Tempered
     every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the layout
     profile: Floats  # (K, 24): for the other entities, the usual day as last remembered, from the origin's hour on
     flat: NDArray[np.bool_]  # (K,): the load never moves, or was never seen
@@ -47,26 +48,34 @@ class Scaler(Learned):
         self.size = np.zeros(0)
         self.profile = np.zeros((0, DAY), np.float32)  # by local hour
         self.silence = np.zeros(0, np.int64)
+        self.tempering = Tempering()
 
-    def scale(self, window: Window, hours: int) -> Scaled:
-        """`hours` have passed since the window last remembered."""
+    def lay_out(self, window: Window) -> Layout:
         order = np.array(sorted(range(len(window.entities)), key=window.entities.__getitem__), np.intp)
-        layout = lay_out(window, order, self._hours_ahead)
+        return lay_out(window, order, self._hours_ahead)
+
+    def scale(self, layout: Layout, hours: int, response: Floats) -> Scaled:
+        """`hours` have passed since the window last remembered.
+
+        The `response` (K, DAYS, 24) is in units of the size at that time.
+        """
         seen = self.size > 0
         loads = layout.loads
         known, count, size = _measure(loads)
         constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
         # The few loads at either end of a long gap may be small by chance.
         size = np.where(count < _ENOUGH_LOADS, np.maximum(size, self.size), size)
-        if (outdated := outdated_days(loads, size)).any():
-            loads = np.where(outdated.repeat(DAY, axis=1), np.nan, loads)
+        tempered = self.tempering.temper(loads, response, self.size) if hours else self.tempering.as_before()
+        if tempered.is_over.any():
+            loads = np.where(tempered.is_over, np.nan, loads)
             known, _, new_size = _measure(loads)
-            size = np.where(outdated.any(axis=1), np.maximum(new_size, size / 10), size)
+            size = np.where(tempered.is_over.any(axis=1), np.maximum(new_size, self.size / 10), size)
         size = np.where(seen | (count > 0), np.maximum(size, _ZERO_LOAD_SIZE), np.nan)
         every_hour = np.logical_or.reduce(by_day(known), axis=1).all(axis=1)
         return Scaled(
             layout,
-            rows=np.argsort(order),
+            rows=np.argsort(layout.order),
+            tempered=tempered,
             size=size,
             loads=(loads / size[:, None]).astype(np.float32),
             every_hour=every_hour,
@@ -80,6 +89,7 @@ class Scaler(Learned):
         self.origin_hour = scaled.layout.origin_hour
         self.size, self.silence = np.where(scaled.size > 0, scaled.size, 0), scaled.silence
         self.profile[_day_from(self.origin_hour)] = np.where(scaled.every_hour[:, None], usual_day, scaled.profile)
+        self.tempering.learn(scaled.tempered, self.size, ~scaled.flat)
 
 
 def _measure(loads: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], Floats]:

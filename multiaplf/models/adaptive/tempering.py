@@ -1,0 +1,84 @@
+"""Bounds what any reading can do to the model, by how far it lies from the entity's response and its present level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.layout import NOW, by_day
+from multiaplf.models.base import Floats
+from multiaplf.models.learned import Learned
+from multiaplf.models.outliers import count_since, from_the_present
+
+_FAR = 10  # usual distances
+_SMALLEST_DISTANCE = 0.01  # of the entity's size
+_DAYS_TO_JUDGE, _DAYS_REMEMBERED = 14, 50
+_LARGEST_DAY = 2.5  # in usual distances; a day that lies further counts for no more
+_SWING_WEIGHT = 2  # so that after three switches between levels, neither is far from the other
+# Counted from the latest. The present is made of the latest three, which so lie close to it.
+_MEASURED_DAYS = 4, 5, 6
+
+
+@dataclass(frozen=True)
+class Tempered:
+    is_over: NDArray[np.bool_]  # (K, NOW): the hour is far, and a later day has not followed it
+    trust: Floats  # (K,): 1, and less the further the latest loads lie beyond far
+    distance: Floats  # (K,): the mean on one recent day
+    swing: Floats  # (K,): how far a level that lasted three days, and has just ended, lies from the present
+
+
+class Tempering(Learned):
+    """A far hour that a later day has not followed is over, and counts as unknown.
+
+    One that still stands may be the start of a change. The forecast sees it, but the regressions learn little until,
+    on its third day, it is the present.
+    """
+
+    def __init__(self) -> None:
+        self.usual_distance = np.zeros(0)
+        self.days = np.zeros(0)
+        self.was_over = np.zeros((0, NOW), bool)  # at the latest origin
+
+    def temper(self, loads: Floats, response: Floats, size: Floats) -> Tempered:
+        """The `response` (K, DAYS, 24) is in units of that `size` (K,)."""
+        days, response = by_day(loads), response * size[:, None, None]
+        known, departure = np.isfinite(days), from_the_present(days - response)
+        distance = np.abs(departure)
+        far = np.where((self.days >= _DAYS_TO_JUDGE) & (size > 0), _FAR * self._usual(size), np.inf)[:, None, None]
+        # The further the response reaches from its mean, the less sure it is.
+        far = far + np.minimum(np.abs(response - response.mean(axis=1, keepdims=True)), far)
+        is_far, trust = distance > far, np.ones(len(loads), np.float32)
+        stands = is_far.copy()
+        if is_far.any():
+            stands &= count_since(known & ~is_far) == 0
+            excess = np.where(stands, (distance / far - 1) ** 2, 0).sum(axis=(1, 2)) / DAY
+            trust /= (1 + excess.clip(max=1e6)) ** 2
+        return Tempered((is_far & ~stands).reshape(loads.shape), trust, *_measured(departure, known))
+
+    def as_before(self) -> Tempered:
+        """At the origin last learned, which must not be judged anew by what was learned from it."""
+        unmeasured = np.full(len(self.days), np.nan)
+        return Tempered(self.was_over, np.ones(len(self.days), np.float32), unmeasured, unmeasured)
+
+    def learn(self, tempered: Tempered, size: Floats, moves: NDArray[np.bool_]) -> None:
+        self.was_over = tempered.is_over
+        is_new = np.isfinite(tempered.distance) & moves
+        self.days = np.minimum(self.days + is_new, _DAYS_REMEMBERED)
+        largest = np.where(self.days > _DAYS_TO_JUDGE, _LARGEST_DAY * self._usual(size), np.inf)
+        distance = np.minimum(tempered.distance, largest)
+        distance = np.where(tempered.swing > largest, _SWING_WEIGHT * tempered.swing, distance)
+        self.usual_distance += np.where(is_new, distance - self.usual_distance, 0) / np.maximum(self.days, 1)
+
+    def _usual(self, size: Floats) -> Floats:
+        return np.maximum(self.usual_distance, _SMALLEST_DISTANCE * size)
+
+
+def _measured(departure: Floats, known: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The distance and the swing."""
+    age = count_since(known) * known
+    days = np.array([departure.sum(axis=1, where=age == number) for number in _MEASURED_DAYS])
+    count = (age == _MEASURED_DAYS[1]).sum(axis=(1, 2))
+    lasting = np.clip(0, days.min(axis=0), days.max(axis=0))
+    distance, swing = (np.abs(each).sum(axis=1) / np.where(count > 0, count, np.nan) for each in (days[1], lasting))
+    return distance, swing

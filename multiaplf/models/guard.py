@@ -1,0 +1,170 @@
+"""Judges a forecast by the raw readings alone, so that nothing which misled the screen or a model can mislead it.
+
+Shapes: K entities, H hours ahead, D days in the window.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models import rolling
+from multiaplf.models.base import PAST, Calendar, Floats, Forecast
+from multiaplf.models.gaussian import gaussian_forecast
+from multiaplf.models.learned import Learner
+from multiaplf.models.outliers import median, quantile
+
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+
+WELL_OUTSIDE = 1.5  # times the distance from the mean to the edge of the 90% band
+_WIDENING = 1.25, 4  # the least and the most
+_NOTICEABLE, _LARGE = 0.01, 0.1  # a miss, as a share of the load
+_LOSING = 2  # times the reference's miss
+_DAYS_LOST = 2
+_BUSY = 0.8  # the quantile of the readings
+_LIKE_DAYS = 5
+_ODD_DAYS = 2  # at each extreme of the window, which don't count as its range
+_DAYS_TO_KNOW_HOURS = 14
+_TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Readings:
+    """As they were metered, less known events. The *reference* is their median on the latest like days."""
+
+    loads: Floats  # (K, PAST)
+    calendar: Calendar
+
+    def latest_day(self, days_back: int = 0) -> tuple[Rows, Rows]:
+        """An index of the 24 hours that end with each entity's newest reading, or so many days before it."""
+        columns = self._ends[:, None] + np.arange(-DAY, 0) - DAY * days_back
+        return np.arange(len(self.loads))[:, None], np.maximum(columns, 0)
+
+    @cached_property
+    def _ends(self) -> Rows:
+        return PAST - np.isnan(self.loads[:, ::-1]).argmin(axis=1)
+
+    @cached_property
+    def range(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest, (K, 1) each: of all but the oddest days, or held for hours of the latest day."""
+        days = self.loads.reshape(len(self.loads), -1, DAY)
+        latest = self.loads[self.latest_day()]
+        ends = []
+        for side in (-1, 1):
+            of_days = np.sort(-np.fmax.reduce(side * days, axis=2))[:, _ODD_DAYS]
+            of_latest = np.sort(-side * latest)[:, DAY // 8]
+            ends.append(-side * np.fmin(of_days, of_latest)[:, None])
+        return ends[0], ends[1]
+
+    def reference(self, rows: Rows, columns: Rows) -> tuple[Floats, Floats]:
+        """For the columns (R, N) of those rows (R,), from the days before each; and those days' usual scatter."""
+        cells = rows[:, None, None], columns[..., None] - DAY * np.arange(1, PAST // DAY + 1)
+        is_past = (cells[1] >= 0) & (cells[1] < PAST)
+        earlier = np.where(is_past, self.loads[cells[0], cells[1] % PAST], np.nan)
+        day_off = self.calendar.day_off
+        is_alike = (day_off[cells[0], np.maximum(cells[1], 0)] == day_off[cells[0], columns[..., None]]) & (
+            ~np.isnan(earlier)
+        )
+        like = np.where(is_alike & (is_alike.cumsum(axis=-1) <= _LIKE_DAYS), earlier, np.nan)
+        middle = median(like)
+        return middle, median(np.abs(like - middle[..., None]))
+
+    @cached_property
+    def unseen(self) -> Mask:
+        """(K, H): in weeks of readings, that hour has had none on that kind of day."""
+        known, slots = ~np.isnan(self.loads), self.calendar.hour + DAY * self.calendar.day_off
+        if known.all():
+            return np.zeros(slots[:, PAST:].shape, bool)
+        rows, seen = np.arange(len(known))[:, None], np.zeros((len(known), 2 * DAY + 1), bool)
+        seen[rows, np.where(known, slots[:, :PAST], -1)] = True
+        days = known.reshape(len(known), -1, DAY).any(axis=2).sum(axis=1, keepdims=True)
+        return ~seen[rows, slots[:, PAST:]] & (days >= _DAYS_TO_KNOW_HOURS)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    forecast: Forecast  # to go on with
+    miss: Floats  # (K,): the median on the latest day
+    off_track: Mask  # (K,): most of that day's readings lay well outside the band
+    losing: Mask  # (K,): the reference has been far closer, and has taken its place
+    absurd: Mask  # (K, H): it was far beyond the readings' range, and the reference has taken its place
+
+
+class Guard(Learner):
+    """Remembers one model's own latest forecast of each hour, before anything was done to it."""
+
+    def __init__(self, hours_ahead: int) -> None:
+        super().__init__()
+        self.said = np.zeros((0, 3, PAST + hours_ahead), np.float32)  # the mean, and the band's reach below and above
+        self.has_said = np.zeros(self.said.shape, bool)
+
+    def judge(
+        self, origin: int, entities: tuple[str, ...], readings: Readings, forecast: Forecast, levels: Floats
+    ) -> Judgement:
+        self.align(entities)
+        past = rolling.past(self.said, self.has_said, self.advance(origin))
+        low, high = (forecast.quantiles[..., place] for place in levels.searchsorted([0.05, 0.95]))
+        saying = np.stack([forecast.mean, forecast.mean - low, high - forecast.mean], axis=1)
+        self.said, self.has_said = rolling.masked(np.concatenate([past, saying], axis=-1, dtype=np.float32))
+
+        cells = readings.latest_day()
+        loads, (means, below, above) = readings.loads[cells], (past[:, part][cells] for part in range(3))
+        misses, size = np.abs(loads - means), median(np.abs(loads))
+        is_outside = misses > np.maximum(
+            WELL_OUTSIDE * np.where(loads < means, below, above), _NOTICEABLE * size[:, None]
+        )
+        off_track = is_outside.sum(axis=1) > np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2) / 2
+        miss = median(misses)
+
+        lowest, highest = readings.range
+        margin = np.maximum(highest, -lowest)
+        absurd = (margin > 0) & ((forecast.mean < lowest - margin) | (forecast.mean > highest + margin))
+        losing = _is_losing(readings, past[:, 0], miss > _LARGE * size)
+        forecast = _widened(forecast, (high - low) / 2 + _TINY, readings, miss, off_track)
+        if losing.any() or absurd.any():
+            stand_in = _stand_in(readings, forecast.mean.shape[1], levels)
+            # A forecast that has come back to the reference has recovered.
+            losing &= median(np.abs(forecast.mean - stand_in.mean)) > median(stand_in.std)
+            absurd &= np.isfinite(stand_in.mean)
+            if (replaced := (absurd | losing[:, None]) & np.isfinite(stand_in.mean)).any():
+                forecast = forecast.replaced(replaced, stand_in)
+        return Judgement(forecast, miss, off_track, losing, absurd)
+
+
+def _is_losing(readings: Readings, means: Floats, is_suspect: Mask) -> Mask:
+    """Of the suspects, those that the reference has beaten by far on each of the latest days."""
+    is_losing = is_suspect.copy()
+    for days_back in range(_DAYS_LOST):
+        if len(rows := np.flatnonzero(is_losing)):
+            columns = readings.latest_day(days_back)[1][rows]
+            loads = readings.loads[rows[:, None], columns]
+            own = np.abs(loads - means[rows[:, None], columns])
+            rival = np.abs(loads - readings.reference(rows, columns)[0])
+            # A load that is often idle is rightly forecast between its levels, and so is measured by its busy hours.
+            large = _LARGE * np.fmax(median(np.abs(loads)), quantile(np.abs(readings.loads[rows]), _BUSY))
+            mostly = median(own) > np.maximum(_LOSING * median(rival), large)
+            is_both_known = np.isfinite(own + rival)
+            own_total, rival_total = (each.sum(axis=1, where=is_both_known) for each in (own, rival))
+            is_losing[rows] = mostly & (own_total > _LOSING * rival_total) & (large > 0)
+    return is_losing
+
+
+def _widened(forecast: Forecast, half_width: Floats, readings: Readings, miss: Floats, off_track: Mask) -> Forecast:
+    """Off track, the band grows to hold the latest miss. In an hour never seen, it holds all from 0 to the highest."""
+    if not (off_track.any() or readings.unseen.any()):
+        return forecast
+    scale = np.where(off_track, (miss / half_width.mean(axis=1)).clip(*_WIDENING), 1)[:, None]
+    lowest, highest = readings.range
+    reach = np.maximum(forecast.mean - np.minimum(lowest, 0), np.maximum(highest, 0) - forecast.mean)
+    return forecast.moved(forecast.mean, np.where(readings.unseen, np.fmax(reach / half_width, scale), scale))
+
+
+def _stand_in(readings: Readings, hours_ahead: int, levels: Floats) -> Forecast:
+    rows = np.arange(len(readings.loads))
+    mean, scatter = readings.reference(rows, np.tile(PAST + np.arange(hours_ahead), (len(rows), 1)))
+    # The median of five days understates how far a sixth may lie.
+    std = np.fmax(2 * scatter, np.fmax(3 * median(scatter), _LARGE / 2 * median(np.abs(mean)))[:, None])
+    return gaussian_forecast(mean, std, levels)

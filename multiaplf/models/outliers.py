@@ -1,0 +1,52 @@
+"""Hours that lie far from what is so now: a fault that is over, or a level that has ended.
+
+Arrays are (..., days, 24), and NaN where nothing is known.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.models.base import Floats
+
+_LATEST_DAYS = 3
+_FAR = 10  # median distances from the present
+
+
+def from_the_present(days: Floats) -> Floats:
+    """Each value less its hour's present one.
+
+    That is the hour's median, unless its latest three days all lie to one side: then it is the nearest of them.
+
+    >>> from_the_present(np.array([[1.0, 9, 9, 1, 1, 1, 1], [1, 1, 1, 1, 9, 8, 9]]).T).T
+    array([[ 0.,  8.,  8.,  0.,  0.,  0.,  0.],
+           [-7., -7., -7., -7.,  1.,  0.,  1.]])
+    """
+    known = ~np.isnan(days)
+    usual = median(days.swapaxes(-1, -2))[..., None, :]
+    latest = days[..., -_LATEST_DAYS:, :]
+    if np.isnan(latest).any():
+        latest = np.where(count_since(known) <= _LATEST_DAYS, days, np.nan)
+    lowest, highest = (extreme.reduce(latest, axis=-2, keepdims=True) for extreme in (np.fmin, np.fmax))
+    return days - usual.clip(lowest, highest)
+
+
+def is_far(days: Floats, near: Floats) -> NDArray[np.bool_]:
+    """From the present, by the window's own scatter. No distance within `near` (...) is."""
+    distance = np.abs(from_the_present(days))
+    usual = median(distance.reshape(*distance.shape[:-2], -1))
+    return distance > np.maximum(_FAR * usual, near)[..., None, None]
+
+
+def count_since(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """On how many days that hour is marked, from each day to the latest."""
+    return marked[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :]
+
+
+def median(values: Floats) -> Floats:
+    return quantile(values, 1 / 2)
+
+
+def quantile(values: Floats, level: float) -> Floats:
+    """Of the known values along the last axis, the lower of two where it falls between them; NaN without any."""
+    last = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(np.sort(values), (level * last).astype(np.intp), axis=-1)[..., 0]
