@@ -161,7 +161,7 @@ SELECT
     quantile_at(quantiles, levels, 0.05) AS q05,
     quantile_at(quantiles, levels, 0.5) AS q50,
     quantile_at(quantiles, levels, 0.95) AS q95,
-    quality, weather, kind, version, bid
+    quality, weather, kind, version, bid, gross, solar, wind
 FROM issued_forecasts
 WHERE is_main AND origin = (SELECT max(origin) FROM provenance WHERE is_current AND cycle = 'main');
 

@@ -43,6 +43,7 @@ class Kind(StrEnum):
     NO_INPUT = auto()
     OFF_TRACK = auto()
     UNSEEN = auto()
+    CHANGED = auto()
     # Of the workspace
     LIMIT = auto()
     DRIFT = auto()

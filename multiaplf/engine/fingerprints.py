@@ -79,6 +79,9 @@ def _shaping(settings: Settings, reach: date) -> dict[str, Any]:
         return {key: value for key, value in values.items() if value not in (None, [], ())}
 
     entities = {name: values_of(entity, _ENTITY_KEYS) for name, entity in settings.entities.items()}
+    for name, entity in settings.entities.items():
+        if running := [(plant.kind, plant.start) for plant in entity.generation if (plant.start or reach) <= reach]:
+            entities[name]["generation"] = running
     shaping = values_of(settings, _WORKSPACE_KEYS) | {"entities": {name: own for name, own in entities.items() if own}}
     for name, calendar in settings.calendars.items():
         shaping[f"calendar {name}"] = sorted(

@@ -33,6 +33,7 @@ class Flag(IntFlag):
     NO_INPUT = auto()
     OFF_TRACK = auto()
     UNSEEN = auto()
+    CHANGED = auto()
 
 
 FLAG_OF = {
@@ -64,8 +65,9 @@ MEANING = {
     Flag.IMPLAUSIBLE: "The forecast, with any adjustments, is far outside what the entity has done.",
     Flag.MEMBER_DROPPED: "A member of the combination is late, missing or wild, and is left out.",
     Flag.NO_INPUT: "A scheduled input that it usually has is missing for this hour, and is guessed.",
-    Flag.OFF_TRACK: "Most of its latest 24 loads lay well outside the bands, which are widened.",
+    Flag.OFF_TRACK: "Its latest loads lay well outside the bands, which are widened.",
     Flag.UNSEEN: "This hour of this kind of day has had no load in five weeks, so the bands are wide.",
+    Flag.CHANGED: "It has changed in a way that is still being learned, so the bands are widened.",
 }
 
 

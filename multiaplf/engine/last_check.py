@@ -10,7 +10,7 @@ from multiaplf.engine.adjusting import ADJUSTMENT_PART, Adjust
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.stages import Draft, PortfolioOrigin
 
-STARTLING = 3  # times the entity's largest load; a lesser adjustment is taken to be meant
+STARTLING = 4  # times the entity's largest load; a lesser adjustment is taken to be meant
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class LastCheck:
         was_far = scope.plausible.is_outside(mean - draft.parts.get(ADJUSTMENT_PART, 0))
         startles = is_far & ~was_far & (np.abs(mean) > STARTLING * scope.largest) & (scope.largest > 0)
         leads = origin.cycle.published(origin.day)
-        findings = [self._adjusted_far(row, draft, origin) for row in np.flatnonzero(startles[:, leads].any(axis=1))]
+        rows = np.flatnonzero(startles[:, leads].any(axis=1)).tolist()
+        findings = [self._adjusted_far(row, draft, origin) for row in rows]
         return draft.flagged(Flag.IMPLAUSIBLE, is_far & was_far | startles, *findings)
 
     def _adjusted_far(self, row: int, draft: Draft, origin: PortfolioOrigin) -> Finding:

@@ -8,11 +8,13 @@ import numpy as np
 
 from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, Kind
+from multiaplf.engine.change_findings import Announce
 from multiaplf.engine.flags import Flag, Flags
+from multiaplf.engine.plants import Generated
 from multiaplf.engine.pool_stages import Balance, Bound, Guarding, PoolOrigin, Shape
 from multiaplf.engine.stages import Draft, Stage, passed_through
 from multiaplf.models import states
-from multiaplf.models.base import COMBINATION_PART, Explaining, Floats, Forecast, State
+from multiaplf.models.base import COMBINATION_PART, Explaining, Floats, Forecast, Noticing, State
 from multiaplf.models.bounds import Bounds, EnergyBalance
 from multiaplf.models.combiner import Combiner, less_included
 from multiaplf.models.guard import Guard
@@ -48,6 +50,9 @@ class ModelSet:
 
     def _stages_of(self, name: str) -> list[Stage[PoolOrigin]]:
         stages: list[Stage[PoolOrigin]] = []
+        model = self._models.get(self._own if name == COMBINED else name)
+        if isinstance(model, Noticing):
+            stages.append(Announce(model))
         if name in self._guards:
             stages.append(Guarding(self._guards[name]))
         if name in self._shapes:
@@ -93,6 +98,11 @@ class ModelSet:
             for name in (*self._components, BASELINE):
                 self._fall_back(name, answers)
         return answers
+
+    def take_off(self, generated: Generated, answers: Answers) -> None:
+        """From forecasts of the gross load to those of the net load."""
+        for name, draft in answers.drafts.items():
+            answers.drafts[name] = generated.taken_off(draft, is_ours=self._specs[name].is_bounded)
 
     def _try(
         self, name: str, by_hour: Callable[[], Draft], origin: PoolOrigin, blank: Draft, answers: Answers

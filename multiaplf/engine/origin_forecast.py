@@ -22,6 +22,8 @@ from multiaplf.models.registry import spec
 from multiaplf.settings import Settings
 from multiaplf.settings.entities import Limits
 
+GENERATION_COLUMNS = ("gross", "solar", "wind")
+
 _ALWAYS_EXPLAINED = Flag.LOADS_PROBLEM | Flag.WEATHER_PROBLEM | Flag.STALE
 
 
@@ -37,7 +39,7 @@ class OriginForecast:
     weather: NDArray[np.int8]
     parts: Parts  # of the published mean; none if it is not explained
     weights: dict[str, Floats]  # of the components of a combination that is explained
-    columns: dict[str, Floats]  # that the published forecast has only with a ledger or with limits
+    columns: dict[str, Floats]  # that the published forecast has only with a ledger, limits or generation
     findings: list[Finding]  # about the published forecast
     dense: bool  # the published model gives the covariance itself
     covariance: Floats | None  # (H, K, K) between entities, under the published model
@@ -90,6 +92,7 @@ class Summing:
     ) -> OriginForecast:
         main, entities = drafts[self._main], self._origin.entities
         parts = {name: self._added(part) for name, part in main.parts.items()}
+        adjustment = {"adjustment": parts[ADJUSTMENT_PART]} if ADJUSTMENT_PART in parts else {}
         dense, covariance = main.forecast.covariance is not None, None
         if dense or len(entities) <= covariance_up_to:
             covariance = self._joints[self._main].covariance(main.forecast)[self._leads]
@@ -102,7 +105,7 @@ class Summing:
             weather=_with_groups(weather[:, self._leads], self._groups, np.maximum),
             parts=parts if "level" in parts else {},
             weights=weights,
-            columns={"adjustment": parts[ADJUSTMENT_PART]} if ADJUSTMENT_PART in parts else {},
+            columns=adjustment | self._generation(main),
             findings=merged([*main.findings, *findings]),
             dense=dense,
             covariance=covariance,
@@ -143,6 +146,15 @@ class Summing:
             self._origin,
         )
         return replace(issued, columns=issued.columns | columns, findings=issued.findings + at_risk)
+
+    def _generation(self, draft: Draft) -> dict[str, Floats]:
+        """The GENERATION_COLUMNS, for the entities that have a plant and the sums that hold any."""
+        if not draft.generated:
+            return {}
+        has_plant = self._added(np.isfinite(draft.generated["solar"]).astype(float)) > 0
+        outputs = {kind: self._added(np.nan_to_num(output)) for kind, output in draft.generated.items()}
+        columns = {"gross": self._added(draft.forecast.mean) + sum(outputs.values()), **outputs}
+        return {name: np.where(has_plant, values, np.nan) for name, values in columns.items()}
 
     def _added(self, values: Floats) -> Floats:
         return _with_groups(values, self._groups, np.add)[:, self._leads]

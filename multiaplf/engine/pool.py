@@ -19,12 +19,13 @@ from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.load_findings import JudgedLoads
 from multiaplf.engine.model_set import Answers, ModelSet
+from multiaplf.engine.plants import Generating, Plants, as_gross, lacking_weather, total
 from multiaplf.engine.pool_stages import PoolOrigin
 from multiaplf.engine.stages import Scope
 from multiaplf.engine.variables import Known, Mask, Rows
-from multiaplf.engine.weather_findings import weather_set_aside
+from multiaplf.engine.weather_findings import inputs_missing, weather_set_aside
 from multiaplf.models import states
-from multiaplf.models.base import INPUT_PREFIX, LATEST_ARRIVAL, PAST, Floats, State, Steps, Window
+from multiaplf.models.base import LATEST_ARRIVAL, PAST, Floats, Parts, State, Steps, Window
 from multiaplf.models.bounds import Bounds, Extremes, Range
 from multiaplf.models.guard import Readings
 from multiaplf.models.registry import Builder, build_model
@@ -79,6 +80,7 @@ class _Members:
         self.last_day = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
         self.minimum = np.array([entity.minimum for entity in entities], float)
         self.maximum = np.array([entity.maximum for entity in entities], float)
+        self.generation = {row: entity.generation for row, entity in enumerate(entities) if entity.generation}
         self.history = History(inputs, settings, cycle, names, hours, events)
         self.calendars = Calendars(settings, names, hours.start, len(hours))
 
@@ -91,6 +93,7 @@ class Pool:
         self._screen = Screen(settings.screen)
         self._models = ModelSet(settings, cycle, build)
         self._extremes, self._habits = Extremes(spans=3, days=1), Extremes(spans=4, days=7)
+        self._generating = Generating(cycle.hours_ahead, cycle.grid.per_hour)
         # Numbers by member; members are only ever appended, so positions hold.
         self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
         if state:
@@ -99,7 +102,7 @@ class Pool:
             self._models.restore(state)
 
     def _learners(self) -> dict[str, states.Stateful]:
-        return {"screen": self._screen, "extremes": self._extremes, "habits": self._habits}
+        return {"screen": self._screen, "extremes": self._extremes, "habits": self._habits, "plants": self._generating}
 
     def state(self) -> State:
         return states.nest({"members": self._facts}) | states.save(self._learners()) | self._models.state()
@@ -123,80 +126,103 @@ class Pool:
         if not len(rows):
             return PoolDay([])
         known = known.take(rows)
-        verdicts, changes = self._judge(members, rows, known, day)
-        missing, doubtful = ~known.present, verdicts != Verdict.OK.value
-        loads, steps = known.hourly.copy(), known.steps
-        loads[doubtful] = steps[:, :PAST][doubtful] = np.nan
-
-        started = self._started(rows, loads, origin)
-        if not started.any():
-            return PoolDay(changes)
-        new_level = self._screen.hours_since_giving_way()[started] < NEW_LEVEL_DAYS * clock.HOURS_PER_DAY - 1
-        rows, loads, steps, verdicts = rows[started], loads[started], steps[started], verdicts[started]
-        unusable = (missing | doubtful)[started]
-
-        hours_ahead, per_hour = self._cycle.hours_ahead, self._cycle.grid.per_hour
         weather = history.weather(rows)
-        outside, outside_steps = history.outside(rows)
-        scheduled = history.scheduled(rows)
-        window = Window(
-            origin,
-            entities=tuple(members.names[rows]),
-            loads=loads,
-            weather=weather.variables,
-            calendar=members.calendars.between(rows, origin - PAST, origin + hours_ahead),
-            outside=outside,
-            wanted=schedule.rehearses_or_issues(day),
-            steps=Steps(steps, outside_steps) if per_hour > 1 else None,
-            scheduled=scheduled | members.calendars.named(rows, origin - PAST, origin + hours_ahead),
-        )
-        load_flags = self._load_flags(rows, members.delay[rows], unusable, verdicts, origin)
-        load_flags |= raised({Flag.NEW_LEVEL: new_level})
+        declared = {
+            place: members.generation[row] for place, row in enumerate(rows.tolist()) if row in members.generation
+        }
+        plants = Plants(declared, weather.variables, origin, self._settings)
+        verdicts, changes = self._judge(members, rows, known, day, plants)
+        known.steps[:, :PAST][verdicts != Verdict.OK.value] = np.nan
+        loads = np.where(verdicts == Verdict.OK.value, known.hourly, np.nan)
+
+        started = np.flatnonzero(self._started(rows, loads, origin))
+        if not len(started):
+            return PoolDay(changes)
+        if len(started) < len(rows):
+            rows, known, loads, verdicts = rows[started], known.take(started), loads[started], verdicts[started]
+            weather = history.weather(rows)
+        net = self._window(members, rows, loads, known.steps, weather, origin, schedule.rehearses_or_issues(day))
+        outputs = plants.outputs(net, started)
+        window = as_gross(net, total(outputs)) if outputs else net
+
+        load_flags = self._load_flags(rows, members.delay[rows], ~known.present, verdicts, origin)
+        new_level = self._screen.hours_since_giving_way()[started] < NEW_LEVEL_DAYS * clock.HOURS_PER_DAY - 1
+        undriven = {place: plants.undriven[row] for place, row in enumerate(started.tolist()) if row in plants.undriven}
+        load_flags |= raised({Flag.NEW_LEVEL: new_level, Flag.NO_WEATHER: np.isin(range(len(rows)), list(undriven))})
         flags = load_flags[:, None] | self._weather_flags(rows, weather, origin)
-        weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED.value, WeatherKind.FORECAST.value)
+
         daily = Range.by_day(window)
         records, habit = (each.learn(window.entities, daily) for each in (self._extremes, self._habits))
         # The models see a load far beyond the records only from its third day, when it sets one.
-        is_unproven = records.is_far(loads) & (load_flags & Flag.NEW.value == 0)[:, None]
-        loads[is_unproven] = steps[:, :PAST][is_unproven] = np.nan
-        metered = None if known.metered is None else known.metered[started, :PAST] * ~doubtful[started, :, None]
-        bounds, scope = self._scope(records.with_latest(daily), metered, members, rows, day)
+        is_proven = self._screen.vouched_for()[started] | (load_flags & Flag.NEW.value > 0)[:, None]
+        window = window.without(records.is_far(window.loads) & ~is_proven)
+        bounds, scope = self._scope(records.with_latest(daily), known, outputs, members, rows, day)
+
         # Whether held loads are real is the user's to say, and the guard must not say it for them.
         is_withheld = is_held(verdicts) | (verdicts == Verdict.REJECTED.value)
-        readings = Readings(np.where(is_withheld, np.nan, known.hourly[started]), window.calendar)
+        gross = known.hourly + total(outputs)[:, :PAST] if outputs else known.hourly
+        readings = Readings(np.where(is_withheld, np.nan, gross), window.calendar)
         levels = np.array(self._settings.quantiles)
         known_now = PoolOrigin(self._cycle, day, window, levels, readings, habit, history.events_in_outside(rows))
-        findings: list[Finding] = []
+        findings = [lacking_weather(window.entities[place], plant) for place, plant in undriven.items()]
         if schedule.issues(day):
-            findings += self._load_findings(members, rows, known.hourly[started], verdicts, load_flags, origin)
+            findings += self._load_findings(members, rows, known.hourly, verdicts, load_flags, origin)
             findings += weather_set_aside(weather.set_aside, known_now)
-        for name, values in scheduled.items():
-            is_missing = np.isnan(values[:, PAST:]) & ~np.isnan(values[:, :PAST]).all(axis=1, keepdims=True)
+        for name, is_missing in inputs_missing(window).items():
             flags |= raised({Flag.NO_INPUT: is_missing})
             if entities := known_now.concerned(is_missing):
-                text = f"The forecast lacks the input '{name.removeprefix(INPUT_PREFIX)}'. Check its source."
-                findings.append(Finding(Kind.NO_INPUT, text, entities))
+                findings.append(
+                    Finding(Kind.NO_INPUT, f"The forecast lacks the input '{name}'. Check its source.", entities)
+                )
+
+        per_hour = self._cycle.grid.per_hour
         answers = self._models.answer(known_now, bounds, flags.repeat(per_hour, axis=1), explain=schedule.explains(day))
-        awaited_hours = hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
+        if outputs:
+            self._models.take_off(self._generating.ahead(window, outputs, bounds, scope.stated), answers)
+        awaited_hours = self._cycle.hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
+        weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED.value, WeatherKind.FORECAST.value)
         return PoolDay(
             changes,
             window.entities,
-            recent=steps[:, PAST - awaited_hours : PAST].reshape(len(rows), -1).copy(),
+            recent=known.steps[:, PAST - awaited_hours : PAST].reshape(len(rows), -1).copy(),
             weather=(weather.covered * weather_kinds).astype(np.int8).repeat(per_hour, axis=1),
             answers=answers,
             findings=findings,
             scope=scope,
         )
 
+    def _window(
+        self, members: _Members, rows: Rows, loads: Floats, steps: Floats, weather: Known, origin: int, wanted: bool
+    ) -> Window:
+        outside, outside_steps = members.history.outside(rows)
+        span = origin - PAST, origin + self._cycle.hours_ahead
+        return Window(
+            origin,
+            entities=tuple(members.names[rows]),
+            loads=loads,
+            weather=weather.variables,
+            calendar=members.calendars.between(rows, *span),
+            outside=outside,
+            wanted=wanted,
+            steps=Steps(steps, outside_steps) if self._cycle.grid.per_hour > 1 else None,
+            scheduled=members.history.scheduled(rows) | members.calendars.named(rows, *span),
+        )
+
     def _scope(
-        self, known_for: Range, metered: Floats | None, members: _Members, rows: Rows, day: date
+        self, known_for: Range, known: Loads, outputs: Parts, members: _Members, rows: Rows, day: date
     ) -> tuple[Bounds, Scope]:
-        """`metered` are the sound steps with their events, if there are any."""
+        """The bounds of the models' forecasts, and the scope of what is published."""
         minimum, maximum, largest = members.minimum[rows], members.maximum[rows], known_for.largest
-        if metered is not None:
-            largest = np.fmax(largest, np.fmax.reduce(np.abs(metered), axis=(1, 2)))
+        if known.metered is not None:
+            sound = np.abs(known.metered) * np.isfinite(known.steps)
+            largest = np.fmax(largest, np.fmax.reduce(sound, axis=(1, 2)))
         stated = Bounds(np.fmax(minimum, -np.inf)[:, None], np.fmin(maximum, np.inf)[:, None])
-        scope = Scope(self._in_service(stated, members, rows, day), known_for.plausible(), largest[:, None])
+        plausible = known_for.plausible()
+        if outputs:
+            most = total(outputs).max(axis=1)
+            plausible = Bounds(plausible.lower - most[:, None], plausible.upper)
+            minimum, maximum = (np.where(most > 0, np.nan, each) for each in (minimum, maximum))  # of the net load
+        scope = Scope(self._in_service(stated, members, rows, day), plausible, largest[:, None])
         return self._in_service(known_for.bounds(minimum, maximum), members, rows, day), scope
 
     def _in_service(self, bounds: Bounds, members: _Members, rows: Rows, day: date) -> Bounds:
@@ -232,11 +258,15 @@ class Pool:
             first_usable[rows[starting]] = origin - PAST + usable[starting].argmax(axis=1)
         return first_usable[rows] != _NEVER
 
-    def _judge(self, members: _Members, rows: Rows, known: Loads, day: date) -> tuple[Verdicts, list[VerdictChange]]:
+    def _judge(
+        self, members: _Members, rows: Rows, known: Loads, day: date, plants: Plants
+    ) -> tuple[Verdicts, list[VerdictChange]]:
         """The screen judges whole hours, and an hour's verdict goes for each of its steps."""
         origin, names, history = self._cycle.hour(day), tuple(members.names[rows]), members.history
         before = self._screen.verdicts_before(origin, names)
-        verdicts = self._screen.judge(origin, names, known.hourly, known.partial, history.rulings(rows))
+        verdicts = self._screen.judge(
+            origin, names, known.hourly, known.partial, history.rulings(rows), plants.shapes()
+        )
         if not (verdicts.any() or before.any()):
             return verdicts, []
         # A verdict is about one value, so a revision that is still doubtful gets its own.
@@ -250,11 +280,12 @@ class Pool:
                     changes.append((names[row], step, load, int(verdicts[row, hour])))
         return verdicts, changes
 
-    def _load_flags(self, rows: Rows, delay: Rows, unusable: Mask, verdicts: Verdicts, origin: int) -> Flags:
+    def _load_flags(self, rows: Rows, delay: Rows, is_absent: Mask, verdicts: Verdicts, origin: int) -> Flags:
         """(K,), going by the latest 24 hours that are due."""
         due_hours = PAST - delay[:, None] - np.arange(clock.HOURS_PER_DAY, 0, -1)
         latest_day = np.arange(len(rows))[:, None], due_hours
-        missing, judged = unusable[latest_day], verdicts[latest_day]
+        judged = verdicts[latest_day]
+        missing = is_absent[latest_day] | (judged != Verdict.OK.value)
         stale = missing[:, -2:].all(axis=1)
         held = is_held(judged).any(axis=1) & missing[:, -1]  # not once it has recovered
         never_came = missing & (judged == Verdict.OK.value)

@@ -52,7 +52,8 @@ class Guarding:
 
     def apply(self, draft: Draft, origin: PoolOrigin) -> Draft:
         entities, own = origin.window.entities, draft.forecast
-        found = self.guard.judge(origin.window.origin, entities, origin.readings, own, origin.levels)
+        first_published = origin.cycle.published(origin.day).start // origin.cycle.grid.per_hour
+        found = self.guard.judge(origin.window, origin.readings, own, origin.levels, first_published)
         draft = replace(draft, forecast=found.forecast)
         if origin.readings.unseen.any():
             draft = draft.flagged(Flag.UNSEEN, origin.readings.unseen)
@@ -68,7 +69,7 @@ class Guarding:
 
 def _off_track(entity: str, miss: float) -> Finding:
     text = (
-        f"The forecast is off_track: most of the latest day's loads lay well outside its bands, and it missed by about "
+        f"The forecast is off_track: the latest loads lay well outside its bands, and it missed by about "
         f"{miss:,.4g}. The bands are widened. Check the meter and the weather, or enter an event if one is known."
     )
     return Finding(Kind.OFF_TRACK, text, (entity,), evidence={"miss": float(miss)})

@@ -152,6 +152,7 @@ def _gathered(drafts: Sequence[Draft]) -> Draft:
         np.concatenate([draft.flags for draft in drafts]),
         tuple(finding for draft in drafts for finding in draft.findings),
         _joined(drafts, [draft.parts for draft in drafts]),
+        _joined(drafts, [draft.generated for draft in drafts]),
     )
 
 

@@ -27,6 +27,7 @@ class Draft:
     flags: Flags  # likewise
     findings: tuple[Finding, ...] = ()
     parts: Parts = field(default_factory=dict)  # of the mean, by what moved it
+    generated: Parts = field(default_factory=dict)  # by kind of plant; NaN for an entity without one
 
     def shifted(self, shift: Floats) -> Self:
         old = self.forecast

@@ -19,7 +19,7 @@ from multiaplf.engine import rounding
 from multiaplf.engine.bids import bids, costs_at
 from multiaplf.engine.flags import WeatherKind, quality
 from multiaplf.engine.limits import CHANCE_COLUMNS
-from multiaplf.engine.origin_forecast import OriginForecast
+from multiaplf.engine.origin_forecast import GENERATION_COLUMNS, OriginForecast
 from multiaplf.engine.pool import PoolDay, VerdictChange
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio
 from multiaplf.errors import InputError
@@ -28,7 +28,7 @@ from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
 
 PART_COLUMNS = [f"{part}_part" for part in PARTS]
-DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS, "bid", "short_cost", "long_cost")
+DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS, *GENERATION_COLUMNS, "bid", "short_cost", "long_cost")
 """Null in the rows of a forecast that has no ledger, no limits or no costs."""
 
 _STAMP = pa.timestamp("us", "UTC")
@@ -245,10 +245,9 @@ def forecast_frame(
     if "adjustment" in filled:
         adjustment = rows["adjustment"].fill_null(0).to_numpy()
         back = back.assign(model_mean=front["mean"] - adjustment, adjustment=adjustment)
-    if filled.intersection(CHANCE_COLUMNS):
-        back = back.assign(**{name: rows[name].to_numpy() for name in CHANCE_COLUMNS})
-    if "bid" in filled:
-        back = back.assign(bid=rows["bid"].to_numpy())
+    for names in (CHANCE_COLUMNS, GENERATION_COLUMNS, ("bid",)):
+        if filled.intersection(names):
+            back = back.assign(**{name: rows[name].to_numpy() for name in names})
     return pd.concat([front.astype({"lead": "int64"}), spread, back], axis=1)
 
 

@@ -1,4 +1,4 @@
-"""What the screen has set aside of the weather, in findings."""
+"""What the weather and the scheduled inputs lack."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,7 +8,7 @@ from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.pool_stages import PoolOrigin
 from multiaplf.engine.variables import Mask
-from multiaplf.models.base import PAST
+from multiaplf.models.base import INPUT_PREFIX, PAST, Window
 
 
 def weather_set_aside(set_aside: Mapping[str, Mask], origin: PoolOrigin) -> Iterator[Finding]:
@@ -26,3 +26,13 @@ def weather_set_aside(set_aside: Mapping[str, Mask], origin: PoolOrigin) -> Iter
             )
             evidence: dict[str, float | str] = {"variable": name, "hours": len(hours)}
             yield Finding(Kind.NO_WEATHER, text, (origin.window.entities[row],), (first, last), evidence)
+
+
+def inputs_missing(window: Window) -> dict[str, Mask]:
+    """By name, the hours ahead (K, H) that lack an input which the entity has had."""
+    return {
+        name.removeprefix(INPUT_PREFIX): np.isnan(values[:, PAST:])
+        & ~np.isnan(values[:, :PAST]).all(axis=1, keepdims=True)
+        for name, values in window.scheduled.items()
+        if name.startswith(INPUT_PREFIX)
+    }

@@ -5,7 +5,7 @@ Shapes: K entities, P = PAST hours before the origin, H hours ahead, N steps in 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntFlag
 from typing import Any, Protocol, runtime_checkable
 
@@ -27,7 +27,7 @@ LATEST_ARRIVAL = MAX_DELAY + HOURS_PER_DAY
 PARTS = ("level", "calendar", "weather", "surprise")
 """The parts that every explanation has. Each scheduled column adds its own, as does combining."""
 
-COMBINATION_PART = "combination"
+COMBINATION_PART, CHANGE_PART, GENERATION_PART = "combination", "change", "generation"
 
 Parts = dict[str, Floats]
 """A mean (K, H) split into parts that add up to it."""
@@ -97,6 +97,14 @@ class Window:
     # (K, P + H) each, under a prefixed name: the user's inputs, and 1 on the days of each named calendar
     scheduled: Mapping[str, Floats] = field(default_factory=dict)
 
+    def without(self, hours: NDArray[np.bool_]) -> "Window":
+        """Without the loads of those hours (K, P)."""
+        if not hours.any():
+            return self
+        is_blank = np.pad(hours, [(0, 0), (0, 1)])[..., None]
+        steps = self.steps and replace(self.steps, loads=np.where(is_blank, np.nan, self.steps.loads))
+        return replace(self, loads=np.where(hours, np.nan, self.loads), steps=steps)
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -147,6 +155,22 @@ class Model(Protocol):
 class Explaining(Protocol):
     def explain(self, window: Window) -> Parts:
         """Split the mean, leaving the state alone."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of one entity, that nobody announced."""
+
+    entity: str
+    since: int  # hour number
+    likeness: str  # a column that the load now follows, or another kind of change
+    direction: float  # above 0 if the load has risen, or rises with that column
+
+
+@runtime_checkable
+class Noticing(Protocol):
+    def open_changes(self) -> list[Change]:
+        """Those that it is still learning."""
 
 
 @runtime_checkable

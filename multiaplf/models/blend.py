@@ -8,7 +8,7 @@ import numpy as np
 from multiaplf.errors import install_line
 from multiaplf.models import states
 from multiaplf.models.adaptive import Adaptive
-from multiaplf.models.base import Floats, Forecast, Parts, State, Window
+from multiaplf.models.base import Change, Floats, Forecast, Parts, State, Window
 from multiaplf.models.chronos import LEVELS, Chronos, from_quantiles
 from multiaplf.models.combiner import INTERVAL, Combination, Combiner
 
@@ -44,6 +44,9 @@ class Blend:
         parts = self._adaptive.explain(window)
         parts["surprise"] = parts["surprise"] + self.forecast(window, np.array(INTERVAL)).mean - sum(parts.values())
         return parts
+
+    def open_changes(self) -> list[Change]:
+        return self._adaptive.open_changes()
 
     def state(self) -> State:
         members = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models import rolling
-from multiaplf.models.base import PAST, Calendar, Floats, Forecast
+from multiaplf.models.base import PAST, Calendar, Floats, Forecast, Window
 from multiaplf.models.gaussian import gaussian_forecast
 from multiaplf.models.learned import Learner
 from multiaplf.models.outliers import median, quantile
@@ -20,6 +20,7 @@ Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
 WELL_OUTSIDE = 1.5  # times the distance from the mean to the edge of the 90% band
+_FAR_OUTSIDE, _LATEST_HOURS = 2.5, 4  # likewise, for so many hours running
 _WIDENING = 1.25, 4  # the least and the most
 _NOTICEABLE, _LARGE = 0.01, 0.1  # a miss, as a share of the load
 _LOSING = 2  # times the reference's miss
@@ -88,7 +89,7 @@ class Readings:
 class Judgement:
     forecast: Forecast  # to go on with
     miss: Floats  # (K,): the median on the latest day
-    off_track: Mask  # (K,): most of that day's readings lay well outside the band
+    off_track: Mask  # (K,): most of that day's readings lay well outside the band, or the very latest far outside
     losing: Mask  # (K,): the reference has been far closer, and has taken its place
     absurd: Mask  # (K, H): it was far beyond the readings' range, and the reference has taken its place
 
@@ -102,27 +103,33 @@ class Guard(Learner):
         self.has_said = np.zeros(self.said.shape, bool)
 
     def judge(
-        self, origin: int, entities: tuple[str, ...], readings: Readings, forecast: Forecast, levels: Floats
+        self, window: Window, readings: Readings, forecast: Forecast, levels: Floats, first_published: int
     ) -> Judgement:
-        self.align(entities)
-        past = rolling.past(self.said, self.has_said, self.advance(origin))
+        self.align(window.entities)
+        elapsed = self.advance(window.origin)
+        past = rolling.past(self.said, self.has_said, elapsed)
         low, high = (forecast.quantiles[..., place] for place in levels.searchsorted([0.05, 0.95]))
         saying = np.stack([forecast.mean, forecast.mean - low, high - forecast.mean], axis=1)
+        # The hours before the first that is published are judged by what was published of them earlier.
+        earlier = rolling.past(self.said, self.has_said, elapsed + first_published)[..., PAST - first_published :]
+        saying[..., :first_published] = np.where(np.isnan(earlier), saying[..., :first_published], earlier)
         self.said, self.has_said = rolling.masked(np.concatenate([past, saying], axis=-1, dtype=np.float32))
 
         cells = readings.latest_day()
         loads, (means, below, above) = readings.loads[cells], (past[:, part][cells] for part in range(3))
         misses, size = np.abs(loads - means), median(np.abs(loads))
-        is_outside = misses > np.maximum(
-            WELL_OUTSIDE * np.where(loads < means, below, above), _NOTICEABLE * size[:, None]
+        reach = np.maximum(np.where(loads < means, below, above), _NOTICEABLE / WELL_OUTSIDE * size[:, None])
+        mostly = (misses > WELL_OUTSIDE * reach).sum(axis=1) > np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2) / 2
+        lately = (misses > _FAR_OUTSIDE * reach)[:, -_LATEST_HOURS:].all(axis=1)
+        off_track, miss = (
+            mostly | lately,
+            np.where(mostly | ~lately, median(misses), misses[:, -_LATEST_HOURS:].min(axis=1)),
         )
-        off_track = is_outside.sum(axis=1) > np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2) / 2
-        miss = median(misses)
 
         lowest, highest = readings.range
         margin = np.maximum(highest, -lowest)
         absurd = (margin > 0) & ((forecast.mean < lowest - margin) | (forecast.mean > highest + margin))
-        losing = _is_losing(readings, past[:, 0], miss > _LARGE * size)
+        losing = _is_losing(readings, past[:, 0], median(misses) > _LARGE * size)
         forecast = _widened(forecast, (high - low) / 2 + _TINY, readings, miss, off_track)
         if losing.any() or absurd.any():
             stand_in = _stand_in(readings, forecast.mean.shape[1], levels)

@@ -1,5 +1,6 @@
 """The screen's memory from one origin to the next, and its choice of what needs a closer look."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from multiaplf.models.base import PAST, Floats, State
 from multiaplf.models.roster import former_rows, realign
 from multiaplf.quality import evidence
 from multiaplf.quality.faults import RAISED, find_faults, runs
+from multiaplf.quality.generating import explained_by_generation
 from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.reach import Reach
 from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
@@ -25,7 +27,8 @@ LARGEST = 1e150  # readings are capped here, so that infinities can be subtracte
 # What is remembered about each hour of the window, with its value where nothing is.
 _BLANKS: dict[str, np.generic] = {
     "loads": np.float64(np.nan),  # as last judged, without partial and rejected hours
-    "accepted": np.False_,
+    "accepted": np.False_,  # by the user, or because it is explained
+    "explained": np.False_,  # by generation
     "believed": np.False_,  # once doubted, and since shown by the evidence to be real
     "wild": np.False_,  # out of the entity's reach
     "faults": np.uint8(Verdict.OK),  # the screen's own findings
@@ -74,6 +77,10 @@ class Screen:
         """For each entity last judged: since a level that was doubted came to be followed; NaN if none was."""
         return self._origin - self._facts["believed_at"]
 
+    def vouched_for(self) -> Mask:
+        """(K, PAST), as last judged: the user has accepted the hour, or generation explains it."""
+        return self._memory["accepted"]
+
     def hold(self, entity: str) -> tuple[float, float]:
         """The hour number at which its hold began, and its usual level before that; NaN for a newcomer."""
         row = self._entities.index(entity)
@@ -84,11 +91,18 @@ class Screen:
         return self._recall("verdicts", origin, entities)
 
     def judge(
-        self, origin: int, entities: tuple[str, ...], loads: Floats, partial: Mask, rulings: NDArray[np.int8]
+        self,
+        origin: int,
+        entities: tuple[str, ...],
+        loads: Floats,
+        partial: Mask,
+        rulings: NDArray[np.int8],
+        plants: Sequence[Floats] = (),
     ) -> Codes:
         """The verdict on each hour of the window; OK where the load is unknown.
 
         All arrays are (K, PAST). `loads` are raw; `rulings` are +1 where the user accepted, -1 where they rejected.
+        `plants` are the shapes of what generation would give.
         """
         accepted, rejected = rulings > 0, rulings < 0
         usable = np.clip(np.asarray(loads, np.float64), -LARGEST, LARGEST)
@@ -97,6 +111,8 @@ class Screen:
 
         before = self._recall("loads", origin, entities)
         same = usable == before
+        explained = self._recall("explained", origin, entities) & same | explained_by_generation(usable, plants)
+        accepted |= explained
         wild = self._reach.wild(entities, usable, accepted)
         believed = self._recall("believed", origin, entities) & same & ~wild
         self._facts = {name: self._rows(self._facts[name], entities, blank) for name, blank in _FACTS.items()}
@@ -114,6 +130,7 @@ class Screen:
         self._memory = {
             "loads": usable,
             "accepted": accepted,
+            "explained": explained,
             "believed": believed,
             "wild": wild,
             "faults": faults,

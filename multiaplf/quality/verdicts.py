@@ -1,13 +1,14 @@
 """Why an hour is quarantined."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Codes = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
-Values = NDArray[np.float64]
+Values = NDArray[np.floating[Any]]
 
 
 class Verdict(IntEnum):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -36,6 +36,15 @@ class Limits(Section):
         return self
 
 
+class Generation(Section):
+    """A plant behind the meter."""
+
+    kind: Literal["solar", "wind"]
+    capacity: float | None = Field(None, gt=0, description="In the loads' unit; learned if left out.")
+    start: date | None = Field(None, alias="from", description="Its first day; by default it has always run.")
+    column: str | None = Field(None, description="The weather's irradiance or wind speed, if its name is unusual.")
+
+
 class Entity(Section):
     """What sets one entity apart. A key left out takes the workspace's value."""
 
@@ -57,6 +66,7 @@ class Entity(Section):
     minimum: float | None = None
     maximum: float | None = None
     limits: Limits | None = None
+    generation: tuple[Generation, ...] = ()
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:

@@ -54,7 +54,7 @@ def workspace(issued_once, tmp_path):
     return Workspace(shutil.copytree(issued_once.folder, tmp_path / "copy"))
 
 
-@pytest.mark.parametrize(("operation", "amount"), [("add", 2000), ("scale", 0.5)])
+@pytest.mark.parametrize(("operation", "amount"), [("add", 1000), ("scale", 0.5)])
 def test_an_event_is_forecast_from_its_first_hour_and_never_counted_twice(plain, operation, amount):
     loads = with_event(ws.data(days=24)[0], 17, **{operation: amount})
     result = backtest(loads, [{"entity": "A", "start": ws.day(17), operation: amount}])
@@ -113,9 +113,10 @@ def test_times_mark_the_start_and_the_stop_at_a_finer_resolution():
 
 
 def test_a_forecaster_keeps_its_adjustments_and_its_bounds(tmp_path):
-    forecaster = multiaplf.Forecaster(entities={"B": {"maximum": 5000}}, **SETTINGS).learn(ws.data(days=4)[0])
-    forecaster.adjust("A", ws.day(3), add=-1e5, override=True)
-    second = forecaster.adjust("B", ws.day(3), add=1e5, override=True)
+    forecaster = multiaplf.Forecaster(entities={"A": {"minimum": 0}, "B": {"maximum": 5000}}, **SETTINGS)
+    forecaster.learn(ws.data(days=4)[0])
+    forecaster.adjust("A", ws.day(3), add=-1e5, override=True, confirm=True)
+    second = forecaster.adjust("B", ws.day(3), add=1e5, override=True, confirm=True)
     forecaster.save(tmp_path / "saved.parquet")
     loaded = multiaplf.Forecaster.load(tmp_path / "saved.parquet")
     wide = loaded.forecast(layout="wide")

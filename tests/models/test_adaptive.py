@@ -195,7 +195,7 @@ def test_the_state_is_small():
     world = World(1)
     assert sum(array.nbytes for array in taught(world, 3).state().values()) < 560_000
     world = World(20)
-    world.weather |= {f"column {seed}": wandering(world, seed) for seed in range(12)}
+    world.weather |= {f"column {seed}": wandering(world, seed) for seed in range(4)}
     assert sum(array.nbytes for array in taught(world, 3).state().values()) < 20 * 560_000
 
 

@@ -37,7 +37,7 @@ def test_a_pump_that_starts_is_followed_within_a_week_and_says_so(rows):
     pump = rows.loc["pump"]
     assert error(pump[pump.day.between(67, 74)]) < 0.15
     assert pump[pump.quality.str.contains("new_level")].day.between(61, 67).all()
-    assert set(pump.quality[pump.day > 67]) == {"ok"} and pump.quality.str.contains("new_level").any()
+    assert set(pump.quality[pump.day > 67]) == {"ok", "changed"} and pump.quality.str.contains("new_level").any()
 
 
 @pytest.mark.parametrize("entity", ["plant", "late plant", "plant to zero", "irrigation", "charger", "quiet charger"])

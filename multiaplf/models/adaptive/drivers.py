@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import bridge, fill
 from multiaplf.models.adaptive.layout import Layout, by_day, one_if_alike
-from multiaplf.models.base import CALENDAR_PREFIX, Day, Floats
+from multiaplf.models.base import CALENDAR_PREFIX, INPUT_PREFIX, Day, Floats
 from multiaplf.models.learned import Learned
 from multiaplf.models.outliers import median
 
@@ -21,7 +21,9 @@ SMOOTH = slice(21, 26)  # the same, smoothed over 3 hours
 SLOW = slice(26, 29)  # smoothed over a day, with the two middle hinges
 CROSSED = slice(29, 33)  # temperature by season, and the middle hinges on days off
 CALENDAR, TEMPERATURE, FURTHER = slice(0, SEASON.stop), slice(RAW.start, CROSSED.stop), slice(CROSSED.stop, None)
-PER_FURTHER_COLUMN = 3
+PER_FURTHER_COLUMN = 7
+STRAIGHT = 3  # of those; the rest are its curves
+_BENDS = np.array([-0.75, 0, 0.75, 1.5], np.float32)  # in standard deviations from a column's mean
 _FURTHEST = 12  # standard deviations of a further column from its median
 
 
@@ -58,6 +60,7 @@ _ANGLE = 2 * np.pi * np.arange(367) / 365.25
 _SEASON = np.array([np.cos(_ANGLE), np.sin(_ANGLE), np.cos(2 * _ANGLE), np.sin(2 * _ANGLE)], np.float32)
 # Hinges in tens of °C: below 5, below 12, above 18 and above 24.
 _KNOTS = np.array([0.5, 1.2, 1.8, 2.4], np.float32)[:, None, None]
+_MILD = 1.2
 _SIDES = np.array([-1, -1, 1, 1], np.float32)[:, None, None]
 
 
@@ -90,10 +93,12 @@ def smooth(series: Floats, half_life: float) -> Floats:
 class Drivers:
     features: Floats  # (F, K, days, 24)
     known: NDArray[np.bool_]  # (columns, K, hours), temperature first; elsewhere it is a guess
+    anomalies: Floats  # likewise: from the column's lasting mean, in two standard deviations
+    names: list[str]  # of the columns
 
 
 class Climate(Learned):
-    """The further columns, of weather or scheduled, and how much each varies for each entity."""
+    """The further columns, of weather or scheduled, and how high each lies and how much it varies for each entity."""
 
     shared = ("columns",)
 
@@ -101,6 +106,7 @@ class Climate(Learned):
         self.columns = np.array([], dtype=str)
         self.variance = np.zeros((0, 0), np.float32)
         self.days = np.zeros((0, 0), np.float32)
+        self.mean, self.days_of_mean = np.zeros((0, 0), np.float32), np.zeros((0, 0), np.float32)
 
     @property
     def feature_count(self) -> int:
@@ -115,8 +121,10 @@ class Climate(Learned):
             known = _is_ordinary(values, np.sqrt(former[:, None]))
             count = known.sum(axis=1)
             values = np.where(known, values, 0)
-            centred = (values - (values.sum(axis=1) / np.maximum(count, 1))[:, None]) * known
-            share = count / known.shape[1]
+            mean, share = values.sum(axis=1) / np.maximum(count, 1), count / known.shape[1]
+            self.days_of_mean[:, column] = days = np.minimum(self.days_of_mean[:, column] + share, 1000)
+            self.mean[:, column] += (mean - self.mean[:, column]) * share / np.maximum(days, 1e-9)
+            centred = (values - mean[:, None]) * known
             self.days[:, column] = days = np.minimum(self.days[:, column] + share, 1000)
             variance = np.square(centred).sum(axis=1) / np.maximum(count, 1)
             self.variance[:, column] += (variance - former) * share / np.maximum(days, 1e-9)
@@ -124,8 +132,10 @@ class Climate(Learned):
     def _place_of(self, name: str) -> int:
         if name not in self.columns.tolist():
             self.columns = np.append(self.columns, name)
-        if len(self.columns) > self.days.shape[1]:
-            self.variance, self.days = (np.pad(array, [(0, 0), (0, 1)]) for array in (self.variance, self.days))
+        for name_of_array in ("variance", "days", "mean", "days_of_mean"):
+            array = getattr(self, name_of_array)
+            if lacking := len(self.columns) - array.shape[1]:
+                setattr(self, name_of_array, np.pad(array, [(0, 0), (0, lacking)]))
         return self.columns.tolist().index(name)
 
     def drivers(self, layout: Layout) -> Drivers:
@@ -135,7 +145,8 @@ class Climate(Learned):
         features[DAY_KINDS] = _DAY_KINDS.take(one_if_alike(kinds), axis=1)
         features[SEASON] = _SEASON.take(one_if_alike(layout.day_of_year), axis=1)
         known, given = np.zeros((1 + len(self.columns), count, hours), bool), layout.columns
-        for column, name in enumerate(["temperature", *self.columns.tolist()]):
+        names, anomalies = ["temperature", *self.columns.tolist()], np.zeros(known.shape, np.float32)
+        for column, name in enumerate(names):
             if name not in given:
                 continue
             values = bridge(given[name])
@@ -143,14 +154,28 @@ class Climate(Learned):
             if column == 0:
                 _temperature((fill(values) / 10).clip(-6, 6), features)
                 features[TEMPERATURE, ~known[0].any(axis=1)] = 0
+                anomalies[0] = (features[RAW.start] - _MILD) / 2
                 continue
             first = FURTHER.start + PER_FURTHER_COLUMN * (column - 1)
             own = features[first : first + PER_FURTHER_COLUMN]
+            values = fill(values)
             if name.startswith(CALENDAR_PREFIX):
-                own[:] = _named_days(fill(values), features[DAY_KINDS.start], features[SMOOTH.start])
-            else:
-                own[:] = _further(fill(values), np.sqrt(self.variance[:, column - 1, None]), features[SMOOTH.start])
-        return Drivers(by_day(features), known)
+                own[:STRAIGHT] = _named_days(values, features[DAY_KINDS.start], features[SMOOTH.start])
+                continue
+            spread = np.sqrt(self.variance[:, column - 1, None])
+            varies = spread > 1e-5 * np.abs(values[:, :1])  # or else it holds only rounding errors
+            unit = np.where(varies & known[column].any(axis=1, keepdims=True), 2 * spread, np.inf)
+            own[:STRAIGHT] = _further(values, spread, unit, features[SMOOTH.start])
+            anomalies[column] = ((values - self.mean[:, column - 1, None]) / unit).clip(-3, 3)
+            own[STRAIGHT:] = curves(anomalies[column])
+            if name.startswith(INPUT_PREFIX):  # below 0, a price changes what plants do
+                own[-1] = values < 0
+        return Drivers(by_day(features), known, anomalies, names)
+
+
+def curves(anomaly: Floats) -> Floats:
+    """Hinges, along a new first axis."""
+    return np.add.outer(-_BENDS / 2, anomaly).clip(0, None)
 
 
 def _is_ordinary(values: Floats, spread: Floats) -> NDArray[np.bool_]:
@@ -164,16 +189,15 @@ def _is_ordinary(values: Floats, spread: Floats) -> NDArray[np.bool_]:
 
 def _named_days(share: Floats, day_off: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
     """On any day, on working days, and with the temperature: a school in term is heated and cooled."""
-    return share, share * (1 - day_off), share * (temperature - 1.2).clip(-1.5, 1.5) / 2
+    return share, share * (1 - day_off), share * (temperature - _MILD).clip(-1.5, 1.5) / 2
 
 
-def _further(values: Floats, spread: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
+def _further(values: Floats, spread: Floats, unit: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
     """Standardised, smoothed, and smoothed times warmth: humidity and sun matter most in the heat."""
-    varies = spread > 1e-5 * np.abs(values[:, :1])  # or else it holds only rounding errors
     mean = values.mean(axis=1, keepdims=True, where=_is_ordinary(values, spread))
-    standard = ((values - mean) / np.where(varies, 2 * spread, np.inf)).clip(-3, 3)
+    standard = ((values - mean) / unit).clip(-3, 3)
     smoothed = smooth(standard, 3)
-    return standard, smoothed, smoothed * (temperature - 1.2).clip(0, 1.5)
+    return standard, smoothed, smoothed * (temperature - _MILD).clip(0, 1.5)
 
 
 def _hinges(tens: Floats, knots: slice, out: Floats) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.changes import Changes
 from multiaplf.models.adaptive.drivers import Climate, Drivers
 from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction, with_both_scales
 from multiaplf.models.adaptive.gaps import fill
@@ -16,8 +17,9 @@ from multiaplf.models.adaptive.response import Response
 from multiaplf.models.adaptive.scaled_queue import ScaledQueue
 from multiaplf.models.adaptive.scaling import Scaled, Scaler
 from multiaplf.models.adaptive.views import Context, week_mean
-from multiaplf.models.base import Floats, Forecast, Parts, State, Window
+from multiaplf.models.base import CHANGE_PART, Change, Floats, Forecast, Parts, State, Window
 from multiaplf.models.learned import Learner
+from multiaplf.models.revisions import Revisions
 
 _FLAT_SCALE = 1e-6
 _MOST_DAYS_BETWEEN_REFITS = 8
@@ -42,6 +44,8 @@ class Adaptive(Learner):
         self.scaler = Scaler(hours_ahead)
         self.climate = Climate()
         self.response = Response()
+        self.changes = Changes()
+        self.revisions = Revisions(hours_ahead)
         self.weather_swing = WeatherSwing()
         self.ensemble = Ensemble(hours_ahead)
         self.occasions = Occasions(lead_count, hours_ahead)
@@ -53,14 +57,16 @@ class Adaptive(Learner):
         self.climate.learn(layout)
         self.response.widen(self.climate.feature_count)
         drivers = self.climate.drivers(layout)
-        scaled = self._scaled(window, layout, drivers)
-        trust = scaled.tempered.trust
+        scaled = self._scaled(window, layout, drivers, learning=True)
+        layout, trust = scaled.layout, scaled.tempered.trust
         self.advance(window.origin)
-        moving = np.where(scaled.flat[:, None], np.nan, scaled.loads)
+        moving = np.where(scaled.flat[:, None] | scaled.asleep, np.nan, scaled.loads)
         self.response.learn(drivers.features, moving, trust, layout.origin_hour, scaled.elapsed)
         for records, actual, ready in self.pending.batches(layout.loads, scaled.size, scaled.elapsed):
             self.ensemble.learn(records, actual, ready * trust[:, None])
         self.occasions.learn(layout.loads, scaled.elapsed, window.origin)
+        if scaled.effect:
+            self.revisions.learn(scaled.effect.shift, scaled.elapsed)
         self._refit(scaled)
 
         effects = self.response.predict(drivers.features, layout.origin_hour)
@@ -76,8 +82,11 @@ class Adaptive(Learner):
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         model = self.aligned(sorted(window.entities))
         scaled, prediction, recollection = model._outlook(window)
-        mean = scaled.for_window(prediction.mean + recollection.shift)
-        below, above = map(scaled.for_window, prediction.scales * recollection.widening)
+        mean = scaled.for_window(prediction.mean + recollection.shift) + scaled.shift_for_window()
+        errors = prediction.scales * recollection.widening
+        if scaled.effect:
+            errors = np.hypot(errors, model.revisions.doubt(scaled.effect.shift) / scaled.size[:, None])
+        below, above = map(scaled.for_window, errors)
         std, quantiles = (shape[scaled.rows, None] for shape in model.ensemble.spread.shape(levels))
         scales = np.where(quantiles < 0, below[..., None], above[..., None])
         return Forecast(mean, std * np.sqrt((below**2 + above**2) / 2), mean[..., None] + scales * quantiles)
@@ -114,17 +123,32 @@ class Adaptive(Learner):
         stages |= {name: unsurprising(features_with(names[: place + 1])) for place, name in enumerate(names)}
         stages |= {"weather": unsurprising(drivers.features), "surprise": whole}
         totals = [scaled.for_window(np.where(scaled.flat[:, None], whole, stage)) for stage in stages.values()]
-        return dict(zip(stages, np.diff(totals, axis=0, prepend=0), strict=True))
+        parts = dict(zip(stages, np.diff(totals, axis=0, prepend=0), strict=True))
+        shift = scaled.shift_for_window()
+        return parts | {CHANGE_PART: np.asarray(shift)} if np.any(shift) else parts
+
+    def open_changes(self) -> list[Change]:
+        names, origin = ["temperature", *self.climate.columns.tolist()], int(self.origin[0])
+        return [
+            Change(str(self.entities[row]), origin - int(self.changes.open_for[row]), *self.changes.looks(row, names))
+            for row in np.flatnonzero(self.changes.open_for).tolist()
+        ]
 
     def restore(self, state: State) -> None:
-        """Also a state of version 1, which had no occasions, no signed misses and one scale in each record."""
+        """Also older states: they lack some parts and the columns' curves, and the first had one scale in a record."""
         blank = Adaptive(self._lead_count).aligned(state["entities"].tolist()).state()
         super().restore(blank | state | {"pending/records": with_both_scales(state["pending/records"])})
+        if "climate/mean" not in state:
+            self.response.make_room_for_curves()
         self._latest = None
 
-    def _scaled(self, window: Window, layout: Layout, drivers: Drivers) -> Scaled:
-        response = self.response.past(drivers.features, layout.origin_hour)
-        return self.scaler.scale(layout, window.origin - int(self.origin[0]), response)
+    def _scaled(self, window: Window, layout: Layout, drivers: Drivers, *, learning: bool = False) -> Scaled:
+        response, hours = self.response.past(drivers.features, layout.origin_hour), window.origin - int(self.origin[0])
+        elapsed = self.scaler.local_hours(layout, hours)
+        if learning and hours:
+            self.changes.learn(layout, drivers, response * self.scaler.size[:, None, None], elapsed)
+            elapsed = np.zeros_like(elapsed)
+        return self.scaler.scale(layout, hours, response, self.changes.effect(layout, drivers, elapsed))
 
     def _refit(self, scaled: Scaled) -> None:
         """Solve for the pool daily, and for the entities less and less often as the youngest one's sums settle."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, TEMPERATURE
+from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, STRAIGHT, TEMPERATURE
 from multiaplf.models.adaptive.layout import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
 from multiaplf.models.base import LATEST_ARRIVAL, Floats
@@ -38,10 +38,17 @@ class Response(Learned):
         """Make room for new columns."""
         present = self.pool_weights.shape[-1]
         if feature_count > present:
-            places = [present] * (feature_count - present)
-            self.sums.products = np.insert(np.insert(self.sums.products, places, 0, axis=-1), places, 0, axis=-2)
-            self.pool_weights = np.insert(self.pool_weights, places, 0, axis=-1)
-            self.own_weights = np.insert(self.own_weights, places, 0, axis=-1)
+            self._insert([present] * (feature_count - present))
+
+    def make_room_for_curves(self) -> None:
+        """In a state that has only each further column's straight features."""
+        ends = range(FURTHER.start + STRAIGHT, self.pool_weights.shape[-1] + 1, STRAIGHT)
+        self._insert([end for end in ends for _ in range(PER_FURTHER_COLUMN - STRAIGHT)])
+
+    def _insert(self, places: list[int]) -> None:
+        self.sums.products = np.insert(np.insert(self.sums.products, places, 0, axis=-1), places, 0, axis=-2)
+        self.pool_weights = np.insert(self.pool_weights, places, 0, axis=-1)
+        self.own_weights = np.insert(self.own_weights, places, 0, axis=-1)
 
     def _weights(self, origin_hour: NDArray[np.intp]) -> Floats:
         """(F, K, 24), from the origin's hour on."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.changes import Effect
 from multiaplf.models.adaptive.layout import NOW, Layout, by_day, clock_shift, lay_out
 from multiaplf.models.adaptive.tempering import Tempered, Tempering
 from multiaplf.models.base import Floats, Window
@@ -18,7 +19,8 @@ _ENOUGH_LOADS = 3 * DAY
 
 @dataclass(frozen=True)
 class Scaled:
-    layout: Layout
+    layout: Layout  # with the loads as they would be without any changes
+    effect: Effect | None  # of those
     rows: NDArray[np.intp]  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
     loads: Floats  # (K, NOW); NaN also in far hours that are over
@@ -32,6 +34,15 @@ class Scaled:
     def for_window(self, values: Floats) -> Floats:
         """Values for each local hour ahead, put in the window's order, leads and units."""
         return (values * self.size[:, None]).take(self._window_cells)
+
+    @property
+    def asleep(self) -> NDArray[np.bool_]:
+        """(K, NOW): the days on one value with which the window starts. They say nothing of how the load responds."""
+        is_same = np.logical_and.accumulate(self.loads == self.loads[:, :1], axis=1)
+        return is_same & is_same[:, [7 * DAY]]
+
+    def shift_for_window(self) -> Floats | float:
+        return self.effect.shift[:, NOW:].take(self._window_cells) if self.effect else 0
 
     @cached_property
     def _window_cells(self) -> NDArray[np.intp]:
@@ -54,12 +65,12 @@ class Scaler(Learned):
         order = np.array(sorted(range(len(window.entities)), key=window.entities.__getitem__), np.intp)
         return lay_out(window, order, self._hours_ahead)
 
-    def scale(self, layout: Layout, hours: int, response: Floats) -> Scaled:
+    def scale(self, layout: Layout, hours: int, response: Floats, effect: Effect | None) -> Scaled:
         """`hours` have passed since the window last remembered.
 
         The `response` (K, DAYS, 24) is in units of the size at that time.
         """
-        seen = self.size > 0
+        seen, layout = self.size > 0, effect.undone(layout) if effect else layout
         loads = layout.loads
         known, count, size = _measure(loads)
         constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
@@ -82,14 +93,18 @@ class Scaler(Learned):
             profile=np.where(every_hour[:, None], 0, self.profile[_day_from(layout.origin_hour)]),
             flat=constant | ~(size > _ZERO_LOAD_SIZE),
             silence=np.where(count > 0, known[:, ::-1].argmax(axis=1), seen * (self.silence + hours)),
-            elapsed=hours + clock_shift(layout.origin_hour - self.origin_hour, hours),
+            elapsed=self.local_hours(layout, hours),
+            effect=effect,
         )
+
+    def local_hours(self, layout: Layout, hours: int) -> NDArray[np.int64]:
+        return hours + clock_shift(layout.origin_hour - self.origin_hour, hours)
 
     def remember(self, scaled: Scaled, usual_day: Floats) -> None:
         self.origin_hour = scaled.layout.origin_hour
         self.size, self.silence = np.where(scaled.size > 0, scaled.size, 0), scaled.silence
         self.profile[_day_from(self.origin_hour)] = np.where(scaled.every_hour[:, None], usual_day, scaled.profile)
-        self.tempering.learn(scaled.tempered, self.size, ~scaled.flat)
+        self.tempering.learn(scaled.tempered, self.size, self.size > _ZERO_LOAD_SIZE)
 
 
 def _measure(loads: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], Floats]:

@@ -1,0 +1,45 @@
+"""What the sun or the wind explains is no meter fault."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.outliers import median
+from multiaplf.quality.verdicts import Mask, Values
+
+_FALL = 0.25  # of the usual day's range, below its usual lowest
+_LEFT = 0.2  # of the squares that a fault would leave: a new level, or another multiple of the usual day
+_SPANS = DAY, 2 * DAY
+
+
+def explained_by_generation(loads: Values, shapes: Sequence[Values]) -> Mask:
+    """Of the latest known hours in (K, PAST): falls that follow what a plant would give.
+
+    Each of the `shapes` (n, K, PAST) is of one kind of plant, whose output is some sum of its n series.
+    """
+    explained = np.zeros(loads.shape, bool)
+    if not shapes:
+        return explained
+    days = loads.reshape(len(loads), -1, DAY)
+    lowest, highest = (median(extreme.reduce(days, axis=2)) for extreme in (np.fmin, np.fmax))
+    for row in np.flatnonzero(np.fmin.reduce(loads[:, -5 * DAY :], axis=1) < lowest - _FALL * (highest - lowest)):
+        usual, known = np.tile(median(days[row].T), days.shape[1]), np.flatnonzero(np.isfinite(loads[row]))
+        for hours in (known[-span:] for span in _SPANS if len(known) > 7 * DAY):
+            for shape in shapes:
+                explained[row, hours] |= _follows(
+                    usual[hours] - loads[row, hours], usual[hours], shape[:, row, hours].T
+                )
+    return explained
+
+
+def _follows(fall: Values, usual: Values, shape: Values) -> Mask:
+    if not (np.isfinite(fall).all() and shape.any()):
+        return np.zeros(len(fall), bool)
+    output, fault = (_fitted(terms, fall) for terms in (shape, np.column_stack([np.ones(len(fall)), usual])))
+    is_better = np.square(fall - output).sum() < _LEFT * np.square(fall - fault).sum()
+    return is_better & (np.abs(fall - output) < output / 2)
+
+
+def _fitted(terms: Values, target: Values) -> Values:
+    return terms @ np.linalg.lstsq(terms, target)[0]
