@@ -50,7 +50,7 @@ def add(
     if not confirm:
         checker.check_size(adjustment, largest_loads)
     known_at = _known_at(checker, as_of)
-    with workspace.changing(), workspace.warehouse.writing() as connection:
+    with workspace.changing(), workspace.journal.writing() as connection:
         number = ledger.add(connection, adjustment, known_at, signed(author), reason)
     log.info("Entered adjustment %d, an %s.", number, described(adjustment, workspace.settings))
     _advise(workspace, adjustment)
@@ -67,7 +67,7 @@ def withdraw(
     in_shell: bool = False,
 ) -> None:
     known_at = _known_at(Checker(workspace.settings, (), in_shell), as_of)
-    with workspace.changing(), workspace.warehouse.writing() as connection:
+    with workspace.changing(), workspace.journal.writing() as connection:
         entered = ledger.adjustments(connection)
         if number not in entered:
             raise InputError(f"There is no adjustment {number}. Take its id from `multiaplf adjust list`.")

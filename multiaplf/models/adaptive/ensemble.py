@@ -116,8 +116,7 @@ class Ensemble(Learned):
             regression.add(record["features"], actual - record["base"], record["pooled"], weight)
         error = actual - fields["blend"]["forecast"]
         scale = np.where(error < 0, fields["below"], fields["above"])
-        # The bands go by every miss, however little its loads were trusted.
-        self.spread.learn(error, np.sign(ready), fields["plain"], scale, fields["inflation"])
+        self.spread.learn(error, ready, fields["plain"], scale, fields["inflation"])
         centre = (fields["corrected"]["forecast"] + fields["direct"]["forecast"]) / 2
         self.spread.learn_miss(actual - centre, ready, fields["plain"])
 
