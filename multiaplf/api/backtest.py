@@ -15,7 +15,8 @@ import pyarrow as pa
 from multiaplf.api.arguments import Data, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
-from multiaplf.domain.finding import Kind
+from multiaplf.domain.finding import Kind, foremost
+from multiaplf.engine import membership
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
@@ -174,4 +175,7 @@ def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda don
     for kind in (Kind.NO_INPUT, Kind.MEMBER_DROPPED):
         if found := [(issue.day, each) for issue in outputs.issues for each in issue.findings if each.kind is kind]:
             log.warning("%d forecast(s) are flagged %s. The last, of %s: %s", len(dict(found)), kind, *found[-1])
+    events = [each for issue in outputs.issues for each in issue.findings if each.kind in membership.EVENTS]
+    for event in foremost(events):
+        log.warning("%s", event)
     return Backtest(outputs, study)

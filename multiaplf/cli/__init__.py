@@ -13,6 +13,7 @@ from multiaplf.cli import (
     backtest,
     check,
     compare,
+    entities,
     operating,
     quality,
     read,
@@ -52,6 +53,7 @@ for panel, commands in _PANELS.items():
         app.command(rich_help_panel=panel)(command)
 app.add_typer(results.export, name="export", rich_help_panel="Results")
 app.add_typer(quality.quality, name="quality", rich_help_panel="Operate")
+app.add_typer(entities.entities, name="entities", rich_help_panel="Operate")
 app.add_typer(adjust, name="adjust", rich_help_panel="Desk")
 app.command(rich_help_panel="Desk")(review)
 app.command(rich_help_panel="Desk")(what_if)

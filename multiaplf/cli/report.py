@@ -20,6 +20,7 @@ def report(
     from multiaplf.jobs.reporting import of_period, refresh
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import attention
+    from multiaplf.operations.status import answered
     from multiaplf.settings.times import as_day
 
     opened = Workspace(workspace)
@@ -27,4 +28,4 @@ def report(
     if first or last:
         print(of_period(opened, first, last, output))
     else:
-        print(refresh(opened, attention(opened), output, by_hand=True))
+        print(refresh(opened, attention(opened), output, answered=answered(opened.folder), by_hand=True))

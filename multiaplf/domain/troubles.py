@@ -7,10 +7,15 @@ from multiaplf.domain.finding import Kind
 TROUBLES = {
     Kind.IMPLAUSIBLE: "Implausible",
     Kind.FALLBACK: "A stand-in is published",
+    Kind.OFF_TRACK: "Off track",
     Kind.LIMIT: "Limit at risk",
     Kind.HELD: "Loads are held",
     Kind.REWRITTEN: "Its past was rewritten",
     Kind.LOOKALIKE: "May be renamed",
+    Kind.RENAMED: "Renamed",
+    Kind.JOINED: "Joined",
+    Kind.SILENT: "May have left",
+    Kind.RETIRED: "Retired",
     Kind.STALE: "Loads are late",
     Kind.NEW_LEVEL: "New level",
 }
@@ -19,3 +24,11 @@ TROUBLES = {
 
 def is_trouble(kind: Kind | None, entities: Sequence[str]) -> bool:
     return kind in TROUBLES and bool(entities)
+
+
+Subject = tuple[Kind | None, str | None]
+
+
+def subject(kind: Kind | None, entities: Sequence[str]) -> Subject:
+    """What tells one of a run's findings from the others: its kind, and its first entity."""
+    return kind, next(iter(entities), None)

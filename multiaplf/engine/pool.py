@@ -18,6 +18,7 @@ from multiaplf.engine.history import History, Loads, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.load_findings import JudgedLoads
+from multiaplf.engine.membership import Membership
 from multiaplf.engine.model_set import Answers, ModelSet
 from multiaplf.engine.plants import Generating, Plants, as_gross, lacking_weather, total
 from multiaplf.engine.pool_stages import PoolOrigin
@@ -33,9 +34,7 @@ from multiaplf.quality import Screen, Verdict
 from multiaplf.quality.verdicts import is_held
 from multiaplf.settings import Settings
 
-RETIRED_AFTER = 366 * clock.HOURS_PER_DAY
-"""Hours without a reading after which an entity retires by itself."""
-
+_WEATHER_MISSED_FOR = 366 * clock.HOURS_PER_DAY
 _COLUMN_MISSED_FOR = 14 * clock.HOURS_PER_DAY
 _NEVER = -(2**40)
 _MEMBER_FACTS = ("last_reading", "first_usable", "last_weather", "weather_columns", "last_full_weather")
@@ -59,6 +58,7 @@ class PoolDay:
     answers: Answers = field(default_factory=Answers)
     findings: list[Finding] = field(default_factory=list)  # about the inputs
     scope: Scope | None = None
+    membership: Membership = field(default_factory=Membership)
 
 
 class _Members:
@@ -76,6 +76,9 @@ class _Members:
         hours, entities = hours_read(cycle, days), [settings.entity(name) for name in names]
         self.names = np.array(names, dtype=object)
         self.delay = np.array([entity.load_delay for entity in entities])
+        self.longest_silence = self.delay + clock.HOURS_PER_DAY * np.array(
+            [each.retire_after_days for each in entities]
+        )
         self.first_day = np.array([(entity.active_from or date.min).toordinal() for entity in entities])
         self.last_day = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
         self.minimum = np.array([entity.minimum for entity in entities], float)
@@ -116,7 +119,19 @@ class Pool:
         members = _Members(self._settings, self._cycle, names, inputs, days, events)
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
-            return [self._take(members, day, schedule) for day in days]
+            return [self._take_with_membership(members, day, schedule) for day in days]
+
+    def _take_with_membership(self, members: _Members, day: date, schedule: IssueSchedule) -> PoolDay:
+        was_forecast = self._facts["first_usable"] != _NEVER
+        share = self._take(members, day, schedule)
+        is_forecast, last_reading = self._facts["first_usable"] != _NEVER, self._facts["last_reading"]
+        is_retired = (last_reading != _NEVER) & (self._cycle.hour(day) - last_reading >= members.longest_silence)
+        share.membership = Membership(
+            joined=tuple(members.names[is_forecast & ~was_forecast & (members.first_day == date.min.toordinal())]),
+            retiring=tuple(members.names[is_retired & was_forecast]),
+            retired=tuple(members.names[is_retired]),
+        )
+        return share
 
     def _take(self, members: _Members, day: date, schedule: IssueSchedule) -> PoolDay:
         origin, history = self._cycle.hour(day), members.history
@@ -245,7 +260,7 @@ class Pool:
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
         first, last = self._cycle.days_forecast(day)
         in_service = (members.first_day <= last.toordinal()) & (first.toordinal() <= members.last_day)
-        active = in_service & (origin - last_reading < RETIRED_AFTER)
+        active = in_service & (origin - last_reading < members.longest_silence)
         self._facts["first_usable"][~active] = _NEVER
         return np.flatnonzero(active)
 
@@ -318,7 +333,7 @@ class Pool:
         """(K, H)."""
         last_weather = self._facts["last_weather"]
         last_weather[rows[weather.covered.any(axis=1)]] = origin
-        expected = origin - last_weather[rows, None] < RETIRED_AFTER
+        expected = origin - last_weather[rows, None] < _WEATHER_MISSED_FOR
         # A column that has been gone for a while is no longer missed.
         usual_columns, last_full = self._facts["weather_columns"], self._facts["last_full_weather"]
         is_full = (weather.columns >= usual_columns[rows]) | (origin - last_full[rows] > _COLUMN_MISSED_FOR)

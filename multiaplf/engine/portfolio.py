@@ -9,6 +9,7 @@ import numpy as np
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.domain.adjustment import Ledger
+from multiaplf.engine import membership
 from multiaplf.engine.adjusting import Adjust
 from multiaplf.engine.last_check import LastCheck
 from multiaplf.engine.origin_forecast import OriginForecast, Summing, stacked
@@ -86,7 +87,9 @@ class Portfolio:
         if not shares:
             return None
         entities = tuple(name for share in shares for name in share.entities)
-        main, (groups, incomplete) = self._settings.published_model, self._groups(entities, day)
+        memberships, is_first = [share.membership for share in pool_days], self.bounds is None
+        retired = {name for each in memberships for name in each.retired}
+        main, (groups, incomplete) = self._settings.published_model, self._groups(entities, retired, day)
         recent = np.concatenate([share.recent for share in shares])
         scope = Scope.stacked([share.scope for share in shares if share.scope])
         origin = PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger, scope)
@@ -103,25 +106,28 @@ class Portfolio:
 
         summing = Summing(self._settings, origin, self.joints, incomplete)
         weights = _joined([share.answers.drafts[main] for share in shares], [share.answers.weights for share in shares])
+        findings = [finding for share in shares for finding in share.findings]
+        findings = membership.with_questions(findings, len(entities), self._settings)
+        findings += () if is_first else membership.events(memberships, self._cycle, day)
         forecast = summing.issued(
             drafts,
             weather=np.concatenate([share.weather for share in shares]),
             weights=summing.weights(weights, sizes),
-            findings=[finding for share in shares for finding in share.findings],
+            findings=findings,
             covariance_up_to=covariance_up_to,
         )
         if guidance := self.outside_sums.latest:
             summing.add_guidance(forecast, guidance)
         return summing.with_chances(forecast, self._limits, drafts[main].bounds) if self._limits else forecast
 
-    def _groups(self, entities: tuple[str, ...], day: date) -> tuple[Groups, list[int]]:
+    def _groups(self, entities: tuple[str, ...], retired: set[str], day: date) -> tuple[Groups, list[int]]:
         """Members' rows by group, and the issue's rows of the groups that lack an active member."""
         if self._grouped[0] != entities:
             named, groups = set(self._settings.entities), self._hierarchy.sums(entities)
             self._grouped = entities, groups, named.difference(entities, self._hierarchy.sums_over(named))
         _, groups, absent = self._grouped
         days = clock.days_between(*self._cycle.days_forecast(day))
-        expected = [name for name in absent if any(map(self._settings.entities[name].is_active, days))]
+        expected = [name for name in absent - retired if any(map(self._settings.entities[name].is_active, days))]
         lacking = self._hierarchy.sums_over(expected, metered=set(entities))
         return groups, [row for row, name in enumerate(groups, len(entities)) if name in lacking]
 

@@ -12,6 +12,7 @@ from multiaplf import clock
 from multiaplf.domain import Cycle, Role
 from multiaplf.domain.finding import Finding, Kind, foremost
 from multiaplf.domain.remedies import relearn
+from multiaplf.engine import membership
 from multiaplf.engine.adjusting import entered_too_late, events_of
 from multiaplf.engine.flags import FLAG_OF
 from multiaplf.engine.history import hours_read
@@ -271,16 +272,27 @@ class Job:
             if self.checkpoint and self.checkpoint.run_id is None:
                 shutil.rmtree(self.checkpoint.folder)
             return
+        self._tell_of_past_days(outputs)
         if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
             self._tell_of(outputs.issues[-1])
             for finding in bidding.unpriced(self._settings, self._cost_table, self._cycle, outputs.issues[-1].day):
                 self._note(finding)
         write_back(self._workspace, chunk, checksums, outputs, self._findings)
 
+    def _tell_of_past_days(self, outputs: Outputs) -> None:
+        """Who joined or retired on a day that was missed is news with today's forecast."""
+        for issue in outputs.issues:
+            for event in (finding for finding in issue.findings if finding.kind in membership.EVENTS):
+                if self._plan.kinds[issue.day] == "catch-up":
+                    self._note(event)
+                elif self._plan.kinds[issue.day] == "backfill":
+                    log.info("%s", event)
+
     def _tell_of(self, live: OriginForecast) -> None:
         # Loads that are held back are not late.
         held = {name for each in self._findings if each.kind is Kind.REWRITTEN for name in each.entities}
-        own = [each for each in live.findings if not (each.kind is Kind.STALE and held.issuperset(each.entities))]
+        late = (Kind.STALE, Kind.SILENT)
+        own = [each for each in live.findings if not (each.kind in late and held.issuperset(each.entities))]
         self._findings += [*own, *live.plain_findings()]
         for finding in foremost(own):
             log.warning(finding.told(self._workspace.folder))

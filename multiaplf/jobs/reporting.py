@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from multiaplf import clock, report
+from multiaplf.domain.troubles import Subject
 from multiaplf.errors import InputError
 from multiaplf.files import clear_scratch, write_text
 from multiaplf.jobs import bidding, kept_reviews, results
@@ -24,7 +25,14 @@ _SCORE_DAYS, _STEP_DAYS = 90, 28
 _INDEX = "report/index.html"
 
 
-def refresh(workspace: Workspace, attention: Sequence[str], path: Path | None = None, *, by_hand: bool = False) -> Path:
+def refresh(
+    workspace: Workspace,
+    attention: Sequence[str],
+    path: Path | None = None,
+    *,
+    answered: Sequence[Subject] = (),
+    by_hand: bool = False,
+) -> Path:
     """Write the report atomically, by default as report/index.html. By hand, it spends longer on past days' reviews."""
     target = path or workspace.folder / _INDEX
     report.check_path(target)
@@ -33,7 +41,7 @@ def refresh(workspace: Workspace, attention: Sequence[str], path: Path | None = 
         newest = runs.newest_origins(connection).values()
     grace = timedelta(minutes=workspace.settings.operations.grace_minutes)
     due = workspace.settings.origin_after(max([pd.Timestamp.now("UTC") - grace, *newest]))
-    page = _render(workspace, data, attention, due, by_hand=by_hand)
+    page = _render(workspace, data, attention, due, answered, by_hand=by_hand)
     if path:
         write_text(path, page)
         return path
@@ -80,19 +88,22 @@ def _render(
     data: ReportData | None,
     attention: Sequence[str],
     due: pd.Timestamp | None = None,
+    answered: Sequence[Subject] = (),
     *,
     by_hand: bool,
 ) -> str:
     folder = workspace.folder
     parts = kept_reviews.weather_parts(workspace, data, by_hand=by_hand) if data else {}
-    return report.render(data, workspace.settings, folder.name, attention, folder=folder, due=due, weather_parts=parts)
+    return report.render(
+        data, workspace.settings, folder.name, attention, folder=folder, due=due, answered=answered, weather_parts=parts
+    )
 
 
-def update_attention(folder: Path, attention: Sequence[str]) -> None:
+def update_attention(folder: Path, attention: Sequence[str], answered: Sequence[Subject] = ()) -> None:
     """In the report as it stands. That needs neither settings nor a warehouse, which may be what has failed."""
     if not (path := folder / _INDEX).is_file():
         return
     with lock(folder, "report"):
         before = path.read_text(encoding="utf-8")
-        if (page := report.with_attention(before, attention)) != before:
+        if (page := report.with_attention(before, attention, answered)) != before:
             write_text(path, page)

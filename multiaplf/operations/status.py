@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from multiaplf.domain import MAIN
 from multiaplf.domain.finding import Finding, Kind, foremost
+from multiaplf.domain.troubles import Subject
 from multiaplf.files import write_text
 
 STATUS_FILE = "status/status.json"
@@ -26,6 +27,9 @@ _ALERT_KINDS: dict[Kind, AlertKind] = {
     Kind.OVERDUE: "overdue",
     Kind.WAREHOUSE_HELD: "warehouse-held",
     Kind.STALE: "stale",
+    Kind.SILENT: "stale",
+    Kind.JOINED: "note",
+    Kind.RETIRED: "note",
     Kind.OLD_WEATHER: "stale",
     Kind.HELD: "held",
     Kind.REWRITTEN: "held",
@@ -36,7 +40,7 @@ _ALERT_KINDS: dict[Kind, AlertKind] = {
     Kind.HELD_BACK: "note",
     Kind.UNDELIVERED: "undelivered",
 }
-_ASKING = (Kind.HELD, Kind.REWRITTEN, Kind.LOOKALIKE, Kind.ASSUMED)
+_ASKING = (Kind.HELD, Kind.REWRITTEN, Kind.RENAMED, Kind.LOOKALIKE, Kind.ASSUMED, Kind.SILENT)
 
 
 class Alert(BaseModel):
@@ -97,6 +101,7 @@ class ForecastStatus(BaseModel):
     scorecard: list[Standing] = Field(default_factory=list)
     alerts: list[Alert] = Field(default_factory=list)
     questions: list[Question] = Field(default_factory=list)
+    answered: list[Subject] = Field(default_factory=list)  # since it was issued
 
     def precedes(self, cycle: str, day: date, origin: datetime) -> bool:
         """Whether that forecast is a later one. Within one cycle only the day counts, since its origin may move."""
@@ -131,6 +136,11 @@ def read_status(folder: Path) -> Status:
         return Status.model_validate_json((folder / STATUS_FILE).read_bytes())
     except (FileNotFoundError, ValidationError):
         return Status()
+
+
+def answered(folder: Path) -> list[Subject]:
+    forecast = read_status(folder).forecast
+    return forecast.answered if forecast else []
 
 
 def write_status(folder: Path, status: Status) -> None:

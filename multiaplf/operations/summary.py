@@ -71,7 +71,14 @@ def _not_forecast(connection: Connection, settings: Settings, version: issued.Ve
     expected = set(settings.entities)
     if set(inventory.entities(connection)) - forecast - expected:
         expected.update(inventory.entities_listed(connection, version.origin - PAST * clock.HOUR, version.origin))
-    return [name for name in sorted(expected - forecast) if settings.entity(name).is_active(version.day)]
+    absent = [name for name in sorted(expected - forecast) if settings.entity(name).is_active(version.day)]
+    last_loads = inventory.last_loads(connection, absent, version.origin) if absent else {}
+
+    def is_retired(name: str) -> bool:
+        days = settings.entity(name).retire_after_days
+        return name in last_loads and version.origin - last_loads[name] >= timedelta(days=days or 0)
+
+    return [name for name in absent if not is_retired(name)]
 
 
 def _flagged(bands: pd.DataFrame) -> dict[str, list[str]]:

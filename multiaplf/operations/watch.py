@@ -10,6 +10,7 @@ from typing import Any
 
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import DELIVER, DELIVER_FROM_HERE
+from multiaplf.domain.troubles import subject
 from multiaplf.errors import FutureOriginError, InputError, MultiaplfError, NothingToForecastError
 from multiaplf.files import clear_scratch
 from multiaplf.jobs import copies, delivering
@@ -24,6 +25,7 @@ from multiaplf.operations.status import (
     ForecastStatus,
     Run,
     alerts,
+    answered,
     read_status,
     write_status,
 )
@@ -34,6 +36,7 @@ from multiaplf.store.locks import lock
 from multiaplf.store.store import delay
 
 _LONGEST_ERROR = 2000
+_TOLD_ONCE = (Kind.JOINED, Kind.SILENT, Kind.RETIRED)
 _LOST_RUNS = Finding(
     Kind.RUN_PROBLEM,
     "The warehouse has lost earlier runs: it was deleted or replaced. Restore it if need be.",
@@ -126,6 +129,11 @@ class Watch:
         # Drift lasts for weeks, and is news only once.
         told = {alert.finding or Kind.DRIFT for alert in (before.alerts if before else ()) if alert.kind == "drift"}
         news = [alert for alert in forecast.alerts if alert.finding not in told]
+        # So is who has joined or may have left, though every cycle finds it.
+        heard = [
+            (each.finding, each.entities) for each in (before.alerts if before else ()) if each.finding in _TOLD_ONCE
+        ]
+        news = [alert for alert in news if (alert.finding, alert.entities) not in heard]
         news += alerts(filter(None, [delay(self._folder)]), self._folder)
         self.delivered(workspace, published.receipts, news)
         with optional("call the heartbeat"):
@@ -162,14 +170,15 @@ class Watch:
             failed = _undelivered(workspace, withheld or delivering.undelivered(workspace))
             self._update(undelivered=failed + alerts(delivering.held_back(workspace), self._folder))
 
-    def answered(self, is_answered: Callable[[Alert], bool]) -> None:
-        """Take those alerts from the status, with their questions."""
+    def answered(self, findings: Sequence[Finding]) -> None:
+        """Take them from the status, with their questions."""
         with optional("update the status"):
             if forecast := read_status(self._folder).forecast:
-                gone = [(alert.finding, alert.entities[:1]) for alert in forecast.alerts if is_answered(alert)]
+                gone = [*forecast.answered, *(subject(finding.kind, finding.entities) for finding in findings)]
                 left = {
-                    "alerts": [alert for alert in forecast.alerts if not is_answered(alert)],
-                    "questions": [each for each in forecast.questions if (each.finding, [each.entity]) not in gone],
+                    "alerts": [each for each in forecast.alerts if subject(each.finding, each.entities) not in gone],
+                    "questions": [each for each in forecast.questions if (each.finding, each.entity) not in gone],
+                    "answered": gone,
                 }
                 self._update(forecast=forecast.model_copy(update=left))
 
@@ -202,7 +211,7 @@ class Watch:
         with optional("update the report"):
             from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
 
-            reporting.update_attention(self._folder, standing(self._folder))
+            reporting.update_attention(self._folder, standing(self._folder), answered(self._folder))
 
 
 def _undelivered(workspace: Workspace, receipts: Sequence[Receipt]) -> list[Alert]:

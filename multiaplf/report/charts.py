@@ -53,11 +53,13 @@ def _totals_first(data: ReportData, settings: Settings) -> list[str]:
 
 
 def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
-    late = notes.late(data, settings)
+    late, places = notes.late(data, settings), {name: place for place, name in enumerate(names)}
     return {
         "names": names,
         "units": [desk.unit_of(name, data, settings) for name in names],
-        "members": [len(data.members[name]) for name in names[: len(data.members)]],
+        "members": [
+            [places[own] for own in data.members[name] if own in places] for name in names[: len(data.members)]
+        ],
         "late": {place: late[name] for place, name in enumerate(names) if name in late},
         "detailed": len(data.detailed),
     }

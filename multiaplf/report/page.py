@@ -13,6 +13,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from multiaplf import __version__, clock
 from multiaplf.domain import MAIN, Grid
 from multiaplf.domain.finding import Command
+from multiaplf.domain.troubles import Subject
 from multiaplf.errors import InputError
 from multiaplf.report import notes
 from multiaplf.report.charts import chart_data
@@ -55,6 +56,7 @@ def render(
     *,
     folder: Path | None = None,
     due: pd.Timestamp | None = None,
+    answered: Sequence[Subject] = (),
     weather_parts: WeatherParts | None = None,
 ) -> str:
     """Without data, the page shows only what needs attention. `tables` follow that, under their titles.
@@ -75,6 +77,7 @@ def render(
             },
             age_script=_asset("age.js"),
             attention=attention or (notes.flagged(data) if data else []),
+            answered=answered,
             tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
             timezone=settings.timezone,
             written=notes.local(now, settings),
@@ -86,12 +89,12 @@ def render(
     )
 
 
-def with_attention(page: str, attention: Sequence[str]) -> str:
+def with_attention(page: str, attention: Sequence[str], answered: Sequence[Subject]) -> str:
     """A page that is already written, with other things needing attention."""
     template = _environment().from_string(
-        '{% from "attention.html" import attention_section %}{{ attention_section(lines) }}'
+        '{% from "attention.html" import attention_section %}{{ attention_section(lines, answered) }}'
     )
-    section = template.render(lines=attention)
+    section = template.render(lines=attention, answered=answered)
     return re.sub(r'<section id="attention".*?</section>', lambda _: section, page, count=1, flags=re.DOTALL)
 
 

@@ -11,6 +11,7 @@ from multiaplf.settings.base import Region, Section, Timezone
 from multiaplf.settings.calendars import WorkingDay
 
 Delay = Annotated[int, Field(ge=0, le=clock.MAX_DELAY)]
+Days = Annotated[int, Field(ge=1)]
 Stations = Annotated[dict[str, Annotated[float, Field(gt=0)]], Field(min_length=1)]
 
 
@@ -63,6 +64,7 @@ class Entity(Section):
     aliases: tuple[str, ...] = Field((), description="Its earlier or other names in the sources.")
     active_from: date | None = None
     active_until: date | None = None
+    retire_after_days: Days | None = None
     minimum: float | None = None
     maximum: float | None = None
     limits: Limits | None = None

@@ -16,7 +16,7 @@ from multiaplf.settings.base import OneOrMany, Region, Section, Timezone, sugges
 from multiaplf.settings.calendars import MOST_CALENDARS, NamedCalendar, WorkingDay, check_holiday_name
 from multiaplf.settings.costs import Costs
 from multiaplf.settings.deliveries import Delivery
-from multiaplf.settings.entities import Delay, Entity, Limits
+from multiaplf.settings.entities import Days, Delay, Entity, Limits
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
 from multiaplf.settings.sources import Feed, InputSource, LoadSource, OutsideSource, RevisionDays, WeatherSource
@@ -73,6 +73,7 @@ class Settings(Section):
     calendars: dict[str, NamedCalendar] = Field(default_factory=dict, max_length=MOST_CALENDARS)
     total_name: str = Field("total", min_length=1)
     screen: bool = True
+    retire_after_days: Days = Field(35, description="Without a reading, beyond the load_delay.")
     loads: tuple[LoadSource, ...] = ()
     revision_days: RevisionDays | None = None
     weather: tuple[WeatherSource, ...] = ()
@@ -211,6 +212,7 @@ class Settings(Section):
                 "country": own.country or self.country,
                 "timezone": own.timezone or self.timezone,
                 "load_delay": self.delay(name),
+                "retire_after_days": own.retire_after_days or self.retire_after_days,
                 "holidays": self.holidays + own.holidays,
                 "special_days": self.special_days + own.special_days,
                 "working_days": self.working_days + own.working_days,

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain.remedies import merge_or_separate
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
 
@@ -141,6 +142,8 @@ def findings(found: Successions, settings: Settings) -> list[Finding]:
             f"To confirm that, add {alias(old, new)} to the settings. "
             f"If it is another entity, add [entities.{_key(new)}].",
             (old,),
+            evidence={"new": new},
+            remedies=merge_or_separate(old, new),
         )
         for new, old in sorted(found.renames.items())
     ]
@@ -151,6 +154,8 @@ def findings(found: Successions, settings: Settings) -> list[Finding]:
             f"and both count in the total. If it is a new name, add {alias(old, new)} to the settings. "
             f"If it is another entity, add [entities.{_key(new)}].",
             (old, new),
+            evidence={"new": new},
+            remedies=merge_or_separate(old, new),
         )
         for new, old in sorted(found.lookalikes.items())
     ]

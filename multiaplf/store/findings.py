@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from datetime import date
 
 import pyarrow as pa
 
@@ -40,3 +41,8 @@ def of_run(connection: Connection, run_id: int) -> list[Finding]:
         )
         for row in sql.records(connection, "FROM findings WHERE run_id = ? ORDER BY rowid", [run_id])
     ]
+
+
+def joined_on(connection: Connection, day: date) -> list[str]:
+    query = "SELECT flatten(list(entities)) FROM findings WHERE kind = ? AND (evidence ->> 'day') = ?"
+    return sorted(set(sql.value(connection, query, [Kind.JOINED.value, str(day)]) or ()))

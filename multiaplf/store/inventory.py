@@ -1,5 +1,6 @@
 """Which loads the warehouse holds."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import pandas as pd
@@ -40,3 +41,12 @@ def load_span(connection: Connection) -> tuple[pd.Timestamp, pd.Timestamp] | Non
 def newest_load(connection: Connection, since: datetime, before: datetime) -> datetime | None:
     query = "SELECT max(timestamp) FROM loads WHERE load IS NOT NULL AND timestamp >= ? AND timestamp < ?"
     return sql.value(connection, query, [since, before])
+
+
+def last_loads(connection: Connection, names: Sequence[str], known_by: datetime) -> dict[str, datetime]:
+    """The start of each one's newest load, if it has any."""
+    query = (
+        "SELECT entity, max(timestamp) AS last FROM named_loads "
+        "WHERE entity IN (SELECT unnest(?)) AND load IS NOT NULL AND known_at <= ? GROUP BY entity"
+    )
+    return {row["entity"]: row["last"] for row in sql.records(connection, query, [list(names), known_by])}

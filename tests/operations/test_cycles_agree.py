@@ -56,7 +56,7 @@ def test_once_answered_the_question_is_gone_and_the_meter_is_held_until_it_recov
     assert CliRunner().invoke(app, [*words[1:-1], str(workspace.folder)]).exit_code == 0
 
     assert (now(workspace).alerts, now(workspace).forecast.questions) == ([], [])
-    assert "is the meter stuck?" not in (workspace.report_folder / "index.html").read_text()
+    assert """data-answered='[["held", "A"]]'""" in (workspace.report_folder / "index.html").read_text()
 
     watched_run(workspace, day(20), cycle="16:00")
     assert (now(workspace).forecast.quality, now(workspace).forecast.questions) == ({"held": 1}, [])

@@ -196,3 +196,21 @@ def test_a_backtests_day_has_its_explanation(visit, tmp_path):
         bars = page.evaluate("document.getElementById('day-chart').data.filter((trace) => trace.type === 'bar')")
         parts = np.sum([bar["y"] for bar in bars], axis=0) + drawn(page, "day-chart", "Recent level")["y"]
         np.testing.assert_allclose(parts, drawn(page, "day-chart", "Forecast")["y"], rtol=1e-3)
+
+
+def test_who_has_joined_or_gone_is_in_the_table_until_its_command_is_run(visit, tmp_path):
+    loads, _ = ws.data(("A", "gone", ODD), days=20)
+    loads.loc[loads.entity == ODD, "load"] *= 9
+    is_over = (loads.entity == "gone") & (loads.timestamp > ws.origin(12))
+    loads = loads[~is_over & ((loads.entity != ODD) | (loads.timestamp > ws.origin(17)))]
+    workspace = ws.make(tmp_path / "my grid", loads, model="seasonal-naive")
+    for number in (17, 18):
+        daily_run.run(workspace.folder, ws.origin(number), Runner())
+    with visit(workspace.report_folder / "index.html", DESK) as page:
+        table = downloaded(page, "decisions")
+        assert dict(zip(table["Entity"], table["Trouble"], strict=True)) == {ODD: "Joined", "gone": "May have left"}
+        assert sorted(page.text_content("#members p").split(", ")) == sorted(["A", "gone", ODD])
+        for command in page.locator("#decisions code").all_inner_texts():
+            assert CliRunner().invoke(cli.app, shlex.split(command)[1:], catch_exceptions=False).exit_code == 0
+        page.reload()
+        assert settled(page).is_hidden("#decide")

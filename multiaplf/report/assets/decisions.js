@@ -13,6 +13,10 @@ const DECISION_COLUMNS = {
   text: ["What to know", ({ text, commands }) => [text, ...commands.map((command) => command.join(": "))].join(" ").trim() || null],
 };
 
+// An answer rewrites only the section on attention, which lists it.
+const ANSWERED = JSON.parse(byId("attention").dataset.answered);
+const isOpen = ({ kind, names }) => !ANSWERED.some(([answered, name]) => answered === kind && name === names[0]);
+
 function entityButtons(names) {
   const button = (name) => (entities.names.includes(name) ? element("button", { onclick: () => visit(entities.names.indexOf(name)) }, name) : name);
   const rest = names.length - MOST_NAMED;
@@ -29,7 +33,7 @@ function decisionCell(key, decision) {
 function showDecisions() {
   const { sortBy, descending } = decisionOrder;
   const valueOf = (decision) => (sortBy ? DECISION_COLUMNS[sortBy][1](decision) : 0);
-  const sorted = data.decisions.toSorted((a, b) => compared(valueOf(a), valueOf(b), descending));
+  const sorted = data.decisions.filter(isOpen).toSorted((a, b) => compared(valueOf(a), valueOf(b), descending));
   const columns = Object.entries(DECISION_COLUMNS).filter(([, [, value]]) => sorted.some((decision) => value(decision) !== null));
   const heading = ([key, [label]]) => sortingHeading("decide", key, label, decisionOrder, showDecisions, ["entity", "trouble", "text"].includes(key) ? "" : "number");
   byId("decide").hidden = !sorted.length;

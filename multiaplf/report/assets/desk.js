@@ -63,8 +63,14 @@ function family(entity) {
   return items.length ? [element("div", { className: "buttons" }, ...items)] : [];
 }
 
+function memberList(entity) {
+  if (!isSum(entity)) return [];
+  const names = entities.members[entity].map((member) => entities.names[member]);
+  return [element("details", { id: "members" }, element("summary", {}, `Members: ${number(names.length, 0)}`), element("p", { className: "note" }, names.join(", ")))];
+}
+
 function showDesk(entity) {
-  byId("desk").replaceChildren(...limitWords(entity), ...adjustmentList(), ...family(entity));
+  byId("desk").replaceChildren(...limitWords(entity), ...adjustmentList(), ...family(entity), ...memberList(entity));
   const weights = entity < entities.detailed ? Object.entries(rows(data.weights, entity)) : [];
   const shares = weights.filter(([, y]) => known(y).length).map(([name, y]) => `${name} ${percent(100 * average(y), 0)}`);
   Object.assign(byId("weights"), { hidden: !shares.length, textContent: `Members' mean weights: ${shares.join(", ")}.` });

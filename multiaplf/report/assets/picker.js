@@ -9,7 +9,7 @@ function startPicker(choose, chosenName) {
   let matches = [], active = null;
 
   function option(entity, place) {
-    const hint = isSum(entity) ? `sum of ${number(entities.members[entity], 0)}` : data.flags[entity];
+    const hint = isSum(entity) ? `sum of ${number(entities.members[entity].length, 0)}` : data.flags[entity];
     const properties = { id: `match-${place}`, role: "option", onclick: () => (pick(entity), search.blur()) };
     return element("li", properties, element("span", {}, entities.names[entity]), element("small", {}, hint));
   }

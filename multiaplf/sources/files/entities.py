@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain.remedies import merge_or_separate
 from multiaplf.sources.files import words
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.numbers import is_number, is_numeric
@@ -137,7 +138,8 @@ def _slips(moments: dict[str, Integers], reading: Reading) -> dict[str, str]:
                 f"{reading.name}: {quoted(usual)} and {quoted(name)} are read as two entities. If they are one, add "
                 f"{aliases_line(usual, [name])} to the settings; if not, give {quoted(name)} a table there."
             )
-            reading.findings.append(Finding(Kind.LOOKALIKE, text, (usual, name)))
+            answers = merge_or_separate(usual, name)
+            reading.findings.append(Finding(Kind.LOOKALIKE, text, (usual, name), None, {"new": name}, answers))
     return slips
 
 
