@@ -1,5 +1,7 @@
--- The main model's newest scored forecast of each hour.
-SELECT entity, timestamp, arg_max(load, origin) AS load, arg_max(mean - load, origin) AS error
+-- The main model's newest scored forecast of each hour. A sum that lacks a member's load has only the others' error.
+SELECT
+    entity, timestamp,
+    arg_max_null(if(is_whole, load, NULL), origin) AS load, arg_max(mean - load, origin) AS error
 FROM report_hours
-WHERE is_main AND is_whole
+WHERE is_main
 GROUP BY entity, timestamp;

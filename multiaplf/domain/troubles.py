@@ -10,6 +10,7 @@ TROUBLES = {
     Kind.OFF_TRACK: "Off track",
     Kind.LIMIT: "Limit at risk",
     Kind.HELD: "Loads are held",
+    Kind.CHANGED: "Changed",
     Kind.REWRITTEN: "Its past was rewritten",
     Kind.LOOKALIKE: "May be renamed",
     Kind.RENAMED: "Renamed",

@@ -17,7 +17,7 @@ from multiaplf.report.reviews import WeatherParts, review_data
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
 
-_BESIDES = ("bid",)  # the columns that only some forecasts have, each drawn as a line
+_BESIDES = ("bid", "gross", "solar", "wind")  # the columns that only some forecasts have, each drawn as a line
 _MOST_CORRELATED = 25
 _SHORTEST_CORRELATED = timedelta(days=1)
 _MEASURES = ("mape", "mae", "coverage")

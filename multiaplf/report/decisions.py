@@ -6,11 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain import MAIN
+from multiaplf.domain.finding import Command, Finding, Kind
 from multiaplf.domain.troubles import TROUBLES, is_trouble
 from multiaplf.report.desk import unit_of
 from multiaplf.settings import Settings
 from multiaplf.store.report_data import ReportData
+
+_MISSES = (Kind.OFF_TRACK, Kind.CHANGED, Kind.NEW_LEVEL)
 
 
 def decisions(data: ReportData, settings: Settings, folder: Path | None) -> list[dict[str, Any]]:
@@ -20,13 +23,14 @@ def decisions(data: ReportData, settings: Settings, folder: Path | None) -> list
     rows = []
     for finding in found:
         if finding.kind is Kind.LIMIT:
-            rows += [_of_limit(replace(finding, entities=(name,)), data, settings) for name in finding.entities]
+            alone = (replace(finding, entities=(name,)) for name in finding.entities)
+            rows += [_row(each, data, settings, folder) | _of_limit(each, data, settings) for each in alone]
         else:
             rows.append(_row(finding, data, settings, folder))
     return rows
 
 
-def _row(finding: Finding, data: ReportData, settings: Settings, folder: Path | None = None) -> dict[str, Any]:
+def _row(finding: Finding, data: ReportData, settings: Settings, folder: Path | None) -> dict[str, Any]:
     return {
         "kind": finding.kind,
         "names": finding.entities,
@@ -34,12 +38,22 @@ def _row(finding: Finding, data: ReportData, settings: Settings, folder: Path | 
         **_when(finding, data, settings),
         **dict.fromkeys(("chance", "limit", "unit")),
         "text": finding.text,
-        "commands": [(remedy.label, remedy.line(folder)) for remedy in finding.remedies if folder],
+        "commands": [(each.label, each.line(folder)) for each in finding.remedies or _look(finding, data) if folder],
     }
 
 
+def _look(finding: Finding, data: ReportData) -> list[Command]:
+    """For a trouble that no command mends, the one that tells more."""
+    words = (f"--entity={finding.entities[0]}", *(() if data.cycle == MAIN else ("--cycle", data.cycle)))
+    if len(finding.entities) > 1:
+        return []
+    if finding.kind is Kind.LIMIT:
+        return [Command("What drives it", ("explain", *words))] if data.is_explained else []
+    return [Command("How it missed", ("review", *words))] if finding.kind in _MISSES else []
+
+
 def _of_limit(finding: Finding, data: ReportData, settings: Settings) -> dict[str, Any]:
-    return _row(finding, data, settings) | {
+    return {
         "trouble": f"May go {finding.evidence['side']} its limit",
         "chance": round(100 * float(finding.evidence["chance"])),
         "limit": finding.evidence["limit"],
@@ -49,8 +63,8 @@ def _of_limit(finding: Finding, data: ReportData, settings: Settings) -> dict[st
 
 
 def _when(finding: Finding, data: ReportData, settings: Settings) -> dict[str, str | None]:
-    if not finding.span:
-        return {"day": None, "hours": None}
-    first, last = (pd.Timestamp(step).tz_convert(settings.timezone) for step in finding.span)
+    """Without a span of its own, it concerns the whole forecast."""
+    span = finding.span or data.first_and_last_step
+    first, last = (pd.Timestamp(step).tz_convert(settings.timezone) for step in span)
     until = f" until {last + data.step:%H:%M}" if finding.kind is Kind.LIMIT else ""
     return {"day": f"{first:%Y-%m-%d}", "hours": f"from {first:%H:%M}{until}"}

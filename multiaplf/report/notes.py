@@ -52,7 +52,7 @@ def local(stamp: pd.Timestamp, settings: Settings) -> str:
 
 
 def span(data: ReportData, settings: Settings) -> str:
-    first, last = data.latest["timestamp"].agg(["min", "max"])
+    first, last = data.first_and_last_step
     what = "forecast" if data.cycle == MAIN else "update"
     return f"The {(last + data.step - first) / clock.HOUR:g}-hour {what} from {local(first, settings)}"
 

@@ -5,6 +5,7 @@ The periods shorten as entities are added, so that neither the reading nor the f
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from math import ceil
 from typing import Any
 
@@ -64,6 +65,15 @@ class ReportData:
     spans: pd.DataFrame = field(default_factory=pd.DataFrame)  # that reviews cover
     sizes: pd.DataFrame = field(default_factory=pd.DataFrame)
     misses: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @cached_property
+    def first_and_last_step(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Of the latest forecast."""
+        return self.latest["timestamp"].min(), self.latest["timestamp"].max()
+
+    @cached_property
+    def is_explained(self) -> bool:
+        return bool(self.latest["level_part"].notna().any())
 
     @property
     def entity_count(self) -> int:

@@ -210,6 +210,9 @@ def test_who_has_joined_or_gone_is_in_the_table_until_its_command_is_run(visit, 
         table = downloaded(page, "decisions")
         assert dict(zip(table["Entity"], table["Trouble"], strict=True)) == {ODD: "Joined", "gone": "May have left"}
         assert sorted(page.text_content("#members p").split(", ")) == sorted(["A", "gone", ODD])
+        scores = results.metrics(workspace, None, None, "origin").query("entity == 'total'")
+        days = downloaded(page, "worst-days")  # on the member that reported
+        assert np.average(days["MAE"], weights=days["Hours"]) == pytest.approx(scores["mae"].item(), 1e-3)
         for command in page.locator("#decisions code").all_inner_texts():
             assert CliRunner().invoke(cli.app, shlex.split(command)[1:], catch_exceptions=False).exit_code == 0
         page.reload()

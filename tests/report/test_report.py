@@ -247,3 +247,14 @@ def test_another_period_gets_its_own_file(troubled, opened):
     assert page.values("scores", "hours", "B")[0] == 4 * 24 - 3
     with pytest.raises(InputError, match="has no forecast from"):
         reporting.of_period(workspace, None, day(3))
+
+
+def test_a_total_has_its_actual_load_before_a_member_joins_and_after(tmp_path, opened):
+    loads, _ = workspaces.data(("A", "B"), days=14)
+    loads = loads[(loads.entity == "A") | (loads.timestamp >= origin(9))]
+    workspace = workspaces.make(tmp_path, loads, model="seasonal-naive")
+    workspaces.backfill(workspace, day(7), day(12))
+    actual = opened(reporting.refresh(workspace, [])).values("charted", "load", "total")[:-24]
+    counted = loads[(loads.entity == "A") | (loads.timestamp >= origin(10))]  # from its first forecast
+    expected = counted[counted.timestamp < origin(12)].groupby("timestamp")["load"].sum()
+    np.testing.assert_allclose(actual, expected[-len(actual) :], rtol=1e-4)

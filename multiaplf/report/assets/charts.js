@@ -100,7 +100,7 @@ function mainMean(entity) {
   return row(MAIN.latest.mean, place).slice(-data.latest.mean.shape[1]);
 }
 
-const BESIDES = { bid: ["Bid", "#b86e00"] };
+const BESIDES = { bid: ["Bid", "#c2527a"], gross: ["Gross load", "#5b6776"], solar: ["Solar", "#d08a00"], wind: ["Wind", "#2a9d8f"] };
 
 function forecastChart(entity) {
   const [latest, earlier, load] = [rows(data.latest, entity), rows(data.earlier, entity), row(data.charted.load, entity)];
@@ -112,7 +112,11 @@ function forecastChart(entity) {
     hovertemplate: `%{y:${format}} (90%: %{customdata[0]:${format}} to %{customdata[1]:${format}})`,
   });
   const origin = data.stamps[data.origin], own = ownMean(entity);
-  const besides = Object.entries(rows(data.besides, entity)).map(([key, y]) => dashed("dashdot", BESIDES[key][0], ahead, y, BESIDES[key][1]));
+  const besides = Object.entries(rows(data.besides, entity)).map(([key, y]) => {
+    // A small plant would flatten the other lines, so it waits in the legend.
+    const visible = largest(y) >= largest(latest.mean) / 10 || "legendonly";
+    return dashed("dashdot", BESIDES[key][0], ahead, y, BESIDES[key][1], { visible });
+  });
   const traces = [
     band("", before, earlier.low, earlier.high, "rgba(31,99,181,0.12)"),
     band("90% band", ahead, latest.low, latest.high, "rgba(31,99,181,0.18)"),

@@ -70,7 +70,7 @@ function daySeries(entity, steps) {
   const series = { load, error, ...cutAll(data.past, place), ...cutAll(data.temperature, place), further: cutAll(data.pastFurther, place) };
   if (place < 0) {
     const recent = [...row(data.earlier.mean, entity), ...row(data.latest.mean, entity)];
-    series.mean = steps.map((step, i) => recent[step - data.stamps.length + recent.length] ?? (error[i] === null ? null : load[i] + error[i]));
+    series.mean = steps.map((step, i) => recent[step - data.stamps.length + recent.length] ?? (error[i] === null || load[i] === null ? null : load[i] + error[i]));
   }
   return series;
 }
@@ -83,7 +83,8 @@ function daySummary(entity, steps, { load, error }) {
   const mae = average(scored.map((i) => Math.abs(error[i]))), size = average(scored.map((i) => Math.abs(load[i])));
   const worst = furthestOff(error, scored);
   const miss = (value) => `${amount(Math.abs(value), entity)} too ${value < 0 ? "low" : "high"}`;
-  const share = size ? ` (${percent((100 * mae) / size)})` : "";
+  const isPartial = scored.some((i) => load[i] === null);
+  const share = isPartial ? ", on the members that had reported" : size ? ` (${percent((100 * mae) / size)})` : "";
   return `${begins}Over the ${scored.length / PER_HOUR} hours scored, the mean absolute error was ${amount(mae, entity)}${share}. ` +
     `The forecast averaged ${miss(average(error))}, and was furthest off at ${clockLabel(steps[worst])}: ${miss(error[worst])}.${notes}`;
 }

@@ -25,7 +25,12 @@ function entityButtons(names) {
 
 function decisionCell(key, decision) {
   if (key === "entity") return element("td", {}, ...entityButtons(decision.names));
-  if (key !== "text") return element("td", { className: key === "trouble" ? "" : "number" }, String(DECISION_COLUMNS[key][1](decision) ?? ""));
+  if (key !== "text") {
+    const [label, value] = DECISION_COLUMNS[key];
+    const cell = element("td", { className: key === "trouble" ? key : "number" }, String(value(decision) ?? ""));
+    if (key === "chance" || key === "limit") cell.dataset.label = label; // for a phone
+    return cell;
+  }
   const commands = decision.commands.map(([label, command]) => element("div", {}, `${label}: `, element("code", {}, command)));
   return element("td", { className: "words" }, decision.text, ...commands);
 }
@@ -39,5 +44,6 @@ function showDecisions() {
   byId("decide").hidden = !sorted.length;
   byId("decision-count").textContent = number(sorted.length, 0);
   showTable("decisions", columns.map(heading), sorted.map((decision) => element("tr", {}, ...columns.map(([key]) => decisionCell(key, decision)))));
+  byId("unfolding").hidden = !byId("all-decisions").checked && byId("decisions").scrollHeight <= byId("decisions").clientHeight;
   offerTable("decisions", () => labelled(columns.map(([, [head, value]]) => [head, sorted.map(value)])));
 }
