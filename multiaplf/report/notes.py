@@ -10,6 +10,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import MAIN
+from multiaplf.domain.troubles import is_trouble
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.engine.load_findings import quarantined_span
 from multiaplf.exports import rounded
@@ -59,6 +60,8 @@ def span(data: ReportData, settings: Settings) -> str:
 
 def flagged(data: ReportData) -> list[str]:
     """A flagged forecast never stands under "Nothing needs attention"."""
+    if any(is_trouble(finding.kind, finding.entities) for finding in data.findings):
+        return []  # the table of those takes that line's place
     codes = _flags(data)["Flag"]
     return [f"The latest forecast has flags: {', '.join(codes)}. See Data quality, below."] if len(codes) else []
 

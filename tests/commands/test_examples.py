@@ -1,6 +1,9 @@
 """Every example in the manual runs as printed, beside the demo, unless a comment above it says why it can't."""
 
+import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -64,9 +67,23 @@ def readers():
     return {}
 
 
-def test_the_demo_ends_with_a_forecast_and_a_report(demo):
-    assert set(pd.read_csv(demo / "exports/latest.csv").quality) == {"ok"}
-    assert "Harbour" in (demo / "report/index.html").read_text()
+def test_the_demo_shows_each_kind_of_trouble_with_commands_that_work(demo, tmp_path):
+    latest = pd.read_csv(demo / "exports/latest.csv").set_index("entity")
+    assert set(latest.loc[["Coast", "Harbour", "Hills", "Valley"], "quality"]) == {"ok"}
+    page = (demo / "report/index.html").read_text()
+    shown = json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', page)[1])
+    assert {(each["trouble"], *each["names"]) for each in shown["decisions"]} >= {
+        ("May go above its limit", "Valley"),
+        ("Off track", "Quarry"),
+        ("Changed", "Works"),
+        ("Joined", "Depot"),
+        ("Retired", "Mill"),
+    }
+    assert set(shown["besides"]) == {"bid", "gross", "solar", "wind"} and "saved" in dict(shown["scorecard"])
+    copy = shutil.copytree(demo, tmp_path / "demo")
+    for line in {line for each in shown["decisions"] for _, line in each["commands"]}:
+        done = command(*shlex.split(line)[1:-1], copy)
+        assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize(

@@ -101,9 +101,9 @@ def troubled(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def first_run(tmp_path_factory):
-    """One entity, no weather, a published model, and tomorrow's 23 hours."""
+    """One entity, no weather, a model that explains nothing, and tomorrow's 23 hours."""
     loads, _ = workspaces.data(("A",))
-    workspace = workspaces.make(tmp_path_factory.mktemp("first"), loads, model="aplf", horizon="next-day")
+    workspace = workspaces.make(tmp_path_factory.mktemp("first"), loads, model="seasonal-naive", horizon="next-day")
     workspaces.run(workspace, day(37))
     return workspace, Page(refresh(workspace, []))
 
