@@ -16,7 +16,7 @@ HOUR = timedelta(hours=1)
 HOURS_PER_DAY = timedelta(days=1) // HOUR
 HOUR_MICROSECONDS = HOUR // timedelta(microseconds=1)
 
-MAX_DELAY = 72
+MAX_DELAY = 14 * HOURS_PER_DAY
 """The most hours by which loads may usually be late."""
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import Grid
+from multiaplf.domain.variable import MARK
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
 from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Table, sum_names
@@ -70,7 +71,10 @@ def _conformed(rows: pd.DataFrame, table: Table, source: str) -> pd.DataFrame:
         columns[name] = stamps.astype(_STAMP)
     if table == "loads":
         columns["partial"] = rows["partial"].astype(bool) if "partial" in rows else pd.Series(False, rows.index)
-    for name in rows.columns.difference([*columns, "partial"]) if table in OF_VARIABLES else [_VALUE[table]]:
+    quantiles = list(rows.filter(regex=r"^q[\d.]+$")) if table == "forecasts" else []
+    for name in (
+        rows.columns.difference([*columns, "partial"]) if table in OF_VARIABLES else [_VALUE[table], *quantiles]
+    ):
         try:
             columns[name] = rows[name].astype(float)
         except (TypeError, ValueError) as error:
@@ -110,6 +114,12 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
         problems=batch.problems + problems,
         fingerprints=[] if problems else batch.fingerprints,
     )
+
+
+def as_variables(forecasts: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A validated outside forecast, with its mean under that name and each quantile marked: vendor@q10."""
+    quantiles = forecasts.columns.difference(["timestamp", "entity", "issued_at", "mean"])
+    return forecasts.rename(columns={"mean": name} | {level: f"{name}{MARK}{level}" for level in quantiles})
 
 
 def renamed(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:

@@ -4,6 +4,7 @@ WITH stored AS (
     SELECT timestamp, entity, variable, issued_at, arg_max(value, pull_id) AS value
     FROM {table}
     WHERE timestamp BETWEEN $first AND $last
+        AND (issued_at IS NULL OR pull_id NOT IN (SELECT unnest($of_others::INTEGER[])))
     GROUP BY ALL
 ),
 news AS (

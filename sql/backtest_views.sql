@@ -38,3 +38,7 @@ UNION ALL
 SELECT timestamp, entity, load, minutes, reason FROM quarantine;
 
 CREATE VIEW outside_forecasts AS FROM engine_rows('outside_rows');
+
+CREATE VIEW vendor_weather AS
+SELECT * REPLACE (split_part(variable, '@', 1) AS variable), regexp_extract(variable, '@(.*)', 1) AS vendor, 0 AS pull_id
+FROM engine_rows('weather_rows');

@@ -30,6 +30,15 @@ SELECT timestamp, entity, arg_max(load, rank) AS load, arg_max(known_at, rank) A
 FROM named_loads
 GROUP BY timestamp, entity, minutes;
 
+-- The vendor of each pull of weather, as its source was named by the pull `last_id`.
+CREATE OR REPLACE MACRO pull_vendors(last_id) AS TABLE
+SELECT pull_id, source, coalesce(arg_max(vendor, pull_id) OVER (PARTITION BY source), source) AS vendor
+FROM pulls
+WHERE target = 'weather' AND pull_id <= last_id;
+
+CREATE OR REPLACE VIEW vendor_weather AS
+SELECT weather.*, vendor FROM weather JOIN pull_vendors((SELECT max(pull_id) FROM pulls)) USING (pull_id);
+
 CREATE OR REPLACE VIEW main_runs AS
 FROM runs WHERE cycle = 'main';
 

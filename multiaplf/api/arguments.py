@@ -12,12 +12,13 @@ import pandas as pd
 from narwhals.typing import IntoFrame, IntoSeries
 
 from multiaplf import schemas
+from multiaplf.domain.variable import MARK
 from multiaplf.engine.inputs import Inputs
 from multiaplf.errors import InputError, Spelling
 from multiaplf.ingest import Prior, Temperatures, admitted
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import WEATHER_OPTIONS, ReadOptions, options_by_table
-from multiaplf.settings.sources import FileSource
+from multiaplf.settings.sources import MOST_VENDORS, FileSource
 from multiaplf.settings.spellings import as_flags, as_keywords, as_settings
 from multiaplf.sources import files, precedence, registry, renames
 from multiaplf.sources.base import VALUE_NAMES, Batch, Request, Span, Table, known_names
@@ -25,6 +26,9 @@ from multiaplf.sources.layouts import Layouts
 
 Data: TypeAlias = pd.DataFrame | pd.Series | IntoFrame | IntoSeries | str | Path | list[str]
 """A frame or Series of pandas, Polars or Arrow; or a file, folder or glob; or several, of which a later one wins."""
+
+Weather: TypeAlias = Data | Mapping[str, Data]
+"""Or several vendors', by name. Observations may be in any of them."""
 
 _FILE_TIMEZONE = "file_timezone"  # `timezone` is the forecast's
 _KEYWORDS = {*ReadOptions.model_fields, _FILE_TIMEZONE, WEATHER_OPTIONS} - {"timezone"}
@@ -111,14 +115,19 @@ class Reader:
         plans = [schemas.renamed(rows, self.renames) for rows in scheduled]
         return Inputs.from_tables(self.settings, renamed(loads), renamed(weather), others, plans)
 
-    def weather(self, weather: Data | None, loads: Data | None, entities: Collection[str]) -> pd.DataFrame | None:
+    def weather(self, weather: Weather | None, loads: Data | None, entities: Collection[str]) -> pd.DataFrame | None:
         """The weather given or, failing that, the column `temperature` of a frame of loads."""
         frame = None if loads is None or isinstance(loads, str | Path | list) else _as_pandas(loads, "loads")
         has_temperature = frame is not None and any(str(name).casefold() == "temperature" for name in frame)
         if weather is not None:
             if has_temperature:
                 log.warning("The loads' column 'temperature' is not used, since weather is given too.")
-            return self.table(weather, "weather", {*entities, *self.renames})
+            known = {*entities, *self.renames}
+            if isinstance(weather, list) and self.keywords is None and 1 < len(weather) <= MOST_VENDORS:
+                weather = {path: path for path in weather}  # as in the workspace that `init` makes of them
+            if isinstance(weather, Mapping):
+                return _of_vendors({name: self.table(data, "weather", known) for name, data in weather.items()})
+            return self.table(weather, "weather", known)
         if not has_temperature:
             return None
         about_time = {key: value for key, value in self._stated("loads").items() if key in _ABOUT_TIME}
@@ -173,6 +182,18 @@ def _later_winning(tables: list[pd.DataFrame]) -> pd.DataFrame:
     rows = pd.concat(tables).astype({"entity": "category"})
     keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
     return precedence.winners(rows, keys).sort_values(keys, ignore_index=True)
+
+
+def _of_vendors(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with a column for each vendor's forecasts of each variable. Of observations, the later table's win."""
+    if not 0 < len(tables) <= MOST_VENDORS:
+        raise InputError(f"weather: there are {len(tables)} vendors. Name 1 to {MOST_VENDORS}.")
+    keys, parts = ["timestamp", "entity", "issued_at"], []
+    for name, rows in tables.items():
+        is_vintage, marked = rows["issued_at"].notna(), {own: f"{own}{MARK}{name}" for own in rows if own not in keys}
+        parts += [rows[~is_vintage], rows[is_vintage].rename(columns=marked)]
+    rows = pd.concat(part for part in parts if len(part)).groupby(keys, dropna=False, observed=True).last()
+    return rows.reset_index().astype({"entity": "category"})
 
 
 def _as_pandas(data: Data, table: Table) -> pd.DataFrame:

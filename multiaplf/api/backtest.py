@@ -12,16 +12,17 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from multiaplf.api.arguments import Data, split_keywords
+from multiaplf.api.arguments import Data, Weather, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
 from multiaplf.domain.finding import Kind, foremost
+from multiaplf.domain.variable import MARK
 from multiaplf.engine import membership
 from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs, forecast_frame
 from multiaplf.files import write_text
 from multiaplf.scorecard import By, caveats, scorecard
-from multiaplf.store import Connection, in_memory, report_data, scores
+from multiaplf.store import Connection, contests, in_memory, report_data, scores
 from multiaplf.store.contests import Sample
 
 log = logging.getLogger("multiaplf")
@@ -66,6 +67,15 @@ class Backtest:
         """The published forecast against each other one, on the steps that both have; `by` month, entity or lead."""
         with self._tables() as connection:
             return scorecard(connection, self._settings, Sample(), against, by)
+
+    def vendor_scores(self) -> pd.DataFrame:
+        """Each weather vendor's errors against what was observed, if several were given."""
+        weather = self._study.inputs.weather
+        names = sorted({name.partition(MARK)[2] for name in weather["variable"].unique()} - {""})
+        if not names:
+            return pd.DataFrame()
+        with self._tables(with_weather=True) as connection:
+            return contests.vendor_scores(connection, Sample(), names)
 
     @cached_property
     def _card(self) -> pd.DataFrame:
@@ -112,22 +122,28 @@ class Backtest:
         write_text(path, report.render(data, self._settings, "Backtest", attention, tables))
         return path
 
-    def _tables(self) -> AbstractContextManager[Connection]:
+    def _tables(self, *, with_weather: bool = False) -> AbstractContextManager[Connection]:
         """An in-memory database with the warehouse's main views."""
+        inputs = self._study.inputs
         tables = {
             "forecasts": pa.concat_tables(map(self._outputs.forecasts, self._settings.models)),
             "origins": self._outputs.origins(),
             "issued_members": self._outputs.members(),
             "loads": self._loads,
             "doubtful": pa.Table.from_pandas(self.quarantined),
-            "outside_rows": pa.Table.from_pandas(self._study.inputs.outside.astype({"entity": str, "variable": str})),
+            "outside_rows": _engine_rows(inputs.outside),
+            "weather_rows": _engine_rows(inputs.weather if with_weather else inputs.weather[:0]),
         }
         return in_memory.database(self._settings, tables)
 
 
+def _engine_rows(rows: pd.DataFrame) -> pa.Table:
+    return pa.Table.from_pandas(rows.astype({"entity": str, "variable": str}))
+
+
 def backtest(
     loads: Data,
-    weather: Data | None = None,
+    weather: Weather | None = None,
     *,
     start: date | str | None = None,
     end: date | str | None = None,
@@ -142,6 +158,7 @@ def backtest(
     Args:
         loads: timestamp, entity and load, or anything else that `multiaplf read` understands.
         weather: timestamp, temperature (°C), and optionally entity, issued_at and further variables.
+            Several vendors' can be given by name, and are then blended.
         start: the first day reported; by default 30 days into the loads.
         end: the last day reported; by default the last whose origin the loads reach.
         outside: other people's forecasts by name, to score as challengers and, with `combine`, to combine with.

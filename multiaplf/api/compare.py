@@ -17,7 +17,7 @@ from multiaplf.engine.memory import Engine
 from multiaplf.engine.tables import Outputs
 from multiaplf.engine.variables import Mask
 from multiaplf.errors import InputError
-from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Window
+from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Waiting, Window
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.peers import build_contender, check_installed
 from multiaplf.scorecard import caveats
@@ -264,6 +264,10 @@ class _Timed:
 
     def restore(self, state: State) -> None:
         self._model.restore(state)
+
+    def wait_longer(self, days: int) -> None:
+        if isinstance(self._model, Waiting):
+            self._model.wait_longer(days)
 
     def _call(self, method: Callable[[], Result]) -> Result:
         if self._error:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Amount, Checker, When
-from multiaplf.api.arguments import Data, Reader, split_keywords
+from multiaplf.api.arguments import Data, Reader, Weather, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import folder_of, settings_with_outside
 from multiaplf.domain import ALWAYS
@@ -55,7 +55,7 @@ log = logging.getLogger("multiaplf")
 class _Given:
     """What a question brings."""
 
-    weather: Data | None
+    weather: Weather | None
     outside: Outside
     inputs: Data | None
 
@@ -99,7 +99,7 @@ class Forecaster:
     def learn(
         self,
         loads: Data | None = None,
-        weather: Data | None = None,
+        weather: Weather | None = None,
         *,
         outside: Outside = None,
         inputs: Data | None = None,
@@ -183,7 +183,7 @@ class Forecaster:
 
     def forecast(
         self,
-        weather: Data | None = None,
+        weather: Weather | None = None,
         *,
         as_of: Moment = None,
         outside: Outside = None,
@@ -201,7 +201,7 @@ class Forecaster:
         return laid_out(rows, layout, value, self._settings.timezone)
 
     def what_if(
-        self, *, temperature: float | None = None, weather: Data | None = None, as_of: Moment = None
+        self, *, temperature: float | None = None, weather: Weather | None = None, as_of: Moment = None
     ) -> pd.DataFrame:
         """The forecast with the horizon so many °C warmer, or under other weather, and the `change` that it makes."""
         base, _ = self._issue(_Given(None, None, None), as_of)
@@ -211,7 +211,7 @@ class Forecaster:
         other, _ = self._fold(supposing.supposed(self._inputs, brought, temperature, cycle, day), day)
         return beside_base(self._rows(other), self._rows(base))
 
-    def plot(self, entity: str | None = None, weather: Data | None = None, *, as_of: Moment = None) -> "Figure":
+    def plot(self, entity: str | None = None, weather: Weather | None = None, *, as_of: Moment = None) -> "Figure":
         """A Plotly figure of the last week's loads and the forecast; by default the total's."""
         from multiaplf.api.plots import forecast_plot
 
@@ -227,14 +227,24 @@ class Forecaster:
         )
 
     def explain(
-        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+        self,
+        weather: Weather | None = None,
+        *,
+        as_of: Moment = None,
+        outside: Outside = None,
+        inputs: Data | None = None,
     ) -> pd.DataFrame:
         """Each mean split into level, calendar, weather and surprise, and any further parts, which add up to it."""
         outputs, _ = self._issue(_Given(weather, outside, inputs), as_of, explain=True)
         return explanation_frame(outputs.forecasts(self._settings.published_model))
 
     def covariance(
-        self, weather: Data | None = None, *, as_of: Moment = None, outside: Outside = None, inputs: Data | None = None
+        self,
+        weather: Weather | None = None,
+        *,
+        as_of: Moment = None,
+        outside: Outside = None,
+        inputs: Data | None = None,
     ) -> pd.DataFrame:
         """A row for each step and pair of entities."""
         return pd.concat(self._joint_forecast(_Given(weather, outside, inputs), as_of).covariance(), ignore_index=True)
@@ -242,7 +252,7 @@ class Forecaster:
     def scenarios(
         self,
         count: int,
-        weather: Data | None = None,
+        weather: Weather | None = None,
         *,
         seed: int = 0,
         as_of: Moment = None,
@@ -256,7 +266,7 @@ class Forecaster:
 
     def peaks(
         self,
-        weather: Data | None = None,
+        weather: Weather | None = None,
         *,
         as_of: Moment = None,
         outside: Outside = None,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Checker, ledger_of
-from multiaplf.api.arguments import Data, Reader
+from multiaplf.api.arguments import Data, Reader, Weather
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.memory import Engine
@@ -36,7 +36,7 @@ class Study:
         self,
         settings: Settings,
         loads: Data,
-        weather: Data | None = None,
+        weather: Weather | None = None,
         outside: Mapping[str, Data] | None = None,
         start: date | str | None = None,
         end: date | str | None = None,

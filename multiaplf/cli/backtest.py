@@ -92,7 +92,7 @@ def study_settings(
 def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     """Other forecasts' scores are on steps of their own, so they appear in the scorecard alone."""
     from multiaplf.operations.accuracy import headline_error, left_out_by_screen, relative_error
-    from multiaplf.scorecard import described
+    from multiaplf.scorecard import described, of_vendors
 
     own = result._metrics.query("model == @model")
     if own.empty:
@@ -107,6 +107,8 @@ def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     print(shown.to_string(index=False, float_format=lambda value: f"{value:.3f}", na_rep="-"), end="\n\n")
     print(f"{model}: {error}, 90% coverage {main['coverage90'].mean():.1%} (entities' mean)", end="\n\n")
     print(described(result._card, model), flush=True)
+    if len(vendors := result.vendor_scores()):
+        print(f"\n{of_vendors(vendors)}", flush=True)
     if has_mape and (left_out := main["hours_left_out_of_mape"].sum()):
         say(f"MAPE leaves out {left_out} hours of zero or negative load.")
     if sentence := left_out_by_screen(main):

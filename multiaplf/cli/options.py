@@ -23,7 +23,7 @@ _HORIZONS = "1 to 168 hours, or whole local days: next-day up to next-14-days. B
 Horizon = Annotated[str | None, Option(metavar="SPAN", help=_HORIZONS)]
 Resolution = Annotated[str | None, Option(metavar="STEP", help="15min, 30min or 1h; by default 1h.")]
 Origin = Annotated[str | None, Option(metavar="TIME", help="Local time of the forecast; by default 11:00.")]
-LoadDelay = Annotated[int | None, Option(metavar="HOURS", help="Hours by which loads arrive late, up to 72.")]
+LoadDelay = Annotated[int | None, Option(metavar="HOURS", help="Hours by which loads arrive late, up to 336.")]
 ReportFile = Annotated[Path | None, Option(metavar="FILE", help="Write the report as .html.")]
 Outside = Annotated[
     list[str] | None, Option(metavar="NAME=PATH", help="A vendor's or operator's forecasts; repeat it.")

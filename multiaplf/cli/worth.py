@@ -34,7 +34,9 @@ def scorecard(
 
     place = Workspace(workspace)
     card = scorecards.of_workspace(place, against, by, cycle, start, end)
-    _show(card, place.settings.published_model, as_json)
+    has_vendors = any(source.name for source in place.settings.weather) or len(place.settings.weather) > 1
+    vendors = scorecards.of_vendors(place, cycle, start, end) if has_vendors else None
+    _show(card, place.settings.published_model, as_json, vendors)
 
 
 def trial(
@@ -59,11 +61,18 @@ def trial(
     _show(card, "the trial", as_json)
 
 
-def _show(card: "pd.DataFrame", ours: str, as_json: bool) -> None:
-    from multiaplf.scorecard import caveats, described
+def _show(card: "pd.DataFrame", ours: str, as_json: bool, vendors: "pd.DataFrame | None" = None) -> None:
+    from multiaplf.scorecard import caveats, described, of_vendors
 
     if as_json:
-        rows = json.loads(card.to_json(orient="records", double_precision=15))
-        print(json.dumps({"ours": ours, "rows": rows, "caveats": caveats(card)}, indent=2, ensure_ascii=False))
-    else:
-        print(described(card, ours))
+        shown = {"ours": ours, "rows": _records(card), "caveats": caveats(card)}
+        shown |= {} if vendors is None else {"weather": _records(vendors)}
+        print(json.dumps(shown, indent=2, ensure_ascii=False))
+        return
+    print(described(card, ours))
+    if vendors is not None and len(vendors):
+        print(f"\n{of_vendors(vendors)}")
+
+
+def _records(frame: "pd.DataFrame") -> object:
+    return json.loads(frame.to_json(orient="records", double_precision=15))

@@ -22,6 +22,7 @@ class Kind(StrEnum):
     LOOKALIKE = auto()  # a new name may be an old entity, and is kept apart until the user says so
     REWRITTEN = auto()  # a pull contradicts the stored past, and is held
     REVISED = auto()
+    VENDOR_DROPPED = auto()  # of weather, while another stands in
     # Of who is forecast
     JOINED = auto()
     SILENT = auto()  # so long that it may have left

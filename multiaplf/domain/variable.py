@@ -12,6 +12,9 @@ from multiaplf.domain.grid import Grid
 ALWAYS = np.iinfo(np.int64).min
 """The moment of issue of a row that states none. NaT converts to it."""
 
+MARK = "@"
+"""In a variable's name, what follows this is a weather vendor, or an outside forecast's quantile: temperature@met."""
+
 
 class Role(StrEnum):
     """What a variable is to the forecast. Each value names its table in the warehouse."""

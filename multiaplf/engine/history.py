@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from multiaplf import clock
 from multiaplf.domain import ALWAYS, Cycle
 from multiaplf.domain.adjustment import Ledger
+from multiaplf.domain.variable import MARK
 from multiaplf.engine.adjusting import less_events
-from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.inputs import Inputs, unmarked
 from multiaplf.engine.timeline import Timeline
-from multiaplf.engine.variables import Known, Mask, Rows, Variables
+from multiaplf.engine.variables import Mask, Rows, Variables
+from multiaplf.engine.vendors import KnownWeather, Weather
 from multiaplf.models.base import INPUT_PREFIX, PAST, Floats
 from multiaplf.quality.variables import faulty_inputs, faulty_weather
 from multiaplf.schemas import TEMPERATURE_RANGE
@@ -70,12 +72,14 @@ class History:
         self._not_due = np.arange(PAST) >= PAST - delays[:, None]
         self._rulings = Timeline(inputs.rulings, hourly, hours, entities)
         self._outside_names = [forecast.name for forecast in settings.outside_forecasts]
-        self._outside = Timeline(inputs.outside, grid, hours, entities, self._outside_names)
+        given = sorted(name for name in inputs.outside["variable"].unique() if name not in self._outside_names)
+        self._quantile_names = [name for name in given if name.rpartition(MARK)[0] in self._outside_names]
+        self._outside = Timeline(inputs.outside, grid, hours, entities, self._outside_names + self._quantile_names)
 
         rows = inputs.weather
-        rows = rows[(rows["variable"] != "temperature") | rows["value"].between(*TEMPERATURE_RANGE)]
+        rows = rows[(unmarked(rows)["variable"] != "temperature") | rows["value"].between(*TEMPERATURE_RANGE)]
         stations = [settings.entity(name).stations(name) for name in entities]
-        self._weather = Variables(rows, hourly, hours, stations, faulty_weather if settings.screen else None)
+        self._weather = Weather(rows, cycle, hours, stations, faulty_weather if settings.screen else None)
         self._scheduled = Variables(inputs.scheduled, hourly, hours, [{name: 1} for name in entities], faulty_inputs)
 
     def advance(self, day: date) -> None:
@@ -137,6 +141,21 @@ class History:
         steps = {name: layers[layer, rows, self._ahead] for layer, name in enumerate(self._outside_names)}
         return {name: _hourly_means(values)[0] for name, values in steps.items()}, steps
 
+    def own_quantiles(self, rows: Rows) -> dict[str, dict[float, Floats]]:
+        """Of the outside forecasts that have any, by level: (K, steps ahead) each."""
+        found: dict[str, dict[float, Floats]] = {}
+        issued = np.append(self._outside.by_rank("issued"), ALWAYS) if self._quantile_names else np.empty(0)
+        values, ranks = (
+            self._by_hour(cells)[:, :, self._ahead] for cells in (self._outside.values, self._outside.rank)
+        )
+        for layer, marked in enumerate(self._quantile_names, len(self._outside_names)):
+            name, _, level = marked.rpartition(f"{MARK}q")
+            # Those of an earlier issue don't belong to a later mean.
+            is_current = issued[ranks[layer, rows]] == issued[ranks[self._outside_names.index(name), rows]]
+            own = np.where(is_current, values[layer, rows], np.nan)
+            found.setdefault(name, {})[round(float(level) / 100, 6)] = own.reshape(len(rows), -1)
+        return found
+
     def events_in_outside(self, rows: Rows) -> dict[str, Floats]:
         """How much of each outside forecast (K, H) is due to the known events, supposing that it includes them."""
         if not self._events:
@@ -149,7 +168,7 @@ class History:
             shares[name] = _hourly_means(self._by_hour(given - without))[0][rows]
         return shares
 
-    def weather(self, rows: Rows) -> Known:
+    def weather(self, rows: Rows) -> KnownWeather:
         return self._weather.known(rows, slice(self._past.start, self._ahead.stop))
 
     def scheduled(self, rows: Rows) -> dict[str, Floats]:

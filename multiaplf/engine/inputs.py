@@ -9,9 +9,10 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import ALWAYS, LOAD, Grid, Role, Variable
+from multiaplf.domain.variable import MARK
 from multiaplf.models import states
 from multiaplf.models.base import State
-from multiaplf.schemas import SHARED
+from multiaplf.schemas import SHARED, as_variables
 from multiaplf.settings import Settings
 from multiaplf.sources import precedence
 
@@ -60,7 +61,7 @@ class Inputs:
             _no_rows() if weather is None else _dated_variables(weather, Role.WEATHER, settings.grid),
             _joined(
                 [
-                    _dated_variables(table, Role.OUTSIDE, settings.grid).assign(variable=name)
+                    _dated_variables(as_variables(table, name), Role.OUTSIDE, settings.grid)
                     for name, table in outside.items()
                 ]
             ),
@@ -85,7 +86,11 @@ class Inputs:
     def overruled_by(self, given: Self, origin: int) -> Self:
         """With the `given` rows, which from that origin on win over whatever is held for their hours."""
         tables = ("weather", "outside", "scheduled")
-        return replace(self, **{name: _overruled(getattr(self, name), getattr(given, name), origin) for name in tables})
+        overruled = {
+            name: _overruled(getattr(self, name), getattr(given, name), origin, is_weather=name == "weather")
+            for name in tables
+        }
+        return replace(self, **overruled)
 
     def state(self) -> State:
         arrays: State = {}
@@ -105,11 +110,18 @@ class Inputs:
         return self.loads.dropna(subset="value").groupby("entity", observed=True)["known"].min().to_dict()
 
 
+def unmarked(rows: pd.DataFrame) -> pd.DataFrame:
+    """With each variable under its own name, whoever gave it."""
+    given = rows["variable"].astype("category").cat
+    names = pd.Categorical([name.partition(MARK)[0] for name in given.categories])
+    return rows.assign(variable=pd.Categorical.from_codes(names.codes[given.codes], dtype=names.dtype))
+
+
 def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).astype(_COLUMNS) if frames else _no_rows()
 
 
-def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int) -> pd.DataFrame:
+def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int, *, is_weather: bool) -> pd.DataFrame:
     if given.empty:
         return held
     ahead = given[(given["start"] >= origin - clock.HOUR_MICROSECONDS) & (given["known"] <= origin)]
@@ -119,6 +131,10 @@ def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int) -> pd.DataF
     sites = sorted(set(held["entity"].unique()) - {SHARED})
     shared = ahead[ahead["entity"] == SHARED]
     ahead = _joined([*(shared.assign(entity=site) for site in sites), ahead]).sort_values("issued", kind="stable")
+    # And what is given without a vendor speaks for them all.
+    marks = sorted({"".join(name.partition(MARK)[1:]) for name in held["variable"].unique()} - {""})
+    plain = ahead[~ahead["variable"].astype("str").str.contains(MARK)] if marks and is_weather else ahead[:0]
+    ahead = _joined([ahead, *(plain.assign(variable=plain["variable"].astype("str") + mark) for mark in marks)])
     forecasts = held[(held["known"] <= origin) & (held["start"] >= origin)]
     newest = forecasts.groupby(forecasts["entity"].astype("str"))["issued"].max()
     rivals = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()

@@ -8,6 +8,7 @@ import numpy as np
 
 from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, Kind
+from multiaplf.engine.bands import OwnQuantiles, as_given, widened
 from multiaplf.engine.change_findings import Announce
 from multiaplf.engine.flags import Flag, Flags
 from multiaplf.engine.plants import Generated
@@ -18,6 +19,7 @@ from multiaplf.models.base import COMBINATION_PART, Explaining, Floats, Forecast
 from multiaplf.models.bounds import Bounds, EnergyBalance
 from multiaplf.models.combiner import Combiner, less_included
 from multiaplf.models.guard import Guard
+from multiaplf.models.learned import wait_longer
 from multiaplf.models.registry import BASELINE, Builder, spec
 from multiaplf.models.within_hour import WithinHour
 from multiaplf.settings import Settings
@@ -47,6 +49,8 @@ class ModelSet:
         own = (name for name, its in self._specs.items() if its.is_bounded)
         self._guards = {name: Guard(hours) for name in own if name != BASELINE or name == self._published}
         self._stages = {name: self._stages_of(name) for name in settings.models}
+        self._levels = np.array(settings.quantiles)
+        wait_longer(self._learners().values(), settings.longest_delay)
 
     def _stages_of(self, name: str) -> list[Stage[PoolOrigin]]:
         stages: list[Stage[PoolOrigin]] = []
@@ -103,6 +107,14 @@ class ModelSet:
         """From forecasts of the gross load to those of the net load."""
         for name, draft in answers.drafts.items():
             answers.drafts[name] = generated.taken_off(draft, is_ours=self._specs[name].is_bounded)
+
+    def finish_bands(self, answers: Answers, variance: Floats | None, given: Mapping[str, OwnQuantiles]) -> None:
+        """Widen ours by the `variance` that the weather's vendors leave open, and let others keep their own."""
+        for name, draft in answers.drafts.items():
+            if name in given:
+                answers.drafts[name] = replace(draft, forecast=as_given(draft.forecast, given[name], self._levels))
+            elif variance is not None and name in self._guards:
+                answers.drafts[name] = widened(draft, variance)
 
     def _try(
         self, name: str, by_hour: Callable[[], Draft], origin: PoolOrigin, blank: Draft, answers: Answers

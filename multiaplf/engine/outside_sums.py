@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle
 from multiaplf.engine.adjusting import Adjust
+from multiaplf.engine.bands import as_given
 from multiaplf.engine.history import History, hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.reconciling import Reconcile
@@ -18,7 +19,7 @@ from multiaplf.models import rolling, states
 from multiaplf.models.base import COMBINATION_PART, PAST, Floats, Forecast, State, Window
 from multiaplf.models.combiner import Combiner, less_included
 from multiaplf.models.gaussian import gaussian_forecast
-from multiaplf.models.learned import Learner
+from multiaplf.models.learned import Learner, wait_longer
 from multiaplf.models.outside import OutsideForecaster
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import COMBINED
@@ -66,6 +67,7 @@ class OutsideSums:
         self._outside = {name: OutsideForecaster(cycle.hours_ahead, name) for name in names}
         self._combiner = Combiner(cycle.hours_ahead, 1 + len(self._members))
         self._shown: tuple[list[str], History, Calendars] | None = None
+        wait_longer(self._learners().values(), settings.longest_delay)
 
     def _learners(self) -> dict[str, Learner]:
         learners: dict[str, Learner] = {f"{states.model_key(name)}/sums": each for name, each in self._outside.items()}
@@ -127,6 +129,8 @@ class OutsideSums:
             name: gaussian_forecast(steps[name][rows].reshape(len(sums), -1), self._by_step(each.std), self._levels)
             for name, each in outside.items()
         }
+        for name, given in history.own_quantiles(rows).items():
+            by_step[name] = as_given(by_step[name], given, self._levels)
         # Only a first guess is needed: half way between independent errors and errors that move as one.
         std = np.sqrt(summed(published.std) * np.sqrt(summed(published.std**2)))
         own = gaussian_forecast(summed(published.mean), std, self._levels)

@@ -26,7 +26,7 @@ from multiaplf.engine.stages import Scope
 from multiaplf.engine.variables import Known, Mask, Rows
 from multiaplf.engine.weather_findings import inputs_missing, weather_set_aside
 from multiaplf.models import states
-from multiaplf.models.base import LATEST_ARRIVAL, PAST, Floats, Parts, State, Steps, Window
+from multiaplf.models.base import PAST, Floats, Parts, State, Steps, Window, latest_arrival
 from multiaplf.models.bounds import Bounds, Extremes, Range
 from multiaplf.models.guard import Readings
 from multiaplf.models.registry import Builder, build_model
@@ -93,6 +93,7 @@ class Pool:
         self, settings: Settings, cycle: Cycle, state: State | None = None, build: Builder = build_model
     ) -> None:
         self._settings, self._cycle = settings, cycle
+        self._awaited_hours = cycle.hours_ahead + latest_arrival(settings.longest_delay) + clock.HOURS_PER_DAY
         self._screen = Screen(settings.screen)
         self._models = ModelSet(settings, cycle, build)
         self._extremes, self._habits = Extremes(spans=3, days=1), Extremes(spans=4, days=7)
@@ -183,6 +184,7 @@ class Pool:
         if schedule.issues(day):
             findings += self._load_findings(members, rows, known.hourly, verdicts, load_flags, origin)
             findings += weather_set_aside(weather.set_aside, known_now)
+            findings += weather.findings(window.entities, self._settings)
         for name, is_missing in inputs_missing(window).items():
             flags |= raised({Flag.NO_INPUT: is_missing})
             if entities := known_now.concerned(is_missing):
@@ -194,12 +196,12 @@ class Pool:
         answers = self._models.answer(known_now, bounds, flags.repeat(per_hour, axis=1), explain=schedule.explains(day))
         if outputs:
             self._models.take_off(self._generating.ahead(window, outputs, bounds, scope.stated), answers)
-        awaited_hours = self._cycle.hours_ahead + LATEST_ARRIVAL + clock.HOURS_PER_DAY
+        self._models.finish_bands(answers, weather.load_variance(net.loads), history.own_quantiles(rows))
         weather_kinds = np.where(weather.observed, WeatherKind.OBSERVED.value, WeatherKind.FORECAST.value)
         return PoolDay(
             changes,
             window.entities,
-            recent=known.steps[:, PAST - awaited_hours : PAST].reshape(len(rows), -1).copy(),
+            recent=known.steps[:, PAST - self._awaited_hours : PAST].reshape(len(rows), -1).copy(),
             weather=(weather.covered * weather_kinds).astype(np.int8).repeat(per_hour, axis=1),
             answers=answers,
             findings=findings,

@@ -22,6 +22,7 @@ from multiaplf.models import states
 from multiaplf.models.base import Floats, State
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.joint import JointErrors
+from multiaplf.models.learned import wait_longer
 from multiaplf.models.registry import spec
 from multiaplf.settings import Settings
 
@@ -47,6 +48,7 @@ class Portfolio:
             adjust = Adjust(self._hierarchy, with_overrides=name == settings.published_model)
             self._issued_stages[name] = [LastCheck(adjust)] if name in outside else [adjust, LastCheck(adjust)]
         self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
+        wait_longer(self._learners(with_reconciler=True).values(), settings.longest_delay)
         if state:
             self.roster = state["roster"].tolist()
             if bounds := states.part(state, "bounds"):

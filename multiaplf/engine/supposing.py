@@ -6,7 +6,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import ALWAYS, Cycle
-from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.inputs import Inputs, unmarked
 from multiaplf.errors import InputError
 
 LARGEST_WARMING = 30.0  # °C, either way
@@ -22,7 +22,7 @@ def ahead(rows: pd.DataFrame, cycle: Cycle, day: date) -> pd.DataFrame:
 
 def in_hindsight(rows: pd.DataFrame, cycle: Cycle, day: date) -> pd.DataFrame:
     """Each hour's observation or, failing that, its newest forecast from after the origin."""
-    rows = ahead(rows, cycle, day)
+    rows = unmarked(ahead(rows, cycle, day))
     later = rows[rows["issued"] > clock.moment(cycle.origin(day))].sort_values("issued", kind="stable")
     best = pd.concat([later, rows[rows["issued"] == ALWAYS]]).drop_duplicates(_CELL, keep="last")
     return best.assign(issued=ALWAYS, known=ALWAYS)
@@ -31,22 +31,27 @@ def in_hindsight(rows: pd.DataFrame, cycle: Cycle, day: date) -> pd.DataFrame:
 def is_news(rows: pd.DataFrame, held: pd.DataFrame, cycle: Cycle, day: date) -> bool:
     """Whether any of the rows differs from the weather `held` at the origin."""
     used = _as_forecast(Inputs(weather=held), cycle, day).sort_values("issued", kind="stable")
-    both = rows.merge(used.drop_duplicates(_CELL, keep="last"), "left", _CELL, suffixes=("", "_used"))
+    both = rows.merge(unmarked(used.drop_duplicates(_CELL, keep="last")), "left", _CELL, suffixes=("", "_used"))
     return bool((both["value"] != both["value_used"]).any())
 
 
 def with_weather(inputs: Inputs, rows: pd.DataFrame, cycle: Cycle, day: date) -> Inputs:
     """As if the newest of those rows had been issued at the origin. The hours that they leave out stay as they were."""
     origin = clock.moment(cycle.origin(day))
-    for given in (_as_forecast(inputs, cycle, day), ahead(rows, cycle, day)):
+    used = _as_forecast(inputs, cycle, day)
+    for given in (used[used["issued"] == ALWAYS], ahead(rows, cycle, day)):
         newest = given.sort_values("issued", kind="stable").drop_duplicates(_CELL, keep="last")
         inputs = inputs.overruled_by(Inputs(weather=newest.assign(issued=origin, known=origin)), origin)
     return inputs
 
 
 def warmer(inputs: Inputs, degrees: float, cycle: Cycle, day: date) -> Inputs:
-    rows = _as_forecast(inputs, cycle, day).query("variable == 'temperature'")
-    return with_weather(inputs, rows.assign(value=rows["value"] + degrees), cycle, day)
+    """Each vintage keeps its time of issue, so a vendor that was late stays so."""
+    rows = _as_forecast(inputs, cycle, day)
+    rows = rows[unmarked(rows)["variable"] == "temperature"]
+    rows, is_vintage = rows.assign(value=rows["value"] + degrees), rows["issued"] != ALWAYS
+    vintages = Inputs(weather=rows[is_vintage].assign(known=clock.moment(cycle.origin(day))))
+    return with_weather(inputs + vintages, rows[~is_vintage], cycle, day)
 
 
 def supposed(inputs: Inputs, weather: pd.DataFrame | None, degrees: float | None, cycle: Cycle, day: date) -> Inputs:
@@ -65,7 +70,7 @@ def check(weather: pd.DataFrame | None, degrees: float | None, held: pd.DataFram
     if weather is not None and ahead(weather, cycle, day).empty:
         span = f"{cycle.origin(day):%Y-%m-%d %H:%M} to {cycle.reach(day):%Y-%m-%d %H:%M} UTC"
         raise InputError(f"The weather given has none of the forecast's hours, {span}. Check its dates.")
-    if known.empty or (degrees is not None and "temperature" not in set(known["variable"])):
+    if known.empty or (degrees is not None and "temperature" not in set(unmarked(known)["variable"])):
         raise InputError(f"The forecast of {day} used no such weather, so there is none to change. Add a source of it.")
 
 
@@ -73,5 +78,5 @@ def _as_forecast(inputs: Inputs, cycle: Cycle, day: date) -> pd.DataFrame:
     """The rows that stand for the horizon at the origin: observations only where a variable has no vintage."""
     rows = ahead(inputs.weather, cycle, day)
     rows = rows[rows["known"] <= clock.moment(cycle.origin(day))]
-    newest = rows.groupby(["entity", "variable"], observed=True)["issued"].transform("max")
+    newest = unmarked(rows).groupby(["entity", "variable"], observed=True)["issued"].transform("max")
     return rows[(rows["issued"] != ALWAYS) | (newest == ALWAYS)]

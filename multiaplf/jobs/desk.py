@@ -92,6 +92,12 @@ class Desk:
         """The published forecast against each other one, on the steps that both have; `by` month, entity or lead."""
         return scorecards.of_workspace(self._workspace, against, by, cycle, start, end)
 
+    def vendor_scores(
+        self, *, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
+    ) -> pd.DataFrame:
+        """Each weather vendor's errors against what was observed."""
+        return scorecards.of_vendors(self._workspace, cycle, start, end)
+
     def trial(self, days: int = 90, by: By | None = None, *, cycle: str = MAIN, **settings: Any) -> pd.DataFrame:
         """The scorecard of the stored history, replayed with those settings changed, against what was issued."""
         return trials.trial(self._workspace, settings, days, by, cycle)

@@ -28,6 +28,7 @@ class ListedSource:
     name: str
     rivals: tuple[str, ...]
     settings: Settings
+    vendor: str | None
 
     @property
     def layout_key(self) -> layouts.Key:
@@ -37,9 +38,15 @@ class ListedSource:
     @property
     def revisions(self) -> timedelta:
         is_load = self.table == "loads"
-        if days := getattr(self.config, "revision_days", None) or (is_load and self.settings.revision_days):
-            return timedelta(days=days)
-        return SETTLEMENT if is_load and isinstance(self.config, SqlSource | PythonSource) else REVISIONS
+        usual = SETTLEMENT if is_load and isinstance(self.config, SqlSource | PythonSource) else REVISIONS
+        days = getattr(self.config, "revision_days", None) or (is_load and self.settings.revision_days)
+        # A load can't be revised before it is out.
+        return (timedelta(days=days) if days else usual) + self.delay
+
+    @property
+    def delay(self) -> timedelta:
+        """The whole days by which its rows may be late."""
+        return timedelta(days=timedelta(hours=self.settings.longest_delay).days if self.table == "loads" else 0)
 
 
 def tables(settings: Settings) -> list[Table]:
@@ -56,7 +63,11 @@ def listed(workspace: Workspace, table: Table) -> list[ListedSource]:
     # One file may be listed twice, with other options.
     names = [f"{name} ({n + 1})" if (n := given[:place].count(name)) else name for place, name in enumerate(given)]
     rivals = tuple(names) if table == "loads" else ()
-    return [ListedSource(config, table, name, rivals, settings) for config, name in zip(configs, names, strict=True)]
+    vendors = settings.vendors if table == "weather" else [None] * len(configs)
+    return [
+        ListedSource(config, table, name, rivals, settings, vendor)
+        for config, name, vendor in zip(configs, names, vendors, strict=True)
+    ]
 
 
 def _name(config: registry.Config, settings: Settings) -> str:

@@ -13,7 +13,7 @@ from multiaplf.domain.finding import Command, Finding, Kind
 from multiaplf.errors import InputError, NothingToForecastError
 from multiaplf.jobs import retention
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.models.base import LATEST_ARRIVAL, PAST
+from multiaplf.models.base import PAST, latest_arrival
 from multiaplf.settings import Settings
 from multiaplf.store import Connection, inventory, runs
 from multiaplf.store.ingest import Pull, Span
@@ -41,7 +41,7 @@ def daily(workspace: Workspace, cycle: Cycle, day: date, pulls: Sequence[Pull], 
         previous = runs.last_day_issued(connection, cycle.name, before=origin)
         span = _load_span(workspace, connection, findings)
         newest = inventory.newest_load(connection, origin - PAST * clock.HOUR, origin)
-    if newest is None or origin - newest > LATEST_ARRIVAL * clock.HOUR:
+    if newest is None or origin - newest > latest_arrival(workspace.settings.longest_delay) * clock.HOUR:
         findings.append(_no_recent_loads(workspace.settings, day, span))
         if newest is None:
             raise NothingToForecastError("\n".join(finding.told(workspace.folder) for finding in findings))

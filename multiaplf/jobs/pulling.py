@@ -15,6 +15,7 @@ from multiaplf.jobs import wanted
 from multiaplf.jobs.listed_sources import REVISIONS, ListedSource, listed
 from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
+from multiaplf.schemas import as_variables
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.schema import Settings
 from multiaplf.settings.sources import (
@@ -136,11 +137,13 @@ def _pull(source: ListedSource, request: Request) -> Pull:
     except Exception as error:  # a forecast must arrive, whatever went wrong in one source
         batch = Batch(pd.DataFrame(), problems=[f"{name}: reading it failed with {type(error).__name__}."])
     # A source may not have published its latest days yet; a daily run reads those again anyway.
-    until = min(request.end, request.origin or timing.now().floor("D") - REVISIONS)
+    until = min(request.end, request.origin or timing.now().floor("D") - REVISIONS - source.delay)
     arrived_at = timing.arrival(request.origin, request.settings)
     forecaster = source.config.name if isinstance(source.config, Forecasts) else None
     role, covered = ROLES[request.table], (request.start, until)
-    return Pull(role, name, batch, request.origin, covered, source.rivals, read_by, forecaster, arrived_at)
+    return Pull(
+        role, name, batch, request.origin, covered, source.rivals, read_by, forecaster, arrived_at, vendor=source.vendor
+    )
 
 
 def _by_deadline(config: registry.Config, request: Request) -> Batch:
@@ -179,7 +182,7 @@ def validate(workspace: Workspace, pulls: Sequence[Pull]) -> list[Pull]:
                 if table == "loads":
                     entities.update(batch.rows["entity"].unique())
                 if pull.forecaster:
-                    batch.rows = batch.rows.rename(columns={"mean": pull.forecaster})
+                    batch.rows = as_variables(batch.rows, pull.forecaster)
                     if pull.origin is None and batch.rows["issued_at"].isna().any():
                         batch.warnings = [*batch.warnings, f"{pull.source}: {_UNDATED}"]
         except InputError as error:

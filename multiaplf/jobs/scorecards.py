@@ -10,6 +10,7 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import scorecard
 from multiaplf.settings.times import as_day
 from multiaplf.sources.costs import cost_table
+from multiaplf.store import contests
 from multiaplf.store.contests import Sample
 
 
@@ -32,3 +33,15 @@ def of_workspace(
             sample = Sample(issued[0].origin, issued[-1].origin, name, costs)
             cards[name] = scorecard(connection, workspace.settings, sample, against, by)
     return cards[wanted] if wanted else pd.concat(cards, names=["cycle"]).reset_index("cycle").reset_index(drop=True)
+
+
+def of_vendors(
+    workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
+) -> pd.DataFrame:
+    """Each weather vendor's errors, at those origins. With the cycle "all", at the main ones."""
+    first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
+    name = results.cycle_named(workspace, cycle) or MAIN
+    issued = results.versions(workspace, first, last, cycle=name)
+    with workspace.warehouse.reading() as connection:
+        sample = Sample(issued[0].origin, issued[-1].origin, name)
+        return contests.vendor_scores(connection, sample, workspace.settings.vendors)

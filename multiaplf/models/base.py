@@ -12,7 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.clock import HOURS_PER_DAY, MAX_DELAY
+from multiaplf.clock import HOURS_PER_DAY
 
 Floats = NDArray[np.floating[Any]]
 State = dict[str, NDArray[Any]]
@@ -21,8 +21,14 @@ State = dict[str, NDArray[Any]]
 PAST = 35 * HOURS_PER_DAY
 """Hours of history in every window. It is fixed, so a day's cost doesn't grow with history."""
 
-LATEST_ARRIVAL = MAX_DELAY + HOURS_PER_DAY
-"""Hours after its end within which a load is still learned: the longest delay, and a day until the next origin."""
+LATEST_ARRIVAL = 4 * HOURS_PER_DAY
+"""Hours after its end within which a load is still learned, unless its `load_delay` makes them more."""
+
+
+def latest_arrival(delay: int) -> int:
+    """For loads that are so many hours late: in whole days, with one more until the next origin."""
+    return max(LATEST_ARRIVAL, (-(-delay // HOURS_PER_DAY) + 1) * HOURS_PER_DAY)
+
 
 PARTS = ("level", "calendar", "weather", "surprise")
 """The parts that every explanation has. Each scheduled column adds its own, as does combining."""
@@ -149,6 +155,12 @@ class Model(Protocol):
 
     def restore(self, state: State) -> None:
         """Take up what `state` returned, exactly."""
+
+
+@runtime_checkable
+class Waiting(Protocol):
+    def wait_longer(self, days: int) -> None:
+        """For loads, than LATEST_ARRIVAL. Called once, before anything is learned or restored."""
 
 
 @runtime_checkable

@@ -24,6 +24,10 @@ class Blend:
         self._latest: tuple[Window, Floats] | None = None
         self._unavailable = False
 
+    def wait_longer(self, days: int) -> None:
+        self._adaptive.wait_longer(days)
+        self._combiner.wait_longer(days)
+
     def learn(self, window: Window) -> None:
         self._adaptive.learn(window)
         self._chronos.learn(window)

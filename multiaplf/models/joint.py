@@ -36,6 +36,7 @@ class JointErrors:
 
     def __init__(self, lead_count: int, leads_per_hour: int = 1) -> None:
         self._record = ErrorRecord(lead_count, leads_per_hour)
+        self._days_alike = 1.0
         self._name(())
 
     def state(self) -> State:
@@ -112,6 +113,10 @@ class JointErrors:
         across_leads = lead_correlation(self._record)[leads, leads]
         return _independent_scores(len(across_leads)) @ matrix_root(across_leads)
 
+    def wait_longer(self, days: int) -> None:
+        self._record.wait_longer(days)
+        self._days_alike += days / 2  # forecasts from so far back miss alike for days, so each says less
+
     def latest(self) -> tuple[Floats, Floats]:
         """The mean and std (K, steps ahead) of the last forecast learned, unpublished steps included."""
         queue, cells = self._record.pending, (self._rows, self._record.pending.newest[0])
@@ -130,7 +135,7 @@ class JointErrors:
         std = factors.take(rows, leads).std_of_sum(stds)
         past = _past_stds(std, stds, self._record.stds[rows, leads])
         past[~(std > IDLE * np.fmax.reduce(std))] = 0
-        return std, _error_quantiles(self._record.errors[rows, leads].sum(axis=0), past, levels)
+        return std, _error_quantiles(self._record.errors[rows, leads].sum(axis=0), past, levels, self._days_alike)
 
 
 @cache
@@ -160,12 +165,12 @@ def _past_stds(std: Floats, stds: Floats, past: Floats) -> Floats:
     return np.sqrt(on_together * past.sum(axis=0) ** 2 + on_apart * np.einsum("khd,khd->hd", past, past))
 
 
-def _error_quantiles(errors: Floats, stds: Floats, levels: Floats) -> Floats:
+def _error_quantiles(errors: Floats, stds: Floats, levels: Floats, days_alike: float) -> Floats:
     """Weighted quantiles of errors / stds, both (H, D), over all leads; Student's t until there are some."""
     prior = _student_quantiles(*levels.tolist())
     counted = stds > 0
     weight = counted * RECENCY
-    days = float(weight.sum(axis=1).max())
+    days = float(weight.sum(axis=1).max()) / days_alike
     if not days:
         return prior
     errors, weight = errors[counted] / stds[counted], weight[counted]

@@ -1,14 +1,15 @@
 """Saving, restoring and re-ordering whatever a part of the model has learned."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models import states
-from multiaplf.models.base import State
+from multiaplf.models.base import LATEST_ARRIVAL, State, Waiting, latest_arrival
 from multiaplf.models.roster import former_rows, realign
 
 
@@ -43,6 +44,11 @@ class Learned:
                 part.restore(states.part(state, name))
             else:
                 setattr(self, name, np.array(state[name], order="C", copy=None if name in self.frozen else True))
+
+    def wait_longer(self, days: int) -> None:
+        for part in self._parts().values():
+            if isinstance(part, Learned):
+                part.wait_longer(days)
 
     def for_entities(self, rows: NDArray[np.intp]) -> Self:
         """A copy with these rows, where -1 is a newcomer. The pool's parts are not copied."""
@@ -85,3 +91,11 @@ class Learner(Learned):
         elapsed = origin - int(self.origin[0])
         self.origin = np.array([origin], np.int64)
         return elapsed
+
+
+def wait_longer(learners: Iterable[object], delay: int) -> None:
+    """Have new learners wait for loads that are so many hours late. That costs time, so others don't."""
+    if days := (latest_arrival(delay) - LATEST_ARRIVAL) // HOURS_PER_DAY:
+        for learner in learners:
+            if isinstance(learner, Waiting):
+                learner.wait_longer(days)

@@ -50,6 +50,12 @@ class Pending(Learned):
         self.open = np.zeros((0, slots, lead_count), bool)
         self.age = np.zeros((0, slots), np.int64)  # leads elapsed since the slot's origin
 
+    def wait_longer(self, days: int) -> None:
+        """A slot more for each."""
+        for name, array in self._parts().items():
+            if isinstance(array, np.ndarray) and name not in self.shared:
+                setattr(self, name, np.zeros((0, array.shape[1] + days, *array.shape[2:]), array.dtype))
+
     @property
     def oldest_first(self) -> NDArray[np.intp]:
         """The slots, in the order in which they were filled."""

@@ -37,6 +37,7 @@ _ALERT_KINDS: dict[Kind, AlertKind] = {
     Kind.BEATEN: "drift",
     Kind.LIMIT: "limit",
     Kind.REVISED: "note",
+    Kind.VENDOR_DROPPED: "note",
     Kind.HELD_BACK: "note",
     Kind.UNDELIVERED: "undelivered",
 }

@@ -45,10 +45,11 @@ def summarise(
         not_forecast = _not_forecast(connection, settings, version, entities | set(sums))
         found = [*further, *findings.of_run(connection, version.run_id)]
         freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
+    delay = timedelta(days=timedelta(hours=settings.load_delay).days)  # by which scores lag
     with workspace.store.scored() as connection:
-        scores = latest_daily(connection, origin - _SCORES_SOUGHT, origin)
-        recent = accuracy.recent_scores(connection, settings, bare.day)
-        card = rivals.recent_card(connection, settings, bare.day, len(entities))
+        scores = latest_daily(connection, origin - _SCORES_SOUGHT - delay, origin)
+        recent = accuracy.recent_scores(connection, settings, bare.day - delay)
+        card = rivals.recent_card(connection, settings, bare.day - delay, len(entities))
     if not_forecast:
         found.append(Finding(Kind.NOT_FORECAST, _NOT_FORECAST, tuple(not_forecast)))
     found += accuracy.drift(recent, sums)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import LATEST_ARRIVAL, Day, Floats, Window
+from multiaplf.clock import MAX_DELAY
+from multiaplf.models.base import Day, Floats, Window, latest_arrival
 
 WEEK = 7 * DAY
 _HINGES = np.array([5, 12, 18, 24])  # °C
@@ -45,7 +46,7 @@ class Reader:
     def __init__(self, window: Window) -> None:
         self.entities, self.variables = window.entities, set(window.weather)
         known = np.isfinite(window.loads)
-        self._late = min(int(np.median(known[:, ::-1].argmax(axis=1))), LATEST_ARRIVAL)
+        self._late = min(int(np.median(known[:, ::-1].argmax(axis=1))), latest_arrival(MAX_DELAY))
         size = np.nansum(np.abs(window.loads), axis=1) / np.maximum(known.sum(axis=1), 1)
         self.size = np.where(size > 0, size, 1)[:, None]
         self._scales = {

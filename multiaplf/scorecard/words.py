@@ -36,6 +36,11 @@ def described(card: pd.DataFrame, ours: str) -> str:
     return "\n".join([readable(card).to_string(index=False), "", *said])
 
 
+def of_vendors(scores: pd.DataFrame) -> str:
+    legend = "Each weather vendor's forecasts against what was observed; shared_mae is of the hours that all have."
+    return f"{scores.to_string(index=False, float_format='{:.3g}'.format, na_rep='-')}\n\n{legend}"
+
+
 def readable(card: pd.DataFrame) -> pd.DataFrame:
     """The main columns, as rounded text."""
     shown = card[[key for key in _KEYS if key in card]].astype(str)

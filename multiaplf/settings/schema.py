@@ -19,7 +19,15 @@ from multiaplf.settings.deliveries import Delivery
 from multiaplf.settings.entities import Days, Delay, Entity, Limits
 from multiaplf.settings.market_clock import USUAL_ORIGIN_HOUR, Horizon, Resolution, TimeOfDay
 from multiaplf.settings.operations import Operations
-from multiaplf.settings.sources import Feed, InputSource, LoadSource, OutsideSource, RevisionDays, WeatherSource
+from multiaplf.settings.sources import (
+    Feed,
+    InputSource,
+    LoadSource,
+    OutsideSource,
+    RevisionDays,
+    WeatherSource,
+    vendor_names,
+)
 
 SETTINGS_FORMAT = 1
 NAIVE = "seasonal-naive"
@@ -99,6 +107,12 @@ class Settings(Section):
     @classmethod
     def _one_or_many_names(cls, given: Any) -> Any:
         return [given] if isinstance(given, str) else given
+
+    @field_validator("weather")
+    @classmethod
+    def _vendors_are_few(cls, sources: tuple[WeatherSource, ...]) -> tuple[WeatherSource, ...]:
+        vendor_names(sources)
+        return sources
 
     @field_validator("updates")
     @classmethod
@@ -226,6 +240,10 @@ class Settings(Section):
         return self.load_delay if own is None else own
 
     @property
+    def longest_delay(self) -> int:
+        return max([self.load_delay, *map(self.delay, self.entities)])
+
+    @property
     def feeds_lag(self) -> int:
         """Hours by which the freshest source of loads is known to be late. Only public feeds' lags are known."""
         return min((source.lag if isinstance(source, Feed) else 0 for source in self.loads), default=0)
@@ -264,6 +282,11 @@ class Settings(Section):
         return tuple(dict.fromkeys((self.published_model, self.model, NAIVE, *self._rivals)))
 
     @property
+    def vendors(self) -> list[str]:
+        """Of each source of weather."""
+        return vendor_names(self.weather)
+
+    @property
     def stations(self) -> set[str]:
         """The names that entities' weather has, other than their own."""
         return {station for name, own in self.entities.items() if own.weather for station in own.stations(name)}
@@ -275,6 +298,9 @@ class Settings(Section):
 
     def for_pool(self, entities: Mapping[str, Entity]) -> Self:
         """With those entities' tables alone, so that a pool's job stays small."""
+        if self.longest_delay > self.load_delay:  # every pool waits as long as the slowest entity needs
+            slowest = max(self.entities, key=self.delay)
+            entities = {slowest: Entity(load_delay=self.delay(slowest)), **entities}
         named = self.common_calendars.union(*(entity.calendars for entity in entities.values()))
         calendars = {name: calendar for name, calendar in self.calendars.items() if name in named}
         return self.model_copy(update={"entities": dict(entities), "calendars": calendars})

@@ -1,7 +1,7 @@
 """Where loads, weather, inputs and outside forecasts come from: one table for each `kind` of source."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import unquote, urlsplit
@@ -15,6 +15,7 @@ from multiaplf.settings.read_options import ReadOptions
 AEMO_REGIONS = ("NSW1", "QLD1", "SA1", "TAS1", "VIC1")
 WEATHER_VARIABLES = ("temperature", "dew_point", "irradiance", "wind_speed", "humidity", "cloud_cover")
 SECRET_NAME = re.compile(r"key$|token|secret|passw|pwd|signature|^sig$|credential", re.IGNORECASE)
+MOST_VENDORS = 8
 
 
 def _variable_name(name: str) -> str:
@@ -212,7 +213,29 @@ class EntsoeSource(Feed):
         return self
 
 
-class OpenMeteoSource(_Pulled):
+class Vendor(Section):
+    """A source of weather."""
+
+    name: str | None = Field(None, min_length=1, description="Its vendor's; sources with one name are one vendor.")
+
+
+class WeatherFile(FileSource, Vendor):
+    pass
+
+
+class UrlWeather(UrlSource, Vendor):
+    pass
+
+
+class SqlWeather(SqlSource, Vendor):
+    pass
+
+
+class PythonWeather(PythonSource, Vendor):
+    pass
+
+
+class OpenMeteoSource(_Pulled, Vendor):
     kind: Literal["open-meteo"] = "open-meteo"
     variables: tuple[Annotated[str, AfterValidator(one_of("variable", WEATHER_VARIABLES))], ...] = Field(
         WEATHER_VARIABLES[:4]
@@ -276,6 +299,17 @@ class EntsoeForecast(EntsoeSource, Forecasts):
     pass
 
 
+def vendor_names(sources: "Sequence[WeatherSource]") -> list[str]:
+    """One for each source. Without a name it goes by its path or kind; but very many such are stations, not vendors."""
+    unnamed = [getattr(source, "path", source.kind) for source in sources if not source.name]
+    numbered = [f"{own} ({n + 1})" if (n := unnamed[:place].count(own)) else own for place, own in enumerate(unnamed)]
+    defaults = iter(numbered if len(sources) <= MOST_VENDORS else ["weather"] * len(unnamed))
+    names = [source.name or next(defaults) for source in sources]
+    if len(set(names)) > MOST_VENDORS:
+        raise ValueError(f"there are over {MOST_VENDORS} vendors. Give one vendor's sources the same name.")
+    return names
+
+
 def by_kind(union: Any) -> BeforeValidator:
     """Validate a table as its own kind alone, so that an error's path holds only the user's keys."""
     tables = {table.model_fields["kind"].default: table for table in get_args(union)}
@@ -290,7 +324,7 @@ def by_kind(union: Any) -> BeforeValidator:
 _Own = FileSource | UrlSource | SqlSource | PythonSource
 _Feeds = NyisoSource | AemoSource | EiaSource | EntsoeSource | IsoneSource | PjmSource | ErcotSource | NemwebSource
 _Loads = _Own | _Feeds | ElexonSource
-_Weather = _Own | OpenMeteoSource
+_Weather = WeatherFile | UrlWeather | SqlWeather | PythonWeather | OpenMeteoSource
 
 LoadSource = Annotated[_Loads, Field(discriminator="kind"), by_kind(_Loads)]
 WeatherSource = Annotated[_Weather, Field(discriminator="kind"), by_kind(_Weather)]

@@ -53,7 +53,7 @@ class Batch:
     loads:      timestamp, entity, load (NaN for an empty reading), optionally partial (some of the step is missing)
     weather:    timestamp, numeric variables (temperature in °C), optionally entity (without it, all entities share
                 the rows) and issued_at (NaT for an observation)
-    forecasts:  timestamp, entity, mean, optionally issued_at
+    forecasts:  timestamp, entity, mean, optionally issued_at, and quantiles such as q10 and q90
     inputs:     like weather, with any numeric variables
     """
 

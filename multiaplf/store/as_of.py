@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.domain import ALWAYS, LOAD, Role
+from multiaplf.domain.variable import MARK
 from multiaplf.settings import Settings
 from multiaplf.store import aliases, sql
 from multiaplf.store.sql import Connection
@@ -108,7 +109,17 @@ class AsOfReader:
         if subject is Role.LOAD:
             query = sql.statement("read_loads").format(relearned=relearned)
             return query, parameters | {"minutes": self._settings.grid.minutes}
+        marks = self._vendor_marks() if subject is Role.WEATHER else {}
+        parameters |= {"pull_ids": list(marks), "marks": list(marks.values())}
         return sql.statement("read_variables").format(table=subject, relearned=relearned), parameters
+
+    def _vendor_marks(self) -> dict[int, str]:
+        """By pull, for the vendors in the settings; none while there has only ever been one."""
+        last_id, listed = self._cutoff.last_pull_id, set(self._settings.vendors)
+        pulls = sql.records(self._connection, "FROM pull_vendors(?)", [last_id])
+        if len({pull["vendor"] for pull in pulls}) < 2:
+            return {}
+        return {pull["pull_id"]: MARK + pull["vendor"] for pull in pulls if pull["vendor"] in listed}
 
     def _wanted(self, pools: Sequence[Sequence[str]]) -> pa.Table:
         """A row for each name and alias in each pool, with the name's number there."""

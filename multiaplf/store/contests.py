@@ -74,3 +74,9 @@ def contests(connection: Connection, settings: Settings, sample: Sample, names: 
         "long": costs and costs.long,
     }
     return sql.arrow(connection, sql.statement("scorecard").format(entrants=entrants), parameters).to_pandas()
+
+
+def vendor_scores(connection: Connection, sample: Sample, vendors: list[str]) -> pd.DataFrame:
+    """A row for each variable and each of those vendors of weather, the best first."""
+    _, parameters = sample.entrants(connection)
+    return sql.arrow(connection, sql.statement("vendor_scores"), parameters | {"vendors": vendors}).to_pandas()

@@ -14,7 +14,7 @@ from multiaplf.store.sql import Connection
 
 @contextmanager
 def database(settings: Settings, tables: Mapping[str, pa.Table | pd.DataFrame]) -> Iterator[Connection]:
-    """`tables` are forecasts, origins, issued_members, loads, doubtful and outside_rows."""
+    """`tables` are forecasts, origins, issued_members, loads, doubtful, outside_rows and weather_rows."""
     run = {"main": settings.published_model, "levels": settings.quantiles, "timezone": settings.timezone}
     with sql.connect() as connection:
         connection.register("run", pa.Table.from_pylist([run | {"minutes": settings.grid.minutes}]))

@@ -40,6 +40,7 @@ class Pull:
     forecaster: str | None = None  # the name that outside forecasts are stored under
     arrived_at: pd.Timestamp | None = None  # loads that were over by then are known, whatever their usual delay
     corrected_from: date | None = None  # the user says so, and changes from then on are not doubted
+    vendor: str | None = None  # of weather
 
     @property
     def findings(self) -> list[Finding]:
@@ -110,6 +111,7 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
         pull_id=pull_id,
         target=pull.role,
         source=pull.source,
+        vendor=pull.vendor,
         origin=pull.origin,
         minutes=pull.role.grid(settings.grid).minutes,
         covered_from=covered and covered[0],
@@ -204,12 +206,21 @@ def _append_rows(
     else:
         incoming, query = _variable_rows(rows, settings, pull.role), sql.statement("append_variables")
         parameters["watermark_reach"] = watermark and watermark + ahead
+        parameters["of_others"] = _pulls_of_other_vendors(connection, settings, pull)
     looked_at = _looked_at([pd.Timestamp(row["origin"]) for row in origins], ahead)
     connection.register("incoming", incoming)
     conditions = {"looked_at": looked_at, "replaces": _replaces(pull.batch), "unsure": _within(pull.batch.unsure)}
     connection.execute(query.format(table=pull.role, **conditions), parameters)
     connection.unregister("incoming")
     return _added(connection, pull.role, pull_id, ahead)
+
+
+def _pulls_of_other_vendors(connection: Connection, settings: Settings, pull: Pull) -> list[int]:
+    """Two vendors may issue at the same time, and neither then revises the other."""
+    if not pull.vendor or len(set(settings.vendors)) < 2:
+        return []
+    query = "SELECT list(pull_id) FROM pull_vendors(?) WHERE source <> ? AND vendor IS DISTINCT FROM ?"
+    return sql.value(connection, query, [last_pull_id(connection), pull.source, pull.vendor]) or []
 
 
 def _added(connection: Connection, role: Role, pull_id: int, ahead: timedelta) -> dict[str, Any]:

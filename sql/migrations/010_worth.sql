@@ -6,3 +6,6 @@ ALTER TABLE metrics ADD COLUMN cost DOUBLE;
 
 -- Forecasts that `run --no-deliver` has held back. Only `deliver` makes the first attempt to send one.
 CREATE TABLE holds (made_at TIMESTAMPTZ NOT NULL DEFAULT now(), run_id INTEGER NOT NULL, origin TIMESTAMPTZ NOT NULL);
+
+-- Whose forecasts a source of weather gives. A source's latest pull names the vendor of all its rows.
+ALTER TABLE pulls ADD COLUMN vendor VARCHAR;

@@ -45,7 +45,9 @@ def test_a_trial_scores_as_a_backtest_would_and_changes_nothing(workspace):
     expected = backtest(
         known, weather, timezone=ZONE, country="US", start=day(27), end=day(40), costs=costs
     ).scorecard()
-    pd.testing.assert_frame_equal(card, expected.assign(against="issued"), rtol=1e-4)
+    same = ["scope", "days", "hours", "error", "their_error", "pinball", "coverage90", "cost"]
+    pd.testing.assert_frame_equal(card[same], expected[same])
+    assert set(card["against"]) == {"issued"}
     assert set(card["verdict"]) == {"ours is better"}
     assert contents(workspace.folder) == before
 

@@ -34,6 +34,9 @@ class Response(Learned):
         self.learned = np.zeros((0, _OPEN_DAYS * DAY), bool)
         self.miss = np.zeros(0, np.float32)
 
+    def wait_longer(self, days: int) -> None:
+        self.learned = np.zeros((0, (_OPEN_DAYS + days) * DAY), bool)
+
     def widen(self, feature_count: int) -> None:
         """Make room for new columns."""
         present = self.pool_weights.shape[-1]
@@ -81,7 +84,7 @@ class Response(Learned):
         weights = self._weights(origin_hour)
         local = (_HOURS - origin_hour[:, None]) % DAY
         for open_day in np.flatnonzero(fresh.any(axis=(0, 2))):
-            day = DAYS - _OPEN_DAYS + open_day
+            day = DAYS - width // DAY + open_day
             shares = known[:, : day + 1] * _EARLIER[-day - 1 :, None]
             total = shares[:, :day].sum(axis=1)
             shares /= -np.maximum(total, 1e-9)[:, None]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models import states
 from multiaplf.models.base import LATEST_ARRIVAL, PAST, Calendar, Floats, Forecast, State, Window
 from multiaplf.models.gaussian import gaussian_forecast
@@ -82,6 +83,7 @@ class MultiAplf:
 
         self._transition = bank(transition_forgetting or paper.transition_forgetting, 1 + size)
         self._observation = bank(observation_forgetting or paper.observation_forgetting, 1 + 2 * size)
+        self._latest_arrival = LATEST_ARRIVAL
         self._naive = SeasonalNaive(lead_count)
         self._entities: tuple[str, ...] = ()
         self._origin = 0
@@ -89,6 +91,9 @@ class MultiAplf:
         self._learned = np.zeros((groups, PAST), dtype=bool)  # by column of the last window
         self._temperature_sum: Floats = np.zeros((groups, features.TYPE_COUNT, size))
         self._temperature_count: Floats = np.zeros((groups, features.TYPE_COUNT, size))
+
+    def wait_longer(self, days: int) -> None:
+        self._latest_arrival = LATEST_ARRIVAL + days * HOURS_PER_DAY
 
     def learn(self, window: Window) -> None:
         window = _in_name_order(window)
@@ -190,9 +195,9 @@ class MultiAplf:
         known = ~np.isnan(data.loads)
         due = known.any(axis=2) & ~self._learned
         due[:, 0] = False
-        recent = known[:, -LATEST_ARRIVAL - 1 :]
+        recent = known[:, -self._latest_arrival - 1 :]
         complete = np.logical_and.reduce(recent | ~recent.any(axis=1, keepdims=True), axis=2)
-        due[:, -LATEST_ARRIVAL:] &= complete[:, 1:] & complete[:, :-1]
+        due[:, -self._latest_arrival :] &= complete[:, 1:] & complete[:, :-1]
         self._learned |= due
         return np.nonzero(due)
 
@@ -234,7 +239,7 @@ class MultiAplf:
 
     def _run_forward(self, data: _Grouped) -> tuple[Floats, Floats]:
         """Means (G, H, n) and covariances (G, H, n, n), starting at the last load of the most delayed entity."""
-        start = PAST - 1 - np.isnan(data.loads[:, : -LATEST_ARRIVAL - 2 : -1]).argmin(axis=1).max()
+        start = PAST - 1 - np.isnan(data.loads[:, : -self._latest_arrival - 2 : -1]).argmin(axis=1).max()
         columns = np.arange(start, PAST + self._lead_count)
         cells = data.cells(columns)
         expected, unready = self._stand_ins(data, columns), self._unready(cells)

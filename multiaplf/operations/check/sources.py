@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pandas as pd
 
-from multiaplf import clock, schemas
+from multiaplf import schemas
 from multiaplf.domain.finding import named
 from multiaplf.errors import MultiaplfError, WarehouseBusyError
 from multiaplf.ingest import Prior, admitted
@@ -20,7 +20,7 @@ from multiaplf.sources.services import timing
 from multiaplf.store import layouts, peeking
 
 _DAY = timedelta(days=1)
-_ASKED = clock.MAX_DELAY * clock.HOUR + _DAY  # before the latest origin: a day's loads, however late they may be
+_ASKED = 4 * _DAY  # before the latest origin, beyond the load_delay
 
 
 class Sources:
@@ -82,7 +82,7 @@ class Sources:
     def _pull(self, source: ListedSource) -> Batch:
         settings, table, main = self._settings, source.table, self._settings.main
         day = main.day_of(self.now)
-        start = settings.grid.hourly.floor_stamp(main.origin(day) - _ASKED)
+        start = settings.grid.hourly.floor_stamp(main.origin(day) - _ASKED - source.delay)
         end = settings.grid.floor_stamp(self.now) if table == "loads" else main.reach(day + _DAY)
         kept = Layouts(self._kept.get(source.layout_key))
         # The request has no deadline, or a source that is down would be asked until then.

@@ -118,8 +118,9 @@ def _describe(view: View) -> None:
     named = f", for the entities in {quoted(layout.entity_column)}" if layout.entity_column else ""
     reading.note(f"the time is read from {listed(layout.time_columns or ())}.")
     reading.note(f"values are read from {listed(layout.value_columns or ())}{named}.")
-    if layout.unused_columns and reading.table != "weather":
-        reading.note(f"not read as {reading.table}: {listed(layout.unused_columns)}.")
+    further = {column.name for column in view.further.values()}
+    if (unused := [name for name in layout.unused_columns if name not in further]) and reading.table != "weather":
+        reading.note(f"not read as {reading.table}: {listed(unused)}.")
     if not view.entity and (empty := [c.name for c in view.others if not (c.sample or is_bookkeeping(c))]):
         reading.leave_out(f"left out, as they are empty: {listed(empty)}.")
     if layout.section:

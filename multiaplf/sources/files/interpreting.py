@@ -17,6 +17,7 @@ from multiaplf.sources.files.intervals import HOUR, with_lengths, without_coarse
 from multiaplf.sources.files.loads import in_columns, quantity_of, unit_columns, units_in
 from multiaplf.sources.files.merging import keys_of, values_of, without_repeats
 from multiaplf.sources.files.numbers import is_numeric, parse_numbers
+from multiaplf.sources.files.quantiles import quantile_columns
 from multiaplf.sources.files.reading import Floats, Integers, Mask, Reading, counted, listed, quoted
 from multiaplf.sources.files.series import CHANNEL, added_up
 from multiaplf.sources.files.sheet import SECTION, Column, Sheet, cleaned
@@ -115,7 +116,9 @@ class View:
 
     @cached_property
     def further(self) -> dict[str, Column]:
-        """Weather beside the temperature, by name."""
+        """Weather beside the temperature, or quantiles beside a forecast, by name."""
+        if self.reading.table == "forecasts" and not self.is_wide:
+            return quantile_columns(self.others, self.reading)
         is_weather = self.reading.table == "weather"
         return weather.further_columns(self.others, not self.is_wide, self.reading) if is_weather else {}
 
@@ -327,4 +330,5 @@ def read(view: View) -> pd.DataFrame:
     is_summed = is_energy.all() or rows["entity"].isin(np.array(entities.series_names(view.value_columns))[is_energy])
     if is_energy.any():
         reading.note("readings are energy, and are given as mean power: 1 kWh in a quarter-hour is 4 kW.")
-    return rows.assign(**{view.value: rows[view.value] * np.where(is_summed, HOUR / rows["length"], 1)})
+    per_hour = np.where(is_summed, HOUR / rows["length"], 1)
+    return rows.assign(**{name: rows[name] * per_hour for name in (view.value, *view.further)})
