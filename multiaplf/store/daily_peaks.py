@@ -20,7 +20,7 @@ def stored(
     """entity, day, peak, peak_minute, last_minute and minutes, from the usable loads that were due by the origin."""
     latest = origin - settings.grid.step
     ranked = [
-        {"name": name, "entity": entity, "size": len(own), "due": latest - settings.delay(entity) * clock.HOUR}
+        {"name": name, "entity": entity, "due": latest - settings.delay(entity) * clock.HOUR}
         for name, own in members.items()
         for entity in own
     ]

@@ -15,6 +15,8 @@ from multiaplf.jobs.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.status import read_status
+from multiaplf.settings import Settings
+from multiaplf.store import daily_peaks
 
 QUICK = {"model": "seasonal-naive"}
 
@@ -138,3 +140,13 @@ def test_a_backtest_retires_it_too_and_says_so(caplog):
     result = multiaplf.backtest(stopping("B", 8, 20), timezone=ws.ZONE, start=ws.day(9), retire_after_days=5, **QUICK)
     assert result.forecasts.query("entity == 'B'")["origin"].max() == ws.origin(12)
     assert f"'B': Retired on {ws.day(13)}" in caplog.text
+
+
+@pytest.mark.parametrize(("size", "days"), [(0.01, 20), (1, 2)])
+def test_a_small_newcomer_leaves_the_total_its_past_peaks(size, days):
+    loads, _ = ws.data(("A",), days=20)
+    newcomer = loads[loads.timestamp >= ws.origin(18)].assign(entity="new", load=lambda rows: size * rows.load)
+    both = pd.concat([loads, newcomer])
+    seen = daily_peaks.given(both, Settings(timezone=ws.ZONE), {"total": ["A", "new"]}, ws.origin(-1), ws.origin(20))
+    total = both.groupby("timestamp")["load"].sum()
+    assert len(seen) == days and seen.sort_values("day")["peak"].iloc[-1] == pytest.approx(total[-24:].max())
