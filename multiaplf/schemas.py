@@ -13,6 +13,7 @@ from multiaplf.domain import Grid
 from multiaplf.domain.variable import MARK
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
+from multiaplf.sources import precedence
 from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Table, sum_names
 
 if TYPE_CHECKING:
@@ -123,7 +124,7 @@ def as_variables(forecasts: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def renamed(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
-    """Validated rows under their entities' own names. Where two names have a value, the own name's holds."""
+    """Validated rows under their entities' own names. Of two names' equal readings, the own name's wins."""
     given = rows["entity"].cat
     is_alias = given.categories.isin(aliases)
     if not is_alias.any():
@@ -131,9 +132,8 @@ def renamed(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
     names = pd.Categorical([aliases.get(name, name) for name in given.categories])
     rows = rows.assign(entity=pd.Categorical.from_codes(names.codes[given.codes], dtype=names.dtype))
     keys = [key for key in ("timestamp", "entity", "issued_at") if key in rows]
-    is_empty = rows.drop(columns=[*keys, "partial"], errors="ignore").isna().all(axis=1)
-    by_merit = rows.iloc[np.lexsort((is_alias[given.codes], is_empty))]
-    return by_merit.drop_duplicates(keys).sort_index().reset_index(drop=True)
+    own_last = rows.iloc[np.argsort(~is_alias[given.codes], kind="stable")]
+    return precedence.winners(own_last, keys).sort_values(keys, ignore_index=True)
 
 
 def _weather_notes(rows: pd.DataFrame) -> Iterator[str]:

@@ -81,6 +81,7 @@ def main() -> None:
     code = _run_command()
     if server := sys.modules.get("multiaplf.flows.server"):  # loaded only by the commands that run flows
         server.exit_if_undelivered(code)
+    gc.freeze()  # or leaving would search those objects too
     sys.exit(code)
 
 

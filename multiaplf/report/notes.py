@@ -66,6 +66,15 @@ def flagged(data: ReportData) -> list[str]:
     return [f"The latest forecast has flags: {', '.join(codes)}. See Data quality, below."] if len(codes) else []
 
 
+def left_out(data: ReportData) -> str:
+    if not data.left_out:
+        return ""
+    return (
+        f"This page leaves out {data.left_out:,} of the entities, the smallest of those with no flag and no limit at "
+        "risk first. They count in the sums and the scorecard, and the exports have them."
+    )
+
+
 def caveats(data: ReportData) -> list[str]:
     """Why the scores may be better than live forecasts will be."""
     own = data.scores[(data.scores["model"] == data.model) & ~data.scores["entity"].isin(data.members)]

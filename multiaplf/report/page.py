@@ -151,6 +151,7 @@ def _words(data: ReportData, drawn: dict[str, Any], settings: Settings, folder: 
         "steps_since": clock.local_day(data.steps_since, zone),
         "errors_since": clock.local_day(max(data.steps_since + clock.HOUR, first_origin), zone),
         "trend_days": data.trend_days,
+        "left_out": notes.left_out(data),
         "caveats": notes.caveats(data),
         "verdicts": verdicts(data.scorecard, data.model) + caveats(data.scorecard) if len(data.scorecard) else [],
         "scorecard_since": clock.local_day(

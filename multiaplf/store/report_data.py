@@ -10,6 +10,8 @@ from math import ceil
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from multiaplf import clock
 from multiaplf.domain import MAIN
@@ -22,8 +24,12 @@ from multiaplf.store.sql import Connection
 MOST_DETAILED = 1000
 """Entities with every chart, beside the totals and groups. The rest have their forecast and their scores."""
 
+MOST_SHOWN = 10_000
+"""Entities on the page at all. A browser could not open many more, nor a run write them in bounded memory."""
+
 _STEPS_DRAWN, _STEPS_SCORED, _TREND_POINTS = 350_000, 1_500_000, 30_000
 _STEPS_EXPLAINED = 60_000
+_ROWS_AT_ONCE = 1_000_000
 _USUAL_DAYS, _FEWEST_DAYS = 28, 3
 _CURRENT = "FROM provenance WHERE is_current AND cycle = ?"
 
@@ -54,6 +60,7 @@ class ReportData:
     quarantine: pd.DataFrame
     explained: list[str]  # those whose days open in full
     past: pd.DataFrame
+    left_out: int  # entities that are forecast, and count in the sums, but are in none of these tables
     findings: list[Finding] = field(default_factory=list)  # of the latest forecast
     scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
     # A backtest has none of these.
@@ -77,7 +84,7 @@ class ReportData:
 
     @property
     def entity_count(self) -> int:
-        return len(set(self.latest["entity"].unique()) - set(self.members))
+        return len(set(self.latest["entity"].unique()) - set(self.members)) + self.left_out
 
 
 def read(
@@ -103,10 +110,14 @@ def read(
 def _of_cycle(
     connection: Connection, cycle: str, until: datetime, score_days: int | None, step_days: int, of_workspace: bool
 ) -> ReportData | None:
+    left_out: list[str] = []
+
     def frame(name: str, **parameters: Any) -> pd.DataFrame:
         query = sql.statement(f"report_{name}")
         parameters |= {"cycle": cycle} if "$cycle" in query else {}
-        return sql.arrow(connection, query, parameters or None).to_pandas()
+        if not left_out:
+            return sql.arrow(connection, query, parameters or None).to_pandas()
+        return _without(left_out, connection.sql(query, params=parameters or None))
 
     def keep(table: str, query: str, *parameters: Any) -> None:
         connection.execute(f"CREATE OR REPLACE TEMP TABLE report_{table} AS {query}", parameters)
@@ -122,8 +133,9 @@ def _of_cycle(
 
     inner = _inner_band(levels)
     bands = {"low": 0.05, "high": 0.95, "inner_low": inner[0], "inner_high": inner[1]}
-    latest = frame("latest", origin=origin, **{name: levels.index(level) + 1 for name, level in bands.items()})
     members = {name: list(own) for name, own in frame("sums", since=since, origin=origin).itertuples(index=False)}
+    left_out += frame("left_out", origin=origin, sums=list(members), most=MOST_SHOWN)["entity"].tolist()
+    latest = frame("latest", origin=origin, **{name: levels.index(level) + 1 for name, level in bands.items()})
     keep("days", "FROM cycle_metrics WHERE cycle = ? AND origin BETWEEN ? AND ?", cycle, since, origin)
     scores = frame("scores")
     sizes = latest["mean"].abs().groupby(latest["entity"]).mean()
@@ -194,8 +206,19 @@ def _of_cycle(
         quarantine=rulings.quarantined_spans(connection, minutes, steps_since, last_step, updates=of_workspace),
         explained=explained,
         past=past,
+        left_out=len(left_out),
         **workspace_only,
     )
+
+
+def _without(names: list[str], result: sql.Relation | None) -> pd.DataFrame:
+    """Its rows, but for those of these entities and of their own weather. A statement has no result."""
+    if result is None:
+        return pd.DataFrame()
+    batches, unwanted = result.to_arrow_reader(_ROWS_AT_ONCE), pa.array(names)
+    keys = [key for key in ("entity", "site") if key in batches.schema.names]
+    kept = [batch.filter(pc.invert(pc.is_in(batch[keys[0]], unwanted))) if keys else batch for batch in batches]
+    return pa.Table.from_batches(kept, batches.schema).to_pandas()
 
 
 def _adjustments(

@@ -11,6 +11,7 @@ import duckdb
 import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
+Relation = duckdb.DuckDBPyRelation
 
 STORAGE_VERSION = "v1.4.0"
 """The oldest DuckDB that can read a new warehouse, so that analysts' tools need not be the newest."""

@@ -150,6 +150,15 @@ def test_periods_and_detail_are_bounded(troubled, monkeypatch, tmp_path, opened)
     assert page.data["latest"]["mean"]["shape"] == [6, 24]
 
 
+def test_a_vast_portfolios_page_keeps_the_flagged_entities_and_says_what_it_lacks(desk, tmp_path, monkeypatch, opened):
+    workspace, whole = desk
+    monkeypatch.setattr(report_data, "MOST_SHOWN", 2)
+    page = opened(reporting.refresh(workspace, [], tmp_path / "part.html"))
+    assert set(whole.names) - set(page.names) == {"Bern"}
+    assert "leaves out 1 of the entities" in (tmp_path / "part.html").read_text()
+    assert page.values("scores", "mae", "total").tolist() == whole.values("scores", "mae", "total").tolist()
+
+
 @pytest.mark.parametrize("name", ["", "multiaplf.toml"])
 def test_a_folder_or_another_kind_of_file_is_refused(first_run, name):
     workspace = first_run[0]
