@@ -14,6 +14,7 @@ from multiaplf.files import clear_scratch, write_text
 from multiaplf.jobs import bidding, kept_reviews, results
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import scorecard
+from multiaplf.scorecard.card import is_worth_a_runs_time
 from multiaplf.store import Connection, report_data, runs
 from multiaplf.store.contests import Sample
 from multiaplf.store.locks import lock
@@ -37,7 +38,7 @@ def refresh(
     target = path or workspace.folder / _INDEX
     report.check_path(target)
     with workspace.warehouse.reading() as connection:
-        data = _read(workspace, connection)
+        data = _read(workspace, connection, by_hand=by_hand)
         newest = runs.newest_origins(connection).values()
     grace = timedelta(minutes=workspace.settings.operations.grace_minutes)
     due = workspace.settings.origin_after(max([pd.Timestamp.now("UTC") - grace, *newest]))
@@ -63,14 +64,14 @@ def of_period(workspace: Workspace, start: date | None, end: date | None, path: 
     # A day more, for the forecast that was made for the first day.
     days = (clock.local_day(last.origin, workspace.settings.timezone) - start).days + 1 if start else None
     with workspace.warehouse.reading() as connection:
-        data = _read(workspace, connection, last.origin, days)
+        data = _read(workspace, connection, last.origin, days, by_hand=True)
     said = [f"This report ends with the forecast of {last.day}. `multiaplf report` writes the current one."]
     write_text(target, _render(workspace, data, said, by_hand=True))
     return target
 
 
 def _read(
-    workspace: Workspace, connection: Connection, until: datetime = LATEST, days: int | None = None
+    workspace: Workspace, connection: Connection, until: datetime = LATEST, days: int | None = None, *, by_hand: bool
 ) -> ReportData | None:
     costs, _ = bidding.table_or_finding(workspace.settings, workspace.folder)  # its run has told of any fault
 
@@ -80,7 +81,9 @@ def _read(
 
     score_days, step_days = days or _SCORE_DAYS, days or _STEP_DAYS
     data = report_data.read(connection, until=until, score_days=score_days, step_days=step_days, of_workspace=True)
-    return data and with_scorecard(data)
+    if data and (by_hand or is_worth_a_runs_time(workspace.settings, data.entity_count)):
+        return with_scorecard(data)
+    return data
 
 
 def _render(

@@ -7,7 +7,7 @@ import pandas as pd
 from multiaplf.domain.finding import Command, Finding, Kind
 from multiaplf.operations.status import Standing
 from multiaplf.scorecard import caveats
-from multiaplf.scorecard.card import with_daily_errors
+from multiaplf.scorecard.card import is_worth_a_runs_time, with_daily_errors
 from multiaplf.scorecard.chance import CHANCE, diebold_mariano, overlap
 from multiaplf.scorecard.words import headlines, verdict
 from multiaplf.settings import Settings
@@ -17,12 +17,11 @@ from multiaplf.store.contests import Sample
 
 DAYS, LATEST_DAYS = 28, 14
 MARGIN = 1.1
-_MOST_ENTITIES_WITH_NO_RIVAL = 200  # with more, `skill` says enough of seasonal-naive at a fraction of the cost
 
 
 def recent_card(connection: Connection, settings: Settings, day: date, entity_count: int) -> pd.DataFrame | None:
     """Of the main origins just before `day`."""
-    if entity_count > _MOST_ENTITIES_WITH_NO_RIVAL and {*settings.models} <= {settings.model, NAIVE}:
+    if not is_worth_a_runs_time(settings, entity_count):
         return None
     since, until = (settings.main.origin(day - timedelta(days=back)) for back in (DAYS, 1))
     card = with_daily_errors(connection, settings, Sample(since, until))

@@ -131,6 +131,7 @@ def _commands(data: ReportData, folder: Path | None) -> dict[str, str]:
     cycle = () if data.cycle == MAIN else ("--cycle", data.cycle)
     return {
         "reportCommand": Command("", ("report", "--end", "DAY")).line(folder).replace("DAY", "{day}", 1),
+        "refreshCommand": Command("", ("report",)).line(folder),
         "reviewCommand": Command("", ("review", *cycle)).line(folder),
     }
 

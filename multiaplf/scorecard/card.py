@@ -9,6 +9,7 @@ from multiaplf.errors import InputError
 from multiaplf.scorecard.chance import CHANCE, diebold_mariano, overlap
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
+from multiaplf.settings.schema import NAIVE
 from multiaplf.store import Connection, contests
 from multiaplf.store.contests import Sample
 
@@ -17,6 +18,11 @@ By = Literal["month", "entity", "lead"]
 SCOPES = ("entities", "total", "groups")
 _MONEY = ["cost", "their_cost", "saved", "cost_at_mean", "unpriced"]
 _DAILY = ["daily", "their_daily"]
+_MOST_ENTITIES_WITH_NO_RIVAL = 200  # with more, `skill` says enough of seasonal-naive at a fraction of the cost
+
+
+def is_worth_a_runs_time(settings: Settings, entity_count: int) -> bool:
+    return entity_count <= _MOST_ENTITIES_WITH_NO_RIVAL or not {*settings.models} <= {settings.model, NAIVE}
 
 
 def scorecard(

@@ -267,3 +267,10 @@ def test_a_total_has_its_actual_load_before_a_member_joins_and_after(tmp_path, o
     counted = loads[(loads.entity == "A") | (loads.timestamp >= origin(10))]  # from its first forecast
     expected = counted[counted.timestamp < origin(12)].groupby("timestamp")["load"].sum()
     np.testing.assert_allclose(actual, expected[-len(actual) :], rtol=1e-4)
+
+
+def test_a_large_portfolios_scorecard_is_left_to_the_command(troubled, opened, tmp_path, monkeypatch):
+    monkeypatch.setattr("multiaplf.scorecard.card._MOST_ENTITIES_WITH_NO_RIVAL", 2)
+    for by_hand in (False, True):
+        page = opened(reporting.refresh(troubled[0], [], tmp_path / "page.html", by_hand=by_hand))
+        assert bool(page.data["scorecard"]) == by_hand

@@ -144,6 +144,7 @@ function showScorecard() {
   const className = (cells) => (cells.every((text) => /^[-+\d]/.test(text)) ? "number" : "");
   const tableLine = (i) => element("tr", {}, ...columns.map(([, cells]) => element("td", { className: className(cells) }, cells[i])));
   const headings = columns.map(([head, cells]) => element("th", { className: className(cells) }, head));
-  showTable("rivals", headings, range(columns[0]?.[1].length ?? 0).map(tableLine));
+  const skipped = `With so many entities and no rival but seasonal-naive, a daily run leaves this out. To add it: ${data.refreshCommand}`;
+  showTable("rivals", headings, range(columns[0]?.[1].length ?? 0).map(tableLine), columns.length ? UNSCORED : skipped);
   offerTable("rivals", () => labelled(columns));
 }
