@@ -1,7 +1,7 @@
 """Each entity's local hours and kinds of day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import lru_cache
 from zlib import crc32
@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from multiaplf import clock
 from multiaplf.models.base import CALENDAR_PREFIX, Calendar, Day, Floats
 from multiaplf.settings import Settings
-from multiaplf.settings.calendars import holiday_names
+from multiaplf.settings.calendars import holiday_names, regional_holidays
 
 _DAY = timedelta(days=1)
 _AROUND_A_HOLIDAY = 0, 1, -1, 2, -2  # days after it; where two holidays are near, the first of these counts
+_MOST_REGIONS = 2 / 3  # a day that so many have off is the whole country's
 _YEAR_END = (12, 24), (1, 2)
 _FESTIVE_SEASON = (12, 21), (1, 6)  # in which the date matters more than any holiday's name
 
@@ -27,6 +28,8 @@ class _PublicYear:
     in_lieu: frozenset[date]
     weekend: frozenset[int]  # weekdays
     worked_weekends: frozenset[date]
+    partly_off: Mapping[date, list[str]] = field(default_factory=dict)  # in some of the country's regions
+    optional: Mapping[date, list[str]] = field(default_factory=dict)  # for some employers
 
 
 @lru_cache(maxsize=4096)
@@ -37,8 +40,16 @@ def _public_year(region: str | None, year: int) -> _PublicYear:
     names = holiday_names(region, [year])
     proper = holidays.country_holidays(country, subdivision or None, year, observed=False)
     days_off = holidays.country_holidays(country, subdivision or None, year)
-    in_lieu = frozenset(names) - frozenset(proper)
-    return _PublicYear(names, in_lieu, frozenset(days_off.weekend), frozenset(days_off.weekend_workdays))
+    in_lieu = frozenset(days_off) - frozenset(proper)
+    regional = {day: found for day, found in regional_holidays(region, [year]).items() if day not in names}
+    return _PublicYear(
+        names | {day: own for day, (own, share) in regional.items() if share >= _MOST_REGIONS},
+        in_lieu,
+        frozenset(days_off.weekend),
+        frozenset(days_off.weekend_workdays),
+        partly_off={day: own for day, (own, share) in regional.items() if share < _MOST_REGIONS},
+        optional=holiday_names(region, [year], ("optional", "bank")),
+    )
 
 
 @lru_cache(maxsize=64)
@@ -66,12 +77,16 @@ class Place:
 
     def holiday(self, day: date) -> str | None:
         """Its name."""
-        if day in self.working_days:
-            return None
-        names = _public_year(self.region, day.year).names.get(day)
-        if names and self.working_days.isdisjoint(map(str.casefold, names)):
-            return names[0]
-        return f"{day:%m-%d}" if day in self.holidays else None
+        own = f"{day:%m-%d}" if day in self.holidays and day not in self.working_days else None
+        return self._kept(day, _public_year(self.region, day.year).names) or own
+
+    def partial_holiday(self, day: date) -> str | None:
+        return self._kept(day, _public_year(self.region, day.year).partly_off)
+
+    def _kept(self, day: date, listed: Mapping[date, list[str]]) -> str | None:
+        """Its name, if it is among those and is not worked."""
+        names = listed.get(day)
+        return names[0] if names and self.working_days.isdisjoint([day, *map(str.casefold, names)]) else None
 
     def is_weekend(self, day: date) -> bool:
         public = _public_year(self.region, day.year)
@@ -83,11 +98,12 @@ class Place:
     def flags(self, day: date) -> int:
         public, is_working = _public_year(self.region, day.year), not self.is_off(day)
         is_holiday, is_eve, is_morrow = (bool(self.holiday(day + ahead * _DAY)) for ahead in (0, 1, -1))
+        is_bridge = (is_eve or is_morrow) and self.is_off(day - _DAY) and self.is_off(day + _DAY)
         bits = {
             Day.WEEKEND: self.is_weekend(day),
             Day.HOLIDAY: is_holiday,
             Day.OBSERVED: is_holiday and day in public.in_lieu,
-            Day.BRIDGE: is_working and (is_eve or is_morrow) and self.is_off(day - _DAY) and self.is_off(day + _DAY),
+            Day.BRIDGE: is_working and (is_bridge or bool(self.partial_holiday(day))),
             Day.BEFORE_HOLIDAY: is_working and is_eve,
             Day.AFTER_HOLIDAY: is_working and is_morrow,
             Day.YEAR_END: is_working and _is_within(day, _YEAR_END),
@@ -104,8 +120,10 @@ class Place:
         elif flags & Day.WORKED:
             name = "worked weekend"
         else:
-            near = ((self.holiday(day - after * _DAY), after) for after in _AROUND_A_HOLIDAY)
+            days = ((day - after * _DAY, after) for after in _AROUND_A_HOLIDAY)
+            near = ((self.holiday(other) or self.partial_holiday(other), after) for other, after in days)
             name = next((f"{holiday}{after:+d}" for holiday, after in near if holiday), None)
+            name = name or self._kept(day, _public_year(self.region, day.year).optional)
         return crc32(name.encode()) % 2**28 + 1 if name else 0
 
 

@@ -5,7 +5,7 @@ LEFT JOIN (
     SELECT id, sum(minutes) AS minutes, avg(error) AS mae, avg(model_error) AS model_mae
     FROM adjusted_steps($since::TIMESTAMPTZ - longest_horizon(), $until) AS s
     JOIN adjustments AS a
-        ON s.entity = a.entity AND timestamp >= "start" AND timestamp < coalesce("end", 'infinity')
+        ON s.entity IN (a.entity, a.onto) AND timestamp >= "start" AND timestamp < coalesce("end", 'infinity')
         AND origin >= known_at AND origin < coalesce(withdrawn_at, 'infinity')
     WHERE is_adjusted
     GROUP BY id

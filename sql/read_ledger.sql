@@ -3,7 +3,7 @@
 WITH entry AS (FROM ledger WHERE entry_id <= $last_id),
 relearn AS (FROM relearns WHERE list_contains($relearned::TIMESTAMPTZ[], made_at)),
 adjustment AS (
-    SELECT DISTINCT adjustment_id, entity, "start", "end", action, amount, is_override FROM entry WHERE action <> 'withdraw'
+    SELECT DISTINCT adjustment_id, entity, "start", "end", action, amount, is_override, onto FROM entry WHERE action <> 'withdraw'
 ),
 dated AS (
     SELECT
@@ -19,7 +19,7 @@ SELECT
     coalesce(s.entity, a.entity) AS entity,
     epoch_us("start") AS "start",
     coalesce(epoch_us("end"), $never) AS "end",
-    action AS operation, amount, is_override, known, withdrawn
+    action AS operation, amount, is_override, known, withdrawn, coalesce(taker.entity, onto) AS onto
 FROM adjustment AS a
 JOIN (
     SELECT
@@ -29,5 +29,6 @@ JOIN (
     FROM dated
     GROUP BY adjustment_id
 ) USING (adjustment_id)
-LEFT JOIN standing_aliases AS s ON alias = a.entity
+LEFT JOIN standing_aliases AS s ON s.alias = a.entity
+LEFT JOIN standing_aliases AS taker ON taker.alias = onto
 ORDER BY adjustment_id;

@@ -6,7 +6,7 @@ WITH seen AS (
         WHERE run_id IN (SELECT run_id FROM provenance WHERE is_current AND origin = $origin AND cycle = $cycle)
     )
 )
-SELECT DISTINCT adjustment_id, entity, action, amount, is_override, "start", "end", author, reason
+SELECT DISTINCT adjustment_id, entity, action, amount, onto, is_override, "start", "end", author, reason
 FROM seen
 WHERE "start" <= $last AND ("end" IS NULL OR "end" > $first)
     AND adjustment_id NOT IN (SELECT adjustment_id FROM seen WHERE action = 'withdraw')

@@ -112,7 +112,7 @@ CREATE OR REPLACE VIEW adjustments AS
 SELECT
     adjustment_id AS id, coalesce(a.entity, e.entity) AS entity, "start", "end", action, amount,
     if(is_override, 'override', 'event') AS kind, e.author, e.made_at, e.known_at, e.reason,
-    w.known_at AS withdrawn_at, w.author AS withdrawn_by, w.reason AS withdrawal_reason
+    w.known_at AS withdrawn_at, w.author AS withdrawn_by, w.reason AS withdrawal_reason, onto
 FROM (FROM ledger WHERE action <> 'withdraw' QUALIFY entry_id = max(entry_id) OVER (PARTITION BY adjustment_id)) AS e
 LEFT JOIN (
     SELECT adjustment_id, min(known_at) AS known_at, any_value(author) AS author, any_value(reason) AS reason

@@ -25,7 +25,7 @@ _LARGEST_UNCONFIRMED = 5  # times the entity's largest load
 LONGEST_BLIND_SPELL = timedelta(days=14)
 """For which a child's event may keep its parent from learning."""
 
-_KEYWORDS = ("entity", "start", "end", "add", "scale", "set", "override", "as_of", "reason", "author")
+_KEYWORDS = ("entity", "start", "end", "add", "scale", "set", "onto", "share", "override", "as_of", "reason", "author")
 _DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 _FLAGS = {"start": "--from", "end": "--to", "as_of": "--as-of"}
 
@@ -53,6 +53,15 @@ class Checker:
         adjustment = Adjustment(name, first, last, operation, self._amount(operation, amount), override)
         self.check_place(adjustment)
         return adjustment
+
+    def transfer(self, entity: str, onto: str, share: Amount, start: When, end: When | None) -> Adjustment:
+        if share is None or not 0 < (amount := self._amount("transfer", share)) <= 1:
+            raise InputError(f"{self._word('share')}: {share} is not above 0 and up to 1. Write 0.4 for two fifths.")
+        taker = self.settings.aliases.get(str(onto), str(onto))
+        spell = self.adjustment(entity, start, end, {"add": 0}, override=False)
+        transfer = replace(spell, operation="transfer", amount=amount, onto=taker)
+        self.check_place(transfer)
+        return transfer
 
     def check_size(self, adjustment: Adjustment, largest_loads: Mapping[str, float]) -> None:
         """Refuse what is more likely a slip than meant. A sum's largest load is taken to be its members' together."""
@@ -95,7 +104,7 @@ class Checker:
         return clock.moment(stamp)
 
     def _amount(self, operation: Operation, given: float | str) -> float:
-        word = self._word(operation)
+        word = self._word("share" if operation == "transfer" else operation)
         try:
             amount = float(given)
         except (TypeError, ValueError):
@@ -115,6 +124,8 @@ class Checker:
             return "Write it in digits, as 200 or 0.8."
         if "%" not in text:
             return f"Did you mean {found[0]}? Give it in the loads' own unit, without the unit's name."
+        if operation == "transfer":
+            return f"Did you mean {float(found[0]) / 100:g}?"
         is_change = operation == "add" or found[0][0] in "+-"
         return f"Did you mean {self._word('scale')} {float(found[0]) / 100 + is_change:g}?"
 
@@ -131,12 +142,27 @@ class Checker:
                 f"'{name}' is a sum, and has no meter to take an event off. Name one of its entities, such as "
                 f"'{entities[sums[name][0]]}', or use {self._word('override')} to change only what is published."
             )
-        parent = next((above for above in hierarchy.ancestors(name) if above in self.metered), None)
         is_long = adjustment.end - adjustment.start > LONGEST_BLIND_SPELL.total_seconds() * 1e6
+        if adjustment.onto:
+            self._check_transfer(adjustment, adjustment.onto, is_long=is_long)
+            return
+        parent = next((above for above in hierarchy.ancestors(name) if above in self.metered), None)
         if parent and is_long and adjustment.operation != "add":
             raise InputError(
                 f"'{parent}' can't learn while '{name}' is scaled or set, so such an event may last "
                 f"{LONGEST_BLIND_SPELL.days} days at most. End it sooner, or use {self._word('add')}."
+            )
+
+    def _check_transfer(self, transfer: Adjustment, taker: str, *, is_long: bool) -> None:
+        giver, ancestors = transfer.entity, self.settings.hierarchy.ancestors
+        self.check_place(replace(transfer, entity=taker, operation="add", onto=None))
+        if giver in (taker, *ancestors(taker)) or taker in ancestors(giver):
+            raise InputError(f"'{giver}' and '{taker}' measure the same load. Name two entities that lie side by side.")
+        if transfer.amount == 1 and is_long:
+            raise InputError(
+                f"With all of its load moved, '{giver}' shows nothing to learn from, so that may last "
+                f"{LONGEST_BLIND_SPELL.days} days at most. If it is for good, end it after a few days, by when "
+                f"'{taker}' has shown its new load, and set `active_until` for '{giver}'."
             )
 
 
@@ -182,9 +208,13 @@ def _from_keywords(row: Mapping[str, Any], checker: Checker) -> Adjustment:
     for key in {"entity", "start"} - given.keys():
         raise InputError(f"{key} is required. Add it.")
     amounts: dict[Operation, Amount] = {"add": given.get("add"), "scale": given.get("scale"), "set": given.get("set")}
-    adjustment = checker.adjustment(
-        str(given["entity"]), given["start"], given.get("end"), amounts, override=bool(given.get("override"))
-    )
+    entity, start, end = str(given["entity"]), given["start"], given.get("end")
+    if given.keys().isdisjoint(["onto", "share"]):
+        adjustment = checker.adjustment(entity, start, end, amounts, override=bool(given.get("override")))
+    elif "onto" in given and given.keys().isdisjoint(amounts) and not given.get("override"):
+        adjustment = checker.transfer(entity, given["onto"], given.get("share"), start, end)
+    else:
+        raise InputError("a transfer has onto and share, and no add, scale, set or override.")
     return (
         replace(adjustment, known=clock.moment(checker.moment(given["as_of"], "as_of")))
         if "as_of" in given
@@ -198,9 +228,14 @@ def described(adjustment: Adjustment, settings: Settings) -> str:
     def local(moment: int) -> str:
         return f"{clock.stamp(moment).tz_convert(settings.timezone):%Y-%m-%d %H:%M %Z}"
 
-    unit = "" if adjustment.operation == "scale" else settings.entity(adjustment.entity).unit or ""
-    verb = {"add": "add", "scale": "scale by", "set": "set to"}[adjustment.operation]
-    what = f"{verb} {adjustment.amount:g} {unit}".rstrip()
+    unit = settings.entity(adjustment.entity).unit or ""
+    forms = {
+        "add": "add {0:g} {1}",
+        "scale": "scale by {0:g}",
+        "set": "set to {0:g} {1}",
+        "transfer": "move {0:.0%} onto {2}",
+    }
+    what = forms[adjustment.operation].format(adjustment.amount, unit, adjustment.onto).rstrip()
     until = "withdrawn" if adjustment.end == NEVER else local(adjustment.end)
     kind = "override" if adjustment.is_override else "event"
     return f"{kind} on {adjustment.entity}: {what} from {local(adjustment.start)} until {until}"

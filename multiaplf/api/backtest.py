@@ -77,6 +77,11 @@ class Backtest:
         with self._tables(with_weather=True) as connection:
             return contests.vendor_scores(connection, Sample(), names)
 
+    def limit_warnings(self) -> pd.DataFrame:
+        """For each entity and side of its limits: the days forecast, and the hits, misses and false alarms."""
+        with self._tables() as connection:
+            return contests.limit_warnings(connection, Sample())
+
     @cached_property
     def _card(self) -> pd.DataFrame:
         return self.scorecard()

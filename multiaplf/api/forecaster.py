@@ -176,6 +176,12 @@ class Forecaster:
         self._ledger.append(adjustment)
         return len(self._ledger)
 
+    def transfer(self, entity: str, start: When, end: When | None = None, *, onto: str, share: float) -> int:
+        """Move a share of one entity's load onto another, and return the adjustment's id."""
+        checker = Checker(self._settings, self._entities() or [entity, onto])
+        self._ledger.append(checker.transfer(entity, onto, share, start, end))
+        return len(self._ledger)
+
     def withdraw(self, id: int) -> None:
         if id not in range(1, len(self._ledger) + 1):
             raise InputError(f"There is no adjustment {id}. Give a number that `adjust` returned.")

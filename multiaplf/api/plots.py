@@ -26,7 +26,8 @@ def forecast_plot(rows: pd.DataFrame, loads: pd.Series, settings: Settings, unit
     if "adjustment" in rows and rows["adjustment"].any():
         figure.add_scatter(x=ahead, y=rows["model_mean"], name="unadjusted", line={"color": _BLUE, "dash": "dot"})
     if limits := settings.limits.get(entity):
-        for limit in (limit for limit in (limits.upper, limits.lower) if limit is not None):
+        in_force = [limits.on(day) for day in set(ahead.date)]
+        for limit in {limit for own in in_force for limit in (own.upper, own.lower) if limit is not None}:
             figure.add_hline(limit, line={"color": _RED, "dash": "dash"}, annotation_text="limit")
     # Plotly reads titles as HTML.
     titles = {"title": escape(entity), "xaxis_title": settings.timezone, "yaxis_title": escape(unit or "load")}

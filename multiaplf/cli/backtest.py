@@ -109,6 +109,9 @@ def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     print(described(result._card, model), flush=True)
     if len(vendors := result.vendor_scores()):
         print(f"\n{of_vendors(vendors)}", flush=True)
+
+    if result._settings.limits:
+        print("", result.limit_warnings().to_string(index=False), sep="\n")
     if has_mape and (left_out := main["hours_left_out_of_mape"].sum()):
         say(f"MAPE leaves out {left_out} hours of zero or negative load.")
     if sentence := left_out_by_screen(main):

@@ -12,6 +12,11 @@ from multiaplf.cli.results import EntityName, OneCycle, chosen_forecast
 
 adjust = Typer(help="Keep the ledger of known events, add-backs and overrides.", no_args_is_help=True)
 
+Start = Annotated[str, Option("--from", metavar="WHEN", help="The first local day, or the time at which it starts.")]
+End = Annotated[
+    str | None, Option("--to", metavar="WHEN", help="The last day, or the time at which it stops; by default never.")
+]
+Why = Annotated[str, Option(metavar="TEXT", help="Why, for the record.")]
 AsOf = Annotated[str | None, Option(metavar="TIME", help="When it became known; by default now.")]
 
 
@@ -19,19 +24,14 @@ AsOf = Annotated[str | None, Option(metavar="TIME", help="When it became known; 
 def add(
     *,
     entity: Annotated[str, Option(metavar="NAME", help="An entity; with --override, a sum too.")],
-    start: Annotated[
-        str, Option("--from", metavar="WHEN", help="The first local day, or the time at which it starts.")
-    ],
-    end: Annotated[
-        str | None,
-        Option("--to", metavar="WHEN", help="The last day, or the time at which it stops; by default never."),
-    ] = None,
+    start: Start,
+    end: End = None,
     add: Annotated[
         str | None, Option(metavar="AMOUNT", help="Add so much, in the loads' unit; or take, as -20.")
     ] = None,
     scale: Annotated[str | None, Option(metavar="FACTOR", help="Multiply by this, such as 0.8.")] = None,
     set: Annotated[str | None, Option(metavar="AMOUNT", help="The load will be exactly this.")] = None,
-    reason: Annotated[str, Option(metavar="TEXT", help="Why, for the record.")],
+    reason: Why,
     override: Annotated[bool, Option("--override", help="Change only what is published, not what is learned.")] = False,
     confirm: Annotated[bool, Option("--confirm", help="Enter it, although it is many times the load.")] = False,
     author: Author = None,
@@ -55,6 +55,31 @@ def add(
             author=author,
             as_of=as_of,
             in_shell=True,
+        )
+    )
+
+
+@adjust.command()
+def transfer(
+    *,
+    entity: Annotated[str, Option(metavar="NAME", help="The entity that gives.")],
+    onto: Annotated[str, Option(metavar="NAME", help="The entity that takes.")],
+    share: Annotated[str, Option(metavar="SHARE", help="Of the giver's load, such as 0.4.")],
+    start: Start,
+    end: End = None,
+    reason: Why,
+    author: Author = None,
+    as_of: AsOf = None,
+    workspace: WorkspaceFolder = Path(),
+) -> None:
+    """Enter a transfer of load between two entities, as one event. Prints its id."""
+    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.workspace import Workspace
+
+    place = Workspace(workspace)
+    print(
+        adjustments.transfer(
+            place, entity, onto, share, start, end, reason=reason, author=author, as_of=as_of, in_shell=True
         )
     )
 

@@ -9,6 +9,7 @@ from typer import Option
 from multiaplf.cli.console import progress_bar
 from multiaplf.cli.options import WorkspaceFolder
 from multiaplf.cli.results import Cycles, End, Start
+from multiaplf.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,9 @@ def scorecard(
     cycle: Cycles = "main",
     start: Start = None,
     end: End = None,
+    limits: Annotated[
+        bool, Option("--limits", help="Score the warnings of limits instead: hits, misses and false alarms.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """The published forecast against each challenger and outside forecast, on the steps that both have."""
@@ -33,6 +37,12 @@ def scorecard(
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
+    if limits:
+        warnings = scorecards.of_limits(place, cycle, start, end)
+        if warnings.empty and not as_json:
+            raise InputError("No forecast with limits has been scored yet. Set an entity's `limits`, and backfill.")
+        print(warnings.to_json(orient="records", indent=2) if as_json else warnings.to_string(index=False))
+        return
     card = scorecards.of_workspace(place, against, by, cycle, start, end)
     has_vendors = any(source.name for source in place.settings.weather) or len(place.settings.weather) > 1
     vendors = scorecards.of_vendors(place, cycle, start, end) if has_vendors else None

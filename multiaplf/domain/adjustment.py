@@ -11,7 +11,7 @@ from multiaplf.domain.variable import ALWAYS
 
 NEVER = np.iinfo(np.int64).max
 
-Operation = Literal["add", "scale", "set"]
+Operation = Literal["add", "scale", "set", "transfer"]
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,14 @@ class Adjustment:
     is_override: bool = False
     known: int = ALWAYS
     withdrawn: int = NEVER
+    onto: str | None = None  # in a transfer, the entity that takes the share in `amount`
 
     def __str__(self) -> str:
-        verb = {"add": "adds", "scale": "scales by", "set": "sets it to"}[self.operation]
-        return f"an {'override' if self.is_override else 'event'} that {verb} {self.amount:g}"
+        verb = {"add": "adds", "scale": "scales by", "set": "sets it to", "transfer": "moves a share of"}[
+            self.operation
+        ]
+        onto = f" onto '{self.onto}'" if self.onto else ""
+        return f"an {'override' if self.is_override else 'event'} that {verb} {self.amount:g}{onto}"
 
     def stands_at(self, origin: int) -> bool:
         return self.known <= origin < self.withdrawn

@@ -22,13 +22,40 @@ def in_order(ledger: Ledger, hierarchy: Hierarchy) -> list[Adjustment]:
 
 
 def events_of(ledger: Ledger, hierarchy: Hierarchy, entities: Collection[str]) -> list[Adjustment]:
-    """The events that those meters record, their own and their descendants'."""
-    events, wanted = [], set(entities)
+    """The events that those meters record, their own and their descendants'; and the events of their `givers`.
+
+    Among them, a transfer is one entry for each meter that it reaches: that meter's reading holds `amount` times the
+    reading of `onto`, the entity that gives.
+    """
+    events: list[Adjustment] = []
     for event in in_order([each for each in ledger if not each.is_override], hierarchy):
+        if event.onto:
+            events += _as_metered(event, event.onto, hierarchy)
+            continue
         # How much a child's scaled or set load takes from its parent is unknown, so the parent learns nothing there.
         passed_up = event if event.operation == "add" else replace(event, operation="set")
         events += [event, *(replace(passed_up, entity=parent) for parent in hierarchy.ancestors(event.entity))]
+    wanted = set(entities)
+    while further := givers([event for event in events if event.entity in wanted], wanted):
+        wanted.update(further)
     return [event for event in events if event.entity in wanted]
+
+
+def givers(events: Ledger, entities: Collection[str]) -> list[str]:
+    """The other entities whose loads those `events_of` need."""
+    return sorted({event.onto for event in events if event.onto}.difference(entities))
+
+
+def _as_metered(transfer: Adjustment, taker: str, hierarchy: Hierarchy) -> list[Adjustment]:
+    """The giver's own entry comes first, so that it is undone last."""
+    giver, share = transfer.entity, transfer.amount
+    losing, gaining = [giver, *hierarchy.ancestors(giver)], [taker, *hierarchy.ancestors(taker)]
+    signs = {name: -1 for name in losing if name not in gaining} | {name: 1 for name in gaining if name not in losing}
+    if share == 1:  # no reading is left to tell what was moved
+        return [replace(transfer, entity=name, operation="set", onto=None) for name in signs]
+    return [
+        replace(transfer, entity=name, amount=sign * share / (1 - share), onto=giver) for name, sign in signs.items()
+    ]
 
 
 def less_events(
@@ -39,7 +66,11 @@ def less_events(
     for event in reversed(events):
         if event.stands_at(origin) and (steps := event.steps(starts)):
             cells = row_of[event.entity], steps
-            if event.operation == "add":
+            if event.onto:
+                given = loads[row_of[event.onto], steps]
+                is_set[cells] |= np.isnan(given) | is_set[row_of[event.onto], steps]
+                loads[cells] -= event.amount * np.nan_to_num(given)
+            elif event.operation == "add":
                 loads[cells] -= event.amount
             elif event.operation == "scale":
                 loads[cells] /= event.amount
@@ -80,6 +111,17 @@ class Adjust:
         for change, steps in self.due(origin):
             rows = [row_of[change.entity]] if change.entity in row_of else list(origin.groups.get(change.entity, ()))
             before = held(rows, steps)
+            if change.onto and rows:
+                taking = [
+                    row_of[name] for name in (change.onto, *self.hierarchy.ancestors(change.onto)) if name in row_of
+                ]
+                mean[taking, steps] += change.amount * before[0]
+                # The share brings its uncertainty along.
+                if change.onto in row_of:
+                    spread = forecast.std[rows[0], steps] * scale[rows[0], steps]
+                    own = forecast.std[taking[0], steps]
+                    scale[taking[0], steps] += change.amount * spread / np.where(own > 0, own, np.inf)
+                change = replace(change, operation="scale", amount=1 - change.amount)
             if rows:
                 mean[rows, steps], factor = _changed(mean[rows, steps], change)
                 scale[rows, steps] *= factor

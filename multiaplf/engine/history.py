@@ -12,7 +12,7 @@ from multiaplf import clock
 from multiaplf.domain import ALWAYS, Cycle
 from multiaplf.domain.adjustment import Ledger
 from multiaplf.domain.variable import MARK
-from multiaplf.engine.adjusting import less_events
+from multiaplf.engine.adjusting import givers, less_events
 from multiaplf.engine.inputs import Inputs, unmarked
 from multiaplf.engine.timeline import Timeline
 from multiaplf.engine.variables import Mask, Rows, Variables
@@ -61,8 +61,10 @@ class History:
     ) -> None:
         self._cycle, self._hours = cycle, hours
         self._origin, self._moment = PAST, ALWAYS  # its hour's column, and its time
-        self._events, self._row_of = events, {name: row for row, name in enumerate(entities)}
+        others = givers(events, entities)
+        self._events, self._row_of = events, {name: row for row, name in enumerate([*entities, *others])}
         grid, hourly = cycle.grid, cycle.grid.hourly
+        self._givers = Timeline(inputs.loads if others else inputs.loads[:0], grid, hours, others)
 
         self._loads = Timeline(inputs.loads, grid, hours, entities)
         self._is_partial, self._is_coarse = map(self._loads.is_variable, ("partial", "coarse"))
@@ -85,7 +87,7 @@ class History:
     def advance(self, day: date) -> None:
         self._origin = self._cycle.hour(day) - self._hours.start
         self._moment = clock.moment(self._cycle.origin(day))
-        for rows in (self._loads, self._rulings, self._outside, self._weather, self._scheduled):
+        for rows in (self._loads, self._givers, self._rulings, self._outside, self._weather, self._scheduled):
             rows.advance(self._moment)
 
     @property
@@ -120,7 +122,10 @@ class History:
         """The steps (K, PAST + 1, N), and the past hours whose readings are set aside."""
         grid, flat = self._cycle.grid, metered.reshape(len(metered), -1)
         starts = grid.start((self._hours.start + self._past.start) * grid.per_hour + np.arange(flat.shape[1]))
-        steps, is_set = map(self._by_hour, less_events(flat, starts, self._row_of, self._events, self._moment))
+        first = self._past.start * grid.per_hour
+        flat = np.concatenate([flat, self._givers.values[0][:, first : first + len(starts)]])
+        undone = less_events(flat, starts, self._row_of, self._events, self._moment)
+        steps, is_set = (self._by_hour(each[: len(metered)]) for each in undone)
         set_aside = (is_set & ~np.isnan(metered)).sum(axis=-1) > 0
         steps[set_aside] = np.nan
         return steps, set_aside[:, :-1] & ~self._not_due
@@ -164,6 +169,7 @@ class History:
         starts = grid.start((self._hours.start + self._origin) * grid.per_hour + np.arange(self._cycle.steps_ahead))
         for name, layer in zip(self._outside_names, self._by_hour(self._outside.values), strict=False):
             given = layer[:, self._ahead].reshape(len(layer), -1)
+            given = np.pad(given, [(0, len(self._row_of) - len(given)), (0, 0)])
             without, _ = less_events(given, starts, self._row_of, self._events, self._moment)
             shares[name] = _hourly_means(self._by_hour(given - without))[0][rows]
         return shares

@@ -45,5 +45,5 @@ class LastCheck:
 
     def _reaches(self, adjustment: Adjustment, row: int, origin: PortfolioOrigin) -> bool:
         name = adjustment.entity
-        at_or_above = name, *self.adjust.hierarchy.ancestors(name)
+        at_or_above = name, adjustment.onto, *self.adjust.hierarchy.ancestors(name)
         return origin.entities[row] in at_or_above or row in origin.groups.get(name, ())

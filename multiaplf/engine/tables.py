@@ -18,7 +18,7 @@ from multiaplf.domain.finding import Finding
 from multiaplf.engine import rounding
 from multiaplf.engine.bids import bids, costs_at
 from multiaplf.engine.flags import WeatherKind, quality
-from multiaplf.engine.limits import CHANCE_COLUMNS
+from multiaplf.engine.limits import CHANCE_COLUMNS, LIMIT_COLUMNS
 from multiaplf.engine.origin_forecast import GENERATION_COLUMNS, OriginForecast
 from multiaplf.engine.pool import PoolDay, VerdictChange
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio
@@ -28,7 +28,7 @@ from multiaplf.quality import Verdict
 from multiaplf.settings import Settings
 
 PART_COLUMNS = [f"{part}_part" for part in PARTS]
-DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS, *GENERATION_COLUMNS, "bid", "short_cost", "long_cost")
+DESK_COLUMNS = ("adjustment", *CHANCE_COLUMNS, *LIMIT_COLUMNS, *GENERATION_COLUMNS, "bid", "short_cost", "long_cost")
 """Null in the rows of a forecast that has no ledger, no limits or no costs."""
 
 _STAMP = pa.timestamp("us", "UTC")

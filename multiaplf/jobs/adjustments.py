@@ -42,14 +42,39 @@ def add(
     in_shell: bool = False,
 ) -> int:
     """Returns the adjustment's id."""
-    if not reason.strip():
-        raise InputError("The reason is empty. Say why, so that the next person on the desk knows.")
     largest_loads = _largest_loads(workspace)
     checker = Checker(workspace.settings, set(largest_loads), in_shell)
     adjustment = checker.adjustment(entity, start, end, amounts, override=override)
     if not confirm:
         checker.check_size(adjustment, largest_loads)
-    known_at = _known_at(checker, as_of)
+    return _enter(workspace, adjustment, _known_at(checker, as_of), author, reason)
+
+
+def transfer(
+    workspace: Workspace,
+    entity: str,
+    onto: str,
+    share: Amount,
+    start: When,
+    end: When | None,
+    *,
+    reason: str,
+    author: str | None = None,
+    as_of: When | None = None,
+    in_shell: bool = False,
+) -> int:
+    """Returns the adjustment's id."""
+    checker = Checker(workspace.settings, set(_largest_loads(workspace)), in_shell)
+    return _enter(
+        workspace, checker.transfer(entity, onto, share, start, end), _known_at(checker, as_of), author, reason
+    )
+
+
+def _enter(
+    workspace: Workspace, adjustment: Adjustment, known_at: pd.Timestamp | None, author: str | None, reason: str
+) -> int:
+    if not reason.strip():
+        raise InputError("The reason is empty. Say why, so that the next person on the desk knows.")
     with workspace.changing(), workspace.journal.writing() as connection:
         number = ledger.add(connection, adjustment, known_at, signed(author), reason)
     log.info("Entered adjustment %d, an %s.", number, described(adjustment, workspace.settings))

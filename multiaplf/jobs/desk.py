@@ -67,6 +67,23 @@ class Desk:
             as_of=as_of,
         )
 
+    def transfer(
+        self,
+        entity: str,
+        start: When,
+        end: When | None = None,
+        *,
+        onto: str,
+        share: float,
+        reason: str,
+        author: str | None = None,
+        as_of: When | None = None,
+    ) -> int:
+        """Move a share of one entity's load onto another, as `multiaplf adjust transfer` does, and return its id."""
+        return adjustments.transfer(
+            self._workspace, entity, onto, share, start, end, reason=reason, author=author, as_of=as_of
+        )
+
     def withdraw(
         self, id: int, *, reason: str | None = None, author: str | None = None, as_of: When | None = None
     ) -> None:
@@ -97,6 +114,12 @@ class Desk:
     ) -> pd.DataFrame:
         """Each weather vendor's errors against what was observed."""
         return scorecards.of_vendors(self._workspace, cycle, start, end)
+
+    def limit_warnings(
+        self, *, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
+    ) -> pd.DataFrame:
+        """For each entity and side of its limits: the days forecast, and the hits, misses and false alarms."""
+        return scorecards.of_limits(self._workspace, cycle, start, end)
 
     def trial(self, days: int = 90, by: By | None = None, *, cycle: str = MAIN, **settings: Any) -> pd.DataFrame:
         """The scorecard of the stored history, replayed with those settings changed, against what was issued."""

@@ -215,7 +215,7 @@ class Job:
         # Inside the chunk's folder, which workers can reach and which is swept away after a crash.
         scratch = chunk.folder / "inputs"
         with self._workspace.journal.reading() as connection:
-            names = [names_read(self._settings, members) for members in pools]
+            names = [names_read(self._settings, members, self._ledger) for members in pools]
             rows = pool_rows.split(self._reader(connection, chunk.days), scratch, names)
         jobs = [self._pool_job(chunk, members, own) for members, own in zip(pools, rows, strict=True)]
         results = self._runner.map_pools(PoolJobs(self._settings, jobs, chunk.days[-1], chunk.folder))

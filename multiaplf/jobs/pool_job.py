@@ -7,6 +7,7 @@ from pathlib import Path
 
 from multiaplf.domain import Cycle, Role
 from multiaplf.domain.adjustment import Ledger
+from multiaplf.engine.adjusting import events_of, givers
 from multiaplf.engine.inputs import LOAD_KINDS, Inputs, weather_sites
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.pool import Pool, PoolDay
@@ -55,10 +56,10 @@ class PoolJob:
         return self.supposing(stored) if self.supposing else stored
 
 
-def names_read(settings: Settings, members: list[str]) -> dict[Subject, list[str]]:
+def names_read(settings: Settings, members: list[str], ledger: Ledger) -> dict[Subject, list[str]]:
     """Whose rows a pool needs."""
     return {
-        Role.LOAD: members,
+        Role.LOAD: [*members, *givers(events_of(ledger, settings.hierarchy, members), members)],
         Role.WEATHER: list(dict.fromkeys(weather_sites(settings, members))),
         Role.OUTSIDE: members,
         Role.INPUT: [*members, SHARED],

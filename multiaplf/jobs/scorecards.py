@@ -38,10 +38,24 @@ def of_workspace(
 def of_vendors(
     workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
 ) -> pd.DataFrame:
-    """Each weather vendor's errors, at those origins. With the cycle "all", at the main ones."""
+    """Each weather vendor's errors."""
+    sample = _sample(workspace, cycle, start, end)
+    with workspace.warehouse.reading() as connection:
+        return contests.vendor_scores(connection, sample, workspace.settings.vendors)
+
+
+def of_limits(
+    workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
+) -> pd.DataFrame:
+    """The hits, misses and false alarms of the warnings."""
+    sample = _sample(workspace, cycle, start, end)
+    with workspace.warehouse.reading() as connection:
+        return contests.limit_warnings(connection, sample)
+
+
+def _sample(workspace: Workspace, cycle: str, start: date | str | None, end: date | str | None) -> Sample:
+    """With the cycle "all", of the main origins."""
     first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
     name = results.cycle_named(workspace, cycle) or MAIN
     issued = results.versions(workspace, first, last, cycle=name)
-    with workspace.warehouse.reading() as connection:
-        sample = Sample(issued[0].origin, issued[-1].origin, name)
-        return contests.vendor_scores(connection, sample, workspace.settings.vendors)
+    return Sample(issued[0].origin, issued[-1].origin, name)

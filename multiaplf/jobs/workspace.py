@@ -30,7 +30,6 @@ class Workspace:
         self.settings = load_settings(self.folder / SETTINGS_FILE)
         self.store = Store(self.folder)
         self.journal, self.warehouse = self.store.journal, self.store.warehouse
-        self.warehouse.writing = self.journal.writing  # type: ignore[attr-defined]
         self.state_folder = self.folder / "state"
         self.exports_folder = self.folder / "exports"
         self.report_folder = self.folder / "report"

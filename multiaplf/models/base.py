@@ -47,7 +47,7 @@ class Day(IntFlag):
     WEEKEND = 1
     HOLIDAY = 2
     OBSERVED = 4  # a day off in lieu of a holiday; HOLIDAY is set too
-    BRIDGE = 8  # a lone working day between a holiday and another day off
+    BRIDGE = 8  # a working day that many take off: one between a holiday and another day off, or a regional holiday
     BEFORE_HOLIDAY = 16  # working days only, as are the next two
     AFTER_HOLIDAY = 32
     YEAR_END = 64  # 24 December to 2 January

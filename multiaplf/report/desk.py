@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.report import notes
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.settings import Settings
@@ -50,8 +51,11 @@ def limited(data: ReportData, settings: Settings, names: list[str]) -> list[str]
 def layout(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
     """Limits and parents, by place among the names."""
     places, limits = {name: place for place, name in enumerate(names)}, _limits(data, settings)
+    day = clock.local_day(data.latest["timestamp"].max(), settings.timezone)
     return {
-        "limits": [{"entity": places[name], **limits[name].model_dump()} for name in limited(data, settings, names)],
+        "limits": [
+            {"entity": places[name], **limits[name].on(day).model_dump()} for name in limited(data, settings, names)
+        ],
         "parents": {
             places[name]: places[own.parent]
             for name, own in settings.entities.items()
@@ -69,8 +73,15 @@ def adjustments(data: ReportData, settings: Settings, origin: pd.Timestamp) -> l
 
 def _described(adjustment: Mapping[str, Any], settings: Settings) -> str:
     start, end = (adjustment[key] and notes.local(pd.Timestamp(adjustment[key]), settings) for key in ("start", "end"))
-    form = {"add": "{:+,g} {}", "scale": "scaled by {:g}", "set": "set to {:,g} {}"}[adjustment["action"]]
-    change = form.format(adjustment["amount"], settings.entity(adjustment["entity"]).unit or "").rstrip()
+    form = {
+        "add": "{:+,g} {}",
+        "scale": "scaled by {:g}",
+        "set": "set to {:,g} {}",
+        "transfer": "moves {0:.0%} onto {2}",
+    }[adjustment["action"]]
+    change = form.format(
+        adjustment["amount"], settings.entity(adjustment["entity"]).unit or "", adjustment["onto"]
+    ).rstrip()
     kind = "Override" if adjustment["is_override"] else "Event"
     return (
         f"{kind} {adjustment['adjustment_id']}: {adjustment['entity']} {change}, "

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 from multiaplf.settings.base import Section, suggestion
 
 MOST_CALENDARS = 8
+_NOTICEABLE_SHARE = 0.3  # of a country's regions
 _YEARS_OF_NAMES = range(2010, 2036)
 
 
@@ -44,8 +45,10 @@ class NamedCalendar(Section):
     days: tuple[Span, ...] = Field(min_length=1)
 
 
-def holiday_names(region: str, years: Iterable[int]) -> dict[date, list[str]]:
-    """Each public holiday's names, in the country's language and then in English.
+def holiday_names(
+    region: str, years: Iterable[int], categories: Iterable[str] = ("public", "de_facto")
+) -> dict[date, list[str]]:
+    """Each holiday's names, in the country's language and then in English.
 
     A day in lieu goes by its holiday's name, without the remark in brackets.
     """
@@ -53,19 +56,40 @@ def holiday_names(region: str, years: Iterable[int]) -> dict[date, list[str]]:
 
     country, _, subdivision = region.partition("-")
     names: dict[date, list[str]] = {}
+    nation = country_holidays(country)
+    if not (kept := [category for category in categories if category in nation.supported_categories]):
+        return names
     # Left to itself, the library names holidays in the machine's language.
-    for language in (country_holidays(country).default_language, "en_US"):
-        public = country_holidays(country, subdivision or None, years, language=language)
+    for language in (nation.default_language, "en_US"):
+        public = country_holidays(country, subdivision or None, years, language=language, categories=kept)
         for day in public:
             names.setdefault(day, []).extend(re.sub(r" \(.*?\)", "", name) for name in public.get_list(day))
     return names
+
+
+def regional_holidays(region: str, years: Iterable[int]) -> dict[date, tuple[list[str], float]]:
+    """For a whole country: the names of each day that its regions have off, and the share of them that do."""
+    from holidays import country_holidays
+
+    subdivisions = () if "-" in region else country_holidays(region).subdivisions
+    keeping: dict[date, list[str]] = {}
+    for subdivision in subdivisions:
+        for day in country_holidays(region, subdivision, years):
+            keeping.setdefault(day, []).append(f"{region}-{subdivision}")
+    names = cache(lambda where: holiday_names(where, years))
+    return {
+        day: (names(regions[0])[day], share)
+        for day, regions in keeping.items()
+        if (share := len(regions) / len(subdivisions)) >= _NOTICEABLE_SHARE
+    }
 
 
 @cache
 def check_holiday_name(name: str, region: str | None) -> None:
     if region is None:
         raise ValueError(f"working_days names '{name}', but no country is set. Set one, or give dates.")
-    known = sorted({each for names in holiday_names(region, _YEARS_OF_NAMES).values() for each in names})
+    regional = (names for names, _ in regional_holidays(region, _YEARS_OF_NAMES[-3:]).values())
+    known = sorted({each for names in (*holiday_names(region, _YEARS_OF_NAMES).values(), *regional) for each in names})
     if name.casefold() not in map(str.casefold, known):
         hint = suggestion(name, known) or f" Its holidays are: {', '.join(known)}."
         raise ValueError(f"working_days: {region} has no holiday '{name}'.{hint}")

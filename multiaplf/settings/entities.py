@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from multiaplf import clock
 from multiaplf.settings.base import Region, Section, Timezone
@@ -21,19 +21,48 @@ class Location(Section):
     weight: float = Field(1.0, gt=0)
 
 
+def _days_of_year(given: str) -> str:
+    try:
+        first, last = (date.fromisoformat(f"2000-{part.strip()}") for part in given.split(".."))
+    except ValueError:
+        raise ValueError(f"'{given}' is no span of days. Write month and day, as 06-01..08-31.") from None
+    return f"{first:%m-%d}..{last:%m-%d}"
+
+
+class Season(Section):
+    """Other limits for some days of every year."""
+
+    days: Annotated[str, AfterValidator(_days_of_year)]
+    upper: float | None = None
+    lower: float | None = None
+
+    def holds(self, day: date) -> bool:
+        (first, last), today = self.days.split(".."), f"{day:%m-%d}"
+        return first <= today <= last if first <= last else not last < today < first
+
+
 class Limits(Section):
     """Levels that matter, such as a rating or a contract's. Unlike bounds, the load can pass them."""
 
     upper: float | None = None
     lower: float | None = None
     warn_at: float = Field(0.1, gt=0, le=1, description="The chance, over a day, from which a run alerts.")
+    seasons: tuple[Season, ...] = ()
+
+    def on(self, day: date) -> Self:
+        """Those in force. Where seasons overlap, the later in the list wins."""
+        seasons = (season for season in self.seasons if season.holds(day))
+        changes = {side: limit for season in seasons for side, limit in season if side != "days" and limit is not None}
+        return self.model_copy(update=changes | {"seasons": ()})
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.upper is None and self.lower is None:
+        if any(each.upper is None and each.lower is None for each in self.seasons or [self]):
             raise ValueError("there is no limit. Give upper, lower or both.")
-        if self.upper is not None and self.lower is not None and self.lower >= self.upper:
-            raise ValueError("lower is not below upper. Swap them, or leave one out.")
+        first_days = (date.fromisoformat(f"2000-{season.days[:5]}") for season in self.seasons)
+        for each in (self, *map(self.on, first_days)):
+            if each.upper is not None and each.lower is not None and each.lower >= each.upper:
+                raise ValueError("lower is not below upper. Swap them, or leave one out.")
         return self
 
 

@@ -13,8 +13,8 @@ _LISTS = ("holidays", "special_days", "working_days", "calendars", "groups", "al
 _PLACE = ("latitude", "longitude")
 _COLUMNS = (
     "entity",
-    *(key for key in Entity.setting_names() if key not in ("locations", "limits")),
-    *(f"limits.{key}" for key in Limits.setting_names()),
+    *(key for key in Entity.setting_names() if key not in ("locations", "limits", "generation")),
+    *(f"limits.{key}" for key in Limits.setting_names() if key != "seasons"),
     *_PLACE,
 )
 

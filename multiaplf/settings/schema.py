@@ -23,6 +23,7 @@ from multiaplf.settings.sources import (
     Feed,
     InputSource,
     LoadSource,
+    OpenMeteoSource,
     OutsideSource,
     RevisionDays,
     WeatherSource,
@@ -139,6 +140,15 @@ class Settings(Section):
     def _delay_defaults_to_the_feeds(self) -> Self:
         if "load_delay" not in self.model_fields_set:
             object.__setattr__(self, "load_delay", self.feeds_lag)  # the model is frozen
+        return self
+
+    @model_validator(mode="after")
+    def _plants_get_their_weather(self) -> Self:
+        kinds = sorted({plant.kind for entity in self.entities.values() for plant in entity.generation})
+        needed = [{"solar": "irradiance", "wind": "wind_speed"}[kind] for kind in kinds]
+        for source in self.weather:
+            if isinstance(source, OpenMeteoSource):
+                object.__setattr__(source, "variables", tuple(dict.fromkeys([*source.variables, *needed])))
         return self
 
     @model_validator(mode="after")

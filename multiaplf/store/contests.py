@@ -80,3 +80,7 @@ def vendor_scores(connection: Connection, sample: Sample, vendors: list[str]) ->
     """A row for each variable and each of those vendors of weather, the best first."""
     _, parameters = sample.entrants(connection)
     return sql.arrow(connection, sql.statement("vendor_scores"), parameters | {"vendors": vendors}).to_pandas()
+
+
+def limit_warnings(connection: Connection, sample: Sample) -> pd.DataFrame:
+    return sql.arrow(connection, sql.statement("limit_warnings"), sample.entrants(connection)[1]).to_pandas()

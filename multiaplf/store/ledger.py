@@ -27,6 +27,7 @@ def add(connection: Connection, adjustment: Adjustment, as_of: datetime | None, 
         '"end"': None if adjustment.end == NEVER else clock.stamp(adjustment.end),
         "amount": adjustment.amount,
         "is_override": adjustment.is_override,
+        "onto": adjustment.onto,
     }
     _enter(
         connection,

@@ -7,6 +7,7 @@ from changes import feeders
 import multiaplf
 from multiaplf.domain.weather import DRIVERS, usual_column
 from multiaplf.jobs import results
+from multiaplf.settings import load_settings
 
 TABLE = feeders.site()
 RUNS, FIRST_DAY = TABLE.day >= 0, feeders.day_of(TABLE, 0)
@@ -113,3 +114,10 @@ def test_a_workspace_exports_and_explains_it_and_names_missing_weather(tmp_path)
 )
 def test_the_weather_is_found_by_its_usual_names(kind, columns, found):
     assert usual_column(columns, DRIVERS[kind]) == found
+
+
+def test_open_meteo_fetches_what_the_plants_need():
+    entities = {"A": {"locations": [{"latitude": 50, "longitude": 0}], "generation": [{"kind": "wind"}]}}
+    source = {"kind": "open-meteo", "variables": ["temperature"]}
+    settings = load_settings(timezone=feeders.ZONE, entities=entities, weather=source)
+    assert settings.weather[0].variables == ("temperature", "wind_speed")
