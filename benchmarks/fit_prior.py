@@ -9,6 +9,7 @@ saves the episodes between such fits; empty it after a change to the model. Need
 """
 
 import argparse
+import json
 import pickle
 from pathlib import Path
 
@@ -80,14 +81,15 @@ def gain(network: nn.Sequential, rows: Floats) -> float:
 
 
 def write(network: nn.Sequential, widths: prior.Widths) -> None:
-    lines = ["# Written by benchmarks/fit_prior.py: layers, each a row of weights and a bias for every unit."]
-    lines.append("thousandths = [")
+    """Each group of inputs with its size; and the layers, each with a row of weights and a bias for every unit."""
+    layers = []
     for layer in network[::2]:
         rows = torch.column_stack([layer.weight, layer.bias]).mul(1000).round().int().tolist()
-        lines += ["[", *(f"[{','.join(map(str, row))}]," for row in rows), "],"]
-    lines += ["]", "", "# Each group of inputs and its size, in the order of the first layer's columns.", "[inputs]"]
-    lines += [f'"{name}" = {width}' for name, width in widths]
-    Path(prior.__file__).with_suffix(".toml").write_text("\n".join([*lines, ""]))
+        layers.append("[\n" + ",\n".join(json.dumps(row, separators=(",", ":")) for row in rows) + "\n]")
+    inputs, thousandths = json.dumps(dict(widths), indent=1), ",\n".join(layers)
+    Path(prior.__file__).with_suffix(".json").write_text(
+        f'{{"inputs": {inputs},\n"thousandths": [\n{thousandths}\n]}}\n'
+    )
 
 
 def main() -> None:

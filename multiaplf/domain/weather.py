@@ -1,7 +1,7 @@
 """The weather columns that drive generation, by the names that they usually have."""
 
 import re
-from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 DRIVERS = {
     "solar": ("ghi", "shortwave_radiation", "global", "irradiance", "ssrd|rsds|swgdn", "radiation|insolation|solar"),
@@ -12,10 +12,11 @@ DRIVERS = {
 _OTHER_MEASURES = "dir|direction|deg|gusts?|chill|angle|zenith|azimuth|elevation|clear|clearsky|u|v"
 
 
-def usual_column(columns: Iterable[str], names: Sequence[str]) -> str | None:
+@lru_cache
+def usual_column(columns: tuple[str, ...], names: tuple[str, ...]) -> str | None:
     """The one of those columns that best fits those names.
 
-    >>> usual_column(["Wind direction", "Wind (m/s)", "radiation"], DRIVERS["wind"])
+    >>> usual_column(("Wind direction", "Wind (m/s)", "radiation"), DRIVERS["wind"])
     'Wind (m/s)'
     """
     plain = {column: re.sub(r"[\W_]+", "_", column.lower()) for column in sorted(columns)}

@@ -53,6 +53,6 @@ def _looks(change: Change) -> str:
         return _LOOKS[change.likeness][rises]
     follows = f"it now {'rises' if rises else 'falls'} with '{change.likeness.removeprefix(INPUT_PREFIX)}'"
     for plant, names in DRIVERS.items():
-        if usual_column([change.likeness], names):
+        if usual_column((change.likeness,), names):
             return f"{follows}, as {'when' if rises else 'with new'} {plant} generation{' stops' if rises else ''}"
     return follows

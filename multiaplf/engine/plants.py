@@ -35,7 +35,7 @@ class Plants:
         """`declared` is by row."""
         self._weather, self._plants = weather, dict[int, list[generation.Plant]]()
         self.undriven: dict[int, Generation] = {}  # by row: a plant that runs, and whose weather is wholly missing
-        usual = {kind: usual_column(weather, names) for kind, names in DRIVERS.items()}
+        usual = {kind: usual_column(tuple(weather), names) for kind, names in DRIVERS.items()}
         self._shapes = [generation.shape(kind, weather[name]) for kind, name in usual.items() if name]
         hours = origin - PAST + np.arange(max((values.shape[1] for values in weather.values()), default=PAST + 1))
         for row, plants in declared.items():

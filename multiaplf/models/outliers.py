@@ -48,5 +48,9 @@ def median(values: Floats) -> Floats:
 
 def quantile(values: Floats, level: float) -> Floats:
     """Of the known values along the last axis, the lower of two where it falls between them; NaN without any."""
-    last = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
-    return np.take_along_axis(np.sort(values), (level * last).astype(np.intp), axis=-1)[..., 0]
+    ordered = np.sort(values)
+    if not np.isnan(ordered[..., -1]).any():
+        return ordered[..., int(level * (values.shape[-1] - 1))]
+    last = np.maximum((~np.isnan(values)).sum(axis=-1) - 1, 0)
+    firsts = values.shape[-1] * np.arange(last.size).reshape(last.shape)
+    return ordered.take(firsts + (level * last).astype(np.intp))

@@ -15,7 +15,8 @@ _RECENT_DAYS = 120
 _LEVEL_HALF_LIFE, _SEASONLESS_HALF_LIFE = 90, 14  # days
 _LEVEL_PRIOR_DAYS = 3
 _OVERFIT = 0.35  # the variance that a season fitted to one year hides from that year and adds to the next
-_SCALE_DOUBT = 0.15  # the few years seen are not all that can happen
+_UNDERSTATED, _SCALE_DOUBT = 1.15, 0.15  # the few years seen are not all that can happen
+_SPELL_DOUBT, _SPELL_HALF_LIFE = 0.6, 45  # of the latest peak's departure; and days
 
 
 def knows_seasons(peaks: Floats) -> bool:
@@ -45,8 +46,16 @@ def peak_paths(peaks: Floats, least: Floats, is_whole: NDArray[np.bool_], random
     lags = random.choice(_lags(today, seasonal), (len(least), 1))
     wanted = days[-least.shape[1] :]
     followed = anomaly[_reflected(wanted - lags, today)] - level[_reflected(today - 1 - lags, today)]
-    scales = np.sqrt(1 + seasonal * _OVERFIT * YEAR / today) * random.lognormal(0, _SCALE_DOUBT, lags.shape)
+    scales = (
+        _UNDERSTATED * np.sqrt(1 + seasonal * _OVERFIT * YEAR / today) * random.lognormal(0, _SCALE_DOUBT, lags.shape)
+    )
     paths = usual[wanted] + level[today - 1] + followed * scales
+    if is_whole.any():
+        # An unusual day may start a spell or end one, so what follows it is the less sure.
+        latest = np.flatnonzero(is_whole)[-1]
+        unusual = least[:, [latest]] - usual[wanted[latest]] - level[today - 1]
+        fading = 0.5 ** (np.arange(len(wanted) - latest - 1) / _SPELL_HALF_LIFE)
+        paths[:, latest + 1 :] += _SPELL_DOUBT * unusual * random.normal(size=lags.shape) * fading
     before = wanted[0] - 1
     surprise = anomaly[before] - level[today - 1] - followed[:, 0] if before >= 0 else np.zeros(len(paths))
     for day in range(len(wanted)):

@@ -47,13 +47,17 @@ def faulty_weather(series: Values) -> Mask:
     # Rain comes in leaps.
     is_smooth = is_still.sum(axis=1) < 0.6 * known.sum(axis=1)
     is_steep = steps > habits.steepest[:, None]
-    rests_after = (is_steep[:, :-1] & (steps[:, 1:] == 0)).any(axis=1)
+    rests_after = is_steep[:, : 1 - SHORTEST_FILLER].copy()
+    for later in range(1, SHORTEST_FILLER):
+        rests_after &= steps[:, later : later + rests_after.shape[1]] == 0
     leaps = np.fmax.reduce(steps, axis=1) > LEAP * habits.steepest
 
     faulty = faulty_inputs(series) if not is_smooth.all() else np.zeros(series.shape, bool)
-    for row in np.flatnonzero(is_smooth & (habits.steepest > 0) & (leaps | rests_after)):
-        own = _Habits(*(habit[row] for habit in habits))
-        faulty[row] = _excursions(carried[row], changes[row], own) | _fillers(series[row], changes[row], own)
+    is_judged = is_smooth & (habits.steepest > 0)
+    for row in np.flatnonzero(is_judged & leaps):
+        faulty[row] |= _excursions(carried[row], changes[row], _Habits(*(habit[row] for habit in habits)))
+    for row in np.flatnonzero(is_judged & rests_after.any(axis=1)):
+        faulty[row] |= _fillers(series[row], changes[row], habits.steepest[row])
     return (faulty | _dark_days(series, habits)) & known
 
 
@@ -75,13 +79,13 @@ def _excursions(values: Values, changes: Values, habits: _Habits) -> Mask:
     return faulty
 
 
-def _fillers(values: Values, changes: Values, habits: _Habits) -> Mask:
+def _fillers(values: Values, changes: Values, steepest: float) -> Mask:
     """One value, reached by a steep step and kept far longer than others are. A real frost drifts to its 0."""
     faulty = np.zeros(len(values), bool)
     rests = {start - 1: stop for start, stop in runs(changes == 0)}
     counts = {start: np.isfinite(values[start:stop]).sum() for start, stop in rests.items()}
     for start, stop in rests.items():
-        if abs(changes[start]) > habits.steepest and counts[start] >= SHORTEST_FILLER:
+        if abs(changes[start]) > steepest and counts[start] >= SHORTEST_FILLER:
             rivals = sum(2 * count > counts[start] for count in counts.values())
             faulty[start:stop] = rivals <= _FEWEST_DAYS
     return faulty
@@ -92,6 +96,8 @@ def _dark_days(series: Values, habits: _Habits) -> Mask:
     faulty = np.zeros(series.shape, bool)
     is_zero = series == 0
     rows = np.flatnonzero(habits.low == 0)
+    if not len(rows):
+        return faulty
     for row in rows[_longest_runs(is_zero[rows]) >= DAY]:
         dark = np.zeros(series.shape[1], bool)
         for start, stop in runs(is_zero[row], DAY):

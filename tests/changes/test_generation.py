@@ -113,7 +113,7 @@ def test_a_workspace_exports_and_explains_it_and_names_missing_weather(tmp_path)
     ],
 )
 def test_the_weather_is_found_by_its_usual_names(kind, columns, found):
-    assert usual_column(columns, DRIVERS[kind]) == found
+    assert usual_column(tuple(columns), DRIVERS[kind]) == found
 
 
 def test_open_meteo_fetches_what_the_plants_need():

@@ -83,7 +83,8 @@ class Changes(Learned):
         residual = np.where(layout.flags[:, :NOW] & FESTIVE, np.nan, loads - response)
 
         departure = _latest_departure(residual)
-        is_odd = (departure > _IF_TELLING * self._least_gain()) & (self.days >= _DAYS_TO_JUDGE)
+        share = _IF_TELLING if len(drivers.names) > 1 else 1
+        is_odd = (departure > share * self._least_gain()) & (self.days >= _DAYS_TO_JUDGE)
         for row in np.flatnonzero(is_open | is_odd).tolist():
             self._reconsider(row, residual[row], response[row], terms_of(layout, drivers, row)[:, :NOW], drivers.names)
         self._count(departure)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiaplf.models.adaptive import prior, views
+from multiaplf.models.adaptive.conditions import COUNT, Difficulty
 from multiaplf.models.adaptive.response import robust_weight
 from multiaplf.models.adaptive.ridge import Tier, Tiered
 from multiaplf.models.adaptive.spread import Spread
@@ -26,7 +27,7 @@ _RECORD = np.dtype(
         (name, [("features", "f4", count), ("base", "f4"), ("pooled", "f4"), ("forecast", "f4")])
         for name, count in _FEATURE_COUNTS.items()
     ]
-    + [("plain", "f4"), ("below", "f4"), ("inflation", "f4"), ("above", "f4")]
+    + [("plain", "f4"), ("below", "f4"), ("inflation", "f4"), ("above", "f4"), ("conditions", "f4", COUNT)]
 )
 RECORD_SIZE = _RECORD.itemsize // np.dtype("f4").itemsize
 
@@ -36,12 +37,11 @@ def _fields(records: Floats) -> np.ndarray:
     return records.view(_RECORD)[..., 0]
 
 
-def with_both_scales(records: Floats) -> Floats:
-    """Records (n, any) at today's size. Where there is no scale above the mean, the one below serves."""
-    if records.shape[1] == RECORD_SIZE:
-        return records
-    widened = np.pad(records, [(0, 0), (0, 1)])
-    _fields(widened)["above"] = _fields(widened)["below"]
+def at_todays_size(records: Floats) -> Floats:
+    """Records (n, any) of any version. Where there is no scale above the mean, the one below serves."""
+    widened = np.pad(records, [(0, 0), (0, RECORD_SIZE - records.shape[1])])
+    if records.shape[1] < RECORD_SIZE - COUNT:
+        _fields(widened)["above"] = _fields(widened)["below"]
     return widened
 
 
@@ -72,12 +72,13 @@ class Ensemble(Learned):
         self.like_days = regression("like_days", pool=Tier(1, 0.998, 3, 0.3), own=Tier(2, 0.997, 5))
         self.blend = regression("blend", pool=Tier(3, 0.995, 20, 0.5), own=Tier(3, 0.99, 10, 0.5))
         self.spread = Spread(lead_count)
+        self.difficulty = Difficulty()
 
     @property
     def _regressions(self) -> dict[str, Tiered]:
         return {name: getattr(self, name) for name in _FEATURE_COUNTS}
 
-    def predict(self, context: Context, inflation: Floats) -> Prediction:
+    def predict(self, context: Context, inflation: Floats, conditions: Floats) -> Prediction:
         """`inflation` (K, H) is the squared error to expect from missing inputs."""
         records = np.empty((*inflation.shape, RECORD_SIZE), np.float32)
         fields, pooled, whole = _fields(records), {}, {}
@@ -101,6 +102,8 @@ class Ensemble(Learned):
         by_name = dict(zip(_RIVALS, rivals[:, None], strict=True))
         inputs = prior.describe(context, seen, centre, by_name, plain, record, self.spread.misses())
         correction, below, above = (plain * output for output in prior.predict(inputs))
+        fields["conditions"] = conditions
+        below, above = np.array([below, above]) * self.difficulty.factors(conditions)
         regress("blend", centre + correction, np.concatenate([rivals, GAIN * correction[None]]))
         fields["plain"], fields["below"], fields["above"], fields["inflation"] = plain, below, above, inflation
         return Prediction(whole["blend"], np.array([below, above]), records)
@@ -117,6 +120,7 @@ class Ensemble(Learned):
         error = actual - fields["blend"]["forecast"]
         scale = np.where(error < 0, fields["below"], fields["above"])
         self.spread.learn(error, ready, fields["plain"], scale, fields["inflation"])
+        self.difficulty.learn(fields["conditions"], error, scale, ready)
         centre = (fields["corrected"]["forecast"] + fields["direct"]["forecast"]) / 2
         self.spread.learn_miss(actual - centre, ready, fields["plain"])
 

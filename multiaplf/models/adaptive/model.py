@@ -7,8 +7,9 @@ import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.changes import Changes
+from multiaplf.models.adaptive.conditions import conditions
 from multiaplf.models.adaptive.drivers import Climate, Drivers
-from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction, with_both_scales
+from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction, at_todays_size
 from multiaplf.models.adaptive.gaps import fill
 from multiaplf.models.adaptive.inflation import WeatherSwing, staleness
 from multiaplf.models.adaptive.layout import DAYS, Layout, by_day
@@ -137,7 +138,7 @@ class Adaptive(Learner):
     def restore(self, state: State) -> None:
         """Also older states: they lack some parts and the columns' curves, and the first had one scale in a record."""
         blank = Adaptive(self._lead_count).aligned(state["entities"].tolist()).state()
-        super().restore(blank | state | {"pending/records": with_both_scales(state["pending/records"])})
+        super().restore(blank | state | {"pending/records": at_todays_size(state["pending/records"])})
         if "climate/mean" not in state:
             self.response.make_room_for_curves()
         self._latest = None
@@ -190,7 +191,7 @@ class Adaptive(Learner):
         inflation = self.weather_swing.inflation(drivers.known)
         if scaled.silence.any():
             inflation += staleness(scaled.silence, self.ensemble.spread.usual()[0])
-        prediction = self.ensemble.predict(context, inflation)
+        prediction = self.ensemble.predict(context, inflation, conditions(drivers))
         if scaled.flat.any():
             prediction.mean[scaled.flat] = np.nan_to_num(np.fmax.reduce(scaled.loads[scaled.flat], axis=1))[:, None]
             prediction.scales[:, scaled.flat] = _FLAT_SCALE

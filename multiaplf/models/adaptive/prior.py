@@ -3,7 +3,7 @@
 benchmarks/fit_prior.py fits it, and must be run again after any change to its inputs.
 """
 
-import tomllib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -141,7 +141,7 @@ def _setting(context: Context) -> Groups:
 @cache
 def _layers(widths: Widths) -> list[Floats]:
     """Each layer's weights, with its biases as the last column, provided that they were fitted on these inputs."""
-    stored = tomllib.loads(files(__package__).joinpath("prior.toml").read_text(encoding="utf-8"))
+    stored = json.loads(files(__package__).joinpath("prior.json").read_text(encoding="utf-8"))
     for fitted, given in zip_longest(stored["inputs"].items(), widths):
         if fitted != given:
             raise ValueError(f"the prior was fitted on {fitted} where it is given {given}: run benchmarks/fit_prior.py")

@@ -13,6 +13,7 @@ from multiaplf.models.learned import Learned
 _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
 _EARLIER = 0.85 ** np.arange(DAYS, dtype=np.float32)[::-1]
 _MEMORY = 0.999
+_CURVES_BY_HOUR = 300  # times the other features' penalty
 _HOURS = np.arange(DAY)
 _NEIGHBOURS = (0.6 ** hours_apart() * (hours_apart() < 5)).astype(np.float32)
 
@@ -101,13 +102,23 @@ class Response(Learned):
             rows = rows.transpose(1, 2, 0)[entities, local]
             self.sums.products += np.einsum("khi,khj->khij", rows, rows)
 
+    @property
+    def _by_hour(self) -> Floats:
+        """The penalty on each feature's weight for one hour. A curve is much the same at all of them."""
+        places = np.arange(self.sums.products.shape[-1]) - FURTHER.start
+        is_curve = (places >= 0) & (places % PER_FURTHER_COLUMN >= STRAIGHT)
+        return np.where(is_curve, _CURVES_BY_HOUR, 1).astype(np.float32)
+
     def refit_pool(self) -> None:
-        self.pool_weights = solve(mix(_NEIGHBOURS, self.sums.products.sum(axis=0)), penalty=1)
+        pooled = self.sums.products.sum(axis=0)
+        self.pool_weights = solve(mix(_NEIGHBOURS, pooled), penalty=self._by_hour)
 
     def refit_entities(self, days: int) -> None:
         """Each entity's hour is drawn to the pool's weights for that hour, plus its own departure over all hours."""
         departure = solve(self._unexplained_by(self.pool_weights).sum(axis=1), penalty=5)[:, None]
-        self.own_weights = departure + solve(self._unexplained_by(self.pool_weights + departure), penalty=2)
+        self.own_weights = departure + solve(
+            self._unexplained_by(self.pool_weights + departure), penalty=2 * self._by_hour
+        )
         self.sums.products *= _MEMORY**days
 
     def _unexplained_by(self, weights: Floats) -> Floats:

@@ -16,7 +16,7 @@ _ROUNDING_GUARD = 1e-4
 _HUGE = 2.0**40
 
 
-def solve(products: Floats, penalty: float) -> Floats:
+def solve(products: Floats, penalty: float | Floats) -> Floats:
     """The weights (G + aI)⁻¹ b, from sums (..., F + 1, F + 1) that hold G and, in the last column, b.
 
     Only the upper triangle is read, and `products` is used up. With G = Σ w x xᵀ and b = Σ w x y, the weights minimise
