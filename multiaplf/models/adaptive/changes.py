@@ -152,7 +152,9 @@ class Changes(Learned):
             return
         guess = start if start < NOW else np.flatnonzero(np.isfinite(departure))[-DAY:][0]
         fit = best_fit(departure[first:], np.vstack([expected / size, terms[1:]])[:, first:], columns, guess - first)
-        since_last_week = (residual - np.roll(residual, 7 * DAY))[first:]
+        # Of the loads too: if they are as they were, it is the weather or an input that is odd.
+        both = np.array([residual, residual + response])
+        since_last_week = (both - np.roll(both, 7 * DAY, axis=1))[:, first:]
         weights = _weights(fit, size) if fit and self._is_borne_out(row, fit, since_last_week, columns) else None
 
         def end_of(change: Floats) -> int | None:
@@ -174,7 +176,7 @@ class Changes(Learned):
             return fit.miss < _LEFT_LATER * fit.miss_without
         is_telling = likenesses(columns)[fit.likeness].is_telling
         left, share = (_LEFT_IF_TELLING, _IF_TELLING) if is_telling else (_LEFT_AT_FIRST, 1)
-        miss_without = min(fit.miss_without, root_mean_square(since_last_week[fit.start :]))
+        miss_without = min(fit.miss_without, *map(root_mean_square, since_last_week[:, fit.start :]))
         return fit.miss < left * miss_without and miss_without - fit.miss > share * self._least_gain()[row]
 
     def _end(self, row: int, departure: Floats, foreseen: Floats) -> int | None:

@@ -24,6 +24,7 @@ CALENDAR, TEMPERATURE, FURTHER = slice(0, SEASON.stop), slice(RAW.start, CROSSED
 PER_FURTHER_COLUMN = 7
 STRAIGHT = 3  # of those; the rest are its curves
 _BENDS = np.array([-0.75, 0, 0.75, 1.5], np.float32)  # in standard deviations from a column's mean
+_LAST_BEND = 1.5  # in an anomaly's unit; a spike beyond it has no more leverage
 _STEP = 10  # large, so that the penalty on curves leaves each hour its own
 _FURTHEST = 12  # standard deviations of a further column from its median
 
@@ -168,7 +169,7 @@ class Climate(Learned):
             unit = np.where(varies & known[column].any(axis=1, keepdims=True), 2 * spread, np.inf)
             own[:STRAIGHT] = _further(values, spread, unit, features[SMOOTH.start])
             anomalies[column] = ((values - self.mean[:, column - 1, None]) / unit).clip(-3, 3)
-            own[STRAIGHT:] = 2 * curves(anomalies[column])
+            own[STRAIGHT:] = 2 * curves(anomalies[column].clip(max=_LAST_BEND))
             if name.startswith(INPUT_PREFIX):  # below 0, a price changes what plants do
                 own[-1] = _STEP * (values < 0)
         return Drivers(by_day(features), known, anomalies, names)

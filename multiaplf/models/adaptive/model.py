@@ -20,6 +20,7 @@ from multiaplf.models.adaptive.scaling import Scaled, Scaler
 from multiaplf.models.adaptive.views import Context, week_mean
 from multiaplf.models.base import CHANGE_PART, Change, Floats, Forecast, Parts, State, Window
 from multiaplf.models.learned import Learner
+from multiaplf.models.outliers import median
 from multiaplf.models.revisions import Revisions
 
 _FLAT_SCALE = 1e-6
@@ -182,6 +183,9 @@ class Adaptive(Learner):
     def _context(scaled: Scaled, drivers: Drivers, effects: Floats) -> Context:
         loads = by_day(scaled.loads)
         if not np.isfinite(loads).all():
+            # No load bears out what a further column did in those hours, and it may have been a spike.
+            further = effects[2:, :, :DAYS]
+            further[:] = np.where(np.isnan(loads), median(further.swapaxes(2, 3))[:, :, None], further)
             response = effects.sum(axis=0)[:, :DAYS]
             expected = response - week_mean(response) + scaled.profile[:, None]
             loads = expected + by_day(fill((loads - expected).reshape(len(loads), -1)))
