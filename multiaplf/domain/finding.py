@@ -104,6 +104,12 @@ def merged(findings: Iterable[Finding]) -> list[Finding]:
     ]
 
 
+def not_about(names: Sequence[str], findings: Iterable[Finding]) -> list[Finding]:
+    """Without those entities, and so without what concerned them alone."""
+    kept = ((each, tuple(name for name in each.entities if name not in names)) for each in findings)
+    return [replace(finding, entities=entities) for finding, entities in kept if entities or not finding.entities]
+
+
 def foremost(findings: Iterable[Finding]) -> list[Finding]:
     """The first few of each kind, and one that stands for the rest of it."""
     by_kind: dict[Kind, list[Finding]] = {}

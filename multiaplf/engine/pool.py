@@ -1,7 +1,7 @@
 """The work at one origin for entities that learn together: screen, learn, forecast."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,7 +12,7 @@ from multiaplf import clock
 from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle
 from multiaplf.domain.adjustment import Ledger
-from multiaplf.domain.finding import Finding, Kind
+from multiaplf.domain.finding import Finding, Kind, not_about
 from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, Flags, WeatherKind, raised
 from multiaplf.engine.history import History, Loads, hours_read
 from multiaplf.engine.inputs import Inputs
@@ -34,6 +34,7 @@ from multiaplf.quality import Screen, Verdict
 from multiaplf.quality.verdicts import is_held
 from multiaplf.settings import Settings
 
+_REMEMBERED_FOR = 366 * clock.HOURS_PER_DAY  # without a reading, so that a meter that returns is no newcomer
 _WEATHER_MISSED_FOR = 366 * clock.HOURS_PER_DAY
 _COLUMN_MISSED_FOR = 14 * clock.HOURS_PER_DAY
 _NEVER = -(2**40)
@@ -59,6 +60,20 @@ class PoolDay:
     findings: list[Finding] = field(default_factory=list)  # about the inputs
     scope: Scope | None = None
     membership: Membership = field(default_factory=Membership)
+
+    def without(self, names: Sequence[str]) -> "PoolDay":
+        kept = np.flatnonzero(~np.isin(self.entities, names))
+        if not (len(kept) and self.scope):
+            return PoolDay(self.verdicts)
+        answers = replace(
+            self.answers,
+            drafts={model: draft.of(kept, names) for model, draft in self.answers.drafts.items()},
+            weights={name: weight[kept] for name, weight in self.answers.weights.items()},
+        )
+        entities, findings = tuple(self.entities[row] for row in kept), not_about(names, self.findings)
+        return PoolDay(
+            self.verdicts, entities, self.recent[kept], self.weather[kept], answers, findings, self.scope.of(kept)
+        )
 
 
 class _Members:
@@ -123,10 +138,16 @@ class Pool:
             return [self._take_with_membership(members, day, schedule) for day in days]
 
     def _take_with_membership(self, members: _Members, day: date, schedule: IssueSchedule) -> PoolDay:
-        was_forecast = self._facts["first_usable"] != _NEVER
+        def standing(on: date) -> tuple[Mask, Mask]:
+            last_reading = self._facts["last_reading"]
+            is_retired = (last_reading != _NEVER) & (self._cycle.hour(on) - last_reading >= members.longest_silence)
+            return (self._facts["first_usable"] != _NEVER) & ~is_retired, is_retired
+
+        was_forecast, _ = standing(day - timedelta(days=1))
         share = self._take(members, day, schedule)
-        is_forecast, last_reading = self._facts["first_usable"] != _NEVER, self._facts["last_reading"]
-        is_retired = (last_reading != _NEVER) & (self._cycle.hour(day) - last_reading >= members.longest_silence)
+        is_forecast, is_retired = standing(day)
+        if is_retired.any():
+            share = share.without(members.names[is_retired].tolist())
         share.membership = Membership(
             joined=tuple(members.names[is_forecast & ~was_forecast & (members.first_day == date.min.toordinal())]),
             retiring=tuple(members.names[is_retired & was_forecast]),
@@ -262,7 +283,7 @@ class Pool:
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
         first, last = self._cycle.days_forecast(day)
         in_service = (members.first_day <= last.toordinal()) & (first.toordinal() <= members.last_day)
-        active = in_service & (origin - last_reading < members.longest_silence)
+        active = in_service & (origin - last_reading < np.maximum(members.longest_silence, _REMEMBERED_FOR))
         self._facts["first_usable"][~active] = _NEVER
         return np.flatnonzero(active)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from multiaplf.domain import Cycle, Groups
 from multiaplf.domain.adjustment import Ledger
-from multiaplf.domain.finding import Finding
+from multiaplf.domain.finding import Finding, not_about
 from multiaplf.engine.flags import Flag, Flags
 from multiaplf.models.base import Floats, Forecast, Parts
 from multiaplf.models.bounds import Bounds
@@ -28,6 +28,18 @@ class Draft:
     findings: tuple[Finding, ...] = ()
     parts: Parts = field(default_factory=dict)  # of the mean, by what moved it
     generated: Parts = field(default_factory=dict)  # by kind of plant; NaN for an entity without one
+
+    def of(self, rows: NDArray[np.intp], others: Sequence[str]) -> "Draft":
+        """Only those rows. The `others` are the entities left out."""
+        whole = self.forecast
+        covariance = None if whole.covariance is None else whole.covariance[:, rows[:, None], rows]
+        return Draft(
+            Forecast(whole.mean[rows], whole.std[rows], whole.quantiles[rows], covariance, whole.quality),
+            _rows_of(self.bounds, rows),
+            self.flags[rows],
+            tuple(not_about(others, self.findings)),
+            *({name: values[rows] for name, values in table.items()} for table in (self.parts, self.generated)),
+        )
 
     def shifted(self, shift: Floats) -> Self:
         old = self.forecast
@@ -67,6 +79,9 @@ class Scope:
     plausible: Bounds  # (K, 1), of its load less events
     largest: Floats  # (K, 1): |load|, as metered
 
+    def of(self, rows: NDArray[np.intp]) -> "Scope":
+        return Scope(_rows_of(self.stated, rows), _rows_of(self.plausible, rows), self.largest[rows])
+
     @classmethod
     def stacked(cls, pools: Sequence["Scope"]) -> "Scope":
         return cls(
@@ -87,3 +102,7 @@ class PortfolioOrigin:
     recent: Floats  # screened loads just before the origin's hour
     ledger: Ledger
     scope: Scope
+
+
+def _rows_of(bounds: Bounds, rows: NDArray[np.intp]) -> Bounds:
+    return Bounds(bounds.lower[rows], bounds.upper[rows])

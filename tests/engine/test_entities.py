@@ -136,3 +136,17 @@ def test_explanations_add_up_for_entities_and_the_total(tmp_path):
     )
     with pytest.raises(multiaplf.InputError, match="Did you mean 'total'"):
         results.explanation(workspace, results.version_of(workspace), "totl")
+
+
+def test_a_meter_that_returns_after_retiring_keeps_what_was_learned():
+    loads, weather = ws.data("AB", days=100)
+    loads = loads[(loads.entity == "A") | ~loads.timestamp.between(ws.origin(45), ws.origin(90))]
+
+    def forecasts(days):
+        result = multiaplf.backtest(loads, weather, timezone=ws.ZONE, start=ws.day(85), retire_after_days=days)
+        return result.forecasts.set_index(["entity", "origin"])["mean"]
+
+    retired, kept = forecasts(35), forecasts(366)
+    assert retired["B"].index.min() == ws.origin(91)
+    np.testing.assert_array_equal(retired["B"], kept["B"][ws.origin(91) :])
+    np.testing.assert_allclose(retired["total"][ws.origin(88)], retired["A"][ws.origin(88)])
