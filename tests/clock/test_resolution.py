@@ -26,6 +26,7 @@ def hourly_means(rows, column):
     return rows.groupby(["entity", rows.timestamp.dt.floor("h")])[column].mean()
 
 
+@pytest.mark.slow
 def test_every_way_in_gives_the_same_quarter_hours_across_a_clock_change(data, tmp_path):
     chosen = FINE | {"origin": "09:30", "horizon": "next-day"}
     tested = backtest(*data, start=day(36), end=day(38), **chosen).forecasts
@@ -88,6 +89,7 @@ def test_every_model_works_at_every_resolution_and_far_ahead(model, per_hour):
     assert variances.covariance.tolist() == pytest.approx((variances["std"] ** 2).tolist())
 
 
+@pytest.mark.slow
 def test_the_baseline_and_an_outside_forecast_keep_their_own_quarter_hours(data, tmp_path):
     loads = data[0].assign(load=lambda rows: rows.load + np.random.default_rng(0).normal(size=len(rows)))
     loads.rename(columns={"load": "mean"}).to_parquet(tmp_path / "vendor.parquet")
@@ -101,6 +103,7 @@ def test_the_baseline_and_an_outside_forecast_keep_their_own_quarter_hours(data,
         assert paired["mean"].tolist() == pytest.approx(paired.load.tolist(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_scores_peaks_and_explanations_are_in_hours_and_local_days(data, tmp_path):
     loads, weather = data
     workspace = ws.make(tmp_path, loads, weather, resolution="15min", horizon="next-day")
@@ -131,6 +134,7 @@ def test_a_day_is_a_local_date_in_peaks_and_scores_alike():
     assert set(backtest(loads, timezone=ZONE, horizon=40, start=day(15), end=day(15)).metrics.days) == {3}
 
 
+@pytest.mark.slow
 def test_a_wild_quarter_hour_takes_its_hour_out_until_it_is_accepted(data, tmp_path):
     loads, weather = data
     wild = origin(19) + pd.Timedelta("30min")

@@ -71,6 +71,7 @@ def test_a_late_run_catches_up_the_other_cycles_and_exports_the_newest(workspace
     assert set(pd.read_csv(exports / "latest.csv").cycle) == {"main"}
 
 
+@pytest.mark.slow
 def test_an_update_uses_what_came_after_the_main_run_and_a_replay_of_that_run_does_not(data, tmp_path):
     loads, weather = data
     vintage = weather.assign(issued_at=at(20, "00:00"))
@@ -87,6 +88,7 @@ def test_an_update_uses_what_came_after_the_main_run_and_a_replay_of_that_run_do
     ws.assert_same_forecasts(ws.run(workspace, day(20), reissue=True), main)
 
 
+@pytest.mark.slow
 def test_a_missing_update_is_overdue(workspace):
     daily_run.run(workspace.folder, origin(20), Runner())
     assert health(workspace, at(20, "15:20")).healthy
@@ -124,6 +126,7 @@ def test_relearn_and_rollback_reach_every_cycle_and_a_dropped_update_frees_its_s
         results.cycle_named(workspace, "16:00")
 
 
+@pytest.mark.slow
 def test_the_job_itself_refuses_an_origin_to_come(workspace):
     with pytest.raises(InputError, match="still to come"):
         daily.run(workspace, pd.Timestamp.now("UTC") + pd.Timedelta(days=2))

@@ -207,6 +207,7 @@ def test_every_command_and_flag_has_help(capsys):
         assert "Usage" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_help_imports_neither_prefect_nor_pandas():
     assert imported_by(command("--help", env=os.environ | LISTING_IMPORTS)) & {
         "typer",

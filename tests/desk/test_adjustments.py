@@ -168,6 +168,7 @@ def test_a_backfill_sees_each_adjustment_only_while_it_was_known(tmp_path):
     assert ws.joint_forecast(workspace, ws.day(19)).day == ws.day(19)  # made again, from the ledger of its time
 
 
+@pytest.mark.slow
 def test_an_add_back_and_a_relearn_undo_a_demand_response(workspace, tmp_path):
     loads, weather = ws.data(days=24)
     curtailed = ws.make(tmp_path / "curtailed", with_event(loads, 12, 14, add=-100), weather)
@@ -217,6 +218,7 @@ def test_only_a_standing_adjustment_can_be_withdrawn(workspace):
     assert len(ws.query(workspace, "FROM ledger")) == 2
 
 
+@pytest.mark.slow
 def test_a_ruling_has_an_author_and_a_reason(workspace, shell):
     shell(
         workspace,

@@ -10,6 +10,7 @@ from multiaplf import Forecaster, InputError, backtest, cli
 SETTINGS = {"timezone": ws.ZONE, "country": "US"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("amount", [["--scale", "9", "--override"], ["--add", "200000"]])
 @pytest.mark.parametrize("has_run", [False, True])
 def test_a_likely_slip_is_refused_unless_confirmed_and_then_named(tmp_path, amount, has_run):

@@ -61,6 +61,7 @@ def test_a_right_weather_forecast_takes_no_blame(workspace, shell):
     assert shell(workspace, "review").splitlines()[-2].startswith(f"On {ws.day(17)} the forecast of total")
 
 
+@pytest.mark.slow
 def test_what_if_gives_what_that_weather_would_have_given_and_stores_nothing(workspace, shell, tmp_path):
     before, desk = contents(workspace), Desk(workspace.folder)
     shell(workspace, "what-if", "--temperature", "-3", "--output", tmp_path / "colder.parquet")

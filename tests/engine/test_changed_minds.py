@@ -27,6 +27,7 @@ def published(workspace, number):
     return daily.run(workspace, workspace.settings.origin(day(number))).file
 
 
+@pytest.mark.slow
 def test_a_backfill_under_earlier_settings_replaces_the_one_in_between(tmp_path, loads):
     workspace = ws.make(tmp_path, loads, model=NAIVE)
     for horizon in (24, 12, 24):
@@ -36,6 +37,7 @@ def test_a_backfill_under_earlier_settings_replaces_the_one_in_between(tmp_path,
     assert ws.backfill(workspace, day(8), day(9)) == []
 
 
+@pytest.mark.slow
 def test_a_backfill_from_before_a_relearn_does_not_undo_it(tmp_path, loads):
     wrong = loads.copy()
     wrong.loc[wrong.timestamp.between(origin(6), origin(8)), "load"] *= 1.2
@@ -48,6 +50,7 @@ def test_a_backfill_from_before_a_relearn_does_not_undo_it(tmp_path, loads):
     assert_same_forecasts(ws.run(workspace, day(13)), right.forecasts)
 
 
+@pytest.mark.slow
 def test_scenarios_outlive_a_relearn(tmp_path, loads):
     workspace = ws.make(tmp_path, loads[loads.timestamp < origin(7)])
     ws.run(workspace, day(9))
@@ -58,6 +61,7 @@ def test_scenarios_outlive_a_relearn(tmp_path, loads):
     pd.testing.assert_frame_equal(scenarios(workspace, 10), before)
 
 
+@pytest.mark.slow
 def test_scenarios_outlive_a_change_of_settings(tmp_path, loads):
     workspace = ws.make(tmp_path, loads, model=NAIVE, horizon="next-day")
     ws.backfill(workspace, day(8), day(9))
@@ -68,6 +72,7 @@ def test_scenarios_outlive_a_change_of_settings(tmp_path, loads):
             pd.testing.assert_frame_equal(scenarios(workspace, number), paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", [9, 13])
 def test_a_second_origin_in_one_day_is_published_beside_the_first(tmp_path, loads, hour):
     workspace = ws.make(tmp_path, loads, model=NAIVE)
@@ -80,6 +85,7 @@ def test_a_second_origin_in_one_day_is_published_beside_the_first(tmp_path, load
     assert (workspace.exports_folder / "latest.csv").read_bytes() == second.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_later_origin_hour_catches_up_no_day_that_was_issued(tmp_path, loads):
     workspace = ws.make(tmp_path, loads, model=NAIVE)
     ws.run(workspace, day(9))
@@ -102,6 +108,7 @@ def test_a_reading_flag_keeps_the_other_options_of_the_settings_file(tmp_path):
     assert (source.stamps, source.decimal) == ("end", "comma")
 
 
+@pytest.mark.slow
 def test_hours_that_no_run_has_looked_at_are_not_late(tmp_path):
     loads, _ = ws.data(("A",), days=60)
     workspace = ws.make(tmp_path, loads[~loads.timestamp.between(origin(3), origin(20))], model=NAIVE)
@@ -121,6 +128,7 @@ def test_a_forecaster_says_when_a_newcomer_s_history_comes_too_late(loads, caplo
     assert "already learned past the first loads of B" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_backfill_at_another_hour_or_zone_replaces_the_days_and_their_scores(tmp_path, loads):
     workspace = ws.make(tmp_path, loads, model=NAIVE)
     for zone, shift in ((ZONE, 0), ("Europe/Paris", -6), (ZONE, 0)):
@@ -132,6 +140,7 @@ def test_a_backfill_at_another_hour_or_zone_replaces_the_days_and_their_scores(t
         assert origins[0] in set(ws.query(workspace, "FROM daily_metrics").origin) <= set(origins)
 
 
+@pytest.mark.slow
 def test_a_backfill_says_so_when_no_entity_is_active(tmp_path, loads, caplog):
     workspace = ws.make(tmp_path, loads, model=NAIVE, entities={name: {"active_until": day(8)} for name in "AB"})
     ws.backfill(workspace, day(8), day(10))

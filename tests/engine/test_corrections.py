@@ -1,11 +1,14 @@
 """Quarantine, rulings and relearning through a workspace."""
 
 import pandas as pd
+import pytest
 import workspaces as ws
 from workspaces import ZONE, assert_same_forecasts, day, origin
 
 import multiaplf
 from multiaplf.jobs import rulings
+
+pytestmark = pytest.mark.slow
 
 HOUR = pd.Timedelta(hours=1)
 

@@ -49,6 +49,7 @@ def test_a_wrong_setting_is_named_with_a_remedy(given, message):
         load_settings(**{"timezone": ZONE} | given)
 
 
+@pytest.mark.slow
 def test_a_newer_warehouse_is_refused_untouched(workspace):
     with duckdb.connect(workspace.warehouse.path) as connection:
         connection.execute("INSERT INTO schema_version (version) VALUES (99)")
@@ -58,6 +59,7 @@ def test_a_newer_warehouse_is_refused_untouched(workspace):
     assert contents(workspace.folder) == before
 
 
+@pytest.mark.slow
 def test_a_newer_state_is_refused_untouched(workspace):
     [path] = workspace.state_folder.glob("*/pool-*")
     pq.write_table(pq.read_table(path).replace_schema_metadata({"multiaplf.format": "99"}), path)
@@ -68,11 +70,13 @@ def test_a_newer_state_is_refused_untouched(workspace):
     assert contents(workspace.folder) == before
 
 
+@pytest.mark.slow
 def test_newer_settings_are_refused(workspace):
     with pytest.raises(NewerFormatError, match="format 2"):
         ws.reconfigure(workspace, format=2, a_later_key=True)
 
 
+@pytest.mark.slow
 def test_a_migration_is_applied_whole_or_not_at_all(workspace, monkeypatch):
     released, issued = sql.migrations(), ws.exported(workspace)
     monkeypatch.setattr(sql, "migrations", lambda: [*released, "CREATE TABLE later (n INTEGER); SELECT error('no')"])
@@ -83,6 +87,7 @@ def test_a_migration_is_applied_whole_or_not_at_all(workspace, monkeypatch):
     assert ws.query(Workspace(workspace.folder), "FROM schema_version").version.max() == len(released) + 1
 
 
+@pytest.mark.slow
 def test_quantile_levels_and_future_holidays_change_without_relearning(workspace):
     workspace = ws.reconfigure(workspace, quantiles=[0.025, 0.975], holidays=[day(200)])
     ws.run(workspace, day(11))
@@ -91,12 +96,14 @@ def test_quantile_levels_and_future_holidays_change_without_relearning(workspace
     assert ws.query(workspace, "SELECT parent_run_id FROM kept_snapshots WHERE is_live").parent_run_id.item() == 1
 
 
+@pytest.mark.slow
 def test_a_moved_workspace_goes_on(workspace, tmp_path_factory):
     moved = Workspace(workspace.folder.rename(tmp_path_factory.mktemp("elsewhere") / "it's here"))
     assert set(ws.run(moved, day(11)).kind) == {"live"}
     assert ws.query(moved, "SELECT parent_run_id FROM kept_snapshots WHERE is_live").parent_run_id.item() == 1
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_sql_and_spreadsheets(tmp_path):
     names = ("=SUM(A1)", "x'); DROP TABLE loads; --", "007", "a/b")
     forecast = ws.run(ws.make(tmp_path, *ws.data(names, days=12), model="seasonal-naive"), day(10))

@@ -46,6 +46,7 @@ def planned(days):
     return loads, weather, plant[["timestamp", "entity"]].assign(tonnes=tonnes)
 
 
+@pytest.mark.slow
 def test_a_production_plan_is_learned():
     loads, weather, plan = planned(75)
     span = {"start": day(50), **PLACE}
@@ -54,6 +55,7 @@ def test_a_production_plan_is_learned():
     assert error(informed, "B") < 1.15 * error(blind, "B")
 
 
+@pytest.mark.slow
 def test_a_workspace_explains_its_inputs_and_names_one_that_is_missing(tmp_path):
     loads, weather, plan = planned(45)
     plan[plan.timestamp < ws.origin(41)].to_csv(tmp_path / "plan.csv", index=False)
@@ -81,6 +83,7 @@ def test_a_plan_is_not_used_before_it_is_issued():
     ws.assert_same_forecasts(one.forecasts, other.forecasts)
 
 
+@pytest.mark.slow
 def test_a_named_calendar_is_learned_by_those_that_follow_it():
     loads, weather = ws.data(["A", "B"], 100)
     terms = [(5, 16), (24, 37), (44, 52), (60, 73), (81, 88), (95, 120)]

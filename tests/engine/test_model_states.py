@@ -56,6 +56,7 @@ def test_only_a_new_or_changed_model_is_taught_and_it_is_as_if_it_had_always_run
     ws.assert_same_forecasts(*(ws.exported(each, day(16), challengers=True) for each in (workspace, always)))
 
 
+@pytest.mark.slow
 def test_a_new_version_of_one_model_relearns_that_one(tmp_path, lessons, monkeypatch):
     workspace = ws.make(tmp_path, *ws.data(("A",), days=12), challengers=["aplf"])
     ws.run(workspace, day(9))
@@ -73,6 +74,7 @@ def test_new_weights_start_the_blend_anew():
     assert fingerprints(chronos_weights="/weights").models_not_in(fingerprints()) == ("adaptive+chronos-2",)
 
 
+@pytest.mark.slow
 def test_a_failed_explanation_costs_no_forecast(tmp_path, monkeypatch):
     data = ws.data(("A",), days=12)
     sound = ws.run(ws.make(tmp_path / "sound", *data), day(10))

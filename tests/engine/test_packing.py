@@ -16,6 +16,7 @@ def test_quantiles_keep_six_digits_of_the_largest_and_their_order():
     assert (np.diff(rounded) >= 0).all()
 
 
+@pytest.mark.slow
 def test_loads_of_any_size_come_back_as_a_backtest_issues_them(tmp_path):
     sizes = {"tiny": 1e-9, "plain": 1, "watts": 1e7, "vast": 1e24, "exporting": -1, "idle": 0}
     loads, weather = ws.data(sizes, days=12)

@@ -92,6 +92,7 @@ def test_scores_by_lead_add_up_to_the_whole(result):
     assert np.average(by_lead.mae, weights=by_lead.hours) == pytest.approx(whole.mae)
 
 
+@pytest.mark.slow
 def test_an_outside_forecast_is_scored_and_its_skill_rests_on_its_own_hours(tmp_path):
     loads, _ = ws.data()
     vendor = loads[(loads.entity == "A") & (loads.timestamp < origin(25))].rename(columns={"load": "mean"})
@@ -109,6 +110,7 @@ def test_an_outside_forecast_is_scored_and_its_skill_rests_on_its_own_hours(tmp_
     pd.testing.assert_frame_equal(results.metrics(workspace, None, day(30), "entity"), metrics)
 
 
+@pytest.mark.slow
 def test_stored_metrics_follow_arrivals_revisions_and_rulings(tmp_path):
     loads, _ = ws.data()
     workspace = ws.make(tmp_path, loads, model="seasonal-naive")

@@ -17,6 +17,7 @@ def test_a_new_warehouse_is_in_the_format_of_duckdb_1_4(tmp_path):
     assert struct.unpack("<Q", workspace.warehouse.path.read_bytes()[VERSION]) <= (67,)
 
 
+@pytest.mark.slow
 def test_a_warehouse_of_a_newer_duckdb_is_not_called_damaged(tmp_path):
     workspace = ws.make(tmp_path, None)
     workspace.refuse_newer_formats()

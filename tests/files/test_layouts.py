@@ -72,6 +72,7 @@ def test_a_file_that_stops_fitting_is_set_aside_until_it_is_adopted(tmp_path):
     assert (stored.pull(workspace, 14), stored.loads(workspace)) == ([], expected(LOADS))
 
 
+@pytest.mark.slow
 def test_one_stray_byte_invents_no_entity(tmp_path):
     rows = LOADS.melt("Zeit", var_name="site", value_name="kW").assign(comment="ok")
     workspace, path = made(tmp_path, rows), tmp_path / "loads.csv"
@@ -112,6 +113,7 @@ def test_adopt_tells_what_it_cannot_settle(tmp_path):
         pulling.adopt(workspace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["with its history", "alone", "as a vintage"])
 def test_weather_for_the_horizon_in_fahrenheit_is_set_aside_and_flagged(tmp_path, form):
     loads, weather = ws.data(["A"])

@@ -84,6 +84,7 @@ def until(rows, number):
     return rows[rows["timestamp"] < ws.origin(number)]
 
 
+@pytest.mark.slow
 def test_a_file_of_validated_values_wins_over_sql_for_good(tmp_path, history):
     validated = history.iloc[[200]].assign(load=874.6)
     stored.write(tmp_path / "validated.csv", validated)
@@ -142,6 +143,7 @@ def test_a_file_caught_half_written_revises_nothing(tmp_path, history):
     assert (stored.pull(workspace, 11), stored.loads(workspace)) == ([], pytest.approx(stored.as_dict(revised)))
 
 
+@pytest.mark.slow
 def test_a_row_dated_1970_does_not_start_the_history(tmp_path, history):
     stray = history.iloc[[0]].assign(timestamp=pd.Timestamp("1970-01-01", tz="UTC"))
     workspace = ws.make(tmp_path, pd.concat([stray, history]), model="seasonal-naive")

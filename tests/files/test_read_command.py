@@ -1,5 +1,6 @@
 import os
 
+import pytest
 import typer
 from typer.testing import CliRunner
 from workspaces import command
@@ -23,6 +24,7 @@ def test_rows_go_to_stdout_and_inferences_to_stderr(tmp_path):
     assert "the decimal mark is a comma" in result.stderr
 
 
+@pytest.mark.slow
 def test_output_is_utf8_under_any_locale(tmp_path):
     (tmp_path / "a.csv").write_bytes("time,Zürich\n2024-01-31 00:00,1\n".encode())
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}

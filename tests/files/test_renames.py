@@ -62,6 +62,7 @@ def test_a_rename_is_counted_once_and_the_alert_shows_the_line_that_ends_it(tmp_
     assert stored.loads(workspace) == stored.as_dict(until(loads, 17))
 
 
+@pytest.mark.slow
 def test_an_alias_joins_rows_and_scores_that_are_stored_under_both_names(tmp_path, loads):
     workspace = ws.make(tmp_path, renamed(loads, ws.origin(10)), model="seasonal-naive", entities={"Connecticut": {}})
     assert "CT" in set(ws.run(workspace, ws.day(15)).entity)
@@ -70,6 +71,7 @@ def test_an_alias_joins_rows_and_scores_that_are_stored_under_both_names(tmp_pat
     assert set(ws.query(workspace, "FROM daily_metrics").entity) == {"CT", "Connecticut", "ME", "total"}
 
 
+@pytest.mark.slow
 def test_a_new_name_that_was_already_forecast_leaves_the_total(tmp_path, loads):
     rows = renamed(loads, ws.origin(11), "24h")
     workspace = ws.make(tmp_path, rows, model="seasonal-naive", entities={"Connecticut": {}})

@@ -124,6 +124,7 @@ def test_each_failure_is_told_and_stops_nothing(site, httpserver, monkeypatch):
     assert "s3cr3t" not in str(found)
 
 
+@pytest.mark.slow
 def test_a_file_is_read_by_the_layout_that_the_workspace_keeps(site):
     workspace = site(model="seasonal-naive")
     watched_run(workspace, day(19))
@@ -152,6 +153,7 @@ def test_a_deliverys_trial_has_the_columns_of_a_real_forecast(workspace):
     assert kinds[0] == kinds[1] and set(real["entity"]) == set(trial["entity"])
 
 
+@pytest.mark.slow
 def test_the_command_answers_while_the_warehouse_is_held_and_changes_nothing(workspace, analyst):
     (workspace.folder / "meters.py").write_text(OWN_SOURCE)
     own = [{"kind": "python", "source": "meters.py:Meters"}]

@@ -109,6 +109,7 @@ def test_a_clean_run_is_named_shown_and_traceable(workspace, run, api, receiver,
     assert trace.last_pull_id == workspaces.query(workspace, "SELECT max(pull_id) FROM pulls").iloc[0, 0]
 
 
+@pytest.mark.slow
 def test_a_degraded_run_stands_out_alerts_once_and_can_be_reissued(tmp_path, run, api, receiver, caplog):
     caplog.set_level(logging.INFO, "httpx")
     whole, weather = workspaces.data(days=21)
@@ -166,6 +167,7 @@ def retried(state):
     return run_flow(daily, flow_run=again, parameters=again.parameters, return_type="state")
 
 
+@pytest.mark.slow
 def test_retry_stays_degraded_until_the_file_is_mended_and_then_mends_the_forecast(workspace, run, api):
     loads = workspace.folder / "loads.parquet"
     sound = loads.read_bytes()
@@ -184,6 +186,7 @@ def test_retry_stays_degraded_until_the_file_is_mended_and_then_mends_the_foreca
     assert "is already issued" in retried(mended).message
 
 
+@pytest.mark.slow
 def test_a_limit_at_risk_shows_in_the_list_and_artifacts_say_what_they_are_of(workspace, run, api):
     workspace = workspaces.reconfigure(workspace, unit="MW", entities={"A": {"limits": {"upper": 1}}})
     state = run(workspace, 19)
@@ -193,6 +196,7 @@ def test_a_limit_at_risk_shows_in_the_list_and_artifacts_say_what_they_are_of(wo
     assert all(words in artifacts(api, state)["forecast"] for words in ("| total | MW |", r"America/New\_York"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "cause"), [(60_000, "still to come"), (-400, "The loads run from")])
 def test_a_refused_time_is_one_message_and_leaves_the_workspace_healthy(workspace, run, api, receiver, number, cause):
     run(workspace, 19)
@@ -217,6 +221,7 @@ def test_bad_input_in_a_step_leaves_no_traceback_in_the_log(workspace, run, api)
     assert state.message.startswith("The settings name the parent") and "Traceback" not in eventually(logged)
 
 
+@pytest.mark.slow
 def test_a_backfill_tells_which_days_it_did_and_their_scores(tmp_path, api):
     from multiaplf.flows.backfill import backfill
 
@@ -235,6 +240,7 @@ def test_a_backfill_tells_which_days_it_did_and_their_scores(tmp_path, api):
     assert (again.name, again.message) == ("Completed", f"{day(3)} to {day(4)}: already backfilled.")
 
 
+@pytest.mark.slow
 def test_a_relearn_from_an_unreadable_source_is_degraded(workspace, api):
     from multiaplf.flows.backfill import relearn
 
@@ -243,6 +249,7 @@ def test_a_relearn_from_an_unreadable_source_is_degraded(workspace, api):
     assert state.name == "Degraded" and "loads.parquet" in state.message and listed(api, state)[1] == ["degraded"]
 
 
+@pytest.mark.slow
 def test_the_step_that_met_the_trouble_shows_it_and_the_run_names_the_cause(workspace, run, api):
     workspace = workspaces.reconfigure(workspace, deliveries={"path": "out/plan.csv", "value": "q5"})
     (workspace.folder / "loads.parquet").unlink()
@@ -296,6 +303,7 @@ def test_a_run_that_fails_even_on_its_settings_alerts_and_shows_in_the_status(wo
     assert gauges(workspace)["multiaplf_last_run_success", None] == 0
 
 
+@pytest.mark.slow
 def test_no_trouble_in_telling_fails_a_forecast(workspace, run, monkeypatch, undisturbed):
     for name in ("status", "report"):
         (workspace.folder / name).write_text("a file where the folder should be")
@@ -306,6 +314,7 @@ def test_no_trouble_in_telling_fails_a_forecast(workspace, run, monkeypatch, und
     workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_held_warehouse_costs_only_an_alert(workspace, run, receiver, analyst, undisturbed):
     with analyst(workspace) as holder:
         assert run(workspace, 19).name == "Completed"
@@ -317,6 +326,7 @@ def test_a_held_warehouse_costs_only_an_alert(workspace, run, receiver, analyst,
     workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_take_turns(workspace, run, receiver):
     with ThreadPoolExecutor() as threads:
         both = [threads.submit(copy_context().run, run, workspace, 19) for _ in range(2)]
@@ -324,6 +334,7 @@ def test_two_runs_at_once_take_turns(workspace, run, receiver):
     assert len(workspaces.query(workspace, "FROM issues WHERE origin = ?", origin(19))) == receiver.beats == 1
 
 
+@pytest.mark.slow
 def test_a_daily_run_and_an_export_get_in_during_a_backfill(workspace, run, monkeypatch, undisturbed):
     from multiaplf.flows import backfill as flows
 

@@ -51,6 +51,7 @@ def reissue(workspace, number):
     return daily_run.run(workspace.folder, origin(number), Runner(), reissue=True)
 
 
+@pytest.mark.slow
 def test_a_run_delivers_once_and_a_reissue_is_the_next_version(workspace, undisturbed):
     workspace = workspaces.reconfigure(workspace, deliveries=[NOMINATION | {"decimals": 3}])
     assert watched_run(workspace, day(19)).name == "Completed"
@@ -72,6 +73,7 @@ def test_a_run_delivers_once_and_a_reissue_is_the_next_version(workspace, undist
     assert list(record["rows"]) == [24, 24] and record["error"].isna().all()
 
 
+@pytest.mark.slow
 def test_every_format_keeps_the_long_days_hours_apart_and_text_as_text(autumn):
     paths = [f"out/{{day}}.{suffix}" for suffix in ("csv", "xlsx", "parquet", "json")]
     workspace = autumn(*({"path": path, "time": "local", "value": ["q50", "quality"]} for path in paths))
@@ -123,6 +125,7 @@ def test_the_receivers_names_order_marks_and_clock(autumn):
     ]
 
 
+@pytest.mark.slow
 def test_a_failure_alerts_costs_nothing_else_and_is_made_up_for(workspace, receiver, undisturbed, no_pauses):
     workspace = workspaces.reconfigure(workspace, deliveries=[NOMINATION, "other/latest.json"])
     (workspace.folder / "out").write_text("a file where the folder should be")
@@ -167,6 +170,7 @@ def test_a_receiver_that_hangs_holds_up_no_other(autumn, monkeypatch):
     assert names(workspace.folder / "out") == ["b.json"]
 
 
+@pytest.mark.slow
 def test_updates_go_only_where_they_are_asked_for(quick):
     deliveries = ["main/{day}.csv", "each/{day}_{cycle}.csv", TABLE | {"cycles": "all"}]
     workspace = quick(horizon="next-day", updates=["15:00"], deliveries=deliveries)
@@ -176,6 +180,7 @@ def test_updates_go_only_where_they_are_asked_for(quick):
     assert selected(workspace, "SELECT cycle, count(*) FROM bids GROUP BY 1").to_numpy().tolist() == [["15:00", 33 * 4]]
 
 
+@pytest.mark.slow
 def test_an_earlier_forecast_never_undoes_a_later_one(quick):
     history = TABLE | {"table": "history", "value": ["origin", "mean"], "key": "origin"}
     workspace = quick(horizon=36)
@@ -192,6 +197,7 @@ def test_an_earlier_forecast_never_undoes_a_later_one(quick):
     assert set(pd.read_csv(workspace.folder / "out/latest.csv")["origin"]) == {"2024-02-20T16:00:00Z"}
 
 
+@pytest.mark.slow
 def test_a_table_is_upserted_with_odd_names_as_text(autumn):
     workspace = autumn(TABLE | {"time": "local", "value": "q50"}, TABLE | {"table": "wide", "layout": "wide"})
     for again in (False, True):
@@ -209,6 +215,7 @@ def test_a_url_that_is_no_object_store_gets_its_file_by_a_rename(autumn, tmp_pat
     assert fsspec.filesystem("memory").ls("desk", detail=False) == ["/desk/plan.json"]
 
 
+@pytest.mark.slow
 def test_a_backfill_delivers_nothing_and_is_not_repeated_for_a_new_delivery(workspace):
     workspaces.backfill(workspace, day(16), day(17))
     workspace = workspaces.reconfigure(workspace, deliveries=[NOMINATION])
@@ -270,6 +277,7 @@ def test_two_deliveries_cannot_share_a_path(autumn):
         deliver(autumn("out/plan.csv", {"path": "out/plan.csv", "layout": "wide"}).folder)
 
 
+@pytest.mark.slow
 def test_the_command_tells_each_outcome(autumn):
     workspace = autumn("out/plan.csv")
     deliver(workspace.folder)

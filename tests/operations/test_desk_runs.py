@@ -1,5 +1,6 @@
 """What the watch and the backups make of a desk's settings."""
 
+import pytest
 import workspaces as ws
 from operations.watching import watched_run
 from workspaces import day
@@ -8,6 +9,7 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import backups, status
 
 
+@pytest.mark.slow
 def test_a_limit_at_risk_alerts_without_degrading_and_a_parent_without_a_meter_is_not_missed(tmp_path):
     entities = {"A": {"parent": "sub"}, "B": {"parent": "sub"}, "sub": {"limits": {"upper": 1}}}
     workspace = ws.make(tmp_path, *ws.data(days=25), entities=entities)

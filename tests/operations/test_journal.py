@@ -85,6 +85,7 @@ def test_a_notebook_can_work_the_desk_beside_its_own_connection(workspace, read_
     assert len(Desk(workspace.folder).adjustments()) == 1
 
 
+@pytest.mark.slow
 def test_a_backup_has_what_is_not_yet_recorded(workspace, analyst, undisturbed, tmp_path):
     with analyst(workspace, read_only=True):
         ws.run(workspace, day(19))
@@ -95,6 +96,7 @@ def test_a_backup_has_what_is_not_yet_recorded(workspace, analyst, undisturbed, 
     )
 
 
+@pytest.mark.slow
 def test_the_journal_lets_old_forecasts_go_and_they_are_still_exported(workspace):
     before = ws.exported(workspace)
     ws.run(workspace, day(24))
@@ -112,6 +114,7 @@ def test_a_warehouse_that_is_cut_short_points_to_restore_and_costs_no_forecast(w
     assert "multiaplf restore" in found.alerts[-1].message
 
 
+@pytest.mark.slow
 def test_a_deleted_warehouse_is_filled_again_but_not_in_silence(workspace, receiver):
     ws.run(workspace, day(23))
     loads = ws.query(workspace, "FROM loads")
@@ -137,6 +140,7 @@ def test_only_making_the_journal_waits_for_the_warehouse(workspace, analyst):
         watched_run(workspace, day(19))
 
 
+@pytest.mark.slow
 def test_a_warehouse_that_was_put_in_place_by_hand_is_the_record(workspace, tmp_path):
     other = Workspace(shutil.copytree(workspace.folder, tmp_path / "other"))
     Desk(other.folder).adjust("A", day(19), day(21), add=5, reason="A fair", as_of=day(18))

@@ -81,6 +81,7 @@ def test_the_test_alert_needs_a_receiver(workspace):
         trial_alert.send(workspace, lambda *_: None, heartbeat=False)
 
 
+@pytest.mark.slow
 def test_the_command_calls_the_heartbeat_only_if_asked(workspace, receiver):
     trial_alert.send(workspace, lambda *_: None, heartbeat=False)
     assert receiver.beats == 0

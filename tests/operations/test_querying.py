@@ -34,6 +34,7 @@ def test_a_change_or_a_slip_is_refused(workspace, query, cause):
     assert len(ws.query(workspace, "FROM loads"))
 
 
+@pytest.mark.slow
 def test_an_endless_query_gives_way_to_a_run_and_starts_again(workspace, undisturbed, tmp_path):
     """It counts for ever while there are two runs, so it can end only by starting again after the third."""
     started = tmp_path / "started.csv"

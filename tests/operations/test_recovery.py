@@ -45,6 +45,7 @@ def edited(archive, path, files=(), signed=True, **manifest):
     return path
 
 
+@pytest.mark.slow
 def test_a_rollback_keeps_issued_forecasts_and_the_next_run_learns_the_days_again(workspace, undisturbed):
     before = workspaces.exported(workspace)
     said = command("rollback", "--workspace", workspace.folder).stderr
@@ -71,6 +72,7 @@ def test_a_rollback_never_trades_a_sound_state_for_a_damaged_one(workspace):
         rollback(workspace)
 
 
+@pytest.mark.slow
 def test_a_restored_workspace_goes_on_with_equal_forecasts(archive, history, tmp_path, undisturbed):
     assert command("restore", archive, "--workspace", tmp_path / "new").exit_code == 0
     assert contents(tmp_path / "new/state") == contents(history / "state")

@@ -74,6 +74,7 @@ def test_forecasts_and_inputs_go_up_to_a_snapshot_and_the_scores_and_ledger_stay
     pd.testing.assert_frame_equal(ws.query(pruned, METRICS, origin(BASE)), ws.query(whole, METRICS, origin(BASE)))
 
 
+@pytest.mark.slow
 def test_a_lost_state_is_rebuilt_bit_for_bit_from_the_oldest_snapshot(whole, pruned, tmp_path):
     for folder in sorted(pruned.state_folder.iterdir())[1:]:
         shutil.rmtree(folder)
@@ -81,6 +82,7 @@ def test_a_lost_state_is_rebuilt_bit_for_bit_from_the_oldest_snapshot(whole, pru
     ws.assert_same_forecasts(ws.run(pruned, day(TODAY + 1)), ws.run(unpruned, day(TODAY + 1)))
 
 
+@pytest.mark.slow
 def test_without_any_snapshot_a_forecast_comes_and_says_what_it_lacks(pruned):
     shutil.rmtree(pruned.state_folder)
     assert ws.run(pruned, day(TODAY + 1))["mean"].notna().all()

@@ -10,6 +10,8 @@ from workspaces import day, origin
 
 from multiaplf.operations.status import read_status
 
+pytestmark = pytest.mark.slow
+
 LOADS = "SELECT timestamp, entity, load FROM latest_loads ORDER BY ALL"
 
 

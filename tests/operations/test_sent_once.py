@@ -80,6 +80,7 @@ def production(workspace, outbox):
     return workspace
 
 
+@pytest.mark.slow
 def test_a_copy_sends_nothing_outside_its_folder_until_told(production, outbox, tmp_path, receiver):
     sent = files(outbox)
     trial = Workspace(shutil.copytree(production.folder, tmp_path / "trial"))
@@ -95,6 +96,7 @@ def test_a_copy_sends_nothing_outside_its_folder_until_told(production, outbox, 
     assert not read_status(trial.folder).undelivered
 
 
+@pytest.mark.slow
 def test_a_moved_workspace_goes_on_and_its_copy_does_not_pass_for_it(production, outbox, tmp_path, receiver):
     trial = Workspace(shutil.copytree(production.folder, tmp_path / "trial"))
     moved = Workspace(production.folder.rename(tmp_path / "moved"))
@@ -105,6 +107,7 @@ def test_a_moved_workspace_goes_on_and_its_copy_does_not_pass_for_it(production,
     assert files(outbox) == files(moved.folder / "out") != sent
 
 
+@pytest.mark.slow
 def test_receivers_are_tried_though_the_export_fails(production, outbox):
     sent = files(outbox)
     shutil.rmtree(production.exports_folder)
@@ -115,6 +118,7 @@ def test_receivers_are_tried_though_the_export_fails(production, outbox):
     assert read_status(production.folder).last_run.outcome == "failed"
 
 
+@pytest.mark.slow
 def test_a_delivery_that_vanishes_from_the_settings_is_announced_once(production, receiver):
     watched_run(production, day(19))
     cut_short = ws.reconfigure(production, deliveries=[])

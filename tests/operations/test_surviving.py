@@ -22,6 +22,7 @@ from multiaplf.store import snapshots
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_without_its_weather_source_a_run_uses_the_last_vintage_and_then_none(tmp_path):
     loads, weather = workspaces.data(("A",), days=22)
     weather = weather[weather["timestamp"] < origin(19)].assign(issued_at=lambda rows: rows["timestamp"].dt.floor("D"))
@@ -45,6 +46,7 @@ def test_a_hanging_source_is_given_up_at_the_deadline(workspace, httpserver):
     assert pull.batch.rows.empty and "time" in pull.batch.problems[0]
 
 
+@pytest.mark.slow
 def test_a_model_that_fails_gives_way_to_the_naive_one(workspace, monkeypatch, receiver):
     monkeypatch.setattr("multiaplf.models.adaptive.Adaptive.forecast", lambda *_: 1 / 0)
     watched_run(workspace, day(19))
@@ -61,6 +63,7 @@ def flip_a_bit(workspace):
     file.write_bytes(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", [flip_a_bit, lambda workspace: shutil.rmtree(workspace.state_folder)])
 def test_a_damaged_or_missing_state_is_rebuilt_with_equal_forecasts(workspace, undisturbed, receiver, harm):
     harm(workspace)
@@ -69,6 +72,7 @@ def test_a_damaged_or_missing_state_is_rebuilt_with_equal_forecasts(workspace, u
     assert "rebuilt from the warehouse" in receiver.alerts[0][1]
 
 
+@pytest.mark.slow
 def test_a_changed_setting_is_relearned_and_never_mixed(workspace, tmp_path, undisturbed):
     changed = workspaces.run(workspaces.reconfigure(workspace, holidays=[day(13)]), day(19))
     fresh = workspaces.make(tmp_path / "fresh", *workspaces.data(days=25), holidays=[day(13)])
@@ -98,6 +102,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", disk], check=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_and_says_so(history, small_disk, undisturbed, receiver):
     workspace, ballast = Workspace(shutil.copytree(history, small_disk / "plant")), small_disk / "ballast"
     before = workspaces.exported(workspace)
@@ -119,6 +124,7 @@ def test_a_job_killed_at_random_moments_loses_nothing():
     assert campaign.stdout.endswith("6 of 6 reruns equal the undisturbed result.\n"), campaign.stdout + campaign.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", ["run", "backfill"])
 def test_a_repeated_job_deletes_the_snapshots_that_a_killed_one_struck_off(workspace, job):
     again = {
@@ -132,6 +138,7 @@ def test_a_repeated_job_deletes_the_snapshots_that_a_killed_one_struck_off(works
     assert set(workspace.state_folder.iterdir()) == kept
 
 
+@pytest.mark.slow
 def test_a_repeated_run_clears_what_a_killed_one_left_half_written(workspace):
     watched_run(workspace, day(18))
     litter = [workspace.folder / folder / ".file.1.partial" for folder in ("exports", "status", "report")]

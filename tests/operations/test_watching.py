@@ -43,6 +43,7 @@ def test_stale_loads_are_unhealthy_from_a_tenth_of_the_entities(workspace, stale
     assert health(workspace, origin(18)).healthy == healthy
 
 
+@pytest.mark.slow
 def test_a_forecast_issued_but_never_announced_is_announced_by_the_rerun(workspace, receiver):
     (workspace.folder / "status").mkdir()
     (workspace.folder / STATUS_FILE).write_text('{"cut')
@@ -53,6 +54,7 @@ def test_a_forecast_issued_but_never_announced_is_announced_by_the_rerun(workspa
     assert read_status(workspace.folder).forecast.newest_load == origin(18) - timedelta(hours=1)
 
 
+@pytest.mark.slow
 def test_drift_is_sent_only_when_it_starts(workspace, receiver, monkeypatch):
     monkeypatch.setattr(accuracy, "drift", lambda *_: [Finding(Kind.DRIFT, DRIFT.message)])
     for number in (18, 19):

@@ -96,6 +96,7 @@ def test_warming_up_asks_only_at_the_last_origins(asked):
     assert set(result.forecasts["quality"]) == {"ok"}
 
 
+@pytest.mark.slow
 def test_runs_backfills_backtests_and_python_agree(asked, tmp_path):
     loads, weather = ws.data()
     workspace = ws.make(tmp_path, loads, weather, model=BLEND)
@@ -111,6 +112,7 @@ def test_runs_backfills_backtests_and_python_agree(asked, tmp_path):
     np.testing.assert_allclose(parts["mean"], tested["mean"][: 4 * 24])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["absent", "broken"])
 def test_without_chronos_the_forecast_is_adaptives_own_and_says_so(cause, monkeypatch, tmp_path):
     warnings = []

@@ -92,6 +92,7 @@ def test_what_a_desk_entered_and_sent_reads_back(desk_folder):
     assert set(multiaplf.deliver(folder).outcome) == {"already delivered"}
 
 
+@pytest.mark.slow
 def test_a_desk_goes_on_with_its_update_its_ledger_and_its_deliveries(desk_folder):
     folder, _ = desk_folder
     workspace = Workspace(folder)
@@ -121,6 +122,7 @@ def assert_close(found, wanted):
     assert found[columns].to_numpy() == pytest.approx(wanted[columns].to_numpy(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_next_run_is_as_if_this_release_had_learned_it_all(folder, tmp_path_factory):
     afresh = Workspace(shutil.copytree(folder, tmp_path_factory.mktemp("afresh"), dirs_exist_ok=True))
     shutil.rmtree(afresh.state_folder)
@@ -130,6 +132,7 @@ def test_the_next_run_is_as_if_this_release_had_learned_it_all(folder, tmp_path_
     assert_close(forecasts, ws.exported(afresh, ws.day(17), ws.day(17), challengers=True))
 
 
+@pytest.mark.slow
 def test_a_backup_is_restored_and_goes_on_with_its_waiting_forecasts(backed_up):
     restore(backed_up / "backup.zip", backed_up)
     workspace = Workspace(backed_up)
@@ -144,6 +147,7 @@ def test_a_backup_is_restored_and_goes_on_with_its_waiting_forecasts(backed_up):
     assert_close(forecasts, ws.exported(afresh, challengers=True))
 
 
+@pytest.mark.slow
 def test_an_old_workspace_takes_up_updates_and_a_finer_resolution(tmp_path):
     folder = unpacked("format-1", tmp_path)
     workspace = ws.reconfigure(Workspace(folder), resolution="30min", updates=["15:30"])

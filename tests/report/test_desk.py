@@ -117,6 +117,7 @@ def test_the_split_and_the_temperatures_are_the_reviews(workspace, report, name)
         np.testing.assert_allclose(temperatures, review.steps[column], atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_day_is_replayed_once_and_again_only_for_newer_weather(copy, report, opened, monkeypatch):
     replayed, replay = [], day_review.weather_part
     monkeypatch.setattr(day_review, "weather_part", lambda each: replayed.append(each.version.day) or replay(each))

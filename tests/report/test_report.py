@@ -230,6 +230,7 @@ def test_a_failure_shows_even_if_the_settings_are_broken_and_goes_with_the_recov
     assert "The last run failed" not in opened(folder / "report/index.html").text
 
 
+@pytest.mark.slow
 def test_a_late_meter_has_a_date_and_the_advice_can_be_pasted(desk, tmp_path):
     workspace, page = desk
     [late] = [each for each in page.data["decisions"] if each["kind"] == "stale"]
@@ -258,6 +259,7 @@ def test_another_period_gets_its_own_file(troubled, opened):
         reporting.of_period(workspace, None, day(3))
 
 
+@pytest.mark.slow
 def test_a_total_has_its_actual_load_before_a_member_joins_and_after(tmp_path, opened):
     loads, _ = workspaces.data(("A", "B"), days=14)
     loads = loads[(loads.entity == "A") | (loads.timestamp >= origin(9))]

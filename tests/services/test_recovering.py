@@ -240,6 +240,7 @@ def test_one_feeds_zeros_are_no_reason_to_hold_back_another(site, server, run, s
     assert (len(run(workspace)), newest_known(workspace)) == (problems, 30 if problems else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_history")
 def test_nor_are_its_quarantined_loads(site, server, run):
     faulty = utc("2026-07-11"), utc("2026-07-16")

@@ -25,6 +25,7 @@ def by_step(loads):
     return pd.DataFrame({"timestamp": stamps, "short": np.where(is_day, 90, 10), "long": np.where(is_day, 10, 40)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("resolution", "per_hour"), [("1h", 1), ("15min", 4)])
 def test_the_bid_is_the_quantile_at_the_costs_ratio_and_is_priced_by_energy(resolution, per_hour):
     loads, weather = ws.data()
@@ -49,6 +50,7 @@ def test_without_costs_nothing_speaks_of_them():
     assert not {"bid", "cost", "saved"} & {*result.forecasts, *result.metrics, *result.scorecard()}
 
 
+@pytest.mark.slow
 def test_costs_by_step_are_those_known_at_the_origin(tmp_path):
     loads, weather = ws.data(entities=["A"])
     expected = by_step(loads).assign(issued_at=lambda rows: rows["timestamp"] - pd.Timedelta(days=2))
@@ -65,6 +67,7 @@ def test_costs_by_step_are_those_known_at_the_origin(tmp_path):
     assert asked["bid"].tolist() == rows.loc[rows["origin"] == origin(40), "bid"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costs", [COSTS, {"short": 1, "long": 99}, {"path": "costs.csv"}])
 def test_forecasts_from_before_the_costs_are_priced_as_if_they_had_had_them(tmp_path, costs):
     loads, weather = ws.data()
@@ -80,6 +83,7 @@ def test_forecasts_from_before_the_costs_are_priced_as_if_they_had_had_them(tmp_
     assert stored["cost"].item() == pytest.approx(cards[1]["cost"].sum())
 
 
+@pytest.mark.slow
 def test_the_bid_is_delivered_and_arrives_even_without_its_table(tmp_path):
     loads, weather = ws.data()
     delivery = {"path": "out/bid.csv", "layout": "wide", "value": "bid"}

@@ -7,6 +7,7 @@ import workspaces as ws
 from workspaces import day, origin
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("resolution", "entity"), [("1h", "A"), ("15min", "A"), ("1h", "total")])
 def test_they_are_issued_and_scored(tmp_path, resolution, entity):
     loads, _ = ws.data()

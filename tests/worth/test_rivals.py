@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import workspaces as ws
 from workspaces import day, origin
 
@@ -11,6 +12,7 @@ from multiaplf.operations import daily_run
 from multiaplf.operations.health import describe, health
 
 
+@pytest.mark.slow
 def test_when_the_weather_worsens_and_the_incumbent_wins_that_is_news_once(tmp_path):
     (loads, weather), random = ws.data(days=80), np.random.default_rng(0)
     incumbent = loads.assign(mean=loads["load"] * random.normal(1, 0.03, len(loads))).drop(columns="load")

@@ -70,6 +70,7 @@ def test_slips_are_named(easy_days_only):
         easy_days_only.scorecard(by="week")
 
 
+@pytest.mark.slow
 def test_late_and_undated_forecasts_are_said_wherever_they_are_scored(caplog, tmp_path):
     loads, weather = ws.data()
     total = loads.groupby("timestamp", as_index=False)["load"].sum().assign(entity="total")

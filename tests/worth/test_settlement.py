@@ -23,6 +23,7 @@ class Settled:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"load_delay": 336}, {"entities": {"B": {"load_delay": 336}}}])
 def test_the_models_wait_for_the_loads_and_so_learn_from_them(settings, monkeypatch):
     def scored():
@@ -35,6 +36,7 @@ def test_the_models_wait_for_the_loads_and_so_learn_from_them(settings, monkeypa
     assert patient["gain"] > 0.2
 
 
+@pytest.mark.slow
 def test_daily_runs_ask_far_enough_back_and_equal_a_backtest(tmp_path):
     (tmp_path / "settled.py").write_text(SOURCE)
     workspace = ws.make(tmp_path, LOADS, WEATHER, load_delay=336)

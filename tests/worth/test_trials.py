@@ -37,6 +37,7 @@ def contents(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file() and file.stat().st_size}
 
 
+@pytest.mark.slow
 def test_a_trial_scores_as_a_backtest_would_and_changes_nothing(workspace):
     before, costs = contents(workspace.folder), {"short": 60, "long": 20}
     card = Desk(workspace.folder).trial(days=14, model="adaptive", costs=costs)
@@ -52,6 +53,7 @@ def test_a_trial_scores_as_a_backtest_would_and_changes_nothing(workspace):
     assert contents(workspace.folder) == before
 
 
+@pytest.mark.slow
 def test_with_nothing_changed_it_repeats_what_was_issued_even_where_loads_came_late(tmp_path):
     loads, weather = ws.data()
     workspace = ws.make(tmp_path, loads, weather)
@@ -63,6 +65,7 @@ def test_with_nothing_changed_it_repeats_what_was_issued_even_where_loads_came_l
     assert card["error"].tolist() == pytest.approx(card["their_error"].tolist())
 
 
+@pytest.mark.slow
 def test_another_origin_is_scored_on_the_steps_that_both_forecast(workspace):
     words = ["--set", "origin=09:00", "--set", "challengers=[aplf]", "--set", f"entities.C.active_until={day(35)}"]
     done = ws.command("trial", "--workspace", workspace.folder, *words, "--days", 8, "--by", "entity", "--json")
@@ -87,6 +90,7 @@ def test_what_cannot_be_replayed_is_refused(workspace, changes, message):
         Desk(workspace.folder).trial(**changes)
 
 
+@pytest.mark.slow
 def test_a_forecast_that_is_held_back_stays_so_until_it_is_sent_by_hand(tmp_path):
     workspace = ws.make(tmp_path, *ws.data(), model="seasonal-naive", updates=["15:00"], deliveries=[DELIVERY])
 

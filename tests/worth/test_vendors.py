@@ -57,6 +57,7 @@ def test_one_named_vendor_is_just_the_weather(alone):
     ws.assert_same_forecasts(alone.forecasts, plain.forecasts)
 
 
+@pytest.mark.slow
 def test_a_worse_vendor_that_issues_later_does_no_harm_and_is_shown_up(alone):
     both, replaced = tried(good=GOOD, poor=POOR), tried(one=pd.concat([GOOD, POOR]))
     errors = [result.scorecard()["error"][0] for result in (alone, both, replaced)]
@@ -68,6 +69,7 @@ def test_a_worse_vendor_that_issues_later_does_no_harm_and_is_shown_up(alone):
     assert scores.loc["good", ["mae", "bias"]].tolist() == pytest.approx([misses.abs().mean(), misses.mean()], rel=0.01)
 
 
+@pytest.mark.slow
 def test_nowcasts_do_not_flatter_a_vendors_record(alone):
     nowcasts = OBSERVED.assign(issued_at=OBSERVED["timestamp"] - pd.Timedelta(minutes=1))
     nowcasts = nowcasts[nowcasts["timestamp"].dt.tz_convert(ZONE).dt.hour != 11]
@@ -75,6 +77,7 @@ def test_nowcasts_do_not_flatter_a_vendors_record(alone):
     assert both.scorecard()["error"][0] < 1.02 * alone.scorecard()["error"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("second", "cause"),
     [
@@ -91,6 +94,7 @@ def test_one_that_is_late_or_wrong_drops_out(second, cause):
     assert cause in text and set(last_total(both)["quality"]) == {"ok"}
 
 
+@pytest.mark.slow
 def test_where_they_disagree_the_bands_widen():
     calm, split = tried(good=GOOD, equal=EQUAL), tried(good=off(GOOD, 2), equal=off(EQUAL, -2))
     assert told(calm) == []
@@ -98,6 +102,7 @@ def test_where_they_disagree_the_bands_widen():
     assert widths[1] > 1.15 * widths[0]
 
 
+@pytest.mark.slow
 def test_a_workspace_and_a_forecaster_blend_as_a_backtest_does_even_with_equal_times_of_issue(tmp_path):
     vendors = {"observed": OBSERVED, "good": GOOD, "equal": EQUAL}
     for name, rows in vendors.items():
