@@ -137,8 +137,8 @@ def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int, *, is_weath
     ahead = _joined([ahead, *(plain.assign(variable=plain["variable"].astype("str") + mark) for mark in marks)])
     forecasts = held[(held["known"] <= origin) & (held["start"] >= origin)]
     newest = forecasts.groupby(forecasts["entity"].astype("str"))["issued"].max()
-    rivals = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()
-    issued = np.maximum(ahead["issued"], np.maximum(rivals, newest.get(SHARED, ALWAYS)))
+    held_issues = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()
+    issued = np.maximum(ahead["issued"], np.maximum(held_issues, newest.get(SHARED, ALWAYS)))
     return _joined([held, given, ahead.assign(issued=issued, known=np.where(issued == ALWAYS, ALWAYS, origin))])
 
 

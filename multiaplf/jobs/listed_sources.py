@@ -26,7 +26,7 @@ class ListedSource:
     config: registry.Config
     table: Table
     name: str
-    rivals: tuple[str, ...]
+    sources: tuple[str, ...]  # for loads: the names of all, in order
     settings: Settings
     vendor: str | None
 
@@ -62,10 +62,10 @@ def listed(workspace: Workspace, table: Table) -> list[ListedSource]:
     given = [_name(config, settings) for config in configs]
     # One file may be listed twice, with other options.
     names = [f"{name} ({n + 1})" if (n := given[:place].count(name)) else name for place, name in enumerate(given)]
-    rivals = tuple(names) if table == "loads" else ()
+    sources = tuple(names) if table == "loads" else ()
     vendors = settings.vendors if table == "weather" else [None] * len(configs)
     return [
-        ListedSource(config, table, name, rivals, settings, vendor)
+        ListedSource(config, table, name, sources, settings, vendor)
         for config, name, vendor in zip(configs, names, vendors, strict=True)
     ]
 

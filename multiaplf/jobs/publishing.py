@@ -38,7 +38,7 @@ def number(workspace: Workspace, version: Version) -> int:
     """The version, as files are named."""
     if version.kind != "live":
         return version.version
-    return _rivals(_live_since(workspace, version), version).index(version.run_id) + 1
+    return _runs_of_day(_live_since(workspace, version), version).index(version.run_id) + 1
 
 
 def _live_since(workspace: Workspace, version: Version) -> list[Live]:
@@ -46,16 +46,16 @@ def _live_since(workspace: Workspace, version: Version) -> list[Live]:
         return issued.live_since(connection, version.day)
 
 
-def _rivals(live: list[Live], version: Version) -> list[int]:
+def _runs_of_day(live: list[Live], version: Version) -> list[int]:
     """Counted by day, lest a forecast from a moved origin overwrite the day's first."""
     return [other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day)]
 
 
 def _stems(workspace: Workspace, version: Version) -> list[str]:
     live = _live_since(workspace, version)
-    rivals = _rivals(live, version)
-    number = rivals.index(version.run_id) + 1
+    run_ids = _runs_of_day(live, version)
+    number = run_ids.index(version.run_id) + 1
     update = "" if version.cycle == MAIN else f"-{version.cycle.replace(':', '')}"
     stem = f"forecast-{version.day}{update}" + (f"-v{number}" if number > 1 else "")
-    later = [other for other in live if other.origin > version.origin and other.run_id not in rivals]
-    return [stem] if later or number < len(rivals) else [stem, "latest"]
+    later = [other for other in live if other.origin > version.origin and other.run_id not in run_ids]
+    return [stem] if later or number < len(run_ids) else [stem, "latest"]

@@ -43,7 +43,7 @@ def _earlier_pulls(workspace: Workspace, source: ListedSource) -> tuple[frozense
     """The fingerprints of what the source held when last read, the spans that it has answered for, and its layouts."""
     with workspace.journal.reading() as connection:
         role = ROLES[source.table]
-        seen, covered = ingest.earlier_pulls(connection, source.settings, role, source.name, source.rivals)
+        seen, covered = ingest.earlier_pulls(connection, source.settings, role, source.name, source.sources)
         return seen, covered, layouts.kept(connection, source.layout_key)
 
 
@@ -142,7 +142,16 @@ def _pull(source: ListedSource, request: Request) -> Pull:
     forecaster = source.config.name if isinstance(source.config, Forecasts) else None
     role, covered = ROLES[request.table], (request.start, until)
     return Pull(
-        role, name, batch, request.origin, covered, source.rivals, read_by, forecaster, arrived_at, vendor=source.vendor
+        role,
+        name,
+        batch,
+        request.origin,
+        covered,
+        source.sources,
+        read_by,
+        forecaster,
+        arrived_at,
+        vendor=source.vendor,
     )
 
 

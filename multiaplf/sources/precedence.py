@@ -15,9 +15,9 @@ def winners(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     is_contested = rows.duplicated(list(keys), keep=False).to_numpy()
     if not is_contested.any():
         return rows
-    rivals = rows[is_contested]
-    if "partial" in rivals:
-        has_value = rivals.drop(columns=[*keys, "partial"]).notna().any(axis=1)
-        rivals = rivals.iloc[np.lexsort((~rivals["partial"].to_numpy(bool), has_value))]
-    best = rivals.groupby(list(keys), observed=True, dropna=False, as_index=False).last()
+    contested = rows[is_contested]
+    if "partial" in contested:
+        has_value = contested.drop(columns=[*keys, "partial"]).notna().any(axis=1)
+        contested = contested.iloc[np.lexsort((~contested["partial"].to_numpy(bool), has_value))]
+    best = contested.groupby(list(keys), observed=True, dropna=False, as_index=False).last()
     return pd.concat([rows[~is_contested], best.astype(rows.dtypes)], ignore_index=True)

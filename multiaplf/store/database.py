@@ -39,7 +39,7 @@ class Database:
         self._is_current = False
         self._queue_seconds = -1.0
         self._instances = instances
-        self._knocker = folder / ".locks" / "knock"
+        self._write_request = folder / ".locks" / "knock"
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -92,10 +92,10 @@ class Database:
     def _connected(self, *, read_only: bool) -> Iterator[Connection]:
         has_told = False
 
-        def knock(state: RetryCallState) -> None:
+        def request_write(state: RetryCallState) -> None:
             nonlocal has_told
             if not read_only:
-                self._knocker.touch()
+                self._write_request.touch()
             if state.outcome and not has_told and state.idle_for >= min(_QUIET_SECONDS, self.timeout / 2):
                 has_told = True
                 self.on_busy(f"{state.outcome.exception()} Retrying for up to {self.timeout:.0f} s.")
@@ -104,7 +104,7 @@ class Database:
             retry=retry_if_exception_type(WarehouseBusyError),
             wait=wait_fixed(_RETRY_SECONDS),
             stop=stop_after_delay(self.timeout),
-            before_sleep=knock,
+            before_sleep=request_write,
             reraise=True,
         )
         with ExitStack() as held:

@@ -35,7 +35,7 @@ class Pull:
     batch: Batch
     origin: pd.Timestamp | None = None
     covered: Span | None = None
-    rivals: Sequence[str] = ()  # for loads: all their sources, this one included; the last wins
+    sources: Sequence[str] = ()  # for loads: all their sources, this one included; the last wins
     read_by: tuple[layouts.Key, Layouts] | None = None
     forecaster: str | None = None  # the name that outside forecasts are stored under
     arrived_at: pd.Timestamp | None = None  # loads that were over by then are known, whatever their usual delay
@@ -48,12 +48,12 @@ class Pull:
         return [*(Finding(kind, problem) for problem in self.batch.problems), *self.batch.findings]
 
 
-def _lineup(settings: Settings, rivals: Sequence[str]) -> str | None:
-    return json.dumps({"sources": rivals, "aliases": settings.aliases}, sort_keys=True) if rivals else None
+def _source_order(settings: Settings, sources: Sequence[str]) -> str | None:
+    return json.dumps({"sources": sources, "aliases": settings.aliases}, sort_keys=True) if sources else None
 
 
 def earlier_pulls(
-    connection: Connection, settings: Settings, role: Role, source: str, rivals: Sequence[str] = ()
+    connection: Connection, settings: Settings, role: Role, source: str, sources: Sequence[str] = ()
 ) -> tuple[frozenset[str], list[Span]]:
     """The fingerprints of what a source held when last read, and the spans that it has answered for.
 
@@ -63,7 +63,7 @@ def earlier_pulls(
     query = "FROM pulls WHERE target = ? AND source = ? AND minutes = ? ORDER BY pull_id"
     pulls = sql.records(connection, query, [role, source, role.grid(settings.grid).minutes])
     query = "SELECT coalesce(max(pull_id), 0) FROM pulls WHERE target = ? AND lineup IS DISTINCT FROM ?"
-    last_change = sql.value(connection, query, [role, _lineup(settings, rivals)])
+    last_change = sql.value(connection, query, [role, _source_order(settings, sources)])
     latest: dict[str, str] = {}
     for pull in (pull for pull in pulls if pull["pull_id"] > last_change):
         if pull["problems"] and not pull["fingerprints"] and (pull["rows_added"] or pull["has_offers"]):
@@ -120,7 +120,7 @@ def append(connection: Connection, settings: Settings, pull: Pull) -> int:
         entities=entities,
         fingerprints=fingerprints,
         problems=problems,
-        lineup=_lineup(settings, pull.rivals),
+        lineup=_source_order(settings, pull.sources),
         has_offers=has_offers,
         **added,
     )
@@ -143,9 +143,9 @@ def _judge(
 
 
 def _is_contested(connection: Connection, pull: Pull) -> bool:
-    """Whether the source has rivals, or had at its last pull."""
+    """Whether there are other sources, or were at its last pull."""
     query = "SELECT arg_max(json_array_length(lineup, '$.sources'), pull_id) FROM pulls WHERE target = 'loads'"
-    return len(pull.rivals) > 1 or (bool(pull.rivals) and (sql.value(connection, query) or 1) > 1)
+    return len(pull.sources) > 1 or (bool(pull.sources) and (sql.value(connection, query) or 1) > 1)
 
 
 def _winning_loads(connection: Connection, settings: Settings, pull: Pull, pull_id: int) -> pd.DataFrame:
@@ -165,9 +165,9 @@ def _winning_loads(connection: Connection, settings: Settings, pull: Pull, pull_
         span | {"source": pull.source, "pull_id": pull_id},
     )
     query = sql.statement("winning_offers").format(**parts)
-    if len(pull.rivals) == 1:  # whatever the others won is now this one's again
+    if len(pull.sources) == 1:  # whatever the others won is now this one's again
         span |= dict(zip(("first", "last"), ALL_TIME, strict=True))
-    winning = sql.arrow(connection, query, span | {"sources": list(pull.rivals), "source": pull.source})
+    winning = sql.arrow(connection, query, span | {"sources": list(pull.sources), "source": pull.source})
     connection.unregister("incoming")
     return winning.to_pandas(strings_to_categorical=True)
 

@@ -68,12 +68,12 @@ def _answer(warehouse: Warehouse, query: str, fetch: Callable[[duckdb.DuckDBPyRe
 
 
 def _unless_wanted(warehouse: Warehouse, work: Callable[[Connection], Result]) -> Result:
-    knocked = warehouse.last_knock()
+    requested = warehouse.last_write_request()
     with warehouse.visiting() as connection, ThreadPoolExecutor(1) as thread:
         running = thread.submit(work, connection)
         try:
             while not wait([running], _LOOK_SECONDS).done:
-                if warehouse.last_knock() != knocked:
+                if warehouse.last_write_request() != requested:
                     raise _GaveWayError
             return running.result()
         finally:

@@ -25,12 +25,12 @@ class Warehouse(Database):
             yield connection
 
     def visiting(self) -> Connection:
-        """To read outside the queue. Close it as soon as `last_knock` changes."""
+        """To read outside the queue. Close it as soon as `last_write_request` changes."""
         self._catch_up()
         self.bring_up_to_date()
         with self._telling_if_held():
             return sql.connect(self.path, read_only=True)
 
-    def last_knock(self) -> int:
+    def last_write_request(self) -> int:
         """When a writer last found the file held."""
-        return self._knocker.stat().st_mtime_ns if self._knocker.exists() else 0
+        return self._write_request.stat().st_mtime_ns if self._write_request.exists() else 0

@@ -61,6 +61,6 @@ def test_between_a_forecasters_lessons():
 def test_between_a_workspaces_pulls_and_sources(tmp_path, sources):
     workspace = ws.make(tmp_path, None)
     for place, source in enumerate(sources):
-        pull = Pull(Role.LOAD, source, Batch(readings(place)), rivals=sorted(set(sources)))
+        pull = Pull(Role.LOAD, source, Batch(readings(place)), sources=sorted(set(sources)))
         pulling.validate_and_store(workspace, [pull], Runner())
     assert in_order(ws.query(workspace, "FROM latest_loads")) == expected()
