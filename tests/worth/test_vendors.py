@@ -129,3 +129,20 @@ def test_a_workspace_and_a_forecaster_blend_as_a_backtest_does_even_with_equal_t
 
     without = Desk(tmp_path).trial(days=10, weather=[{"name": "good", "path": "good.parquet"}])
     assert (without["gain"] != 0).all()
+
+
+@pytest.mark.slow
+def test_a_vendor_that_joins_a_running_workspace_must_prove_itself_and_can_be_taken_out(tmp_path):
+    def issued_by(rows, number):
+        return rows[~(rows["issued_at"] > origin(number))]
+
+    own = pd.concat([OBSERVED, GOOD])
+    calm, joined = (ws.make(tmp_path / name, LOADS, issued_by(own, LAST - 2)) for name in ("calm", "joined"))
+    both = [{"name": "new", "path": "new.parquet"}, {"name": "old", "path": "weather.parquet"}]
+    POOR[POOR["issued_at"].between(origin(LAST - 2), origin(LAST))].to_parquet(joined.folder / "new.parquet")
+    for number, sources in {LAST - 2: "weather.parquet", LAST - 1: both, LAST: "weather.parquet"}.items():
+        joined, means = ws.reconfigure(joined, weather=sources), []
+        for workspace in (calm, joined):
+            ws.supply(workspace, weather=issued_by(own, number))
+            means.append(ws.run(workspace, day(number))["mean"])
+        np.testing.assert_allclose(*means, rtol=1e-6)
