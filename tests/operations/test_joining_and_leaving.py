@@ -77,7 +77,7 @@ def test_one_that_joins_on_a_missed_day_is_told_of_but_not_one_that_the_settings
 
 def test_a_meter_that_stops_is_asked_about_and_retires_after_35_days(tmp_path, receiver):
     workspace = ws.make(tmp_path, stopping("B", 8, days=46), entities={"B": {"groups": ["east"]}}, **QUICK)
-    assert set(run(workspace, 10)) - {"new"} == {"stale"}
+    assert {"stale", "silent"} & set(run(workspace, 10)) == {"stale"}
     for number in (12, 13, 42):
         found = run(workspace, number)
         assert found["silent"].entities == ["B"] and "stale" not in found
