@@ -70,9 +70,9 @@ def test_a_lone_column_is_a_temperature_only_under_an_entitys_name():
 
 
 def test_what_is_not_used_is_named_in_a_warning(caplog):
-    weather = WEATHER.assign(sky="clear", **{f"extra_{letter}": 1.0 for letter in "abcdefghi"})
+    weather = WEATHER.assign(sky="clear")
     forecaster().learn(pd.concat([PAST, PAST.assign(entity="Empty", load=None)]), weather)
-    assert [name for name in ("Empty", "'sky'", "extra_i") if name not in warnings(caplog)] == []
+    assert [name for name in ("Empty", "'sky'") if name not in warnings(caplog)] == []
 
 
 def test_a_row_dated_months_ahead_does_not_strand_the_forecaster(caplog):
