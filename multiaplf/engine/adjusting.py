@@ -1,6 +1,6 @@
 """Known events taken off the loads, and all adjustments put on the forecast."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -87,6 +87,16 @@ def entered_too_late(ledger: Ledger, cycle: Cycle, day: date) -> int:
     """How many adjustments of that day's horizon have been entered or withdrawn since its origin."""
     origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
     return sum(each.stands_at(origin) != (each.withdrawn == NEVER) for each in ledger if each.steps(starts))
+
+
+def tied(ledger: Ledger, hierarchy: Hierarchy, sums: Container[str], cycle: Cycle, day: date) -> Iterator[str]:
+    """The sums and entities that must be adjusted together at that origin, beside each metered parent's family."""
+    origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
+    for each in (each for each in ledger if each.stands_at(origin) and each.steps(starts)):
+        if each.onto:
+            yield from (each.entity, each.onto, *(name for name in hierarchy.ancestors(each.onto) if name not in sums))
+        elif each.entity in sums:
+            yield each.entity
 
 
 @dataclass(frozen=True)

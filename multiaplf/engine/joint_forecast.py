@@ -12,11 +12,13 @@ from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.engine.local_days import local_days, published_stamps
 from multiaplf.engine.origin_forecast import OriginForecast
+from multiaplf.engine.pool_errors import PoolErrors
 from multiaplf.engine.portfolio import Portfolio
 from multiaplf.engine.rounding import as_issued
 from multiaplf.engine.tables import covariance_rows, quantile_column
 from multiaplf.errors import InputError
 from multiaplf.models.base import Floats, Forecast
+from multiaplf.models.bounds import Bounds
 from multiaplf.models.joint import JointErrors
 from multiaplf.models.scenarios import day_quantiles, peak_chances
 from multiaplf.settings import Settings
@@ -49,9 +51,13 @@ class JointForecast:
         """Rounded as the warehouse has it, so that both give the same scenarios."""
         return cls(settings, cycle, issue.day, issue.entities, issue.groups, as_issued(issue.singles), portfolio)
 
-    @property
+    @cached_property
+    def _errors(self) -> list[PoolErrors]:
+        return [self.portfolio.errors[number] for number in sorted(self.portfolio.errors)]
+
+    @cached_property
     def _joint(self) -> JointErrors:
-        return self.portfolio.joints[self.settings.published_model]
+        return JointErrors.joined([pool.joints[self.settings.published_model] for pool in self._errors])
 
     @property
     def names(self) -> list[str]:
@@ -83,7 +89,8 @@ class JointForecast:
         if not 1 <= count <= most or seed < 0:
             raise InputError(f"Ask for 1 to {most} scenarios, with a seed of 0 or more; not {count} with seed {seed}.")
         paths = self._joint.scenarios(self.forecast, np.array(self.settings.quantiles), count, seed, self._leads)
-        if bounds := self.portfolio.bounds:
+        if by_pool := [pool.bounds for pool in self._errors if pool.bounds]:
+            bounds = Bounds.stacked(by_pool)
             paths.clip(bounds.lower[:, self._leads], bounds.upper[:, self._leads], out=paths)
         return np.hstack([paths, *(paths[:, rows].sum(axis=1, keepdims=True) for rows in self.groups.values())])
 

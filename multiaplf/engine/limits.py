@@ -1,14 +1,15 @@
 """The chance of passing each limit: in every step, and at any time of each local day."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from itertools import product
 
 import numpy as np
 from scipy.special import ndtr
 
+from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.local_days import local_days, published_stamps
-from multiaplf.engine.stages import PortfolioOrigin
 from multiaplf.models.base import Floats, Forecast
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.limits import limit_scores
@@ -26,13 +27,14 @@ def chances(
     levels: Floats,
     bounds: Bounds,
     error_paths: Floats,
-    origin: PortfolioOrigin,
+    cycle: Cycle,
+    origin_day: date,
 ) -> tuple[dict[str, Floats], list[Finding]]:
-    """The columns, NaN where there is no such limit; and the days whose chance reaches `warn_at`, worst first.
+    """The columns, NaN where there is no such limit; and the days whose chance reaches `warn_at`.
 
     The forecast has a row for each of the `names`. `error_paths` (N, H) tie a day's steps together.
     """
-    days, stamps = local_days(origin.cycle, origin.day), published_stamps(origin.cycle, origin.day)
+    days, stamps = local_days(cycle, origin_day), published_stamps(cycle, origin_day)
     columns = {name: np.full(forecast.mean.shape, np.nan) for name in (*CHANCE_COLUMNS, *LIMIT_COLUMNS)}
     risks, limited = [], [(row, name) for row, name in enumerate(names) if name in limits]
     for (row, name), day in product(limited, days):
@@ -55,4 +57,4 @@ def chances(
                 text = f"There is a {chance:.0%} chance of going {side} the limit of {limit:g} on {day.date}."
                 evidence: dict[str, float | str] = {"chance": chance, "side": side, "limit": limit}
                 risks.append(Finding(Kind.LIMIT, text, (name,), (likely[0], likely[-1]), evidence))
-    return columns, sorted(risks, key=lambda risk: risk.evidence["chance"], reverse=True)
+    return columns, risks

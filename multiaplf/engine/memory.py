@@ -23,6 +23,7 @@ class Engine:
     def __init__(self, settings: Settings, state: State | None = None, build: Builder = build_model) -> None:
         self._settings, self._cycle, self._build = settings, settings.main, build
         self.portfolio = Portfolio(settings, self._cycle, state and states.part(state, "portfolio"))
+        self.portfolio.recall_errors(lambda number: states.part(state or {}, f"errors{number}"))
         count = int(state["pool_count"]) if state else 0
         self._pools = [
             Pool(settings, self._cycle, state and states.part(state, f"pool{n}"), build) for n in range(count)
@@ -30,7 +31,11 @@ class Engine:
 
     def state(self) -> State:
         pools = {f"pool{number}": pool.state() for number, pool in enumerate(self._pools)}
-        return {"pool_count": np.array(len(pools)), **states.nest({"portfolio": self.portfolio.state(), **pools})}
+        errors = {f"errors{number}": own.state() for number, own in self.portfolio.errors.items()}
+        return {
+            "pool_count": np.array(len(pools)),
+            **states.nest({"portfolio": self.portfolio.state(), **pools, **errors}),
+        }
 
     def fold(
         self,
@@ -54,6 +59,7 @@ class Engine:
                 pool.fold(names, visible, chunk, schedule, events_of(ledger, hierarchy, names)) for pool, names in pools
             ]
             self.portfolio.outside_sums.show(visible, chunk, self.portfolio.roster)
-            outputs.add(self.portfolio, chunk, shares, [schedule.issues(day) for day in chunk], ledger)
+            for day, *of_day in zip(chunk, *shares, strict=True):
+                outputs.add(day, of_day, self.portfolio.combine(day, of_day, ledger, issued=schedule.issues(day)))
             progress(start + len(chunk), len(days))
         return outputs

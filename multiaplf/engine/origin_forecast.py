@@ -1,26 +1,21 @@
 """One origin's forecasts as they are issued: at the published leads, with their sums."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.domain import Groups
-from multiaplf.domain.finding import Finding, Kind, merged
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.adjusting import ADJUSTMENT_PART
 from multiaplf.engine.flags import MEANING, Flag, Flags, raised
-from multiaplf.engine.limits import chances
 from multiaplf.engine.model_set import dropped_component
 from multiaplf.engine.outside_sums import Guidance
-from multiaplf.engine.stages import Draft, PortfolioOrigin
+from multiaplf.engine.shares import Share, concatenated, stacked
+from multiaplf.engine.stages import Draft
 from multiaplf.models.base import Floats, Forecast, Parts
-from multiaplf.models.bounds import Bounds
-from multiaplf.models.joint import JointErrors
-from multiaplf.models.registry import spec
-from multiaplf.settings import Settings
-from multiaplf.settings.entities import Limits
 
 GENERATION_COLUMNS = ("gross", "solar", "wind")
 
@@ -29,7 +24,7 @@ _ALWAYS_EXPLAINED = Flag.LOADS_PROBLEM | Flag.WEATHER_PROBLEM | Flag.STALE
 
 @dataclass(frozen=True)
 class OriginForecast:
-    """Rows are the entities, then the groups."""
+    """Rows are the entities, then the groups. A piece of one has a pool's entities, or the groups."""
 
     day: date
     entities: tuple[str, ...]
@@ -40,21 +35,59 @@ class OriginForecast:
     parts: Parts  # of the published mean; none if it is not explained
     weights: dict[str, Floats]  # of the components of a combination that is explained
     columns: dict[str, Floats]  # that the published forecast has only with a ledger, limits or generation
-    findings: list[Finding]  # about the published forecast
-    dense: bool  # the published model gives the covariance itself
-    covariance: Floats | None  # (H, K, K) between entities, under the published model
+    findings: list[Finding] = field(default_factory=list)  # about the published forecast
+    dense: bool = False  # the published model gives the covariance itself
+    covariance: Floats | None = None  # (H, K, K) between entities, under the published model
+
+    @classmethod
+    def piece(
+        cls, day: date, leads: slice, entities: tuple[str, ...], groups: Groups, share: Share
+    ) -> "OriginForecast":
+        main = next(iter(share.drafts.values()))
+        adjustment = {"adjustment": main.parts[ADJUSTMENT_PART]} if ADJUSTMENT_PART in main.parts else {}
+
+        def published(table: dict[str, NDArray]) -> dict[str, NDArray]:
+            return {name: values[:, leads] for name, values in table.items()}
+
+        return cls(
+            day,
+            entities,
+            groups,
+            forecasts={name: _at(draft.forecast, leads) for name, draft in share.drafts.items()},
+            flags=published({name: draft.flags for name, draft in share.drafts.items()}),
+            weather=share.weather[:, leads],
+            parts=published(main.parts) if "level" in main.parts else {},
+            weights=published(share.weights),
+            columns=published(adjustment | _generation(main)),
+        )
+
+    @classmethod
+    def joined(cls, pieces: Sequence["OriginForecast"]) -> "OriginForecast":
+        """That of the groups comes last."""
+        return cls(
+            pieces[0].day,
+            tuple(name for piece in pieces for name in piece.entities),
+            pieces[-1].groups,
+            forecasts={name: stacked([piece.forecasts[name] for piece in pieces]) for name in pieces[0].forecasts},
+            flags=concatenated([piece.flags for piece in pieces]),
+            weather=np.concatenate([piece.weather for piece in pieces]),
+            parts=concatenated([piece.parts for piece in pieces]),
+            weights=concatenated([piece.weights for piece in pieces]),
+            columns=concatenated([piece.columns for piece in pieces]),
+        )
+
+    def outline(self) -> "OriginForecast":
+        """Without its steps: only who is forecast, and the published forecast's flags."""
+        main = next(iter(self.flags))
+        flags = {main: np.bitwise_or.reduce(self.flags[main], axis=1, keepdims=True)}
+        no_steps = np.empty((len(self.weather), 0), np.int8)
+        return replace(self, forecasts={}, flags=flags, weather=no_steps, parts={}, weights={}, columns={})
 
     @property
     def singles(self) -> Forecast:
         """The published model's forecast of the entities alone."""
         main, rows = next(iter(self.forecasts.values())), slice(len(self.entities))
         return Forecast(main.mean[rows], main.std[rows], main.quantiles[rows], self.covariance if self.dense else None)
-
-    def flag(self, flag: Flag, entities: Sequence[str] = ()) -> None:
-        """In every model's rows of those entities and of their sums; by default in all."""
-        is_named = np.isin(self.entities, entities) | (not entities)
-        for flags in self.flags.values():
-            flags[_with_groups(is_named, self.groups, np.logical_or)] |= flag.value
 
     def plain_findings(self) -> list[Finding]:
         """One for each flag of the published forecast, about the entities of which no finding says more."""
@@ -70,120 +103,35 @@ class OriginForecast:
         return findings
 
 
-class Summing:
-    """Adds the sums' rows to all that is known of the entities."""
-
-    def __init__(
-        self, settings: Settings, origin: PortfolioOrigin, joints: Mapping[str, JointErrors], incomplete: list[int]
-    ) -> None:
-        """`incomplete` are the rows of the sums that lack a member."""
-        self._settings, self._origin, self._joints, self._incomplete = settings, origin, joints, incomplete
-        self._leads, self._levels = origin.cycle.published(origin.day), np.array(settings.quantiles)
-        self._groups, self._main = origin.groups, settings.published_model
-
-    def issued(
-        self,
-        drafts: Mapping[str, Draft],
-        *,
-        weather: NDArray[np.int8],
-        weights: dict[str, Floats],
-        findings: Sequence[Finding],
-        covariance_up_to: int,
-    ) -> OriginForecast:
-        main, entities = drafts[self._main], self._origin.entities
-        parts = {name: self._added(part) for name, part in main.parts.items()}
-        adjustment = {"adjustment": parts[ADJUSTMENT_PART]} if ADJUSTMENT_PART in parts else {}
-        dense, covariance = main.forecast.covariance is not None, None
-        if dense or len(entities) <= covariance_up_to:
-            covariance = self._joints[self._main].covariance(main.forecast)[self._leads]
-        return OriginForecast(
-            self._origin.day,
-            entities,
-            self._groups,
-            forecasts={name: self._forecast(name, draft) for name, draft in drafts.items()},
-            flags={name: self._flags(draft) for name, draft in drafts.items()},
-            weather=_with_groups(weather[:, self._leads], self._groups, np.maximum),
-            parts=parts if "level" in parts else {},
-            weights=weights,
-            columns=adjustment | self._generation(main),
-            findings=merged([*main.findings, *findings]),
-            dense=dense,
-            covariance=covariance,
-        )
-
-    def weights(self, weights: Mapping[str, Floats], sizes: Floats) -> dict[str, Floats]:
-        """A sum's is the mean of its members', by their sizes."""
-        sizes = sizes + np.finfo(float).tiny
-        return {name: self._added(weight * sizes) / self._added(sizes) for name, weight in weights.items()}
-
-    def add_guidance(self, issued: OriginForecast, guidance: Guidance) -> None:
-        """Put the outside forecasts of sums, their weights and their flags in those sums' rows."""
-        rows, leads = [len(issued.entities) + list(self._groups).index(name) for name in guidance.sums], self._leads
-        for name, given in guidance.forecasts.items():
-            is_given = np.isfinite(given.mean[:, leads])
-            for column in ("mean", "std", "quantiles"):
-                values = getattr(issued.forecasts[name], column)
-                own = values[rows]
-                own[is_given] = getattr(given, column)[:, leads][is_given]
-                values[rows] = own
-        for name, weight in issued.weights.items():
-            weight[rows] *= 1 - sum(each[:, leads] for each in guidance.weights.values())
-            if name in guidance.weights:
-                weight[rows] += guidance.weights[name][:, leads]
-        for name, dropped in guidance.dropped.items():
-            issued.flags[self._main][rows] |= raised({Flag.MEMBER_DROPPED: dropped[:, leads]})
-            if sums := tuple(guidance.sums[row] for row in np.flatnonzero(dropped[:, leads].any(axis=1))):
-                issued.findings.append(dropped_component(name, sums))
-
-    def with_chances(self, issued: OriginForecast, limits: Mapping[str, Limits], bounds: Bounds) -> OriginForecast:
-        columns, at_risk = chances(
-            limits,
-            [*issued.entities, *issued.groups],
-            issued.forecasts[self._main],
-            self._levels,
-            Bounds(self._added(bounds.lower), self._added(bounds.upper)),
-            self._joints[self._main].error_paths(self._leads),
-            self._origin,
-        )
-        return replace(issued, columns=issued.columns | columns, findings=issued.findings + at_risk)
-
-    def _generation(self, draft: Draft) -> dict[str, Floats]:
-        """The GENERATION_COLUMNS, for the entities that have a plant and the sums that hold any."""
-        if not draft.generated:
-            return {}
-        has_plant = self._added(np.isfinite(draft.generated["solar"]).astype(float)) > 0
-        outputs = {kind: self._added(np.nan_to_num(output)) for kind, output in draft.generated.items()}
-        columns = {"gross": self._added(draft.forecast.mean) + sum(outputs.values()), **outputs}
-        return {name: np.where(has_plant, values, np.nan) for name, values in columns.items()}
-
-    def _added(self, values: Floats) -> Floats:
-        return _with_groups(values, self._groups, np.add)[:, self._leads]
-
-    def _forecast(self, model: str, draft: Draft) -> Forecast:
-        sums = self._joints[model].sums(draft.forecast, self._groups, self._levels)
-        if spec(model, self._settings).is_bounded:
-            lower, upper = (_of_groups(side, self._groups, np.add) for side in (draft.bounds.lower, draft.bounds.upper))
-            sums = Bounds(lower, upper).hold(sums)
-        return stacked([draft.forecast, sums], self._leads)
-
-    def _flags(self, draft: Draft) -> Flags:
-        flags = _with_groups(draft.flags[:, self._leads], self._groups, np.bitwise_or)
-        flags[self._incomplete] |= Flag.INCOMPLETE.value
-        return flags
+def add_guidance(sums: OriginForecast, guidance: Guidance, leads: slice) -> list[Finding]:
+    """Put the outside forecasts of sums, their weights and their flags in the piece of the groups."""
+    rows, findings = [list(sums.groups).index(name) for name in guidance.sums], []
+    for name, given in guidance.forecasts.items():
+        is_given = np.isfinite(given.mean[:, leads])
+        for column in ("mean", "std", "quantiles"):
+            values = getattr(sums.forecasts[name], column)
+            own = values[rows]
+            own[is_given] = getattr(given, column)[:, leads][is_given]
+            values[rows] = own
+    for name, weight in sums.weights.items():
+        weight[rows] *= 1 - sum(each[:, leads] for each in guidance.weights.values())
+        if name in guidance.weights:
+            weight[rows] += guidance.weights[name][:, leads]
+    for name, dropped in guidance.dropped.items():
+        next(iter(sums.flags.values()))[rows] |= raised({Flag.MEMBER_DROPPED: dropped[:, leads]})
+        if lacking := tuple(guidance.sums[row] for row in np.flatnonzero(dropped[:, leads].any(axis=1))):
+            findings.append(dropped_component(name, lacking))
+    return findings
 
 
-def stacked(forecasts: Sequence[Forecast], leads: slice = slice(None)) -> Forecast:
-    """Several forecasts' rows as one, without a covariance."""
-    return Forecast(
-        np.concatenate([forecast.mean[:, leads] for forecast in forecasts]),
-        np.concatenate([forecast.std[:, leads] for forecast in forecasts]),
-        np.concatenate([forecast.quantiles[:, leads] for forecast in forecasts]),
-    )
+def _at(forecast: Forecast, leads: slice) -> Forecast:
+    return Forecast(forecast.mean[:, leads], forecast.std[:, leads], forecast.quantiles[:, leads])
 
 
-def _of_groups(values: NDArray, groups: Groups, operation: np.ufunc) -> NDArray:
-    return np.array([operation.reduce(values[rows]) for rows in groups.values()])
-
-
-def _with_groups(values: NDArray, groups: Groups, operation: np.ufunc) -> NDArray:
-    return np.concatenate([values, _of_groups(values, groups, operation)])
+def _generation(draft: Draft) -> dict[str, Floats]:
+    """The GENERATION_COLUMNS, for the entities that have a plant and the sums that hold any."""
+    if not draft.generated:
+        return {}
+    outputs = {kind: np.nan_to_num(output) for kind, output in draft.generated.items()}
+    columns = {"gross": draft.forecast.mean + sum(outputs.values()), **outputs}
+    return {name: np.where(np.isfinite(draft.generated["solar"]), values, np.nan) for name, values in columns.items()}

@@ -91,6 +91,11 @@ class OutsideSums:
             history = History(Inputs(outside=rows), self._settings, self._cycle, names, hours)
             self._shown = names, history, Calendars(self._settings, names, hours.start, len(hours))
 
+    @property
+    def sums(self) -> list[str]:
+        """Those that may have an outside forecast in the days shown."""
+        return self._shown[0] if self._shown else []
+
     def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
         self.latest = guidance = self._guide(origin, draft)
         if not (guidance and guidance.weights):

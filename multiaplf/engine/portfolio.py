@@ -1,27 +1,34 @@
 """All entities together: which pool each belongs to, and the stages that follow the pools."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.domain.adjustment import Ledger
+from multiaplf.domain.finding import Finding, merged
 from multiaplf.engine import membership
-from multiaplf.engine.adjusting import Adjust
+from multiaplf.engine.adjusting import Adjust, tied
+from multiaplf.engine.flags import FLAG_OF
+from multiaplf.engine.grouping import Grouping
 from multiaplf.engine.last_check import LastCheck
-from multiaplf.engine.origin_forecast import OriginForecast, Summing, stacked
+from multiaplf.engine.origin_forecast import OriginForecast
 from multiaplf.engine.outside_sums import OutsideSums
 from multiaplf.engine.pool import PoolDay
+from multiaplf.engine.pool_errors import PoolErrors
+from multiaplf.engine.publishing import Publishing
 from multiaplf.engine.reconciling import Reconcile
+from multiaplf.engine.shares import Share, gathered, rows_of
 from multiaplf.engine.stages import Draft, PortfolioOrigin, Scope, Stage, passed_through
 from multiaplf.errors import InputError
 from multiaplf.models import states
-from multiaplf.models.base import Floats, State
-from multiaplf.models.bounds import Bounds
-from multiaplf.models.joint import JointErrors
+from multiaplf.models.base import State
 from multiaplf.models.learned import wait_longer
 from multiaplf.models.registry import spec
 from multiaplf.settings import Settings
@@ -33,12 +40,15 @@ _LONGEST_CHUNK = 122
 
 
 class Portfolio:
+    """It looks at a pool at a time, but for those whose entities bear on each other."""
+
     def __init__(self, settings: Settings, cycle: Cycle, state: State | None = None) -> None:
         self._settings, self._cycle, self._hierarchy = settings, cycle, settings.hierarchy
+        self._main = settings.published_model
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
-        self.joints = {name: JointErrors(cycle.steps_ahead, cycle.grid.per_hour) for name in settings.models}
-        self.bounds: Bounds | None = None  # of the latest origin's entities, for its scenarios
-        self._limits, self._reconcile = settings.limits, Reconcile(self._hierarchy, cycle)
+        self.errors: MutableMapping[int, PoolErrors] = {}  # of the pools that had a forecast at the latest origin
+        self._waiting: MutableMapping[int, Share] = {}
+        self._reconcile = Reconcile(self._hierarchy, cycle)
         self.outside_sums = OutsideSums(settings, cycle, self._reconcile)
         # The errors that the sums learn from are those after these stages, and before the next.
         self._learned_stages: list[Stage[PortfolioOrigin]] = [self._reconcile, self.outside_sums]
@@ -47,27 +57,31 @@ class Portfolio:
         for name in settings.models:
             adjust = Adjust(self._hierarchy, with_overrides=name == settings.published_model)
             self._issued_stages[name] = [LastCheck(adjust)] if name in outside else [adjust, LastCheck(adjust)]
-        self._grouped: tuple[tuple[str, ...], Groups, set[str]] = ((), {}, set())
-        wait_longer(self._learners(with_reconciler=True).values(), settings.longest_delay)
+        self._grouping, self._absent = Grouping(self._hierarchy, []), set[str]()
+        self._former_errors = PoolErrors(settings, cycle, state)
+        self._reconciler = {f"{states.model_key(settings.published_model)}/reconciler": self._reconcile.reconciler}
+        wait_longer(self._reconciler.values(), settings.longest_delay)
         if state:
             self.roster = state["roster"].tolist()
-            if bounds := states.part(state, "bounds"):
-                self.bounds = Bounds(**bounds)
-            states.restore(self._learners(with_reconciler=True), state)
+            states.restore(self._reconciler, state)
             self.outside_sums.restore(state)
 
-    def _learners(self, *, with_reconciler: bool) -> dict[str, states.Stateful]:
-        learners: dict[str, states.Stateful] = {
-            f"{states.model_key(name)}/joint": joint for name, joint in self.joints.items()
-        }
-        if with_reconciler:
-            learners[f"{states.model_key(self._settings.published_model)}/reconciler"] = self._reconcile.reconciler
-        return learners
-
     def state(self) -> State:
-        learned = states.save(self._learners(with_reconciler=len(self._reconcile.reconciler.entities) > 0))
-        bounds = states.nest({"bounds": vars(self.bounds)}) if self.bounds else {}
-        return {"roster": np.array(self.roster, dtype=str), **learned, **bounds, **self.outside_sums.state()}
+        """Without the pools' `errors`, which are stored apart."""
+        learned = states.save(self._reconciler) if len(self._reconcile.reconciler.entities) else {}
+        return {"roster": np.array(self.roster, dtype=str), **learned, **self.outside_sums.state()}
+
+    def recall_errors(
+        self, stored: Callable[[int], State], shelf: Callable[[], MutableMapping[int, Any]] = dict
+    ) -> None:
+        """Each pool's, by its number. What there is for every pool is from now on kept on such shelves."""
+        self.errors, self._waiting = shelf(), shelf()
+        for number, members in enumerate(self._pools()):
+            errors = PoolErrors(self._settings, self._cycle, stored(number))
+            errors.take_from(self._former_errors, set(members))
+            if any(joint.entities for joint in errors.joints.values()):
+                self.errors[number] = errors
+        self._former_errors = PoolErrors(self._settings, self._cycle)
 
     def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
         """Enrol the entities that appear by these days' origins, and return every pool's members."""
@@ -76,62 +90,93 @@ class Portfolio:
         arrivals = sorted((bisect_left(origins, known), name) for name, known in first_known.items())
         self.roster += [name for arrival, name in arrivals if arrival < len(origins) and name not in enrolled]
         refuse_if_too_dense(self._settings, len(self.roster))
+        return self._pools()
+
+    def _pools(self) -> list[list[str]]:
         return [self.roster[start : start + POOL_SIZE] for start in range(0, len(self.roster), POOL_SIZE)]
 
     def combine(
-        self, day: date, pool_days: Sequence[PoolDay], ledger: Ledger = (), *, issued: bool, covariance_up_to: int
+        self,
+        day: date,
+        pool_days: Sequence[PoolDay],
+        ledger: Ledger = (),
+        *,
+        issued: bool,
+        covariance_up_to: int = 0,
+        doubts: Sequence[Finding] = (),
+        keep: Callable[[OriginForecast], OriginForecast] | None = None,
     ) -> OriginForecast | None:
         """Finish an origin: learn how the pools' errors move together and, if it is `issued`, adjust and add up.
 
         Unless the model is dense, the result carries the covariance only for up to `covariance_up_to` entities.
+        `doubts` flag the entities that they name, or all. The result is made of what `keep` leaves of each piece.
         """
-        shares = [share for share in pool_days if share.entities]
-        if not shares:
+        notes = [(share.entities, share.findings, share.membership) for share in pool_days]
+        by_pool, of_inputs, memberships = zip(*notes, strict=True) if notes else ((), (), ())
+        if not any(by_pool):
             return None
-        entities = tuple(name for share in shares for name in share.entities)
-        memberships, is_first = [share.membership for share in pool_days], self.bounds is None
-        retired = {name for each in memberships for name in each.retired}
-        main, (groups, incomplete) = self._settings.published_model, self._groups(entities, retired, day)
-        recent = np.concatenate([share.recent for share in shares])
-        scope = Scope.stacked([share.scope for share in shares if share.scope])
-        origin = PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger, scope)
-        drafts = {name: _gathered([share.answers.drafts[name] for share in shares]) for name in self.joints}
-        sizes, self.bounds = np.abs(drafts[main].forecast.mean), drafts[main].bounds
-
-        drafts[main] = passed_through(self._learned_stages, drafts[main], origin)
-        for name, joint in self.joints.items():
-            joint.learn(self._cycle.hour(day), entities, recent, drafts[name].forecast)
+        is_first, grouping = not self.errors, self._regrouped(by_pool)
+        for number in set(self.errors).difference(grouping.pools):
+            del self.errors[number]
+        publishing = Publishing(self._settings, self._cycle, day, grouping, self._waiting, covariance_up_to)
+        findings: list[Finding] = []
+        blocks = grouping.blocks(
+            [*self.outside_sums.sums, *tied(ledger, self._hierarchy, grouping.groups, self._cycle, day)]
+        )
+        for block in blocks:
+            shares = [pool_days[number] for number in block]
+            origin = self._origin(day, shares, grouping.within(block), ledger)
+            learned, final = self._staged(shares, origin, is_tied=block is blocks[0], issued=issued)
+            final = {name: _doubted(draft, origin.entities, doubts) for name, draft in final.items()}
+            findings += final[self._main].findings
+            for number, share, rows in zip(block, shares, grouping.slices(block), strict=True):
+                errors = self.errors.get(number) or PoolErrors(self._settings, self._cycle)
+                forecasts = {name: rows_of(draft, rows).forecast for name, draft in learned.items()}
+                errors.learn(self._cycle.hour(day), share.entities, share.recent, forecasts)
+                errors.bounds = final[self._main].bounds.rows(rows)
+                self.errors[number] = errors
+                if issued:
+                    drafts = {name: rows_of(draft, rows) for name, draft in final.items()}
+                    sizes = np.abs(share.answers.drafts[self._main].forecast.mean)
+                    publishing.take(number, Share(drafts, share.weather, share.answers.weights, sizes), errors)
         if not issued:
             return None
-        drafts |= {name: passed_through(stages, drafts[name], origin) for name, stages in self._issued_stages.items()}
-        self.bounds = drafts[main].bounds
-
-        summing = Summing(self._settings, origin, self.joints, incomplete)
-        weights = _joined([share.answers.drafts[main] for share in shares], [share.answers.weights for share in shares])
-        findings = [finding for share in shares for finding in share.findings]
-        findings = membership.with_questions(findings, len(entities), self._settings)
+        findings += membership.with_questions([*chain(*of_inputs)], len(grouping.entities), self._settings)
         findings += () if is_first else membership.events(memberships, self._cycle, day)
-        forecast = summing.issued(
-            drafts,
-            weather=np.concatenate([share.weather for share in shares]),
-            weights=summing.weights(weights, sizes),
-            findings=findings,
-            covariance_up_to=covariance_up_to,
-        )
-        if guidance := self.outside_sums.latest:
-            summing.add_guidance(forecast, guidance)
-        return summing.with_chances(forecast, self._limits, drafts[main].bounds) if self._limits else forecast
+        incomplete = self._incomplete({name for each in memberships for name in each.retired}, day)
+        forecast = publishing.forecast(self.errors, incomplete, self.outside_sums.latest, keep or (lambda piece: piece))
+        return replace(forecast, findings=merged(findings) + forecast.findings)
 
-    def _groups(self, entities: tuple[str, ...], retired: set[str], day: date) -> tuple[Groups, list[int]]:
-        """Members' rows by group, and the issue's rows of the groups that lack an active member."""
-        if self._grouped[0] != entities:
-            named, groups = set(self._settings.entities), self._hierarchy.sums(entities)
-            self._grouped = entities, groups, named.difference(entities, self._hierarchy.sums_over(named))
-        _, groups, absent = self._grouped
-        days = clock.days_between(*self._cycle.days_forecast(day))
-        expected = [name for name in absent - retired if any(map(self._settings.entities[name].is_active, days))]
-        lacking = self._hierarchy.sums_over(expected, metered=set(entities))
-        return groups, [row for row, name in enumerate(groups, len(entities)) if name in lacking]
+    def _origin(self, day: date, shares: Sequence[PoolDay], groups: Groups, ledger: Ledger) -> PortfolioOrigin:
+        entities = tuple(name for share in shares for name in share.entities)
+        recent = np.concatenate([share.recent for share in shares])
+        scope = Scope.stacked([share.scope for share in shares if share.scope])
+        return PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger, scope)
+
+    def _staged(
+        self, shares: Sequence[PoolDay], origin: PortfolioOrigin, *, is_tied: bool, issued: bool
+    ) -> tuple[dict[str, Draft], dict[str, Draft]]:
+        """Those pools' drafts as the sums learn from them, and after the last stage."""
+        learned = {name: gathered([share.answers.drafts[name] for share in shares]) for name in self._settings.models}
+        if is_tied:
+            learned[self._main] = passed_through(self._learned_stages, learned[self._main], origin)
+        if not issued:
+            return learned, learned
+        return learned, {
+            name: passed_through(self._issued_stages[name], draft, origin) for name, draft in learned.items()
+        }
+
+    def _regrouped(self, by_pool: Sequence[tuple[str, ...]]) -> Grouping:
+        if self._grouping.by_pool != by_pool:
+            self._grouping, named = Grouping(self._hierarchy, by_pool), set(self._settings.entities)
+            self._absent = named.difference(self._grouping.entities, self._hierarchy.sums_over(named))
+        return self._grouping
+
+    def _incomplete(self, retired: set[str], day: date) -> set[str]:
+        """The sums that lack an active member."""
+        days, entities = clock.days_between(*self._cycle.days_forecast(day)), self._settings.entities
+        expected = [name for name in self._absent - retired if any(map(entities[name].is_active, days))]
+        return self._hierarchy.sums_over(expected, metered=set(self._grouping.entities)) if expected else set()
 
 
 def refuse_if_too_dense(settings: Settings, entity_count: int) -> None:
@@ -150,24 +195,8 @@ def chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
     return int(np.clip(_CHUNK_CELLS // cells, 1, _LONGEST_CHUNK))
 
 
-def _gathered(drafts: Sequence[Draft]) -> Draft:
-    """The pools' drafts as one."""
-    if len(drafts) == 1:
-        return drafts[0]
-    return Draft(
-        stacked([draft.forecast for draft in drafts]),
-        Bounds.stacked([draft.bounds for draft in drafts]),
-        np.concatenate([draft.flags for draft in drafts]),
-        tuple(finding for draft in drafts for finding in draft.findings),
-        _joined(drafts, [draft.parts for draft in drafts]),
-        _joined(drafts, [draft.generated for draft in drafts]),
-    )
-
-
-def _joined(drafts: Sequence[Draft], tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
-    """The pools' arrays by name: 0 where a pool has only others, and NaN where it has none."""
-    blanks = [np.full(draft.flags.shape, 0 if table else np.nan) for draft, table in zip(drafts, tables, strict=True)]
-    return {
-        name: np.concatenate([table.get(name, blank) for table, blank in zip(tables, blanks, strict=True)])
-        for name in dict.fromkeys(name for table in tables for name in table)
-    }
+def _doubted(draft: Draft, entities: Sequence[str], doubts: Sequence[Finding]) -> Draft:
+    for doubt in (each for each in doubts if each.kind in FLAG_OF):
+        named = set(doubt.entities or entities)
+        draft = draft.flagged(FLAG_OF[doubt.kind], np.array([[name in named] for name in entities]))
+    return draft

@@ -1,6 +1,6 @@
 """The forecasts of some origins as Arrow tables, built in bulk."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Grid
-from multiaplf.domain.adjustment import Ledger
 from multiaplf.domain.finding import Finding
 from multiaplf.engine import rounding
 from multiaplf.engine.bids import bids, costs_at
@@ -21,7 +20,7 @@ from multiaplf.engine.flags import WeatherKind, quality
 from multiaplf.engine.limits import CHANCE_COLUMNS, LIMIT_COLUMNS
 from multiaplf.engine.origin_forecast import GENERATION_COLUMNS, OriginForecast
 from multiaplf.engine.pool import PoolDay, VerdictChange
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE
 from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS
 from multiaplf.quality import Verdict
@@ -51,22 +50,12 @@ class Outputs:
     failures: list[Finding] = field(default_factory=list)
     cost_table: pd.DataFrame | None = None
 
-    def add(
-        self,
-        portfolio: Portfolio,
-        days: Sequence[date],
-        pools: Sequence[Sequence[PoolDay]],
-        issued: Sequence[bool],
-        ledger: Ledger = (),
-        *,
-        covariance_up_to: int = 0,
-    ) -> None:
-        """Finish each day's origin from its pools' shares."""
-        for day, is_issued, *shares in zip(days, issued, *pools, strict=True):
-            self.changes += [(day, change) for share in shares for change in share.verdicts]
-            self.failures += [failure for share in shares for failure in share.answers.failures]
-            if issue := portfolio.combine(day, shares, ledger, issued=is_issued, covariance_up_to=covariance_up_to):
-                self.issues.append(issue)
+    def add(self, day: date, pool_days: Iterable[PoolDay], issue: OriginForecast | None) -> None:
+        for share in pool_days:
+            self.changes += [(day, change) for change in share.verdicts]
+            self.failures += share.answers.failures
+        if issue:
+            self.issues.append(issue)
 
     def _origin(self, day: date) -> int:
         return clock.moment(self.cycle.origin(day))

@@ -38,6 +38,16 @@ class Checkpoint:
         state = format1.upgraded(read_state(self.folder / file), self.models, self.grid)
         return states.with_models(state, read_state(self.donor / file), self.lacking) if self.donor else state
 
+    def errors(self, pool: int) -> State:
+        """Empty for a pool that had no forecast."""
+
+        def read(folder: Path) -> State:
+            return read_state(path) if (path := folder / snapshots.errors_file(pool)).exists() else {}
+
+        return (
+            states.with_models(read(self.folder), read(self.donor), self.lacking) if self.donor else read(self.folder)
+        )
+
 
 def latest(
     workspace: Workspace,
@@ -67,7 +77,7 @@ def latest(
         except DamagedStateError as error:
             on_damage(snapshot, error)
             continue
-        folder, pool_count = workspace.state_folder / snapshot.folder, len(snapshot.checksums) - 1
+        folder, pool_count = workspace.state_folder / snapshot.folder, snapshot.pool_count
         lacking = wanted.models_not_in(stored)
         return Checkpoint(day, folder, pool_count, recorded.models, cycle.grid, snapshot.run_id, lacking)
     return None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from multiaplf import clock
@@ -14,11 +15,11 @@ from multiaplf.domain.finding import Finding, Kind, foremost
 from multiaplf.domain.remedies import relearn
 from multiaplf.engine import membership
 from multiaplf.engine.adjusting import entered_too_late, events_of
-from multiaplf.engine.flags import FLAG_OF
 from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.origin_forecast import OriginForecast
+from multiaplf.engine.pool import PoolDay
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import DamagedStateError
@@ -27,6 +28,8 @@ from multiaplf.jobs.checkpoints import Checkpoint
 from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.pool_job import PoolJob, PoolJobs, PoolResult, names_read
 from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.shelves import Files, Shelf
+from multiaplf.jobs.spool import Spool
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.jobs.write_back import Chunk, write_back
 from multiaplf.models.registry import BASELINE
@@ -35,7 +38,7 @@ from multiaplf.settings.entities import Entity
 from multiaplf.store import Connection, inventory, ledger, pool_rows, prunings, runs, snapshots, state_files
 from multiaplf.store.as_of import AsOfReader, Cutoff
 from multiaplf.store.pool_rows import PoolRows
-from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, pool_file
+from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, errors_file, pool_file
 
 _DAY = timedelta(days=1)
 _RELEARNED = 35 * _DAY  # a window's worth, in which a bad value may have upset a model
@@ -140,8 +143,9 @@ class Job:
             self.portfolio = Portfolio(self._settings, self._cycle, self.checkpoint.read(PORTFOLIO_FILE))
         chunk, pools = self._next_chunk()
         results = self._learn(chunk, pools)
-        outputs = self._runner.stage("forecast", lambda: self._combine(chunk, results))
-        self._runner.stage("write-back", lambda: self._keep(chunk, results, outputs))
+        spool = Spool(Outputs(self._settings, self._cycle, cost_table=self._cost_table), chunk.scratch)
+        outputs = self._runner.stage("forecast", lambda: self._combine(chunk, results, spool))
+        self._runner.stage("write-back", lambda: self._keep(chunk, results, outputs, spool))
         run_id = None if self._dry_run else chunk.run_id
         self.checkpoint = Checkpoint(
             chunk.days[-1], chunk.folder, len(pools), self._settings.models, self._cycle.grid, run_id
@@ -212,15 +216,11 @@ class Job:
         return AsOfReader(connection, self._settings, hours_read(self._cycle, days), self._cutoff)
 
     def _learn(self, chunk: Chunk, pools: list[list[str]]) -> list[PoolResult]:
-        # Inside the chunk's folder, which workers can reach and which is swept away after a crash.
-        scratch = chunk.folder / "inputs"
         with self._workspace.journal.reading() as connection:
             names = [names_read(self._settings, members, self._ledger) for members in pools]
-            rows = pool_rows.split(self._reader(connection, chunk.days), scratch, names)
+            rows = pool_rows.split(self._reader(connection, chunk.days), chunk.scratch, names)
         jobs = [self._pool_job(chunk, members, own) for members, own in zip(pools, rows, strict=True)]
-        results = self._runner.map_pools(PoolJobs(self._settings, jobs, chunk.days[-1], chunk.folder))
-        shutil.rmtree(scratch)
-        return results
+        return self._runner.map_pools(PoolJobs(self._settings, jobs, chunk.days[-1], chunk.folder))
 
     def _pool_job(self, chunk: Chunk, members: list[str], rows: PoolRows) -> PoolJob:
         settings = self._settings
@@ -240,35 +240,41 @@ class Job:
             supposing=self._dry_run.supposing if self._dry_run else None,
         )
 
-    def _combine(self, chunk: Chunk, results: Sequence[PoolResult]) -> Outputs:
-        """Join the pools' forecasts, and add the total, the groups and the covariances."""
+    def _combine(self, chunk: Chunk, results: Sequence[PoolResult], spool: Spool) -> Outputs:
+        """Add the total, the groups and the covariances. Unless a dry run wants them, the numbers go to the spool."""
         outputs, roster = Outputs(self._settings, self._cycle, cost_table=self._cost_table), self.portfolio.roster
         if self._settings.outside_forecasts:
             with self._workspace.journal.reading() as connection:
                 sums = sorted(self._settings.hierarchy.sums_over(roster))
                 of_sums = self._reader(connection, chunk.days).variables(Role.OUTSIDE, sums)
             self.portfolio.outside_sums.show(Inputs(outside=of_sums), chunk.days, roster)
-        outputs.add(
-            self.portfolio,
-            chunk.days,
-            [result.days for result in results],
-            [day in self._plan.kinds for day in chunk.days],
-            self._ledger,
-            covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE,
-        )
-        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
-            for finding in self._plan.findings:
-                if finding.kind in FLAG_OF:
-                    outputs.issues[-1].flag(FLAG_OF[finding.kind], finding.entities)
+        is_in_memory = bool(self._dry_run and self._plan.kinds)
+        stored = self.checkpoint.errors if self.checkpoint else lambda pool: {}
+        self.portfolio.recall_errors(stored, dict if is_in_memory else partial(Shelf, chunk.scratch))
+        for place, day in enumerate(chunk.days):
+            pool_days = Files[PoolDay]([result.days[place] for result in results])
+            issue = self.portfolio.combine(
+                day,
+                pool_days,
+                self._ledger,
+                issued=day in self._plan.kinds,
+                covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE,
+                doubts=self._plan.findings if self._plan.kinds.get(day) == "live" else (),
+                keep=None if is_in_memory else spool.keep,
+            )
+            outputs.add(day, pool_days, issue)
         return outputs
 
-    def _keep(self, chunk: Chunk, results: Sequence[PoolResult], outputs: Outputs) -> None:
+    def _keep(self, chunk: Chunk, results: Sequence[PoolResult], outputs: Outputs, spool: Spool) -> None:
         checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
         checksums[PORTFOLIO_FILE] = state_files.write_state(chunk.folder / PORTFOLIO_FILE, self.portfolio.state())
+        for number, errors in self.portfolio.errors.items():
+            checksums[errors_file(number)] = state_files.write_state(chunk.folder / errors_file(number), errors.state())
         if failures := outputs.failures:
             text, remedy = f"{failures[-1]} ({len(failures)} time(s)).", relearn("Try", chunk.days[0] - _RELEARNED)
             self._note(replace(failures[-1], text=text, remedies=(remedy,)))
         if self._dry_run:
+            shutil.rmtree(chunk.scratch)
             if self.checkpoint and self.checkpoint.run_id is None:
                 shutil.rmtree(self.checkpoint.folder)
             return
@@ -277,7 +283,7 @@ class Job:
             self._tell_of(outputs.issues[-1])
             for finding in bidding.unpriced(self._settings, self._cost_table, self._cycle, outputs.issues[-1].day):
                 self._note(finding)
-        write_back(self._workspace, chunk, checksums, outputs, self._findings)
+        write_back(self._workspace, chunk, checksums, outputs, spool.tables(), self._findings)
 
     def _tell_of_past_days(self, outputs: Outputs) -> None:
         """Who joined or retired on a day that was missed is news with today's forecast."""

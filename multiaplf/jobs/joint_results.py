@@ -67,6 +67,7 @@ def joint_forecast(workspace: Workspace, version: Version) -> JointForecast:
     # A dense model's covariance is part of its forecast, not of the state.
     if own and (own.run_id, own.day) == (version.run_id, day) and not spec(settings.published_model, settings).dense:
         portfolio = Portfolio(settings, cycle, own.read(PORTFOLIO_FILE))
+        portfolio.recall_errors(own.errors)
         row_of = {name: row for row, name in enumerate(entities)}
         groups = {name: np.array([row_of[member] for member in names]) for name, names in members.items()}
         return JointForecast(settings, cycle, day, entities, groups, forecast, portfolio)

@@ -10,7 +10,8 @@ from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.adjusting import events_of, givers
 from multiaplf.engine.inputs import LOAD_KINDS, Inputs, weather_sites
 from multiaplf.engine.issue_schedule import IssueSchedule
-from multiaplf.engine.pool import Pool, PoolDay
+from multiaplf.engine.pool import Pool
+from multiaplf.jobs import shelves
 from multiaplf.jobs.checkpoints import Checkpoint
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
@@ -21,8 +22,8 @@ from multiaplf.store.state_files import write_state
 
 @dataclass(frozen=True)
 class PoolResult:
-    days: list[PoolDay]
-    checksum: str
+    days: list[Path]  # each has a PoolDay
+    checksum: str  # of the state
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,13 @@ class PoolJob:
     supposing: Callable[[Inputs], Inputs] | None  # what the pool is shown, in place of what is stored
 
     def run(self) -> PoolResult:
-        """Safe to repeat: the same job writes the same file."""
+        """Safe to repeat: the same job writes the same files."""
         pool = Pool(self.settings, self.cycle, self.start.read(self.state_after.name) if self.start else None)
-        days = pool.fold(self.members, self._inputs(), self.days, self.schedule, self.events)
-        return PoolResult(days, write_state(self.state_after, pool.state()))
+        shares = pool.fold(self.members, self._inputs(), self.days, self.schedule, self.events)
+        paths = [self.rows.folder / f"{day}-{self.rows.number}" for day in self.days]
+        for path, share in zip(paths, shares, strict=True):
+            shelves.put(path, share)
+        return PoolResult(paths, write_state(self.state_after, pool.state()))
 
     def _inputs(self) -> Inputs:
         loads = self.rows.read(Role.LOAD)

@@ -15,6 +15,7 @@ from multiaplf.store.store import Store
 from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 SETTINGS_FILE = "multiaplf.toml"
+SCRATCH_FOLDER = "scratch"  # in a snapshot's, while it is being made
 
 log = logging.getLogger("multiaplf")
 
@@ -80,5 +81,6 @@ class Workspace:
         for folder in self.state_folder.glob("????-??-??-run*"):
             if folder.name not in kept:
                 shutil.rmtree(folder, ignore_errors=True)
+            shutil.rmtree(folder / SCRATCH_FOLDER, ignore_errors=True)
         for scratch in self.folder.glob(f".{WAREHOUSE_FILE}.*"):
             scratch.unlink(missing_ok=True)

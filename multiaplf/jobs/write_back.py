@@ -1,12 +1,13 @@
 """Publishing a chunk: its snapshot, forecasts and verdicts, in one transaction."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from multiaplf import __version__
 from multiaplf.domain import Cycle
@@ -17,7 +18,7 @@ from multiaplf.errors import NothingToForecastError
 from multiaplf.files import flush
 from multiaplf.jobs.plans import Plan
 from multiaplf.jobs.thinning import surplus
-from multiaplf.jobs.workspace import Workspace
+from multiaplf.jobs.workspace import SCRATCH_FOLDER, Workspace
 from multiaplf.settings import Settings
 from multiaplf.store import Connection, findings, rulings, runs, snapshots
 from multiaplf.store.as_of import Cutoff
@@ -40,6 +41,11 @@ class Chunk:
     folder: Path  # where its snapshot is written
 
     @property
+    def scratch(self) -> Path:
+        """Where workers can reach it, and where it is swept away after a crash."""
+        return self.folder / SCRATCH_FOLDER
+
+    @property
     def first_origin(self) -> pd.Timestamp:
         return self.cycle.origin(self.days[0])
 
@@ -53,6 +59,7 @@ def write_back(
     chunk: Chunk,
     checksums: Mapping[str, str],
     outputs: Outputs,
+    forecasts: Iterable[pa.Table],
     found: Sequence[Finding],
 ) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
@@ -77,6 +84,8 @@ def write_back(
         findings.add(connection, chunk.run_id, found)
         _record_snapshot(connection, workspace, chunk, checksums)
         _record_outputs(connection, workspace.settings, chunk, outputs)
+        for rows in forecasts:
+            runs.add_forecasts(connection, chunk.run_id, rows, workspace.settings.grid.minutes)
     workspace.sweep()
 
 
@@ -124,5 +133,3 @@ def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, ou
     runs.add_results(connection, chunk.run_id, "issues", issues, timezone=settings.timezone)
     runs.add_results(connection, chunk.run_id, "members", outputs.members())
     runs.add_results(connection, chunk.run_id, "covariances", outputs.covariances())
-    for model in settings.models:
-        runs.add_forecasts(connection, chunk.run_id, outputs.forecasts(model), settings.grid.minutes)

@@ -29,6 +29,9 @@ class Bounds:
     def stacked(cls, pools: Sequence["Bounds"]) -> "Bounds":
         return cls(np.concatenate([each.lower for each in pools]), np.concatenate([each.upper for each in pools]))
 
+    def rows(self, chosen: slice | NDArray[np.bool_]) -> "Bounds":
+        return Bounds(self.lower[chosen], self.upper[chosen])
+
     def is_outside(self, values: Floats) -> NDArray[np.bool_]:
         return (values < self.lower) | (values > self.upper)
 

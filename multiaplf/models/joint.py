@@ -1,27 +1,22 @@
 """Joint forecasts for any model: sums over groups, covariance and scenarios, learned from the errors it really made."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
+from copy import copy
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
 
 from multiaplf.models.base import Floats, Forecast, State
-from multiaplf.models.joint_factors import PRIOR_DAYS, Factors, fit_factors, lead_correlation
-from multiaplf.models.joint_record import RECENCY, ErrorRecord
+from multiaplf.models.joint_factors import Factors, Tally, fit_factors, lead_correlation, lead_moments, tally
+from multiaplf.models.joint_record import ErrorRecord
+from multiaplf.models.joint_sums import Evidence, Subtotal, forecast_of, gaussian
 from multiaplf.models.scenarios import copula_paths, gaussian_paths, matrix_root
 
 Rows = NDArray[np.intp]
 ALL = slice(None)
 
 VERSION = 1
-
-WIDENING = 1.5
-"""Quantiles taken from n days of errors cover too little on new days; about 1 + WIDENING / n makes up for it."""
-
-IDLE = 0.02
-"""A lead with less than this share of the largest std (solar at night) says nothing of the other leads' errors."""
 
 _ERROR_PATHS = 2000
 
@@ -32,15 +27,38 @@ class JointErrors:
     Rows are kept sorted by name, so the order in which entities come changes nothing. The forecasts given to `sums`,
     `covariance` and `scenarios` are for the entities of the last `learn`, in its order; `leads` says which leads they
     hold. A forecast that has its own covariance is taken at its word, as a Gaussian.
+
+    Each pool has its own. Sums over several take two passes: every pool's `tally`, and then its `subtotals`.
     """
 
     def __init__(self, lead_count: int, leads_per_hour: int = 1) -> None:
         self._record = ErrorRecord(lead_count, leads_per_hour)
-        self._days_alike = 1.0
+        self.days_alike = 1.0
         self._name(())
 
+    @classmethod
+    def joined(cls, pools: Sequence["JointErrors"]) -> "JointErrors":
+        """All that the pools' last forecasts need to be looked at jointly. It can't go on learning."""
+        if len(pools) == 1:
+            return pools[0]
+        whole = cls(pools[0]._record.errors.shape[1], pools[0]._record.leads_per_hour)
+        whole._name(tuple(name for pool in pools for name in pool.entities))
+        record, whole.days_alike = whole._record, pools[0].days_alike
+        record.align(sorted(whole.entities))
+        record.errors[whole._rows] = np.concatenate([pool._record.errors[pool._rows] for pool in pools])
+        record.stds[whole._rows] = np.concatenate([pool._record.stds[pool._rows] for pool in pools])
+        record.pending.put(np.concatenate([np.dstack(pool.latest()) for pool in pools])[whole._order])
+        return whole
+
+    def only(self, wanted: Container[str]) -> "JointErrors":
+        """Of those entities alone."""
+        part = copy(self)
+        part._name(tuple(name for name in self.entities if name in wanted))
+        part._record = self._record.aligned(sorted(part.entities))
+        return part
+
     def state(self) -> State:
-        return self._record.state() | {"order": np.array(self._entities, dtype=str)}
+        return self._record.state() | {"order": np.array(self.entities, dtype=str)}
 
     def restore(self, state: State) -> None:
         self._name(tuple(state["order"].tolist()))
@@ -48,40 +66,47 @@ class JointErrors:
 
     def learn(self, origin: int, entities: tuple[str, ...], recent: Floats, forecast: Forecast) -> None:
         """Settle earlier forecasts against `recent`, the loads (K, any) just before that hour, and queue this one."""
-        if entities != self._entities:
+        if entities != self.entities:
             self._record.align(sorted(entities))
             self._name(entities)
         self._record.learn(origin, recent[self._order], forecast.mean[self._order], forecast.std[self._order])
 
-    def sums(self, forecast: Forecast, groups: Mapping[str, Rows], levels: Floats) -> Forecast:
-        """The distribution of each group's sum, as (G, H); `groups` gives each one's members as row numbers."""
-        mean = np.empty((len(groups), forecast.mean.shape[1]))
-        std, quantiles = np.empty_like(mean), np.empty((*mean.shape, len(levels)))
-        factors = None
-        for group, members in enumerate(groups.values()):
+    def tally(self) -> Tally:
+        return tally(self._record)
+
+    def lead_moments(self) -> Floats:
+        return lead_moments(self._record)
+
+    def subtotals(
+        self, forecast: Forecast, groups: Mapping[str, Rows], levels: Floats, everyone: Tally | None
+    ) -> dict[str, Subtotal]:
+        """Of each group's members here, given as row numbers. Without a tally of `everyone`, there are no others."""
+        subtotals, factors = {}, None
+        for name, members in groups.items():
             rows = np.sort(self._rows[members])
             members = self._order[rows]
-            mean[group] = forecast.mean[members].sum(axis=0)
+            mean, evidence, given = forecast.mean[members].sum(axis=0), None, None
             if len(members) == 1:
-                std[group], quantiles[group] = forecast.std[members[0]], forecast.quantiles[members[0]]
-                continue
-            if forecast.covariance is None:
-                factors = factors or fit_factors(self._record)
+                given = forecast.std[members[0]], forecast.quantiles[members[0]]
+            elif forecast.covariance is not None and not everyone:
+                given = gaussian(mean, forecast.covariance[:, members[:, None], members].sum(axis=(1, 2)), levels)
+            if everyone or not given:
+                factors = factors or self._factors(everyone)
                 theirs = ALL if len(rows) == len(self._rows) else rows  # a slice spares the total a copy
-                std[group], shape = self._spread(factors, theirs, ALL, forecast.std[members], levels)
-            else:
-                variance = forecast.covariance[:, members[:, None], members].sum(axis=(1, 2))
-                std[group], shape = np.sqrt(np.maximum(variance, 0)), ndtri(levels)
-            quantiles[group] = mean[group, :, None] + std[group, :, None] * shape
-        std[np.isnan(mean)] = np.nan
-        return Forecast(mean, std, quantiles)
+                evidence = self._evidence(factors, theirs, ALL, forecast.std[members])
+            subtotals[name] = Subtotal(mean, evidence, given)
+        return subtotals
+
+    def sums(self, forecast: Forecast, groups: Mapping[str, Rows], levels: Floats) -> Forecast:
+        """The distribution of each group's sum, as (G, H), where all their members are here."""
+        return forecast_of(list(self.subtotals(forecast, groups, levels, None).values()), levels, self.days_alike)
 
     def covariance(self, forecast: Forecast, rows: Rows | None = None, leads: slice = ALL) -> Floats:
         """(H, K, K) between entities at each lead, or between those in `rows`."""
         rows = np.arange(len(self._rows)) if rows is None else np.asarray(rows)
         if forecast.covariance is not None:
             return forecast.covariance[:, rows[:, None], rows]
-        factors, stds = fit_factors(self._record).take(self._rows[rows], leads), forecast.std[rows].T
+        factors, stds = self._factors().take(self._rows[rows], leads), forecast.std[rows].T
         covariance = np.empty((len(stds), len(rows), len(rows)))
         for lead, std in enumerate(stds):
             loadings = factors.loadings(lead)
@@ -94,28 +119,26 @@ class JointErrors:
     def scenarios(self, forecast: Forecast, levels: Floats, count: int, seed: int, leads: slice = ALL) -> Floats:
         """(count, K, H) equally likely paths, coherent across hours and entities; NaN where the forecast is."""
         order, random = self._order, np.random.default_rng(seed)
-        mean, across_leads = forecast.mean[order], lead_correlation(self._record)[leads, leads]
+        mean, across_leads = forecast.mean[order], self._lead_correlation()[leads, leads]
         if forecast.covariance is not None:
             covariance = forecast.covariance[:, order[:, None], order]
             return gaussian_paths(mean, covariance, across_leads, count, random)[:, self._rows]
-        factors, quantiles = fit_factors(self._record), forecast.quantiles[order]
+        factors, quantiles = self._factors(), forecast.quantiles[order]
         if len(order) == 1:
             total = quantiles[0]
         else:
             known = np.isfinite(quantiles).all(axis=-1)
-            std, shape = self._spread(factors, ALL, leads, np.where(known, forecast.std[order], 0), levels)
+            std, shape = self._evidence(factors, ALL, leads, np.where(known, forecast.std[order], 0)).spread(levels, self.days_alike)
             total = mean.sum(axis=0, where=known)[:, None] + std[:, None] * shape
         paths = copula_paths(quantiles, total, levels, factors.take(ALL, leads), across_leads, count, random)
         return paths[:, self._rows]
 
     def error_paths(self, leads: slice) -> Floats:
-        """(paths, H) normal scores along the horizon, for one load at a time; far cheaper than joint scenarios."""
-        across_leads = lead_correlation(self._record)[leads, leads]
-        return _independent_scores(len(across_leads)) @ matrix_root(across_leads)
+        return error_paths(self._lead_correlation()[leads, leads])
 
     def wait_longer(self, days: int) -> None:
         self._record.wait_longer(days)
-        self._days_alike += days / 2  # forecasts from so far back miss alike for days, so each says less
+        self.days_alike += days / 2  # forecasts from so far back miss alike for days, so each says less
 
     def latest(self) -> tuple[Floats, Floats]:
         """The mean and std (K, steps ahead) of the last forecast learned, unpublished steps included."""
@@ -124,18 +147,31 @@ class JointErrors:
         return records[..., 0], records[..., 1]
 
     def _name(self, entities: tuple[str, ...]) -> None:
-        self._entities = entities
+        self.entities = entities
         self._order = np.array(sorted(range(len(entities)), key=entities.__getitem__), np.intp)  # ours → the caller's
         self._rows = np.argsort(self._order)  # the caller's → ours
 
-    def _spread(
-        self, factors: Factors, rows: Rows | slice, leads: slice, stds: Floats, levels: Floats
-    ) -> tuple[Floats, Floats]:
-        """The std (H,) of the sum of some entities, and its quantiles (Q,) in units of that std."""
-        std = factors.take(rows, leads).std_of_sum(stds)
-        past = _past_stds(std, stds, self._record.stds[rows, leads])
-        past[~(std > IDLE * np.fmax.reduce(std))] = 0
-        return std, _error_quantiles(self._record.errors[rows, leads].sum(axis=0), past, levels, self._days_alike)
+    def _factors(self, everyone: Tally | None = None) -> Factors:
+        return fit_factors(self._record, everyone or self.tally())
+
+    def _lead_correlation(self) -> Floats:
+        return lead_correlation(self.lead_moments(), self._record.leads_per_hour)
+
+    def _evidence(self, factors: Factors, rows: Rows | slice, leads: slice, stds: Floats) -> Evidence:
+        past = self._record.stds[rows, leads]
+        return Evidence(
+            *factors.take(rows, leads).of_sum(stds),
+            stds=stds.sum(axis=0),
+            variances=np.square(stds).sum(axis=0),
+            past_stds=past.sum(axis=0),
+            past_variances=np.einsum("khd,khd->hd", past, past),
+            past_errors=self._record.errors[rows, leads].sum(axis=0),
+        )
+
+
+def error_paths(across_leads: Floats) -> Floats:
+    """(paths, H) normal scores with that correlation, for one load at a time; far cheaper than joint scenarios."""
+    return _independent_scores(len(across_leads)) @ matrix_root(across_leads)
 
 
 @cache
@@ -143,40 +179,3 @@ def _independent_scores(lead_count: int) -> Floats:
     """In mirrored pairs, and always the same, so that a forecast can be repeated."""
     half = np.random.default_rng(0).standard_normal((_ERROR_PATHS // 2, lead_count))
     return np.concatenate([half, -half])
-
-
-@cache
-def _student_quantiles(*levels: float) -> Floats:
-    """With 5 degrees of freedom, and a std of 1."""
-    return stdtrit(5, levels) * np.sqrt(3 / 5)
-
-
-def _past_stds(std: Floats, stds: Floats, past: Floats) -> Floats:
-    """(H, D): the std that a sum had on past days, counting only the members whose loads came; 0 if none did.
-
-    Today's `std` (H,) of the sum and `stds` (K, H) of its members imply an average correlation ρ. With that, the
-    members' `past` stds s (K, H, D) give a variance of ρ (Σs)² + (1 − ρ) Σs².
-    """
-    variance, apart, together = std * std, np.square(stds).sum(axis=0), stds.sum(axis=0) ** 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        average = np.fmin(np.fmax((variance - apart) / (together - apart), 0), 1)
-        cancelling = np.minimum(variance / apart, 1)  # below 1 where the members' errors offset each other
-    on_together, on_apart = np.array([average, (1 - average) * cancelling], np.float32)[..., None]
-    return np.sqrt(on_together * past.sum(axis=0) ** 2 + on_apart * np.einsum("khd,khd->hd", past, past))
-
-
-def _error_quantiles(errors: Floats, stds: Floats, levels: Floats, days_alike: float) -> Floats:
-    """Weighted quantiles of errors / stds, both (H, D), over all leads; Student's t until there are some."""
-    prior = _student_quantiles(*levels.tolist())
-    counted = stds > 0
-    weight = counted * RECENCY
-    days = float(weight.sum(axis=1).max()) / days_alike
-    if not days:
-        return prior
-    errors, weight = errors[counted] / stds[counted], weight[counted]
-    order = errors.argsort()
-    weight = weight[order]
-    below = weight.cumsum(dtype=float)
-    quantiles = np.interp(levels * below[-1], below - weight / 2, errors[order])
-    trust = 1 - np.exp(-days / PRIOR_DAYS)
-    return (trust * quantiles + (1 - trust) * prior) * (1 + WIDENING / (days + PRIOR_DAYS))

@@ -24,7 +24,7 @@ class ErrorRecord(Learner):
     """Arrays are (K, H, origins), newest origin first.
 
     `errors` holds load − mean and `stds` the std that was forecast; both are 0 where either was never known.
-    They are the largest arrays that one process holds for all entities, so they are copied as little as can be.
+    They are large, so they are copied as little as can be.
     """
 
     frozen = ("errors", "stds")

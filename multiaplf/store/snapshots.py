@@ -20,6 +20,10 @@ def pool_file(number: int) -> str:
     return f"pool-{number:04d}.parquet"
 
 
+def errors_file(number: int) -> str:
+    return f"errors-{number:04d}.parquet"
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """The state after one origin of one cycle."""
@@ -32,6 +36,10 @@ class Snapshot:
     folder: str
     checksums: dict[str, str]
     is_live: bool
+
+    @property
+    def pool_count(self) -> int:
+        return sum(name.startswith("pool-") for name in self.checksums)
 
     def verify(self, state_folder: Path) -> None:
         """Raise DamagedStateError unless every file is as it was written."""

@@ -6,6 +6,7 @@ from scipy import stats
 
 from multiaplf.models.base import LATEST_ARRIVAL, Forecast
 from multiaplf.models.joint import JointErrors
+from multiaplf.models.joint_sums import added, forecast_of
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 FIRST_ORIGIN = 400
@@ -186,6 +187,32 @@ def test_a_newcomer_borrows_the_average_correlation_and_the_rest_keep_theirs():
     forecast = portfolio.teach(joint, portfolio.origins[-1] + 24, [5, 4, 3, 2, 1])
     correlation = mean_correlation(joint, forecast)
     np.testing.assert_allclose(correlation[np.triu_indices(5, 1)], 0.64, atol=0.05)
+
+
+@pytest.mark.parametrize("days", [1, 3, 40])
+def test_sums_over_pools_equal_those_over_one_though_a_whole_pool_is_new_and_loads_are_missing(days):
+    portfolio = Portfolio([0.9, 0.2, -0.4, 0.6, 0.8, 0.7], days=days, sizes=[1, 3, 0.7, 9, 2, 5])
+    portfolio.loads[np.random.default_rng(1).random(portfolio.loads.shape) < 0.2] = np.nan
+    rows, whole, pools = [[0, 1, 2], [3], [4, 5]], JointErrors(24), [JointErrors(24) for _ in range(3)]
+    for origin in portfolio.origins:
+        count = 3 if origin >= portfolio.origins[-2:][0] else 2
+        portfolio.teach(whole, origin, np.concatenate(rows[:count]))
+        forecasts = [portfolio.teach(pool, origin, own) for pool, own in zip(pools, rows[:count], strict=False)]
+    everyone = added(added(pools[0].tally(), pools[1].tally()), pools[2].tally())
+    first, second, third = (
+        pool.subtotals(forecast, {"all": np.arange(len(pool.entities)), "first": np.array([0])}, LEVELS, everyone)
+        for pool, forecast in zip(pools, forecasts, strict=True)
+    )
+
+    found = forecast_of([first["all"] + second["all"] + third["all"], first["first"] + third["first"]], LEVELS)
+
+    expected = whole.sums(portfolio.forecast, portfolio.everyone | {"two": np.array([0, 4])}, LEVELS)
+    np.testing.assert_allclose(found.std, expected.std, rtol=1e-5)
+    np.testing.assert_allclose(found.quantiles, expected.quantiles, rtol=1e-5)
+    joined = JointErrors.joined(pools)
+    np.testing.assert_array_equal(*(each.scenarios(portfolio.forecast, LEVELS, 9, 3) for each in (joined, whole)))
+    np.testing.assert_array_equal(joined.latest(), whole.latest())
+    np.testing.assert_array_equal(whole.only({"e4", "e5"}).state()["errors"], pools[2].state()["errors"])
 
 
 def test_the_order_of_entities_changes_nothing():
