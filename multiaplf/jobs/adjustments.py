@@ -105,13 +105,14 @@ def withdraw(
 
 
 def listing(workspace: Workspace) -> pd.DataFrame:
-    with workspace.warehouse.reading() as connection:
+    lacking = "The warehouse is held or lags, so the errors shown are only those of the latest forecasts."
+    with workspace.store.scored(lacking) as connection:
         return ledger.listing(connection)
 
 
 def _largest_loads(workspace: Workspace) -> dict[str, float]:
     """Of each entity with loads. Before the first run, the sources are asked, and nothing is stored."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         if stored := inventory.entities(connection):
             return dict.fromkeys(stored, 0.0) | ledger.largest_loads(connection)
     today, aliases = workspace.settings.main.day_of(pd.Timestamp.now("UTC")), workspace.settings.aliases
@@ -135,7 +136,7 @@ def _known_at(checker: Checker, as_of: When | None) -> pd.Timestamp | None:
 
 def _advise(workspace: Workspace, adjustment: Adjustment) -> None:
     """On what has been issued or learned without the change."""
-    with workspace.warehouse.reading() as connection:
+    with workspace.journal.reading() as connection:
         newest = max(runs.newest_origins(connection).values(), default=None)
     if newest is None:
         return

@@ -93,9 +93,9 @@ class Desk:
         """The ledger, with each adjustment's errors so far."""
         return adjustments.listing(self._workspace)
 
-    def review(self, day: date | str | None = None, entity: str | None = None) -> DayReview:
+    def review(self, day: date | str | None = None, entity: str | None = None, *, cycle: str = MAIN) -> DayReview:
         """A past day's miss, split by cause. The result has `steps`, `means` and `sentences`."""
-        return day_review.review(self._workspace, as_day(day, "day") if day else None, entity)
+        return day_review.review(self._workspace, as_day(day, "day") if day else None, entity, cycle)
 
     def scorecard(
         self,

@@ -128,7 +128,9 @@ class JointErrors:
             total = quantiles[0]
         else:
             known = np.isfinite(quantiles).all(axis=-1)
-            std, shape = self._evidence(factors, ALL, leads, np.where(known, forecast.std[order], 0)).spread(levels, self.days_alike)
+            std, shape = self._evidence(factors, ALL, leads, np.where(known, forecast.std[order], 0)).spread(
+                levels, self.days_alike
+            )
             total = mean.sum(axis=0, where=known)[:, None] + std[:, None] * shape
         paths = copula_paths(quantiles, total, levels, factors.take(ALL, leads), across_leads, count, random)
         return paths[:, self._rows]

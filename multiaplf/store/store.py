@@ -154,11 +154,14 @@ class Store:
             yield connection
 
     @contextmanager
-    def scored(self) -> Iterator[Connection]:
-        """For a run to read metrics. If the warehouse lags or is held, it gets the journal's, which are none."""
+    def scored(self, if_not: str = "") -> Iterator[Connection]:
+        """To read scores. If the warehouse lags or is held, it is the journal, with no metrics, and that warning."""
+        self._catch_up()
         with ExitStack() as held:
             connection = None
             if not self.is_behind:
                 with suppress(MultiaplfError), self.warehouse.patience(_PATIENCE_SECONDS):
                     connection = held.enter_context(self.warehouse.reading())
+            if if_not and not connection:
+                log.warning(if_not)
             yield connection or held.enter_context(self.journal.reading())

@@ -41,12 +41,14 @@ def loads_with_a_gap():
 def worked(folder, pool_size, monkeypatch):
     monkeypatch.setattr(portfolio, "POOL_SIZE", pool_size)
     loads, _ = loads_with_a_gap()
-    loads = pd.concat([loads, loads[(loads["entity"] == "A") & (loads["timestamp"] > ws.origin(17))].assign(entity="Z")])
+    loads = pd.concat(
+        [loads, loads[(loads["entity"] == "A") & (loads["timestamp"] > ws.origin(17))].assign(entity="Z")]
+    )
     workspace = ws.make(folder, loads, **NAIVE, **DESK)
     desk = Desk(folder)
     desk.adjust("west", day(19), day(19), add=300, override=True, reason="A fair", as_of=day(17))
     desk.adjust("D", day(18), day(21), scale=1.2, override=True, reason="A hunch", as_of=day(17))
-    desk.transfer("F", "G", 0.4, day(20), reason="Works", as_of=day(17))
+    desk.transfer("F", day(20), onto="G", share=0.4, reason="Works", as_of=day(17))
     ws.backfill(workspace, day(17), day(19))
     ws.run(workspace, day(20))
     return workspace

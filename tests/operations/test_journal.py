@@ -77,11 +77,12 @@ def test_held_across_two_origins_nothing_is_late_lost_or_doubled(workspace, neve
     assert standing(workspace, 20) == (True, [])
 
 
-@pytest.mark.parametrize("read_only", [True])
+@pytest.mark.parametrize("read_only", [True, False])
 def test_a_notebook_can_work_the_desk_beside_its_own_connection(workspace, read_only):
     with duckdb.connect(workspace.warehouse.path, read_only):
         Desk(workspace.folder).adjust("A", day(20), day(21), add=5, reason="A fair")
         assert "warehouse-held" in standing(workspace, 18)[1]
+        assert len(Desk(workspace.folder).adjustments()) == 1
     assert len(Desk(workspace.folder).adjustments()) == 1
 
 
