@@ -33,7 +33,7 @@ DECILES = {f"q{percent}": percent / 100 for percent in range(10, 100, 10)}
 
 class SampledChronos(Chronos):
     def __init__(self, settings: Settings, entities: list[str], first_origin: int, cache: Path) -> None:
-        super().__init__(settings.lead_count, settings.chronos_weights)
+        super().__init__(settings.main.steps_ahead, settings.chronos_weights)
         self._names, self._first_origin, self._cache = entities, first_origin, cache
         self.answers: dict[tuple[int, str], Floats] = {}
 
@@ -84,10 +84,10 @@ def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict
     cache.mkdir(parents=True, exist_ok=True)
     settings = Settings(timezone=spec["timezone"], country=spec["country"])
     contest = Contest(settings, *read_set(folder, spec), None, spec["start"], spec["end"], every)
-    first_origin = clock.hour_number(settings.origin(pd.Timestamp(spec["start"]).date()))
-    adaptive = RecordedAdaptive(settings.lead_count)
+    first_origin = clock.hour_number(settings.main.origin(pd.Timestamp(spec["start"]).date()))
+    adaptive = RecordedAdaptive(settings.main.steps_ahead)
     chronos = SampledChronos(settings, sorted(contest.loads["entity"].unique()), first_origin, cache)
-    trial = contest.run(BLEND, lambda *_: Blend(adaptive, chronos, settings.lead_count))
+    trial = contest.run(BLEND, lambda *_: Blend(adaptive, chronos, settings.main.steps_ahead))
     if trial.outputs is None:
         raise SystemExit(trial.complaint)
     rows = forecast_frame(trial.outputs.forecasts(BLEND), settings.quantiles)

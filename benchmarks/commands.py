@@ -102,7 +102,7 @@ class Grid:
         self._python("-c", _STORE_SOURCES, self.first, self.today)
 
     def _deliver(self) -> None:
-        origin = self.workspace.settings.origin(self.today)
+        origin = self.workspace.settings.main.origin(self.today)
         for table, until in {"loads": origin, "weather": origin + clock.HOURS_PER_DAY * clock.HOUR}.items():
             rows = self._coming[table]
             (self.workspace.folder / table).mkdir(exist_ok=True)
@@ -117,7 +117,7 @@ class Grid:
         """Returns its origin."""
         self.today += timedelta(1)
         self._deliver()
-        return self.workspace.settings.origin(self.today)
+        return self.workspace.settings.main.origin(self.today)
 
     def run_next_day(self, *flags: str) -> Cost:
         self.supply_next_day()

@@ -40,7 +40,7 @@ class Year:
             table[table.timestamp.between("2017-01-01T05:00Z", "2018-01-01")] for table in tables
         )
         self.tidy_weather = weather[["timestamp", "entity", "temperature"]]
-        origins = np.array([clock.hour_number(SETTINGS.origin(day)) for day in DAYS])
+        origins = np.array([clock.hour_number(SETTINGS.main.origin(day)) for day in DAYS])
         self.first_step = origins[0] - PAST
         self.origins = origins - self.first_step
         stamps = clock.hour_stamps(np.arange(self.first_step, origins[-1] + LEADS), SETTINGS.timezone)

@@ -22,7 +22,7 @@ class World:
         self.settings = Settings(**{"timezone": "America/New_York", "country": "US", "horizon": lead_count} | settings)
         self.first_day, self.lead_count = first_day, lead_count
         self.entities = tuple(f"e{row:03}" for row in range(count))
-        self._first_step = clock.hour_number(self.settings.origin(first_day)) - PAST
+        self._first_step = clock.hour_number(self.settings.main.origin(first_day)) - PAST
         length = PAST + 24 * (days + 1) + lead_count
         self._calendars = Calendars(self.settings, self.entities, self._first_step, length)
         self.calendar = self._calendars.between(np.arange(count), self._first_step, self._first_step + length)
@@ -39,7 +39,7 @@ class World:
         self.delays = np.zeros(count, dtype=int)
 
     def column(self, day):
-        return clock.hour_number(self.settings.origin(self.first_day + timedelta(days=day))) - self._first_step
+        return clock.hour_number(self.settings.main.origin(self.first_day + timedelta(days=day))) - self._first_step
 
     def actual(self, day):
         return self.loads[:, self.column(day) :][:, : self.lead_count]

@@ -113,7 +113,7 @@ class Bench:
         """The sample of benchmarks/blend.py, from the same cache."""
         folder = self.cache / case.name
         folder.mkdir(parents=True, exist_ok=True)
-        first = clock.hour_number(case.settings.origin(pd.Timestamp(case.spec["start"]).date()))
+        first = clock.hour_number(case.settings.main.origin(pd.Timestamp(case.spec["start"]).date()))
         member = SampledChronos(case.settings, case.entities, first, folder)
         trial = case.contest(SAMPLE_EVERY).run("chronos-2", lambda *_: member)
         answers = {key: answer for key, answer in member.answers.items() if key[0] >= first}

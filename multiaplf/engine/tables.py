@@ -97,7 +97,10 @@ class Outputs:
 
     def forecasts(self, model: str) -> pa.Table:
         """One model's rows, with the quantiles as a list beside their `scale`. There must be at least one issue."""
-        forecasts, is_main = [issue.forecasts[model] for issue in self.issues], model == self.settings.published_model
+        forecasts, is_published = (
+            [issue.forecasts[model] for issue in self.issues],
+            model == self.settings.published_model,
+        )
         mean = np.concatenate([forecast.mean.ravel() for forecast in forecasts], dtype=float)
         quantiles = np.concatenate([forecast.quantiles.ravel() for forecast in forecasts], dtype=float)
         quantiles = quantiles.reshape(len(mean), -1)
@@ -114,12 +117,12 @@ class Outputs:
             "quality": _labels(codes, [quality(int(bits)) for bits in distinct]),
         }
         sizes = [issue.weather.size for issue in self.issues]
-        parts = [rounding.rounded_parts(issue.parts) if is_main else {} for issue in self.issues]
+        parts = [rounding.rounded_parts(issue.parts) if is_published else {} for issue in self.issues]
         columns |= {name: _column(part, parts, sizes) for part, name in zip(PARTS, PART_COLUMNS, strict=True)}
         further = [{name: part for name, part in own.items() if name not in PARTS} for own in parts]
         columns["further_parts"] = _maps(further, sizes)
-        columns["weights"] = _maps([issue.weights if is_main else {} for issue in self.issues], sizes)
-        desks = [issue.columns if is_main else {} for issue in self.issues]
+        columns["weights"] = _maps([issue.weights if is_published else {} for issue in self.issues], sizes)
+        desks = [issue.columns if is_published else {} for issue in self.issues]
         columns |= {name: _column(name, desks, sizes) for name in DESK_COLUMNS}
         columns |= self._bid_columns(model, mean, quantiles)
         table, given = pa.table(columns), np.isfinite(mean)

@@ -32,11 +32,11 @@ class Checkpoint:
     grid: Grid
     run_id: int | None = None  # None for one in a scratch folder
     lacking: tuple[str, ...] = ()  # models that are wanted, but which it has no valid state of
-    donor: Path | None = None  # a folder with those, learned up to the same day
+    retrained: Path | None = None  # a folder with those, learned up to the same day
 
     def read(self, file: str) -> State:
         state = format1.upgraded(read_state(self.folder / file), self.models, self.grid)
-        return states.with_models(state, read_state(self.donor / file), self.lacking) if self.donor else state
+        return states.with_models(state, read_state(self.retrained / file), self.lacking) if self.retrained else state
 
     def errors(self, pool: int) -> State:
         """Empty for a pool that had no forecast."""
@@ -45,7 +45,9 @@ class Checkpoint:
             return read_state(path) if (path := folder / snapshots.errors_file(pool)).exists() else {}
 
         return (
-            states.with_models(read(self.folder), read(self.donor), self.lacking) if self.donor else read(self.folder)
+            states.with_models(read(self.folder), read(self.retrained), self.lacking)
+            if self.retrained
+            else read(self.folder)
         )
 
 

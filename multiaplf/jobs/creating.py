@@ -172,9 +172,10 @@ def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace
     settings = validated(Settings, values, "flags")
     challenged = entity_count <= MOST_ENTITIES_WITH_CHALLENGER and settings.model != "multi-aplf"
     challenged &= settings.combine is not True  # or it would be a member, which it is not in a backtest
-    unused = "origin_hour" if settings.origin_time else "origin"
     dumped = settings.model_dump(mode="json", exclude_none=True)
-    shown = {key: value for key, value in dumped.items() if key in _COMMENTS and key != unused}
+    if "origin" not in values:
+        dumped["origin_hour"] = int(dumped.pop("origin")[:2])
+    shown = {key: value for key, value in dumped.items() if key in _COMMENTS}
     shown["challengers"] = ["multi-aplf"] if challenged else []
     document = tomlkit.document()
     for key in (key for key in _COMMENTS if key in shown):

@@ -183,7 +183,7 @@ class Job:
             self._workspace, self._cycle, Plan("relearn", self._plan.first, start.day), self._runner, dry_run
         )
         teaching.run()
-        return replace(start, donor=teaching.checkpoint.folder if teaching.checkpoint else None)
+        return replace(start, retrained=teaching.checkpoint.folder if teaching.checkpoint else None)
 
     def _new_folder(self, name: str) -> Path:
         folder = (self._dry_run.folder if self._dry_run else self._workspace.state_folder) / name

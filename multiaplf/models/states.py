@@ -38,8 +38,8 @@ def model_key(name: str) -> str:
     return f"models/{quote(name, safe='')}"
 
 
-def with_models(state: State, donor: State, names: Iterable[str]) -> State:
+def with_models(state: State, retrained: State, names: Iterable[str]) -> State:
     """The state, with those models' parts taken from another, as is any part that it has never had."""
     prefixes = tuple(f"{model_key(name)}/" for name in names)
     kept = {key: array for key, array in state.items() if not key.startswith(prefixes)}
-    return donor | kept
+    return retrained | kept

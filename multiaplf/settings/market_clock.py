@@ -5,7 +5,7 @@ from datetime import time, timedelta
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from multiaplf.domain import MAIN, RESOLUTIONS, Cycle, Grid, WholeDays
 
@@ -75,3 +75,18 @@ def check(main: Cycle, *updates: Cycle) -> None:
             raise ValueError(f"updates: {update.name} is the main forecast's own origin. Leave it out.")
         if isinstance(update.horizon, timedelta) and update.horizon <= timedelta(0):
             raise ValueError(f"updates: the horizon is over by {update.name}. Lengthen it, or update earlier.")
+
+
+def with_hour_as_origin(given: dict[str, Any]) -> dict[str, Any]:
+    """`origin_hour` is another way to give the `origin`. Since `init` writes origin_hour = 11, that value gives way."""
+    values = {key: value for key, value in given.items() if (key, value) != ("origin", None)}
+    if "origin_hour" not in values:
+        return values
+    try:
+        hour = TypeAdapter(Annotated[int, Field(ge=0, le=23)]).validate_python(values.pop("origin_hour"))
+    except ValidationError:
+        raise ValueError("origin_hour: give a whole hour, from 0 to 23.") from None
+    origin = values.setdefault("origin", f"{hour:02d}:00")
+    if hour != USUAL_ORIGIN_HOUR and not time_of_day(origin).startswith(f"{hour:02d}"):
+        raise ValueError(f"origin is {origin}, but origin_hour is {hour}. Keep one of them.")
+    return values

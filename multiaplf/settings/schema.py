@@ -53,7 +53,7 @@ ModelName = Annotated[str, AfterValidator(_known_model)]
 Forgetting = Annotated[float, Field(gt=0, le=1)]
 
 
-class Published(Section):
+class PaperSettings(Section):
     """Settings of the paper's models. A forgetting factor left out takes the value in that model's paper."""
 
     transition_forgetting: Forgetting | None = None
@@ -70,8 +70,7 @@ class Settings(Section):
     challengers: tuple[ModelName, ...] = ()
     chronos_weights: str = Field("amazon/chronos-2", min_length=1, description="A hub's NAME[@REVISION], or a folder.")
     resolution: Resolution = "1h"
-    origin_time: TimeOfDay | None = Field(None, alias="origin")  # `origin` is also a method
-    origin_hour: int = Field(USUAL_ORIGIN_HOUR, ge=0, le=23)
+    origin: TimeOfDay = f"{USUAL_ORIGIN_HOUR}:00"
     horizon: Horizon = 24
     updates: Annotated[tuple[TimeOfDay, ...], OneOrMany] = ()
     load_delay: Delay = 0
@@ -94,8 +93,13 @@ class Settings(Section):
     entities: dict[str, Entity] = Field(default_factory=dict)
     # Loading moves its rows into `entities`, so stored settings don't need the file.
     entities_file: str | None = Field(None, min_length=1, exclude=True)
-    published: Published = Field(default_factory=Published.model_construct)
+    published: PaperSettings = Field(default_factory=PaperSettings.model_construct)
     operations: Operations = Field(default_factory=Operations.model_construct)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hour_is_an_origin(cls, given: Any) -> Any:
+        return market_clock.with_hour_as_origin(given) if isinstance(given, dict) else given
 
     @field_validator("timezone")
     @classmethod
@@ -221,9 +225,6 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _clock_is_consistent(self) -> Self:
-        # `init` writes origin_hour = 11, so that value gives way.
-        if self.origin_time and self.origin_hour not in (USUAL_ORIGIN_HOUR, self.main.at.hour):
-            raise ValueError(f"origin is {self.origin_time}, but origin_hour is {self.origin_hour}. Keep one of them.")
         market_clock.check(*self.cycles)
         return self
 
@@ -328,8 +329,7 @@ class Settings(Section):
     @property
     def cycles(self) -> tuple[Cycle, ...]:
         """The main one, and then the updates."""
-        origin = self.origin_time or f"{self.origin_hour:02d}:00"
-        return market_clock.cycles(self.resolution, self.timezone, origin, self.horizon, self.updates)
+        return market_clock.cycles(self.resolution, self.timezone, self.origin, self.horizon, self.updates)
 
     @property
     def main(self) -> Cycle:
@@ -353,24 +353,6 @@ class Settings(Section):
     def origin_after(self, moment: pd.Timestamp) -> pd.Timestamp:
         """The first of any cycle."""
         return min(cycle.origin(day + timedelta(days=1)) for cycle, day in self.due(moment))
-
-    # Users' own sources are handed the settings, and may rely on the rest. All are about the main cycle.
-
-    @property
-    def lead_count(self) -> int:
-        return self.main.steps_ahead
-
-    def published_leads(self, day: date) -> slice:
-        return self.main.published(day)
-
-    def origin(self, day: date) -> pd.Timestamp:
-        return self.main.origin(day)
-
-    def origin_day(self, moment: pd.Timestamp) -> date:
-        return self.main.day_of(moment)
-
-    def next_origin_day(self, moment: pd.Timestamp) -> date:
-        return self.main.first_day_from(moment)
 
 
 _PLAIN_ENTITY = Entity.model_construct()

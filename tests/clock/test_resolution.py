@@ -54,6 +54,7 @@ def test_the_shape_is_learned_and_the_hourly_means_are_kept(data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 3])
 def test_nothing_after_an_origin_inside_an_hour_is_seen_and_the_step_before_it_is(data, delay):
     loads, weather = data

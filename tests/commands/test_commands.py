@@ -221,6 +221,7 @@ def test_backtest_does_not_import_prefect(backtested):
     assert imported_by(backtested[0]) & {"pandas", "prefect"} == {"pandas"}
 
 
+@pytest.mark.slow
 def test_reading_flags_reach_the_file_that_they_are_about(tmp_path, typed):
     loads, weather = ws.data(days=12)
     loads.rename(columns={"load": "x"}).assign(y=1.0).to_csv(tmp_path / "loads.csv", index=False)

@@ -63,7 +63,7 @@ def test_the_files_that_the_guides_name_exist(name):
 
 
 def test_every_command_setting_and_quality_code_is_documented():
-    tables = (schema.Settings, schema.Entity, schema.Published, operations.Operations, read_options.ReadOptions)
+    tables = (schema.Settings, schema.Entity, schema.PaperSettings, operations.Operations, read_options.ReadOptions)
     keys = [key for table in tables for key in table.setting_names()] + [flag.name.lower() for flag in Flag]
     assert [key for key in keys if not re.search(rf"`[\w.\[]*{key}\]*`", MANUAL)] == []
     assert [name for name in APP.commands if f"multiaplf {name}" not in MANUAL] == []

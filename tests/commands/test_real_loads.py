@@ -25,6 +25,7 @@ def score(shared):
     return mean_over_zones
 
 
+@pytest.mark.slow
 def test_the_published_order_reproduces_the_published_error(score):
     assert score("multi-aplf-published").mape == pytest.approx(4.71, abs=0.25)
 

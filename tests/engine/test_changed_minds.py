@@ -24,7 +24,7 @@ def scenarios(workspace, number):
 
 def published(workspace, number):
     ws.run(workspace, day(number))
-    return daily.run(workspace, workspace.settings.origin(day(number))).file
+    return daily.run(workspace, workspace.settings.main.origin(day(number))).file
 
 
 @pytest.mark.slow

@@ -40,6 +40,7 @@ def usual():
     return backtest(loads, weather, outside=outside, combine=True, start=day(40), **PLACE)
 
 
+@pytest.mark.slow
 def test_it_beats_every_member_and_its_intervals_hold():
     scores = usual().metrics.set_index(["entity", "model"])
     assert set(usual().forecasts.model) == {"combined"}
@@ -97,6 +98,7 @@ def test_where_our_model_fails_another_member_stands_in(monkeypatch):
     assert both.quality.str.contains("fallback").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resolution", ["1h", "30min"])
 def test_a_forecast_of_the_total_alone_helps_the_total_and_the_entities_still_add_up(resolution):
     loads, weather = ws.data(days=DAYS)

@@ -28,10 +28,10 @@ def test_prefect_schedules_each_days_origin_once(zone, hour):
     days = clock.days_between(date(2025, 1, 1), date(2025, 12, 31))
     schedule = daily_schedule(Path("/grid"), settings)
     cron = CronSchedule(cron=schedule.crons[0], timezone=schedule.timezone)
-    start = (settings.origin(days[0]) - timedelta(hours=1)).to_pydatetime()
+    start = (settings.main.origin(days[0]) - timedelta(hours=1)).to_pydatetime()
     times = [clock.as_utc(time, zone) for time in asyncio.run(cron.get_dates(n=len(days), start=start))]
-    assert times == [settings.origin(day) for day in days]
-    assert [settings.origin_day(pd.Timestamp(time)) for time in times] == days
+    assert times == [settings.main.origin(day) for day in days]
+    assert [settings.main.day_of(pd.Timestamp(time)) for time in times] == days
 
 
 def test_workspaces_of_one_name_get_their_own_deployments():

@@ -207,7 +207,8 @@ def names_of(name, thing):
 def surface():
     python = (line for name in multiaplf.__all__ for line in names_of(name, getattr(multiaplf, name)))
     models = (f"model {name}" for name in WORKSPACE_MODELS)
-    return {*flags_of(get_command(cli.app), ["multiaplf"]), *keys_of(Settings, []), *python, *models}
+    translated = ["setting origin_hour"] * (Settings(timezone="UTC", origin_hour=9).origin == "09:00")
+    return {*flags_of(get_command(cli.app), ["multiaplf"]), *keys_of(Settings, []), *translated, *python, *models}
 
 
 def test_the_public_surface_is_the_listed_one():

@@ -102,7 +102,7 @@ def test_the_chosen_cycle_governs_the_page(visit, desk):
             assert pd.Timestamp(last) == pd.Timestamp(f"2024-11-04 {origin}") - pd.Timedelta("15min")
             assert ("--cycle 15:00" in page.inner_text("#reviews")) == (cycle != "main")
         said = page.inner_text("#gains")
-    known = loads[loads.timestamp < workspace.settings.origin(date(2024, 11, 4))]
+    known = loads[loads.timestamp < workspace.settings.main.origin(date(2024, 11, 4))]
     tomorrows = [rows[rows.timestamp.dt.tz_convert(ws.ZONE).dt.day != rows.origin.dt.day] for rows in issued.values()]
     errors = [(both := rows.merge(known))["mean"].sub(both["load"]).abs().mean() for rows in tomorrows]
     assert [float(figure) for figure in re.findall(r"([\d.]+) MW", said)] == pytest.approx(errors, 1e-3)

@@ -20,7 +20,7 @@ def _no_real_receivers(monkeypatch):
 @pytest.mark.parametrize("hours_later", [-3, 5])
 def test_a_preset_passes_before_and_after_its_origin(site, server, name, hours_later):
     workspace = site.make(preset(name).settings)
-    site.at(workspace.settings.origin(server.now.date()) + hours_later * HOUR)
+    site.at(workspace.settings.main.origin(server.now.date()) + hours_later * HOUR)
     before, found = contents(workspace.folder), checked(workspace)
     assert (found["FAILED"], contents(workspace.folder)) == ([], before)
     assert [text.split()[0] for text in found["warning"]] == ["alerts"]

@@ -135,11 +135,11 @@ def test_entsoe_averages_each_resolution_and_marks_a_partial_hour(pull, server):
 
 def test_entsoe_names_the_resolution_of_a_zone_that_is_finer_or_coarser_than_the_workspace(pull, server):
     [note] = pull(ENTSOE, "2024-05-01", "2024-05-02").notes
-    assert "--resolution 15min" in note
+    assert 'resolution = "15min"' in note
     server.faults = [Answer(load_document((NOON, NOON + HOUR, "PT60M", {1: 99})))]
     batch = pull(ENTSOE, "2024-05-01", "2024-05-02", settings={"resolution": "15min"})
     assert (list(batch.rows["load"]), batch.problems) == ([99] * 4, [])
-    assert "--resolution 1h" in batch.warnings[0]
+    assert 'resolution = "1h"' in batch.warnings[0]
 
 
 def test_entsoe_reads_an_hour_given_twice_at_the_finer_resolution(pull, server):

@@ -26,7 +26,7 @@ def test_every_day_gets_a_forecast_and_the_holes_fill_afterwards(prefect_server,
     workspace = site.make(preset(name).settings)
     settings, forecasts = workspace.settings, []
     days = [CLOCK_CHANGES[name] + timedelta(days=number - CHANGE) for number in range(DAYS)]
-    origins, delay = [settings.origin(day) for day in days], settings.load_delay * HOUR
+    origins, delay = [settings.main.origin(day) for day in days], settings.load_delay * HOUR
     kinds = {source.kind for source in (*settings.loads, *settings.weather, *settings.outside_forecasts)}
     for number, (day, origin) in enumerate(zip(days, origins, strict=True)):
         site.at(origin + pd.Timedelta(minutes=1))

@@ -82,6 +82,7 @@ def test_a_second_backfill_asks_for_the_one_piece_that_failed_or_was_empty(site,
     assert (backfill(workspace, *days), server.calls) == ([], [])
 
 
+@pytest.mark.slow
 def test_runs_ask_for_a_hole_that_is_older_than_their_revisions_until_it_fills(site, server, run, caplog):
     workspace = site.make({"loads": [ENTSOE]})
     server.gap = utc("2026-05-01"), utc("2026-05-08")
@@ -133,7 +134,7 @@ def test_a_reissue_gets_the_current_weather_while_it_is_on_time_and_else_says_wh
 ):
     settings = {"model": "seasonal-naive", "operations": {"grace_minutes": grace}}
     workspace = site.make({"loads": [ENTSOE], **settings, **WITH_WEATHER})
-    origin = workspace.settings.origin(TODAY)
+    origin = workspace.settings.main.origin(TODAY)
     site.at(origin + HOUR / 60)
     server.down = {"open-meteo"}
     daily.run(workspace, origin)
@@ -156,7 +157,7 @@ def test_a_reissue_gets_the_current_weather_while_it_is_on_time_and_else_says_wh
 def test_a_preset_forecasts_a_zone_whose_resolution_is_not_its_own(site, server, name, hourly_until, steps):
     workspace = site.make(preset(name).settings | {"weather": []})
     server.hourly_until = utc(hourly_until)
-    site.at(workspace.settings.origin(TODAY) + HOUR / 60)
+    site.at(workspace.settings.main.origin(TODAY) + HOUR / 60)
     forecast = ws.run(workspace, TODAY)
     assert set(forecast["quality"]) == {"new"}  # and nothing worse
     assert list(forecast["mean"][-steps:]) == pytest.approx(list(forecast["timestamp"][-steps:].map(true_load)), 0.02)
@@ -170,6 +171,7 @@ def test_a_backfill_outlasts_entsoes_ban(site, server, backfill, waits):
     assert sum(waits) > 600
 
 
+@pytest.mark.slow
 def test_open_meteos_standard_plan_serves_daily_runs(site, server, run):
     workspace = site.make({"loads": [ENTSOE], **WITH_WEATHER})
     server.has_past_weather = False
@@ -178,6 +180,7 @@ def test_open_meteos_standard_plan_serves_daily_runs(site, server, run):
     assert not any("archive" in call.path for call in server.calls)
 
 
+@pytest.mark.slow
 def test_a_backfill_that_meets_the_hourly_limit_stops_at_once_and_goes_on_from_there(site, server, backfill, waits):
     workspace = site.make({"loads": [ENTSOE], **WITH_WEATHER})
     outcomes = []
@@ -188,6 +191,7 @@ def test_a_backfill_that_meets_the_hourly_limit_stops_at_once_and_goes_on_from_t
     assert outcomes == [True, True, False]
 
 
+@pytest.mark.slow
 def test_no_request_costs_more_than_a_minutes_calls(pull, server):
     entities = {str(n): {"locations": [{"latitude": n, "longitude": 0}]} for n in range(open_meteo.POINTS)}
     source = {"kind": "open-meteo", "variables": ["dew_point", "irradiance", "wind_speed", "humidity", "cloud_cover"]}
@@ -221,6 +225,7 @@ def test_two_feeds_that_agree_are_joined(site, server, run):
     assert (run(workspace), missing_hours(workspace), newest_known(workspace)) == ([], 0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_history")
 def test_a_feed_of_another_measure_is_held_back_until_that_is_allowed(site, server, run):
     workspace = site.make({"loads": [EIA, {"kind": "ercot"}], "load_delay": 1})
@@ -246,13 +251,14 @@ def test_nor_are_its_quarantined_loads(site, server, run):
     faulty = utc("2026-07-11"), utc("2026-07-16")
     server.eias_load = lambda start: true_load(start) * (1.3 if start >= faulty[0] else 1)
     workspace = site.make({"loads": [EIA, {"kind": "ercot"}], "load_delay": 1, "model": "seasonal-naive"})
-    site.at(workspace.settings.origin(TODAY))
+    site.at(workspace.settings.main.origin(TODAY))
     assert "COAS often differs" in daily.run(workspace, server.now).version.problems[0]
     rulings.rule(workspace, "COAS", *faulty, accepted=False, author="desk")
     [problem] = run(workspace)
     assert "Set aside: EAST" in problem and newest_known(workspace) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_history")
 def test_feeds_without_common_hours_are_not_joined(site, server, run, backfill):
     workspace = site.make({"loads": [EIA, {"kind": "ercot"}], "load_delay": 1})
