@@ -17,7 +17,7 @@ from multiaplf.models.base import Floats
 IN_SIZE, IN_LEVEL, BY_CLOCK, ON_WORKING_DAYS = "size", "level", "clock", "working days"
 
 # Where each group of terms lies. The first is the expected load, for a change in size.
-_EXPECTED, _CONSTANT, _CLOCK, _WORKING_CLOCK = np.split(np.arange(2 + 2 * DAY), [1, 2, 2 + DAY])
+_EXPECTED, _CONSTANT, _CLOCK, WORKING_CLOCK = np.split(np.arange(2 + 2 * DAY), [1, 2, 2 + DAY])
 _FIRST_COLUMN, _PER_COLUMN = 2 + 2 * DAY, 5
 
 _FEWEST_HOURS = 28
@@ -68,7 +68,7 @@ def likenesses(columns: Sequence[str], *, is_more: bool = False) -> list[Likenes
         Likeness(IN_SIZE, _EXPECTED, 1),
         Likeness(IN_LEVEL, _CONSTANT, 1.1),
         Likeness(BY_CLOCK, _CLOCK, 1.2),
-        Likeness(ON_WORKING_DAYS, _WORKING_CLOCK, 1.15 if is_more else 1.25),
+        Likeness(ON_WORKING_DAYS, WORKING_CLOCK, 1.15 if is_more else 1.25),
     ]
     for place, name in enumerate(columns):
         straight, *bends = term_count(place) + np.arange(_PER_COLUMN)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.change_fit import (
+    WORKING_CLOCK,
     Fit,
     Likeness,
     best_fit,
@@ -38,6 +39,7 @@ _USUAL_DEPARTURES, _OF_THE_RECORD, _IF_TELLING = 4, 1.1, 0.5
 # The share of the departure that it may leave unexplained.
 _LEFT_AT_FIRST, _LEFT_IF_TELLING, _LEFT_LATER = 0.35, 0.5, 0.6
 _EXCURSION = 3 * DAY  # what ends sooner was no change
+_HANDED_OVER = 0.985  # what stays each day of a settled change of work, as the response learns it
 _SMALLEST_SCALE = 1e-4
 
 
@@ -75,6 +77,7 @@ class Changes(Learned):
             self.settled, self.open = (np.pad(each, [(0, 0), (0, lacking)]) for each in (self.settled, self.open))
         loads, is_open = layout.loads.copy(), self.open_for > 0
         self.open_for, self.searched = self.open_for + is_open * elapsed, self.searched + is_open * elapsed
+        self.settled[:, WORKING_CLOCK] *= _HANDED_OVER
         for row in np.flatnonzero(self._has_closed).tolist():
             self.past[row] = self._closed(row, terms_of(layout, drivers, row), elapsed[row])[:, :NOW]
             loads[row] = (loads[row] - self.past[row, 1]) / np.exp(self.past[row, 0])
