@@ -1,7 +1,6 @@
 """The work at one origin for entities that learn together: screen, learn, forecast."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,25 +8,25 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from multiaplf import clock
-from multiaplf.calendar import Calendars
 from multiaplf.domain import Cycle
 from multiaplf.domain.adjustment import Ledger
-from multiaplf.domain.finding import Finding, Kind, not_about
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.flags import NEW_DAYS, NEW_LEVEL_DAYS, OLD_WEATHER_HOURS, Flag, Flags, WeatherKind, raised
-from multiaplf.engine.history import History, Loads, hours_read
+from multiaplf.engine.history import Loads
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.load_findings import JudgedLoads
+from multiaplf.engine.members import Members
 from multiaplf.engine.membership import Membership
-from multiaplf.engine.model_set import Answers, ModelSet
+from multiaplf.engine.model_set import ModelSet
 from multiaplf.engine.plants import Generating, Plants, as_gross, lacking_weather, total
+from multiaplf.engine.pool_day import PoolDay, VerdictChange
 from multiaplf.engine.pool_stages import PoolOrigin
-from multiaplf.engine.stages import Scope
 from multiaplf.engine.variables import Known, Mask, Rows
 from multiaplf.engine.weather_findings import inputs_missing, weather_set_aside
 from multiaplf.models import states
-from multiaplf.models.base import PAST, Floats, Parts, State, Steps, Window, latest_arrival
-from multiaplf.models.bounds import Bounds, Extremes, Range
+from multiaplf.models.base import PAST, Floats, State, latest_arrival
+from multiaplf.models.bounds import Extremes, Range
 from multiaplf.models.guard import Readings
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.quality import Screen, Verdict
@@ -40,67 +39,7 @@ _COLUMN_MISSED_FOR = 14 * clock.HOURS_PER_DAY
 _NEVER = -(2**40)
 _MEMBER_FACTS = ("last_reading", "first_usable", "last_weather", "weather_columns", "last_full_weather")
 
-VerdictChange = tuple[str, int, float, int]
-"""Entity, step number, the load judged and its new verdict."""
-
 Verdicts = NDArray[np.uint8]
-
-
-@dataclass
-class PoolDay:
-    """One pool's share of one origin, in steps. Without `entities` there was nothing to forecast."""
-
-    verdicts: list[VerdictChange]
-    entities: tuple[str, ...] = ()
-    recent: Floats = field(default_factory=lambda: np.empty((0, 0)))  # screened loads just before the origin's hour
-    weather: NDArray[np.int8] = field(
-        default_factory=lambda: np.empty((0, 0), np.int8)
-    )  # (K, steps ahead); WeatherKind
-    answers: Answers = field(default_factory=Answers)
-    findings: list[Finding] = field(default_factory=list)  # about the inputs
-    scope: Scope | None = None
-    membership: Membership = field(default_factory=Membership)
-
-    def without(self, names: Sequence[str]) -> "PoolDay":
-        kept = np.flatnonzero(~np.isin(self.entities, names))
-        if not (len(kept) and self.scope):
-            return PoolDay(self.verdicts)
-        answers = replace(
-            self.answers,
-            drafts={model: draft.of(kept, names) for model, draft in self.answers.drafts.items()},
-            weights={name: weight[kept] for name, weight in self.answers.weights.items()},
-        )
-        entities, findings = tuple(self.entities[row] for row in kept), not_about(names, self.findings)
-        return PoolDay(
-            self.verdicts, entities, self.recent[kept], self.weather[kept], answers, findings, self.scope.of(kept)
-        )
-
-
-class _Members:
-    """A pool's entities over some days: their settings, calendars and inputs. Arrays have a row for each."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        cycle: Cycle,
-        names: Sequence[str],
-        inputs: Inputs,
-        days: Sequence[date],
-        events: Ledger,
-    ) -> None:
-        hours, entities = hours_read(cycle, days), [settings.entity(name) for name in names]
-        self.names = np.array(names, dtype=object)
-        self.delay = np.array([entity.load_delay for entity in entities])
-        self.longest_silence = self.delay + clock.HOURS_PER_DAY * np.array(
-            [each.retire_after_days for each in entities]
-        )
-        self.first_day = np.array([(entity.active_from or date.min).toordinal() for entity in entities])
-        self.last_day = np.array([(entity.active_until or date.max).toordinal() for entity in entities])
-        self.minimum = np.array([entity.minimum for entity in entities], float)
-        self.maximum = np.array([entity.maximum for entity in entities], float)
-        self.generation = {row: entity.generation for row, entity in enumerate(entities) if entity.generation}
-        self.history = History(inputs, settings, cycle, names, hours, events)
-        self.calendars = Calendars(settings, names, hours.start, len(hours))
 
 
 class Pool:
@@ -132,12 +71,12 @@ class Pool:
         """Take the origin of each of these consecutive days in turn."""
         for fact, hours in self._facts.items():
             self._facts[fact] = np.append(hours, np.full(len(names) - len(hours), _NEVER))
-        members = _Members(self._settings, self._cycle, names, inputs, days, events)
+        members = Members(self._settings, self._cycle, names, inputs, days, events)
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
             return [self._take_with_membership(members, day, schedule) for day in days]
 
-    def _take_with_membership(self, members: _Members, day: date, schedule: IssueSchedule) -> PoolDay:
+    def _take_with_membership(self, members: Members, day: date, schedule: IssueSchedule) -> PoolDay:
         def standing(on: date) -> tuple[Mask, Mask]:
             last_reading = self._facts["last_reading"]
             is_retired = (last_reading != _NEVER) & (self._cycle.hour(on) - last_reading >= members.longest_silence)
@@ -155,7 +94,7 @@ class Pool:
         )
         return share
 
-    def _take(self, members: _Members, day: date, schedule: IssueSchedule) -> PoolDay:
+    def _take(self, members: Members, day: date, schedule: IssueSchedule) -> PoolDay:
         origin, history = self._cycle.hour(day), members.history
         history.advance(day)
         known = history.loads()
@@ -178,7 +117,7 @@ class Pool:
         if len(started) < len(rows):
             rows, known, loads, verdicts = rows[started], known.take(started), loads[started], verdicts[started]
             weather = history.weather(rows)
-        net = self._window(members, rows, loads, known.steps, weather, origin, schedule.rehearses_or_issues(day))
+        net = members.window(rows, loads, known.steps, weather, origin, schedule.rehearses_or_issues(day))
         outputs = plants.outputs(net, started)
         window = as_gross(net, total(outputs)) if outputs else net
 
@@ -193,7 +132,7 @@ class Pool:
         # The models see a load far beyond the records only from its third day, when it sets one.
         is_proven = self._screen.vouched_for()[started] | (load_flags & Flag.NEW.value > 0)[:, None]
         window = window.without(records.is_far(window.loads) & ~is_proven)
-        bounds, scope = self._scope(records.with_latest(daily), known, outputs, members, rows, day)
+        bounds, scope = members.scope(records.with_latest(daily), known, outputs, rows, day)
 
         # Whether held loads are real is the user's to say, and the guard must not say it for them.
         is_withheld = is_held(verdicts) | (verdicts == Verdict.REJECTED.value)
@@ -229,55 +168,7 @@ class Pool:
             scope=scope,
         )
 
-    def _window(
-        self, members: _Members, rows: Rows, loads: Floats, steps: Floats, weather: Known, origin: int, wanted: bool
-    ) -> Window:
-        outside, outside_steps = members.history.outside(rows)
-        span = origin - PAST, origin + self._cycle.hours_ahead
-        return Window(
-            origin,
-            entities=tuple(members.names[rows]),
-            loads=loads,
-            weather=weather.variables,
-            calendar=members.calendars.between(rows, *span),
-            outside=outside,
-            wanted=wanted,
-            steps=Steps(steps, outside_steps) if self._cycle.grid.per_hour > 1 else None,
-            scheduled=members.history.scheduled(rows) | members.calendars.named(rows, *span),
-        )
-
-    def _scope(
-        self, known_for: Range, known: Loads, outputs: Parts, members: _Members, rows: Rows, day: date
-    ) -> tuple[Bounds, Scope]:
-        """The bounds of the models' forecasts, and the scope of what is published."""
-        minimum, maximum, largest = members.minimum[rows], members.maximum[rows], known_for.largest
-        if known.metered is not None:
-            sound = np.abs(known.metered) * np.isfinite(known.steps)
-            largest = np.fmax(largest, np.fmax.reduce(sound, axis=(1, 2)))
-        stated = Bounds(np.fmax(minimum, -np.inf)[:, None], np.fmin(maximum, np.inf)[:, None])
-        plausible = known_for.plausible()
-        if outputs:
-            most = total(outputs).max(axis=1)
-            plausible = Bounds(plausible.lower - most[:, None], plausible.upper)
-            minimum, maximum = (np.where(most > 0, np.nan, each) for each in (minimum, maximum))  # of the net load
-        scope = Scope(self._in_service(stated, members, rows, day), plausible, largest[:, None])
-        return self._in_service(known_for.bounds(minimum, maximum), members, rows, day), scope
-
-    def _in_service(self, bounds: Bounds, members: _Members, rows: Rows, day: date) -> Bounds:
-        """For each step ahead. In a forecast of several days, an entity draws nothing outside its active dates."""
-        shape = len(rows), self._cycle.steps_ahead
-        lower, upper = np.full(shape, bounds.lower), np.full(shape, bounds.upper)
-        first, last = self._cycle.days_forecast(day)
-        if first == last:
-            return Bounds(lower, upper)
-        grid = self._cycle.grid
-        stamps = grid.stamps(self._cycle.hour(day) * grid.per_hour + np.arange(shape[1]))
-        dates = np.array([local.toordinal() for local in stamps.tz_convert(grid.timezone).date])
-        dates = dates.clip(first.toordinal(), last.toordinal())
-        in_service = (members.first_day[rows, None] <= dates) & (dates <= members.last_day[rows, None])
-        return Bounds(np.where(in_service, lower, 0), np.where(in_service, upper, 0))
-
-    def _active(self, members: _Members, present: Mask, day: date) -> Rows:
+    def _active(self, members: Members, present: Mask, day: date) -> Rows:
         origin, last_reading = self._cycle.hour(day), self._facts["last_reading"]
         seen = present.any(axis=1)
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
@@ -297,7 +188,7 @@ class Pool:
         return first_usable[rows] != _NEVER
 
     def _judge(
-        self, members: _Members, rows: Rows, known: Loads, day: date, plants: Plants
+        self, members: Members, rows: Rows, known: Loads, day: date, plants: Plants
     ) -> tuple[Verdicts, list[VerdictChange]]:
         """The screen judges whole hours, and an hour's verdict goes for each of its steps."""
         origin, names, history = self._cycle.hour(day), tuple(members.names[rows]), members.history
@@ -338,7 +229,7 @@ class Pool:
         )
 
     def _load_findings(
-        self, members: _Members, rows: Rows, loads: Floats, verdicts: Verdicts, flags: Flags, origin: int
+        self, members: Members, rows: Rows, loads: Floats, verdicts: Verdicts, flags: Flags, origin: int
     ) -> Iterator[Finding]:
         """Loads that have come, but are set aside, are not also late."""
         for place in np.flatnonzero(flags & (Flag.STALE | Flag.QUARANTINED | Flag.HELD).value):

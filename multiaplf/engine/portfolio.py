@@ -20,7 +20,7 @@ from multiaplf.engine.grouping import Grouping
 from multiaplf.engine.last_check import LastCheck
 from multiaplf.engine.origin_forecast import OriginForecast
 from multiaplf.engine.outside_sums import OutsideSums
-from multiaplf.engine.pool import PoolDay
+from multiaplf.engine.pool_day import PoolDay
 from multiaplf.engine.pool_errors import PoolErrors
 from multiaplf.engine.publishing import Publishing
 from multiaplf.engine.reconciling import Reconcile

@@ -19,7 +19,7 @@ from multiaplf.engine.bids import bids, costs_at
 from multiaplf.engine.flags import WeatherKind, quality
 from multiaplf.engine.limits import CHANCE_COLUMNS, LIMIT_COLUMNS
 from multiaplf.engine.origin_forecast import GENERATION_COLUMNS, OriginForecast
-from multiaplf.engine.pool import PoolDay, VerdictChange
+from multiaplf.engine.pool_day import PoolDay, VerdictChange
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE
 from multiaplf.errors import InputError
 from multiaplf.models.base import PARTS

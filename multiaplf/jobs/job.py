@@ -19,7 +19,7 @@ from multiaplf.engine.history import hours_read
 from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.origin_forecast import OriginForecast
-from multiaplf.engine.pool import PoolDay
+from multiaplf.engine.pool_day import PoolDay
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
 from multiaplf.engine.tables import Outputs
 from multiaplf.errors import DamagedStateError

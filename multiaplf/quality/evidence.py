@@ -52,12 +52,20 @@ def proven(loads: Values, faults: Codes, wild: Mask, spells: list[Spell], former
     for spell in spells:
         if _is_change_of_unit(loads[spell.hours], norm) and (faults[spell.hours] == Verdict.UNIT_JUMP).any():
             continue
+        if _is_stuck_at_work(loads[spell.hours], norm):
+            continue
         like = [other for other in spells if _are_alike(other.level, spell.level, norm)]
         lasts = spell.moves and len(spell.hours) >= LASTING
         returns = _are_alike(former_level, spell.level, norm) and not spell.has_ended
         if lasts or returns or _recurs(like):
             real[spell.hours] = True
     return real & (faults != Verdict.OK) & ~wild
+
+
+def _is_stuck_at_work(readings: Values, norm: Norm) -> bool:
+    """Much of it repeats a value like the usual load, which never did so. That is no plant at rest."""
+    is_usual = np.abs(np.log(np.abs(readings[1:]).clip(1e-300) / (norm.level or 1))) < np.log(ALIKE)
+    return bool(np.isfinite(norm.stuck) and (is_usual & (np.diff(readings) == 0)).sum() > len(readings) / 4)
 
 
 def _recurs(like: list[Spell]) -> bool:

@@ -51,11 +51,20 @@ def limited(data: ReportData, settings: Settings, names: list[str]) -> list[str]
 def layout(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
     """Limits and parents, by place among the names."""
     places, limits = {name: place for place, name in enumerate(names)}, _limits(data, settings)
-    day = clock.local_day(data.latest["timestamp"].max(), settings.timezone)
+    days = clock.days_between(
+        *(clock.local_day(at, settings.timezone) for at in (data.steps_since, data.latest["timestamp"].max()))
+    )
+
+    def by_day(own: Limits) -> dict[str, Any]:
+        """The last day's, and those of each day that has others."""
+        last, sides = own.on(days[-1]), {"upper", "lower", "warn_at"}
+        others = {
+            str(day): own.on(day).model_dump(include=sides) for day in days if own.seasons and own.on(day) != last
+        }
+        return last.model_dump(include=sides) | {"days": others}
+
     return {
-        "limits": [
-            {"entity": places[name], **limits[name].on(day).model_dump()} for name in limited(data, settings, names)
-        ],
+        "limits": [{"entity": places[name], **by_day(limits[name])} for name in limited(data, settings, names)],
         "parents": {
             places[name]: places[own.parent]
             for name, own in settings.entities.items()

@@ -12,7 +12,7 @@ from multiaplf.models.learned import Learned
 from multiaplf.models.outliers import count_since, from_the_present
 
 _FAR = 10  # usual distances
-_LONGEST_BURST = 5  # hours; it is over as soon as the load is back
+_LONGEST_BURST, _BURST = 5, 5  # hours, and times the entity's size; it is over as soon as the load is back
 _SMALLEST_DISTANCE = 0.01  # of the entity's size
 _DAYS_TO_JUDGE, _DAYS_REMEMBERED = 14, 50
 _LARGEST_DAY = 2.5  # in usual distances; a day that lies further counts for no more
@@ -53,9 +53,7 @@ class Tempering(Learned):
         stands = is_far.copy()
         if is_far.any():
             stands &= count_since(known & ~is_far) == 0
-            latest = loads.shape[1] - 1 - np.isfinite(loads)[:, ::-1].argmax(axis=1)
-            goes_on = is_far.reshape(loads.shape)[np.arange(len(loads)), latest]
-            stands &= (goes_on | (stands.sum(axis=(1, 2)) > _LONGEST_BURST))[:, None, None]
+            stands &= ~_has_passed(stands, distance > _BURST * size[:, None, None], known)
             excess = np.where(stands, (distance / far - 1) ** 2, 0).sum(axis=(1, 2)) / DAY
             trust /= (1 + excess.clip(max=1e6)) ** 2
         return Tempered((is_far & ~stands).reshape(loads.shape), trust, *_measured(departure, known))
@@ -76,6 +74,13 @@ class Tempering(Learned):
 
     def _usual(self, size: Floats) -> Floats:
         return np.maximum(self.usual_distance, _SMALLEST_DISTANCE * size)
+
+
+def _has_passed(stands: NDArray[np.bool_], is_burst: NDArray[np.bool_], known: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The standing hours of a brief burst that the latest load is no longer part of."""
+    count, latest = len(stands), NOW - 1 - known.reshape(-1, NOW)[:, ::-1].argmax(axis=1)
+    goes_on = stands.reshape(count, NOW)[np.arange(count), latest]
+    return is_burst & (~goes_on & (stands.sum(axis=(1, 2)) <= _LONGEST_BURST))[:, None, None]
 
 
 def _measured(departure: Floats, known: NDArray[np.bool_]) -> tuple[Floats, Floats]:

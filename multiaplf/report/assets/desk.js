@@ -4,7 +4,8 @@ const FURTHER_COLORS = ["#3aa3c2", "#c2527a", "#a08a1f", "#7a5c3e", "#5b6776", "
 const MOST_LISTED = 12;
 const partName = (key) => plain(key[0].toUpperCase() + key.slice(1).replace(/(?<=^nput|^alendar)_/, ": "));
 const limitOf = (entity) => data.limits.find((limit) => limit.entity === entity);
-const sidesOf = (limit) => ["upper", "lower"].filter((side) => (limit?.[side] ?? null) !== null);
+const sidesOf = (limit) => ["upper", "lower"].filter((side) => limit && [limit, ...Object.values(limit.days)].some((own) => own[side] !== null));
+const inForce = (limit, side, stamp) => (limit.days[stamp.slice(0, 10)] ?? limit)[side];
 
 // The name, values and colour of each further part that moves this forecast.
 function furtherParts(parts) {
@@ -16,7 +17,7 @@ function furtherParts(parts) {
 function limitLines(entity, x, loads) {
   const limit = limitOf(entity), [least, most] = [Math.min(...known(loads)), Math.max(...known(loads))];
   const visible = (value) => Math.max(value - most, least - value) <= 2 * (most - least) || "legendonly";
-  return sidesOf(limit).map((side) => dashed("dash", `${partName(side)} limit`, x, x.map(() => limit[side]), RED, { visible: visible(limit[side]) }));
+  return sidesOf(limit).map((side) => dashed("dash", `${partName(side)} limit`, x, x.map((stamp) => inForce(limit, side, stamp)), RED, { visible: visible(limit[side]) }));
 }
 
 // Empty if there are none.
@@ -29,7 +30,7 @@ function limitColumns(entity) {
   const limit = limitOf(entity);
   return sidesOf(data.chances && limit).flatMap((side) => {
     const chances = row(data.chances[side], data.limits.indexOf(limit)).map((chance) => chance && 100 * chance);
-    return [[`${partName(side)} limit`, chances.map(() => limit[side])], [`Day's chance ${side === "upper" ? "above" : "below"} (%)`, chances]];
+    return [[`${partName(side)} limit`, data.stamps.slice(-chances.length).map((stamp) => inForce(limit, side, stamp))], [`Day's chance ${side === "upper" ? "above" : "below"} (%)`, chances]];
   });
 }
 
@@ -39,8 +40,9 @@ function limitWords(entity) {
   return sidesOf(limit).flatMap((side) => {
     const values = row(chances[side], data.limits.indexOf(limit)), first = data.stamps.length - values.length;
     const byDay = new Map(values.flatMap((chance, i) => (chance === null ? [] : [[dayOf(first + i), chance]])));
-    const days = [...byDay].map(([day, chance]) => `${percent(100 * chance, 0)} on ${dayLabel(day)}`);
-    const words = `Chance of going ${side === "upper" ? "above" : "below"} ${amount(limit[side], entity)}: ${days.join("; ")}.`;
+    const limits = new Set([...byDay.keys()].map((day) => inForce(limit, side, day))), isOne = limits.size === 1;
+    const days = [...byDay].map(([day, chance]) => `${percent(100 * chance, 0)} on ${dayLabel(day)}${isOne ? "" : `, when it is ${amount(inForce(limit, side, day), entity)}`}`);
+    const words = `Chance of going ${side === "upper" ? "above" : "below"} ${isOne ? amount([...limits][0], entity) : "the limit"}: ${days.join("; ")}.`;
     return days.length ? [element("p", { className: largest(values) >= limit.warn_at ? "caveat" : "note" }, words)] : [];
   });
 }
