@@ -21,9 +21,10 @@ WITH stored AS NOT MATERIALIZED (
 SELECT * EXCLUDE (minutes, hour) FROM stored WHERE minutes = $minutes
 UNION ALL
 -- A row from before the resolution was refined stands for each of its steps, in hours that have no finer one.
+-- Looking for those takes memory for every row, so it is done only where there can be any.
 SELECT * EXCLUDE (minutes, hour) REPLACE (start + 60_000_000::BIGINT * unnest(range(0, minutes, $minutes)) AS start)
 FROM stored AS coarse
-WHERE minutes > $minutes AND NOT EXISTS (
+WHERE {was_coarser} AND minutes > $minutes AND NOT EXISTS (
     FROM stored AS finer
     WHERE (finer.pool, finer.entity, finer.hour) = (coarse.pool, coarse.entity, coarse.hour)
         AND finer.minutes >= $minutes AND finer.minutes < coarse.minutes

@@ -56,7 +56,7 @@ Additive = TypeVar("Additive", Evidence, Tally)
 
 
 def added(one: Additive, other: Additive) -> Additive:
-    return one._make(map(add, one, other))
+    return type(one)(*map(add, one, other))
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,8 @@ def forecast_of(sums: Sequence[Subtotal], levels: Floats, days_alike: float = 1)
             std, shape = whole.evidence.spread(levels, days_alike)
             quantiles = whole.mean[:, None] + std[:, None] * shape
         rows.append((whole.mean, np.where(np.isnan(whole.mean), np.nan, std), quantiles))
-    return Forecast(*(np.array(column, float) for column in zip(*rows, strict=True)))
+    means, stds, all_quantiles = (np.array(column, float) for column in zip(*rows, strict=True))
+    return Forecast(means, stds, all_quantiles)
 
 
 @cache

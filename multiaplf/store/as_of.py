@@ -107,7 +107,9 @@ class AsOfReader:
             return query, self._span | {"last_id": self._cutoff.last_ruling_id}
         relearned, parameters = self._cutoff.relearned("pull_id"), self._span | {"last_id": self._cutoff.last_pull_id}
         if subject is Role.LOAD:
-            query = sql.statement("read_loads").format(relearned=relearned)
+            coarsest = sql.value(self._connection, "SELECT max(minutes) FROM pulls WHERE target = 'loads'") or 0
+            was_coarser = coarsest > self._settings.grid.minutes
+            query = sql.statement("read_loads").format(relearned=relearned, was_coarser=was_coarser)
             return query, parameters | {"minutes": self._settings.grid.minutes}
         marks = self._vendor_marks() if subject is Role.WEATHER else {}
         parameters |= {"pull_ids": list(marks), "marks": list(marks.values())}

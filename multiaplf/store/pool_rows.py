@@ -35,7 +35,7 @@ def split(reader: AsOfReader, folder: Path, names: list[dict[Subject, list[str]]
     folder.mkdir(exist_ok=True)
     for subject in subjects:
         for pool in pools:
-            pool.file(subject).touch()  # a folder that is out of reach must not pass for one without rows
+            pool.file(subject).write_bytes(b"")  # a folder that is out of reach must not pass for one without rows
         for batch in reader.by_pool(subject, [own[subject] for own in names]):
             numbers = batch["pool"].to_numpy()
             rows = batch.drop_columns("pool").cast(DATED_ROWS).take(numbers.argsort(kind="stable"))
