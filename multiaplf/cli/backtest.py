@@ -102,7 +102,7 @@ def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     main = own[~own["is_sum"]]
     error = headline_error(main["mape"].mean(), relative_error(main))
     has_mape = error.startswith("MAPE")
-    columns = [name for name in (*_SHOWN, "cost") if name in own and (has_mape or name != "mape")]
+    columns = [name for name in ("model", *_SHOWN, "cost") if name in own and (has_mape or name != "mape")]
     shown = own.sort_values(["is_sum", "entity"])[columns]
     print(shown.to_string(index=False, float_format=lambda value: f"{value:.3f}", na_rep="-"), end="\n\n")
     print(f"{model}: {error}, 90% coverage {main['coverage90'].mean():.1%} (entities' mean)", end="\n\n")

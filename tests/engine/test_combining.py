@@ -50,6 +50,7 @@ def test_it_beats_every_member_and_its_intervals_hold():
         assert 0.85 < scores.loc[(entity, "combined"), "coverage90"] < 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["missing", "late", "wild"])
 def test_a_member_in_trouble_drops_out_flagged_and_named(trouble, caplog):
     loads, weather = ws.data()
@@ -76,6 +77,7 @@ def test_a_member_that_only_ever_covers_some_entities_flags_nothing():
     assert set(rows.quality) == {"ok"}
 
 
+@pytest.mark.slow
 def test_net_load_is_combined_through_zero():
     loads, weather = ws.data()
     given, usual_load = vendor(loads, bias=0), loads.groupby("entity").load.transform("mean")
@@ -158,6 +160,7 @@ def test_a_question_may_bring_todays_outside_forecast():
         forecaster.forecast(outside={"vendr": given})
 
 
+@pytest.mark.slow
 def test_the_commands_combine(tmp_path):
     loads, _ = ws.data()
     loads.to_csv(tmp_path / "loads.csv", index=False)

@@ -22,6 +22,7 @@ def means(forecast):
     return forecast.pivot(index="timestamp", columns="entity", values="mean")
 
 
+@pytest.mark.slow
 def test_one_retires_one_joins_and_the_total_names_its_members(tmp_path):
     loads, weather = ws.data()
     gone, unborn = (
@@ -67,6 +68,7 @@ def test_an_entity_called_total_gets_a_message_and_a_setting():
     assert set(forecast_of(loads, total_name="sum").entity) == {"A", "total", "sum"}
 
 
+@pytest.mark.slow
 def test_weather_may_be_shared_or_named_by_station():
     loads, weather = ws.data(days=22)
     shared = weather[weather.entity == "A"]
@@ -91,6 +93,7 @@ def test_an_impossible_temperature_counts_as_missing():
     assert forecast.query("quality == 'no_weather'").entity.tolist() == ["A", "total"]
 
 
+@pytest.mark.slow
 def test_pools_are_stable_and_agree_between_memory_and_workspace(tmp_path, monkeypatch):
     monkeypatch.setattr(portfolio, "POOL_SIZE", 2)
     monkeypatch.setattr(as_of, "_ROWS_AT_ONCE", 1000)
@@ -127,6 +130,7 @@ def test_joint_results_are_the_same_from_a_snapshot_a_replay_and_python(tmp_path
     np.testing.assert_allclose(wide.total, wide.A + wide.B + wide.C)
 
 
+@pytest.mark.slow
 def test_explanations_add_up_for_entities_and_the_total(tmp_path):
     workspace = ws.make(tmp_path, *ws.data(days=22))
     forecast = ws.run(workspace, day(20))
@@ -138,6 +142,7 @@ def test_explanations_add_up_for_entities_and_the_total(tmp_path):
         results.explanation(workspace, results.version_of(workspace), "totl")
 
 
+@pytest.mark.slow
 def test_a_meter_that_returns_after_retiring_keeps_what_was_learned():
     loads, weather = ws.data("AB", days=100)
     loads = loads[(loads.entity == "A") | ~loads.timestamp.between(ws.origin(45), ws.origin(90))]

@@ -38,7 +38,7 @@ def workspace(tmp_path):
         ({"country": "US-XX"}, "unknown region 'US-XX'"),
         ({"model": "multiaplf"}, "Did you mean 'multi-aplf'"),
         ({"horizon": 169}, "1 to 168 hours, next-day"),
-        ({"load_delay": 73}, "load_delay.*72"),
+        ({"load_delay": 337}, "load_delay.*336"),
         ({"quantiles": [95]}, "Write 0.95"),
         ({"entities": {"A": {"group": ["x"]}}}, "entities.A: unknown key 'group'. Did you mean 'groups'"),
         ({"published": {"transition_forgetting": 0}}, "published.transition_forgetting"),

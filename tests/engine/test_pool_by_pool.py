@@ -78,6 +78,7 @@ def test_forecasts_are_the_same_in_one_pool_and_in_many_that_wait_on_disk(tmp_pa
     assert not list(many.state_folder.glob("*/scratch"))
 
 
+@pytest.mark.slow
 def test_the_parts_of_every_pool_and_sum_add_up_though_only_some_are_reconciled(tmp_path, monkeypatch):
     monkeypatch.setattr(portfolio, "POOL_SIZE", 2)
     workspace = ws.make(tmp_path, *loads_with_a_gap(), **DESK)
