@@ -216,9 +216,13 @@ class Job:
         return AsOfReader(connection, self._settings, hours_read(self._cycle, days), self._cutoff)
 
     def _learn(self, chunk: Chunk, pools: list[list[str]]) -> list[PoolResult]:
-        with self._workspace.journal.reading() as connection:
-            names = [names_read(self._settings, members, self._ledger) for members in pools]
-            rows = pool_rows.split(self._reader(connection, chunk.days), chunk.scratch, names)
+        names = [names_read(self._settings, members, self._ledger) for members in pools]
+
+        def split() -> list[PoolRows]:
+            with self._workspace.journal.reading() as connection:
+                return pool_rows.split(self._reader(connection, chunk.days), chunk.scratch, names)
+
+        rows = self._workspace.store.frugally(split)
         jobs = [self._pool_job(chunk, members, own) for members, own in zip(pools, rows, strict=True)]
         return self._runner.map_pools(PoolJobs(self._settings, jobs, chunk.days[-1], chunk.folder))
 
