@@ -20,7 +20,7 @@ def site(seed=0):
             "timestamp": stamps.tz_convert("UTC"),
             "day": day - CHANGE,
             "hour": hour,
-            "works": (stamps.weekday < 5) & (hour >= 6) & (hour < 22),
+            "works": (stamps.day_of_week < 5) & (hour >= 6) & (hour < 22),
             "use": (10 + 3 * np.sin(2 * np.pi * (hour - 10) / 24)) * random.normal(1, 0.03, len(stamps)),
             "temperature": 16 + 4 * np.sin(2 * np.pi * (hour - 9) / 24) + random.normal(0, 1, len(stamps)).round(1),
             "ghi": 900 * np.sin(np.pi * (hour - 5) / 16).clip(0) * random.uniform(0.2, 1, DAYS)[day],
