@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from multiaplf.domain import remedies
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.weather import DRIVERS, usual_column
 from multiaplf.engine.flags import Flag
@@ -40,11 +41,11 @@ def _finding(change: Change, origin: PoolOrigin) -> Finding:
     grid = origin.cycle.grid.hourly
     since, now = grid.stamps(np.array([change.since, origin.window.origin - 1]))
     looks = _looks(change)
-    text = (
-        f"The load has changed since about {since.tz_convert(grid.timezone):%Y-%m-%d}: {looks}. "
-        "The forecast follows that. If the readings are wrong, use `multiaplf quality reject`."
-    )
-    return Finding(Kind.CHANGED, text, (change.entity,), (since, now), {"likeness": change.likeness, "looks": looks})
+    day = since.tz_convert(grid.timezone).date()
+    text = f"The load has changed since about {day}: {looks}. The forecast follows that."
+    reject = remedies.ruling("If those readings are wrong", change.entity, (since, now), grid.timezone, accept=False)
+    evidence = {"likeness": change.likeness, "looks": looks}
+    return Finding(Kind.CHANGED, text, (change.entity,), (since, now), evidence, (reject,))
 
 
 def _looks(change: Change) -> str:
