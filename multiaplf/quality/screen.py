@@ -123,6 +123,8 @@ class Screen:
             faults, norms = np.zeros(usable.shape, np.uint8), unmeasured(len(entities))
 
         verdicts = _with_wild(faults, wild)
+        if self._enabled and rejected.any():
+            verdicts[_still_stuck(loads, rejected) & (verdicts == Verdict.OK)] = Verdict.STUCK.value
         verdicts[partial] = Verdict.PARTIAL.value
         verdicts[rejected] = Verdict.REJECTED.value
         verdicts[accepted | believed | unknown] = Verdict.OK.value
@@ -206,6 +208,16 @@ class Screen:
         if entities == self._entities:
             return array
         return realign(array, former_rows(self._entities, entities), blank)
+
+
+def _still_stuck(loads: Floats, rejected: Mask) -> Mask:
+    """The hours that go on repeating a value after a ruling against it, which hides their start from the rules."""
+    found = np.zeros(rejected.shape, bool)
+    ends_stuck = rejected[:, 1:-1] & ~rejected[:, 2:] & (loads[:, 1:-1] == loads[:, :-2])
+    for row, last in np.argwhere(ends_stuck) + np.array([0, 1]):
+        later = loads[row, last + 1 :]
+        found[row, last + 1 :] |= np.logical_and.accumulate((later == loads[row, last]) | np.isnan(later))
+    return found
 
 
 def _with_wild(faults: Codes, wild: Mask) -> Codes:

@@ -120,3 +120,11 @@ def test_a_reload_after_each_day_changes_nothing():
         np.testing.assert_equal(state, running.state())
         sizes.add(sum(array.nbytes for array in state.values()))
     assert len(sizes) == 1 and sizes.pop() < 12_000 * len(loads)
+
+
+def test_a_meter_that_was_ruled_stuck_is_held_until_it_moves():
+    loads, rulings = zone(30), np.zeros(30 * DAY, np.int8)
+    first = 28 * DAY - 8
+    loads[first : first + 10], rulings[first : first + 7] = loads[first], -1
+    verdicts = replay(loads, rulings=rulings)[0]
+    assert verdicts[first + 6 : first + 11].tolist() == [Verdict.REJECTED, *[Verdict.STUCK] * 3, Verdict.OK]
