@@ -38,6 +38,7 @@ def first_figures(table):
     return {name: [float(cell.split()[0].rstrip("%")) for cell in cells if cell[0] != "<"] for name, *cells in rows}
 
 
+@pytest.mark.slow
 def test_the_experiments_print_tables_and_draw_figures(bench, tmp_path, monkeypatch):
     monkeypatch.setattr(experiments, "DELAYS", (0, 23))
     monkeypatch.setattr(experiments, "DRAWS", 1)

@@ -72,6 +72,7 @@ def test_what_the_files_cannot_show_is_put_to_the_user(tmp_path):
     assert ws.query(workspace, "SELECT DISTINCT value FROM weather")["value"].tolist() == [pytest.approx(-5)]
 
 
+@pytest.mark.slow
 def test_a_repeated_path_is_another_source(tmp_path):
     loads, weather = ws.data(["A", "B"], days=20)
     words = []

@@ -58,6 +58,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 def test_a_file_that_stops_fitting_is_set_aside_until_it_is_adopted(tmp_path):
     workspace = made(tmp_path)
     for difference, how in CHANGES.items():

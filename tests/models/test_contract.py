@@ -194,6 +194,7 @@ def test_the_shortest_and_longest_horizons(name, lead_count):
     assert world.step(model, 45).quantiles.shape == (2, lead_count, len(LEVELS))
 
 
+@pytest.mark.slow
 def test_a_feature_silent_for_300_days_comes_back_gently(name):
     world = World(2, 350)
     world.weather["temperature"][:, PAST + 24 * 40 : world.column(340)] = np.nan

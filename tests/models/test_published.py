@@ -152,6 +152,7 @@ def test_many_entities_with_twins_and_constants_stay_sane(forgetting):
     assert np.abs(forecast.mean[:10] / world.actual(30)[:10] - 1).mean() < 0.1
 
 
+@pytest.mark.slow
 def test_seventeen_years_end_as_well_as_they_began():
     days = 17 * 365
     world = World(2, days, first_day=date(2003, 1, 1))

@@ -50,6 +50,7 @@ def stopping(name, number, days):
     return loads.assign(load=loads.load.mask((loads.entity == name) & (loads.timestamp >= ws.origin(number))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strangers", [["Tom's `yard`"], [f"site {number}" for number in range(7)]])
 def test_strangers_are_told_of_once_with_the_command_that_drops_them(tmp_path, receiver, strangers):
     loads, _ = ws.data(days=20)
@@ -66,6 +67,7 @@ def test_strangers_are_told_of_once_with_the_command_that_drops_them(tmp_path, r
     assert run(workspace, 18) == {} and in_total(workspace) == set("ABC")
 
 
+@pytest.mark.slow
 def test_one_that_joins_on_a_missed_day_is_told_of_but_not_one_that_the_settings_expect(tmp_path):
     loads, _ = ws.data(days=20)
     loads = loads[(loads.entity == "A") | (loads.timestamp >= ws.origin(15))]
@@ -88,6 +90,7 @@ def test_a_meter_that_stops_is_asked_about_and_retires_after_35_days(tmp_path, r
     assert (heard(receiver, "Has it left?"), heard(receiver, "Retired on")) == (1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("answer", "left"), [("It has left", {"A", "C"}), ("It will be back", {"A", "B", "C"})])
 def test_each_answer_ends_the_question(tmp_path, answer, left):
     workspace = ws.make(tmp_path, stopping("B", 8, days=16), retire_after_days=6, **QUICK)
@@ -107,6 +110,7 @@ def test_a_source_that_is_down_is_not_taken_for_customers_leaving(tmp_path):
     assert "stale" in found and "silent" not in found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("answer", "names"), [("It is a new name", "AC"), ("It is another entity", "ABC")])
 def test_a_lookalike_is_settled_by_either_command(tmp_path, answer, names):
     loads, _ = ws.data(("A", "C"), days=20)
@@ -119,6 +123,7 @@ def test_a_lookalike_is_settled_by_either_command(tmp_path, answer, names):
     assert in_total(workspace) == set(names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -41,6 +41,7 @@ def compare(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_writes_the_table_and_the_report(compare, tmp_path):
     code, out, _ = compare("--model mlr --model seasonal-naive --model adaptive --output t.csv --report r.html")
     table = pd.read_csv(tmp_path / "t.csv", index_col="model")
@@ -63,6 +64,7 @@ def test_a_peer_that_raises_shows_as_failed_and_the_rest_are_scored(compare, mon
     assert "ZeroDivisionError" in (tmp_path / "r.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mlr", "adaptive"])
 def test_a_missing_forecast_is_left_out_for_all_and_nothing_stands_in(name):
     class Patchy(SeasonalNaive):
@@ -79,6 +81,7 @@ def test_a_missing_forecast_is_left_out_for_all_and_nothing_stands_in(name):
     assert hours["B"] == hours["total"] == hours["A"] - 15
 
 
+@pytest.mark.slow
 def test_an_outside_forecast_that_lacks_a_day_is_ranked_on_the_rest(compare, tmp_path):
     loads = ws.data()[0]
     theirs = loads[~loads["timestamp"].between(origin(33), origin(34), inclusive="left")]
@@ -120,6 +123,7 @@ def test_scores_are_the_backtests_and_survive_a_cache():
     assert row.mape == pytest.approx(result.metrics.query("model == 'aplf' and entity != 'total'")["mape"].mean())
 
 
+@pytest.mark.slow
 def test_a_sample_has_the_same_origins_for_all_and_leaves_our_forecasts_alone():
     sampled, whole = contest(every=4), contest().run("aplf")
     ours, peer = sampled.run("aplf"), sampled.run("mlr")

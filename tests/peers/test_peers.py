@@ -39,6 +39,7 @@ def test_it_beats_the_naive_model_with_fair_intervals(name):
     assert 0.75 < peer.coverage90 < 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY_PEER)
 def test_one_entity_with_late_loads_no_weather_and_a_long_horizon(name):
     peer, naive = against_naive(name, ws.data("A", 300)[0], None, 270, 294, every=2, horizon=72, load_delay=30)
