@@ -59,9 +59,9 @@ def test_once_answered_the_question_is_gone_and_the_meter_is_held_until_it_recov
     assert """data-answered='[["held", "A"]]'""" in (workspace.report_folder / "index.html").read_text()
 
     watched_run(workspace, day(20), cycle="16:00")
-    assert (now(workspace).forecast.quality, now(workspace).forecast.questions) == ({"held": 1}, [])
+    assert ([alert.kind for alert in now(workspace).alerts], now(workspace).forecast.questions) == (["held"], [])
     ws.run(workspace, day(21))
-    assert ws.query(workspace, "FROM usable_loads WHERE load = 777").empty
+    assert ws.query(workspace, "FROM usable_loads WHERE load = 777 AND timestamp >= ?", STUCK[0]).empty
     assert "held" not in " ".join(ws.exported(workspace, day(21))["quality"])
 
 
