@@ -18,12 +18,12 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.api.compare import Contest
-from multiaplf.engine.tables import forecast_frame, quantile_column
+from multiaplf.engine.issued.tables import forecast_frame, quantile_column
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import Floats, Forecast, Window
 from multiaplf.models.blend import Blend
 from multiaplf.models.chronos import LEVELS, Chronos
-from multiaplf.models.combiner import INTERVAL
+from multiaplf.models.combining.combiner import INTERVAL
 from multiaplf.scorecard.chance import diebold_mariano
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import BLEND

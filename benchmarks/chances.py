@@ -18,10 +18,10 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.api.arguments import Reader
 from multiaplf.engine.issue_schedule import IssueSchedule
-from multiaplf.engine.joint_forecast import JointForecast
+from multiaplf.engine.issued.joint_forecast import JointForecast
+from multiaplf.engine.issued.period_peaks import HISTORY, Contest, period_peaks
+from multiaplf.engine.issued.tables import forecast_frame
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.period_peaks import HISTORY, Contest, period_peaks
-from multiaplf.engine.tables import forecast_frame
 from multiaplf.settings import load_settings
 from multiaplf.store import daily_peaks
 

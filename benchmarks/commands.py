@@ -31,7 +31,9 @@ sys.exit(code)
 """
 _STORE_SOURCES = """
 import datetime, sys
-from multiaplf.jobs import pulling, runner, workspace
+from multiaplf.jobs.fetching import pulling
+from multiaplf.jobs.folding import runner
+from multiaplf.jobs import workspace
 here = workspace.Workspace(".")
 for pull in pulling.pull_for_backfill(here, *map(datetime.date.fromisoformat, sys.argv[1:])):
     pulling.validate_and_store(here, [pull], runner.Runner())

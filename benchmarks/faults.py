@@ -36,7 +36,7 @@ import tomlkit
 from multiaplf import Desk, synthetic
 from multiaplf.engine import portfolio
 from multiaplf.jobs import past_days
-from multiaplf.jobs.runner import Result, Runner
+from multiaplf.jobs.folding.runner import Result, Runner
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.status import read_status

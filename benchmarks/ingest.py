@@ -16,7 +16,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 
-from multiaplf.jobs import pulling
+from multiaplf.jobs.fetching import pulling
 from multiaplf.jobs.workspace import Workspace
 
 MOST_TIMES_BARE = 4

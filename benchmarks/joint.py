@@ -17,8 +17,8 @@ import pandas as pd
 import multiaplf
 from multiaplf import clock
 from multiaplf.models.base import LATEST_ARRIVAL, Forecast
-from multiaplf.models.joint import JointErrors
-from multiaplf.models.scenarios import day_quantiles, peak_chances
+from multiaplf.models.sums.joint import JointErrors
+from multiaplf.models.sums.scenarios import day_quantiles, peak_chances
 
 PERCENTS = (5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95)
 LEVELS = np.array(PERCENTS) / 100

@@ -12,7 +12,7 @@ from prefect.logging.handlers import APILogWorker
 
 from multiaplf import __version__
 from multiaplf.errors import MultiaplfError
-from multiaplf.jobs.pool_job import PoolJob, PoolResult
+from multiaplf.jobs.folding.pool_job import PoolJob, PoolResult
 
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner, PrefectDaskFuture

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from multiaplf.flows.server import run_recorded
 from multiaplf.jobs import past_days
-from multiaplf.jobs.runner import Runner, on_progress
+from multiaplf.jobs.folding.runner import Runner, on_progress
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import answers, backfills, daily_run
 

@@ -11,8 +11,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from multiaplf.flows import cluster, run_logs
-from multiaplf.jobs.pool_job import PoolJob, PoolJobs, PoolResult
-from multiaplf.jobs.workers import Workers
+from multiaplf.jobs.folding.pool_job import PoolJob, PoolJobs, PoolResult
+from multiaplf.jobs.folding.workers import Workers
 
 log = logging.getLogger("multiaplf")
 

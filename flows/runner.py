@@ -17,8 +17,8 @@ from prefect.states import Completed, Failed, State
 from multiaplf.errors import MultiaplfError
 from multiaplf.flows import run_logs
 from multiaplf.flows.pools import PoolMapper
-from multiaplf.jobs.pool_job import PoolJobs, PoolResult
-from multiaplf.jobs.runner import Result, Runner
+from multiaplf.jobs.folding.pool_job import PoolJobs, PoolResult
+from multiaplf.jobs.folding.runner import Result, Runner
 from multiaplf.store.ingest import Pull
 
 Parameters = ParamSpec("Parameters")

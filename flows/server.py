@@ -30,7 +30,7 @@ _USED_BY_A_RUN = (
     "pandera.pandas",
     "pandera.backends.pandas.builtin_checks",
     "holidays",
-    "multiaplf.jobs.reporting",
+    "multiaplf.jobs.asking.reporting",
 )
 
 log = logging.getLogger("multiaplf")

@@ -19,7 +19,7 @@ from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows import console
 from multiaplf.flows.local_server import LOOPBACK, LocalServer, ServerError, free_port, kept_password
 from multiaplf.flows.server import Address, announced, health_check, named_url, reporting_to, shown
-from multiaplf.jobs.runner import Runner as PlainRunner
+from multiaplf.jobs.folding.runner import Runner as PlainRunner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 

@@ -11,8 +11,9 @@ import pandas as pd
 import tomlkit
 
 from multiaplf import synthetic
-from multiaplf.jobs import daily, joint_results, past_days, results
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import daily, past_days
+from multiaplf.jobs.asking import joint_results, results
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import sql
 

@@ -19,7 +19,7 @@ import multiaplf
 from benchmarks.blend import SampledChronos, read_set
 from multiaplf import clock
 from multiaplf.api.compare import Contest
-from multiaplf.engine.tables import forecast_frame, quantile_column
+from multiaplf.engine.issued.tables import forecast_frame, quantile_column
 from multiaplf.files import replacing
 from multiaplf.models import chronos
 from multiaplf.peers import NEEDS

@@ -11,7 +11,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger, Operation
-from multiaplf.engine.joint_forecast import check_entity
+from multiaplf.engine.issued.joint_forecast import check_entity
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion

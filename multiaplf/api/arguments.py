@@ -13,7 +13,7 @@ from narwhals.typing import IntoFrame, IntoSeries
 
 from multiaplf import schemas
 from multiaplf.domain.variable import MARK
-from multiaplf.engine.inputs import Inputs
+from multiaplf.engine.known.inputs import Inputs
 from multiaplf.errors import InputError, Spelling
 from multiaplf.ingest import Prior, Temperatures, admitted
 from multiaplf.settings import Settings, validated

@@ -17,9 +17,9 @@ from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
 from multiaplf.domain.finding import Kind, foremost
 from multiaplf.domain.variable import MARK
-from multiaplf.engine import membership
+from multiaplf.engine.issued.tables import Outputs, forecast_frame
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.tables import Outputs, forecast_frame
+from multiaplf.engine.pools import membership
 from multiaplf.files import write_text
 from multiaplf.scorecard import By, caveats, scorecard
 from multiaplf.store import Connection, contests, in_memory, report_data, scores

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from multiaplf.api.backtest import Backtest
 from multiaplf.api.study import Study
 from multiaplf.engine.flags import Flag
+from multiaplf.engine.issued.tables import Outputs
+from multiaplf.engine.known.variables import Mask
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.tables import Outputs
-from multiaplf.engine.variables import Mask
 from multiaplf.errors import InputError
 from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Waiting, Window
 from multiaplf.models.registry import Builder, build_model

@@ -19,16 +19,16 @@ from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import folder_of, settings_with_outside
 from multiaplf.domain import ALWAYS
 from multiaplf.domain.adjustment import Adjustment, Operation
-from multiaplf.engine import supposing
-from multiaplf.engine.history import hours_read
-from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
-from multiaplf.engine.joint_forecast import JointForecast
+from multiaplf.engine.issued.joint_forecast import JointForecast
+from multiaplf.engine.issued.period_peaks import HISTORY, Contest, period_peaks
+from multiaplf.engine.issued.tables import Outputs, beside_base, explanation_frame, forecast_frame
+from multiaplf.engine.known import supposing
+from multiaplf.engine.known.history import hours_read
+from multiaplf.engine.known.inputs import Inputs
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.period_peaks import HISTORY, Contest, period_peaks
-from multiaplf.engine.tables import Outputs, beside_base, explanation_frame, forecast_frame
 from multiaplf.errors import DamagedStateError, InputError, NothingToForecastError
-from multiaplf.models import states
+from multiaplf.models.learning import states
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS

@@ -12,10 +12,10 @@ import pandas as pd
 from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Checker, ledger_of
 from multiaplf.api.arguments import Data, Reader, Weather
-from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
+from multiaplf.engine.issued.tables import Outputs
+from multiaplf.engine.known.inputs import Inputs
 from multiaplf.engine.memory import Engine
-from multiaplf.engine.tables import Outputs
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.sources import OutsideForecast

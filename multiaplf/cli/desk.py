@@ -39,7 +39,7 @@ def add(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Enter an event, which is taken off the loads before learning and put on the forecast. Prints its id."""
-    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.entering import adjustments
     from multiaplf.jobs.workspace import Workspace
 
     print(
@@ -73,7 +73,7 @@ def transfer(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Enter a transfer of load between two entities, as one event. Prints its id."""
-    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.entering import adjustments
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
@@ -88,7 +88,7 @@ def transfer(
 def listing(workspace: WorkspaceFolder = Path(), output: Output = None) -> None:
     """Every adjustment, with the error of the forecasts that it changed, and the model's own."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.entering import adjustments
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
@@ -107,7 +107,7 @@ def withdraw(
     workspace: WorkspaceFolder = Path(),
 ) -> None:
     """Leave an adjustment out of later forecasts. It stays in the ledger."""
-    from multiaplf.jobs import adjustments
+    from multiaplf.jobs.entering import adjustments
     from multiaplf.jobs.workspace import Workspace
 
     adjustments.withdraw(Workspace(workspace), number, reason=reason, author=author, as_of=as_of, in_shell=True)
@@ -124,7 +124,7 @@ def review(
 ) -> None:
     """A past day's forecast beside its load, with the miss split into weather, adjustments and model."""
     from multiaplf.exports import readable
-    from multiaplf.jobs import day_review
+    from multiaplf.jobs.asking import day_review
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
@@ -147,7 +147,7 @@ def what_if(
 ) -> None:
     """A forecast under other weather, beside the change that it makes. Nothing is stored."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs.what_if import what_if
+    from multiaplf.jobs.asking.what_if import what_if
 
     place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(what_if(place, version, temperature, weather, entity), output, place.settings.timezone)

@@ -30,8 +30,8 @@ def listing(
     if context.invoked_subcommand:
         return
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
-    from multiaplf.jobs.entities import members
+    from multiaplf.jobs.asking import results
+    from multiaplf.jobs.entering.entities import members
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
@@ -49,7 +49,7 @@ def retire(
     workspace: Folder = None,
 ) -> None:
     """Stop forecasting entities, and leave them out of every sum. Their loads stay stored."""
-    from multiaplf.jobs.entities import joined_on
+    from multiaplf.jobs.entering.entities import joined_on
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import answers
     from multiaplf.settings.times import as_day

@@ -27,9 +27,9 @@ def listing(context: Context, workspace: WorkspaceFolder = Path(), output: Outpu
     context.obj = workspace
     if context.invoked_subcommand:
         return
-    from multiaplf.engine.load_findings import quarantined_span
+    from multiaplf.engine.pools.load_findings import quarantined_span
     from multiaplf.exports import write_table
-    from multiaplf.jobs.rulings import quarantined_spans
+    from multiaplf.jobs.entering.rulings import quarantined_spans
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
@@ -75,7 +75,7 @@ def reject(
 def ruled(context: Context, workspace: Folder = None, output: Output = None) -> None:
     """List who accepted or rejected which hours, when and why."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import rulings
+    from multiaplf.jobs.entering import rulings
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace or context.obj)

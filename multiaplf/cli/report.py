@@ -17,7 +17,7 @@ def report(
     end: Annotated[str | None, Option(metavar="DAY", help="The day of its last forecast's origin.")] = None,
 ) -> None:
     """Write the HTML report, and print its path. Each run also refreshes it."""
-    from multiaplf.jobs.reporting import of_period, refresh
+    from multiaplf.jobs.asking.reporting import of_period, refresh
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import attention
     from multiaplf.operations.status import answered

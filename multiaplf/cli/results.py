@@ -46,7 +46,7 @@ def _day(given: str | None, flag: str) -> date | None:
 def chosen_forecast(folder: Path, output: str | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
     """The workspace, and the one forecast that a command is about."""
     from multiaplf.errors import InputError
-    from multiaplf.jobs import results
+    from multiaplf.jobs.asking import results
 
     place = _opened(folder, output)
     if not (name := results.cycle_named(place, cycle)):
@@ -67,7 +67,7 @@ def forecasts(
     """The main model's forecasts: for each origin, the live one where it exists."""
     from multiaplf.domain import MAIN
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results
+    from multiaplf.jobs.asking import results
 
     place = _opened(workspace, output)
     name = results.cycle_named(place, cycle)
@@ -91,7 +91,7 @@ def metrics(
 ) -> None:
     """Every model's scores on the loads that have arrived."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import results, scorecards
+    from multiaplf.jobs.asking import results, scorecards
     from multiaplf.operations.accuracy import left_out_by_screen
     from multiaplf.scorecard import caveats
 
@@ -119,7 +119,7 @@ def covariance(
 ) -> None:
     """One forecast's covariance between entities, step by step."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs.joint_results import covariances
+    from multiaplf.jobs.asking.joint_results import covariances
 
     place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(covariances(place, version), output, place.settings.timezone)
@@ -135,7 +135,7 @@ def scenarios(
 ) -> None:
     """Sample paths of a forecast, coherent across time and entities."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs.joint_results import joint_forecast
+    from multiaplf.jobs.asking.joint_results import joint_forecast
 
     place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(joint_forecast(place, version).scenarios(count, seed), output, place.settings.timezone)
@@ -152,7 +152,7 @@ def peaks(
 ) -> None:
     """Each step's chance of being its day's peak; or each day's, of being among its month's or year's top peaks."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs import joint_results
+    from multiaplf.jobs.asking import joint_results
 
     place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(joint_results.peaks(place, version, entity, period, top), output, place.settings.timezone)
@@ -167,7 +167,7 @@ def explain(
 ) -> None:
     """A forecast split into level, calendar, weather, surprise and further parts; and its members' weights."""
     from multiaplf.exports import write_table
-    from multiaplf.jobs.results import explanation
+    from multiaplf.jobs.asking.results import explanation
 
     place, version = chosen_forecast(workspace, output, origin, cycle)
     write_table(explanation(place, version, entity), output, place.settings.timezone)

@@ -20,7 +20,7 @@ def run(
 ) -> None:
     """Issue the newest forecast or update that is due at --as-of, after catching up any that were missed."""
     from multiaplf.jobs.daily import refuse_future
-    from multiaplf.jobs.runner import Runner
+    from multiaplf.jobs.folding.runner import Runner
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import daily_run
     from multiaplf.operations.watch import Watch

@@ -96,7 +96,7 @@ def demo(folder: Annotated[Path, Argument(metavar="[DIR]", help="The new workspa
 
 def adopt(workspace: WorkspaceFolder = Path()) -> None:
     """Work out the layout of each source's files that no longer fit, show it, and read by it from now on."""
-    from multiaplf.jobs import pulling
+    from multiaplf.jobs.fetching import pulling
     from multiaplf.jobs.workspace import Workspace
 
     pulling.adopt(Workspace(workspace))

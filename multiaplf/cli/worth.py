@@ -33,7 +33,7 @@ def scorecard(
     as_json: AsJson = False,
 ) -> None:
     """The published forecast against each challenger and outside forecast, on the steps that both have."""
-    from multiaplf.jobs import scorecards
+    from multiaplf.jobs.asking import scorecards
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
@@ -60,8 +60,8 @@ def trial(
     as_json: AsJson = False,
 ) -> None:
     """Replay the stored history under other settings, and score it against what was issued. Changes nothing."""
-    from multiaplf.jobs import trials
-    from multiaplf.jobs.runner import on_progress
+    from multiaplf.jobs.asking import trials
+    from multiaplf.jobs.folding.runner import on_progress
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.changes import parsed
 

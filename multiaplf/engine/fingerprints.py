@@ -10,7 +10,8 @@ from typing import Any, Self
 from multiaplf import quality
 from multiaplf.calendar import holiday_checksums
 from multiaplf.domain import Cycle
-from multiaplf.models import joint, registry, within_hour
+from multiaplf.models import registry, within_hour
+from multiaplf.models.sums import joint
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import COMBINED
 

@@ -6,15 +6,15 @@ from datetime import date
 import numpy as np
 
 from multiaplf.domain.adjustment import Ledger
-from multiaplf.engine.adjusting import events_of
-from multiaplf.engine.history import hours_read
-from multiaplf.engine.inputs import Inputs
 from multiaplf.engine.issue_schedule import IssueSchedule
-from multiaplf.engine.pool import Pool
+from multiaplf.engine.issued.tables import Outputs
+from multiaplf.engine.issuing.adjusting import events_of
+from multiaplf.engine.known.history import hours_read
+from multiaplf.engine.known.inputs import Inputs
+from multiaplf.engine.pools.pool import Pool
 from multiaplf.engine.portfolio import Portfolio, chunk_days
-from multiaplf.engine.tables import Outputs
-from multiaplf.models import states
 from multiaplf.models.base import State
+from multiaplf.models.learning import states
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.settings import Settings
 

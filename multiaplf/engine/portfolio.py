@@ -13,23 +13,23 @@ from multiaplf import clock
 from multiaplf.domain import Cycle, Groups
 from multiaplf.domain.adjustment import Ledger
 from multiaplf.domain.finding import Finding, merged
-from multiaplf.engine import membership
-from multiaplf.engine.adjusting import Adjust, tied
 from multiaplf.engine.flags import FLAG_OF
-from multiaplf.engine.grouping import Grouping
-from multiaplf.engine.last_check import LastCheck
-from multiaplf.engine.origin_forecast import OriginForecast
-from multiaplf.engine.outside_sums import OutsideSums
-from multiaplf.engine.pool_day import PoolDay
-from multiaplf.engine.pool_errors import PoolErrors
-from multiaplf.engine.publishing import Publishing
-from multiaplf.engine.reconciling import Reconcile
-from multiaplf.engine.shares import Share, gathered, rows_of
+from multiaplf.engine.issued.origin_forecast import OriginForecast
+from multiaplf.engine.issuing.adjusting import Adjust, tied
+from multiaplf.engine.issuing.grouping import Grouping
+from multiaplf.engine.issuing.last_check import LastCheck
+from multiaplf.engine.issuing.outside_sums import OutsideSums
+from multiaplf.engine.issuing.pool_errors import PoolErrors
+from multiaplf.engine.issuing.publishing import Publishing
+from multiaplf.engine.issuing.reconciling import Reconcile
+from multiaplf.engine.issuing.shares import Share, gathered, rows_of
+from multiaplf.engine.pools import membership
+from multiaplf.engine.pools.pool_day import PoolDay
 from multiaplf.engine.stages import Draft, PortfolioOrigin, Scope, Stage, passed_through
 from multiaplf.errors import InputError
-from multiaplf.models import states
 from multiaplf.models.base import State
-from multiaplf.models.learned import wait_longer
+from multiaplf.models.learning import states
+from multiaplf.models.learning.learned import wait_longer
 from multiaplf.models.registry import spec
 from multiaplf.settings import Settings
 

@@ -16,7 +16,7 @@ from multiaplf.api.arguments import Reader
 from multiaplf.engine.portfolio import refuse_if_too_dense
 from multiaplf.errors import Answer, InputError, Question
 from multiaplf.files import write_text
-from multiaplf.jobs import pulling
+from multiaplf.jobs.fetching import pulling
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.settings import Settings, validated
 from multiaplf.settings.read_options import ReadOptions, options_by_table

@@ -16,10 +16,12 @@ from multiaplf.domain import Cycle
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import DELIVER
 from multiaplf.errors import FutureOriginError, MultiaplfError
-from multiaplf.jobs import delivering, listed_sources, plans, publishing, pulling
-from multiaplf.jobs.delivering import Receipt
-from multiaplf.jobs.job import Job
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.fetching import listed_sources, pulling
+from multiaplf.jobs.folding import plans
+from multiaplf.jobs.folding.job import Job
+from multiaplf.jobs.folding.runner import Runner
+from multiaplf.jobs.sending import delivering, publishing
+from multiaplf.jobs.sending.delivering import Receipt
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
 from multiaplf.store import issued, rulings, runs

@@ -10,9 +10,10 @@ from multiaplf.api.adjustments import When
 from multiaplf.api.arguments import Data
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.domain import MAIN
-from multiaplf.jobs import adjustments, day_review, joint_results, results, scorecards, trials
-from multiaplf.jobs.day_review import DayReview
-from multiaplf.jobs.what_if import what_if
+from multiaplf.jobs.asking import day_review, joint_results, results, scorecards, trials
+from multiaplf.jobs.asking.day_review import DayReview
+from multiaplf.jobs.asking.what_if import what_if
+from multiaplf.jobs.entering import adjustments
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import By
 from multiaplf.settings.times import as_day

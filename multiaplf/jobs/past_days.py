@@ -7,10 +7,12 @@ from datetime import date, timedelta
 from multiaplf import clock
 from multiaplf.domain import Cycle
 from multiaplf.errors import InputError
-from multiaplf.jobs import plans, pulling, retention
-from multiaplf.jobs.job import Job
-from multiaplf.jobs.plans import Plan
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import retention
+from multiaplf.jobs.fetching import pulling
+from multiaplf.jobs.folding import plans
+from multiaplf.jobs.folding.job import Job
+from multiaplf.jobs.folding.plans import Plan
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import rulings, runs, snapshots
 from multiaplf.store.locks import lock

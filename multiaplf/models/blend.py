@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from multiaplf.errors import install_line
-from multiaplf.models import states
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import Change, Floats, Forecast, Parts, State, Window
 from multiaplf.models.chronos import LEVELS, Chronos, from_quantiles
-from multiaplf.models.combiner import INTERVAL, Combination, Combiner
+from multiaplf.models.combining.combiner import INTERVAL, Combination, Combiner
+from multiaplf.models.learning import states
 
 log = logging.getLogger("multiaplf")
 

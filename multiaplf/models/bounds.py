@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats, Forecast, Window
-from multiaplf.models.learned import Learner
-from multiaplf.models.outliers import count_since
-from multiaplf.models.pending import Pending
-from multiaplf.models.profiles import Profile
+from multiaplf.models.learning.learned import Learner
+from multiaplf.models.learning.outliers import count_since
+from multiaplf.models.learning.pending import Pending
+from multiaplf.models.learning.profiles import Profile
 
 _METER_NOISE = 0.02  # of the largest load: a dip this far past zero doesn't make a load a net load
 _LATEST_DAYS = 3

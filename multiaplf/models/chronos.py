@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import Floats, Forecast, State, Window
-from multiaplf.models.lookback import Lookback
+from multiaplf.models.learning.lookback import Lookback
 
 CONTEXT = 2048
 LEVELS = np.array([0.01, *np.arange(1, 20) / 20, 0.99])

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models import rolling
 from multiaplf.models.base import PAST, Calendar, Floats, Forecast, Window
-from multiaplf.models.gaussian import gaussian_forecast
-from multiaplf.models.learned import Learner
-from multiaplf.models.outliers import median, quantile
+from multiaplf.models.chances.gaussian import gaussian_forecast
+from multiaplf.models.learning import rolling
+from multiaplf.models.learning.learned import Learner
+from multiaplf.models.learning.outliers import median, quantile
 
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]

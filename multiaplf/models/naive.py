@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import PAST, Floats, Forecast, State, Steps, Window
-from multiaplf.models.gaussian import gaussian_forecast
-from multiaplf.models.roster import former_rows, realign
+from multiaplf.models.chances.gaussian import gaussian_forecast
+from multiaplf.models.learning.roster import former_rows, realign
 
 WEEK = 7 * HOURS_PER_DAY
 FIRST_GUESS = 0.25

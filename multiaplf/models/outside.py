@@ -3,10 +3,10 @@
 import numpy as np
 
 from multiaplf.models.base import Floats, Forecast, Steps, Window
-from multiaplf.models.gaussian import gaussian_forecast
-from multiaplf.models.learned import Learner
+from multiaplf.models.chances.gaussian import gaussian_forecast
+from multiaplf.models.learning.learned import Learner
+from multiaplf.models.learning.pending import Pending
 from multiaplf.models.naive import seasonal_variance
-from multiaplf.models.pending import Pending
 
 _FORGETTING = 0.98  # for each error at a lead, so about 50 days are remembered
 _POOLED_DAYS = 7  # each lead counts the variance over all leads as this many days of its own

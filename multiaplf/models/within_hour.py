@@ -12,9 +12,9 @@ from scipy.special import ndtri
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats, Forecast, Parts, Steps, Window
-from multiaplf.models.learned import Learner
-from multiaplf.models.pending import Pending
-from multiaplf.models.profiles import Profile, Slots, day_slots
+from multiaplf.models.learning.learned import Learner
+from multiaplf.models.learning.pending import Pending
+from multiaplf.models.learning.profiles import Profile, Slots, day_slots
 
 VERSION = 1
 

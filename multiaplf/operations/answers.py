@@ -7,8 +7,9 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain.finding import Finding, Kind
-from multiaplf.jobs import entities, past_days, retention, rulings
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import past_days, retention
+from multiaplf.jobs.entering import entities, rulings
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.status import read_status
 from multiaplf.operations.watch import Watch

@@ -10,7 +10,7 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.domain.finding import Finding
 from multiaplf.jobs import past_days
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import issued, scores
 

@@ -12,8 +12,9 @@ from multiaplf import clock
 from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import named
 from multiaplf.domain.remedies import REISSUE
-from multiaplf.jobs import daily, delivering, retention
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import daily, retention
+from multiaplf.jobs.folding.runner import Runner
+from multiaplf.jobs.sending import delivering
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.disk import minding_space
 from multiaplf.operations.health import attention

@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from multiaplf.errors import InputError, MultiaplfError
-from multiaplf.jobs import copies, delivering, results
-from multiaplf.jobs.delivering import Receipt
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.asking import results
+from multiaplf.jobs.folding.runner import Runner
+from multiaplf.jobs.sending import copies, delivering
+from multiaplf.jobs.sending.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations.watch import Watch
 from multiaplf.settings.times import as_day

@@ -13,9 +13,9 @@ from multiaplf.domain.remedies import DELIVER, DELIVER_FROM_HERE
 from multiaplf.domain.troubles import subject
 from multiaplf.errors import FutureOriginError, InputError, MultiaplfError, NothingToForecastError
 from multiaplf.files import clear_scratch
-from multiaplf.jobs import copies, delivering
 from multiaplf.jobs.daily import RunResult
-from multiaplf.jobs.delivering import Receipt
+from multiaplf.jobs.sending import copies, delivering
+from multiaplf.jobs.sending.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations.health import standing
 from multiaplf.operations.prometheus import write_prometheus

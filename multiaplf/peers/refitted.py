@@ -9,10 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats, Forecast, State, Window
-from multiaplf.models.gaussian import gaussian_forecast
-from multiaplf.models.lookback import Lookback
+from multiaplf.models.chances.gaussian import gaussian_forecast
+from multiaplf.models.learning.lookback import Lookback
+from multiaplf.models.learning.roster import former_rows, realign
 from multiaplf.models.naive import seasonal_variance
-from multiaplf.models.roster import former_rows, realign
 from multiaplf.peers.series import Reader, Series
 
 HISTORY = 3 * 365 * DAY

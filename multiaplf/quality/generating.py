@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.outliers import median
+from multiaplf.models.learning.outliers import median
 from multiaplf.quality.verdicts import Mask, Values
 
 _FALL = 0.25  # of the usual day's range, below its usual lowest

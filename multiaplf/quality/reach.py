@@ -4,8 +4,8 @@ import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST
-from multiaplf.models.learned import Learner
-from multiaplf.models.outliers import median, quantile
+from multiaplf.models.learning.learned import Learner
+from multiaplf.models.learning.outliers import median, quantile
 from multiaplf.quality.verdicts import Mask, Values
 
 WILD = 5  # times the entity's peak

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models import states
 from multiaplf.models.base import PAST, Floats, State
-from multiaplf.models.roster import former_rows, realign
+from multiaplf.models.learning import states
+from multiaplf.models.learning.roster import former_rows, realign
 from multiaplf.quality import evidence
 from multiaplf.quality.faults import RAISED, find_faults, runs
 from multiaplf.quality.generating import explained_by_generation

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.outliers import quantile
+from multiaplf.models.learning.outliers import quantile
 from multiaplf.quality.faults import LONGEST_SPIKE, runs
 from multiaplf.quality.verdicts import Mask, Values
 

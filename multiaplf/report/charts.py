@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.domain import MAIN, Grid
-from multiaplf.engine.tables import PART_COLUMNS
+from multiaplf.engine.issued.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
 from multiaplf.report import desk, notes
 from multiaplf.report.days import BAND, day_data

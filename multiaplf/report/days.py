@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from multiaplf.engine.tables import PART_COLUMNS
+from multiaplf.engine.issued.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
 from multiaplf.report.desk import mapped
 from multiaplf.report.packing import dense, pack

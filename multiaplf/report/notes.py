@@ -12,7 +12,7 @@ from multiaplf import clock
 from multiaplf.domain import MAIN
 from multiaplf.domain.troubles import is_trouble
 from multiaplf.engine.flags import MEANING, Flag
-from multiaplf.engine.load_findings import quarantined_span
+from multiaplf.engine.pools.load_findings import quarantined_span
 from multiaplf.exports import rounded
 from multiaplf.report.packing import dense
 from multiaplf.settings import Settings

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.domain import Grid
-from multiaplf.models import states
 from multiaplf.models.base import State
-from multiaplf.models.pending import Pending
+from multiaplf.models.learning import states
+from multiaplf.models.learning.pending import Pending
 
 _POSITIONAL = re.compile(r"(?P<home>(?:engine/\w+/)?)(?P<kind>model|joint)(?P<number>\d+)/")
 

@@ -6,7 +6,7 @@ from changes import feeders
 
 import multiaplf
 from multiaplf.domain.weather import DRIVERS, usual_column
-from multiaplf.jobs import results
+from multiaplf.jobs.asking import results
 from multiaplf.settings import load_settings
 
 TABLE = feeders.site()

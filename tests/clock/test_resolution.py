@@ -9,7 +9,9 @@ import workspaces as ws
 from workspaces import ZONE, day, origin
 
 from multiaplf import Forecaster, InputError, backtest
-from multiaplf.jobs import creating, reporting, results, rulings
+from multiaplf.jobs import creating
+from multiaplf.jobs.asking import reporting, results
+from multiaplf.jobs.entering import rulings
 from multiaplf.settings.schema import MODELS
 from multiaplf.sources.files import read_frame
 

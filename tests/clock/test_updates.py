@@ -6,8 +6,9 @@ import workspaces as ws
 from workspaces import ZONE, day, origin
 
 from multiaplf import InputError, backtest
-from multiaplf.jobs import daily, results
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import daily
+from multiaplf.jobs.asking import results
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 from multiaplf.operations.health import health
 from multiaplf.operations.rollback import rollback

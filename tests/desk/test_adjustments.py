@@ -10,7 +10,7 @@ import workspaces as ws
 
 import multiaplf
 from multiaplf import Desk, InputError
-from multiaplf.jobs import results
+from multiaplf.jobs.asking import results
 from multiaplf.jobs.workspace import Workspace
 
 SETTINGS = {"timezone": ws.ZONE, "country": "US"}

@@ -8,7 +8,7 @@ import workspaces as ws
 import multiaplf
 from multiaplf import Desk, InputError
 from multiaplf.domain import Hierarchy, Node
-from multiaplf.jobs import results
+from multiaplf.jobs.asking import results
 from multiaplf.settings import load_settings
 
 SETTINGS = {"timezone": ws.ZONE, "country": "US"}

@@ -10,8 +10,8 @@ import workspaces as ws
 
 import multiaplf
 from multiaplf import Desk, InputError, synthetic
-from multiaplf.jobs import results
-from multiaplf.models.period_peaks import peak_paths, top_chances
+from multiaplf.jobs.asking import results
+from multiaplf.models.chances.period_peaks import peak_paths, top_chances
 
 SETTINGS = {"timezone": ws.ZONE, "country": "US", "horizon": "next-2-days"}
 

@@ -12,7 +12,7 @@ from workspaces import ZONE, day
 
 from multiaplf import Forecaster, InputError, backtest
 from multiaplf.cli import app
-from multiaplf.jobs import results
+from multiaplf.jobs.asking import results
 from multiaplf.models.adaptive import Adaptive
 
 DAYS = 75

@@ -6,7 +6,7 @@ import workspaces as ws
 from workspaces import ZONE, assert_same_forecasts, day, origin
 
 import multiaplf
-from multiaplf.jobs import rulings
+from multiaplf.jobs.entering import rulings
 
 pytestmark = pytest.mark.slow
 

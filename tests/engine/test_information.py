@@ -10,7 +10,7 @@ from workspaces import ZONE, day
 
 from multiaplf import Forecaster, InputError, backtest
 from multiaplf.calendar import Calendars
-from multiaplf.jobs import results
+from multiaplf.jobs.asking import results
 from multiaplf.models.base import Day
 from multiaplf.settings import load_settings
 

@@ -11,7 +11,7 @@ from workspaces import ZONE, assert_same_forecasts, day, origin
 import multiaplf
 from multiaplf import synthetic
 from multiaplf.errors import NothingToForecastError
-from multiaplf.jobs import write_back
+from multiaplf.jobs.folding import write_back
 from multiaplf.settings.schema import MODELS
 
 HOUR = pd.Timedelta(hours=1)

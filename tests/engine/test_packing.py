@@ -5,7 +5,7 @@ import pytest
 import workspaces as ws
 
 import multiaplf
-from multiaplf.engine import rounding
+from multiaplf.engine.issued import rounding
 
 
 def test_quantiles_keep_six_digits_of_the_largest_and_their_order():

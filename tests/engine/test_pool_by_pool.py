@@ -9,10 +9,11 @@ from workspaces import day
 import multiaplf
 from multiaplf import Desk
 from multiaplf.engine import portfolio
-from multiaplf.engine.grouping import Grouping
+from multiaplf.engine.issuing.grouping import Grouping
 from multiaplf.engine.memory import Engine
-from multiaplf.jobs import results, shelves, spool
-from multiaplf.models import states
+from multiaplf.jobs.asking import results
+from multiaplf.jobs.folding import shelves, spool
+from multiaplf.models.learning import states
 from multiaplf.settings import load_settings
 from multiaplf.store import issued
 

@@ -8,7 +8,8 @@ import workspaces as ws
 from workspaces import ZONE, day, origin
 
 import multiaplf
-from multiaplf.jobs import results, rulings
+from multiaplf.jobs.asking import results
+from multiaplf.jobs.entering import rulings
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 COLUMNS = [f"q{round(100 * level):02d}" for level in LEVELS]

@@ -3,7 +3,7 @@
 import workspaces as ws
 
 from multiaplf.jobs import daily
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 
 
 def pull(workspace, number):

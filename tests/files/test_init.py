@@ -16,7 +16,8 @@ from typer.testing import CliRunner
 from multiaplf import cli
 from multiaplf.domain.finding import Kind
 from multiaplf.errors import Question
-from multiaplf.jobs import creating, pulling
+from multiaplf.jobs import creating
+from multiaplf.jobs.fetching import pulling
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import load_settings
 from multiaplf.sources.files import read_bytes

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from multiaplf import cli, clock
 from multiaplf.api.arguments import Reader
 from multiaplf.domain import ALWAYS, Role
-from multiaplf.engine.history import hours_read
+from multiaplf.engine.known.history import hours_read
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings

@@ -9,7 +9,8 @@ import workspaces as ws
 from files import stored
 
 from multiaplf.errors import InputError
-from multiaplf.jobs import creating, pulling
+from multiaplf.jobs import creating
+from multiaplf.jobs.fetching import pulling
 
 LOCAL = pd.date_range(ws.day(0), periods=14 * 24, freq="h")
 LOADS = pd.DataFrame({"Zeit": LOCAL, "Zürich": 1000.5 + LOCAL.hour % 5, "Bern": 2000.5 + LOCAL.hour % 7})

@@ -9,9 +9,9 @@ import workspaces as ws
 
 from multiaplf import schemas
 from multiaplf.domain import Role
-from multiaplf.engine.inputs import Inputs
-from multiaplf.jobs import pulling
-from multiaplf.jobs.runner import Runner
+from multiaplf.engine.known.inputs import Inputs
+from multiaplf.jobs.fetching import pulling
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.settings import load_settings
 from multiaplf.sources.base import Batch
 from multiaplf.sources.services import pieces

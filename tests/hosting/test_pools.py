@@ -14,7 +14,7 @@ from multiaplf.engine import portfolio
 from multiaplf.flows import cluster, pools
 from multiaplf.flows.backfill import backfill
 from multiaplf.flows.daily import daily
-from multiaplf.jobs import workers
+from multiaplf.jobs.folding import workers
 
 ENTITIES = tuple("ABCDEFGHIJKL")
 START, END = day(8), day(11)
@@ -77,7 +77,7 @@ def before_pool(monkeypatch, wanted, action):
 @pytest.fixture
 def only_in_processes(monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_A_PROCESS", 1)
-    monkeypatch.setattr("multiaplf.jobs.pool_job.Pool", None)  # in this process alone
+    monkeypatch.setattr("multiaplf.jobs.folding.pool_job.Pool", None)  # in this process alone
 
 
 @pytest.mark.slow

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from multiaplf.models.base import LATEST_ARRIVAL, Forecast
-from multiaplf.models.joint import JointErrors
-from multiaplf.models.joint_sums import added, forecast_of
+from multiaplf.models.sums.joint import JointErrors
+from multiaplf.models.sums.joint_sums import added, forecast_of
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 FIRST_ORIGIN = 400

@@ -1,6 +1,6 @@
 import numpy as np
 
-from multiaplf.models.scenarios import day_quantiles, peak_chances
+from multiaplf.models.sums.scenarios import day_quantiles, peak_chances
 
 
 def test_tied_peaks_share_their_chance():

@@ -15,7 +15,7 @@ from operations.watching import watched_run
 from servers import free_port
 from workspaces import day, origin
 
-from multiaplf.jobs import results
+from multiaplf.jobs.asking import results
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import webhooks
 from multiaplf.operations.check import receivers

@@ -12,7 +12,7 @@ from workspaces import day, origin
 
 from multiaplf import Desk
 from multiaplf.cli import app
-from multiaplf.jobs import rulings
+from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.health import describe, health
 

@@ -20,8 +20,8 @@ from workspaces import day, origin
 
 from multiaplf import __version__
 from multiaplf.errors import MultiaplfError
-from multiaplf.jobs import results
-from multiaplf.jobs.runner import on_progress
+from multiaplf.jobs.asking import results
+from multiaplf.jobs.folding.runner import on_progress
 from multiaplf.operations import pages
 from multiaplf.operations.health import health
 

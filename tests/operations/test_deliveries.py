@@ -17,7 +17,7 @@ from workspaces import day, origin
 
 from multiaplf.deliveries import files
 from multiaplf.errors import InputError, MultiaplfError
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 from multiaplf.operations.deliver import deliver
 from multiaplf.operations.health import health

@@ -10,7 +10,7 @@ from services.test_postgres import PASSWORD, database_url  # noqa: F401
 from workspaces import day, origin
 
 from multiaplf.errors import MultiaplfError
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 from multiaplf.operations.deliver import deliver
 

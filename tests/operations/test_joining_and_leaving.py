@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import multiaplf
 from multiaplf import cli
 from multiaplf.errors import InputError
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.status import read_status

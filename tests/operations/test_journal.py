@@ -11,8 +11,9 @@ from workspaces import day, origin
 
 from multiaplf import Desk
 from multiaplf.errors import WarehouseBusyError
-from multiaplf.jobs import past_days, rulings
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import past_days
+from multiaplf.jobs.entering import rulings
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.backups import backup, restore
 from multiaplf.operations.health import health

@@ -9,8 +9,9 @@ from workspaces import day, origin
 
 from multiaplf import Desk
 from multiaplf.errors import InputError
-from multiaplf.jobs import joint_results, results, retention
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs import retention
+from multiaplf.jobs.asking import joint_results, results
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.store import snapshots

@@ -10,7 +10,7 @@ from workspaces import day, origin
 
 import multiaplf
 from multiaplf import Desk
-from multiaplf.jobs import rulings
+from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.backups import backup, restore
 from multiaplf.operations.status import read_status

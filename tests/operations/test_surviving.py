@@ -15,7 +15,9 @@ from operations.watching import watched_run
 from workspaces import day, origin
 
 from multiaplf.errors import MultiaplfError
-from multiaplf.jobs import pulling, reporting, thinning
+from multiaplf.jobs import thinning
+from multiaplf.jobs.asking import reporting
+from multiaplf.jobs.fetching import pulling
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import snapshots
 

@@ -2,7 +2,7 @@
 
 import time
 
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 
 ODD_NAMES = ("=1+1", "007", "O'Hare\"; DROP TABLE bids; -- 5% :é", "{=A1}")

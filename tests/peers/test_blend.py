@@ -14,7 +14,7 @@ from multiaplf import Forecaster, backtest
 from multiaplf.engine.issue_schedule import REHEARSALS
 from multiaplf.models import chronos
 from multiaplf.models.base import PAST
-from multiaplf.models.lookback import Lookback
+from multiaplf.models.learning.lookback import Lookback
 from multiaplf.models.registry import build_model
 from multiaplf.settings.schema import BLEND
 

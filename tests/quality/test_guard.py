@@ -7,7 +7,7 @@ import workspaces as ws
 
 from multiaplf import backtest
 from multiaplf.models.adaptive import Adaptive
-from multiaplf.models.combiner import Combiner
+from multiaplf.models.combining.combiner import Combiner
 
 ONSET = 32
 

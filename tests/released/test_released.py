@@ -20,7 +20,8 @@ from typer.main import get_command
 
 import multiaplf
 from multiaplf import cli
-from multiaplf.jobs import joint_results, results, rulings
+from multiaplf.jobs.asking import joint_results, results
+from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.backups import restore
 from multiaplf.operations.status import read_status

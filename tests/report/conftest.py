@@ -13,8 +13,8 @@ from report.browsing import settled
 from workspaces import day, origin
 
 from multiaplf import synthetic
-from multiaplf.jobs.reporting import refresh
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.asking.reporting import refresh
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 
 MARKUP = '</script><img src=x onerror="alert(1)"> <b>&amp;</b> %{y} {{ 7 * 7 }}'

@@ -12,7 +12,7 @@ from report.browsing import DESK, PHONE, drawn, pick, settled
 from workspaces import day, origin
 
 from multiaplf import Desk
-from multiaplf.jobs import day_review, kept_reviews, reporting
+from multiaplf.jobs.asking import day_review, kept_reviews, reporting
 from multiaplf.jobs.workspace import Workspace
 
 LAST = 12

@@ -8,7 +8,7 @@ from report.browsing import DESK, PHONE, drawn, pick, point_at, settled, unfold
 from workspaces import day
 
 import multiaplf
-from multiaplf.jobs import reporting
+from multiaplf.jobs.asking import reporting
 from multiaplf.store import report_data
 
 pytestmark = pytest.mark.browser

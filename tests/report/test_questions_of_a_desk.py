@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 import multiaplf
 from multiaplf import cli
-from multiaplf.jobs import reporting, results, scorecards
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.asking import reporting, results, scorecards
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 
 pytestmark = pytest.mark.browser

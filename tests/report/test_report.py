@@ -14,8 +14,8 @@ from workspaces import ZONE, day, origin
 import multiaplf
 from multiaplf import cli, synthetic
 from multiaplf.errors import InputError
-from multiaplf.jobs import reporting, results
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.asking import reporting, results
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.report.packing import dense

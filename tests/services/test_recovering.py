@@ -11,9 +11,11 @@ from services.replies import DAY, HOUR, Answer, true_load, utc
 
 from multiaplf import clock
 from multiaplf.domain import Role
-from multiaplf.engine.history import hours_read
-from multiaplf.jobs import daily, pulling, rulings, wanted
-from multiaplf.jobs.runner import Runner
+from multiaplf.engine.known.history import hours_read
+from multiaplf.jobs import daily
+from multiaplf.jobs.entering import rulings
+from multiaplf.jobs.fetching import pulling, wanted
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.sources.presets import preset
 from multiaplf.sources.services import open_meteo, timing
 from multiaplf.store.as_of import AsOfReader, Cutoff

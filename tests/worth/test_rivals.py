@@ -7,7 +7,7 @@ import workspaces as ws
 from workspaces import day, origin
 
 from multiaplf import Desk
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 from multiaplf.operations.health import describe, health
 

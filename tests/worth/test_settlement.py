@@ -6,7 +6,7 @@ import workspaces as ws
 from workspaces import ZONE, day, origin
 
 from multiaplf import InputError, backtest
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 from multiaplf.operations.health import health
 
@@ -31,7 +31,7 @@ def test_the_models_wait_for_the_loads_and_so_learn_from_them(settings, monkeypa
         return result.scorecard(by="entity").set_index("entity").loc["B"]
 
     patient = scored()
-    monkeypatch.setattr("multiaplf.engine.model_set.wait_longer", lambda learners, delay: None)
+    monkeypatch.setattr("multiaplf.engine.pools.model_set.wait_longer", lambda learners, delay: None)
     assert patient["error"] < 0.9 * scored()["error"]
     assert patient["gain"] > 0.2
 

@@ -9,7 +9,7 @@ import workspaces as ws
 from workspaces import ZONE, day, origin
 
 from multiaplf import Desk, InputError, backtest, deliver
-from multiaplf.jobs.runner import Runner
+from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.health import describe, health

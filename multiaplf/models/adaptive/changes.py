@@ -26,8 +26,8 @@ from multiaplf.models.adaptive.change_fit import (
 from multiaplf.models.adaptive.drivers import Drivers
 from multiaplf.models.adaptive.layout import DAYS, NOW, Layout, by_day
 from multiaplf.models.base import FESTIVE, Floats
-from multiaplf.models.learned import Learned
-from multiaplf.models.outliers import median
+from multiaplf.models.learning.learned import Learned
+from multiaplf.models.learning.outliers import median
 
 _SEARCHED_DAYS = 5  # for a start
 _BASELINE_DAYS = 7  # before those

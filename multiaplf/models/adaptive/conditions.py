@@ -7,7 +7,7 @@ from multiaplf.models.adaptive.drivers import Drivers
 from multiaplf.models.adaptive.layout import DAYS, NOW, by_day
 from multiaplf.models.adaptive.views import week_mean
 from multiaplf.models.base import Floats
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 COUNT = 3 * len(DRIVERS)
 

@@ -10,8 +10,8 @@ from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import bridge, fill
 from multiaplf.models.adaptive.layout import Layout, by_day, one_if_alike
 from multiaplf.models.base import CALENDAR_PREFIX, INPUT_PREFIX, Day, Floats
-from multiaplf.models.learned import Learned
-from multiaplf.models.outliers import median
+from multiaplf.models.learning.learned import Learned
+from multiaplf.models.learning.outliers import median
 
 # Where each group of features lies.
 DAY_KINDS = slice(0, 12)

@@ -11,7 +11,7 @@ from multiaplf.models.adaptive.ridge import Tier, Tiered
 from multiaplf.models.adaptive.spread import Spread
 from multiaplf.models.adaptive.views import GAIN, Context, feature_count
 from multiaplf.models.base import Floats
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 _VIEWS = {"corrected": views.corrected, "direct": views.direct, "like_days": views.like_days}
 _RIVALS = ("corrected", "like days", "median of like days", "last like day", *(f"pool's {name}" for name in _VIEWS))

@@ -7,7 +7,7 @@ from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.gaps import hours_since_known
 from multiaplf.models.adaptive.layout import DAYS, NOW
 from multiaplf.models.base import Floats
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 
 class WeatherSwing(Learned):

@@ -19,9 +19,9 @@ from multiaplf.models.adaptive.scaled_queue import ScaledQueue
 from multiaplf.models.adaptive.scaling import Scaled, Scaler
 from multiaplf.models.adaptive.views import Context, week_mean
 from multiaplf.models.base import CHANGE_PART, Change, Floats, Forecast, Parts, State, Window
-from multiaplf.models.learned import Learner
-from multiaplf.models.outliers import median
-from multiaplf.models.revisions import Revisions
+from multiaplf.models.learning.learned import Learner
+from multiaplf.models.learning.outliers import median
+from multiaplf.models.learning.revisions import Revisions
 
 _FLAT_SCALE = 1e-6
 _MOST_DAYS_BETWEEN_REFITS = 8

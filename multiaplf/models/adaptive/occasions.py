@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.layout import DAYS, NOW, Layout, hours_apart
 from multiaplf.models.base import FESTIVE, Floats
-from multiaplf.models.learned import Learned
-from multiaplf.models.pending import Pending
+from multiaplf.models.learning.learned import Learned
+from multiaplf.models.learning.pending import Pending
 
 _REMEMBERED = 128  # occasions for each entity; the one unseen for longest makes room
 _MEMORY = 0.9  # the share of an occasion's earlier years kept when it comes again

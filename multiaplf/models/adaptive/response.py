@@ -8,7 +8,7 @@ from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COL
 from multiaplf.models.adaptive.layout import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
 from multiaplf.models.base import LATEST_ARRIVAL, Floats
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
 _EARLIER = 0.85 ** np.arange(DAYS, dtype=np.float32)[::-1]

@@ -8,7 +8,7 @@ from scipy.linalg.blas import sgemm, strsv
 from scipy.linalg.lapack import spotrf
 
 from multiaplf.models.base import Floats, State
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 _ROUNDING_GUARD = 1e-4
 """Added to the diagonal in proportion, so that single-precision sums of collinear features stay positive definite."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.models.base import Floats
-from multiaplf.models.pending import Pending
+from multiaplf.models.learning.pending import Pending
 
 
 class ScaledQueue(Pending):

@@ -11,7 +11,7 @@ from multiaplf.models.adaptive.changes import Effect
 from multiaplf.models.adaptive.layout import NOW, Layout, by_day, clock_shift, lay_out
 from multiaplf.models.adaptive.tempering import Tempered, Tempering
 from multiaplf.models.base import Floats, Window
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 _ZERO_LOAD_SIZE = 1e-30
 _ENOUGH_LOADS = 3 * DAY

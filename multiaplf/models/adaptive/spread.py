@@ -8,7 +8,7 @@ from multiaplf.models.adaptive.features import Groups
 from multiaplf.models.adaptive.ridge import neighbours
 from multiaplf.models.adaptive.views import day_mean
 from multiaplf.models.base import Floats
-from multiaplf.models.learned import Learned
+from multiaplf.models.learning.learned import Learned
 
 _EXPERIENCED = 500  # days
 _MEMORY = 0.5 ** (1 / 20)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.layout import NOW, by_day
 from multiaplf.models.base import Floats
-from multiaplf.models.learned import Learned
-from multiaplf.models.outliers import count_since, from_the_present
+from multiaplf.models.learning.learned import Learned
+from multiaplf.models.learning.outliers import count_since, from_the_present
 
 _FAR = 10  # usual distances
 _LONGEST_BURST, _BURST = 5, 5  # hours, and times the entity's size; it is over as soon as the load is back

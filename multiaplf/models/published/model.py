@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models import states
 from multiaplf.models.base import LATEST_ARRIVAL, PAST, Calendar, Floats, Forecast, State, Window
-from multiaplf.models.gaussian import gaussian_forecast
+from multiaplf.models.chances.gaussian import gaussian_forecast
+from multiaplf.models.learning import states
+from multiaplf.models.learning.roster import former_rows, realign
 from multiaplf.models.naive import SeasonalNaive, seasonal_variance
 from multiaplf.models.published import features, prediction
 from multiaplf.models.published.regression import Cells, RegressionBank, Rule, outer
 from multiaplf.models.published.units import WILD, revised_units
-from multiaplf.models.roster import former_rows, realign
 
 READY_AFTER = 7
 """Hours of a calendar type that an entity must have taught before its forecast for that type is the model's own."""

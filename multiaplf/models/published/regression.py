@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.models.base import Floats, State
-from multiaplf.models.roster import realign
+from multiaplf.models.learning.roster import realign
 
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 """The group and the calendar type of some models in a bank."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from multiaplf.jobs import bidding
+from multiaplf.jobs.folding import bidding
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.check.line import Line
 

@@ -9,8 +9,8 @@ from multiaplf import clock
 from multiaplf.deliveries import files
 from multiaplf.deliveries.layout import lay_out
 from multiaplf.domain import MAIN
-from multiaplf.engine.tables import DESK_COLUMNS, quantile_column
-from multiaplf.jobs import delivering
+from multiaplf.engine.issued.tables import DESK_COLUMNS, quantile_column
+from multiaplf.jobs.sending import delivering
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import trial_alert
 from multiaplf.operations.check.line import Line

@@ -9,7 +9,7 @@ from multiaplf import schemas
 from multiaplf.domain.finding import named
 from multiaplf.errors import MultiaplfError, WarehouseBusyError
 from multiaplf.ingest import Prior, admitted
-from multiaplf.jobs.listed_sources import ListedSource, listed, tables
+from multiaplf.jobs.fetching.listed_sources import ListedSource, listed, tables
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.check import coverage
 from multiaplf.operations.check.line import Line, local

@@ -1,0 +1,1 @@
+"""An issued forecast, and what is read from it."""

@@ -1,0 +1,1 @@
+"""The work of one pool at one origin."""

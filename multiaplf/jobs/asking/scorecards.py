@@ -1,0 +1,61 @@
+"""A workspace's scorecard."""
+
+from datetime import date
+
+import pandas as pd
+
+from multiaplf.domain import MAIN
+from multiaplf.jobs.asking import results
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.scorecard import scorecard
+from multiaplf.settings.times import as_day
+from multiaplf.sources.costs import cost_table
+from multiaplf.store import contests
+from multiaplf.store.contests import Sample
+
+
+def of_workspace(
+    workspace: Workspace,
+    against: str | None = None,
+    by: str | None = None,
+    cycle: str = MAIN,
+    start: date | str | None = None,
+    end: date | str | None = None,
+) -> pd.DataFrame:
+    """Of the origins from `start` to `end`. With the cycle "all", each is scored apart."""
+    first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
+    wanted, cards = results.cycle_named(workspace, cycle), {}
+    issued = results.versions(workspace, first, last, cycle=wanted)
+    results.warn_if_pruned(workspace, first)
+    costs = cost_table(workspace.settings, workspace.folder)
+    for name in sorted({version.cycle for version in issued}, key=lambda name: (name != MAIN, name)):
+        with workspace.warehouse.reading() as connection:
+            sample = Sample(issued[0].origin, issued[-1].origin, name, costs)
+            cards[name] = scorecard(connection, workspace.settings, sample, against, by)
+    return cards[wanted] if wanted else pd.concat(cards, names=["cycle"]).reset_index("cycle").reset_index(drop=True)
+
+
+def of_vendors(
+    workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
+) -> pd.DataFrame:
+    """Each weather vendor's errors."""
+    sample = _sample(workspace, cycle, start, end)
+    with workspace.warehouse.reading() as connection:
+        return contests.vendor_scores(connection, sample, workspace.settings.vendors)
+
+
+def of_limits(
+    workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
+) -> pd.DataFrame:
+    """The hits, misses and false alarms of the warnings."""
+    sample = _sample(workspace, cycle, start, end)
+    with workspace.warehouse.reading() as connection:
+        return contests.limit_warnings(connection, sample)
+
+
+def _sample(workspace: Workspace, cycle: str, start: date | str | None, end: date | str | None) -> Sample:
+    """With the cycle "all", of the main origins."""
+    first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
+    name = results.cycle_named(workspace, cycle) or MAIN
+    issued = results.versions(workspace, first, last, cycle=name)
+    return Sample(issued[0].origin, issued[-1].origin, name)

@@ -1,0 +1,29 @@
+"""An issued forecast under other weather."""
+
+import pandas as pd
+
+from multiaplf.api.arguments import Data, Reader
+from multiaplf.engine.issued.joint_forecast import check_entity
+from multiaplf.engine.issued.tables import beside_base
+from multiaplf.engine.known import supposing
+from multiaplf.jobs.asking.replays import Replay
+from multiaplf.jobs.workspace import Workspace
+from multiaplf.store import inventory
+from multiaplf.store.issued import Version
+
+
+def what_if(
+    workspace: Workspace, version: Version, degrees: float | None, weather: Data | None, entity: str | None = None
+) -> pd.DataFrame:
+    """Its rows, each with its `base_mean` under the weather that it had, and the `change` from that."""
+    replay, reader, day = Replay.of(workspace, version), Reader(workspace.settings), version.day
+    with workspace.journal.reading() as connection:
+        entities = inventory.entities(connection)
+    rows = None if weather is None else reader.inputs(None, reader.table(weather, "weather", entities), {}).weather
+    supposing.check(rows, degrees, replay.weather(entities), replay.cycle, day)
+    other = replay.forecast(lambda inputs: supposing.supposed(inputs, rows, degrees, replay.cycle, day))
+    frame = beside_base(other, replay.forecast())
+    if entity is None:
+        return frame
+    check_entity(entity, list(frame["entity"].unique()))
+    return frame[frame["entity"] == entity].reset_index(drop=True)

@@ -1,0 +1,1 @@
+"""From an issued forecast to its receivers."""

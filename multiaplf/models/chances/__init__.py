@@ -1,0 +1,1 @@
+"""What a distribution says of quantiles, limits and peaks."""

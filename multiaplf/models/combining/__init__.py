@@ -1,0 +1,1 @@
+"""Several forecasts of one load made into one."""

@@ -1,0 +1,70 @@
+"""How far a combination will miss, from how far it has missed and from what its members say today."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiaplf.models.adaptive.ridge import neighbours
+from multiaplf.models.base import Floats
+from multiaplf.models.learning.learned import Learned
+
+# Of each sign, until the regression has learned better.
+FIRST_WEIGHTS = {
+    "usual error": 0.0,
+    "recent error": 0.0,
+    "recent error over all leads": 0.0,
+    "disagreement": 0.0,
+    "festive day": 0.15,
+    "our model's spread": 0.0,
+    "members' spread": 0.95,
+    "constant": 0.0,
+}
+_PENALTY = 500.0
+_MEMORY = 0.997
+_ERROR_MEMORIES = np.array([0.975, 0.975, 0.7, 0.7])[:, None]
+_LARGEST_ERROR = 6.0
+_WIDENING_RATE = 0.03
+
+
+class CombinedSpread(Learned):
+    """A ridge regression of the |error| on signs of a hard hour, for each entity, and a factor c:
+
+        expected |error| = c wᵀ signs
+
+    c drifts until the 90% intervals hold. Errors are in units of the members' usual error.
+    """
+
+    def __init__(self, hours_ahead: int) -> None:
+        self._neighbours = neighbours(hours_ahead, 0.6)
+        self.errors = np.zeros((0, 4, hours_ahead))  # sums of 1 and |error| over weeks, and over days
+        self.products = np.zeros((0, len(FIRST_WEIGHTS) + 1, len(FIRST_WEIGHTS) + 1))  # of (signs, |error|)
+        self.log_widening = np.zeros(0)
+
+    def signs(
+        self, disagreement: Floats, is_festive: NDArray[np.bool_], own_spread: Floats, members_spread: Floats
+    ) -> Floats:
+        """(K, H, signs), in the order of FIRST_WEIGHTS."""
+        count, total, recent_count, recent_total = (self.errors @ self._neighbours).swapaxes(0, 1)
+        usual = (total + 4) / (count + 4.5)
+        recent = (recent_total + 2 * usual) / (recent_count + 2)
+        signs = usual, recent, recent.mean(axis=1, keepdims=True), np.minimum(disagreement, 4)
+        spreads = usual * np.minimum(own_spread, 5), np.minimum(members_spread, 5)
+        return np.stack(np.broadcast_arrays(*signs, is_festive * usual, *spreads, 1), axis=-1)
+
+    def expected(self, signs: Floats) -> Floats:
+        """The |error| (K, H), before it is widened."""
+        gram = self.products[:, :-1, :-1] + _PENALTY * np.eye(len(FIRST_WEIGHTS))
+        moment = self.products[:, :-1, -1] + _PENALTY * np.array(list(FIRST_WEIGHTS.values()))
+        return np.maximum((signs @ np.linalg.solve(gram, moment[..., None]))[..., 0], 0.4 * signs[..., 0])
+
+    def learn(
+        self, signs: Floats, expected: Floats, error: Floats, is_outside: NDArray[np.bool_], arrived: NDArray[np.bool_]
+    ) -> None:
+        """From one origin's |errors| (K, H), and whether each load fell outside its 90% interval."""
+        error, ones = np.minimum(error, _LARGEST_ERROR), np.ones_like(error)
+        updated = _ERROR_MEMORIES * self.errors + np.stack([ones, error, ones, error], axis=1)
+        self.errors = np.where(arrived[:, None], updated, self.errors)
+        rows = np.dstack([signs, error]) * (arrived / expected**0.75)[..., None]
+        self.products *= _MEMORY ** arrived.mean(axis=1)[:, None, None]
+        self.products += rows.swapaxes(1, 2) @ rows
+        excess = (arrived * (is_outside - 0.1)).mean(axis=1)
+        self.log_widening = (self.log_widening + _WIDENING_RATE * excess).clip(-1, 1)

@@ -1,0 +1,1 @@
+"""What learners share: their state, rows, queues and robust measures."""

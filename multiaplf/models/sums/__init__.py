@@ -1,0 +1,1 @@
+"""How entities err together, for sums and scenarios."""
