@@ -119,7 +119,7 @@ def _troubles(forecast: ForecastStatus, summary: RunSummary | None) -> list[str]
 
 def _refresh_report(workspace: Workspace) -> None:
     with optional("refresh the report"):
-        from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
+        from multiaplf.jobs.asking import reporting  # only now, so that it can't delay or fail the export
 
         with workspace.warehouse.patience(_REPORT_SECONDS):
             path = workspace.store.frugally(lambda: reporting.refresh(workspace, attention(workspace)))

@@ -209,7 +209,7 @@ class Watch:
     def tell_report(self) -> None:
         """Lest it stay green after a failure, or troubled after a recovery."""
         with optional("update the report"):
-            from multiaplf.jobs import reporting  # only now, so that it can't delay or fail the export
+            from multiaplf.jobs.asking import reporting  # only now, so that it can't delay or fail the export
 
             reporting.update_attention(self._folder, standing(self._folder), answered(self._folder))
 
