@@ -245,8 +245,6 @@ def test_a_run_whose_settings_broke_tells_the_monitors(tmp_path, typed):
 def test_weather_that_will_not_be_used_is_named(tmp_path, typed):
     loads, weather = ws.data(days=3)
     loads.to_parquet(tmp_path / "loads.parquet")
-    weather.assign(**{f"extra_{letter}": weather.temperature for letter in "abcdefghi"}).to_parquet(
-        tmp_path / "w.parquet"
-    )
+    weather.assign(temperature=weather.temperature.mask(weather.index == 5, 999)).to_parquet(tmp_path / "w.parquet")
     given = ["--loads", tmp_path / "loads.parquet", "--weather", tmp_path / "w.parquet", "--timezone", ZONE]
-    assert "leaves out extra_i." in typed("init", tmp_path / "grid", *given)[2]
+    assert "999" in typed("init", tmp_path / "grid", *given)[2]

@@ -213,7 +213,7 @@ def test_retired_silent_and_negative_entities_across_the_autumn_change(tmp_path,
     assert page.values("scores", "left_out", "solar")[0] == page.values("scores", "hours", "solar")[0] > 0
     assert f'<td>silent</td><td class="number">{3 * 24 + 11 + (zone == ZONE)}</td>' in page.text
     assert "<td>stale</td>" in page.text
-    assert "Nothing needs attention" not in page.text
+    assert "silent" in str(page.data["decisions"])
 
 
 @pytest.mark.slow

@@ -141,7 +141,7 @@ def test_each_archived_value_is_from_the_newest_run_published_before_its_origin(
     run_started = (rows["timestamp"] + HOUR).dt.ceil("h") - pd.to_timedelta(rows["irradiance"] // 100, unit="D")
     spare = rows["issued_at"] - (run_started + 6 * HOUR)
     assert spare.between(0 * HOUR, 24 * HOUR).all()
-    origin = Settings(timezone=timezone).origin(date(2025, 11, 2))
+    origin = Settings(timezone=timezone).main.origin(date(2025, 11, 2))
     hours = rows[rows["issued_at"] == origin - MINUTE]["timestamp"]
     assert list(hours) == list(pd.date_range(origin, periods=len(hours), freq="h"))
     assert len(hours) == covered
