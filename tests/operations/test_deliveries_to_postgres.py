@@ -55,7 +55,7 @@ def test_a_reissue_updates_the_receivers_own_table_and_keeps_the_rest(workspace,
 
     loads, _ = workspaces.data(days=25)
     workspaces.supply(
-        workspace, loads.assign(load=loads["load"].where(loads["timestamp"] < origin(18), loads["load"] * 1.1))
+        workspace, loads.assign(load=loads["load"].where(loads["timestamp"] < origin(18), loads["load"] * 1.02))
     )
     assert daily_run.run(workspace.folder, origin(19), Runner(), reissue=True).name == "Completed"
     after = rows(database, "SELECT * FROM desk.bids ORDER BY id")
