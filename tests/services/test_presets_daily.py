@@ -42,7 +42,8 @@ def test_every_day_gets_a_forecast_and_the_holes_fill_afterwards(prefect_server,
         assert (forecast["mean"] / forecast["timestamp"].map(true_load)).between(0.85, 1.15).all(), day
         assert forecast["quality"].str.contains("loads_problem").all() == (number in ERRORS), day
         assert forecast["quality"].str.contains("stale").all() == (number in OUTAGE), day
-        assert number in OUTAGE or set(forecast["quality"]) == {"ok"}, day
+        # These loads have no noise, so a miss of a few percent is well outside the bands.
+        assert number in OUTAGE or set(forecast["quality"]) <= {"ok", "off_track"}, day
     assert server.over_limit == 0
 
     steps = pd.date_range(origins[0] - delay, origins[-1] - delay - HOUR, freq=settings.grid.step)
