@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
-from multiaplf.api.compare import Contest
+from multiaplf.api.compare import Comparison
 from multiaplf.engine.issued.tables import forecast_frame, quantile_column
 from multiaplf.models.adaptive import Adaptive
 from multiaplf.models.base import Floats, Forecast, Window
@@ -83,7 +83,7 @@ def sampled_forecasts(folder: Path, spec: dict, cache: Path, every: int) -> dict
     """Each model's forecasts of the sample, row for row, beside the loads."""
     cache.mkdir(parents=True, exist_ok=True)
     settings = Settings(timezone=spec["timezone"], country=spec["country"])
-    contest = Contest(settings, *read_set(folder, spec), None, spec["start"], spec["end"], every)
+    contest = Comparison(settings, *read_set(folder, spec), None, spec["start"], spec["end"], every)
     first_origin = clock.hour_number(settings.main.origin(pd.Timestamp(spec["start"]).date()))
     adaptive = RecordedAdaptive(settings.main.steps_ahead)
     chronos = SampledChronos(settings, sorted(contest.loads["entity"].unique()), first_origin, cache)

@@ -39,7 +39,7 @@ from multiaplf.jobs import past_days
 from multiaplf.jobs.folding.runner import Result, Runner
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations import daily_run
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
 from multiaplf.store import sql, store
 from multiaplf.store.state_files import checksum
 

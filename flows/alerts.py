@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect.events import emit_event
 
-from multiaplf.operations.status import Alert
+from multiaplf.operations.judging.status import Alert
 
 
 def emit(folder: Path, day: date | None, alert: Alert) -> None:

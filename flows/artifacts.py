@@ -8,9 +8,9 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from multiaplf.deployments.schedule import workspace_label
 from multiaplf.domain.cycle import title
-from multiaplf.operations import pages, sketch
 from multiaplf.operations.backfills import BackfillAccount
-from multiaplf.operations.summary import RunSummary
+from multiaplf.operations.judging.summary import RunSummary
+from multiaplf.operations.telling import pages, sketch
 from multiaplf.operations.watch import optional
 from multiaplf.settings import Settings
 

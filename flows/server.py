@@ -19,7 +19,7 @@ import httpx
 from multiaplf.files import write_text
 from multiaplf.flows import console
 from multiaplf.flows.local_server import LocalServer, ServerError, private_file
-from multiaplf.operations.status import Alert
+from multiaplf.operations.judging.status import Alert
 
 _ANSWER_SECONDS = 15
 _FLUSH_SECONDS = 20

@@ -18,7 +18,7 @@ import pandas as pd
 import multiaplf
 from benchmarks.blend import SampledChronos, read_set
 from multiaplf import clock
-from multiaplf.api.compare import Contest
+from multiaplf.api.compare import Comparison
 from multiaplf.engine.issued.tables import forecast_frame, quantile_column
 from multiaplf.files import replacing
 from multiaplf.models import chronos
@@ -53,8 +53,8 @@ class Case:
         loads, weather = (t if t is None else t[t["entity"].isin(entities)] for t in (self.loads, self.weather))
         return replace(self, loads=loads, weather=weather)
 
-    def contest(self, every: int = 1) -> Contest:
-        return Contest(self.settings, self.loads, self.weather, None, self.spec["start"], self.spec["end"], every)
+    def contest(self, every: int = 1) -> Comparison:
+        return Comparison(self.settings, self.loads, self.weather, None, self.spec["start"], self.spec["end"], every)
 
     def beside_loads(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """The forecasts that have a load, unscreened. The total has one when all the entities do."""

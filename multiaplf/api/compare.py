@@ -35,7 +35,7 @@ _FORMATS |= {"rank": ".0f", "lacking": ".1%"}
 
 
 @dataclass(frozen=True)
-class Trial:
+class ModelResult:
     """One model's result. It pickles, so a long one can be cached. A failed one has no forecasts or scores."""
 
     model: str
@@ -51,7 +51,7 @@ class Trial:
         return f"{self.model} failed: {self.failure}"
 
 
-class Contest(Study):
+class Comparison(Study):
     """A study on which to try models, one at a time."""
 
     def run(
@@ -60,7 +60,7 @@ class Contest(Study):
         build: Builder = build_contender,
         *,
         progress: Callable[[int, int], None] = lambda done, total: None,
-    ) -> Trial:
+    ) -> ModelResult:
         """Try one model. It fails if it raises, or has no forecast of any entity."""
         if self.settings.members and name == COMBINED:
             return self._run_combination(progress)
@@ -81,49 +81,49 @@ class Contest(Study):
                 name, settings, settings.main.hours_ahead
             )  # loads its libraries, so that the limit on threads reaches them
         except Exception as error:  # another's library may raise anything
-            return Trial(name, 0, _first_line(f"{type(error).__name__}: {error}"))
+            return ModelResult(name, 0, _first_line(f"{type(error).__name__}: {error}"))
         with threadpool_limits(1):
             outputs = self.fold(Engine(settings, build=build_timed), progress)
-        return self._trial(name, sum(model.seconds for model in timed), outputs)
+        return self._result(name, sum(model.seconds for model in timed), outputs)
 
-    def _run_combination(self, progress: Callable[[int, int], None]) -> Trial:
+    def _run_combination(self, progress: Callable[[int, int], None]) -> ModelResult:
         """It has no model of its own to time, so the whole fold counts."""
         began = time.process_time()
         with threadpool_limits(1):
             outputs = self.fold(Engine(self.settings), progress)
-        return self._trial(COMBINED, time.process_time() - began, outputs)
+        return self._result(COMBINED, time.process_time() - began, outputs)
 
-    def _trial(self, name: str, seconds: float, outputs: Outputs) -> Trial:
+    def _result(self, name: str, seconds: float, outputs: Outputs) -> ModelResult:
         if failure := _failure(outputs):
-            return Trial(name, seconds, failure)
+            return ModelResult(name, seconds, failure)
         outputs = _only(outputs, _given(outputs))
         given = np.concatenate([has.ravel() for has in _given(outputs)])
         if not given.any():
-            return Trial(name, seconds, "it has no forecast of any entity that was out by an origin")
-        return Trial(name, seconds, None, outputs, *_Scored(outputs, self).metrics_and_daily(), 1 - given.mean())
+            return ModelResult(name, seconds, "it has no forecast of any entity that was out by an origin")
+        return ModelResult(name, seconds, None, outputs, *_Scored(outputs, self).metrics_and_daily(), 1 - given.mean())
 
-    def on_shared_steps(self, trials: Sequence[Trial]) -> list[Trial]:
+    def on_shared_steps(self, results: Sequence[ModelResult]) -> list[ModelResult]:
         """With each one scored on the steps that all have."""
-        if not (patchy := {trial.model: trial.outputs for trial in trials if trial.outputs and trial.lacking}):
-            return list(trials)
+        if not (patchy := {result.model: result.outputs for result in results if result.outputs and result.lacking}):
+            return list(results)
         shared = [np.logical_and.reduce(day) for day in zip(*map(_given, patchy.values()), strict=True)]
         if not any(day.any() for day in shared):
             raise InputError(f"{' and '.join(patchy)} have no step in common. Compare them one at a time.")
         rescored = []
-        for trial in trials:
-            if trial.outputs:
-                metrics, daily = _Scored(_only(trial.outputs, shared), self).metrics_and_daily()
-                trial = replace(trial, metrics=metrics, daily=daily)
-            rescored.append(trial)
+        for result in results:
+            if result.outputs:
+                metrics, daily = _Scored(_only(result.outputs, shared), self).metrics_and_daily()
+                result = replace(result, metrics=metrics, daily=daily)
+            rescored.append(result)
         return rescored
 
-    def caveats(self, trials: Sequence[Trial]) -> list[str]:
+    def caveats(self, results: Sequence[ModelResult]) -> list[str]:
         """On when the outside forecasts among them were issued."""
-        return [line for trial in trials if trial.outputs for line in _Scored(trial.outputs, self).own_caveats()]
+        return [line for result in results if result.outputs for line in _Scored(result.outputs, self).own_caveats()]
 
-    def report(self, trials: Sequence[Trial], path: Path) -> None:
-        """Write the standings above the report of the trials that finished, of which there must be one."""
-        finished = [trial.outputs for trial in trials if trial.outputs]
+    def report(self, results: Sequence[ModelResult], path: Path) -> None:
+        """Write the standings above the report of the results that finished, of which there must be one."""
+        finished = [result.outputs for result in results if result.outputs]
         first = finished[0].settings
         others = [name for outputs in finished for name in outputs.settings.models if name != COMBINED]
         settings = first.model_copy(update={"challengers": tuple(others), "combine": first.members})
@@ -135,10 +135,10 @@ class Contest(Study):
             )
             for day in zip(*(outputs.issues for outputs in finished), strict=True)
         ]
-        failures = [trial.complaint for trial in trials if trial.failure]
+        failures = [result.complaint for result in results if result.failure]
         together = Backtest(Outputs(settings, settings.main, issues, finished[0].changes), self)
         sample = f", on one origin in {self.schedule.every}" if self.schedule.every > 1 else ""
-        tables = {f"Comparison{sample}; p-values are against {trials[0].model}": readable(standings(trials))}
+        tables = {f"Comparison{sample}; p-values are against {results[0].model}": readable(standings(results))}
         together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
 
 
@@ -152,16 +152,16 @@ def check_contenders(names: list[str], settings: Settings) -> None:
     check_installed(names)
 
 
-def standings(trials: Sequence[Trial]) -> pd.DataFrame:
-    """A row for each trial: SCORES, CPU seconds, p-values of its daily losses against the first's, and its rank."""
-    first, rows = trials[0], []
-    for trial in trials:
-        row: dict[str, object] = {"model": trial.model, "cpu_seconds": trial.seconds, "failure": trial.failure}
-        if trial.metrics is not None and trial.daily is not None:
-            singles, sums = (trial.metrics[trial.metrics["is_sum"] == is_sum] for is_sum in (False, True))
+def standings(results: Sequence[ModelResult]) -> pd.DataFrame:
+    """A row for each result: SCORES, CPU seconds, p-values of its daily losses against the first's, and its rank."""
+    first, rows = results[0], []
+    for result in results:
+        row: dict[str, object] = {"model": result.model, "cpu_seconds": result.seconds, "failure": result.failure}
+        if result.metrics is not None and result.daily is not None:
+            singles, sums = (result.metrics[result.metrics["is_sum"] == is_sum] for is_sum in (False, True))
             row |= {
-                "days": len(trial.daily),
-                "lacking": trial.lacking,
+                "days": len(result.daily),
+                "lacking": result.lacking,
                 "mape": singles["mape"].mean(),
                 "error": 100 * (singles["mae"] / singles["size"]).mean(),
                 "rmse": singles["rmse"].mean(),
@@ -170,8 +170,8 @@ def standings(trials: Sequence[Trial]) -> pd.DataFrame:
                 "calibration": singles["calibration_error"].mean(),
                 "sum_coverage90": sums["coverage90"].mean(),
             }
-            if trial is not first and first.daily is not None and first.outputs:
-                for loss, difference in (trial.daily - first.daily).dropna().items():
+            if result is not first and first.daily is not None and first.outputs:
+                for loss, difference in (result.daily - first.daily).dropna().items():
                     row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap(first.outputs.cycle))
         rows.append(row)
     columns = ["model", "days", *SCORES, "cpu_seconds", "p_error", "p_pinball", "rank", "lacking", "failure"]

@@ -91,7 +91,7 @@ def study_settings(
 
 def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     """Other forecasts' scores are on steps of their own, so they appear in the scorecard alone."""
-    from multiaplf.operations.accuracy import headline_error, left_out_by_screen, relative_error
+    from multiaplf.operations.judging.accuracy import headline_error, left_out_by_screen, relative_error
     from multiaplf.scorecard import described, of_vendors
 
     own = result._metrics.query("model == @model")

@@ -44,7 +44,7 @@ def compare(
     reading: dict[str, Any],
 ) -> None:
     """Backtest several models on the same origins and data, and print their accuracy, calibration and CPU time."""
-    from multiaplf.api.compare import Contest, check_contenders, readable, standings
+    from multiaplf.api.compare import Comparison, check_contenders, readable, standings
     from multiaplf.api.study import folder_of
     from multiaplf.exports import write_table
     from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
@@ -61,26 +61,26 @@ def compare(
     check_contenders(model, chosen)
     if every % 7 == 0:
         say(f"Warning: with --every {every}, all origins fall on one day of the week.")
-    contest, trials = Contest(chosen, loads, weather, paths, start, end, every, folder=folder_of(settings)), []
+    comparison, results = Comparison(chosen, loads, weather, paths, start, end, every, folder=folder_of(settings)), []
     for name in model:
         with progress_bar(name) as progress:
-            trials.append(contest.run(name, progress=progress))
-    trials = contest.on_shared_steps(trials)
-    table = standings(trials)
+            results.append(comparison.run(name, progress=progress))
+    results = comparison.on_shared_steps(results)
+    table = standings(results)
     print(readable(table).to_string(index=False), flush=True)
     say(_LEGEND.format(first=model[0]))
-    if any(trial.lacking for trial in trials):
+    if any(result.lacking for result in results):
         say("All are scored on the steps that all have; lacking is the share of steps that a model left out.")
-    for caveat in contest.caveats(trials):
+    for caveat in comparison.caveats(results):
         say(caveat)
     if every > 1:
         say(f"Every model is scored on the same sample: one origin in {every}. The peers forecast only those.")
-    if any(trial.metrics is not None and trial.metrics["hours_on_observed_weather"].any() for trial in trials):
+    if any(result.metrics is not None and result.metrics["hours_on_observed_weather"].any() for result in results):
         say("Observed weather stood in for a weather forecast, for every model alike.")
     if output:
         write_table(table, output)
-    if report and any(trial.outputs for trial in trials):
-        contest.report(trials, report)
+    if report and any(result.outputs for result in results):
+        comparison.report(results, report)
         say(f"The report is in {report}.")
-    if failed := [trial.complaint for trial in trials if trial.failure]:
+    if failed := [result.complaint for result in results if result.failure]:
         raise MultiaplfError("\n  ".join(failed))

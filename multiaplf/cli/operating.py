@@ -15,7 +15,7 @@ def status(
 ) -> None:
     """The last run, the data's freshness and recent accuracy. Exits with 1 if unhealthy."""
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.operations.health import describe, health
+    from multiaplf.operations.judging.health import describe, health
 
     place = Workspace(workspace)
     found = health(place)
@@ -31,9 +31,9 @@ def test_alert(
     """Send a test alert to each receiver, and say which were reached. Exits with 1 if any was not."""
     from multiaplf.flows.server import emit_if_running
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.operations import trial_alert
+    from multiaplf.operations.telling import sample_alert
 
-    trial_alert.send(Workspace(workspace), emit_if_running, heartbeat=heartbeat)
+    sample_alert.send(Workspace(workspace), emit_if_running, heartbeat=heartbeat)
 
 
 def query(
@@ -54,7 +54,7 @@ def rollback(
 ) -> None:
     """Go back to an earlier state of the model. Issued forecasts stay."""
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.operations.rollback import rollback
+    from multiaplf.operations.recovering.rollback import rollback
     from multiaplf.settings.times import as_day
 
     say(rollback(Workspace(workspace), as_day(to, "--to") if to else None))
@@ -66,7 +66,7 @@ def backup(
 ) -> None:
     """Write the settings, warehouse and state to one verified archive."""
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.operations import backups
+    from multiaplf.operations.recovering import backups
 
     backups.backup(Workspace(workspace), file)
     say(f"Wrote and verified {file} ({file.stat().st_size / 1e6:,.1f} MB). Source files and exports are not in it.")
@@ -78,7 +78,7 @@ def restore(
     replace: Annotated[bool, Option("--replace", help="Move what is there into a subfolder first.")] = False,
 ) -> None:
     """Bring back a workspace from an archive."""
-    from multiaplf.operations import backups
+    from multiaplf.operations.recovering import backups
 
     aside = backups.restore(file, workspace, replace=replace)
     say(f"Restored {workspace.resolve()}. Check that its sources are in place; the next run catches up from there.")

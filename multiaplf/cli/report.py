@@ -19,8 +19,8 @@ def report(
     """Write the HTML report, and print its path. Each run also refreshes it."""
     from multiaplf.jobs.asking.reporting import of_period, refresh
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.operations import attention
-    from multiaplf.operations.status import answered
+    from multiaplf.operations.judging.health import attention
+    from multiaplf.operations.judging.status import answered
     from multiaplf.settings.times import as_day
 
     opened = Workspace(workspace)

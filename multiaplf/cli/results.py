@@ -92,7 +92,7 @@ def metrics(
     """Every model's scores on the loads that have arrived."""
     from multiaplf.exports import write_table
     from multiaplf.jobs.asking import results, scorecards
-    from multiaplf.operations.accuracy import left_out_by_screen
+    from multiaplf.operations.judging.accuracy import left_out_by_screen
     from multiaplf.scorecard import caveats
 
     place = _opened(workspace, output)

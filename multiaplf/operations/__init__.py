@@ -1,5 +1,1 @@
-"""Watching over a workspace and putting it right: status, alerts, rollback and backups."""
-
-from multiaplf.operations.health import attention
-
-__all__ = ["attention"]
+"""What surrounds the jobs: watching a run, checking a workspace and putting it right."""

@@ -11,7 +11,7 @@ from multiaplf.jobs import past_days, retention
 from multiaplf.jobs.entering import entities, rulings
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
 from multiaplf.operations.watch import Watch
 from multiaplf.store import findings
 

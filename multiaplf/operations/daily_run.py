@@ -17,9 +17,9 @@ from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.sending import delivering
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.disk import minding_space
-from multiaplf.operations.health import attention
-from multiaplf.operations.status import ForecastStatus
-from multiaplf.operations.summary import RunSummary
+from multiaplf.operations.judging.health import attention
+from multiaplf.operations.judging.status import ForecastStatus
+from multiaplf.operations.judging.summary import RunSummary
 from multiaplf.operations.watch import Emit, Watch, optional
 from multiaplf.settings import Settings
 

@@ -17,9 +17,8 @@ from multiaplf.jobs.daily import RunResult
 from multiaplf.jobs.sending import copies, delivering
 from multiaplf.jobs.sending.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
-from multiaplf.operations.health import standing
-from multiaplf.operations.prometheus import write_prometheus
-from multiaplf.operations.status import (
+from multiaplf.operations.judging.health import standing
+from multiaplf.operations.judging.status import (
     STATUS_FILE,
     Alert,
     ForecastStatus,
@@ -29,8 +28,9 @@ from multiaplf.operations.status import (
     read_status,
     write_status,
 )
-from multiaplf.operations.summary import RunSummary, summarise
-from multiaplf.operations.webhooks import Webhooks
+from multiaplf.operations.judging.summary import RunSummary, summarise
+from multiaplf.operations.telling.prometheus import write_prometheus
+from multiaplf.operations.telling.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
 from multiaplf.store.locks import lock
 from multiaplf.store.store import delay

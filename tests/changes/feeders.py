@@ -5,7 +5,7 @@ import pandas as pd
 from operations.watching import watched_run
 
 import multiaplf
-from multiaplf.operations.health import describe, health
+from multiaplf.operations.judging.health import describe, health
 
 ZONE, DAYS, CHANGE = "Europe/London", 85, 60
 

@@ -10,8 +10,8 @@ from multiaplf.jobs import daily
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
-from multiaplf.operations.health import health
-from multiaplf.operations.rollback import rollback
+from multiaplf.operations.judging.health import health
+from multiaplf.operations.recovering.rollback import rollback
 
 
 def at(number, time):

@@ -15,7 +15,7 @@ import pytest
 from commands.manual import PAGES, blocks
 from workspaces import command
 
-from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
+from multiaplf.operations.telling.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
 
 NOT_RUN, ADD_TO = "Not run: ", "Add to "
 EXAMPLES = [

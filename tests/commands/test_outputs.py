@@ -15,7 +15,7 @@ from workspaces import day, origin
 from multiaplf import InputError, __version__, backtest, cli
 from multiaplf.exports import write_table
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.accuracy import headline_error
+from multiaplf.operations.judging.accuracy import headline_error
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from workspaces import day
 
 from multiaplf import synthetic
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
+from multiaplf.operations.telling.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
 
 HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1], sys.argv[2] == 'True'); print(flush=True); input()"
 

@@ -17,8 +17,8 @@ from workspaces import day, origin
 
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations import webhooks
 from multiaplf.operations.check import receivers
+from multiaplf.operations.telling import webhooks
 from multiaplf.sources.services import timing
 
 HOUR = pd.Timedelta(hours=1)

@@ -14,7 +14,7 @@ from multiaplf import Desk
 from multiaplf.cli import app
 from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.health import describe, health
+from multiaplf.operations.judging.health import describe, health
 
 pytestmark = pytest.mark.slow
 

@@ -22,8 +22,8 @@ from multiaplf import __version__
 from multiaplf.errors import MultiaplfError
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.folding.runner import on_progress
-from multiaplf.operations import pages
-from multiaplf.operations.health import health
+from multiaplf.operations.judging.health import health
+from multiaplf.operations.telling import pages
 
 
 @pytest.fixture
@@ -308,8 +308,8 @@ def test_no_trouble_in_telling_fails_a_forecast(workspace, run, monkeypatch, und
     for name in ("status", "report"):
         (workspace.folder / name).write_text("a file where the folder should be")
     monkeypatch.setenv("MULTIAPLF_HEARTBEAT_URL", "no address")
-    monkeypatch.setattr("multiaplf.operations.sketch._ticks", lambda *_: 1 / 0)
-    monkeypatch.setattr("multiaplf.operations.webhooks._PAUSES", (0,))
+    monkeypatch.setattr("multiaplf.operations.telling.sketch._ticks", lambda *_: 1 / 0)
+    monkeypatch.setattr("multiaplf.operations.telling.webhooks._PAUSES", (0,))
     assert run(workspace, 19).name == "Completed"
     workspaces.assert_same_forecasts(workspaces.exported(workspace, day(19)), undisturbed)
 

@@ -20,7 +20,7 @@ from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
 from multiaplf.operations.deliver import deliver
-from multiaplf.operations.health import health
+from multiaplf.operations.judging.health import health
 from multiaplf.settings import load_settings
 
 NOMINATION = {"path": "out/NOM_{day:%Y%m%d}_v{version}.csv", "layout": "wide", "time": "local", "value": "q50"}

@@ -6,7 +6,8 @@ from operations.watching import watched_run
 from workspaces import day
 
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations import backups, status
+from multiaplf.operations.judging import status
+from multiaplf.operations.recovering import backups
 
 
 @pytest.mark.slow

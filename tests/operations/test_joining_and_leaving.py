@@ -14,7 +14,7 @@ from multiaplf.errors import InputError
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
 from multiaplf.settings import Settings
 from multiaplf.store import daily_peaks
 

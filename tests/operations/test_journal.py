@@ -15,8 +15,8 @@ from multiaplf.jobs import past_days
 from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.backups import backup, restore
-from multiaplf.operations.health import health
+from multiaplf.operations.judging.health import health
+from multiaplf.operations.recovering.backups import backup, restore
 
 RECORD = [
     "SELECT COLUMNS(*)::VARCHAR FROM forecasts",

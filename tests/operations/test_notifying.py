@@ -16,9 +16,9 @@ from workspaces import day
 
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows.local_server import LOOPBACK, free_port
-from multiaplf.operations import trial_alert, webhooks
-from multiaplf.operations.status import Alert
-from multiaplf.operations.webhooks import NOTIFY_VARIABLE
+from multiaplf.operations.judging.status import Alert
+from multiaplf.operations.telling import sample_alert, webhooks
+from multiaplf.operations.telling.webhooks import NOTIFY_VARIABLE
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_the_test_alert_says_who_was_not_reached_and_quotes_no_url(workspace, ht
     with pytest.raises(
         MultiaplfError, match=rf"did not reach URL 2 in {NOTIFY_VARIABLE} \(status 404\) or URL 3"
     ) as told:
-        trial_alert.send(workspace, lambda *_: None, heartbeat=False)
+        sample_alert.send(workspace, lambda *_: None, heartbeat=False)
     assert len(httpserver.log) == 3
     said = "\n".join(record.getMessage() for record in caplog.records if record.name != "werkzeug")
     assert "does not understand it" in str(told.value) and "s3cr3t" not in said + str(told.value)
@@ -78,12 +78,12 @@ def test_the_test_alert_says_who_was_not_reached_and_quotes_no_url(workspace, ht
 
 def test_the_test_alert_needs_a_receiver(workspace):
     with pytest.raises(InputError, match=f"nowhere to go. Set {NOTIFY_VARIABLE}"):
-        trial_alert.send(workspace, lambda *_: None, heartbeat=False)
+        sample_alert.send(workspace, lambda *_: None, heartbeat=False)
 
 
 @pytest.mark.slow
 def test_the_command_calls_the_heartbeat_only_if_asked(workspace, receiver):
-    trial_alert.send(workspace, lambda *_: None, heartbeat=False)
+    sample_alert.send(workspace, lambda *_: None, heartbeat=False)
     assert receiver.beats == 0
     done = workspaces.command("test-alert", "--heartbeat", "--workspace", workspace.folder)
     assert done.returncode == 0 and done.stderr.count("Reached the URL in") == 2, done.stderr
@@ -122,5 +122,5 @@ def test_a_heartbeat_follows_a_redirect(workspace, receiver, httpserver, monkeyp
     onward = {"Location": os.environ[webhooks.HEARTBEAT_VARIABLE]}
     httpserver.expect_request("/moved").respond_with_data(status=301, headers=onward)
     monkeypatch.setenv(webhooks.HEARTBEAT_VARIABLE, httpserver.url_for("/moved"))
-    trial_alert.send(workspace, lambda *_: None, heartbeat=True)
+    sample_alert.send(workspace, lambda *_: None, heartbeat=True)
     assert receiver.beats == 1

@@ -14,8 +14,8 @@ from workspaces import day, origin
 from multiaplf.cli import app
 from multiaplf.errors import InputError, MultiaplfError, NewerFormatError
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.backups import backup, restore
-from multiaplf.operations.rollback import rollback
+from multiaplf.operations.recovering.backups import backup, restore
+from multiaplf.operations.recovering.rollback import rollback
 
 
 def command(*words):

@@ -8,7 +8,7 @@ import workspaces as ws
 from operations.watching import watched_run
 from workspaces import day, origin
 
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
 
 pytestmark = pytest.mark.slow
 

@@ -12,8 +12,8 @@ import multiaplf
 from multiaplf import Desk
 from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.backups import backup, restore
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
+from multiaplf.operations.recovering.backups import backup, restore
 
 
 def files(folder):

@@ -16,10 +16,19 @@ from workspaces import day, origin
 
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.flags import MEANING, Flag, quality
-from multiaplf.operations import accuracy, attention, pages, sketch, webhooks
-from multiaplf.operations.health import describe, health
-from multiaplf.operations.status import STATUS_FILE, Alert, AlertKind, ForecastStatus, Status, read_status, write_status
-from multiaplf.operations.summary import RunSummary
+from multiaplf.operations.judging import accuracy
+from multiaplf.operations.judging.health import attention, describe, health
+from multiaplf.operations.judging.status import (
+    STATUS_FILE,
+    Alert,
+    AlertKind,
+    ForecastStatus,
+    Status,
+    read_status,
+    write_status,
+)
+from multiaplf.operations.judging.summary import RunSummary
+from multiaplf.operations.telling import pages, sketch, webhooks
 from multiaplf.settings import Settings
 
 DRIFT = Alert(kind="drift", message="<!channel> drifts", finding=Kind.DRIFT)

@@ -10,7 +10,7 @@ import workspaces as ws
 from workspaces import ZONE, origin
 
 from multiaplf import InputError, backtest, cli, peers
-from multiaplf.api.compare import Contest, standings
+from multiaplf.api.compare import Comparison, standings
 from multiaplf.models.naive import SeasonalNaive
 from multiaplf.peers import mlr
 from multiaplf.scorecard.chance import diebold_mariano
@@ -22,7 +22,7 @@ SETTINGS = Settings(timezone=ZONE, country="US")
 
 def contest(loads=None, every=1):
     usual, weather = ws.data()
-    return Contest(SETTINGS, usual if loads is None else loads, weather, every=every)
+    return Comparison(SETTINGS, usual if loads is None else loads, weather, every=every)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import workspaces as ws
 from workspaces import ZONE, day, origin
 
 from multiaplf import backtest
-from multiaplf.api.compare import Contest, standings
+from multiaplf.api.compare import Comparison, standings
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import BLEND, NAIVE, PEERS
 
@@ -26,7 +26,7 @@ def _briefly(request, monkeypatch):
 
 def against_naive(name, loads, weather, start, end, every=1, **settings):
     settings = Settings(timezone=ZONE, country="US", **settings)
-    contest = Contest(settings, loads, weather, None, day(start), day(end), every)
+    contest = Comparison(settings, loads, weather, None, day(start), day(end), every)
     peer, naive = standings([contest.run(name), contest.run(NAIVE)]).itertuples()
     assert not isinstance(peer.failure, str), peer.failure
     return peer, naive

@@ -13,7 +13,7 @@ from workspaces import day, origin
 
 from multiaplf import Forecaster, backtest, cli
 from multiaplf.models.adaptive import Adaptive
-from multiaplf.operations.health import describe, health
+from multiaplf.operations.judging.health import describe, health
 
 LOADS = odd_loads.frame(odd_loads.generate())
 

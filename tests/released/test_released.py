@@ -23,8 +23,8 @@ from multiaplf import cli
 from multiaplf.jobs.asking import joint_results, results
 from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.backups import restore
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
+from multiaplf.operations.recovering.backups import restore
 from multiaplf.settings.base import Section
 from multiaplf.settings.schema import WORKSPACE_MODELS, Settings
 

@@ -4,7 +4,7 @@ import pytest
 from checking import checked, contents, failures
 from services.replies import HOUR, KEY, true_load
 
-from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
+from multiaplf.operations.telling.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE
 from multiaplf.sources.presets import preset
 
 SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("nyiso", "isone", "pjm", "ercot", "aemo", "spp")]

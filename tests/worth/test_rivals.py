@@ -9,7 +9,7 @@ from workspaces import day, origin
 from multiaplf import Desk
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
-from multiaplf.operations.health import describe, health
+from multiaplf.operations.judging.health import describe, health
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import workspaces as ws
 from workspaces import ZONE, origin
 
 from multiaplf import InputError, backtest
-from multiaplf.operations.accuracy import left_out_by_screen
+from multiaplf.operations.judging.accuracy import left_out_by_screen
 from multiaplf.scorecard import caveats, described
 
 DAYS = 62

@@ -8,7 +8,7 @@ from workspaces import ZONE, day, origin
 from multiaplf import InputError, backtest
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.operations import daily_run
-from multiaplf.operations.health import health
+from multiaplf.operations.judging.health import health
 
 LOADS, WEATHER = ws.data(days=100)
 SOURCE = """

@@ -12,7 +12,7 @@ from multiaplf import Desk, InputError, backtest, deliver
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
-from multiaplf.operations.health import describe, health
+from multiaplf.operations.judging.health import describe, health
 
 DELIVERY = {"path": "out/{day}-{cycle}-v{version}.csv"}
 

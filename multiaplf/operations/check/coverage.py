@@ -10,7 +10,7 @@ from multiaplf import clock
 from multiaplf.domain.finding import named
 from multiaplf.models.base import PAST
 from multiaplf.operations.check.line import Line, local
-from multiaplf.operations.status import WIDESPREAD
+from multiaplf.operations.judging.status import WIDESPREAD
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
 from multiaplf.settings.sources import Feed

@@ -9,7 +9,7 @@ import pandas as pd
 
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.check.line import Line, local
-from multiaplf.operations.status import read_status
+from multiaplf.operations.judging.status import read_status
 from multiaplf.sources.services import timing
 
 _LEAST_BYTES = 200e6

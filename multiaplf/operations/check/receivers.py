@@ -12,9 +12,9 @@ from multiaplf.domain import MAIN
 from multiaplf.engine.issued.tables import DESK_COLUMNS, quantile_column
 from multiaplf.jobs.sending import delivering
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations import trial_alert
 from multiaplf.operations.check.line import Line
-from multiaplf.operations.webhooks import NOTIFY_VARIABLE, WEBHOOK_VARIABLE, Webhooks
+from multiaplf.operations.telling import sample_alert
+from multiaplf.operations.telling.webhooks import NOTIFY_VARIABLE, WEBHOOK_VARIABLE, Webhooks
 from multiaplf.settings import Settings
 from multiaplf.settings.deliveries import Delivery, FileDelivery
 from multiaplf.sources.services import timing
@@ -60,7 +60,7 @@ def specimen(settings: Settings, config: Delivery, entities: list[str], now: pd.
 def alerts(workspace: Workspace) -> Iterator[Line]:
     """Only a message proves that one arrives. A heartbeat would tell its monitor that a forecast was issued."""
     calls = Webhooks()
-    calls.alert(workspace.folder, clock.local_day(timing.now(), workspace.settings.timezone), [trial_alert.ALERT])
+    calls.alert(workspace.folder, clock.local_day(timing.now(), workspace.settings.timezone), [sample_alert.ALERT])
     sent = calls.troubles()
     calls.find_heartbeat()
     for troubles, proof in ((sent, "took a test alert"), (calls.troubles(), "answers; no heartbeat was sent")):

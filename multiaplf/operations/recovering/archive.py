@@ -14,7 +14,7 @@ from multiaplf import __version__
 from multiaplf.errors import InputError, MultiaplfError, NewerFormatError
 from multiaplf.files import flush
 from multiaplf.jobs.workspace import SETTINGS_FILE
-from multiaplf.operations.status import STATUS_FILE
+from multiaplf.operations.judging.status import STATUS_FILE
 from multiaplf.store.journal import JOURNAL_FILE, MARK_FILE
 from multiaplf.store.state_files import checksum
 from multiaplf.store.warehouse import WAREHOUSE_FILE

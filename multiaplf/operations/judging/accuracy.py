@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from multiaplf.domain.finding import Finding, Kind
-from multiaplf.operations.status import WIDESPREAD, Accuracy
+from multiaplf.operations.judging.status import WIDESPREAD, Accuracy
 from multiaplf.settings import Settings
 from multiaplf.store import Connection
 from multiaplf.store.scores import recent_and_usual

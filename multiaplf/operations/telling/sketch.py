@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from multiaplf.operations.pages import number
-from multiaplf.operations.summary import RunSummary
+from multiaplf.operations.judging.summary import RunSummary
+from multiaplf.operations.telling.pages import number
 from multiaplf.settings import Settings
 
 _WIDTH, _HEIGHT = 720, 320

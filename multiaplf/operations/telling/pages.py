@@ -11,7 +11,7 @@ from multiaplf.domain.finding import named
 from multiaplf.engine.flags import MEANING, Flag
 from multiaplf.exports import rounded
 from multiaplf.operations.backfills import BackfillAccount
-from multiaplf.operations.summary import RunSummary
+from multiaplf.operations.judging.summary import RunSummary
 from multiaplf.settings import Settings
 
 MOST_ROWS = 20

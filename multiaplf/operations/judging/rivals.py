@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from multiaplf.domain.finding import Command, Finding, Kind
-from multiaplf.operations.status import Standing
+from multiaplf.operations.judging.status import Standing
 from multiaplf.scorecard import caveats
 from multiaplf.scorecard.card import is_worth_a_runs_time, with_daily_errors
 from multiaplf.scorecard.chance import CHANCE, diebold_mariano, overlap

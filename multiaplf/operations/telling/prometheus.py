@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from multiaplf.engine.flags import Flag, quality
 from multiaplf.files import write_text
-from multiaplf.operations.status import AlertKind, Status
+from multiaplf.operations.judging.status import AlertKind, Status
 
 PROMETHEUS_FILE = "status/multiaplf.prom"
 _OTHER_ALERTS = ("failed", "overdue", "warehouse-held", "undelivered", "test")

@@ -11,8 +11,8 @@ import tomlkit
 from multiaplf.errors import InputError, MultiaplfError, NewerFormatError
 from multiaplf.files import flush, replacing, write_text
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
-from multiaplf.operations import archive
 from multiaplf.operations.disk import minding_space
+from multiaplf.operations.recovering import archive
 from multiaplf.store import Connection, carrying, snapshots
 from multiaplf.store.database import read_every_table, transaction
 from multiaplf.store.journal import JOURNAL_FOLDER

@@ -11,8 +11,8 @@ from multiaplf import clock
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
-from multiaplf.operations import accuracy, rivals
-from multiaplf.operations.status import ForecastStatus, alerts, questions
+from multiaplf.operations.judging import accuracy, rivals
+from multiaplf.operations.judging.status import ForecastStatus, alerts, questions
 from multiaplf.settings import Settings
 from multiaplf.store import Connection, findings, inventory, issued
 from multiaplf.store.scores import latest_daily

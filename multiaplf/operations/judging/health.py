@@ -12,8 +12,8 @@ from multiaplf.domain.remedies import RUN
 from multiaplf.domain.troubles import is_trouble
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.accuracy import headline_error
-from multiaplf.operations.status import WIDESPREAD, Alert, ForecastStatus, Status, alerts, read_status
+from multiaplf.operations.judging.accuracy import headline_error
+from multiaplf.operations.judging.status import WIDESPREAD, Alert, ForecastStatus, Status, alerts, read_status
 from multiaplf.settings import Settings
 from multiaplf.store.store import delay
 

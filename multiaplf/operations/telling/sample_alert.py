@@ -9,8 +9,8 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.operations.status import Alert
-from multiaplf.operations.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE, Webhooks
+from multiaplf.operations.judging.status import Alert
+from multiaplf.operations.telling.webhooks import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE, WEBHOOK_VARIABLE, Webhooks
 
 ALERT = Alert(kind="test", message="This is a test. If you can read it, alerts reach you.")
 

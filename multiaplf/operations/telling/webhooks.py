@@ -16,7 +16,7 @@ from typing import Any
 import httpx
 from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, wait_fixed
 
-from multiaplf.operations.status import Alert
+from multiaplf.operations.judging.status import Alert
 
 WEBHOOK_VARIABLE, HEARTBEAT_VARIABLE = "MULTIAPLF_WEBHOOK_URL", "MULTIAPLF_HEARTBEAT_URL"
 NOTIFY_VARIABLE = "MULTIAPLF_NOTIFY_URLS"

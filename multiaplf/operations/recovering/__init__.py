@@ -1,0 +1,1 @@
+"""Putting a workspace right: backups, and going back to an earlier state."""

@@ -1,0 +1,1 @@
+"""The forms in which a run's news reaches people and monitors."""
