@@ -62,7 +62,7 @@ class Comparison(Study):
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> ModelResult:
         """Try one model. It fails if it raises, or has no forecast of any entity."""
-        if self.settings.members and name == COMBINED:
+        if self.settings.components and name == COMBINED:
             return self._run_combination(progress)
         outside = tuple(forecast for forecast in self.settings.outside_forecasts if forecast.name == name)
         alone = {"model": name, "challengers": (), "outside_forecasts": outside, "combine": False}
@@ -126,7 +126,7 @@ class Comparison(Study):
         finished = [result.outputs for result in results if result.outputs]
         first = finished[0].settings
         others = [name for outputs in finished for name in outputs.settings.models if name != COMBINED]
-        settings = first.model_copy(update={"challengers": tuple(others), "combine": first.members})
+        settings = first.model_copy(update={"challengers": tuple(others), "combine": first.components})
         issues = [
             replace(
                 day[0],

@@ -136,7 +136,7 @@ class Forecaster:
             return
         settings = settings_with_outside(None, new, self._settings.model_dump())
         state = self._engine.state()
-        if settings.members != self._settings.members:
+        if settings.components != self._settings.components:
             state = {key: array for key, array in state.items() if f"/{states.model_key(COMBINED)}/" not in key}
         self._settings, self._engine = settings, Engine(settings, state)
 

@@ -46,7 +46,7 @@ class Study:
         folder: Path = Path(),
         adjustments: pd.DataFrame | Iterable[Mapping[str, Any]] = (),
     ) -> None:
-        if settings.combine and not settings.members:
+        if settings.combine and not settings.components:
             raise InputError("There is nothing to combine the model with. Give an outside forecast or a challenger.")
         reader = Reader(settings, reading)
         rows = reader.table(loads, "loads")

@@ -56,8 +56,8 @@ class Fingerprints:
             )
             for name in settings.models
         }
-        if settings.members:
-            models[COMBINED] = _digest(models[COMBINED], [(name, models[name]) for name in settings.members])
+        if settings.components:
+            models[COMBINED] = _digest(models[COMBINED], [(name, models[name]) for name in settings.components])
         # Dates beyond the last forecast haven't shaped the state, so they can be added freely.
         reach = day + timedelta(days=2, hours=cycle.hours_ahead)
         # Format 1 recorded no holidays, so its states are taken to have learned today's.

@@ -73,7 +73,7 @@ SPECS = {
 
 def spec(name: str, settings: Settings) -> ModelSpec:
     """Any other name is somebody else's forecast. A peer is judged on its own forecasts alone."""
-    if name == COMBINED and settings.members:
+    if name == COMBINED and settings.components:
         return ModelSpec(version=1, is_typical=True)
     return SPECS.get(name) or ModelSpec(is_bounded=False, falls_back=name not in PEERS)
 

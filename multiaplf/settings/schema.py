@@ -189,8 +189,8 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
-    def _members_exist(self) -> Self:
-        known = [self.model, NAIVE, *self._rivals]
+    def _components_exist(self) -> Self:
+        known = [self.model, NAIVE, *self._other_models]
         for name in self.combine if isinstance(self.combine, tuple) else ():
             if name not in known:
                 hint = suggestion(name, known) or " Add it to challengers or to [[outside_forecasts]]."
@@ -273,24 +273,24 @@ class Settings(Section):
         return dict(sorted(members.items()))
 
     @property
-    def _rivals(self) -> tuple[str, ...]:
+    def _other_models(self) -> tuple[str, ...]:
         return *self.challengers, *(forecast.name for forecast in self.outside_forecasts)
 
     @property
-    def members(self) -> tuple[str, ...]:
+    def components(self) -> tuple[str, ...]:
         """The models that are combined, our own first; none if there is nothing to combine."""
-        others = self._rivals if self.combine is True else self.combine or ()
-        members = tuple(dict.fromkeys((self.model, *others)))
-        return members if len(members) > 1 else ()
+        others = self._other_models if self.combine is True else self.combine or ()
+        components = tuple(dict.fromkeys((self.model, *others)))
+        return components if len(components) > 1 else ()
 
     @property
     def published_model(self) -> str:
-        return COMBINED if self.members else self.model
+        return COMBINED if self.components else self.model
 
     @property
     def models(self) -> tuple[str, ...]:
         """Every model that runs, the published one first."""
-        return tuple(dict.fromkeys((self.published_model, self.model, NAIVE, *self._rivals)))
+        return tuple(dict.fromkeys((self.published_model, self.model, NAIVE, *self._other_models)))
 
     @property
     def vendors(self) -> list[str]:

@@ -163,4 +163,4 @@ def test_a_tidy_file_that_the_first_version_took_for_ends_is_read_as_starts():
 
 def test_a_presets_combination_has_no_challenger_in_it(tmp_path):
     creating.from_preset(tmp_path, "nyiso", {})
-    assert load_settings(tmp_path / "multiaplf.toml").members == ("adaptive", "operator")
+    assert load_settings(tmp_path / "multiaplf.toml").components == ("adaptive", "operator")

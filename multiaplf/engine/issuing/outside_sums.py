@@ -62,7 +62,7 @@ class OutsideSums:
         self.latest: Guidance | None = None
         self._settings, self._cycle, self._levels = settings, cycle, np.array(settings.quantiles)
         names = [forecast.name for forecast in settings.outside_forecasts]
-        self._members = [name for name in settings.members if name in names]
+        self._members = [name for name in settings.components if name in names]
         self._loads = _SumLoads()
         self._outside = {name: OutsideForecaster(cycle.hours_ahead, name) for name in names}
         self._combiner = Combiner(cycle.hours_ahead, 1 + len(self._members))

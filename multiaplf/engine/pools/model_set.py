@@ -38,7 +38,7 @@ class Answers:
 class ModelSet:
     def __init__(self, settings: Settings, cycle: Cycle, build: Builder) -> None:
         hours, per_hour = cycle.hours_ahead, cycle.grid.per_hour
-        self._own, self._published, self._components = settings.model, settings.published_model, settings.members
+        self._own, self._published, self._components = settings.model, settings.published_model, settings.components
         self._specs = {name: spec(name, settings) for name in settings.models}
         self._combiner = Combiner(hours, len(self._components)) if self._components else None
         singles = settings.models[1:] if self._components else settings.models

@@ -165,7 +165,7 @@ class Job:
         log.info("Teaching %s from the stored history; the other models keep their state.", ", ".join(start.lacking))
         settings = self._settings
         combine = settings.combine if settings.published_model in start.lacking else False
-        needed = {*start.lacking, *(settings.members if combine else ())}
+        needed = {*start.lacking, *(settings.components if combine else ())}
         only_those = {
             "model": settings.model if settings.model in needed else BASELINE,
             "challengers": tuple(name for name in settings.challengers if name in needed),

@@ -58,7 +58,7 @@ def _finding(rival: str, days: int, lead: float, doubts: list[str], settings: Se
         f"{settings.published_model}. Check our weather and loads."
     )
     remedies = [Command("See where", ("scorecard", f"--against={rival}", "--by", "entity"))]
-    if not settings.members and rival != NAIVE:
+    if not settings.components and rival != NAIVE:
         remedies.append(Command("Try combining them", ("trial", "--set", "combine=true")))
     evidence: dict[str, float | str] = {"against": rival, "days": days, "lead": float(lead)}
     return Finding(Kind.BEATEN, " ".join([text, *doubts]), evidence=evidence, remedies=tuple(remedies))
