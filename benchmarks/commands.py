@@ -29,15 +29,6 @@ gigabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 print(json.dumps([time.perf_counter() - start, used.ru_utime + used.ru_stime, gigabytes]))
 sys.exit(code)
 """
-_STORE_SOURCES = """
-import datetime, sys
-from multiaplf.jobs.fetching import pulling
-from multiaplf.jobs.folding import runner
-from multiaplf.jobs import workspace
-here = workspace.Workspace(".")
-for pull in pulling.pull_for_backfill(here, *map(datetime.date.fromisoformat, sys.argv[1:])):
-    pulling.validate_and_store(here, [pull], runner.Runner())
-"""
 
 
 @dataclass(frozen=True, order=True)
@@ -68,7 +59,7 @@ def python(*arguments: object, cwd: Path | None = None, executable: str = sys.ex
 class Grid:
     """A new workspace with `days` of history in its files, and `later` days that arrive one by one.
 
-    The `earlier` days come only with `store_earlier`. The commands are those of the `executable`'s multiaplf.
+    The commands are those of the `executable`'s multiaplf.
     """
 
     def __init__(
@@ -77,7 +68,6 @@ class Grid:
         entities: int,
         days: int,
         later: int = 0,
-        earlier: int = 0,
         executable: str = sys.executable,
         **settings: object,
     ) -> None:
@@ -89,19 +79,9 @@ class Grid:
         self.workspace, self._executable = Workspace(folder), executable
         self.first, self.today = LAST_STORED - timedelta(days), LAST_STORED
         names = [f"meter {number:05d}" for number in range(entities)]
-        span = self.first - timedelta(earlier), LAST_STORED + timedelta(later + 1)
-        frames = dict(zip(sources, synthetic.generate(names, *span, timezone=ZONE), strict=True))
-        midnight = clock.local_time(self.first, 0, ZONE)
-        self._earlier = {table: rows[rows["timestamp"] < midnight] for table, rows in frames.items()}
-        self._coming = {table: rows[rows["timestamp"] >= midnight] for table, rows in frames.items()}
+        frames = synthetic.generate(names, self.first, LAST_STORED + timedelta(later + 1), timezone=ZONE)
+        self._coming = dict(zip(sources, frames, strict=True))
         self._deliver()
-
-    def store_earlier(self) -> None:
-        """As history that the models are shown from now on, but have not learned."""
-        for table, rows in self._earlier.items():
-            rows.to_parquet(self.workspace.folder / table / "earlier.parquet")
-        self._earlier = {}
-        self._python("-c", _STORE_SOURCES, self.first, self.today)
 
     def _deliver(self) -> None:
         origin = self.workspace.settings.main.origin(self.today)
@@ -126,10 +106,7 @@ class Grid:
         return self._command("run", "--as-of", f"{self.today}T11:00", *flags)
 
     def _command(self, *words: object) -> Cost:
-        return self._python("-m", "multiaplf", *words)
-
-    def _python(self, *arguments: object) -> Cost:
-        return python(*arguments, cwd=self.workspace.folder, executable=self._executable)
+        return python("-m", "multiaplf", *words, cwd=self.workspace.folder, executable=self._executable)
 
 
 def judge(what: str, value: float, least: float = 0, most: float = float("inf")) -> bool:

@@ -31,13 +31,10 @@ DISK_ENTITIES, DISK_DAYS = 1000, 30
 
 
 def third_run(folder: Path, entities: int, executable: str = sys.executable) -> Cost:
-    """With a full window of inputs. Learning all of it first would take hours."""
+    """Of a workspace that has learned a full window of inputs."""
     operations = {"keep_snapshots": 2}
-    grid = Grid(
-        folder / "daily", entities, 0, later=2, earlier=WINDOW_DAYS, executable=executable, operations=operations
-    )
+    grid = Grid(folder / "daily", entities, WINDOW_DAYS, later=2, executable=executable, operations=operations)
     grid.backfill(1)
-    grid.store_earlier()
     grid.run_next_day()
     cost = grid.run_next_day()
     release = "" if executable == sys.executable else ", by the other release"

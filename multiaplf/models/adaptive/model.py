@@ -138,8 +138,10 @@ class Adaptive(Learner):
 
     def restore(self, state: State) -> None:
         """Also older states: they lack some parts and the columns' curves, and the first had one scale in a record."""
-        blank = Adaptive(self._lead_count).aligned(state["entities"].tolist()).state()
-        super().restore(blank | state | {"pending/records": at_todays_size(state["pending/records"])})
+        blank = Adaptive(self._lead_count)
+        lacking = blank.state().keys() - state.keys()
+        stand_ins = blank.aligned(state["entities"].tolist()).state() if lacking else {}
+        super().restore(stand_ins | state | {"pending/records": at_todays_size(state["pending/records"])})
         if "climate/mean" not in state:
             self.response.make_room_for_curves()
         self._latest = None

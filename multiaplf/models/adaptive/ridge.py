@@ -75,7 +75,9 @@ class Sums(Learned):
             sgemm(1, columns, columns, 1, products, 0, 1, 1)  # products += columns @ columns.T, without a copy
 
     def state(self) -> State:
-        return {"triangle": self.products.mT[..., np.tri(self.products.shape[-1], dtype=bool)]}
+        *batch, _, size = self.products.shape
+        columns, rows = np.tril_indices(size)
+        return {"triangle": self.products.reshape(*batch, size * size).take(rows * size + columns, axis=-1)}
 
     def restore(self, state: State) -> None:
         triangle = state["triangle"]
