@@ -13,10 +13,10 @@ from multiaplf.sources import unit_changes
 from multiaplf.sources.base import Batch, Table
 
 _COMPARED = timedelta(days=20)  # the latest of a batch
-_SITES_AT_ONCE = 2000  # so that weeks of their weather fit in memory
+_ROWS_AT_ONCE = 250_000
 
 Temperatures = Callable[[list[str], pd.Timestamp, pd.Timestamp], pd.DataFrame]
-"""Of those sites in that span: timestamp, entity, issued_at and temperature, in the order in which they came."""
+"""Of those sites, in and next to that span: timestamp, entity, issued_at and temperature, in the order of arrival."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ def _in_former_unit(rows: pd.DataFrame, former: Temperatures) -> tuple[pd.DataFr
     recent = rows.loc[is_recent, ["timestamp", "entity", "issued_at", "temperature"]]
     astray = rows.index[:0]
     causes: list[str] = []
-    for _, of_sites in recent.groupby(pd.factorize(recent["entity"])[0] // _SITES_AT_ONCE):
+    site_numbers, sites = pd.factorize(recent["entity"])
+    sites_at_once = max(_ROWS_AT_ONCE * len(sites) // max(len(recent), 1), 1)
+    for _, of_sites in recent.groupby(site_numbers // sites_at_once):
         more_astray, more_causes = _astray(of_sites.astype({"entity": "str"}), former)
         astray, causes = astray.append(more_astray), causes + more_causes
     if not causes:
@@ -61,8 +63,7 @@ def _in_former_unit(rows: pd.DataFrame, former: Temperatures) -> tuple[pd.DataFr
 
 
 def _astray(recent: pd.DataFrame, former: Temperatures) -> tuple[pd.Index, list[str]]:
-    since = recent["timestamp"].min() - unit_changes.NEIGHBOURS
-    until = recent["timestamp"].max() + unit_changes.NEIGHBOURS
+    since, until = recent["timestamp"].min(), recent["timestamp"].max()
     stored = former(recent["entity"].unique().tolist(), since, until).astype(recent.dtypes)
     of_those_hours = stored[stored["timestamp"].isin(recent["timestamp"].unique())]
     news = recent[~pd.MultiIndex.from_frame(recent).isin(pd.MultiIndex.from_frame(of_those_hours))]

@@ -112,7 +112,8 @@ class Forecaster:
             inputs: timestamp and scheduled values, such as a production plan; optionally entity and issued_at.
             reading: reading options for this call, beside the forecaster's own.
         """
-        reader = replace(self._reader, keywords={**(self._reader.keywords or {}), **reading})
+        keywords = {**(self._reader.keywords or {}), **reading}
+        reader = replace(self._reader, keywords=keywords, temperatures=self._inputs.temperatures)
         held, entities, rows = self._inputs, self._entities(), None
         if loads is not None:
             rows = reader.table(loads, "loads")

@@ -19,6 +19,7 @@ from multiaplf.settings import Settings
 from multiaplf.sources import spans
 from multiaplf.sources.base import ALL_TIME, Batch, Span, no_rows
 from multiaplf.sources.layouts import Layouts
+from multiaplf.sources.unit_changes import NEIGHBOURS
 from multiaplf.store import aliases, layouts, prunings, revisions, sql
 from multiaplf.store.sql import Connection
 
@@ -257,13 +258,9 @@ def _looked_at(origins: list[pd.Timestamp], ahead: timedelta) -> str:
 
 
 def temperatures(connection: Connection, sites: list[str], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
-    """Each stored observation and vintage at its newest value, in the order in which they were stored."""
-    query = (
-        "SELECT timestamp, entity, issued_at, arg_max(value, pull_id) AS temperature FROM weather "
-        "SEMI JOIN (SELECT unnest(?::VARCHAR[]) AS entity) USING (entity) "
-        "WHERE variable = 'temperature' AND timestamp BETWEEN ? AND ? GROUP BY ALL ORDER BY max(pull_id), issued_at"
-    )
-    return sql.arrow(connection, query, [sites, since, until]).to_pandas()
+    """Of that span and of each site's nearest hour on either side, at their newest values, in the order stored."""
+    parameters = {"sites": sites, "since": since, "until": until, "reach": NEIGHBOURS}
+    return sql.arrow(connection, sql.statement("stored_temperatures"), parameters).to_pandas()
 
 
 def _load_rows(rows: pd.DataFrame, settings: Settings, arrived_at: pd.Timestamp | None) -> pa.Table:

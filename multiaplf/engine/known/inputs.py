@@ -105,6 +105,19 @@ class Inputs:
         stored = {table.name: states.part(state, table.name) for table in fields(cls)}
         return cls(**{name: pd.DataFrame(columns).astype(_COLUMNS) for name, columns in stored.items() if columns})
 
+    def temperatures(self, sites: list[str], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+        """As `ingest.Temperatures`. So few are held that the span need not narrow them."""
+        rows = unmarked(self.weather)
+        rows = rows[(rows["variable"] == "temperature") & rows["entity"].isin(sites)]
+        return pd.DataFrame(
+            {
+                "timestamp": pd.to_datetime(rows["start"], unit="us", utc=True),
+                "entity": rows["entity"],
+                "issued_at": pd.to_datetime(rows["issued"], unit="us", utc=True),
+                "temperature": rows["value"],
+            }
+        )
+
     def first_known(self) -> Mapping[str, int]:
         """When each entity's first reading became known."""
         return self.loads.dropna(subset="value").groupby("entity", observed=True)["known"].min().to_dict()
