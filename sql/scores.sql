@@ -64,15 +64,20 @@ FROM cycle_forecasts JOIN actual_loads(since, until, of_cycle, false) USING (ori
 WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle;
 
 -- Those, and the steps of a sum for which only some members have reported: their part of its forecast, beside their load.
-CREATE OR REPLACE MACRO reported_hours(since, until, of_cycle) AS TABLE
-WITH whole AS MATERIALIZED (FROM scored_hours(since, until, of_cycle := of_cycle)),
+-- Of the entities and sums that are `among` those names; of all, if that is NULL.
+CREATE OR REPLACE MACRO reported_hours(since, until, of_cycle, among) AS TABLE
+WITH actual AS MATERIALIZED (
+    SELECT origin, timestamp, entity, load FROM actual_loads(since, until, of_cycle, false)
+),
 forecast AS NOT MATERIALIZED (
     FROM cycle_forecasts WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
 ),
+chosen AS NOT MATERIALIZED (FROM forecast WHERE among IS NULL OR entity IN (SELECT unnest(among::VARCHAR[]))),
 wanting AS MATERIALIZED (
     SELECT origin, timestamp, minutes, entity AS name, unnest(members) AS entity, len(members) AS size
-    FROM forecast JOIN cycle_members USING (origin, entity, cycle)
-    ANTI JOIN whole USING (origin, timestamp, entity)
+    FROM chosen JOIN cycle_members USING (origin, entity, cycle)
+    SEMI JOIN (SELECT DISTINCT origin, timestamp FROM actual) USING (origin, timestamp)
+    ANTI JOIN actual USING (origin, timestamp, entity)
     WHERE is_main
 ),
 doubted AS (
@@ -86,13 +91,17 @@ part AS (
         coalesce(fsum(std) FILTER (load IS NOT NULL) / nullif(fsum(std), 0), 1) AS share_of_spread
     FROM wanting
     JOIN (SELECT origin, timestamp, entity, model, mean, std FROM forecast) USING (origin, timestamp, entity)
-    LEFT JOIN (SELECT origin, timestamp, entity, load FROM whole WHERE is_main) USING (origin, timestamp, entity)
+    LEFT JOIN actual USING (origin, timestamp, entity)
     LEFT JOIN doubted USING (timestamp, entity, minutes)
     GROUP BY origin, timestamp, name, model, size
     -- A step with a quarantined load is counted as left out.
     HAVING count(mean) = size AND count(load) BETWEEN 1 AND size - 1 AND count(is_doubted) = 0
 )
-SELECT *, true AS is_whole FROM whole
+SELECT
+    origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes,
+    cost_of(bid, load, short_cost, long_cost) * minutes / 60 AS cost,
+    true AS is_whole
+FROM chosen JOIN actual USING (origin, timestamp, entity)
 UNION ALL
 SELECT
     origin, timestamp, lead, entity, model, is_main, mean - unreported,
@@ -100,7 +109,7 @@ SELECT
     levels, hours, weather, load, minutes,
     cost_of(mean - unreported + share_of_spread * (bid - mean), load, short_cost, long_cost) * minutes / 60,
     false
-FROM forecast JOIN part USING (origin, timestamp, entity, model);
+FROM chosen JOIN part USING (origin, timestamp, entity, model);
 
 -- The published forecast's absolute error in each scored step, with and without its adjustments.
 CREATE OR REPLACE MACRO adjusted_steps(since, until, of_cycle := 'main') AS TABLE
@@ -127,7 +136,7 @@ GROUP BY ALL;
 -- Metrics for each model and entity, and for each origin or lead if asked.
 -- With `with_references`, the baseline is scored again on the steps of each model that has fewer, under its name.
 CREATE OR REPLACE MACRO measures(since, until, by_origin, by_lead, with_references, of_cycle) AS TABLE
-WITH scored AS MATERIALIZED (FROM reported_hours(since, until, of_cycle)),
+WITH scored AS MATERIALIZED (FROM reported_hours(since, until, of_cycle, NULL)),
 paired AS MATERIALIZED (
     SELECT
         *, if(by_origin, origin, NULL) AS origin_key, if(by_lead, lead, NULL) AS lead_key,

@@ -153,9 +153,9 @@ def _of_cycle(
 
     keep("detailed", "SELECT unnest(?::VARCHAR[]) AS entity", detailed)
     # The file's first hours were forecast before it begins. Figures by lead and by origin leave such stubs out.
-    scored = "FROM reported_hours(?::TIMESTAMPTZ - longest_horizon(), ?, ?) WHERE minutes = ? AND timestamp >= ?"
-    detailed_hours = f"FROM ({scored}) SEMI JOIN report_detailed USING (entity)"
-    keep("hours", detailed_hours, steps_since, origin, cycle, minutes, steps_since)
+    earliest = sql.value(connection, sql.statement("report_earliest"), {"cycle": cycle, "since": steps_since})
+    scored = "FROM reported_hours(?::TIMESTAMPTZ, ?, ?, ?) WHERE minutes = ? AND timestamp >= ?"
+    keep("hours", scored, earliest, origin, cycle, detailed, minutes, steps_since)
     keep("whole_origins", "FROM report_hours WHERE origin >= ?", steps_since)
     usable = "SELECT entity, timestamp, load FROM usable_loads WHERE minutes = ? AND timestamp BETWEEN ? AND ?"
     keep("readings", usable, minutes, steps_since, last_step)

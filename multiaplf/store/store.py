@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import duckdb
+import pyarrow as pa
 
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
@@ -51,6 +52,7 @@ class Store:
 
     def frugally(self, work: Callable[[], Result]) -> Result:
         """In memory that doesn't grow with the portfolio. If DuckDB can't do with so little, the work is repeated."""
+        pa.default_memory_pool().release_unused()  # or what earlier work has freed would add to DuckDB's
         was_frugal, self._instances.is_frugal = self._instances.is_frugal, True
         try:
             return work()

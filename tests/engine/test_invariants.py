@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,6 +142,24 @@ class TestAllOrNothing:
         expected = multiaplf.backtest(loads, weather, start=day(21), end=day(21), **PLACE).forecasts
         assert_same_forecasts(ws.run(workspace, day(21)), expected)
         assert len(list(workspace.state_folder.iterdir())) == 2
+
+    @pytest.mark.parametrize("is_committed", [False, True])
+    def test_a_write_back_short_of_memory_is_repeated_and_stored_once(self, tmp_path, monkeypatch, is_committed):
+        loads, _ = ws.data()
+        workspace, record, tries = ws.make(tmp_path, loads, model="seasonal-naive"), write_back._record, []
+
+        def short_of_memory_at_first(*arguments):
+            tries.append(arguments)
+            if len(tries) > 1 or is_committed:
+                record(*arguments)
+            if len(tries) == 1:
+                raise duckdb.OutOfMemoryException
+
+        monkeypatch.setattr(write_back, "_record", short_of_memory_at_first)
+        forecast = ws.run(workspace, day(20))
+        assert len(tries) == 2
+        assert len(ws.query(workspace, "FROM runs")) == 1
+        assert len(ws.query(workspace, "FROM forecasts")) == len(forecast) == 4 * 24
 
     def test_an_interrupted_backfill_resumes_and_a_finished_one_is_not_repeated(self, tmp_path):
         loads, _ = ws.data(days=140)

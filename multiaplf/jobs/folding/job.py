@@ -287,7 +287,7 @@ class Job:
             self._tell_of(outputs.issues[-1])
             for finding in bidding.unpriced(self._settings, self._cost_table, self._cycle, outputs.issues[-1].day):
                 self._note(finding)
-        write_back(self._workspace, chunk, checksums, outputs, spool.tables(), self._findings)
+        write_back(self._workspace, chunk, checksums, outputs, spool, self._findings)
 
     def _tell_of_past_days(self, outputs: Outputs) -> None:
         """Who joined or retired on a day that was missed is news with today's forecast."""

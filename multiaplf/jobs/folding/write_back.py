@@ -1,13 +1,12 @@
 """Publishing a chunk: its snapshot, forecasts and verdicts, in one transaction."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 
 from multiaplf import __version__
 from multiaplf.domain import Cycle
@@ -17,6 +16,7 @@ from multiaplf.engine.issued.tables import Outputs
 from multiaplf.errors import NothingToForecastError
 from multiaplf.files import flush
 from multiaplf.jobs.folding.plans import Plan
+from multiaplf.jobs.folding.spool import Spool
 from multiaplf.jobs.thinning import surplus
 from multiaplf.jobs.workspace import SCRATCH_FOLDER, Workspace
 from multiaplf.settings import Settings
@@ -59,13 +59,27 @@ def write_back(
     chunk: Chunk,
     checksums: Mapping[str, str],
     outputs: Outputs,
-    forecasts: Iterable[pa.Table],
+    spool: Spool,
     found: Sequence[Finding],
 ) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
     _check_issued(chunk, outputs, found)
     flush(chunk.folder.parent)
+    workspace.store.frugally(lambda: _record(workspace, chunk, checksums, outputs, spool, found))
+    workspace.sweep()
+
+
+def _record(
+    workspace: Workspace,
+    chunk: Chunk,
+    checksums: Mapping[str, str],
+    outputs: Outputs,
+    spool: Spool,
+    found: Sequence[Finding],
+) -> None:
     with workspace.journal.writing() as connection:
+        if runs.next_id(connection) > chunk.run_id:
+            return  # the first try ran out of memory only after its commit
         runs.add(
             connection,
             chunk.run_id,
@@ -84,9 +98,8 @@ def write_back(
         findings.add(connection, chunk.run_id, found)
         _record_snapshot(connection, workspace, chunk, checksums)
         _record_outputs(connection, workspace.settings, chunk, outputs)
-        for rows in forecasts:
+        for rows in spool.tables():
             runs.add_forecasts(connection, chunk.run_id, rows, workspace.settings.grid.minutes)
-    workspace.sweep()
 
 
 def _check_issued(chunk: Chunk, outputs: Outputs, found: Sequence[Finding]) -> None:
