@@ -77,9 +77,8 @@ class Comparison(Study):
             return timed[-1]
 
         try:
-            build(
-                name, settings, settings.main.hours_ahead
-            )  # loads its libraries, so that the limit on threads reaches them
+            # This loads its libraries, so that the limit on threads reaches them.
+            build(name, settings, settings.main.hours_ahead)
         except Exception as error:  # another's library may raise anything
             return ModelResult(name, 0, _first_line(f"{type(error).__name__}: {error}"))
         with threadpool_limits(1):

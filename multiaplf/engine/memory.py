@@ -52,9 +52,9 @@ class Engine:
             chunk = days[start : start + length]
             hours, hourly = hours_read(self._cycle, chunk), self._cycle.grid.hourly
             visible = inputs.between(hourly.start(hours.start), hourly.start(hours.stop))
-            members = self.portfolio.admit(visible.first_known(), chunk)
-            self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in members[len(self._pools) :]]
-            pools = zip(self._pools, members, strict=True)
+            by_pool = self.portfolio.admit(visible.first_known(), chunk)
+            self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in by_pool[len(self._pools) :]]
+            pools = zip(self._pools, by_pool, strict=True)
             shares = [
                 pool.fold(names, visible, chunk, schedule, events_of(ledger, hierarchy, names)) for pool, names in pools
             ]

@@ -76,15 +76,15 @@ class Portfolio:
     ) -> None:
         """Each pool's, by its number. What there is for every pool is from now on kept on such shelves."""
         self.errors, self._waiting = shelf(), shelf()
-        for number, members in enumerate(self._pools()):
+        for number, entities in enumerate(self._pools()):
             errors = PoolErrors(self._settings, self._cycle, stored(number))
-            errors.take_from(self._former_errors, set(members))
+            errors.take_from(self._former_errors, set(entities))
             if any(joint.entities for joint in errors.joints.values()):
                 self.errors[number] = errors
         self._former_errors = PoolErrors(self._settings, self._cycle)
 
     def admit(self, first_known: Mapping[str, int], days: Sequence[date]) -> list[list[str]]:
-        """Enrol the entities that appear by these days' origins, and return every pool's members."""
+        """Enrol the entities that appear by these days' origins, and return every pool's entities."""
         origins = [clock.moment(self._cycle.origin(day)) for day in days]
         enrolled = set(self.roster)
         arrivals = sorted((bisect_left(origins, known), name) for name, known in first_known.items())

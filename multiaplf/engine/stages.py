@@ -35,7 +35,7 @@ class Draft:
         covariance = None if whole.covariance is None else whole.covariance[:, rows[:, None], rows]
         return Draft(
             Forecast(whole.mean[rows], whole.std[rows], whole.quantiles[rows], covariance, whole.quality),
-            _rows_of(self.bounds, rows),
+            self.bounds.rows(rows),
             self.flags[rows],
             tuple(not_about(others, self.findings)),
             *({name: values[rows] for name, values in table.items()} for table in (self.parts, self.generated)),
@@ -80,7 +80,7 @@ class Scope:
     largest: Floats  # (K, 1): |load|, as metered
 
     def of(self, rows: NDArray[np.intp]) -> "Scope":
-        return Scope(_rows_of(self.stated, rows), _rows_of(self.plausible, rows), self.largest[rows])
+        return Scope(self.stated.rows(rows), self.plausible.rows(rows), self.largest[rows])
 
     @classmethod
     def stacked(cls, pools: Sequence["Scope"]) -> "Scope":
@@ -102,7 +102,3 @@ class PortfolioOrigin:
     recent: Floats  # screened loads just before the origin's hour
     ledger: Ledger
     scope: Scope
-
-
-def _rows_of(bounds: Bounds, rows: NDArray[np.intp]) -> Bounds:
-    return Bounds(bounds.lower[rows], bounds.upper[rows])

@@ -20,7 +20,7 @@ class Blend:
 
     def __init__(self, adaptive: Adaptive, chronos: Chronos, lead_count: int) -> None:
         self._adaptive, self._chronos, self._lead_count = adaptive, chronos, lead_count
-        self._combiner = Combiner(lead_count, member_count=2)
+        self._combiner = Combiner(lead_count, component_count=2)
         self._latest: tuple[Window, Floats] | None = None
         self._unavailable = False
 
@@ -32,7 +32,7 @@ class Blend:
         self._adaptive.learn(window)
         self._chronos.learn(window)
         levels = np.array(INTERVAL)
-        self._combiner.learn(window, self._members(window, levels), levels)
+        self._combiner.learn(window, self._components(window, levels), levels)
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
         needed = np.union1d(levels, INTERVAL)
@@ -41,7 +41,7 @@ class Blend:
         return replace(forecast, quality=("no_chronos",)) if window.wanted and self._unavailable else forecast
 
     def combination(self, window: Window, levels: Floats) -> Combination:
-        return self._combiner.combine(window, self._members(window, levels), levels)
+        return self._combiner.combine(window, self._components(window, levels), levels)
 
     def explain(self, window: Window) -> Parts:
         """Adaptive's parts, with what Chronos-2 changed counted as surprise."""
@@ -53,8 +53,8 @@ class Blend:
         return self._adaptive.open_changes()
 
     def state(self) -> State:
-        members = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}
-        return states.nest(members | {"combiner": self._combiner.state()})
+        parts = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}
+        return states.nest(parts | {"combiner": self._combiner.state()})
 
     def restore(self, state: State) -> None:
         self._adaptive.restore(states.part(state, "adaptive"))
@@ -63,7 +63,7 @@ class Blend:
             self._combiner.restore(stored)
         self._latest = None
 
-    def _members(self, window: Window, levels: Floats) -> list[Forecast]:
+    def _components(self, window: Window, levels: Floats) -> list[Forecast]:
         if not (self._latest and self._latest[0] is window):
             self._latest = window, self._ask(window)
         return [self._adaptive.forecast(window, levels), from_quantiles(self._latest[1], levels)]

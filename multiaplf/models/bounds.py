@@ -29,7 +29,7 @@ class Bounds:
     def stacked(cls, pools: Sequence["Bounds"]) -> "Bounds":
         return cls(np.concatenate([each.lower for each in pools]), np.concatenate([each.upper for each in pools]))
 
-    def rows(self, chosen: slice | NDArray[np.bool_]) -> "Bounds":
+    def rows(self, chosen: slice | NDArray[np.bool_ | np.intp]) -> "Bounds":
         return Bounds(self.lower[chosen], self.upper[chosen])
 
     def is_outside(self, values: Floats) -> NDArray[np.bool_]:

@@ -120,12 +120,12 @@ class Watch:
             before = read_status(self._folder).forecast
         # A run that was killed after issuing its forecast has left the announcement to this one.
         if not published.is_new and before and (before.day, before.run_id) >= (day, version.run_id):
-            self._review(workspace, published, before, [])
+            self._summarise(workspace, published, before, [])
             self._record(outcome="repeated")
             self.delivered(workspace, published.receipts, alerts(published.findings, self._folder))
             return
         further = [_LOST_RUNS] if before and version.run_id <= before.run_id else []
-        forecast = self._review(workspace, published, before, [*further, *published.findings])
+        forecast = self._summarise(workspace, published, before, [*further, *published.findings])
         # Drift lasts for weeks, and is news only once.
         told = {alert.finding or Kind.DRIFT for alert in (before.alerts if before else ()) if alert.kind == "drift"}
         news = [alert for alert in forecast.alerts if alert.finding not in told]
@@ -143,7 +143,7 @@ class Watch:
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
         self.has_announced = True
 
-    def _review(
+    def _summarise(
         self, workspace: Workspace, published: RunResult, before: ForecastStatus | None, further: Sequence[Finding]
     ) -> ForecastStatus:
         version = published.version

@@ -6,9 +6,9 @@ import pytest
 from windows import World
 
 from multiaplf.models.adaptive import Adaptive, views
+from multiaplf.models.adaptive.day_matrix import NOW
 from multiaplf.models.adaptive.drivers import smooth
 from multiaplf.models.adaptive.gaps import bridge, fill
-from multiaplf.models.adaptive.layout import NOW
 from multiaplf.models.adaptive.ridge import Tier, Tiered
 
 

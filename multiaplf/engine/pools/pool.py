@@ -16,8 +16,8 @@ from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.known.history import Loads
 from multiaplf.engine.known.inputs import Inputs
 from multiaplf.engine.known.variables import Known, Mask, Rows
+from multiaplf.engine.pools.entities import Entities
 from multiaplf.engine.pools.load_findings import JudgedLoads
-from multiaplf.engine.pools.members import Members
 from multiaplf.engine.pools.membership import Membership
 from multiaplf.engine.pools.model_set import ModelSet
 from multiaplf.engine.pools.plants import Generating, Plants, as_gross, lacking_weather, total
@@ -37,7 +37,7 @@ _REMEMBERED_FOR = 366 * clock.HOURS_PER_DAY  # without a reading, so that a mete
 _WEATHER_MISSED_FOR = 366 * clock.HOURS_PER_DAY
 _COLUMN_MISSED_FOR = 14 * clock.HOURS_PER_DAY
 _NEVER = -(2**40)
-_MEMBER_FACTS = ("last_reading", "first_usable", "last_weather", "weather_columns", "last_full_weather")
+_FACTS = ("last_reading", "first_usable", "last_weather", "weather_columns", "last_full_weather")
 
 Verdicts = NDArray[np.uint8]
 
@@ -52,8 +52,8 @@ class Pool:
         self._models = ModelSet(settings, cycle, build)
         self._extremes, self._habits = Extremes(spans=3, days=1), Extremes(spans=4, days=7)
         self._generating = Generating(cycle.hours_ahead, cycle.grid.per_hour)
-        # Numbers by member; members are only ever appended, so positions hold.
-        self._facts = {name: np.empty(0, np.int64) for name in _MEMBER_FACTS}
+        # Numbers by entity; entities are only ever appended, so positions hold.
+        self._facts = {name: np.empty(0, np.int64) for name in _FACTS}
         if state:
             self._facts |= {name: values.copy() for name, values in states.part(state, "members").items()}
             states.restore(self._learners(), state)
@@ -71,43 +71,43 @@ class Pool:
         """Take the origin of each of these consecutive days in turn."""
         for fact, hours in self._facts.items():
             self._facts[fact] = np.append(hours, np.full(len(names) - len(hours), _NEVER))
-        members = Members(self._settings, self._cycle, names, inputs, days, events)
+        entities = Entities(self._settings, self._cycle, names, inputs, days, events)
         # The matrices are small: more threads only cost time, and could change the last digits between machines.
         with threadpool_limits(1, user_api="blas"):
-            return [self._take_with_membership(members, day, schedule) for day in days]
+            return [self._take_with_membership(entities, day, schedule) for day in days]
 
-    def _take_with_membership(self, members: Members, day: date, schedule: IssueSchedule) -> PoolDay:
+    def _take_with_membership(self, entities: Entities, day: date, schedule: IssueSchedule) -> PoolDay:
         def standing(on: date) -> tuple[Mask, Mask]:
             last_reading = self._facts["last_reading"]
-            is_retired = (last_reading != _NEVER) & (self._cycle.hour(on) - last_reading >= members.longest_silence)
+            is_retired = (last_reading != _NEVER) & (self._cycle.hour(on) - last_reading >= entities.longest_silence)
             return (self._facts["first_usable"] != _NEVER) & ~is_retired, is_retired
 
         was_forecast, _ = standing(day - timedelta(days=1))
-        share = self._take(members, day, schedule)
+        share = self._take(entities, day, schedule)
         is_forecast, is_retired = standing(day)
         if is_retired.any():
-            share = share.without(members.names[is_retired].tolist())
+            share = share.without(entities.names[is_retired].tolist())
         share.membership = Membership(
-            joined=tuple(members.names[is_forecast & ~was_forecast & (members.first_day == date.min.toordinal())]),
-            retiring=tuple(members.names[is_retired & was_forecast]),
-            retired=tuple(members.names[is_retired]),
+            joined=tuple(entities.names[is_forecast & ~was_forecast & (entities.first_day == date.min.toordinal())]),
+            retiring=tuple(entities.names[is_retired & was_forecast]),
+            retired=tuple(entities.names[is_retired]),
         )
         return share
 
-    def _take(self, members: Members, day: date, schedule: IssueSchedule) -> PoolDay:
-        origin, history = self._cycle.hour(day), members.history
+    def _take(self, entities: Entities, day: date, schedule: IssueSchedule) -> PoolDay:
+        origin, history = self._cycle.hour(day), entities.history
         history.advance(day)
         known = history.loads()
-        rows = self._active(members, known.present, day)
+        rows = self._active(entities, known.present, day)
         if not len(rows):
             return PoolDay([])
         known = known.take(rows)
         weather = history.weather(rows)
         declared = {
-            place: members.generation[row] for place, row in enumerate(rows.tolist()) if row in members.generation
+            place: entities.generation[row] for place, row in enumerate(rows.tolist()) if row in entities.generation
         }
         plants = Plants(declared, weather.variables, origin, self._settings)
-        verdicts, changes = self._judge(members, rows, known, day, plants)
+        verdicts, changes = self._judge(entities, rows, known, day, plants)
         known.steps[:, :PAST][verdicts != Verdict.OK.value] = np.nan
         loads = np.where(verdicts == Verdict.OK.value, known.hourly, np.nan)
 
@@ -117,11 +117,11 @@ class Pool:
         if len(started) < len(rows):
             rows, known, loads, verdicts = rows[started], known.take(started), loads[started], verdicts[started]
             weather = history.weather(rows)
-        net = members.window(rows, loads, known.steps, weather, origin, schedule.rehearses_or_issues(day))
+        net = entities.window(rows, loads, known.steps, weather, origin, schedule.rehearses_or_issues(day))
         outputs = plants.outputs(net, started)
         window = as_gross(net, total(outputs)) if outputs else net
 
-        load_flags = self._load_flags(rows, members.delay[rows], ~known.present, verdicts, origin)
+        load_flags = self._load_flags(rows, entities.delay[rows], ~known.present, verdicts, origin)
         new_level = self._screen.hours_since_giving_way()[started] < NEW_LEVEL_DAYS * clock.HOURS_PER_DAY - 1
         undriven = {place: plants.undriven[row] for place, row in enumerate(started.tolist()) if row in plants.undriven}
         load_flags |= raised({Flag.NEW_LEVEL: new_level, Flag.NO_WEATHER: np.isin(range(len(rows)), list(undriven))})
@@ -132,7 +132,7 @@ class Pool:
         # The models see a load far beyond the records only from its third day, when it sets one.
         is_proven = self._screen.vouched_for()[started] | (load_flags & Flag.NEW.value > 0)[:, None]
         window = window.without(records.is_far(window.loads) & ~is_proven)
-        bounds, scope = members.scope(records.with_latest(daily), known, outputs, rows, day)
+        bounds, scope = entities.scope(records.with_latest(daily), known, outputs, rows, day)
 
         # Whether held loads are real is the user's to say, and the guard must not say it for them.
         is_withheld = is_held(verdicts) | (verdicts == Verdict.REJECTED.value)
@@ -142,14 +142,14 @@ class Pool:
         known_now = PoolOrigin(self._cycle, day, window, levels, readings, habit, history.events_in_outside(rows))
         findings = [lacking_weather(window.entities[place], plant) for place, plant in undriven.items()]
         if schedule.issues(day):
-            findings += self._load_findings(members, rows, known.hourly, verdicts, load_flags, origin)
+            findings += self._load_findings(entities, rows, known.hourly, verdicts, load_flags, origin)
             findings += weather_set_aside(weather.set_aside, known_now)
             findings += weather.findings(window.entities, self._settings)
         for name, is_missing in inputs_missing(window).items():
             flags |= raised({Flag.NO_INPUT: is_missing})
-            if entities := known_now.concerned(is_missing):
+            if lacking := known_now.concerned(is_missing):
                 findings.append(
-                    Finding(Kind.NO_INPUT, f"The forecast lacks the input '{name}'. Check its source.", entities)
+                    Finding(Kind.NO_INPUT, f"The forecast lacks the input '{name}'. Check its source.", lacking)
                 )
 
         per_hour = self._cycle.grid.per_hour
@@ -168,13 +168,13 @@ class Pool:
             scope=scope,
         )
 
-    def _active(self, members: Members, present: Mask, day: date) -> Rows:
+    def _active(self, entities: Entities, present: Mask, day: date) -> Rows:
         origin, last_reading = self._cycle.hour(day), self._facts["last_reading"]
         seen = present.any(axis=1)
         last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
         first, last = self._cycle.days_forecast(day)
-        in_service = (members.first_day <= last.toordinal()) & (first.toordinal() <= members.last_day)
-        active = in_service & (origin - last_reading < np.maximum(members.longest_silence, _REMEMBERED_FOR))
+        in_service = (entities.first_day <= last.toordinal()) & (first.toordinal() <= entities.last_day)
+        active = in_service & (origin - last_reading < np.maximum(entities.longest_silence, _REMEMBERED_FOR))
         self._facts["first_usable"][~active] = _NEVER
         return np.flatnonzero(active)
 
@@ -188,10 +188,10 @@ class Pool:
         return first_usable[rows] != _NEVER
 
     def _judge(
-        self, members: Members, rows: Rows, known: Loads, day: date, plants: Plants
+        self, entities: Entities, rows: Rows, known: Loads, day: date, plants: Plants
     ) -> tuple[Verdicts, list[VerdictChange]]:
         """The screen judges whole hours, and an hour's verdict goes for each of its steps."""
-        origin, names, history = self._cycle.hour(day), tuple(members.names[rows]), members.history
+        origin, names, history = self._cycle.hour(day), tuple(entities.names[rows]), entities.history
         before = self._screen.verdicts_before(origin, names)
         verdicts = self._screen.judge(
             origin, names, known.hourly, known.partial, history.rulings(rows), plants.shapes()
@@ -229,14 +229,14 @@ class Pool:
         )
 
     def _load_findings(
-        self, members: Members, rows: Rows, loads: Floats, verdicts: Verdicts, flags: Flags, origin: int
+        self, entities: Entities, rows: Rows, loads: Floats, verdicts: Verdicts, flags: Flags, origin: int
     ) -> Iterator[Finding]:
         """Loads that have come, but are set aside, are not also late."""
         for place in np.flatnonzero(flags & (Flag.STALE | Flag.QUARANTINED | Flag.HELD).value):
             row, own_flags = rows[place], Flag(int(flags[place]))
-            judged = JudgedLoads(members.names[row], loads[place], verdicts[place], origin, self._cycle.grid)
-            last_reading, due = self._facts["last_reading"][row], PAST - members.delay[row]
-            if origin - members.delay[row] - last_reading > 1:
+            judged = JudgedLoads(entities.names[row], loads[place], verdicts[place], origin, self._cycle.grid)
+            last_reading, due = self._facts["last_reading"][row], PAST - entities.delay[row]
+            if origin - entities.delay[row] - last_reading > 1:
                 yield judged.late(last_reading)
             if Flag.HELD in own_flags:
                 yield judged.held(*self._screen.hold(judged.entity))

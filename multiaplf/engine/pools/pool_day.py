@@ -23,9 +23,7 @@ class PoolDay:
     verdicts: list[VerdictChange]
     entities: tuple[str, ...] = ()
     recent: Floats = field(default_factory=lambda: np.empty((0, 0)))  # screened loads just before the origin's hour
-    weather: NDArray[np.int8] = field(
-        default_factory=lambda: np.empty((0, 0), np.int8)
-    )  # (K, steps ahead); WeatherKind
+    weather: NDArray[np.int8] = field(default_factory=lambda: np.empty((0, 0), np.int8))  # WeatherKind, by step
     answers: Answers = field(default_factory=Answers)
     findings: list[Finding] = field(default_factory=list)  # about the inputs
     scope: Scope | None = None

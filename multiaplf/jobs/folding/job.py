@@ -192,7 +192,7 @@ class Job:
         return folder
 
     def _next_chunk(self) -> tuple[Chunk, list[list[str]]]:
-        """With each pool's members."""
+        """With each pool's entities."""
         length = chunk_days(self._settings, self._cycle, len(self._entities))
         days = clock.days_between(self._next_day, min(self._next_day + (length - 1) * _DAY, self._plan.last))
         newcomers = sorted(self._entities.difference(self.portfolio.roster))
@@ -216,31 +216,31 @@ class Job:
         return AsOfReader(connection, self._settings, hours_read(self._cycle, days), self._cutoff)
 
     def _learn(self, chunk: Chunk, pools: list[list[str]]) -> list[PoolResult]:
-        names = [names_read(self._settings, members, self._ledger) for members in pools]
+        names = [names_read(self._settings, entities, self._ledger) for entities in pools]
 
         def split() -> list[PoolRows]:
             with self._workspace.journal.reading() as connection:
                 return pool_rows.split(self._reader(connection, chunk.days), chunk.scratch, names)
 
         rows = self._workspace.store.frugally(split)
-        jobs = [self._pool_job(chunk, members, own) for members, own in zip(pools, rows, strict=True)]
+        jobs = [self._pool_job(chunk, entities, own) for entities, own in zip(pools, rows, strict=True)]
         return self._runner.map_pools(PoolJobs(self._settings, jobs, chunk.days[-1], chunk.folder))
 
-    def _pool_job(self, chunk: Chunk, members: list[str], rows: PoolRows) -> PoolJob:
+    def _pool_job(self, chunk: Chunk, entities: list[str], rows: PoolRows) -> PoolJob:
         settings = self._settings
-        own_entities = {name: settings.entities[name] for name in members if name in settings.entities}
+        own_entities = {name: settings.entities[name] for name in entities if name in settings.entities}
         # A name that has turned out to be another entity's keeps its place in the pool, and is no longer forecast.
-        own_entities |= {name: Entity(active_until=date.min) for name in set(members) - self._entities}
+        own_entities |= {name: Entity(active_until=date.min) for name in set(entities) - self._entities}
         return PoolJob(
             settings.for_pool(own_entities),
             self._cycle,
-            members,
+            entities,
             rows,
             chunk.days,
             IssueSchedule(self._plan.first, explain_from=min(self._plan.kinds, default=date.max)),
             start=self.checkpoint if self.checkpoint and rows.number < self.checkpoint.pool_count else None,
             state_after=chunk.folder / pool_file(rows.number),
-            events=events_of(self._ledger, settings.hierarchy, members) if self._ledger else (),
+            events=events_of(self._ledger, settings.hierarchy, entities) if self._ledger else (),
             supposing=self._dry_run.supposing if self._dry_run else None,
         )
 

@@ -30,7 +30,7 @@ class PoolResult:
 class PoolJob:
     settings: Settings
     cycle: Cycle
-    members: list[str]
+    entities: list[str]
     rows: PoolRows
     days: list[date]
     schedule: IssueSchedule
@@ -42,7 +42,7 @@ class PoolJob:
     def run(self) -> PoolResult:
         """Safe to repeat: the same job writes the same files."""
         pool = Pool(self.settings, self.cycle, self.start.read(self.state_after.name) if self.start else None)
-        shares = pool.fold(self.members, self._inputs(), self.days, self.schedule, self.events)
+        shares = pool.fold(self.entities, self._inputs(), self.days, self.schedule, self.events)
         paths = [self.rows.folder / f"{day}-{self.rows.number}" for day in self.days]
         for path, share in zip(paths, shares, strict=True):
             shelves.put(path, share)
@@ -60,14 +60,14 @@ class PoolJob:
         return self.supposing(stored) if self.supposing else stored
 
 
-def names_read(settings: Settings, members: list[str], ledger: Ledger) -> dict[Subject, list[str]]:
+def names_read(settings: Settings, entities: list[str], ledger: Ledger) -> dict[Subject, list[str]]:
     """Whose rows a pool needs."""
     return {
-        Role.LOAD: [*members, *givers(events_of(ledger, settings.hierarchy, members), members)],
-        Role.WEATHER: list(dict.fromkeys(weather_sites(settings, members))),
-        Role.OUTSIDE: members,
-        Role.INPUT: [*members, SHARED],
-        "rulings": members,
+        Role.LOAD: [*entities, *givers(events_of(ledger, settings.hierarchy, entities), entities)],
+        Role.WEATHER: list(dict.fromkeys(weather_sites(settings, entities))),
+        Role.OUTSIDE: entities,
+        Role.INPUT: [*entities, SHARED],
+        "rulings": entities,
     }
 
 

@@ -30,7 +30,7 @@ class Workers:
     """Enter it round a chunk's pools, and call `run` from up to `count` threads."""
 
     def __init__(self, chunk: PoolJobs) -> None:
-        work = sum(len(job.members) * (len(job.days) + _STATE_DAYS) for job in chunk.jobs)
+        work = sum(len(job.entities) * (len(job.days) + _STATE_DAYS) for job in chunk.jobs)
         allowed = chunk.settings.operations.processes or _affordable()
         self.count = max(min(allowed, len(chunk.jobs), work // _WORTH_A_PROCESS), 1)
         self._processes: loky.ProcessPoolExecutor | None = None

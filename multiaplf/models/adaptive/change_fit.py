@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.day_matrix import DayMatrix
 from multiaplf.models.adaptive.drivers import Drivers, curves
-from multiaplf.models.adaptive.layout import Layout
 from multiaplf.models.base import Floats
 
 IN_SIZE, IN_LEVEL, BY_CLOCK, ON_WORKING_DAYS = "size", "level", "clock", "working days"
@@ -54,12 +54,12 @@ def term_count(column_count: int) -> int:
     return _FIRST_COLUMN + _PER_COLUMN * column_count
 
 
-def terms_of(layout: Layout, drivers: Drivers, row: int) -> Floats:
+def terms_of(matrix: DayMatrix, drivers: Drivers, row: int) -> Floats:
     """(n, NOW + H), of one entity. The expected load is left at 0."""
-    count = layout.flags.shape[1]
-    clock = (layout.origin_hour[row] + np.arange(count)) % DAY == np.arange(DAY)[:, None]
+    count = matrix.flags.shape[1]
+    clock = (matrix.origin_hour[row] + np.arange(count)) % DAY == np.arange(DAY)[:, None]
     columns = [[anomaly, *curves(anomaly)] for anomaly in drivers.anomalies[:, row]]
-    return np.vstack([np.zeros(count), np.ones(count), clock, clock & ~layout.day_off[row].ravel(), *columns])
+    return np.vstack([np.zeros(count), np.ones(count), clock, clock & ~matrix.day_off[row].ravel(), *columns])
 
 
 def likenesses(columns: Sequence[str], *, is_more: bool = False) -> list[Likeness]:

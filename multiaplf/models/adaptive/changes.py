@@ -23,8 +23,8 @@ from multiaplf.models.adaptive.change_fit import (
     terms_of,
     turning_point,
 )
+from multiaplf.models.adaptive.day_matrix import DAYS, NOW, DayMatrix, by_day
 from multiaplf.models.adaptive.drivers import Drivers
-from multiaplf.models.adaptive.layout import DAYS, NOW, Layout, by_day
 from multiaplf.models.base import FESTIVE, Floats
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import median
@@ -50,8 +50,8 @@ class Effect:
     scale: Floats  # (K, NOW)
     shift: Floats  # (K, NOW + H)
 
-    def undone(self, layout: Layout) -> Layout:
-        return replace(layout, loads=(layout.loads - self.shift[:, :NOW]) / self.scale)
+    def undone(self, matrix: DayMatrix) -> DayMatrix:
+        return replace(matrix, loads=(matrix.loads - self.shift[:, :NOW]) / self.scale)
 
 
 class Changes(Learned):
@@ -71,35 +71,35 @@ class Changes(Learned):
         # In hours before the origin: its start, and the baseline's end. 0 if none is open.
         self.open_for, self.searched = np.zeros(0, np.int64), np.zeros(0, np.int64)
 
-    def learn(self, layout: Layout, drivers: Drivers, response: Floats, elapsed: NDArray[np.int64]) -> None:
+    def learn(self, matrix: DayMatrix, drivers: Drivers, response: Floats, elapsed: NDArray[np.int64]) -> None:
         """The `response` (K, DAYS, 24) is in the unit of the loads that the model was last shown."""
         if (lacking := term_count(len(drivers.names)) - self.open.shape[1]) > 0:
             self.settled, self.open = (np.pad(each, [(0, 0), (0, lacking)]) for each in (self.settled, self.open))
-        loads, is_open = layout.loads.copy(), self.open_for > 0
+        loads, is_open = matrix.loads.copy(), self.open_for > 0
         self.open_for, self.searched = self.open_for + is_open * elapsed, self.searched + is_open * elapsed
         self.settled[:, WORKING_CLOCK] *= _HANDED_OVER
         for row in np.flatnonzero(self._has_closed).tolist():
-            self.past[row] = self._closed(row, terms_of(layout, drivers, row), elapsed[row])[:, :NOW]
+            self.past[row] = self._closed(row, terms_of(matrix, drivers, row), elapsed[row])[:, :NOW]
             loads[row] = (loads[row] - self.past[row, 1]) / np.exp(self.past[row, 0])
         response = response.reshape(loads.shape) / np.exp(self.open[:, :1])
         # A holiday that goes its own way is no change.
-        residual = np.where(layout.flags[:, :NOW] & FESTIVE, np.nan, loads - response)
+        residual = np.where(matrix.flags[:, :NOW] & FESTIVE, np.nan, loads - response)
 
         departure = _latest_departure(residual)
         share = _IF_TELLING if len(drivers.names) > 1 else 1
         is_odd = (departure > share * self._least_gain()) & (self.days >= _DAYS_TO_JUDGE)
         for row in np.flatnonzero(is_open | is_odd).tolist():
-            self._reconsider(row, residual[row], response[row], terms_of(layout, drivers, row)[:, :NOW], drivers.names)
+            self._reconsider(row, residual[row], response[row], terms_of(matrix, drivers, row)[:, :NOW], drivers.names)
         self._count(departure)
 
-    def effect(self, layout: Layout, drivers: Drivers, elapsed: NDArray[np.int64]) -> Effect | None:
-        """For a layout so many local hours after the one last learned; None if nothing has changed."""
+    def effect(self, matrix: DayMatrix, drivers: Drivers, elapsed: NDArray[np.int64]) -> Effect | None:
+        """For a matrix so many local hours after the one last learned; None if nothing has changed."""
         rows = np.flatnonzero(self._has_closed | (self.open_for > 0)).tolist()
         if not rows:
             return None
-        series = np.zeros((len(self.open), 2, layout.flags.shape[1]))
+        series = np.zeros((len(self.open), 2, matrix.flags.shape[1]))
         for row in rows:
-            terms = terms_of(layout, drivers, row)[: self.open.shape[1]]
+            terms = terms_of(matrix, drivers, row)[: self.open.shape[1]]
             start = max(NOW - self.open_for[row] - elapsed[row], 0)
             series[row] = self._with_open(row, self._closed(row, terms, elapsed[row]), terms, start, drivers.names)
         return Effect(np.exp(series[:, 0, :NOW]), series[:, 1])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from multiaplf.domain.weather import DRIVERS, usual_column
+from multiaplf.models.adaptive.day_matrix import DAYS, NOW, by_day
 from multiaplf.models.adaptive.drivers import Drivers
-from multiaplf.models.adaptive.layout import DAYS, NOW, by_day
 from multiaplf.models.adaptive.views import week_mean
 from multiaplf.models.base import Floats
 from multiaplf.models.learning.learned import Learned

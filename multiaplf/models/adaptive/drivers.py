@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.day_matrix import DayMatrix, by_day, one_if_alike
 from multiaplf.models.adaptive.gaps import bridge, fill
-from multiaplf.models.adaptive.layout import Layout, by_day, one_if_alike
 from multiaplf.models.base import CALENDAR_PREFIX, INPUT_PREFIX, Day, Floats
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import median
@@ -114,8 +114,8 @@ class Climate(Learned):
     def feature_count(self) -> int:
         return FURTHER.start + PER_FURTHER_COLUMN * len(self.columns)
 
-    def learn(self, layout: Layout) -> None:
-        for name, values in sorted(layout.columns.items()):
+    def learn(self, matrix: DayMatrix) -> None:
+        for name, values in sorted(matrix.columns.items()):
             if name == "temperature" or np.isnan(values).all():
                 continue
             column = self._place_of(name)
@@ -140,13 +140,13 @@ class Climate(Learned):
                 setattr(self, name_of_array, np.pad(array, [(0, 0), (0, lacking)]))
         return self.columns.tolist().index(name)
 
-    def drivers(self, layout: Layout) -> Drivers:
-        count, hours = layout.flags.shape
+    def drivers(self, matrix: DayMatrix) -> Drivers:
+        count, hours = matrix.flags.shape
         features = np.zeros((self.feature_count, count, hours), np.float32)
-        kinds = _FLAG_VALUES * layout.weekday.astype(np.int16) + layout.flags
+        kinds = _FLAG_VALUES * matrix.weekday.astype(np.int16) + matrix.flags
         features[DAY_KINDS] = _DAY_KINDS.take(one_if_alike(kinds), axis=1)
-        features[SEASON] = _SEASON.take(one_if_alike(layout.day_of_year), axis=1)
-        known, given = np.zeros((1 + len(self.columns), count, hours), bool), layout.columns
+        features[SEASON] = _SEASON.take(one_if_alike(matrix.day_of_year), axis=1)
+        known, given = np.zeros((1 + len(self.columns), count, hours), bool), matrix.columns
         names, anomalies = ["temperature", *self.columns.tolist()], np.zeros(known.shape, np.float32)
         for column, name in enumerate(names):
             if name not in given:

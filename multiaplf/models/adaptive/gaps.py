@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.adaptive.layout import DAYS, by_day
+from multiaplf.models.adaptive.day_matrix import DAYS, by_day
 from multiaplf.models.base import Floats
 
 _RECENCY = 0.75 ** np.arange(DAYS, dtype=np.float32)[::-1]

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.day_matrix import DAYS, NOW
 from multiaplf.models.adaptive.gaps import hours_since_known
-from multiaplf.models.adaptive.layout import DAYS, NOW
 from multiaplf.models.base import Floats
 from multiaplf.models.learning.learned import Learned
 

@@ -8,11 +8,11 @@ import numpy as np
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.changes import Changes
 from multiaplf.models.adaptive.conditions import conditions
+from multiaplf.models.adaptive.day_matrix import DAYS, DayMatrix, by_day
 from multiaplf.models.adaptive.drivers import Climate, Drivers
 from multiaplf.models.adaptive.ensemble import RECORD_SIZE, Ensemble, Prediction, at_todays_size
 from multiaplf.models.adaptive.gaps import fill
 from multiaplf.models.adaptive.inflation import WeatherSwing, staleness
-from multiaplf.models.adaptive.layout import DAYS, Layout, by_day
 from multiaplf.models.adaptive.occasions import Occasions, Recollection
 from multiaplf.models.adaptive.response import Response
 from multiaplf.models.adaptive.scaled_queue import ScaledQueue
@@ -55,23 +55,23 @@ class Adaptive(Learner):
 
     def learn(self, window: Window) -> None:
         self.align(sorted(window.entities))
-        layout = self.scaler.lay_out(window)
-        self.climate.learn(layout)
+        matrix = self.scaler.lay_out(window)
+        self.climate.learn(matrix)
         self.response.widen(self.climate.feature_count)
-        drivers = self.climate.drivers(layout)
-        scaled = self._scaled(window, layout, drivers, learning=True)
-        layout, trust = scaled.layout, scaled.tempered.trust
+        drivers = self.climate.drivers(matrix)
+        scaled = self._scaled(window, matrix, drivers, learning=True)
+        matrix, trust = scaled.matrix, scaled.tempered.trust
         self.advance(window.origin)
         moving = np.where(scaled.flat[:, None] | scaled.asleep, np.nan, scaled.loads)
-        self.response.learn(drivers.features, moving, trust, layout.origin_hour, scaled.elapsed)
-        for records, actual, ready in self.pending.batches(layout.loads, scaled.size, scaled.elapsed):
+        self.response.learn(drivers.features, moving, trust, matrix.origin_hour, scaled.elapsed)
+        for records, actual, ready in self.pending.batches(matrix.loads, scaled.size, scaled.elapsed):
             self.ensemble.learn(records, actual, ready * trust[:, None])
-        self.occasions.learn(layout.loads, scaled.elapsed, window.origin)
+        self.occasions.learn(matrix.loads, scaled.elapsed, window.origin)
         if scaled.effect:
             self.revisions.learn(scaled.effect.shift, scaled.elapsed)
         self._refit(scaled)
 
-        effects = self.response.predict(drivers.features, layout.origin_hour)
+        effects = self.response.predict(drivers.features, matrix.origin_hour)
         self.weather_swing.learn(effects[1:], drivers.known)
         context = self._context(scaled, drivers, effects)
         prediction = self._predict(scaled, drivers, context)
@@ -101,14 +101,14 @@ class Adaptive(Learner):
         model = self.aligned(sorted(window.entities))
         scaled, prediction, recollection = model._outlook(window)
         drivers, context = model._survey(scaled)
-        layout, occasions = scaled.layout, recollection.shift
+        matrix, occasions = scaled.matrix, recollection.shift
 
         def features_with(real: Collection[str]) -> Floats:
             weather, scheduled = (
                 {name: values if name in real else _last_week_repeated(values) for name, values in columns.items()}
-                for columns in (layout.weather, layout.scheduled)
+                for columns in (matrix.weather, matrix.scheduled)
             )
-            return model.climate.drivers(replace(layout, weather=weather, scheduled=scheduled)).features
+            return model.climate.drivers(replace(matrix, weather=weather, scheduled=scheduled)).features
 
         def unsurprising(features: Floats) -> Floats:
             effects = model.response.predict(features, context.origin_hour)
@@ -117,7 +117,7 @@ class Adaptive(Learner):
             calm = replace(context, loads=loads, effects=_grouped(effects), drivers=features)
             return model._predict(scaled, drivers, calm).mean + occasions
 
-        names, whole = sorted(layout.scheduled), prediction.mean + occasions
+        names, whole = sorted(matrix.scheduled), prediction.mean + occasions
         stages = {
             "level": np.tile(context.usual[:, 0], context.days_ahead),
             "calendar": unsurprising(features_with(())),
@@ -146,13 +146,13 @@ class Adaptive(Learner):
             self.response.make_room_for_curves()
         self._latest = None
 
-    def _scaled(self, window: Window, layout: Layout, drivers: Drivers, *, learning: bool = False) -> Scaled:
-        response, hours = self.response.past(drivers.features, layout.origin_hour), window.origin - int(self.origin[0])
-        elapsed = self.scaler.local_hours(layout, hours)
+    def _scaled(self, window: Window, matrix: DayMatrix, drivers: Drivers, *, learning: bool = False) -> Scaled:
+        response, hours = self.response.past(drivers.features, matrix.origin_hour), window.origin - int(self.origin[0])
+        elapsed = self.scaler.local_hours(matrix, hours)
         if learning and hours:
-            self.changes.learn(layout, drivers, response * self.scaler.size[:, None, None], elapsed)
+            self.changes.learn(matrix, drivers, response * self.scaler.size[:, None, None], elapsed)
             elapsed = np.zeros_like(elapsed)
-        return self.scaler.scale(layout, hours, response, self.changes.effect(layout, drivers, elapsed))
+        return self.scaler.scale(matrix, hours, response, self.changes.effect(matrix, drivers, elapsed))
 
     def _refit(self, scaled: Scaled) -> None:
         """Solve for the pool daily, and for the entities less and less often as the youngest one's sums settle."""
@@ -170,15 +170,15 @@ class Adaptive(Learner):
         """That which `learn` worked out, if it was for this window."""
         if self._latest and self._latest[0] is window:
             return self._latest[1:]
-        layout = self.scaler.lay_out(window)
-        scaled = self._scaled(window, layout, self.climate.drivers(layout))
+        matrix = self.scaler.lay_out(window)
+        scaled = self._scaled(window, matrix, self.climate.drivers(matrix))
         drivers, context = self._survey(scaled)
         prediction = self._predict(scaled, drivers, context)
         return scaled, prediction, self._recall(scaled, context, prediction)
 
     def _survey(self, scaled: Scaled) -> tuple[Drivers, Context]:
-        drivers = self.climate.drivers(scaled.layout)
-        effects = self.response.predict(drivers.features, scaled.layout.origin_hour)
+        drivers = self.climate.drivers(scaled.matrix)
+        effects = self.response.predict(drivers.features, scaled.matrix.origin_hour)
         return drivers, self._context(scaled, drivers, effects)
 
     @staticmethod
@@ -191,7 +191,7 @@ class Adaptive(Learner):
             response = effects.sum(axis=0)[:, :DAYS]
             expected = response - week_mean(response) + scaled.profile[:, None]
             loads = expected + by_day(fill((loads - expected).reshape(len(loads), -1)))
-        return Context(loads, _grouped(effects), drivers.features, scaled.layout.day_off, scaled.layout.origin_hour)
+        return Context(loads, _grouped(effects), drivers.features, scaled.matrix.day_off, scaled.matrix.origin_hour)
 
     def _predict(self, scaled: Scaled, drivers: Drivers, context: Context) -> Prediction:
         inflation = self.weather_swing.inflation(drivers.known)
@@ -205,7 +205,7 @@ class Adaptive(Learner):
 
     def _recall(self, scaled: Scaled, context: Context, prediction: Prediction) -> Recollection:
         error = prediction.scales.sum(axis=0) / 2
-        recollection = self.occasions.recall(scaled.layout, context.loads, scaled.size, prediction.mean, error)
+        recollection = self.occasions.recall(scaled.matrix, context.loads, scaled.size, prediction.mean, error)
         recollection.shift[scaled.flat] = 0
         return recollection
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.adaptive.layout import DAYS, NOW, Layout, hours_apart
+from multiaplf.models.adaptive.day_matrix import DAYS, NOW, DayMatrix, hours_apart
 from multiaplf.models.base import FESTIVE, Floats
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.pending import Pending
@@ -69,19 +69,19 @@ class Occasions(Learned):
         self.log_widening = np.zeros(1)
         self.pending = Pending(hours_ahead, _RECORD.itemsize // np.dtype(float).itemsize)
 
-    def recall(self, layout: Layout, loads: Floats, size: Floats, mean: Floats, error: Floats) -> Recollection:
+    def recall(self, matrix: DayMatrix, loads: Floats, size: Floats, mean: Floats, error: Floats) -> Recollection:
         """For a forecast `mean` (K, H) with that usual |error|, after the `loads` (K, days, 24)."""
-        occasion, records = layout.occasion[:, NOW:], np.zeros(mean.shape, _RECORD)
+        occasion, records = matrix.occasion[:, NOW:], np.zeros(mean.shape, _RECORD)
         if not occasion.any():
             return Recollection(np.zeros_like(mean), np.ones_like(mean), records)
-        hour = (layout.origin_hour[:, None] + np.arange(mean.shape[1])) % DAY
-        name = np.where(occasion > 0, _KINDS_OF_DAY * occasion + layout.flags[:, NOW:] % _KINDS_OF_DAY, 0)
+        hour = (matrix.origin_hour[:, None] + np.arange(mean.shape[1])) % DAY
+        name = np.where(occasion > 0, _KINDS_OF_DAY * occasion + matrix.flags[:, NOW:] % _KINDS_OF_DAY, 0)
         alike, unlike, pool = self._earlier_years(name, hour)
-        unusual = mean - np.tile(_usual(loads, layout.day_off[:, :DAYS]), mean.shape[1] // DAY)
+        unusual = mean - np.tile(_usual(loads, matrix.day_off[:, :DAYS]), mean.shape[1] // DAY)
         years = alike[0]
         own, drift = _mean_miss_and_drift(alike, unusual)
         terms = np.stack([own, pool, drift, *_mean_miss_and_drift(unlike, unusual) / (years + 1)], axis=-1)
-        is_festive = layout.flags[:, NOW:] & FESTIVE > 0
+        is_festive = matrix.flags[:, NOW:] & FESTIVE > 0
         kind = is_festive + 2 * self._is_short
         shift = np.where(occasion > 0, np.vecdot(terms, self._weights()[kind]), 0)
         festive_widening = np.where(years > 0.5, _WIDENING, _UNSEEN_WIDENING) * np.exp(self.log_widening)

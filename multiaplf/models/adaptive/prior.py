@@ -13,9 +13,9 @@ from itertools import zip_longest
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.day_matrix import DAYS, by_day
 from multiaplf.models.adaptive.drivers import DAY_KINDS, RAW, SLOW, SMOOTH, day_kinds
 from multiaplf.models.adaptive.features import Groups
-from multiaplf.models.adaptive.layout import DAYS, by_day
 from multiaplf.models.adaptive.views import GAIN, Context, View, day_mean, last_and_ahead, shifted
 from multiaplf.models.base import Floats
 

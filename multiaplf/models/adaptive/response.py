@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.day_matrix import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, STRAIGHT, TEMPERATURE
-from multiaplf.models.adaptive.layout import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
 from multiaplf.models.base import LATEST_ARRIVAL, Floats
 from multiaplf.models.learning.learned import Learned

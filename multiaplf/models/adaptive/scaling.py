@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.changes import Effect
-from multiaplf.models.adaptive.layout import NOW, Layout, by_day, clock_shift, lay_out
+from multiaplf.models.adaptive.day_matrix import NOW, DayMatrix, by_day, clock_shift, lay_out
 from multiaplf.models.adaptive.tempering import Tempered, Tempering
 from multiaplf.models.base import Floats, Window
 from multiaplf.models.learning.learned import Learned
@@ -19,13 +19,13 @@ _ENOUGH_LOADS = 3 * DAY
 
 @dataclass(frozen=True)
 class Scaled:
-    layout: Layout  # with the loads as they would be without any changes
+    matrix: DayMatrix  # with the loads as they would be without any changes
     effect: Effect | None  # of those
     rows: NDArray[np.intp]  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
     loads: Floats  # (K, NOW); NaN also in far hours that are over
     tempered: Tempered
-    every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the layout
+    every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the matrix
     profile: Floats  # (K, 24): for the other entities, the usual day as last remembered, from the origin's hour on
     flat: NDArray[np.bool_]  # (K,): the load never moves, or was never seen
     silence: NDArray[np.int64]  # (K,) hours from the last known load to the origin
@@ -46,8 +46,8 @@ class Scaled:
 
     @cached_property
     def _window_cells(self) -> NDArray[np.intp]:
-        hours_ahead = self.layout.flags.shape[1] - NOW
-        return hours_ahead * self.rows[:, None] + self.layout.lead_columns[self.rows]
+        hours_ahead = self.matrix.flags.shape[1] - NOW
+        return hours_ahead * self.rows[:, None] + self.matrix.lead_columns[self.rows]
 
 
 class Scaler(Learned):
@@ -61,17 +61,17 @@ class Scaler(Learned):
         self.silence = np.zeros(0, np.int64)
         self.tempering = Tempering()
 
-    def lay_out(self, window: Window) -> Layout:
+    def lay_out(self, window: Window) -> DayMatrix:
         order = np.array(sorted(range(len(window.entities)), key=window.entities.__getitem__), np.intp)
         return lay_out(window, order, self._hours_ahead)
 
-    def scale(self, layout: Layout, hours: int, response: Floats, effect: Effect | None) -> Scaled:
+    def scale(self, matrix: DayMatrix, hours: int, response: Floats, effect: Effect | None) -> Scaled:
         """`hours` have passed since the window last remembered.
 
         The `response` (K, DAYS, 24) is in units of the size at that time.
         """
-        seen, layout = self.size > 0, effect.undone(layout) if effect else layout
-        loads = layout.loads
+        seen, matrix = self.size > 0, effect.undone(matrix) if effect else matrix
+        loads = matrix.loads
         known, count, size = _measure(loads)
         constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
         # The few loads at either end of a long gap may be small by chance.
@@ -84,24 +84,24 @@ class Scaler(Learned):
         size = np.where(seen | (count > 0), np.maximum(size, _ZERO_LOAD_SIZE), np.nan)
         every_hour = np.logical_or.reduce(by_day(known), axis=1).all(axis=1)
         return Scaled(
-            layout,
-            rows=np.argsort(layout.order),
+            matrix,
+            rows=np.argsort(matrix.order),
             tempered=tempered,
             size=size,
             loads=(loads / size[:, None]).astype(np.float32),
             every_hour=every_hour,
-            profile=np.where(every_hour[:, None], 0, self.profile[_day_from(layout.origin_hour)]),
+            profile=np.where(every_hour[:, None], 0, self.profile[_day_from(matrix.origin_hour)]),
             flat=constant | ~(size > _ZERO_LOAD_SIZE),
             silence=np.where(count > 0, known[:, ::-1].argmax(axis=1), seen * (self.silence + hours)),
-            elapsed=self.local_hours(layout, hours),
+            elapsed=self.local_hours(matrix, hours),
             effect=effect,
         )
 
-    def local_hours(self, layout: Layout, hours: int) -> NDArray[np.int64]:
-        return hours + clock_shift(layout.origin_hour - self.origin_hour, hours)
+    def local_hours(self, matrix: DayMatrix, hours: int) -> NDArray[np.int64]:
+        return hours + clock_shift(matrix.origin_hour - self.origin_hour, hours)
 
     def remember(self, scaled: Scaled, usual_day: Floats) -> None:
-        self.origin_hour = scaled.layout.origin_hour
+        self.origin_hour = scaled.matrix.origin_hour
         self.size, self.silence = np.where(scaled.size > 0, scaled.size, 0), scaled.silence
         self.profile[_day_from(self.origin_hour)] = np.where(scaled.every_hour[:, None], usual_day, scaled.profile)
         self.tempering.learn(scaled.tempered, self.size, self.size > _ZERO_LOAD_SIZE)

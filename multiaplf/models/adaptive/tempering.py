@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.adaptive.layout import NOW, by_day
+from multiaplf.models.adaptive.day_matrix import NOW, by_day
 from multiaplf.models.base import Floats
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import count_since, from_the_present

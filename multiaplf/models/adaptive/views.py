@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.adaptive.day_matrix import DAYS, one_if_alike
 from multiaplf.models.adaptive.drivers import DAY_KINDS, FURTHER, RAW, SEASON, SLOW, SMOOTH, day_kinds
 from multiaplf.models.adaptive.features import Features, Groups
-from multiaplf.models.adaptive.layout import DAYS, one_if_alike
 from multiaplf.models.base import Floats
 
 GAIN = 5

@@ -1,4 +1,4 @@
-"""How far a combination will miss, from how far it has missed and from what its members say today."""
+"""How far a combination will miss, from how far it has missed and from what its components say today."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ FIRST_WEIGHTS = {
     "disagreement": 0.0,
     "festive day": 0.15,
     "our model's spread": 0.0,
-    "members' spread": 0.95,
+    "components' spread": 0.95,
     "constant": 0.0,
 }
 _PENALTY = 500.0
@@ -30,7 +30,7 @@ class CombinedSpread(Learned):
 
         expected |error| = c wᵀ signs
 
-    c drifts until the 90% intervals hold. Errors are in units of the members' usual error.
+    c drifts until the 90% intervals hold. Errors are in units of the components' usual error.
     """
 
     def __init__(self, hours_ahead: int) -> None:
@@ -40,14 +40,14 @@ class CombinedSpread(Learned):
         self.log_widening = np.zeros(0)
 
     def signs(
-        self, disagreement: Floats, is_festive: NDArray[np.bool_], own_spread: Floats, members_spread: Floats
+        self, disagreement: Floats, is_festive: NDArray[np.bool_], own_spread: Floats, components_spread: Floats
     ) -> Floats:
         """(K, H, signs), in the order of FIRST_WEIGHTS."""
         count, total, recent_count, recent_total = (self.errors @ self._neighbours).swapaxes(0, 1)
         usual = (total + 4) / (count + 4.5)
         recent = (recent_total + 2 * usual) / (recent_count + 2)
         signs = usual, recent, recent.mean(axis=1, keepdims=True), np.minimum(disagreement, 4)
-        spreads = usual * np.minimum(own_spread, 5), np.minimum(members_spread, 5)
+        spreads = usual * np.minimum(own_spread, 5), np.minimum(components_spread, 5)
         return np.stack(np.broadcast_arrays(*signs, is_festive * usual, *spreads, 1), axis=-1)
 
     def expected(self, signs: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""One forecast from several. Shapes: K entities, M members, H hours ahead. The first member is our own model."""
+"""One forecast from several. Shapes: K entities, M components, H hours ahead. The first component is our own model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _TINY = 1e-30
 class Combination:
     forecast: Forecast
     weights: Floats  # (K, M, H), adding up to 1
-    dropped: NDArray[np.bool_]  # (K, M, H): the member is wild, or lacks a forecast that it usually has
+    dropped: NDArray[np.bool_]  # (K, M, H): the component is wild, or lacks a forecast that it usually has
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class _Draft:
 
     record: np.ndarray  # (K, H), with named fields
     weights: Floats
-    sound: Floats  # (K, M, H): the members' means, without the wild ones
-    is_startled: NDArray[np.bool_]  # (K,): the latest day had wild loads, which may have misled a member
+    sound: Floats  # (K, M, H): the components' means, without the wild ones
+    is_startled: NDArray[np.bool_]  # (K,): the latest day had wild loads, which may have misled a component
 
     @property
     def is_combined(self) -> NDArray[np.bool_]:
@@ -48,32 +48,36 @@ class _Draft:
 
 
 class Combiner(Learner):
-    """Takes each other member's bias off, drops the wild ones, and then:
+    """Takes each other component's bias off, drops the wild ones, and then:
 
-        w[m] ∝ 1 / (member m's usual |error| at that lead)²
-        mix  = Σ w[m] member[m]
-        mean = mix + βᵀ (how the members differ, how each has lately missed)
+        w[m] ∝ 1 / (component m's usual |error| at that lead)²
+        mix  = Σ w[m] component[m]
+        mean = mix + βᵀ (how the components differ, how each has lately missed)
 
     β is a ridge regression for the pool plus one for each entity, and starts at 0. Members whose usual errors are 1
-    and 2 thus start at 80% and 20%. Where no other member is left, the forecast is the first one's own.
+    and 2 thus start at 80% and 20%. Where no other component is left, the forecast is the first one's own.
     """
 
-    def __init__(self, hours_ahead: int, member_count: int) -> None:
+    def __init__(self, hours_ahead: int, component_count: int) -> None:
         super().__init__()
-        feature_count = _OWN_FEATURES + _FEATURES_OF_EACH_OTHER * (member_count - 1)
+        feature_count = _OWN_FEATURES + _FEATURES_OF_EACH_OTHER * (component_count - 1)
         self._padding = -hours_ahead % DAY  # the regressions take whole days
         self._latest: tuple[Window, _Draft] | None = None
         # What is kept of each forecast until its load comes.
         self._record = np.dtype(
-            [("members", float, member_count), ("features", float, feature_count), ("signs", float, len(FIRST_WEIGHTS))]
+            [
+                ("components", float, component_count),
+                ("features", float, feature_count),
+                ("signs", float, len(FIRST_WEIGHTS)),
+            ]
             + [(name, float) for name in ("mix", "pooled", "unit", "mean", "expected", "error", "low", "high")]
         )
-        self.track_record = TrackRecord(hours_ahead, member_count)
+        self.track_record = TrackRecord(hours_ahead, component_count)
         self.correction = Tiered(hours_ahead + self._padding, feature_count, _POOL, _OWN)
         self.spread = CombinedSpread(hours_ahead)
         self.pending = Pending(hours_ahead, self._record.itemsize // np.dtype(float).itemsize)
 
-    def learn(self, window: Window, members: Sequence[Forecast], levels: Floats) -> Combination:
+    def learn(self, window: Window, components: Sequence[Forecast], levels: Floats) -> Combination:
         """Learn from the loads that have come; queue and return this origin's combination. `levels` hold INTERVAL."""
         self.align(window.entities)
         elapsed = window.origin - int(self.origin[0])
@@ -86,10 +90,10 @@ class Combiner(Learner):
         if found.arrived.any():
             self.correction.refit_pool()
             self.correction.refit_entities(days=1)
-        draft = self._draft(window, members, levels)
+        draft = self._draft(window, components, levels)
         self._latest = window, draft
-        self.track_record.note(draft.sound, np.isfinite(_means(members)), elapsed)
-        combination = self._finished(draft, members, levels)
+        self.track_record.note(draft.sound, np.isfinite(_means(components)), elapsed)
+        combination = self._finished(draft, components, levels)
         interval = combination.forecast.quantiles[..., np.searchsorted(levels, INTERVAL)]
         draft.record["low"], draft.record["high"] = interval.transpose(2, 0, 1)
         self.pending.put(draft.record[..., None].view(float), draft.is_combined & ~draft.is_startled[:, None])
@@ -100,29 +104,29 @@ class Combiner(Learner):
         super().restore(state)
         self._latest = None
 
-    def combine(self, window: Window, members: Sequence[Forecast], levels: Floats) -> Combination:
+    def combine(self, window: Window, components: Sequence[Forecast], levels: Floats) -> Combination:
         """At any levels, leaving the state alone."""
         combiner = self.aligned(window.entities)
         if self._latest and self._latest[0] is window:
             _, draft = self._latest
         else:
-            draft = combiner._draft(window, members, levels)
-        return combiner._finished(draft, members, levels)
+            draft = combiner._draft(window, components, levels)
+        return combiner._finished(draft, components, levels)
 
-    def _finished(self, draft: _Draft, members: Sequence[Forecast], levels: Floats) -> Combination:
-        own, record, is_combined = members[0], draft.record, draft.is_combined
-        stated = _stated_errors(members, levels)
-        quantiles = record["mean"][..., None] + record["error"][..., None] * _shape(members, stated, draft.weights)
+    def _finished(self, draft: _Draft, components: Sequence[Forecast], levels: Floats) -> Combination:
+        own, record, is_combined = components[0], draft.record, draft.is_combined
+        stated = _stated_errors(components, levels)
+        quantiles = record["mean"][..., None] + record["error"][..., None] * _shape(components, stated, draft.weights)
         forecast = Forecast(
             np.where(is_combined, record["mean"], own.mean),
             np.where(is_combined, record["error"] / stated[:, 0], 1) * own.std,
             np.where(is_combined[..., None], quantiles, own.quantiles),
         )
-        is_expected = self.track_record.is_expected() | np.isfinite(_means(members))
+        is_expected = self.track_record.is_expected() | np.isfinite(_means(components))
         return Combination(forecast, draft.weights, is_expected & np.isnan(draft.sound))
 
-    def _draft(self, window: Window, members: Sequence[Forecast], levels: Floats) -> _Draft:
-        own, means, size = members[0], _means(members), _mean_known(np.abs(window.loads[:, -21 * DAY :]))
+    def _draft(self, window: Window, components: Sequence[Forecast], levels: Floats) -> _Draft:
+        own, means, size = components[0], _means(components), _mean_known(np.abs(window.loads[:, -21 * DAY :]))
         hours = np.arange(own.mean.shape[1]) % DAY
         misses = self.track_record.misses(window.loads, window.origin - int(self.origin[0]), largest=size / 2)
         bias = misses.bias()
@@ -131,7 +135,7 @@ class Combiner(Learner):
         is_sound = np.abs(corrected - own.mean[:, None]) <= furthest[:, None]
         corrected = np.where(is_sound, corrected, np.nan)
 
-        stated = _stated_errors(members, levels)
+        stated = _stated_errors(components, levels)
         errors = self.track_record.usual_errors(first_guess=stated[:, 0]) + _TINY
         weights = is_sound * (errors[:, :1] / errors) ** 2
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
@@ -144,10 +148,10 @@ class Combiner(Learner):
             _smoothed(disagreement, hours=1),
             is_festive=window.calendar.flags[:, PAST:] & FESTIVE > 0,
             own_spread=stated[:, 0] / errors[:, 0],
-            members_spread=(weights * _without_bias(stated, errors, bias[..., hours])).sum(axis=1) / unit,
+            components_spread=(weights * _without_bias(stated, errors, bias[..., hours])).sum(axis=1) / unit,
         )
         record = np.zeros(own.mean.shape, self._record)
-        record["members"], record["features"], record["signs"] = corrected.swapaxes(1, 2), features, signs
+        record["components"], record["features"], record["signs"] = corrected.swapaxes(1, 2), features, signs
         record["mix"], record["pooled"], record["unit"], record["mean"] = mix, pooled, unit, mix + correction * unit
         record["expected"] = self.spread.expected(signs)
         record["error"] = record["expected"] * unit * np.exp(self.spread.log_widening)[:, None]
@@ -155,8 +159,8 @@ class Combiner(Learner):
 
     def _learn(self, record: np.ndarray, actual: Floats, arrived: NDArray[np.bool_]) -> None:
         unit = record["unit"]
-        errors = np.abs(actual[..., None] - record["members"])
-        # A load that every member missed by far says nothing of which to trust.
+        errors = np.abs(actual[..., None] - record["components"])
+        # A load that every component missed by far says nothing of which to trust.
         arrived = arrived & (errors < _LARGEST_MISS * unit[..., None]).any(axis=-1)
         errors = np.minimum(errors, _LARGEST_MISS * unit[..., None])
         self.track_record.learn(np.where(arrived[..., None], errors, np.nan).swapaxes(1, 2))
@@ -173,20 +177,20 @@ class Combiner(Learner):
         return padded
 
 
-def less_included(events: Floats, member: Forecast, own: Forecast) -> Forecast:
+def less_included(events: Floats, component: Forecast, own: Forecast) -> Forecast:
     """Another's forecast without the `events` (K, H), for each entity where that brings it closer to our own.
 
     Ours is of the load less events. Theirs may or may not include them, and they must be counted once.
     """
-    events, gap = np.nan_to_num(events), np.nan_to_num(member.mean - own.mean)
+    events, gap = np.nan_to_num(events), np.nan_to_num(component.mean - own.mean)
     includes = np.abs(gap - events).sum(axis=1) < np.abs(gap).sum(axis=1)
-    return member.moved(member.mean - events * includes[:, None], np.ones(gap.shape))
+    return component.moved(component.mean - events * includes[:, None], np.ones(gap.shape))
 
 
 def _features(
-    window: Window, members: Floats, weights: Floats, mix: Floats, unit: Floats, misses: Misses, bias: Floats
+    window: Window, components: Floats, weights: Floats, mix: Floats, unit: Floats, misses: Misses, bias: Floats
 ) -> Floats:
-    """(K, H, F), in usual errors. `members` and `misses` are without the bias."""
+    """(K, H, F), in usual errors. `components` and `misses` are without the bias."""
     leads = np.arange(mix.shape[1])
     hours, calendar = leads % DAY, window.calendar
     last_day = misses.values[:, :, -1]
@@ -201,7 +205,7 @@ def _features(
     unusual = mix - _mean_known(last_week)[:, hours]
     features = [*(miss[:, 0] for miss in latest), unusual / 5, _smoothed(unusual, hours=1) - unusual]
 
-    difference = np.nan_to_num(members - members[:, :1])
+    difference = np.nan_to_num(components - components[:, :1])
     of_each = [
         difference,
         _smoothed(difference, hours=1),
@@ -217,36 +221,38 @@ def _features(
         bias[..., hours],
         _smoothed(bias[..., hours], hours=8),
     ]
-    for member in range(1, members.shape[1]):
-        features += [feature[:, member] * np.isfinite(members[:, member]) for feature in of_each]
+    for component in range(1, components.shape[1]):
+        features += [feature[:, component] * np.isfinite(components[:, component]) for feature in of_each]
     stacked = np.stack(np.broadcast_arrays(*features), axis=-1) / unit[..., None]
     return np.nan_to_num(stacked).clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
 
 
-def _stated_errors(members: Sequence[Forecast], levels: Floats) -> Floats:
-    """(K, M, H): the |error| that each member's own interval implies."""
+def _stated_errors(components: Sequence[Forecast], levels: Floats) -> Floats:
+    """(K, M, H): the |error| that each component's own interval implies."""
     low, high = np.searchsorted(levels, INTERVAL)
-    widths = np.stack([member.quantiles[..., high] - member.quantiles[..., low] for member in members], axis=1)
+    widths = np.stack(
+        [component.quantiles[..., high] - component.quantiles[..., low] for component in components], axis=1
+    )
     return np.nan_to_num(widths) / _WIDTH_PER_ERROR + _TINY
 
 
 def _without_bias(stated: Floats, errors: Floats, bias: Floats) -> Floats:
-    """A member's own interval allows for its bias. The more of its miss that is, the more its record counts instead."""
+    """A component's interval allows for its bias. The more of its miss that is, the more its record counts instead."""
     share = (bias / np.hypot(bias, errors)) ** 2
     return stated + share * (errors - stated)
 
 
-def _shape(members: Sequence[Forecast], stated: Floats, weights: Floats) -> Floats:
-    """(K, H, Q): a blend of the members' quantiles, each in its own `stated` errors from its own mean."""
+def _shape(components: Sequence[Forecast], stated: Floats, weights: Floats) -> Floats:
+    """(K, H, Q): a blend of their quantiles, each in its own `stated` errors from its own mean."""
     own, *others = (
-        (each.quantiles - each.mean[..., None]) / stated[:, place, :, None] for place, each in enumerate(members)
+        (each.quantiles - each.mean[..., None]) / stated[:, place, :, None] for place, each in enumerate(components)
     )
-    pulls = (weights[:, member, :, None] * np.nan_to_num(other - own) for member, other in enumerate(others, 1))
+    pulls = (weights[:, component, :, None] * np.nan_to_num(other - own) for component, other in enumerate(others, 1))
     return own + sum(pulls)
 
 
-def _means(members: Sequence[Forecast]) -> Floats:
-    return np.stack([member.mean for member in members], axis=1, dtype=float)
+def _means(components: Sequence[Forecast]) -> Floats:
+    return np.stack([component.mean for component in components], axis=1, dtype=float)
 
 
 def _mean_known(values: Floats) -> Floats:

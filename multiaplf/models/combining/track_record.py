@@ -1,4 +1,4 @@
-"""How each member of a combination has fared. Shapes: K entities, M members, H hours ahead, D days back."""
+"""How each component of a combination has fared. Shapes: K entities, M components, H hours ahead, D days back."""
 
 from dataclasses import dataclass
 
@@ -25,11 +25,11 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class Misses:
-    """The load less each member's latest forecast of it, in days that start at the origin's hour."""
+    """The load less each component's latest forecast of it, in days that start at the origin's hour."""
 
     values: Floats  # (K, M, D, 24); 0 where not `known`
     known: NDArray[np.bool_]
-    is_wild: NDArray[np.bool_]  # (K, D, 24): every member missed the load by far, so it is not known either
+    is_wild: NDArray[np.bool_]  # (K, D, 24): every component missed the load by far, so it is not known either
 
     def mean(self, half_life: float) -> Floats:
         """(K, M, 24), drawn to 0 while there are few."""
@@ -37,7 +37,7 @@ class Misses:
         return (weights * self.values).sum(axis=2) / (weights.sum(axis=2) + 0.3)
 
     def bias(self) -> Floats:
-        """(K, M, 24). The first member is our own model, which has already learned from its misses."""
+        """(K, M, 24). The first component is our own model, which has already learned from its misses."""
         bias = self.mean(_BIAS_HALF_LIFE)
         bias[:, 0] = 0
         return bias
@@ -55,12 +55,12 @@ class Misses:
 
 
 class TrackRecord(Learned):
-    def __init__(self, hours_ahead: int, member_count: int) -> None:
+    def __init__(self, hours_ahead: int, component_count: int) -> None:
         self._neighbours = neighbours(hours_ahead, 0.6)
-        self.forecasts = np.zeros((0, member_count, PAST + hours_ahead), np.float32)  # around the latest origin
+        self.forecasts = np.zeros((0, component_count, PAST + hours_ahead), np.float32)  # around the latest origin
         self.has_forecast = np.zeros(self.forecasts.shape, bool)
-        self.errors = np.zeros((0, 2, member_count, hours_ahead))  # sums of 1 and of |error|
-        self.offers = np.zeros((0, member_count, hours_ahead), np.int32)
+        self.errors = np.zeros((0, 2, component_count, hours_ahead))  # sums of 1 and of |error|
+        self.offers = np.zeros((0, component_count, hours_ahead), np.int32)
 
     def misses(self, loads: Floats, elapsed: int, largest: Floats) -> Misses:
         limit = largest[:, None, None]
@@ -71,21 +71,21 @@ class TrackRecord(Learned):
         return Misses(*rolling.masked(np.where(is_wild[:, None], np.nan, misses)), is_wild)
 
     def usual_errors(self, first_guess: Floats) -> Floats:
-        """(K, M, H): the mean |error| around each lead. The `first_guess` (K, H) is of the first member's."""
+        """(K, M, H): the mean |error| around each lead. The `first_guess` (K, H) is of the first component's."""
         count, total = (self.errors @ self._neighbours).swapaxes(0, 1)
         guesses = first_guess[:, None] * self._pool_ratios()[:, None]
         borrowed = _FIRST_GUESS_DAYS + np.maximum(_SETTLED - count, 0)
         return (total + borrowed * guesses) / (count + borrowed)
 
     def _pool_ratios(self) -> Floats:
-        """(M,): each member's error over the first one's, in geometric mean over the pool."""
+        """(M,): each component's error over the first one's, in geometric mean over the pool."""
         days, total = self.errors.mean(axis=-1).swapaxes(0, 1)
         log_errors = np.log(total / np.maximum(days, _TINY) + _TINY)
         log_ratios = (log_errors - log_errors[:, :1]).clip(-2, 2)
         return np.exp((days * log_ratios).sum(axis=0) / (days.sum(axis=0) + _FIRST_GUESS_DAYS))
 
     def is_expected(self) -> NDArray[np.bool_]:
-        """(K, M, H): the member is in the habit of forecasting that entity so far ahead."""
+        """(K, M, H): the component is in the habit of forecasting that entity so far ahead."""
         return 10 * self.offers > self.offers.max(axis=2, keepdims=True)
 
     def note(self, forecasts: Floats, offered: NDArray[np.bool_], elapsed: int) -> None:

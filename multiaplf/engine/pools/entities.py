@@ -19,7 +19,7 @@ from multiaplf.models.bounds import Bounds, Range
 from multiaplf.settings import Settings
 
 
-class Members:
+class Entities:
     """A pool's entities over some days: their settings, calendars and inputs. Arrays have a row for each."""
 
     def __init__(

@@ -18,7 +18,7 @@ NOW = DAYS * DAY
 
 
 @dataclass(frozen=True)
-class Layout:
+class DayMatrix:
     """Arrays have a row for each entity, and a column for each local hour from DAYS before the origin."""
 
     order: NDArray[np.intp]  # (K,): the window's row that each row is
@@ -63,12 +63,12 @@ def clock_shift(hours: np.ndarray, elapsed: np.ndarray | int) -> np.ndarray:
     return (hours - elapsed + DAY // 2) % DAY - DAY // 2
 
 
-def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> Layout:
+def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> DayMatrix:
     """The window's rows in this order. A skipped hour has no load, and a repeated one keeps one of its two."""
     hour, span = window.calendar.hour, slice(PAST - NOW, PAST + hours_ahead)
     width, origin_hour = hour.shape[1], hour[order, PAST].astype(np.intp)
     lead_columns = np.tile(np.arange(width - PAST), (len(order), 1))
-    # On most days no clock has changed, and the layout is a plain cut.
+    # On most days no clock has changed, and the matrix is a plain cut.
     if width == span.stop and (hour[:, span.start + DAY :] == hour[:, span.start : -DAY]).all():
         loads = window.loads[order, span.start :].astype(np.float64, copy=False)
         return _layout(window, order, lambda values, blank: values[order, span], loads, origin_hour, lead_columns)
@@ -98,10 +98,10 @@ def _layout(
     loads: Floats,
     origin_hour: NDArray[np.intp],
     lead_columns: NDArray[np.intp],
-) -> Layout:
+) -> DayMatrix:
     """`pick` takes the cells from one of the window's arrays, with any blank for those beyond the window."""
     calendar = window.calendar
-    return Layout(
+    return DayMatrix(
         order=order,
         loads=loads,
         weather={name: pick(values, np.nan).astype(np.float32) for name, values in window.weather.items()},
