@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal
 
 import pandas as pd
 
@@ -86,8 +86,3 @@ def known_names(settings: Settings, table: Table, entities: Collection[str] = ()
     if table == "weather":
         return names | settings.stations
     return names | sum_names(settings, entities) if table == "forecasts" else names
-
-
-class Source(Protocol):
-    def pull(self, request: Request) -> Batch:
-        """Raise SourceError or InputError if nothing can be had."""

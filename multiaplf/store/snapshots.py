@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
@@ -90,7 +89,3 @@ def drop(connection: Connection, snapshots: Iterable[Snapshot], reason: str) -> 
         sql.insert(connection, "dropped_snapshots", run_id=snapshot.run_id, reason=reason)
     for cycle in (snapshot.cycle for snapshot in dropped if snapshot.is_live):
         point_to(connection, cycle, next((snapshot.run_id for snapshot in kept(connection, cycle)), None))
-
-
-def drop_from(connection: Connection, moment: datetime, reason: str) -> None:
-    drop(connection, [snapshot for snapshot in kept(connection) if snapshot.origin >= moment], reason)

@@ -1,4 +1,4 @@
-"""A user's own source: any class or object that meets `Source`."""
+"""A user's own source: any class or object whose `pull` takes a Request and returns a Batch."""
 
 import sys
 import traceback
