@@ -1,6 +1,7 @@
 """Large portfolios: the daily run's time and memory, the warehouse's growth, and a second Dask worker's gain.
 
-    python benchmarks/scale.py [--part daily|disk|cluster] [--entities 50000] [--pools 4] [--days 90] [--beside PYTHON]
+    python benchmarks/scale.py [--part daily|largest|disk|cluster] [--entities 50000] [--pools 4] [--days 90]
+                               [--beside PYTHON]
 
 Each figure is a whole command on generated loads, against a Prefect server that is already running. The workers have
 one thread each and share this machine with the command. The daily part needs about 1 MB of temporary disk for each
@@ -27,18 +28,23 @@ from multiaplf.models.base import PAST
 from multiaplf.store import sql
 
 WARM_UP_DAYS, WINDOW_DAYS = 30, PAST // HOURS_PER_DAY
+QUICK_DAYS = 6  # a state is as large after these as after years
 DISK_ENTITIES, DISK_DAYS = 1000, 30
 
 
-def third_run(folder: Path, entities: int, executable: str = sys.executable) -> Cost:
-    """Of a workspace that has learned a full window of inputs."""
-    operations = {"keep_snapshots": 2}
-    grid = Grid(folder / "daily", entities, WINDOW_DAYS, later=2, executable=executable, operations=operations)
-    grid.backfill(1)
+def third_run(folder: Path, entities: int, executable: str = sys.executable, days: int = WINDOW_DAYS) -> Cost:
+    """Of a workspace that has learned so many `days`."""
+    operations = {"snapshot_gigabytes": 1}  # so it keeps only the two that must stay
+    grid = Grid(folder / "daily", entities, days, later=2, executable=executable, operations=operations)
+    print(f"Learning {days} days of {entities:,} entities: {grid.backfill(1)}", flush=True)
     grid.run_next_day()
     cost = grid.run_next_day()
     release = "" if executable == sys.executable else ", by the other release"
     print(f"Daily run of {entities:,} entities{release}: {cost}", flush=True)
+    snapshot = max(
+        sum(file.stat().st_size for file in each.iterdir()) for each in grid.workspace.state_folder.iterdir()
+    )
+    print(f"KB of a snapshot for each entity: {snapshot / entities / 1000:.0f}", flush=True)
     shutil.rmtree(grid.workspace.folder)
     return cost
 
@@ -105,7 +111,7 @@ def _cpu_seconds(processes: list[psutil.Process]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", choices=("daily", "disk", "cluster"), help="by default, all")
+    parser.add_argument("--part", choices=("daily", "largest", "disk", "cluster"), help="by default, all but largest")
     parser.add_argument("--entities", type=int, default=50_000, help="of the larger daily run")
     parser.add_argument("--pools", type=int, default=4, help="of the backfill")
     parser.add_argument("--days", type=int, default=90, help="of the backfill")
@@ -121,6 +127,8 @@ def main() -> None:
             os.environ.update(PREFECT_API_URL=server.url, PREFECT_API_AUTH_STRING=server.password)
             if arguments.part in (None, "daily"):
                 met += daily(folder, arguments.entities, arguments.beside)
+            if arguments.part == "largest":
+                third_run(folder, arguments.entities, days=QUICK_DAYS)
             if arguments.part in (None, "disk"):
                 met += disk(folder)
             if arguments.part in (None, "cluster"):

@@ -37,6 +37,7 @@ POOL_SIZE = 200
 MOST_ENTITIES_WITH_STORED_COVARIANCE = 20
 _CHUNK_CELLS = 2_000_000
 _LONGEST_CHUNK = 122
+_WORTH_A_SNAPSHOT = 7  # days, which take longer than reading and writing the state
 
 
 class Portfolio:
@@ -193,6 +194,12 @@ def chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
     if any(spec(name, settings).dense for name in settings.models):
         cells *= 1 + min(entity_count, POOL_SIZE) // 16  # their covariances, against a cell's dozen or so numbers
     return int(np.clip(_CHUNK_CELLS // cells, 1, _LONGEST_CHUNK))
+
+
+def spooled_chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> int:
+    """The same where the forecasts wait on disk, so that only a pool's must fit."""
+    for_a_pool = chunk_days(settings, cycle, min(entity_count, POOL_SIZE))
+    return max(chunk_days(settings, cycle, entity_count), min(for_a_pool, _WORTH_A_SNAPSHOT))
 
 
 def _doubted(draft: Draft, entities: Sequence[str], doubts: Sequence[Finding]) -> Draft:

@@ -55,6 +55,15 @@ def worked(folder, pool_size, monkeypatch):
     return workspace
 
 
+def test_a_large_portfolio_writes_its_state_weekly_unless_a_pools_week_is_too_large():
+    def days(entity_count, **given):
+        settings = load_settings(**PLACE, **given)
+        return portfolio.spooled_chunk_days(settings, settings.main, entity_count)
+
+    assert [days(count) for count in (8, 2000, 1_000_000)] == [122, 41, 7]
+    assert days(1_000_000, resolution="15min", horizon="next-14-days", challengers=["multi-aplf"]) == 1
+
+
 def scenarios(workspace):
     return pd.concat(ws.joint_forecast(workspace).scenarios(5, seed=1))
 

@@ -21,7 +21,7 @@ from multiaplf.engine.known.history import hours_read
 from multiaplf.engine.known.inputs import Inputs
 from multiaplf.engine.pools import membership
 from multiaplf.engine.pools.pool_day import PoolDay
-from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days
+from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days, spooled_chunk_days
 from multiaplf.errors import DamagedStateError
 from multiaplf.jobs.folding import bidding, checkpoints
 from multiaplf.jobs.folding.checkpoints import Checkpoint
@@ -71,6 +71,7 @@ class Job:
     ) -> None:
         self._workspace, self._cycle, self._plan = workspace, cycle, plan
         self._runner, self._dry_run = runner or Runner(), dry_run
+        self._is_in_memory = bool(dry_run and plan.kinds)  # its caller wants the forecasts
         self._settings = dry_run.settings if dry_run else workspace.settings
         self._cost_table, unreadable = bidding.table_or_finding(self._settings, workspace.folder)
         self._findings = list(plan.findings)
@@ -193,7 +194,8 @@ class Job:
 
     def _next_chunk(self) -> tuple[Chunk, list[list[str]]]:
         """With each pool's entities."""
-        length = chunk_days(self._settings, self._cycle, len(self._entities))
+        longest = chunk_days if self._is_in_memory else spooled_chunk_days
+        length = longest(self._settings, self._cycle, len(self._entities))
         days = clock.days_between(self._next_day, min(self._next_day + (length - 1) * _DAY, self._plan.last))
         newcomers = sorted(self._entities.difference(self.portfolio.roster))
         with self._workspace.journal.reading() as connection:
@@ -252,9 +254,8 @@ class Job:
                 sums = sorted(self._settings.hierarchy.sums_over(roster))
                 of_sums = self._reader(connection, chunk.days).variables(Role.OUTSIDE, sums)
             self.portfolio.outside_sums.show(Inputs(outside=of_sums), chunk.days, roster)
-        is_in_memory = bool(self._dry_run and self._plan.kinds)
         stored = self.checkpoint.errors if self.checkpoint else lambda pool: {}
-        self.portfolio.recall_errors(stored, dict if is_in_memory else partial(Shelf, chunk.scratch))
+        self.portfolio.recall_errors(stored, dict if self._is_in_memory else partial(Shelf, chunk.scratch))
         for place, day in enumerate(chunk.days):
             pool_days = Files[PoolDay]([result.days[place] for result in results])
             issue = self.portfolio.combine(
@@ -264,7 +265,7 @@ class Job:
                 issued=day in self._plan.kinds,
                 covariance_up_to=MOST_ENTITIES_WITH_STORED_COVARIANCE,
                 doubts=self._plan.findings if self._plan.kinds.get(day) == "live" else (),
-                keep=None if is_in_memory else spool.keep,
+                keep=None if self._is_in_memory else spool.keep,
             )
             outputs.add(day, pool_days, issue)
         return outputs

@@ -28,7 +28,7 @@ log = logging.getLogger("multiaplf")
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive days of one cycle that are folded in memory and published together."""
+    """Consecutive days of one cycle that are folded and published together."""
 
     cycle: Cycle
     plan: Plan
