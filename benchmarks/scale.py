@@ -4,7 +4,7 @@
                                [--beside PYTHON]
 
 Each figure is a whole command on generated loads, against a Prefect server that is already running. The workers have
-one thread each and share this machine with the command. The daily part needs about 1 MB of temporary disk for each
+one thread each and share this machine with the command. The daily part needs about 1.1 MB of temporary disk for each
 entity. `--beside` names the Python of another release, for the smaller daily run. Exits with 1 if a target is missed.
 """
 
