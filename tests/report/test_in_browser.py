@@ -86,6 +86,8 @@ def focused(page):
 def click_at(page, chart, x, y=None):
     page.mouse.move(*(point := point_at(page, chart, x, y)), steps=3)
     page.wait_for_selector(f"#{chart} .hoverlayer > *", state="attached")
+    # Plotly clicks the point that it last hovered over, and catches up with the mouse only every 50 ms.
+    page.evaluate("new Promise((resume) => setTimeout(resume, 100))")
     page.mouse.click(*point)
 
 
