@@ -62,16 +62,16 @@ class OutsideSums:
         self.latest: Guidance | None = None
         self._settings, self._cycle, self._levels = settings, cycle, np.array(settings.quantiles)
         names = [forecast.name for forecast in settings.outside_forecasts]
-        self._members = [name for name in settings.components if name in names]
+        self._components = [name for name in settings.components if name in names]
         self._loads = _SumLoads()
         self._outside = {name: OutsideForecaster(cycle.hours_ahead, name) for name in names}
-        self._combiner = Combiner(cycle.hours_ahead, 1 + len(self._members))
+        self._combiner = Combiner(cycle.hours_ahead, 1 + len(self._components))
         self._shown: tuple[list[str], History, Calendars] | None = None
         wait_longer(self._learners().values(), settings.longest_delay)
 
     def _learners(self) -> dict[str, Learner]:
         learners: dict[str, Learner] = {f"{states.model_key(name)}/sums": each for name, each in self._outside.items()}
-        if self._members:
+        if self._components:
             learners[f"{states.model_key(COMBINED)}/sums"] = self._combiner
         return learners | {"sum_loads": self._loads}
 
@@ -140,16 +140,16 @@ class OutsideSums:
         std = np.sqrt(summed(published.std) * np.sqrt(summed(published.std**2)))
         own = gaussian_forecast(summed(published.mean), std, self._levels)
         events = summed(self._events.apply(draft, now).forecast.mean - published.mean)
-        others = [less_included(events, outside[name], own) for name in self._members]
+        others = [less_included(events, outside[name], own) for name in self._components]
         return Guidance(sums, by_step, *self._combine(window, [own, *others]))
 
     def _combine(
         self, window: Window, members: Sequence[Forecast]
     ) -> tuple[Floats, dict[str, Floats], dict[str, NDArray[np.bool_]]]:
-        if not self._members:
+        if not self._components:
             return self._by_step(np.zeros_like(members[0].mean)), {}, {}
         combination = self._combiner.learn(window, members, self._levels)
-        places = list(enumerate(self._members, 1))
+        places = list(enumerate(self._components, 1))
         return (
             self._by_step(np.nan_to_num(combination.forecast.mean - members[0].mean)),
             {name: self._by_step(combination.weights[:, place]) for place, name in places},
