@@ -34,7 +34,7 @@ def write_state(path: Path, state: State) -> str:
         with pq.ParquetWriter(
             scratch,
             _SCHEMA,
-            compression="none",  # learned numbers barely compress
+            compression="lz4",  # many sums are zero, and this takes less time than writing them
             use_dictionary=False,
             write_statistics=False,
             write_page_checksum=True,
