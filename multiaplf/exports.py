@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from multiaplf.errors import InputError
 from multiaplf.files import replacing
 from multiaplf.object_stores import file_system, is_url, uploading
+from multiaplf.store import csv_files
 
 Target = Path | str
 """A file, or an fsspec URL."""
@@ -27,15 +28,20 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def write_csv(frame: pd.DataFrame, stream: TextIO, *, header: bool = True, **style: Any) -> None:
-    """Write stamps as ISO 8601 in UTC, and text so that spreadsheets keep it as text. `style` is for `to_csv`."""
+def _as_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """Stamps as ISO 8601 in UTC, and text so that spreadsheets keep it as text."""
     cells = {}
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             codes, distinct = pd.factorize(column)
-            column = pd.Series([*map(_cell, distinct), ""], dtype=object).take(codes).set_axis(frame.index)
+            column = pd.Series([*map(_cell, distinct), None], dtype="str").take(codes).set_axis(frame.index)
         cells[_cell(name)] = column
-    pd.DataFrame(cells).to_csv(stream, index=False, header=header, lineterminator="\n", **style)
+    return pd.DataFrame(cells)
+
+
+def write_csv(frame: pd.DataFrame, stream: TextIO, *, header: bool = True, **style: Any) -> None:
+    """`style` is for `to_csv`."""
+    _as_cells(frame).to_csv(stream, index=False, header=header, lineterminator="\n", **style)
 
 
 def writing(target: Target, storage_options: Mapping[str, Any] | None = None) -> AbstractContextManager[Path]:
@@ -77,11 +83,11 @@ def write_table(table: pd.DataFrame | Iterable[pd.DataFrame], target: Target | N
             _write_parquet_parts(parts, scratch)
 
 
-def read_parts(path: Path) -> Iterator[pd.DataFrame]:
-    """Of a Parquet file."""
-    with pq.ParquetFile(path) as file:
-        for group in range(file.num_row_groups):
-            yield file.read_row_group(group).to_pandas()
+def copy_as_csv(parquet: Path, target: Path) -> None:
+    """What `write_table` would make of its rows, but quickly enough for a large portfolio's daily run."""
+    with pq.ParquetFile(parquet) as file, replacing(target) as scratch:
+        parts = (file.read_row_group(group).to_pandas() for group in range(file.num_row_groups))
+        csv_files.write(map(_as_cells, parts), scratch)
 
 
 def readable(frame: pd.DataFrame, timezone: str) -> str:

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from workspaces import day, origin
 
 from multiaplf import InputError, __version__, backtest, cli
-from multiaplf.exports import write_table
+from multiaplf.exports import copy_as_csv, write_table
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.judging.accuracy import headline_error
 
@@ -88,3 +88,14 @@ def test_active_dates_count_the_days_forecast(horizon):
     drawing = rows.query("entity == 'B' and q95 > 0")
     assert sorted(set(drawing.timestamp.dt.tz_convert(ws.ZONE).dt.date)) == [day(12), day(13), day(14)]
     assert set(rows.quality) <= {"ok", "new", "new;off_track"}  # a few days of history may well miss
+
+
+def test_a_runs_csv_is_what_export_would_write(tmp_path):
+    names = ["=A1", 'Hall "B", east', "Zürich", "two\nlines", None, "007"]
+    values = [1.0, 1e-5, 1e16, 0.1 + 0.2, float("nan"), -0.0]
+    rows = pd.DataFrame({"timestamp": origin(0), "lead": range(6), "entity": names, "mean": values, "bid": None})
+    rows = rows.astype({"bid": float})
+    write_table([rows, rows], tmp_path / "rows.parquet")
+    write_table([rows, rows], tmp_path / "exported.csv")
+    copy_as_csv(tmp_path / "rows.parquet", tmp_path / "published.csv")
+    assert (tmp_path / "published.csv").read_bytes() == (tmp_path / "exported.csv").read_bytes()

@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 
 from multiaplf.domain import MAIN
-from multiaplf.exports import read_parts, write_table
+from multiaplf.exports import copy_as_csv, write_table
 from multiaplf.files import clear_scratch, replacing
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.workspace import Workspace
@@ -23,7 +23,7 @@ def publish(workspace: Workspace, version: Version) -> Path:
     parquet, csv = (folder / f"{dated}{suffix}" for suffix in _SUFFIXES)
     with closing(results.in_parts(workspace, version, with_cycle=bool(workspace.settings.updates))) as parts:
         write_table(parts, parquet)
-    write_table(read_parts(parquet), csv)
+    copy_as_csv(parquet, csv)
     for stem, suffix in product(copies, _SUFFIXES):
         with replacing(folder / f"{stem}{suffix}") as scratch:
             shutil.copyfile(folder / f"{dated}{suffix}", scratch)
