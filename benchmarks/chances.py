@@ -23,7 +23,7 @@ from multiaplf.engine.issued.period_peaks import HISTORY, Contest, period_peaks
 from multiaplf.engine.issued.tables import forecast_frame
 from multiaplf.engine.memory import Engine
 from multiaplf.settings import load_settings
-from multiaplf.store import daily_peaks
+from multiaplf.store.results import daily_peaks
 
 SETS = {
     "australia-nem": (["NSW", "SA"], 2013, 2014, "Australia/Brisbane", "AU"),

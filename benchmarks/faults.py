@@ -41,7 +41,7 @@ from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.judging.status import read_status
 from multiaplf.store import sql, store
-from multiaplf.store.state_files import checksum
+from multiaplf.store.state.state_files import checksum
 
 FIRST = date(2024, 3, 1)
 START, END, TODAY = (FIRST + timedelta(days=days) for days in (3, 7, 9))  # the run catches up a day and a half

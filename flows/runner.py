@@ -19,7 +19,7 @@ from multiaplf.flows import run_logs
 from multiaplf.flows.pools import PoolMapper
 from multiaplf.jobs.folding.pool_job import PoolJobs, PoolResult
 from multiaplf.jobs.folding.runner import Result, Runner
-from multiaplf.store.ingest import Pull
+from multiaplf.store.inputs.ingest import Pull
 
 Parameters = ParamSpec("Parameters")
 

@@ -22,8 +22,10 @@ from multiaplf.engine.memory import Engine
 from multiaplf.engine.pools import membership
 from multiaplf.files import write_text
 from multiaplf.scorecard import By, caveats, scorecard
-from multiaplf.store import Connection, contests, in_memory, report_data, scores
-from multiaplf.store.contests import Sample
+from multiaplf.store import Connection
+from multiaplf.store.databases import in_memory
+from multiaplf.store.results import contests, report_data, scores
+from multiaplf.store.results.contests import Sample
 
 log = logging.getLogger("multiaplf")
 

@@ -25,7 +25,7 @@ from multiaplf.scorecard.chance import diebold_mariano, overlap
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.schema import COMBINED, NAIVE, PEERS, WORKSPACE_MODELS
-from multiaplf.store import scores
+from multiaplf.store.results import scores
 
 Result = TypeVar("Result")
 

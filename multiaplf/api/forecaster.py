@@ -35,7 +35,8 @@ from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
 from multiaplf.settings.times import as_moment
 from multiaplf.sources.base import Batch
 from multiaplf.sources.costs import cost_table
-from multiaplf.store import daily_peaks, format1, state_files
+from multiaplf.store.results import daily_peaks
+from multiaplf.store.state import format1, state_files
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

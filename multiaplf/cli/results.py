@@ -12,7 +12,7 @@ from multiaplf.cli.options import OriginDay, Output, WorkspaceFolder
 
 if TYPE_CHECKING:
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.store.issued import Version
+    from multiaplf.store.results.issued import Version
 
 export = Typer(help="Write forecasts, metrics or a covariance as CSV or Parquet.", no_args_is_help=True)
 

@@ -23,8 +23,8 @@ from multiaplf.settings.read_options import ReadOptions, options_by_table
 from multiaplf.sources.base import Table
 from multiaplf.sources.layouts import Layouts
 from multiaplf.sources.presets import preset
-from multiaplf.store.journal import JOURNAL_FILE
-from multiaplf.store.warehouse import WAREHOUSE_FILE
+from multiaplf.store.databases.journal import JOURNAL_FILE
+from multiaplf.store.databases.warehouse import WAREHOUSE_FILE
 
 MOST_ENTITIES_WITH_CHALLENGER = 50
 

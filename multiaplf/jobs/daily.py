@@ -24,8 +24,9 @@ from multiaplf.jobs.sending import delivering, publishing
 from multiaplf.jobs.sending.delivering import Receipt
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
-from multiaplf.store import issued, rulings, runs
-from multiaplf.store.ingest import Pull
+from multiaplf.store import rulings
+from multiaplf.store.inputs.ingest import Pull
+from multiaplf.store.results import issued, runs
 
 log = logging.getLogger("multiaplf")
 

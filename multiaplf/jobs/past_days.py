@@ -14,9 +14,11 @@ from multiaplf.jobs.folding.job import Job
 from multiaplf.jobs.folding.plans import Plan
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import rulings, runs, snapshots
-from multiaplf.store.locks import lock
-from multiaplf.store.scores import LATEST
+from multiaplf.store import rulings
+from multiaplf.store.databases.locks import lock
+from multiaplf.store.results import runs
+from multiaplf.store.results.scores import LATEST
+from multiaplf.store.state import snapshots
 
 log = logging.getLogger("multiaplf")
 

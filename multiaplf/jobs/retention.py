@@ -10,10 +10,11 @@ from multiaplf.domain import MAIN
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
-from multiaplf.store import prunings, snapshots
-from multiaplf.store.locks import lock_if_free
+from multiaplf.store import prunings
+from multiaplf.store.databases.locks import lock_if_free
 from multiaplf.store.prunings import Pruning
-from multiaplf.store.snapshots import Snapshot
+from multiaplf.store.state import snapshots
+from multiaplf.store.state.snapshots import Snapshot
 
 log = logging.getLogger("multiaplf")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.operations import Operations
-from multiaplf.store.snapshots import Snapshot
+from multiaplf.store.state.snapshots import Snapshot
 
 _MONTHLY_DAYS = 366  # before those, one a year is kept
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from multiaplf.domain.finding import Finding
 from multiaplf.errors import DamagedStateError, InputError, NewerFormatError
 from multiaplf.settings import load_settings
-from multiaplf.store import snapshots, state_files
-from multiaplf.store.locks import lock
+from multiaplf.store.databases.locks import lock
+from multiaplf.store.databases.warehouse import WAREHOUSE_FILE
+from multiaplf.store.state import snapshots, state_files
 from multiaplf.store.store import Store
-from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 SETTINGS_FILE = "multiaplf.toml"
 SCRATCH_FOLDER = "scratch"  # in a snapshot's, while it is being made

@@ -13,7 +13,7 @@ from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.judging.status import read_status
 from multiaplf.operations.watch import Watch
-from multiaplf.store import findings
+from multiaplf.store.results import findings
 
 _OF_NAMES = (Kind.RENAMED, Kind.LOOKALIKE)
 

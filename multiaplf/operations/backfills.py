@@ -12,7 +12,7 @@ from multiaplf.domain.finding import Finding
 from multiaplf.jobs import past_days
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import issued, scores
+from multiaplf.store.results import issued, scores
 
 _DONE, _DONE_BEFORE = "backfilled", "already backfilled"
 

@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 
 from multiaplf.exports import check_output, write_table, writing
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import queries
+from multiaplf.store.databases import queries
 
 
 def write_answer(workspace: Workspace, query: str, output: str | None) -> None:

@@ -32,7 +32,7 @@ from multiaplf.operations.judging.summary import RunSummary, summarise
 from multiaplf.operations.telling.prometheus import write_prometheus
 from multiaplf.operations.telling.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
-from multiaplf.store.locks import lock
+from multiaplf.store.databases.locks import lock
 from multiaplf.store.store import delay
 
 _LONGEST_ERROR = 2000

@@ -15,7 +15,7 @@ from multiaplf.report.days import BAND, day_data
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.report.reviews import WeatherParts, review_data
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 _BESIDES = ("bid", "gross", "solar", "wind")  # the columns that only some forecasts have, each drawn as a line
 _MOST_CORRELATED = 25

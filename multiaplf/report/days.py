@@ -12,7 +12,7 @@ from multiaplf.report.desk import mapped
 from multiaplf.report.packing import dense, pack
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 BAND = ("mean", "low", "high")
 _TEMPERATURES = ("observed", "forecast")

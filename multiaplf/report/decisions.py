@@ -11,7 +11,7 @@ from multiaplf.domain.finding import Command, Finding, Kind
 from multiaplf.domain.troubles import TROUBLES, is_trouble
 from multiaplf.report.desk import unit_of
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 _MISSES = (Kind.OFF_TRACK, Kind.CHANGED, Kind.NEW_LEVEL)
 

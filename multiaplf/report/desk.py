@@ -11,7 +11,7 @@ from multiaplf.report import notes
 from multiaplf.report.packing import dense, pack, pack_exactly
 from multiaplf.settings import Settings
 from multiaplf.settings.entities import Limits
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 _CHANCES = ("day_chance_above", "day_chance_below")
 

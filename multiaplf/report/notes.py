@@ -16,7 +16,7 @@ from multiaplf.engine.pools.load_findings import quarantined_span
 from multiaplf.exports import rounded
 from multiaplf.report.packing import dense
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 _MOST_ROWS = 20
 _MOST_NAMES = 5

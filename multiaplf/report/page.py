@@ -21,7 +21,7 @@ from multiaplf.report.decisions import decisions
 from multiaplf.report.reviews import WeatherParts
 from multiaplf.scorecard import caveats, readable, verdicts
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 _SCRIPTS = (
     "data.js",

@@ -9,7 +9,7 @@ import pandas as pd
 from multiaplf.report import desk
 from multiaplf.report.packing import dense, pack_exactly
 from multiaplf.settings import Settings
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.results.report_data import ReportData
 
 WeatherParts = Mapping[pd.Timestamp, pd.DataFrame]
 

@@ -10,8 +10,9 @@ from multiaplf.scorecard.chance import CHANCE, diebold_mariano, overlap
 from multiaplf.settings import Settings
 from multiaplf.settings.base import suggestion
 from multiaplf.settings.schema import NAIVE
-from multiaplf.store import Connection, contests
-from multiaplf.store.contests import Sample
+from multiaplf.store import Connection
+from multiaplf.store.results import contests
+from multiaplf.store.results.contests import Sample
 
 By = Literal["month", "entity", "lead"]
 

@@ -17,7 +17,7 @@ def pull(config: Config, request: Request) -> Batch:
     """The source's rows for the request. No error, note or problem holds a key."""
     if isinstance(config, kinds.FileSource):
         return _read_files(config, request)
-    connector = import_module(f"multiaplf.sources.services.{config.kind.replace('-', '_')}")
+    connector = import_module(f"multiaplf.sources.connectors.{config.kind.replace('-', '_')}")
     name = describe(config)
     try:
         batch: Batch = connector.pull(config, request)

@@ -10,7 +10,7 @@ from multiaplf import clock
 from multiaplf.domain import ALWAYS
 from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger
 from multiaplf.store import sql
-from multiaplf.store.scores import LATEST
+from multiaplf.store.results.scores import LATEST
 from multiaplf.store.sql import Connection
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from multiaplf.domain import MAIN, Grid
 from multiaplf.store import ledger, sql
-from multiaplf.store.scores import EARLIEST, LATEST
+from multiaplf.store.results.scores import EARLIEST, LATEST
 from multiaplf.store.sql import Connection
 
 

@@ -13,13 +13,15 @@ import pyarrow as pa
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.errors import MultiaplfError, NewerFormatError, WarehouseBusyError
 from multiaplf.files import write_text
-from multiaplf.store import copying, issued, prunings, scoring, sql
-from multiaplf.store.database import transaction
-from multiaplf.store.issued import Version
-from multiaplf.store.journal import MARK_FILE, Journal
-from multiaplf.store.locks import lock_if_free
+from multiaplf.store import prunings, sql
+from multiaplf.store.databases import copying
+from multiaplf.store.databases.database import transaction
+from multiaplf.store.databases.journal import MARK_FILE, Journal
+from multiaplf.store.databases.locks import lock_if_free
+from multiaplf.store.databases.warehouse import Warehouse
+from multiaplf.store.results import issued, scoring
+from multiaplf.store.results.issued import Version
 from multiaplf.store.sql import Connection
-from multiaplf.store.warehouse import Warehouse
 
 Result = TypeVar("Result")
 

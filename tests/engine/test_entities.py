@@ -9,7 +9,7 @@ from workspaces import ZONE, assert_same_forecasts, day, origin
 import multiaplf
 from multiaplf.engine import portfolio
 from multiaplf.jobs.asking import joint_results, results
-from multiaplf.store import as_of
+from multiaplf.store.inputs import as_of
 
 PLACE = {"timezone": ZONE, "country": "US"}
 

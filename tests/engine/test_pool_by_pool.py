@@ -15,7 +15,7 @@ from multiaplf.jobs.asking import results
 from multiaplf.jobs.folding import shelves, spool
 from multiaplf.models.learning import states
 from multiaplf.settings import load_settings
-from multiaplf.store import issued
+from multiaplf.store.results import issued
 
 NAMES = tuple("ABCDEFGH")
 PLACE = {"timezone": ws.ZONE, "country": "US"}

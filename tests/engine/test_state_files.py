@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from multiaplf.errors import DamagedStateError
-from multiaplf.store.state_files import read_state, write_state
+from multiaplf.store.state.state_files import read_state, write_state
 
 LARGE = np.random.default_rng(0).random((3001, 40, 80), np.float32)
 

@@ -16,7 +16,7 @@ from multiaplf.engine.known.history import hours_read
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
-from multiaplf.store.as_of import AsOfReader, Cutoff
+from multiaplf.store.inputs.as_of import AsOfReader, Cutoff
 
 HOURS = pd.date_range("2024-02-04", periods=72, freq="h", tz="UTC")
 

@@ -15,7 +15,7 @@ from multiaplf.jobs.folding.runner import Runner
 from multiaplf.settings import load_settings
 from multiaplf.sources.base import Batch
 from multiaplf.sources.services import pieces
-from multiaplf.store.ingest import Pull
+from multiaplf.store.inputs.ingest import Pull
 
 SETTINGS = load_settings(timezone=ws.ZONE)
 # For each step, one way in which three readings can follow each other. The nth has the load n, unless it is empty.

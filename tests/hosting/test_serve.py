@@ -13,7 +13,7 @@ from prefect.states import Scheduled
 from prefect_fixtures import SIGN_IN
 from workspaces import day, origin
 
-from multiaplf.store.locks import lock
+from multiaplf.store.databases.locks import lock
 
 PASSWORD = "operator:correct-horse"
 

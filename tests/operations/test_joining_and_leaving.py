@@ -16,7 +16,7 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.operations.judging.status import read_status
 from multiaplf.settings import Settings
-from multiaplf.store import daily_peaks
+from multiaplf.store.results import daily_peaks
 
 QUICK = {"model": "seasonal-naive"}
 

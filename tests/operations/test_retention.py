@@ -14,8 +14,8 @@ from multiaplf.jobs.asking import joint_results, results
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
-from multiaplf.store import snapshots
-from multiaplf.store.locks import lock
+from multiaplf.store.databases.locks import lock
+from multiaplf.store.state import snapshots
 
 BASE, TODAY = 45, 77
 FIRST_INPUT = origin(BASE) - pd.Timedelta(days=35)

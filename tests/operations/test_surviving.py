@@ -19,7 +19,7 @@ from multiaplf.jobs import thinning
 from multiaplf.jobs.asking import reporting
 from multiaplf.jobs.fetching import pulling
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import snapshots
+from multiaplf.store.state import snapshots
 
 ROOT = Path(__file__).parents[2]
 

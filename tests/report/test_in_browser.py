@@ -9,7 +9,7 @@ from workspaces import day
 
 import multiaplf
 from multiaplf.jobs.asking import reporting
-from multiaplf.store import report_data
+from multiaplf.store.results import report_data
 
 pytestmark = pytest.mark.browser
 

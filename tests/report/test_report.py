@@ -19,7 +19,7 @@ from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
 from multiaplf.report.packing import dense
-from multiaplf.store import report_data
+from multiaplf.store.results import report_data
 
 
 def close(drawn, true):

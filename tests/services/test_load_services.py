@@ -6,7 +6,7 @@ from services.fakes import acknowledgement, load_document
 from services.replies import HOUR, Answer, true_load, utc
 
 from multiaplf.errors import InputError, SourceError
-from multiaplf.sources.services import eia
+from multiaplf.sources.connectors import eia
 
 NYISO = {"kind": "nyiso"}
 AEMO = {"kind": "aemo", "regions": ["NSW1"]}

@@ -10,7 +10,7 @@ from multiaplf import clock
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
 from multiaplf.settings.sources import WEATHER_VARIABLES, OpenMeteoSource
-from multiaplf.sources.services.open_meteo_api import Api
+from multiaplf.sources.connectors.open_meteo_api import Api
 
 SOURCE = {"kind": "open-meteo"}
 ORIGIN = utc("2026-07-15T15")  # 11:00 in New York, two minutes before the server's now

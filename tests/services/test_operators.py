@@ -8,7 +8,7 @@ import pytest
 from services.replies import DAY, HOUR, Answer, operators_forecast, true_load, utc, zipped
 
 from multiaplf.errors import InputError, SourceError
-from multiaplf.sources.services import pjm
+from multiaplf.sources.connectors import pjm
 
 ENTSOE = {"kind": "entsoe", "zones": {"DK1": "10YDK-1--------W"}}
 ENTITIES = {"nyiso": 11, "isone": 8, "pjm": 20, "ercot": 8, "nemweb": 5, "entsoe": 1, "elexon": 1}

@@ -16,9 +16,10 @@ from multiaplf.jobs import daily
 from multiaplf.jobs.entering import rulings
 from multiaplf.jobs.fetching import pulling, wanted
 from multiaplf.jobs.folding.runner import Runner
+from multiaplf.sources.connectors import open_meteo
 from multiaplf.sources.presets import preset
-from multiaplf.sources.services import open_meteo, timing
-from multiaplf.store.as_of import AsOfReader, Cutoff
+from multiaplf.sources.services import timing
+from multiaplf.store.inputs.as_of import AsOfReader, Cutoff
 
 TODAY = date(2026, 7, 15)
 ENTSOE = {"kind": "entsoe", "zones": {"DK1": "10YDK-1--------W"}}

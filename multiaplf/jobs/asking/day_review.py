@@ -22,8 +22,8 @@ from multiaplf.jobs.asking import results
 from multiaplf.jobs.asking.replays import Replay
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
-from multiaplf.store import issued, scores
-from multiaplf.store.issued import Version
+from multiaplf.store.results import issued, scores
+from multiaplf.store.results.issued import Version
 
 _DAY = timedelta(days=1)
 

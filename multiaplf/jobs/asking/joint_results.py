@@ -17,9 +17,10 @@ from multiaplf.jobs.folding import checkpoints
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import Forecast
 from multiaplf.models.registry import spec
-from multiaplf.store import daily_peaks, issued, ledger, prunings, runs
-from multiaplf.store.issued import Version
-from multiaplf.store.snapshots import PORTFOLIO_FILE
+from multiaplf.store import ledger, prunings
+from multiaplf.store.results import daily_peaks, issued, runs
+from multiaplf.store.results.issued import Version
+from multiaplf.store.state.snapshots import PORTFOLIO_FILE
 
 
 def covariances(workspace: Workspace, version: Version) -> Iterator[pd.DataFrame]:

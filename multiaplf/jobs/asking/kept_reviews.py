@@ -14,9 +14,10 @@ from multiaplf.files import clear_scratch, replacing
 from multiaplf.jobs.asking import day_review
 from multiaplf.jobs.asking.replays import Replay
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import issued, snapshots
-from multiaplf.store.locks import lock
-from multiaplf.store.report_data import ReportData
+from multiaplf.store.databases.locks import lock
+from multiaplf.store.results import issued
+from multiaplf.store.results.report_data import ReportData
+from multiaplf.store.state import snapshots
 
 _MOST_IN_A_RUN = 50  # entities; with more, one day's replays take several seconds
 _SECONDS_IN_A_RUN, _SECONDS_BY_HAND = 2.0, 30.0  # after so long, no further day is replayed

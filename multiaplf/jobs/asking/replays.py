@@ -17,9 +17,9 @@ from multiaplf.jobs.folding.job import DryRun, Job
 from multiaplf.jobs.folding.plans import Plan
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings import Settings
-from multiaplf.store import runs
-from multiaplf.store.as_of import AsOfReader, Cutoff
-from multiaplf.store.issued import Version
+from multiaplf.store.inputs.as_of import AsOfReader, Cutoff
+from multiaplf.store.results import runs
+from multiaplf.store.results.issued import Version
 
 Supposing = Callable[[Inputs], Inputs]
 

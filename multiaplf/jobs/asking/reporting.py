@@ -16,11 +16,12 @@ from multiaplf.jobs.folding import bidding
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import scorecard
 from multiaplf.scorecard.card import is_worth_a_runs_time
-from multiaplf.store import Connection, report_data, runs
-from multiaplf.store.contests import Sample
-from multiaplf.store.locks import lock
-from multiaplf.store.report_data import ReportData
-from multiaplf.store.scores import LATEST
+from multiaplf.store import Connection
+from multiaplf.store.databases.locks import lock
+from multiaplf.store.results import report_data, runs
+from multiaplf.store.results.contests import Sample
+from multiaplf.store.results.report_data import ReportData
+from multiaplf.store.results.scores import LATEST
 
 # Bounded, so that a run's cost doesn't grow with the years stored.
 _SCORE_DAYS, _STEP_DAYS = 90, 28

@@ -17,8 +17,8 @@ from multiaplf.errors import InputError
 from multiaplf.jobs import retention
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.market_clock import time_of_day
-from multiaplf.store import issued, runs, scores
-from multiaplf.store.issued import Version
+from multiaplf.store.results import issued, runs, scores
+from multiaplf.store.results.issued import Version
 
 log = logging.getLogger("multiaplf")
 

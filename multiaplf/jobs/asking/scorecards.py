@@ -10,8 +10,8 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import scorecard
 from multiaplf.settings.times import as_day
 from multiaplf.sources.costs import cost_table
-from multiaplf.store import contests
-from multiaplf.store.contests import Sample
+from multiaplf.store.results import contests
+from multiaplf.store.results.contests import Sample
 
 
 def of_workspace(

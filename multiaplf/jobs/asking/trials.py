@@ -25,8 +25,8 @@ from multiaplf.settings import Settings
 from multiaplf.settings.changes import changed
 from multiaplf.sources.costs import cost_table
 from multiaplf.store import ledger
-from multiaplf.store.as_of import Cutoff
-from multiaplf.store.contests import ISSUED, TrialSample
+from multiaplf.store.inputs.as_of import Cutoff
+from multiaplf.store.results.contests import ISSUED, TrialSample
 
 Result = TypeVar("Result")
 

@@ -8,8 +8,8 @@ from multiaplf.engine.issued.tables import beside_base
 from multiaplf.engine.known import supposing
 from multiaplf.jobs.asking.replays import Replay
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import inventory
-from multiaplf.store.issued import Version
+from multiaplf.store.inputs import inventory
+from multiaplf.store.results.issued import Version
 
 
 def what_if(

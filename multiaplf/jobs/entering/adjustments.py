@@ -14,7 +14,9 @@ from multiaplf.domain.adjustment import Adjustment, Operation
 from multiaplf.errors import InputError
 from multiaplf.jobs.fetching import pulling
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import inventory, ledger, runs
+from multiaplf.store import ledger
+from multiaplf.store.inputs import inventory
+from multiaplf.store.results import runs
 
 log = logging.getLogger("multiaplf")
 

@@ -13,7 +13,8 @@ from multiaplf.errors import InputError
 from multiaplf.files import replacing
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.settings import load_settings
-from multiaplf.store import findings, inventory, issued
+from multiaplf.store.inputs import inventory
+from multiaplf.store.results import findings, issued
 
 
 def members(workspace: Workspace, version: issued.Version, of: str | None = None) -> pd.DataFrame:

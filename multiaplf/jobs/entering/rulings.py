@@ -6,7 +6,9 @@ from multiaplf.engine.issued.joint_forecast import check_entity
 from multiaplf.errors import InputError
 from multiaplf.jobs.entering.adjustments import signed
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import inventory, rulings, runs
+from multiaplf.store import rulings
+from multiaplf.store.inputs import inventory
+from multiaplf.store.results import runs
 
 
 def quarantined_spans(workspace: Workspace) -> pd.DataFrame:

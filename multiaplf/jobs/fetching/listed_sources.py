@@ -12,7 +12,7 @@ from multiaplf.settings.schema import Settings
 from multiaplf.settings.sources import OpenMeteoSource, OutsideForecast, PythonSource, SqlSource
 from multiaplf.sources import registry
 from multiaplf.sources.base import ROLES, Table
-from multiaplf.store import layouts
+from multiaplf.store.inputs import layouts
 
 REVISIONS = timedelta(days=7)
 """How far back a daily run asks a web service again."""

@@ -28,8 +28,9 @@ from multiaplf.sources import registry, spans
 from multiaplf.sources.base import ROLES, Batch, Request, Span, Table
 from multiaplf.sources.layouts import ADOPT, Kept, Layouts
 from multiaplf.sources.services import timing
-from multiaplf.store import Connection, aliases, ingest, inventory, joining, layouts
-from multiaplf.store.ingest import Pull
+from multiaplf.store import Connection
+from multiaplf.store.inputs import aliases, ingest, inventory, joining, layouts
+from multiaplf.store.inputs.ingest import Pull
 
 _DAY = timedelta(days=1)
 _GRACE_SECONDS = 1

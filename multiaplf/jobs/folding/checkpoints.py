@@ -13,10 +13,11 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import State
 from multiaplf.models.learning import states
 from multiaplf.settings import Settings
-from multiaplf.store import format1, runs, snapshots
-from multiaplf.store.as_of import Cutoff
-from multiaplf.store.snapshots import Snapshot
-from multiaplf.store.state_files import read_state
+from multiaplf.store.inputs.as_of import Cutoff
+from multiaplf.store.results import runs
+from multiaplf.store.state import format1, snapshots
+from multiaplf.store.state.snapshots import Snapshot
+from multiaplf.store.state.state_files import read_state
 
 log = logging.getLogger("multiaplf")
 

@@ -35,10 +35,13 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.registry import BASELINE
 from multiaplf.settings import Settings
 from multiaplf.settings.entities import Entity
-from multiaplf.store import Connection, inventory, ledger, pool_rows, prunings, runs, snapshots, state_files
-from multiaplf.store.as_of import AsOfReader, Cutoff
-from multiaplf.store.pool_rows import PoolRows
-from multiaplf.store.snapshots import PORTFOLIO_FILE, Snapshot, errors_file, pool_file
+from multiaplf.store import Connection, ledger, prunings
+from multiaplf.store.inputs import inventory, pool_rows
+from multiaplf.store.inputs.as_of import AsOfReader, Cutoff
+from multiaplf.store.inputs.pool_rows import PoolRows
+from multiaplf.store.results import runs
+from multiaplf.store.state import snapshots, state_files
+from multiaplf.store.state.snapshots import PORTFOLIO_FILE, Snapshot, errors_file, pool_file
 
 _DAY = timedelta(days=1)
 _RELEARNED = 35 * _DAY  # a window's worth, in which a bad value may have upset a model

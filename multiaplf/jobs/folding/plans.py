@@ -15,8 +15,10 @@ from multiaplf.jobs import retention
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST, latest_arrival
 from multiaplf.settings import Settings
-from multiaplf.store import Connection, inventory, runs
-from multiaplf.store.ingest import Pull, Span
+from multiaplf.store import Connection
+from multiaplf.store.inputs import inventory
+from multiaplf.store.inputs.ingest import Pull, Span
+from multiaplf.store.results import runs
 
 _DAY = timedelta(days=1)
 

@@ -15,9 +15,9 @@ from multiaplf.jobs.folding import shelves
 from multiaplf.jobs.folding.checkpoints import Checkpoint
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
-from multiaplf.store.as_of import Subject
-from multiaplf.store.pool_rows import PoolRows
-from multiaplf.store.state_files import write_state
+from multiaplf.store.inputs.as_of import Subject
+from multiaplf.store.inputs.pool_rows import PoolRows
+from multiaplf.store.state.state_files import write_state
 
 
 @dataclass(frozen=True)

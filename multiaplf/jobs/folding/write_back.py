@@ -20,8 +20,10 @@ from multiaplf.jobs.folding.spool import Spool
 from multiaplf.jobs.thinning import surplus
 from multiaplf.jobs.workspace import SCRATCH_FOLDER, Workspace
 from multiaplf.settings import Settings
-from multiaplf.store import Connection, findings, rulings, runs, snapshots
-from multiaplf.store.as_of import Cutoff
+from multiaplf.store import Connection, rulings
+from multiaplf.store.inputs.as_of import Cutoff
+from multiaplf.store.results import findings, runs
+from multiaplf.store.state import snapshots
 
 log = logging.getLogger("multiaplf")
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import homes
-from multiaplf.store.homes import Home
+from multiaplf.store.results import homes
+from multiaplf.store.results.homes import Home
 
 
 def original(workspace: Workspace) -> Path | None:

@@ -27,9 +27,9 @@ from multiaplf.object_stores import is_url
 from multiaplf.settings.deliveries import Delivery, FileDelivery
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.secrets import redacted
-from multiaplf.store import deliveries, issued, runs
-from multiaplf.store.deliveries import Attempt
-from multiaplf.store.issued import Version
+from multiaplf.store.results import deliveries, issued, runs
+from multiaplf.store.results.deliveries import Attempt
+from multiaplf.store.results.issued import Version
 
 RETRIED_FOR = timedelta(days=7)
 _LONGEST_ERROR = 1000

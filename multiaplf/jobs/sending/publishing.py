@@ -10,8 +10,8 @@ from multiaplf.exports import copy_as_csv, write_table
 from multiaplf.files import clear_scratch, replacing
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import issued
-from multiaplf.store.issued import Live, Version
+from multiaplf.store.results import issued
+from multiaplf.store.results.issued import Live, Version
 
 _SUFFIXES = (".parquet", ".csv")
 

@@ -17,7 +17,8 @@ from multiaplf.sources import registry
 from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Request, Table
 from multiaplf.sources.layouts import Kept, Layouts
 from multiaplf.sources.services import timing
-from multiaplf.store import layouts, peeking
+from multiaplf.store.databases import peeking
+from multiaplf.store.inputs import layouts
 
 _DAY = timedelta(days=1)
 _ASKED = 4 * _DAY  # before the latest origin, beyond the load_delay

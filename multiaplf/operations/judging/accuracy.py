@@ -9,7 +9,7 @@ from multiaplf.domain.finding import Finding, Kind
 from multiaplf.operations.judging.status import WIDESPREAD, Accuracy
 from multiaplf.settings import Settings
 from multiaplf.store import Connection
-from multiaplf.store.scores import recent_and_usual
+from multiaplf.store.results.scores import recent_and_usual
 
 RECENT_DAYS, USUAL_DAYS = 14, 90
 WORSE = 2.0

@@ -13,7 +13,7 @@ from multiaplf.scorecard.words import headlines, verdict
 from multiaplf.settings import Settings
 from multiaplf.settings.schema import NAIVE
 from multiaplf.store import Connection
-from multiaplf.store.contests import Sample
+from multiaplf.store.results.contests import Sample
 
 DAYS, LATEST_DAYS = 28, 14
 MARGIN = 1.1

@@ -14,8 +14,10 @@ from multiaplf.models.base import PAST
 from multiaplf.operations.judging import accuracy, rivals
 from multiaplf.operations.judging.status import ForecastStatus, alerts, questions
 from multiaplf.settings import Settings
-from multiaplf.store import Connection, findings, inventory, issued
-from multiaplf.store.scores import latest_daily
+from multiaplf.store import Connection
+from multiaplf.store.inputs import inventory
+from multiaplf.store.results import findings, issued
+from multiaplf.store.results.scores import latest_daily
 
 _SCORES_SOUGHT = timedelta(days=7)
 _NOT_FORECAST = (

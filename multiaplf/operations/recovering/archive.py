@@ -15,9 +15,9 @@ from multiaplf.errors import InputError, MultiaplfError, NewerFormatError
 from multiaplf.files import flush
 from multiaplf.jobs.workspace import SETTINGS_FILE
 from multiaplf.operations.judging.status import STATUS_FILE
-from multiaplf.store.journal import JOURNAL_FILE, MARK_FILE
-from multiaplf.store.state_files import checksum
-from multiaplf.store.warehouse import WAREHOUSE_FILE
+from multiaplf.store.databases.journal import JOURNAL_FILE, MARK_FILE
+from multiaplf.store.databases.warehouse import WAREHOUSE_FILE
+from multiaplf.store.state.state_files import checksum
 
 BACKUP_FORMAT = 1
 MANIFEST = "manifest.json"

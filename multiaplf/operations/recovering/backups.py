@@ -13,12 +13,14 @@ from multiaplf.files import flush, replacing, write_text
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.operations.disk import minding_space
 from multiaplf.operations.recovering import archive
-from multiaplf.store import Connection, carrying, snapshots
-from multiaplf.store.database import read_every_table, transaction
-from multiaplf.store.journal import JOURNAL_FOLDER
-from multiaplf.store.locks import lock
+from multiaplf.store import Connection
+from multiaplf.store.databases import carrying
+from multiaplf.store.databases.database import read_every_table, transaction
+from multiaplf.store.databases.journal import JOURNAL_FOLDER
+from multiaplf.store.databases.locks import lock
+from multiaplf.store.databases.warehouse import WAREHOUSE_FILE
+from multiaplf.store.state import snapshots
 from multiaplf.store.store import Store
-from multiaplf.store.warehouse import WAREHOUSE_FILE
 
 # The settings leave first and arrive last, so that a restore cut short can't pass for a workspace.
 _PARTS = (

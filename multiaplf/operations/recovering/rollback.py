@@ -6,8 +6,8 @@ from multiaplf import clock
 from multiaplf.domain import MAIN
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
-from multiaplf.store import snapshots
-from multiaplf.store.snapshots import Snapshot
+from multiaplf.store.state import snapshots
+from multiaplf.store.state.snapshots import Snapshot
 
 _MOST_DAYS_LISTED = 12
 

@@ -7,12 +7,12 @@ import pandas as pd
 from multiaplf.errors import InputError
 from multiaplf.sources import unit_changes
 from multiaplf.sources.base import Batch
-from multiaplf.sources.files import inputs
-from multiaplf.sources.files.counts import COUNT, differenced
-from multiaplf.sources.files.intervals import at_resolution, hour_of, without_coarse
+from multiaplf.sources.files.columns import inputs
+from multiaplf.sources.files.columns.counts import COUNT, differenced
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.merging import keys_of, merged, values_of
 from multiaplf.sources.files.reading import Reading, counted
+from multiaplf.sources.files.stamps.intervals import at_resolution, hour_of, without_coarse
 from multiaplf.sources.layouts import answers
 
 _MOST_NOTES = 60

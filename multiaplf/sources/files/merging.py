@@ -8,8 +8,8 @@ import pandas as pd
 from multiaplf.clock import HOUR_MICROSECONDS
 from multiaplf.errors import Answer
 from multiaplf.sources import precedence
-from multiaplf.sources.files.dates import NO_TIME
 from multiaplf.sources.files.reading import Integers, Mask, Reading, counted, quoted
+from multiaplf.sources.files.stamps.dates import NO_TIME
 
 BOOKKEEPING = frozenset(("at", "wall", "offset", "day", "hour", "line", "length", "entity", "issued_at"))
 

@@ -15,11 +15,11 @@ from multiaplf.errors import InputError, Spelling
 from multiaplf.settings.read_options import ReadOptions
 from multiaplf.settings.spellings import as_settings
 from multiaplf.sources.base import ALL_TIME, ROLES, Batch, Request, Table, known_names, no_rows
-from multiaplf.sources.files import changes
 from multiaplf.sources.files.batches import batch_of
-from multiaplf.sources.files.containers import title_of
-from multiaplf.sources.files.fitting import read_sheet
-from multiaplf.sources.files.folders import Folder, parts_of, shown_path
+from multiaplf.sources.files.layout.fitting import read_sheet
+from multiaplf.sources.files.opening import changes
+from multiaplf.sources.files.opening.containers import title_of
+from multiaplf.sources.files.opening.folders import Folder, parts_of, shown_path
 from multiaplf.sources.files.reading import Reading
 from multiaplf.sources.files.sheet import frame_sheet
 from multiaplf.sources.layouts import Layouts

@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 
 from multiaplf.settings.base import suggestion
-from multiaplf.sources.files import words
-from multiaplf.sources.files.dates import Parsed, parse_stamps
+from multiaplf.sources.files.columns import words
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.reading import Integers, Reading, listed, quoted
+from multiaplf.sources.files.stamps.dates import Parsed, parse_stamps
 
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m")

@@ -1,1 +1,1 @@
-"""Load and weather services."""
+"""What the connectors share: HTTP, databases, keys, deadlines, and turning replies into rows."""

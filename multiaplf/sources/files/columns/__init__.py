@@ -1,0 +1,1 @@
+"""What a sheet's other columns hold, going by their names and their numbers."""

@@ -1,0 +1,1 @@
+"""What runs have issued, found and delivered, and how it scored."""

@@ -1,0 +1,1 @@
+"""What the models have learned: the Parquet files, and their register."""
