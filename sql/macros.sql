@@ -19,6 +19,9 @@ known_at = made_at OR known_at < origin + INTERVAL 1 DAY;
 -- Of two loads for one step, that of higher merit wins, and of equals the later. See sources/precedence.py.
 CREATE OR REPLACE MACRO merit(load, partial) AS CASE WHEN load IS NULL THEN 0 WHEN partial THEN 1 ELSE 2 END;
 
+-- Whether it is one of those names. NULL stands for all.
+CREATE OR REPLACE MACRO is_among(name, names) AS names IS NULL OR name IN (SELECT unnest(names::VARCHAR[]));
+
 -- Minutes as hours, rounded up.
 CREATE OR REPLACE MACRO whole_hours(minutes) AS ((coalesce(minutes, 0) + 59) // 60)::BIGINT;
 

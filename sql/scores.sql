@@ -1,25 +1,25 @@
 -- Every metric, defined once for the warehouse and for backtests.
 -- Reads the relations cycle_forecasts, cycle_members, standing_aliases, judged_loads, usable_loads and quarantine.
 
+-- A macro, since DuckDB holds in memory all the columns of a CTE that is read twice.
+CREATE OR REPLACE MACRO forecasts_between(since, until, of_cycle) AS TABLE
+FROM cycle_forecasts WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle;
+
 -- The load of each step that was forecast at the origins from `since` to `until`, where it has arrived.
 CREATE OR REPLACE MACRO actual_loads(since, until, of_cycle, with_quarantined) AS TABLE
 WITH forecast AS (
-    SELECT origin, timestamp, entity, minutes
-    FROM cycle_forecasts
-    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle AND is_main
+    SELECT origin, timestamp, entity, minutes FROM forecasts_between(since, until, of_cycle) WHERE is_main
 ),
-reading AS NOT MATERIALIZED (
+reading AS MATERIALIZED (
     SELECT timestamp, entity, load, minutes, reason IS NOT NULL AS is_doubted FROM judged_loads
-    WHERE reason IS NULL OR with_quarantined
-),
-usable AS MATERIALIZED (
-    -- Earlier forecasts may be under a name that has since become an alias.
-    FROM (
-        FROM reading
-        UNION ALL
-        SELECT u.* REPLACE (alias AS entity) FROM reading AS u JOIN standing_aliases USING (entity)
-    )
     WHERE timestamp BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ + longest_horizon()
+        AND (reason IS NULL OR with_quarantined)
+),
+-- Earlier forecasts may be under a name that has since become an alias.
+usable AS MATERIALIZED (
+    FROM reading
+    UNION ALL
+    SELECT reading.* REPLACE (alias AS entity) FROM reading JOIN standing_aliases USING (entity)
 ),
 -- A forecast from before the resolution was refined may have only finer loads to be scored on.
 pieced_together AS (
@@ -55,30 +55,19 @@ FROM single JOIN membership USING (origin, entity)
 GROUP BY origin, timestamp, name, size
 HAVING count(*) = size;
 
--- Each forecast of those origins whose load has arrived, beside that load.
-CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
-SELECT
-    origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes,
-    cost_of(bid, load, short_cost, long_cost) * minutes / 60 AS cost
-FROM cycle_forecasts JOIN actual_loads(since, until, of_cycle, false) USING (origin, timestamp, entity)
-WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle;
-
--- Those, and the steps of a sum for which only some members have reported: their part of its forecast, beside their load.
+-- Each forecast of those origins whose load has arrived, beside that load. In a step for which only some of a sum's
+-- members have reported, it is their part of its forecast beside their load, and not `is_whole`.
 -- Of the entities and sums that are `among` those names; of all, if that is NULL.
 CREATE OR REPLACE MACRO reported_hours(since, until, of_cycle, among) AS TABLE
 WITH actual AS MATERIALIZED (
     SELECT origin, timestamp, entity, load FROM actual_loads(since, until, of_cycle, false)
 ),
-forecast AS NOT MATERIALIZED (
-    FROM cycle_forecasts WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
-),
-chosen AS NOT MATERIALIZED (FROM forecast WHERE among IS NULL OR entity IN (SELECT unnest(among::VARCHAR[]))),
 wanting AS MATERIALIZED (
     SELECT origin, timestamp, minutes, entity AS name, unnest(members) AS entity, len(members) AS size
-    FROM chosen JOIN cycle_members USING (origin, entity, cycle)
+    FROM forecasts_between(since, until, of_cycle) JOIN cycle_members USING (origin, entity, cycle)
     SEMI JOIN (SELECT DISTINCT origin, timestamp FROM actual) USING (origin, timestamp)
     ANTI JOIN actual USING (origin, timestamp, entity)
-    WHERE is_main
+    WHERE is_main AND is_among(entity, among)
 ),
 doubted AS (
     SELECT timestamp, entity, minutes, true AS is_doubted FROM quarantine
@@ -90,7 +79,7 @@ part AS (
         fsum(mean) FILTER (load IS NULL) AS unreported,
         coalesce(fsum(std) FILTER (load IS NOT NULL) / nullif(fsum(std), 0), 1) AS share_of_spread
     FROM wanting
-    JOIN (SELECT origin, timestamp, entity, model, mean, std FROM forecast) USING (origin, timestamp, entity)
+    JOIN forecasts_between(since, until, of_cycle) USING (origin, timestamp, entity, minutes)
     LEFT JOIN actual USING (origin, timestamp, entity)
     LEFT JOIN doubted USING (timestamp, entity, minutes)
     GROUP BY origin, timestamp, name, model, size
@@ -101,7 +90,8 @@ SELECT
     origin, timestamp, lead, entity, model, is_main, mean, quantiles, levels, hours, weather, load, minutes,
     cost_of(bid, load, short_cost, long_cost) * minutes / 60 AS cost,
     true AS is_whole
-FROM chosen JOIN actual USING (origin, timestamp, entity)
+FROM forecasts_between(since, until, of_cycle) JOIN actual USING (origin, timestamp, entity)
+WHERE is_among(entity, among)
 UNION ALL
 SELECT
     origin, timestamp, lead, entity, model, is_main, mean - unreported,
@@ -109,7 +99,10 @@ SELECT
     levels, hours, weather, load, minutes,
     cost_of(mean - unreported + share_of_spread * (bid - mean), load, short_cost, long_cost) * minutes / 60,
     false
-FROM chosen JOIN part USING (origin, timestamp, entity, model);
+FROM forecasts_between(since, until, of_cycle) JOIN part USING (origin, timestamp, entity, model);
+
+CREATE OR REPLACE MACRO scored_hours(since, until, of_cycle := 'main') AS TABLE
+SELECT * EXCLUDE (is_whole) FROM reported_hours(since, until, of_cycle, NULL) WHERE is_whole;
 
 -- The published forecast's absolute error in each scored step, with and without its adjustments.
 CREATE OR REPLACE MACRO adjusted_steps(since, until, of_cycle := 'main') AS TABLE
@@ -118,8 +111,8 @@ SELECT
     abs(mean - load) AS error, abs(mean - coalesce(adjustment, 0) - load) AS model_error
 FROM scored_hours(since, until, of_cycle := of_cycle)
 LEFT JOIN (
-    SELECT origin, timestamp, entity, adjustment FROM cycle_forecasts
-    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle AND is_main AND adjustment <> 0
+    SELECT origin, timestamp, entity, adjustment FROM forecasts_between(since, until, of_cycle)
+    WHERE is_main AND adjustment <> 0
 ) USING (origin, timestamp, entity)
 WHERE is_main;
 
@@ -198,10 +191,8 @@ dated AS (
     FROM (
         SELECT origin, timestamp, timezone(timezone, timestamp)::DATE AS local_date
         FROM (
-            SELECT DISTINCT origin, timestamp, timezone
-            FROM cycle_forecasts
-            WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle AND is_main
-                AND NOT by_lead
+            SELECT DISTINCT origin, timestamp, timezone FROM forecasts_between(since, until, of_cycle)
+            WHERE is_main AND NOT by_lead
         )
     )
 ),
@@ -234,8 +225,7 @@ WITH doubted AS MATERIALIZED (
 ),
 forecast AS MATERIALIZED (
     SELECT origin, timestamp, lead, entity, model, mean, minutes
-    FROM cycle_forecasts SEMI JOIN doubted USING (timestamp, minutes)
-    WHERE origin BETWEEN since::TIMESTAMPTZ AND until::TIMESTAMPTZ AND cycle = of_cycle
+    FROM forecasts_between(since, until, of_cycle) SEMI JOIN doubted USING (timestamp, minutes)
 ),
 reading AS (
     SELECT *, true AS is_doubted FROM doubted

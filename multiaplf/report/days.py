@@ -1,5 +1,6 @@
 """What the page needs to open one day: its forecast and explanation, the temperature, and the quarantine."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,26 +26,34 @@ def day_data(data: ReportData, settings: Settings, names: list[str], stamps: pd.
         "explained": [places[name] for name in data.explained],
         "past": pack(dense(data.past, [*BAND, "adjustment", *PART_COLUMNS], **axes), [*BAND, "adjustment", *PARTS]),
         "pastFurther": mapped(data.past, "further_parts", **axes),
-        "temperature": pack(_temperatures(data, settings, stamps), _TEMPERATURES),
+        "temperature": pack(_temperatures(data, settings, set(names), stamps), _TEMPERATURES),
         "quarantined": {places[name]: runs for name, runs in _quarantined(data, stamps).items() if name in places},
     }
 
 
-def _temperatures(data: ReportData, settings: Settings, stamps: pd.DatetimeIndex) -> NDArray[np.float64]:
+def _temperatures(
+    data: ReportData, settings: Settings, shown: set[str], stamps: pd.DatetimeIndex
+) -> NDArray[np.float64]:
     """(entity, step, 2). In a sum's, each member counts by its load in that step's forecast, as in a review."""
     found = np.full((len(data.explained), len(stamps), len(_TEMPERATURES)), np.nan)
     if data.temperatures.empty:
         return found
-    entities = pd.Index(list({member for name in data.explained for member in data.members.get(name, [name])}))
+    counted = [_counted(data.members.get(name, [name]), shown) for name in data.explained]
+    entities = pd.Index(list(set(chain(*counted))))
     own = _own_temperatures(data, settings, entities, stamps)
     # A step that nothing forecast takes the sizes of the next that was.
     origins = data.past.groupby("timestamp")["origin"].max().reindex(stamps).bfill().ffill()
     places, distinct = pd.factorize(origins)
     sizes = np.nan_to_num(dense(data.sizes, ["size"], entity=entities, origin=distinct))[:, places] + 1e-30
-    for place, name in enumerate(data.explained):
-        rows = entities.get_indexer(data.members.get(name, [name]))
+    for place, members in enumerate(counted):
+        rows = entities.get_indexer(members)
         found[place] = _weighted_mean(own[rows], sizes[rows])
     return found
+
+
+def _counted(members: list[str], shown: set[str]) -> list[str]:
+    """Those that the page leaves out have only the weather that all share, so one of them can stand for all."""
+    return [member for member in members if member in shown] or members[:1]
 
 
 def _own_temperatures(

@@ -100,8 +100,8 @@ def _record(
         findings.add(connection, chunk.run_id, found)
         _record_snapshot(connection, workspace, chunk, checksums)
         _record_outputs(connection, workspace.settings, chunk, outputs)
-        for rows in spool.tables():
-            runs.add_forecasts(connection, chunk.run_id, rows, workspace.settings.grid.minutes)
+        if outputs.issues:
+            runs.add_forecasts(connection, chunk.run_id, spool.rows(), workspace.settings.grid.minutes)
 
 
 def _check_issued(chunk: Chunk, outputs: Outputs, found: Sequence[Finding]) -> None:

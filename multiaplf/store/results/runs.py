@@ -34,7 +34,8 @@ def add_results(connection: Connection, run_id: int, table: str, rows: pa.Table 
         sql.append(connection, table, rows, run_id=run_id, **constants)
 
 
-def add_forecasts(connection: Connection, run_id: int, rows: pa.Table, minutes: int) -> None:
+def add_forecasts(connection: Connection, run_id: int, rows: pa.RecordBatchReader, minutes: int) -> None:
+    """In one statement, so that DuckDB writes them out as they come, and doesn't hold them until the commit."""
     connection.register("issued", rows)
     connection.execute(sql.statement("append_forecasts"), {"run_id": run_id, "minutes": minutes})
     connection.unregister("issued")
