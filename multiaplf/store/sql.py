@@ -17,7 +17,7 @@ STORAGE_VERSION = "v1.4.0"
 """The oldest DuckDB that can read a new warehouse, so that analysts' tools need not be the newest."""
 
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
-_FRUGAL = "SET memory_limit = format('{}MB', greatest(1000, 250 * current_setting('threads')))"
+_FRUGAL = "SET memory_limit = format('{}MB', greatest(600, 250 * current_setting('threads')))"
 
 
 @cache
