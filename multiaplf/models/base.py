@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY
 
 Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 State = dict[str, NDArray[Any]]
 """Named arrays of numbers, booleans or text; never objects."""
 
@@ -72,7 +74,7 @@ class Calendar:
     occasion: NDArray[np.int32]  # the same number for the same holiday, or day around one, in any year; else 0
 
     @property
-    def day_off(self) -> NDArray[np.bool_]:
+    def day_off(self) -> Mask:
         return (self.flags & DAY_OFF) > 0
 
 
@@ -103,7 +105,7 @@ class Window:
     # (K, P + H) each, under a prefixed name: the user's inputs, and 1 on the days of each named calendar
     scheduled: Mapping[str, Floats] = field(default_factory=dict)
 
-    def without(self, hours: NDArray[np.bool_]) -> "Window":
+    def without(self, hours: Mask) -> "Window":
         """Without the loads of those hours (K, P)."""
         if not hours.any():
             return self
@@ -132,7 +134,7 @@ class Forecast:
             covariance = covariance * scale.T[:, :, None] * scale.T[:, None, :]
         return Forecast(mean, scale * self.std, quantiles, covariance, self.quality)
 
-    def replaced(self, where: NDArray[np.bool_], other: "Forecast") -> "Forecast":
+    def replaced(self, where: Mask, other: "Forecast") -> "Forecast":
         """With the other's cells there (K, H), and so without a covariance."""
         return Forecast(
             np.where(where, other.mean, self.mean),

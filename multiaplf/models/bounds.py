@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Floats, Forecast, Window
+from multiaplf.models.base import PAST, Floats, Forecast, Mask, Window
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.outliers import count_since
 from multiaplf.models.learning.pending import Pending
@@ -32,10 +32,10 @@ class Bounds:
     def rows(self, chosen: slice | NDArray[np.bool_ | np.intp]) -> "Bounds":
         return Bounds(self.lower[chosen], self.upper[chosen])
 
-    def is_outside(self, values: Floats) -> NDArray[np.bool_]:
+    def is_outside(self, values: Floats) -> Mask:
         return (values < self.lower) | (values > self.upper)
 
-    def replaced(self, where: NDArray[np.bool_], other: "Bounds") -> "Bounds":
+    def replaced(self, where: Mask, other: "Bounds") -> "Bounds":
         return Bounds(np.where(where, other.lower, self.lower), np.where(where, other.upper, self.upper))
 
     def hold(self, forecast: Forecast) -> Forecast:
@@ -80,7 +80,7 @@ class Range:
     def largest(self) -> Floats:
         return np.maximum(self.highest, -self.lowest)
 
-    def is_far(self, loads: Floats) -> NDArray[np.bool_]:
+    def is_far(self, loads: Floats) -> Mask:
         """Of (K, hours): outside it by over half its width and half its largest load."""
         margin = np.where(self.largest > 0, (self.highest - self.lowest + self.largest) / 2, np.inf)
         return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None]).is_outside(loads)

@@ -7,17 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Calendar, Floats, Forecast, Window
+from multiaplf.models.base import PAST, Calendar, Floats, Forecast, Indices, Mask, Window
 from multiaplf.models.chances.gaussian import gaussian_forecast
 from multiaplf.models.learning import rolling
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.outliers import median, quantile
-
-Mask = NDArray[np.bool_]
-Rows = NDArray[np.intp]
 
 WELL_OUTSIDE = 1.5  # times the distance from the mean to the edge of the 90% band
 _FAR_OUTSIDE, _LATEST_HOURS = 2.5, 4  # likewise, for so many hours running
@@ -39,13 +35,13 @@ class Readings:
     loads: Floats  # (K, PAST)
     calendar: Calendar
 
-    def latest_day(self, days_back: int = 0) -> tuple[Rows, Rows]:
+    def latest_day(self, days_back: int = 0) -> tuple[Indices, Indices]:
         """An index of the 24 hours that end with each entity's newest reading, or so many days before it."""
         columns = self._ends[:, None] + np.arange(-DAY, 0) - DAY * days_back
         return np.arange(len(self.loads))[:, None], np.maximum(columns, 0)
 
     @cached_property
-    def _ends(self) -> Rows:
+    def _ends(self) -> Indices:
         return PAST - np.isnan(self.loads[:, ::-1]).argmin(axis=1)
 
     @cached_property
@@ -60,7 +56,7 @@ class Readings:
             ends.append(-side * np.fmin(of_days, of_latest)[:, None])
         return ends[0], ends[1]
 
-    def reference(self, rows: Rows, columns: Rows) -> tuple[Floats, Floats]:
+    def reference(self, rows: Indices, columns: Indices) -> tuple[Floats, Floats]:
         """For the columns (R, N) of those rows (R,), from the days before each; and those days' usual scatter."""
         cells = rows[:, None, None], columns[..., None] - DAY * np.arange(1, PAST // DAY + 1)
         is_past = (cells[1] >= 0) & (cells[1] < PAST)

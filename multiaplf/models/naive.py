@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import PAST, Floats, Forecast, State, Steps, Window
+from multiaplf.models.base import PAST, Floats, Forecast, Indices, State, Steps, Window
 from multiaplf.models.chances.gaussian import gaussian_forecast
 from multiaplf.models.learning.roster import former_rows, realign
 
@@ -39,7 +38,7 @@ class SeasonalNaive:
         mean = self.guess(window, PAST + np.arange(self._lead_count))
         return gaussian_forecast(mean, np.sqrt(seasonal_variance(window.loads, mean)), levels)
 
-    def guess(self, window: Window, columns: NDArray[np.intp]) -> Floats:
+    def guess(self, window: Window, columns: Indices) -> Floats:
         """What the rule gives for these columns of the window, past or future."""
         loads = _seasonal_loads(window, columns)
         if np.isnan(loads).any():
@@ -85,7 +84,7 @@ def seasonal_variance(loads: Floats, mean: Floats) -> Floats:
     return variance
 
 
-def _seasonal_loads(window: Window, columns: NDArray[np.intp]) -> Floats:
+def _seasonal_loads(window: Window, columns: Indices) -> Floats:
     """For each entity and column, the load at that local hour on the best earlier day; NaN if no day has one."""
     loads = _days_earlier(window, np.arange(len(window.entities))[:, None], columns, 7)
     unknown = np.isnan(loads)
@@ -99,7 +98,7 @@ def _seasonal_loads(window: Window, columns: NDArray[np.intp]) -> Floats:
     return loads
 
 
-def _days_earlier(window: Window, rows: NDArray[np.intp], columns: NDArray[np.intp], days: int) -> Floats:
+def _days_earlier(window: Window, rows: Indices, columns: Indices, days: int) -> Floats:
     hour, half_day = window.calendar.hour, HOURS_PER_DAY // 2
     source = columns - days * HOURS_PER_DAY
     clock_change = (hour[rows, columns] - hour[rows, np.maximum(source, 0)] + half_day) % HOURS_PER_DAY - half_day

@@ -7,14 +7,13 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Floats, Forecast, Parts, Steps, Window
+from multiaplf.models.base import PAST, Floats, Forecast, Indices, Mask, Parts, Steps, Window
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.pending import Pending
-from multiaplf.models.learning.profiles import Profile, Slots, day_slots
+from multiaplf.models.learning.profiles import Profile, day_slots
 
 VERSION = 1
 
@@ -112,7 +111,7 @@ class WithinHour(Learner):
         """Records (K, H × N, _RECORD_SIZE) as (K, H, N) with named fields, sharing their memory."""
         return records.view(_RECORD).reshape(len(records), -1, self._per_hour)
 
-    def _shape(self, window: Window, steps: Steps, means: Floats, slots: Slots, record: np.ndarray) -> None:
+    def _shape(self, window: Window, steps: Steps, means: Floats, slots: Indices, record: np.ndarray) -> None:
         """Fill in the record's terms, departure and surprise."""
         # The curve of the hour before the origin's needs two more before it.
         past = window.loads[:, -3:]
@@ -157,7 +156,7 @@ class WithinHour(Learner):
                     self._learn_shape(record, departures, is_whole)
                     self._learn_persistence(record, actual, arrived)
 
-    def _learn_shape(self, record: np.ndarray, departures: Floats, is_whole: NDArray[np.bool_]) -> None:
+    def _learn_shape(self, record: np.ndarray, departures: Floats, is_whole: Mask) -> None:
         beyond_curve = departures - record["terms"][..., 0]
         for profile in self._profiles:
             _remember(profile, record, beyond_curve, is_whole)
@@ -167,7 +166,7 @@ class WithinHour(Learner):
         rows = np.where(is_whole[..., None, None], rows, 0).clip(-100, 100).reshape(len(rows), -1, rows.shape[-1])
         self.products += rows.swapaxes(1, 2) @ rows
 
-    def _learn_persistence(self, record: np.ndarray, actual: Floats, arrived: NDArray[np.bool_]) -> None:
+    def _learn_persistence(self, record: np.ndarray, actual: Floats, arrived: Mask) -> None:
         fresh = record[:, :_FRESH_HOURS]
         std = fresh["std"] + _TINY
         surprise = fresh["surprise"] / std
@@ -175,13 +174,13 @@ class WithinHour(Learner):
         products = np.stack([surprise * miss, surprise * surprise], axis=1)
         self.persistence += np.where(arrived[:, None, :_FRESH_HOURS], products, 0).reshape(self.persistence.shape)
 
-    def _calibrate(self, record: np.ndarray, actual: Floats, arrived: NDArray[np.bool_]) -> None:
+    def _calibrate(self, record: np.ndarray, actual: Floats, arrived: Mask) -> None:
         is_outside = (actual < record["low"]) | (actual > record["high"])
         excess = arrived * (is_outside - (1 - (_INTERVAL[1] - _INTERVAL[0])))
         self.log_widening = (self.log_widening + _WIDENING_RATE * excess.mean(axis=(1, 2))).clip(-1, 1)
 
 
-def _remember(profile: Profile, record: np.ndarray, values: Floats, is_whole: NDArray[np.bool_]) -> None:
+def _remember(profile: Profile, record: np.ndarray, values: Floats, is_whole: Mask) -> None:
     """From the first day of a forecast, which holds each hour of the day once."""
     profile.learn(record["slot"][:, :DAY, 0].astype(np.intp), values[:, :DAY], is_whole[:, :DAY])
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.base import Floats, Mask
 from multiaplf.quality.faults import RAISED, median, runs
 from multiaplf.quality.norms import Norm
 from multiaplf.quality.reach import is_idle, patterned
-from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
+from multiaplf.quality.verdicts import Codes, Verdict, is_held
 
 LASTING = 5 * DAY
 SEASON = 28 * DAY  # a level that lasted this long, and ended by itself, is known again however late it returns
@@ -33,20 +34,20 @@ class Spell:
     has_ended: bool
 
     @classmethod
-    def of(cls, loads: Values, hours: np.ndarray, norm: Norm, *, has_ended: bool) -> "Spell":
+    def of(cls, loads: Floats, hours: np.ndarray, norm: Norm, *, has_ended: bool) -> "Spell":
         readings = loads[hours]
         level = median(readings)
         changes = np.count_nonzero(np.diff(readings)) > len(readings) / 8 or np.isinf(norm.stuck)
         return cls(hours, level, bool(changes and abs(level) > NEXT_TO_NOTHING * norm.level), has_ended)
 
 
-def spells_in_doubt(loads: Values, faults: Codes, believed: Mask, norm: Norm) -> list[Spell]:
+def spells_in_doubt(loads: Floats, faults: Codes, believed: Mask, norm: Norm) -> list[Spell]:
     known = np.flatnonzero(~np.isnan(loads))
     doubted = (is_held(faults) | believed)[known]
     return [Spell.of(loads, known[start:stop], norm, has_ended=stop < len(known)) for start, stop in runs(doubted)]
 
 
-def proven(loads: Values, faults: Codes, wild: Mask, spells: list[Spell], former_level: float, norm: Norm) -> Mask:
+def proven(loads: Floats, faults: Codes, wild: Mask, spells: list[Spell], former_level: float, norm: Norm) -> Mask:
     """The doubted hours of one entity's window that the evidence now shows to be real."""
     real = _recurring_bursts(loads, faults, wild, norm)
     for spell in spells:
@@ -62,7 +63,7 @@ def proven(loads: Values, faults: Codes, wild: Mask, spells: list[Spell], former
     return real & (faults != Verdict.OK) & ~wild
 
 
-def _is_stuck_at_work(readings: Values, norm: Norm) -> bool:
+def _is_stuck_at_work(readings: Floats, norm: Norm) -> bool:
     """Much of it repeats a value like the usual load, which never did so. That is no plant at rest."""
     is_usual = np.abs(np.log(np.abs(readings[1:]).clip(1e-300) / (norm.level or 1))) < np.log(ALIKE)
     return bool(np.isfinite(norm.stuck) and (is_usual & (np.diff(readings) == 0)).sum() > len(readings) / 4)
@@ -81,7 +82,7 @@ def _are_alike(one: float, other: float, norm: Norm) -> bool:
     return one * other > 0 and 1 / ALIKE < one / other < ALIKE
 
 
-def _is_change_of_unit(readings: Values, norm: Norm) -> bool:
+def _is_change_of_unit(readings: Floats, norm: Norm) -> bool:
     """A reversed sign, or a power of a thousand in the mean or the peak."""
     sizes = np.abs(readings)
     if not (sizes.any() and norm.level):
@@ -93,7 +94,7 @@ def _is_change_of_unit(readings: Values, norm: Norm) -> bool:
     return bool(((nearest != 0) & (1000 ** np.abs(thousands - nearest) < UNIT_TOLERANCE)).any())
 
 
-def _recurring_bursts(loads: Values, faults: Codes, wild: Mask, norm: Norm) -> Mask:
+def _recurring_bursts(loads: Floats, faults: Codes, wild: Mask, norm: Norm) -> Mask:
     """Bursts on several days, as of a charger."""
     bursts = (faults == Verdict.SPIKE) & (loads > 2 * RAISED * norm.peak) & ~wild
     days = bursts.reshape(-1, DAY)

@@ -6,11 +6,11 @@ Each rule sees the known readings only, in order, so a gap neither starts nor en
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
+from multiaplf.models.base import Floats, Indices, Mask
 from multiaplf.quality.norms import Norm, turns
-from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
+from multiaplf.quality.verdicts import Codes, Verdict, is_held
 
 LONGEST_SPIKE = 3
 SHORTEST_UNIT_JUMP = 6
@@ -23,7 +23,7 @@ COARSE = 50  # a reading of fewer units of its last digit than this can stay put
 LONGEST_REST = 14 * HOURS_PER_DAY
 
 
-def find_faults(loads: Values, accepted: Mask, held: Mask, norm: Norm) -> Codes:
+def find_faults(loads: Floats, accepted: Mask, held: Mask, norm: Norm) -> Codes:
     """A code for each step of one entity's window. A change of level that is already `held` stays so while it lasts."""
     codes = np.zeros(len(loads), np.uint8)
     if norm.peak == 0:
@@ -59,7 +59,7 @@ def runs(mask: Mask, shortest: float = 1) -> list[list[int]]:
     return edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()
 
 
-def median(values: Values) -> float:
+def median(values: Floats) -> float:
     """NumPy's own spends ten times as long on its checks as on arrays this short."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
@@ -68,14 +68,14 @@ def median(values: Values) -> float:
 Faults = Iterator[tuple[int, int, Verdict]]
 
 
-def _blips(readings: Values, heights: Values, norm: Norm) -> Faults:
+def _blips(readings: Floats, heights: Floats, norm: Norm) -> Faults:
     """A lone hour out of line. A sound hour between two such looks like one too, so it must be the only one."""
     for start, stop in runs(heights > norm.blip):
         if stop - start == 1 and norm.admits(readings[start - 1]) and norm.admits(readings[stop]):
             yield start, stop, Verdict.SPIKE
 
 
-def _spikes(readings: Values, steps: NDArray[np.intp], norm: Norm) -> Faults:
+def _spikes(readings: Floats, steps: Indices, norm: Norm) -> Faults:
     """An abrupt move that is undone within a few hours, or is too recent to tell."""
     # Across a gap the load may have moved through its whole range.
     limits = np.where(steps[1:] - steps[:-1] > 2, norm.jump + norm.high - norm.low, norm.jump)
@@ -95,7 +95,7 @@ def _spikes(readings: Values, steps: NDArray[np.intp], norm: Norm) -> Faults:
             yield start, len(readings), Verdict.SPIKE
 
 
-def _dropouts(readings: Values, norm: Norm) -> Faults:
+def _dropouts(readings: Floats, norm: Norm) -> Faults:
     """A fall to almost nothing, in a load that keeps clear of zero. Solar gets there gradually, or passes through."""
     if not norm.clearance:
         return
@@ -110,7 +110,7 @@ def _dropouts(readings: Values, norm: Norm) -> Faults:
             yield start, stop, Verdict.DROPOUT
 
 
-def _reversals(readings: Values, norm: Norm) -> Faults:
+def _reversals(readings: Floats, norm: Norm) -> Faults:
     """The wrong side of zero for a whole day, which solar cannot explain, or ever since a leap across it."""
     if not norm.clearance:
         return
@@ -120,7 +120,7 @@ def _reversals(readings: Values, norm: Norm) -> Faults:
             yield start, stop, Verdict.UNIT_JUMP
 
 
-def _leaps(readings: Values, held: Mask, norm: Norm) -> Faults:
+def _leaps(readings: Floats, held: Mask, norm: Norm) -> Faults:
     """A level many times the usual one, and beyond any that was trusted before."""
     sizes = np.abs(readings)
     for start, stop in runs(sizes > RAISED * norm.peak):
@@ -133,7 +133,7 @@ def _leaps(readings: Values, held: Mask, norm: Norm) -> Faults:
             yield start, stop, Verdict.UNIT_JUMP
 
 
-def _repeats(readings: Values, norm: Norm) -> Faults:
+def _repeats(readings: Floats, norm: Norm) -> Faults:
     """One value for too long, unless a coarse meter is resting at its base load, as through a closure."""
     highest_rest = min(COARSE * norm.digit, norm.low + 2.5 * norm.digit)
     for start, stop in runs(readings[1:] == readings[:-1], norm.stuck - 1):
@@ -141,7 +141,7 @@ def _repeats(readings: Values, norm: Norm) -> Faults:
             yield start, stop + 1, Verdict.STUCK
 
 
-def _collapses(readings: Values, held: Mask, norm: Norm) -> Faults:
+def _collapses(readings: Floats, held: Mask, norm: Norm) -> Faults:
     """A day or more far below the quietest days: a smaller unit if it still moves like a load, else a dead meter."""
     sizes = np.abs(readings)
     for start, stop in runs(sizes < norm.quiet, HOURS_PER_DAY):
@@ -156,7 +156,7 @@ def _collapses(readings: Values, held: Mask, norm: Norm) -> Faults:
             yield sunk[0], sunk[-1] + 1, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
 
 
-def _extend_holds(found: Codes, readings: Values, norm: Norm) -> None:
+def _extend_holds(found: Codes, readings: Floats, norm: Norm) -> None:
     """A hold ends only with a real recovery."""
     for start, stop in runs(~is_held(found)):
         if start == 0:

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.outliers import median
-from multiaplf.quality.verdicts import Mask, Values
 
 _FALL = 0.25  # of the usual day's range, below its usual lowest
 _LEFT = 0.2  # of the squares that a fault would leave: a new level, or another multiple of the usual day
 _SPANS = DAY, 2 * DAY
 
 
-def explained_by_generation(loads: Values, shapes: Sequence[Values]) -> Mask:
+def explained_by_generation(loads: Floats, shapes: Sequence[Floats]) -> Mask:
     """Of the latest known hours in (K, PAST): falls that follow what a plant would give.
 
     Each of the `shapes` (n, K, PAST) is of one kind of plant, whose output is some sum of its n series.
@@ -33,7 +33,7 @@ def explained_by_generation(loads: Values, shapes: Sequence[Values]) -> Mask:
     return explained
 
 
-def _follows(fall: Values, usual: Values, shape: Values) -> Mask:
+def _follows(fall: Floats, usual: Floats, shape: Floats) -> Mask:
     if not (np.isfinite(fall).all() and shape.any()):
         return np.zeros(len(fall), bool)
     output, fault = (_fitted(terms, fall) for terms in (shape, np.column_stack([np.ones(len(fall)), usual])))
@@ -41,5 +41,5 @@ def _follows(fall: Values, usual: Values, shape: Values) -> Mask:
     return is_better & (np.abs(fall - output) < output / 2)
 
 
-def _fitted(terms: Values, target: Values) -> Values:
+def _fitted(terms: Floats, target: Floats) -> Floats:
     return terms @ np.linalg.lstsq(terms, target)[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.quality.verdicts import Values
+from multiaplf.models.base import Floats
 
 ODD_DAYS = 2
 """Days ignored at each extreme, so that a fault which slipped through doesn't become the norm."""
@@ -40,11 +40,11 @@ class Norm(NamedTuple):
         return (loads >= self.low - self.jump / 2) & (loads <= self.high + self.jump / 2)
 
 
-def unmeasured(count: int) -> Values:
+def unmeasured(count: int) -> Floats:
     return np.full((count, len(Norm._fields)), np.nan)
 
 
-def measure(trusted: Values, earlier: Values) -> Values:
+def measure(trusted: Floats, earlier: Floats) -> Floats:
     """The Norm of each row of (K, PAST) loads, as (K, fields). Every row needs a week of known hours."""
     days = trusted.reshape(len(trusted), -1, HOURS_PER_DAY)
     changes = np.abs(np.diff(trusted, prepend=np.nan))
@@ -74,7 +74,7 @@ def measure(trusted: Values, earlier: Values) -> Values:
     )
 
 
-def turns(loads: Values) -> Values:
+def turns(loads: Floats) -> Floats:
     """How far each load stands out from both its neighbours along the last axis; 0 on a slope or beside a gap."""
     before, here, after = loads[..., :-2], loads[..., 1:-1], loads[..., 2:]
     heights = np.zeros(loads.shape)
@@ -82,17 +82,17 @@ def turns(loads: Values) -> Values:
     return heights
 
 
-def _mean_sizes(trusted: Values, steps: int) -> Values:
+def _mean_sizes(trusted: Floats, steps: int) -> Floats:
     blocks = np.abs(trusted).reshape(len(trusted), -1, steps)
     with np.errstate(invalid="ignore"):
         return np.fmax(blocks, 0).sum(axis=2) / (blocks >= 0).sum(axis=2)
 
 
-def _usual_top(daily: Values) -> Values:
+def _usual_top(daily: Floats) -> Floats:
     return -np.sort(np.where(np.isnan(daily), np.inf, -daily))[:, ODD_DAYS]
 
 
-def _stuck_limit(changes: Values) -> Values:
+def _stuck_limit(changes: Floats) -> Floats:
     """A coarse meter repeats itself often, so it is given longer; one that hardly ever moves is never stuck."""
     repeats = changes == 0
     steps = np.arange(changes.shape[1])

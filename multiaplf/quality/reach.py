@@ -3,10 +3,9 @@
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST
+from multiaplf.models.base import PAST, Floats, Mask
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.outliers import median, quantile
-from multiaplf.quality.verdicts import Mask, Values
 
 WILD = 5  # times the entity's peak
 YOUNG_WILD = 30  # times its typical day's, while its own peak is still unknown
@@ -28,7 +27,7 @@ class Reach(Learner):
         self.peak = np.zeros(0)
         self.days = np.zeros(0, np.int64)  # on which it drew or gave anything
 
-    def wild(self, entities: tuple[str, ...], loads: Values, accepted: Mask) -> Mask:
+    def wild(self, entities: tuple[str, ...], loads: Floats, accepted: Mask) -> Mask:
         """Learn from one origin's window (K, PAST), and tell which of its readings are out of reach."""
         self.align(entities)
         sizes = np.abs(loads)
@@ -51,23 +50,23 @@ class Reach(Learner):
         return wild
 
 
-def _daily_peaks(sizes: Values) -> Values:
+def _daily_peaks(sizes: Floats) -> Floats:
     return np.fmax.reduce(sizes.reshape(len(sizes), -1, DAY), axis=2)
 
 
-def _first_guess(sizes: Values, peaks: Values) -> Values:
+def _first_guess(sizes: Floats, peaks: Floats) -> Floats:
     typical = _nonzero_quantile(peaks, 1 / 2)
     few_days = (peaks > 0).sum(axis=1) < 5
     typical[few_days] = _nonzero_quantile(sizes[few_days], 2 / 3)
     return typical * YOUNG_WILD / WILD
 
 
-def _nonzero_quantile(sizes: Values, level: float) -> Values:
+def _nonzero_quantile(sizes: Floats, level: float) -> Floats:
     """Infinite without any."""
     return np.nan_to_num(quantile(np.where(sizes > 0, sizes, np.nan), level), nan=np.inf)
 
 
-def is_idle(loads: Values) -> bool:
+def is_idle(loads: Floats) -> bool:
     """On its usual day, one entity stays at a standby level."""
     usual_day = np.abs(median(loads.reshape(-1, DAY).T))
     return bool(np.ptp(usual_day) <= _IDLE_SWING * usual_day.max())
@@ -79,7 +78,7 @@ def patterned(bursts: Mask) -> Mask:
     return bursts & (padded[1:, :-1] | padded[:-1, 1:])
 
 
-def _proven(loads: Values, peak: float, habit: tuple[int, int, float]) -> float:
+def _proven(loads: Floats, peak: float, habit: tuple[int, int, float]) -> float:
     """The peak that one entity's wild readings have proved, if any: by lasting, or by coming back as a load does."""
     latest = np.abs(loads[~np.isnan(loads)][-3 * DAY :])
     if (latest > peak).sum() >= _LASTING:

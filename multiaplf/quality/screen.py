@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import PAST, Floats, State
+from multiaplf.models.base import PAST, Floats, Mask, State
 from multiaplf.models.learning import states
 from multiaplf.models.learning.roster import former_rows, realign
 from multiaplf.quality import evidence
@@ -15,7 +15,7 @@ from multiaplf.quality.faults import RAISED, find_faults, runs
 from multiaplf.quality.generating import explained_by_generation
 from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.reach import Reach
-from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
+from multiaplf.quality.verdicts import Codes, Verdict, is_held
 
 VERSION = 1
 
@@ -73,7 +73,7 @@ class Screen:
         self._memory = {name: np.full((count, PAST), state.get(name, blank)) for name, blank in _BLANKS.items()}
         self._facts = {name: np.full(count, state.get(name, blank)) for name, blank in _FACTS.items()}
 
-    def hours_since_giving_way(self) -> Values:
+    def hours_since_giving_way(self) -> Floats:
         """For each entity last judged: since a level that was doubted came to be followed; NaN if none was."""
         return self._origin - self._facts["believed_at"]
 
@@ -144,12 +144,12 @@ class Screen:
         self,
         origin: int,
         entities: tuple[str, ...],
-        loads: Values,
+        loads: Floats,
         changed: Mask,
         accepted: Mask,
         believed: Mask,
         wild: Mask,
-    ) -> tuple[Codes, Values]:
+    ) -> tuple[Codes, Floats]:
         """The faults and norms after this origin's new, late, revised and newly accepted hours. Adds to `believed`."""
         faults = self._recall("faults", origin, entities)
         norms = self._rows(self._norms, entities, np.float64(np.nan)).copy()
@@ -181,7 +181,7 @@ class Screen:
         return faults, norms
 
     def _weigh(
-        self, origin: int, row: int, loads: Values, faults: Codes, believed: Mask, wild: Mask, norm: Norm
+        self, origin: int, row: int, loads: Floats, faults: Codes, believed: Mask, wild: Mask, norm: Norm
     ) -> Mask:
         """Which of one entity's doubted hours have proved real. Also notes a hold that has ended by itself."""
         if not faults.any():
@@ -224,7 +224,7 @@ def _with_wild(faults: Codes, wild: Mask) -> Codes:
     return np.where(wild & (faults == Verdict.OK), np.uint8(Verdict.SPIKE), faults)
 
 
-def _judge_newcomers(loads: Values, accepted: Mask, wild: Mask) -> tuple[Codes, Values]:
+def _judge_newcomers(loads: Floats, accepted: Mask, wild: Mask) -> tuple[Codes, Floats]:
     """Judge every hour afresh until the probation is over, so that no early mistake lasts."""
     faults, norms = np.zeros(loads.shape, np.uint8), unmeasured(len(loads))
     trusted = np.where(wild, np.nan, loads)
@@ -237,7 +237,7 @@ def _judge_newcomers(loads: Values, accepted: Mask, wild: Mask) -> tuple[Codes, 
     return _with_wild(faults, wild), norms
 
 
-def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mask:
+def _doubtful(loads: Floats, changed: Mask, faults: Codes, norms: Floats) -> Mask:
     """The entities in which a change might start, extend or end a fault. On most days there are none."""
     first = max(int(changed.any(axis=0).argmax()) - 2, 0)
     loads, changed = loads[:, first:], changed[:, first:]
@@ -253,7 +253,7 @@ def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mas
     return (odd & near).any(axis=1)
 
 
-def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
+def _revise(faults: Codes, found: Codes, loads: Floats, changed: Mask) -> None:
     """Take the new findings for each span that a change touches; other hours keep the verdict of their own time."""
     unknown = np.isnan(loads)
     if (found != faults).any():
@@ -264,7 +264,7 @@ def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
     faults[unknown] = Verdict.OK
 
 
-def _renewed(norms: Values, loads: Values, faults: Codes, accepted: Mask) -> Values:
+def _renewed(norms: Floats, loads: Floats, faults: Codes, accepted: Mask) -> Floats:
     """Norms measured afresh, except through a hold or a long gap: there the old norm is the only witness."""
     trusted = np.where((faults == Verdict.OK) | accepted, loads, np.nan)
     steps = np.arange(1, PAST + 1)

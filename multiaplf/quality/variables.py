@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.outliers import quantile
 from multiaplf.quality.faults import LONGEST_SPIKE, runs
-from multiaplf.quality.verdicts import Mask, Values
 
 LEAP = 3  # times the steepest usual change in an hour
 LONGEST_EXCURSION = 2 * DAY
@@ -29,14 +29,14 @@ class _Habits(NamedTuple):
         return (values < self.low - margin) | (values > self.high + margin)
 
 
-def faulty_inputs(series: Values) -> Mask:
+def faulty_inputs(series: Floats) -> Mask:
     """Of (N, hours). A plan or a price may leap and rest as it likes, so only what is wild counts."""
     sizes = np.abs(series)
     largest = _usual_top(sizes)[:, None]
     return (sizes > WILD * largest) & (largest > 0)
 
 
-def faulty_weather(series: Values) -> Mask:
+def faulty_weather(series: Floats) -> Mask:
     """Of (N, hours). When real weather leaps, it stays within its season's range, moves on, and doesn't leap back."""
     known = ~np.isnan(series)
     carried = series if known.all() else _carried_over_gaps(series, known)
@@ -61,7 +61,7 @@ def faulty_weather(series: Values) -> Mask:
     return (faulty | _dark_days(series, habits)) & known
 
 
-def _excursions(values: Values, changes: Values, habits: _Habits) -> Mask:
+def _excursions(values: Floats, changes: Floats, habits: _Habits) -> Mask:
     """From a leap until the leap back, or for as long as it has left the range."""
     faulty = np.zeros(len(values), bool)
     leaps = np.abs(changes) > LEAP * habits.steepest
@@ -79,7 +79,7 @@ def _excursions(values: Values, changes: Values, habits: _Habits) -> Mask:
     return faulty
 
 
-def _fillers(values: Values, changes: Values, steepest: float) -> Mask:
+def _fillers(values: Floats, changes: Floats, steepest: float) -> Mask:
     """One value, reached by a steep step and kept far longer than others are. A real frost drifts to its 0."""
     faulty = np.zeros(len(values), bool)
     rests = {start - 1: stop for start, stop in runs(changes == 0)}
@@ -91,7 +91,7 @@ def _fillers(values: Values, changes: Values, steepest: float) -> Mask:
     return faulty
 
 
-def _dark_days(series: Values, habits: _Habits) -> Mask:
+def _dark_days(series: Floats, habits: _Habits) -> Mask:
     """A whole day at 0 in what, like sunlight, is never there at one hour and always at another."""
     faulty = np.zeros(series.shape, bool)
     is_zero = series == 0
@@ -114,17 +114,17 @@ def _longest_runs(marked: Mask) -> Any:
     return (hours - np.maximum.accumulate(np.where(marked, -1, hours), axis=1)).max(axis=1)
 
 
-def _carried_over_gaps(series: Values, known: Mask) -> Values:
+def _carried_over_gaps(series: Floats, known: Mask) -> Floats:
     latest_known = np.maximum.accumulate(known * np.arange(series.shape[1]), axis=1)
     return np.take_along_axis(series, latest_known, axis=1)
 
 
-def _by_day(series: Values) -> Values:
+def _by_day(series: Floats) -> Floats:
     """Without any hours left over at the end."""
     return series[:, : series.shape[1] // DAY * DAY].reshape(len(series), -1, DAY)
 
 
-def _usual_top(series: Values) -> Values:
+def _usual_top(series: Floats) -> Floats:
     """What the day's highest value reaches on all but the oddest days."""
     tops = np.fmax.reduce(_by_day(series), axis=2)
     return np.where((~np.isnan(tops)).sum(axis=1) >= _FEWEST_DAYS, quantile(tops, _USUAL), np.nan)

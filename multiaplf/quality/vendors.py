@@ -7,12 +7,9 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Floats
-
-Mask = NDArray[np.bool_]
+from multiaplf.models.base import PAST, Floats, Mask
 
 _FEWEST_HOURS = 2 * DAY  # that make a record
 _RECENCY = 0.5 ** (np.arange(PAST)[::-1] / (7 * DAY))

@@ -1,14 +1,13 @@
 """Why an hour is quarantined."""
 
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from multiaplf.models.base import Mask
+
 Codes = NDArray[np.uint8]
-Mask = NDArray[np.bool_]
-Values = NDArray[np.floating[Any]]
 
 
 class Verdict(IntEnum):

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DayMatrix
 from multiaplf.models.adaptive.drivers import Drivers, curves
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices
 
 IN_SIZE, IN_LEVEL, BY_CLOCK, ON_WORKING_DAYS = "size", "level", "clock", "working days"
 
@@ -27,7 +26,7 @@ _PENALTY = 0.01
 @dataclass(frozen=True)
 class Likeness:
     name: str  # one of the four kinds above, or a column's
-    terms: NDArray[np.intp]  # which of the terms it is made of
+    terms: Indices  # which of the terms it is made of
     handicap: float  # on its squared misses, since more terms, and a column's drift, also fit by chance
 
     @property

@@ -25,7 +25,7 @@ from multiaplf.models.adaptive.change_fit import (
 )
 from multiaplf.models.adaptive.day_matrix import DAYS, NOW, DayMatrix, by_day
 from multiaplf.models.adaptive.drivers import Drivers
-from multiaplf.models.base import FESTIVE, Floats
+from multiaplf.models.base import FESTIVE, Floats, Mask
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import median
 
@@ -111,7 +111,7 @@ class Changes(Learned):
         return likeness.name, float(self.open[row, terms].sum())
 
     @property
-    def _has_closed(self) -> NDArray[np.bool_]:
+    def _has_closed(self) -> Mask:
         return np.logical_or(self.settled.any(axis=1), self.past.any(axis=(1, 2)))
 
     def _likeness(self, row: int, columns: list[str]) -> Likeness:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import DAY_OFF, PAST, Floats, Window
+from multiaplf.models.base import DAY_OFF, PAST, Floats, Indices, Mask, Window
 
 DAYS = 21
 """Days before the origin that features are made from."""
@@ -21,7 +21,7 @@ NOW = DAYS * DAY
 class DayMatrix:
     """Arrays have a row for each entity, and a column for each local hour from DAYS before the origin."""
 
-    order: NDArray[np.intp]  # (K,): the window's row that each row is
+    order: Indices  # (K,): the window's row that each row is
     loads: Floats  # (K, NOW)
     weather: dict[str, Floats]  # (K, NOW + H) each, as are the next five
     scheduled: dict[str, Floats]
@@ -29,8 +29,8 @@ class DayMatrix:
     day_of_year: NDArray[np.int16]
     flags: NDArray[np.uint16]
     occasion: NDArray[np.int32]
-    origin_hour: NDArray[np.intp]  # (K,)
-    lead_columns: NDArray[np.intp]  # (K, the window's leads): where each falls among the H local hours ahead
+    origin_hour: Indices  # (K,)
+    lead_columns: Indices  # (K, the window's leads): where each falls among the H local hours ahead
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -38,7 +38,7 @@ class DayMatrix:
         return self.weather | self.scheduled
 
     @cached_property
-    def day_off(self) -> NDArray[np.bool_]:
+    def day_off(self) -> Mask:
         return by_day((self.flags & DAY_OFF) > 0)
 
 
@@ -52,7 +52,7 @@ def one_if_alike(rows: np.ndarray) -> np.ndarray:
     return rows[:1] if (rows == rows[0]).all() else rows
 
 
-def hours_apart() -> NDArray[np.intp]:
+def hours_apart() -> Indices:
     """(24, 24): between two hours of the day, the shorter way round."""
     hours = np.arange(DAY)
     return np.abs((hours - hours[:, None] + DAY // 2) % DAY - DAY // 2)
@@ -63,7 +63,7 @@ def clock_shift(hours: np.ndarray, elapsed: np.ndarray | int) -> np.ndarray:
     return (hours - elapsed + DAY // 2) % DAY - DAY // 2
 
 
-def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> DayMatrix:
+def lay_out(window: Window, order: Indices, hours_ahead: int) -> DayMatrix:
     """The window's rows in this order. A skipped hour has no load, and a repeated one keeps one of its two."""
     hour, span = window.calendar.hour, slice(PAST - NOW, PAST + hours_ahead)
     width, origin_hour = hour.shape[1], hour[order, PAST].astype(np.intp)
@@ -93,11 +93,11 @@ def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> DayMat
 
 def _layout(
     window: Window,
-    order: NDArray[np.intp],
+    order: Indices,
     pick: Callable[[np.ndarray, float | None], np.ndarray],
     loads: Floats,
-    origin_hour: NDArray[np.intp],
-    lead_columns: NDArray[np.intp],
+    origin_hour: Indices,
+    lead_columns: Indices,
 ) -> DayMatrix:
     """`pick` takes the cells from one of the window's arrays, with any blank for those beyond the window."""
     calendar = window.calendar

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DayMatrix, by_day, one_if_alike
 from multiaplf.models.adaptive.gaps import bridge, fill
-from multiaplf.models.base import CALENDAR_PREFIX, INPUT_PREFIX, Day, Floats
+from multiaplf.models.base import CALENDAR_PREFIX, INPUT_PREFIX, Day, Floats, Mask
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import median
 
@@ -29,7 +28,7 @@ _STEP = 10  # large, so that the penalty on curves leaves each hour its own
 _FURTHEST = 12  # standard deviations of a further column from its median
 
 
-def _day_kinds() -> dict[str, NDArray[np.bool_]]:
+def _day_kinds() -> dict[str, Mask]:
     """Each kind's feature, for each value of _FLAG_VALUES × weekday + flags."""
     weekday, flags = np.divmod(np.arange(7 * _FLAG_VALUES), _FLAG_VALUES)
     has = {bit: (flags & int(bit)) > 0 for bit in Day}
@@ -94,7 +93,7 @@ def smooth(series: Floats, half_life: float) -> Floats:
 @dataclass(frozen=True)
 class Drivers:
     features: Floats  # (F, K, days, 24)
-    known: NDArray[np.bool_]  # (columns, K, hours), temperature first; elsewhere it is a guess
+    known: Mask  # (columns, K, hours), temperature first; elsewhere it is a guess
     anomalies: Floats  # likewise: from the column's lasting mean, in two standard deviations
     names: list[str]  # of the columns
 
@@ -180,7 +179,7 @@ def curves(anomaly: Floats) -> Floats:
     return np.add.outer(-_BENDS / 2, anomaly).clip(0, None)
 
 
-def _is_ordinary(values: Floats, spread: Floats) -> NDArray[np.bool_]:
+def _is_ordinary(values: Floats, spread: Floats) -> Mask:
     """Known, and no spike. Where many values are far from the median, it is the `spread` (K, 1) that is outdated."""
     known, reach = np.isfinite(values), np.where(spread > 0, _FURTHEST * spread, np.inf)
     if not (np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) > reach[:, 0]).any():

@@ -1,17 +1,16 @@
 """Best guesses for hours that are unknown: the recent mean at that hour, plus the fading last departure from it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, by_day
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices, Mask
 
 _RECENCY = 0.75 ** np.arange(DAYS, dtype=np.float32)[::-1]
 _LONGEST_BRIDGE = 6
 
 
-def hours_since_known(known: NDArray[np.bool_]) -> NDArray[np.intp]:
+def hours_since_known(known: Mask) -> Indices:
     """0 where known, counting up through each gap."""
     columns = np.arange(known.shape[-1])
     return columns - np.maximum.accumulate(np.where(known, columns, -1), axis=-1)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, NOW
 from multiaplf.models.adaptive.gaps import hours_since_known
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.learned import Learned
 
 
@@ -16,7 +16,7 @@ class WeatherSwing(Learned):
     def __init__(self) -> None:
         self.swing = np.zeros((0, 1, DAY), np.float32)
 
-    def learn(self, effects: Floats, known: NDArray[np.bool_]) -> None:
+    def learn(self, effects: Floats, known: Mask) -> None:
         """Effects are (weather columns, K, days, 24), and `known` is (weather columns, K, hours)."""
         if (lacking := len(effects) - self.swing.shape[1]) > 0:
             self.swing = np.pad(self.swing, [(0, 0), (0, lacking), (0, 0)])
@@ -24,7 +24,7 @@ class WeatherSwing(Learned):
         real = known[..., NOW - DAY : NOW] & known[..., NOW - 2 * DAY : NOW - DAY]
         swing += real * (np.abs(effects[:, :, DAYS - 1] - effects[:, :, DAYS - 2]) - swing) / 10
 
-    def inflation(self, known: NDArray[np.bool_]) -> Floats:
+    def inflation(self, known: Mask) -> Floats:
         """The square of the |error| that guessing the weather adds, (K, H)."""
         ahead = known[..., NOW:]
         if ahead.all() or not self.swing.any():

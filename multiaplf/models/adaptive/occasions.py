@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, NOW, DayMatrix, hours_apart
-from multiaplf.models.base import FESTIVE, Floats
+from multiaplf.models.base import FESTIVE, Floats, Indices, Mask
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.pending import Pending
 
@@ -91,7 +91,7 @@ class Occasions(Learned):
             records[field] = values
         return Recollection(shift, widening, records)
 
-    def queue(self, recollection: Recollection, wanted: NDArray[np.bool_]) -> None:
+    def queue(self, recollection: Recollection, wanted: Mask) -> None:
         """Keep the records of the `wanted` entities (K,) until their loads come."""
         records = recollection.records
         self.pending.put(records[..., None].view(float), wanted[:, None] & (records["occasion"] > 0))
@@ -109,7 +109,7 @@ class Occasions(Learned):
         self._remember(entity[kept], record[kept], miss[kept], origin)
         self._calibrate(record[kept], miss[kept], len(loads))
 
-    def _earlier_years(self, names: NDArray[np.int32], hour: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
+    def _earlier_years(self, names: NDArray[np.int32], hour: Indices) -> tuple[Floats, Floats, Floats]:
         """The sums (3, K, H) on the same kind of day and on others, and the pool's mean miss (K, H)."""
         found, entities = np.zeros((*names.shape, 7)), np.arange(len(names))[:, None]
         for name in np.unique(names[names > 0]):
@@ -142,7 +142,7 @@ class Occasions(Learned):
         for kind, products in enumerate(self.products):
             products += rows.T @ (rows * (weight * (record["kind"] == kind))[:, None])
 
-    def _remember(self, entity: NDArray[np.intp], record: np.ndarray, miss: Floats, origin: int) -> None:
+    def _remember(self, entity: Indices, record: np.ndarray, miss: Floats, origin: int) -> None:
         limit = _LARGEST_MISS * record["error"]
         news = np.column_stack([np.ones(len(miss)), miss.clip(-limit, limit), record["unusual"]])
         for name in np.unique(record["occasion"]):
@@ -167,7 +167,7 @@ def _mean_miss_and_drift(sums: Floats, unusual: Floats) -> Floats:
     return np.array([misses, departures - years * unusual]) / (years + 1)
 
 
-def _usual(loads: Floats, day_off: NDArray[np.bool_]) -> Floats:
+def _usual(loads: Floats, day_off: Mask) -> Floats:
     """(K, 24): half way between the last fortnight's median working day and its median day off."""
     fortnight, medians = loads[:, -14:], []
     for is_counted in (day_off[:, -14:], ~day_off[:, -14:]):

@@ -1,13 +1,12 @@
 """How each entity's load responds to the calendar and the weather at each local hour."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, STRAIGHT, TEMPERATURE
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
-from multiaplf.models.base import LATEST_ARRIVAL, Floats
+from multiaplf.models.base import LATEST_ARRIVAL, Floats, Indices
 from multiaplf.models.learning.learned import Learned
 
 _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
@@ -54,26 +53,24 @@ class Response(Learned):
         self.pool_weights = np.insert(self.pool_weights, places, 0, axis=-1)
         self.own_weights = np.insert(self.own_weights, places, 0, axis=-1)
 
-    def _weights(self, origin_hour: NDArray[np.intp]) -> Floats:
+    def _weights(self, origin_hour: Indices) -> Floats:
         """(F, K, 24), from the origin's hour on."""
         hours = (origin_hour[:, None] + _HOURS) % DAY
         weights = (self.pool_weights + self.own_weights)[np.arange(len(hours))[:, None], hours]
         return np.ascontiguousarray(weights.transpose(2, 0, 1))
 
-    def predict(self, features: Floats, origin_hour: NDArray[np.intp]) -> Floats:
+    def predict(self, features: Floats, origin_hour: Indices) -> Floats:
         """The effects of the calendar, of temperature and of each further column, as (n, K, days, 24)."""
         weights = self._weights(origin_hour)
         further = range(FURTHER.start, len(features), PER_FURTHER_COLUMN)
         groups = [CALENDAR, TEMPERATURE, *(slice(first, first + PER_FURTHER_COLUMN) for first in further)]
         return np.array([np.einsum("fkdh,fkh->kdh", features[group], weights[group]) for group in groups])
 
-    def past(self, features: Floats, origin_hour: NDArray[np.intp]) -> Floats:
+    def past(self, features: Floats, origin_hour: Indices) -> Floats:
         """All those effects together, on the DAYS before the origin."""
         return np.einsum("fkdh,fkh->kdh", features[:, :, :DAYS], self._weights(origin_hour))
 
-    def learn(
-        self, features: Floats, loads: Floats, trust: Floats, origin_hour: NDArray[np.intp], elapsed: NDArray[np.intp]
-    ) -> None:
+    def learn(self, features: Floats, loads: Floats, trust: Floats, origin_hour: Indices, elapsed: Indices) -> None:
         """Learn the recent hours not learned yet; `elapsed` local hours have passed since the last call."""
         entities, width = np.arange(len(loads))[:, None], self.learned.shape[1]
         before = np.arange(width) + elapsed[:, None]

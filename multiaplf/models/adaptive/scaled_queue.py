@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.pending import Pending
 
 
@@ -17,7 +17,7 @@ class ScaledQueue(Pending):
         self.size = np.zeros(self.age.shape)
         self.doubt = np.zeros(self.age.shape)
 
-    def put_scaled(self, records: Floats, size: Floats, trust: Floats, wanted: NDArray[np.bool_]) -> None:
+    def put_scaled(self, records: Floats, size: Floats, trust: Floats, wanted: Mask) -> None:
         """Queue the records (K, H, R) of the `wanted` entities (K,)."""
         self.put(records, wanted[:, None])
         self.size[:, self.newest[0]] = size

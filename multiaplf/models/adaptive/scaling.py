@@ -10,7 +10,7 @@ from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.changes import Effect
 from multiaplf.models.adaptive.day_matrix import NOW, DayMatrix, by_day, clock_shift, lay_out
 from multiaplf.models.adaptive.tempering import Tempered, Tempering
-from multiaplf.models.base import Floats, Window
+from multiaplf.models.base import Floats, Indices, Mask, Window
 from multiaplf.models.learning.learned import Learned
 
 _ZERO_LOAD_SIZE = 1e-30
@@ -21,13 +21,13 @@ _ENOUGH_LOADS = 3 * DAY
 class Scaled:
     matrix: DayMatrix  # with the loads as they would be without any changes
     effect: Effect | None  # of those
-    rows: NDArray[np.intp]  # where each of the window's entities is
+    rows: Indices  # where each of the window's entities is
     size: Floats  # (K,) mean |load|; NaN for an entity that never had a load
     loads: Floats  # (K, NOW); NaN also in far hours that are over
     tempered: Tempered
-    every_hour: NDArray[np.bool_]  # (K,): each hour of the day has a load somewhere in the matrix
+    every_hour: Mask  # (K,): each hour of the day has a load somewhere in the matrix
     profile: Floats  # (K, 24): for the other entities, the usual day as last remembered, from the origin's hour on
-    flat: NDArray[np.bool_]  # (K,): the load never moves, or was never seen
+    flat: Mask  # (K,): the load never moves, or was never seen
     silence: NDArray[np.int64]  # (K,) hours from the last known load to the origin
     elapsed: NDArray[np.int64]  # (K,) local hours since the last origin
 
@@ -36,7 +36,7 @@ class Scaled:
         return (values * self.size[:, None]).take(self._window_cells)
 
     @property
-    def asleep(self) -> NDArray[np.bool_]:
+    def asleep(self) -> Mask:
         """(K, NOW): the days on one value with which the window starts. They say nothing of how the load responds."""
         is_same = np.logical_and.accumulate(self.loads == self.loads[:, :1], axis=1)
         return is_same & is_same[:, [7 * DAY]]
@@ -45,7 +45,7 @@ class Scaled:
         return self.effect.shift[:, NOW:].take(self._window_cells) if self.effect else 0
 
     @cached_property
-    def _window_cells(self) -> NDArray[np.intp]:
+    def _window_cells(self) -> Indices:
         hours_ahead = self.matrix.flags.shape[1] - NOW
         return hours_ahead * self.rows[:, None] + self.matrix.lead_columns[self.rows]
 
@@ -107,7 +107,7 @@ class Scaler(Learned):
         self.tempering.learn(scaled.tempered, self.size, self.size > _ZERO_LOAD_SIZE)
 
 
-def _measure(loads: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], Floats]:
+def _measure(loads: Floats) -> tuple[Mask, Indices, Floats]:
     """Where loads are known, how many there are, and their mean magnitude."""
     known = np.isfinite(loads)
     if known.all():
@@ -116,6 +116,6 @@ def _measure(loads: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp], Floats
     return known, count, np.abs(np.where(known, loads, 0)).sum(axis=1) / np.maximum(count, 1)
 
 
-def _day_from(origin_hour: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _day_from(origin_hour: Indices) -> tuple[Indices, Indices]:
     """An index that puts (K, 24) by local hour in order from the origin's hour."""
     return np.arange(len(origin_hour))[:, None], (origin_hour[:, None] + np.arange(DAY)) % DAY

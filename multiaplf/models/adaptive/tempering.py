@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import NOW, by_day
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import count_since, from_the_present
 
@@ -23,7 +22,7 @@ _MEASURED_DAYS = 4, 5, 6
 
 @dataclass(frozen=True)
 class Tempered:
-    is_over: NDArray[np.bool_]  # (K, NOW): the hour is far, and a later day has not followed it
+    is_over: Mask  # (K, NOW): the hour is far, and a later day has not followed it
     trust: Floats  # (K,): 1, and less the further the latest loads lie beyond far
     distance: Floats  # (K,): the mean on one recent day
     swing: Floats  # (K,): how far a level that lasted three days, and has just ended, lies from the present
@@ -63,7 +62,7 @@ class Tempering(Learned):
         unmeasured = np.full(len(self.days), np.nan)
         return Tempered(self.was_over, np.ones(len(self.days), np.float32), unmeasured, unmeasured)
 
-    def learn(self, tempered: Tempered, size: Floats, moves: NDArray[np.bool_]) -> None:
+    def learn(self, tempered: Tempered, size: Floats, moves: Mask) -> None:
         self.was_over = tempered.is_over
         is_new = np.isfinite(tempered.distance) & moves
         self.days = np.minimum(self.days + is_new, _DAYS_REMEMBERED)
@@ -76,14 +75,14 @@ class Tempering(Learned):
         return np.maximum(self.usual_distance, _SMALLEST_DISTANCE * size)
 
 
-def _has_passed(stands: NDArray[np.bool_], is_burst: NDArray[np.bool_], known: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _has_passed(stands: Mask, is_burst: Mask, known: Mask) -> Mask:
     """The standing hours of a brief burst that the latest load is no longer part of."""
     count, latest = len(stands), NOW - 1 - known.reshape(-1, NOW)[:, ::-1].argmax(axis=1)
     goes_on = stands.reshape(count, NOW)[np.arange(count), latest]
     return is_burst & (~goes_on & (stands.sum(axis=(1, 2)) <= _LONGEST_BURST))[:, None, None]
 
 
-def _measured(departure: Floats, known: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _measured(departure: Floats, known: Mask) -> tuple[Floats, Floats]:
     """The distance and the swing."""
     age = count_since(known) * known
     days = np.array([departure.sum(axis=1, where=age == number) for number in _MEASURED_DAYS])

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, one_if_alike
 from multiaplf.models.adaptive.drivers import DAY_KINDS, FURTHER, RAW, SEASON, SLOW, SMOOTH, day_kinds
 from multiaplf.models.adaptive.features import Features, Groups
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices, Mask
 
 GAIN = 5
 """Puts differences of load on a par with the other features, which one penalty serves."""
@@ -35,8 +34,8 @@ class Context:
     loads: Floats  # the past, without gaps
     effects: Floats  # (3, K, days, 24): the response to the calendar, temperature and further weather
     drivers: Floats  # (F, K, days, 24)
-    day_off: NDArray[np.bool_]
-    origin_hour: NDArray[np.intp]  # (K,)
+    day_off: Mask
+    origin_hour: Indices  # (K,)
 
     @cached_property
     def days_ahead(self) -> int:
@@ -56,7 +55,7 @@ class Context:
         """(6, K, 1 + days ahead, 24): for the last day and each day ahead, the latest days of its kind."""
         return self.loads.take(_like_day_cells(self.day_off))
 
-    def weeks_ago(self, weeks: int) -> slice | NDArray[np.intp]:
+    def weeks_ago(self, weeks: int) -> slice | Indices:
         """For each day ahead, the past day with its weekday: the latest one, or that many weeks back."""
         first = DAYS - 7 * weeks
         return slice(first, first + self.days_ahead) if self.days_ahead <= 7 else first + np.arange(self.days_ahead) % 7
@@ -65,7 +64,7 @@ class Context:
         return Features.stack(groups, len(self.loads), self.days_ahead)
 
 
-def _like_day_cells(day_off: NDArray[np.bool_]) -> NDArray[np.intp]:
+def _like_day_cells(day_off: Mask) -> Indices:
     calendars = one_if_alike(day_off)
     wanted = calendars[:, DAYS - 1 :, :, None]  # (K, 1 + days ahead, 24, 1)
     past = calendars[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]  # (K, 1, 24, DAYS), the latest first

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 
 YEAR = 365.25
 FEWEST_DAYS = 14
@@ -23,7 +23,7 @@ def knows_seasons(peaks: Floats) -> bool:
     return np.isfinite(peaks).sum() >= 0.9 * YEAR
 
 
-def peak_paths(peaks: Floats, least: Floats, is_whole: NDArray[np.bool_], random: np.random.Generator) -> Floats:
+def peak_paths(peaks: Floats, least: Floats, is_whole: Mask, random: np.random.Generator) -> Floats:
     """The peaks (N, T) of the last T of the days.
 
     `peaks` (D,) are those of the whole days seen so far, and NaN for the rest. `least` (N, T) is the highest load that
@@ -85,7 +85,7 @@ def _usual(peaks: Floats, seasonal: bool) -> Floats:
     return mean + features @ np.linalg.lstsq(features[is_known], peaks[is_known] - mean)[0]
 
 
-def _level(anomaly: Floats, is_known: NDArray[np.bool_], half_life: float) -> Floats:
+def _level(anomaly: Floats, is_known: Mask, half_life: float) -> Floats:
     """The mean anomaly up to each day, with fading weights."""
     total, count = lfilter([1], [1, -(0.5 ** (1 / half_life))], np.array([anomaly, is_known]))
     return total / (count + _LEVEL_PRIOR_DAYS)

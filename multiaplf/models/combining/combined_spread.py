@@ -1,10 +1,9 @@
 """How far a combination will miss, from how far it has missed and from what its components say today."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.models.adaptive.ridge import neighbours
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.learned import Learned
 
 # Of each sign, until the regression has learned better.
@@ -39,9 +38,7 @@ class CombinedSpread(Learned):
         self.products = np.zeros((0, len(FIRST_WEIGHTS) + 1, len(FIRST_WEIGHTS) + 1))  # of (signs, |error|)
         self.log_widening = np.zeros(0)
 
-    def signs(
-        self, disagreement: Floats, is_festive: NDArray[np.bool_], own_spread: Floats, components_spread: Floats
-    ) -> Floats:
+    def signs(self, disagreement: Floats, is_festive: Mask, own_spread: Floats, components_spread: Floats) -> Floats:
         """(K, H, signs), in the order of FIRST_WEIGHTS."""
         count, total, recent_count, recent_total = (self.errors @ self._neighbours).swapaxes(0, 1)
         usual = (total + 4) / (count + 4.5)
@@ -56,9 +53,7 @@ class CombinedSpread(Learned):
         moment = self.products[:, :-1, -1] + _PENALTY * np.array(list(FIRST_WEIGHTS.values()))
         return np.maximum((signs @ np.linalg.solve(gram, moment[..., None]))[..., 0], 0.4 * signs[..., 0])
 
-    def learn(
-        self, signs: Floats, expected: Floats, error: Floats, is_outside: NDArray[np.bool_], arrived: NDArray[np.bool_]
-    ) -> None:
+    def learn(self, signs: Floats, expected: Floats, error: Floats, is_outside: Mask, arrived: Mask) -> None:
         """From one origin's |errors| (K, H), and whether each load fell outside its 90% interval."""
         error, ones = np.minimum(error, _LARGEST_ERROR), np.ones_like(error)
         updated = _ERROR_MEMORIES * self.errors + np.stack([ones, error, ones, error], axis=1)

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.ridge import Tier, Tiered, neighbours
-from multiaplf.models.base import FESTIVE, PAST, Floats, Forecast, State, Window
+from multiaplf.models.base import FESTIVE, PAST, Floats, Forecast, Mask, State, Window
 from multiaplf.models.combining.combined_spread import FIRST_WEIGHTS, CombinedSpread
 from multiaplf.models.combining.track_record import Misses, TrackRecord
 from multiaplf.models.learning.learned import Learner
@@ -30,7 +29,7 @@ _TINY = 1e-30
 class Combination:
     forecast: Forecast
     weights: Floats  # (K, M, H), adding up to 1
-    dropped: NDArray[np.bool_]  # (K, M, H): the component is wild, or lacks a forecast that it usually has
+    dropped: Mask  # (K, M, H): the component is wild, or lacks a forecast that it usually has
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,10 @@ class _Draft:
     record: np.ndarray  # (K, H), with named fields
     weights: Floats
     sound: Floats  # (K, M, H): the components' means, without the wild ones
-    is_startled: NDArray[np.bool_]  # (K,): the latest day had wild loads, which may have misled a component
+    is_startled: Mask  # (K,): the latest day had wild loads, which may have misled a component
 
     @property
-    def is_combined(self) -> NDArray[np.bool_]:
+    def is_combined(self) -> Mask:
         return np.isfinite(self.sound[:, 1:]).any(axis=1) & np.isfinite(self.record["mean"] + self.record["error"])
 
 
@@ -157,7 +156,7 @@ class Combiner(Learner):
         record["error"] = record["expected"] * unit * np.exp(self.spread.log_widening)[:, None]
         return _Draft(record, weights, np.where(is_sound, means, np.nan), misses.is_wild[:, -1].sum(axis=1) > 3)
 
-    def _learn(self, record: np.ndarray, actual: Floats, arrived: NDArray[np.bool_]) -> None:
+    def _learn(self, record: np.ndarray, actual: Floats, arrived: Mask) -> None:
         unit = record["unit"]
         errors = np.abs(actual[..., None] - record["components"])
         # A load that every component missed by far says nothing of which to trust.

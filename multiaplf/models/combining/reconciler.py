@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Floats
+from multiaplf.models.base import PAST, Floats, Indices, Mask
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.outliers import is_far
 from multiaplf.models.learning.pending import Pending
@@ -76,9 +75,7 @@ class Reconciler(Learner):
         self.parents.put(blank)
         self.children.put(blank)
 
-    def reconcile(
-        self, rows: NDArray[np.intp], mean: Floats, std: Floats, children: Floats, slots: NDArray[np.intp]
-    ) -> Shifts:
+    def reconcile(self, rows: Indices, mean: Floats, std: Floats, children: Floats, slots: Indices) -> Shifts:
         """For some families, after `learn`; their forecasts are queued. `slots` (P + H) number the steps of a week.
 
         `mean` and `std` are the parents' own, and `children` is the forecast of S. A weekend's slots follow a
@@ -99,13 +96,13 @@ class Reconciler(Learner):
         gap = np.nan_to_num(gap)
         return Shifts(alpha[:, None] * gap, -beta[:, None] * gap, is_ready.any(axis=1) * explained / gain)
 
-    def _queue(self, rows: NDArray[np.intp], parents: Floats, children: Floats) -> None:
+    def _queue(self, rows: Indices, parents: Floats, children: Floats) -> None:
         """In the slot that `learn` left blank."""
         for queue, records in ((self.parents, parents), (self.children, children)):
             queue.records[rows, queue.newest[0]] = records
             queue.open[rows, queue.newest[0]] = np.isfinite(parents).all(axis=-1)
 
-    def _rest(self, rows: NDArray[np.intp], slots: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
+    def _rest(self, rows: Indices, slots: Indices) -> tuple[Floats, Floats, Floats]:
         """The gain (F,), the forecast (F, H) of parent − gain × S, and the variance (F,) that is left unexplained."""
         width, per_day = self.known.shape[1], DAY * self._per_hour
         ages = np.arange(width)[::-1] / self._per_hour
@@ -131,7 +128,7 @@ class Reconciler(Learner):
         unexplained = (weights * surprise**2).sum(axis=1) / (weights.sum(axis=1) + _TINY)
         return gain, usual[:, width:] + self._carried(surprise, known, ages, len(slots) - width), unexplained
 
-    def _carried(self, surprise: Floats, known: NDArray[np.bool_], ages: Floats, steps_ahead: int) -> Floats:
+    def _carried(self, surprise: Floats, known: Mask, ages: Floats, steps_ahead: int) -> Floats:
         """(F, H): the latest surprises fade within a day, into a blend of the last day's mean and its same hour."""
 
         def recent(half_life: float) -> Floats:

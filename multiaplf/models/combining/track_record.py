@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.ridge import neighbours
-from multiaplf.models.base import PAST, Floats, Window
+from multiaplf.models.base import PAST, Floats, Mask, Window
 from multiaplf.models.learning import rolling
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import is_far
@@ -28,8 +27,8 @@ class Misses:
     """The load less each component's latest forecast of it, in days that start at the origin's hour."""
 
     values: Floats  # (K, M, D, 24); 0 where not `known`
-    known: NDArray[np.bool_]
-    is_wild: NDArray[np.bool_]  # (K, D, 24): every component missed the load by far, so it is not known either
+    known: Mask
+    is_wild: Mask  # (K, D, 24): every component missed the load by far, so it is not known either
 
     def mean(self, half_life: float) -> Floats:
         """(K, M, 24), drawn to 0 while there are few."""
@@ -84,11 +83,11 @@ class TrackRecord(Learned):
         log_ratios = (log_errors - log_errors[:, :1]).clip(-2, 2)
         return np.exp((days * log_ratios).sum(axis=0) / (days.sum(axis=0) + _FIRST_GUESS_DAYS))
 
-    def is_expected(self) -> NDArray[np.bool_]:
+    def is_expected(self) -> Mask:
         """(K, M, H): the component is in the habit of forecasting that entity so far ahead."""
         return 10 * self.offers > self.offers.max(axis=2, keepdims=True)
 
-    def note(self, forecasts: Floats, offered: NDArray[np.bool_], elapsed: int) -> None:
+    def note(self, forecasts: Floats, offered: Mask, elapsed: int) -> None:
         """Move on to a new origin, with its sound forecasts (K, M, H) and where any was `offered`."""
         past = rolling.past(self.forecasts, self.has_forecast, elapsed)
         self.forecasts, self.has_forecast = rolling.masked(np.concatenate([past, forecasts], axis=-1, dtype=np.float32))

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import LATEST_ARRIVAL, State, Waiting, latest_arrival
+from multiaplf.models.base import LATEST_ARRIVAL, Indices, State, Waiting, latest_arrival
 from multiaplf.models.learning import states
 from multiaplf.models.learning.roster import former_rows, realign
 
@@ -50,7 +49,7 @@ class Learned:
             if isinstance(part, Learned):
                 part.wait_longer(days)
 
-    def for_entities(self, rows: NDArray[np.intp]) -> Self:
+    def for_entities(self, rows: Indices) -> Self:
         """A copy with these rows, where -1 is a newcomer. The pool's parts are not copied."""
         chosen = copy.copy(self)
         for name, part in self._parts().items():

@@ -4,9 +4,8 @@ Arrays are (..., days, 24), and NaN where nothing is known.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices, Mask
 
 _LATEST_DAYS = 3
 _FAR = 10  # median distances from the present
@@ -30,14 +29,14 @@ def from_the_present(days: Floats) -> Floats:
     return days - usual.clip(lowest, highest)
 
 
-def is_far(days: Floats, near: Floats) -> NDArray[np.bool_]:
+def is_far(days: Floats, near: Floats) -> Mask:
     """From the present, by the window's own scatter. No distance within `near` (...) is."""
     distance = np.abs(from_the_present(days))
     usual = median(distance.reshape(*distance.shape[:-2], -1))
     return distance > np.maximum(_FAR * usual, near)[..., None, None]
 
 
-def count_since(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
+def count_since(marked: Mask) -> Indices:
     """On how many days that hour is marked, from each day to the latest."""
     return marked[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import LATEST_ARRIVAL, Floats, State
+from multiaplf.models.base import LATEST_ARRIVAL, Floats, Indices, Mask, State
 from multiaplf.models.learning.learned import Learned
 
 
@@ -15,9 +15,9 @@ class Arrivals:
     """The loads that waiting records were about. Both arrays are (K, slots, H)."""
 
     loads: Floats  # meaningless where `arrived` is false
-    arrived: NDArray[np.bool_]
+    arrived: Mask
 
-    def any_by_slot(self) -> NDArray[np.bool_]:
+    def any_by_slot(self) -> Mask:
         return np.logical_or.reduce(self.arrived, axis=(0, 2))
 
 
@@ -57,12 +57,12 @@ class Pending(Learned):
                 setattr(self, name, np.zeros((0, array.shape[1] + days, *array.shape[2:]), array.dtype))
 
     @property
-    def oldest_first(self) -> NDArray[np.intp]:
+    def oldest_first(self) -> Indices:
         """The slots, in the order in which they were filled."""
         slots = self.age.shape[1]
         return (self.newest[0] + 1 + np.arange(slots)) % slots
 
-    def put(self, records: Floats, wanted: NDArray[np.bool_] | None = None) -> None:
+    def put(self, records: Floats, wanted: Mask | None = None) -> None:
         """Queue records (K, H, R) in place of the oldest: those `wanted` (K, H), by default all that are finite."""
         slot = (int(self.newest[0]) + 1) % self.age.shape[1]
         self.newest = np.array([slot], np.int64)

@@ -1,18 +1,15 @@
 """Running means for each step of the day."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import Calendar, Day, Floats
+from multiaplf.models.base import Calendar, Day, Floats, Indices, Mask
 from multiaplf.models.learning.learned import Learned
-
-Slots = NDArray[np.intp]
 
 _KINDS = _WORKING_DAY, _SATURDAY, _SUNDAY_OR_HOLIDAY = range(3)
 
 
-def day_slots(calendar: Calendar, hours: slice) -> Slots:
+def day_slots(calendar: Calendar, hours: slice) -> Indices:
     """For each entity and hour: 24 × its kind of day + its local hour."""
     flags = calendar.flags[:, hours]
     is_weekend, is_holiday = flags & Day.WEEKEND.value > 0, flags & Day.HOLIDAY.value > 0
@@ -40,11 +37,11 @@ class Profile(Learned):
         self.means = np.zeros((0, self._size, per_hour))
         self.weights = np.zeros((0, self._size))
 
-    def mean(self, slots: Slots) -> Floats:
+    def mean(self, slots: Indices) -> Floats:
         """(K, H, N) for slots (K, H)."""
         return self.means[np.arange(len(slots))[:, None], slots % self._size]
 
-    def learn(self, slots: Slots, values: Floats, seen: NDArray[np.bool_]) -> None:
+    def learn(self, slots: Indices, values: Floats, seen: Mask) -> None:
         """Take in values (K, H, N) where `seen` (K, H). Of two for one slot, the last counts."""
         cells = np.nonzero(seen)[0], slots[seen] % self._size
         weights, means = self._decay * self.weights[cells] + 1, self.means[cells]

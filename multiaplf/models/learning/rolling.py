@@ -4,17 +4,16 @@ It is kept as values and a mask, so that a newcomer's row of zeros means that no
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from multiaplf.models.base import PAST, Floats
+from multiaplf.models.base import PAST, Floats, Mask
 
 
-def masked(series: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def masked(series: Floats) -> tuple[Floats, Mask]:
     """The values to keep, and where they are known."""
     return np.nan_to_num(series), np.isfinite(series)
 
 
-def past(values: Floats, known: NDArray[np.bool_], elapsed: int) -> Floats:
+def past(values: Floats, known: Mask, elapsed: int) -> Floats:
     """(..., PAST) before an origin, from a series that starts PAST hours before the one `elapsed` hours earlier.
 
     >>> past(*masked(np.arange(float(PAST))), elapsed=2)[[0, -2]]

@@ -1,22 +1,21 @@
 """The paper's inputs: calendar types and temperature alarms."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import PAST, Calendar, Floats, Window
+from multiaplf.models.base import PAST, Calendar, Floats, Indices, Window
 
 TYPE_COUNT = 2 * HOURS_PER_DAY
 
 _HOT, _COLD, _UNUSUAL = 80, 20, 20  # °F
 
 
-def own_types(calendar: Calendar) -> NDArray[np.intp]:
+def own_types(calendar: Calendar) -> Indices:
     """Each entity's calendar type, as (K, P + H): the local hour, plus 24 on a day off."""
     return calendar.hour.astype(np.intp) + HOURS_PER_DAY * calendar.day_off
 
 
-def common_types(calendar: Calendar) -> NDArray[np.intp]:
+def common_types(calendar: Calendar) -> Indices:
     """One calendar type for all, as (1, P + H): the clock that most keep, and a day off if most of those have one.
 
     Of clocks that are equally common, the first entity's counts.

@@ -6,10 +6,9 @@ Shapes: the K entities, in order of name, form G groups of n that learn together
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import LATEST_ARRIVAL, PAST, Calendar, Floats, Forecast, State, Window
+from multiaplf.models.base import LATEST_ARRIVAL, PAST, Calendar, Floats, Forecast, Indices, Mask, State, Window
 from multiaplf.models.chances.gaussian import gaussian_forecast
 from multiaplf.models.learning import states
 from multiaplf.models.learning.roster import former_rows, realign
@@ -45,11 +44,11 @@ class _Grouped:
     """A window as the recursions see it."""
 
     window: Window
-    types: NDArray[np.intp]  # (G, P + H)
+    types: Indices  # (G, P + H)
     loads: Floats  # (G, P, n), in each entity's unit
     temperatures: Floats  # (G, P + H, n), in °F
 
-    def cells(self, columns: NDArray[np.intp]) -> Cells:
+    def cells(self, columns: Indices) -> Cells:
         """Indexes a (G, C, ...) array as (G, len(columns), ...)."""
         return np.arange(len(self.types))[:, None], self.types[:, columns]
 
@@ -163,7 +162,7 @@ class MultiAplf:
         self._entities, self._origin = window.entities, window.origin
         self._observation.intercept_prior = len(rows) if self._joint else 1
 
-    def _realign(self, rows: NDArray[np.intp]) -> None:
+    def _realign(self, rows: Indices) -> None:
         axis = 2 if self._joint else 0
         self._temperature_sum = realign(self._temperature_sum, rows, 0, axis)
         self._temperature_count = realign(self._temperature_count, rows, 0, axis)
@@ -190,7 +189,7 @@ class MultiAplf:
         """(G, T, n) as (K, T)."""
         return values[0].T if self._joint else values[:, :, 0]
 
-    def _take_new_hours(self, data: _Grouped) -> tuple[NDArray[np.intp], ...]:
+    def _take_new_hours(self, data: _Grouped) -> tuple[Indices, ...]:
         """The group and column of each hour to learn now. An hour waits for loads that may yet arrive."""
         known = ~np.isnan(data.loads)
         due = known.any(axis=2) & ~self._learned
@@ -201,7 +200,7 @@ class MultiAplf:
         self._learned |= due
         return np.nonzero(due)
 
-    def _learn_hours(self, data: _Grouped, groups: NDArray[np.intp], columns: NDArray[np.intp]) -> None:
+    def _learn_hours(self, data: _Grouped, groups: Indices, columns: Indices) -> None:
         cells = groups, data.types[groups, columns]
         loads, previous = data.loads[groups, columns], data.loads[groups, columns - 1]
         steps = np.where(np.isnan(previous), np.nan, loads)
@@ -220,10 +219,10 @@ class MultiAplf:
         count = self._temperature_count[cells]
         return features.weather_inputs(temperatures, self._temperature_sum[cells] / np.where(count, count, np.nan))
 
-    def _unready(self, cells: Cells) -> NDArray[np.bool_]:
+    def _unready(self, cells: Cells) -> Mask:
         return self._transition.count[cells] < READY_AFTER
 
-    def _stand_ins(self, data: _Grouped, columns: NDArray[np.intp]) -> Floats:
+    def _stand_ins(self, data: _Grouped, columns: Indices) -> Floats:
         """The loads expected without recent ones, as (G, T, n): M_r u_r, or the naive model's where that is unready."""
         cells = data.cells(columns)
         expected = self._observation.predict(cells, self._weather_inputs(cells, data.temperatures[:, columns]))

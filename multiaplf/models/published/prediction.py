@@ -4,9 +4,8 @@ Means are (..., n) and covariances (..., n, n).
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.published.regression import outer
 
 _RIDGE = 1e-9  # share of each variance added before inverting: twin entities make a covariance singular
@@ -55,7 +54,7 @@ def condition(mean: Floats, covariance: Floats, loads: Floats) -> tuple[Floats, 
     return mean, (covariance - gain @ covariance) * outer(~known)
 
 
-def set_apart(covariance: Floats, apart: NDArray[np.bool_], variance: Floats | float) -> Floats:
+def set_apart(covariance: Floats, apart: Mask, variance: Floats | float) -> Floats:
     """A copy in which the entities marked `apart` have this variance, and are independent of all others."""
     result = covariance * outer(~apart)
     diagonal(result)[...] += np.where(apart, variance, 0)

@@ -6,12 +6,11 @@ Shapes: G groups of n entities that learn together, C calendar types, d inputs, 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from multiaplf.models.base import Floats, State
+from multiaplf.models.base import Floats, Indices, State
 from multiaplf.models.learning.roster import realign
 
-Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
+Cells = tuple[Indices, Indices]
 """The group and the calendar type of some models in a bank."""
 
 _LEARNED = ("coefficients", "covariance", "inverse_gram", "weight", "count", "mean_input")
@@ -89,12 +88,12 @@ class RegressionBank:
             direction, k = direction / k, forgetting + (k - forgetting) / k  # the new P times u is the old P u / k
         return direction / k, k
 
-    def realign_groups(self, rows: NDArray[np.intp]) -> None:
+    def realign_groups(self, rows: Indices) -> None:
         """Keep the groups in `rows`, in that order; -1 adds one that has learned nothing."""
         for name in _LEARNED:
             setattr(self, name, realign(getattr(self, name), rows, 0))
 
-    def realign_members(self, targets: NDArray[np.intp], inputs: NDArray[np.intp]) -> None:
+    def realign_members(self, targets: Indices, inputs: Indices) -> None:
         """Keep these targets and inputs of every model, in that order; -1 adds a new one."""
         for leaving in np.setdiff1d(np.arange(self.mean_input.shape[-1]), inputs):
             self._hand_over(leaving)

@@ -5,15 +5,13 @@ from copy import copy
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from multiaplf.models.base import Floats, Forecast, State
+from multiaplf.models.base import Floats, Forecast, Indices, State
 from multiaplf.models.sums.joint_factors import Factors, Tally, fit_factors, lead_correlation, lead_moments, tally
 from multiaplf.models.sums.joint_record import ErrorRecord
 from multiaplf.models.sums.joint_sums import Evidence, Subtotal, forecast_of, gaussian
 from multiaplf.models.sums.scenarios import copula_paths, gaussian_paths, matrix_root
 
-Rows = NDArray[np.intp]
 ALL = slice(None)
 
 VERSION = 1
@@ -78,7 +76,7 @@ class JointErrors:
         return lead_moments(self._record)
 
     def subtotals(
-        self, forecast: Forecast, groups: Mapping[str, Rows], levels: Floats, everyone: Tally | None
+        self, forecast: Forecast, groups: Mapping[str, Indices], levels: Floats, everyone: Tally | None
     ) -> dict[str, Subtotal]:
         """Of each group's members here, given as row numbers. Without a tally of `everyone`, there are no others."""
         subtotals, factors = {}, None
@@ -97,11 +95,11 @@ class JointErrors:
             subtotals[name] = Subtotal(mean, evidence, given)
         return subtotals
 
-    def sums(self, forecast: Forecast, groups: Mapping[str, Rows], levels: Floats) -> Forecast:
+    def sums(self, forecast: Forecast, groups: Mapping[str, Indices], levels: Floats) -> Forecast:
         """The distribution of each group's sum, as (G, H), where all their members are here."""
         return forecast_of(list(self.subtotals(forecast, groups, levels, None).values()), levels, self.days_alike)
 
-    def covariance(self, forecast: Forecast, rows: Rows | None = None, leads: slice = ALL) -> Floats:
+    def covariance(self, forecast: Forecast, rows: Indices | None = None, leads: slice = ALL) -> Floats:
         """(H, K, K) between entities at each lead, or between those in `rows`."""
         rows = np.arange(len(self._rows)) if rows is None else np.asarray(rows)
         if forecast.covariance is not None:
@@ -159,7 +157,7 @@ class JointErrors:
     def _lead_correlation(self) -> Floats:
         return lead_correlation(self.lead_moments(), self._record.leads_per_hour)
 
-    def _evidence(self, factors: Factors, rows: Rows | slice, leads: slice, stds: Floats) -> Evidence:
+    def _evidence(self, factors: Factors, rows: Indices | slice, leads: slice, stds: Floats) -> Evidence:
         past = self._record.stds[rows, leads]
         return Evidence(
             *factors.take(rows, leads).of_sum(stds),

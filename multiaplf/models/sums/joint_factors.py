@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices, Mask
 from multiaplf.models.sums.joint_record import RECENCY, ErrorRecord
 
 FIRST_CORRELATION = 0.5
@@ -39,7 +38,7 @@ class Factors:
         """(K, D + 1): times its transpose, the correlation off the diagonal."""
         return np.hstack([self.errors[:, lead], self.common[:, lead, None]], dtype=float) * self.unit[:, lead, None]
 
-    def take(self, rows: NDArray[np.intp] | slice, leads: slice = slice(None)) -> "Factors":
+    def take(self, rows: Indices | slice, leads: slice = slice(None)) -> "Factors":
         return Factors(*(array[rows, leads] for array in (self.errors, self.common, self.own, self.unit)))
 
     def of_sum(self, stds: Floats) -> tuple[Floats, Floats]:
@@ -57,7 +56,7 @@ class Tally(NamedTuple):
     squares: float  # the sum of all their squares
 
 
-def _rescaled(record: ErrorRecord) -> tuple[Floats, NDArray[np.bool_], Floats, NDArray[np.bool_]]:
+def _rescaled(record: ErrorRecord) -> tuple[Floats, Mask, Floats, Mask]:
     """The errors, standardised to a mean square of 1; where they are known; (K, H) their days, and if they vary."""
     known, errors = record.stds > 0, record.weighted_scores()
     seen, power = known.astype(np.float32) @ RECENCY, np.vecdot(errors, errors)
