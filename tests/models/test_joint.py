@@ -146,6 +146,14 @@ def test_a_hole_in_a_forecast_spoils_only_its_own_sums_and_paths():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [1e14, 1e19, 1e24, 1e28])
+def test_the_band_of_a_sum_is_the_same_in_any_unit(size):
+    plain, vast = (Portfolio([0.6, 0.6, 0.6], days=20, sizes=sizes) for sizes in (1, size))
+    expected, found = (each.taught().sums(each.forecast, each.everyone, LEVELS) for each in (plain, vast))
+    np.testing.assert_allclose(found.quantiles / size, expected.quantiles, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("std", [0.0, 1e-300, 1e-9])
 def test_constant_entities_add_no_spread(std):
     portfolio = Portfolio([0.0, 0.0, 0.0], days=40)

@@ -17,6 +17,7 @@ ALL = slice(None)
 VERSION = 1
 
 _ERROR_PATHS = 2000
+_VAST_STD = 1e15  # single precision holds its square, even after thousands of pools are added up
 
 
 class JointErrors:
@@ -159,11 +160,15 @@ class JointErrors:
 
     def _evidence(self, factors: Factors, rows: Indices | slice, leads: slice, stds: Floats) -> Evidence:
         past = self._record.stds[rows, leads]
+        past_stds = past.sum(axis=0)
+        if past_stds.max() > _VAST_STD:
+            past = past.astype(float)
+            past_stds = past.sum(axis=0)
         return Evidence(
             *factors.take(rows, leads).of_sum(stds),
             stds=stds.sum(axis=0),
             variances=np.square(stds).sum(axis=0),
-            past_stds=past.sum(axis=0),
+            past_stds=past_stds,
             past_variances=np.einsum("khd,khd->hd", past, past),
             past_errors=self._record.errors[rows, leads].sum(axis=0),
         )
