@@ -103,15 +103,21 @@ class Extremes(Learner):
     def learn(self, entities: Sequence[str], daily: Range) -> Range:
         """From the range on each of the window's days. With too few spans, it gives what all of them have reached."""
         self.align(entities)
-        records = []
-        for tops, record in ((-daily.lowest, -self.lowest), (daily.highest, self.highest)):
-            tops = -np.sort(-np.fmax.reduce(tops.reshape(len(tops), -1, self._days), axis=2))
-            repeated = np.fmin.reduce(tops[:, : self._spans], axis=1)
-            record = np.where(self.seen, record, np.nan)
-            records.append(np.fmax(repeated, record + _FADING * np.nan_to_num(repeated - record)))
-        self.lowest, self.highest = -records[0], records[1]
-        self.seen = self.seen | ~np.isnan(tops[:, self._spans - 1])
+        highs = self._highest_spans(daily.highest)
+        self.lowest = -self._renewed(-self.lowest, self._highest_spans(-daily.lowest))
+        self.highest = self._renewed(self.highest, highs)
+        self.seen = self.seen | ~np.isnan(highs[:, -1])
         return Range(self.lowest, self.highest)
+
+    def _highest_spans(self, daily: Floats) -> Floats:
+        """Their highest values (K, spans), falling; NaN where there are too few."""
+        by_span = np.fmax.reduce(daily.reshape(len(daily), -1, self._days), axis=2)
+        return -np.sort(-by_span)[:, : self._spans]
+
+    def _renewed(self, record: Floats, highs: Floats) -> Floats:
+        repeated = np.fmin.reduce(highs, axis=1)
+        record = np.where(self.seen, record, np.nan)
+        return np.fmax(repeated, record + _FADING * np.fmin(repeated - record, 0))
 
 
 class EnergyBalance(Learner):

@@ -101,40 +101,53 @@ class Guard(Learner):
     def judge(
         self, window: Window, readings: Readings, forecast: Forecast, levels: Floats, first_published: int
     ) -> Judgement:
-        self.align(window.entities)
-        elapsed = self.advance(window.origin)
-        past = rolling.past(self.said, self.has_said, elapsed)
         low, high = (forecast.quantiles[..., place] for place in levels.searchsorted([0.05, 0.95]))
         saying = np.stack([forecast.mean, forecast.mean - low, high - forecast.mean], axis=1)
-        # The hours before the first that is published are judged by what was published of them earlier.
-        earlier = rolling.past(self.said, self.has_said, elapsed + first_published)[..., PAST - first_published :]
-        saying[..., :first_published] = np.where(np.isnan(earlier), saying[..., :first_published], earlier)
-        self.said, self.has_said = rolling.masked(np.concatenate([past, saying], axis=-1, dtype=np.float32))
-
-        cells = readings.latest_day()
-        loads, (means, below, above) = readings.loads[cells], (past[:, part][cells] for part in range(3))
-        misses, size = np.abs(loads - means), median(np.abs(loads))
-        reach = np.maximum(np.where(loads < means, below, above), _NOTICEABLE / WELL_OUTSIDE * size[:, None])
-        mostly = (misses > WELL_OUTSIDE * reach).sum(axis=1) > np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2) / 2
-        lately = (misses > _FAR_OUTSIDE * reach)[:, -_LATEST_HOURS:].all(axis=1)
-        off_track, miss = (
-            mostly | lately,
-            np.where(mostly | ~lately, median(misses), misses[:, -_LATEST_HOURS:].min(axis=1)),
-        )
+        past = self._remember(window, saying, first_published)
+        miss, off_track, is_suspect = _latest_miss(readings, past)
 
         lowest, highest = readings.range
         margin = np.maximum(highest, -lowest)
         absurd = (margin > 0) & ((forecast.mean < lowest - margin) | (forecast.mean > highest + margin))
-        losing = _is_losing(readings, past[:, 0], median(misses) > _LARGE * size)
+        losing = _is_losing(readings, past[:, 0], is_suspect)
         forecast = _widened(forecast, (high - low) / 2 + _TINY, readings, miss, off_track)
         if losing.any() or absurd.any():
             stand_in = _stand_in(readings, forecast.mean.shape[1], levels)
             # A forecast that has come back to the reference has recovered.
             losing &= median(np.abs(forecast.mean - stand_in.mean)) > median(stand_in.std)
             absurd &= np.isfinite(stand_in.mean)
-            if (replaced := (absurd | losing[:, None]) & np.isfinite(stand_in.mean)).any():
+            replaced = (absurd | losing[:, None]) & np.isfinite(stand_in.mean)
+            if replaced.any():
                 forecast = forecast.replaced(replaced, stand_in)
         return Judgement(forecast, miss, off_track, losing, absurd)
+
+    def _remember(self, window: Window, saying: Floats, first_published: int) -> Floats:
+        """Keep what it is `saying` (K, 3, H), and return what it said of the window's past (K, 3, PAST)."""
+        self.align(window.entities)
+        elapsed = self.advance(window.origin)
+        past = rolling.past(self.said, self.has_said, elapsed)
+        if first_published:
+            # The hours before the first that is published are judged by what was published of them earlier.
+            earlier = rolling.past(self.said, self.has_said, elapsed + first_published)[..., -first_published:]
+            np.copyto(saying[..., :first_published], earlier, where=~np.isnan(earlier))
+        self.said, self.has_said = rolling.masked(np.concatenate([past, saying], axis=-1, dtype=np.float32))
+        return past
+
+
+def _latest_miss(readings: Readings, said: Floats) -> tuple[Floats, Mask, Mask]:
+    """For each entity: the miss on its latest day, whether it is off track, and whether that day's median is large."""
+    cells = readings.latest_day()
+    loads = readings.loads[cells]
+    means, below, above = (part[cells] for part in said.swapaxes(0, 1))
+    size = median(np.abs(loads))
+    reach = np.maximum(np.where(loads < means, below, above), _NOTICEABLE / WELL_OUTSIDE * size[:, None])
+    misses = np.abs(loads - means)
+    hours_judged = np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2)
+    mostly = (misses > WELL_OUTSIDE * reach).sum(axis=1) > hours_judged / 2
+    lately = (misses > _FAR_OUTSIDE * reach)[:, -_LATEST_HOURS:].all(axis=1)
+    median_miss = median(misses)
+    miss = np.where(lately & ~mostly, misses[:, -_LATEST_HOURS:].min(axis=1), median_miss)
+    return miss, mostly | lately, median_miss > _LARGE * size
 
 
 def _is_losing(readings: Readings, means: Floats, is_suspect: Mask) -> Mask:

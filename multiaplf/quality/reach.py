@@ -44,8 +44,9 @@ class Reach(Learner):
             peak[row] = max(peak[row], _proven(loads[row], peak[row], habit))
         wild = sizes > WILD * peak[:, None]
 
-        sound_peaks = np.nan_to_num(_daily_peaks(np.where(wild, np.nan, sizes)) if wild.any() else peaks)
-        shown = np.sort(sound_peaks)[:, -1 - _ODD_DAYS]
+        if wild.any():
+            peaks = _daily_peaks(np.where(wild, np.nan, sizes))
+        shown = np.sort(np.fmax(peaks, 0))[:, -1 - _ODD_DAYS]
         self.peak = np.where(is_unknown, shown, shown.clip(_FADING * peak, _GROWTH * peak))
         return wild
 

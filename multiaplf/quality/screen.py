@@ -221,7 +221,7 @@ def _still_stuck(loads: Floats, rejected: Mask) -> Mask:
 
 
 def _with_wild(faults: Codes, wild: Mask) -> Codes:
-    return np.where(wild & (faults == Verdict.OK), np.uint8(Verdict.SPIKE), faults)
+    return np.where(wild & (faults == Verdict.OK.value), np.uint8(Verdict.SPIKE), faults)
 
 
 def _judge_newcomers(loads: Floats, accepted: Mask, wild: Mask) -> tuple[Codes, Floats]:

@@ -122,7 +122,7 @@ class Changes(Learned):
 
     def _count(self, departure: Floats) -> None:
         self.record_departure = np.maximum(_FADING * self.record_departure, self.latest_departures[:, 0])
-        self.latest_departures = np.column_stack([self.latest_departures[:, 1:], np.nan_to_num(departure)])
+        self.latest_departures = np.column_stack([self.latest_departures[:, 1:], np.fmax(departure, 0)])
         counts = np.isfinite(departure) & (self.open_for == 0)
         self.days = np.minimum(self.days + counts, _DAYS_REMEMBERED)
         is_known = (self.days > _DAYS_TO_JUDGE) & (self.usual_departure > 0)

@@ -45,8 +45,10 @@ class Difficulty(Learned):
         return np.exp(np.einsum("ksc,khc->skh", self.weights, conditions).clip(-_FURTHEST, _FURTHEST))
 
     def learn(self, conditions: Floats, error: Floats, scale: Floats, ready: Floats) -> None:
+        self.days = np.minimum(self.days + ready.mean(axis=1), _DAYS_REMEMBERED - _FIRST_DAYS)
+        if not conditions.any():  # as without a column of sun or wind
+            return
         excess = ready * (np.minimum(np.abs(error) / scale, _LARGEST_MISS) - 1)
         by_side = (np.array([error < 0, error >= 0]) + _OTHER_SIDE) * excess
         step = np.einsum("skh,khc->ksc", by_side, conditions) / ready.shape[1]
-        self.days = np.minimum(self.days + ready.mean(axis=1), _DAYS_REMEMBERED - _FIRST_DAYS)
         self.weights += step / (self.days + _FIRST_DAYS)[:, None, None]

@@ -122,7 +122,6 @@ def _setting(context: Context) -> Groups:
         "usual load under its highest": usual.max(axis=-1, keepdims=True) - usual,
         "last day's load over its lowest": last_day - last_day.min(axis=-1, keepdims=True),
     }
-    leads = np.arange(1, 1 + DAY * context.days_ahead).clip(max=_FURTHEST_LEAD).reshape(1, 1, -1, DAY)
     local_hours = (context.origin_hour[:, None, None] + np.arange(DAY)) % DAY
     return {
         "kind of day": kinds[:, :, DAYS:],
@@ -133,9 +132,14 @@ def _setting(context: Context) -> Groups:
         "has temperature": (last[:1, ..., -1:] != 0).astype(np.float32),
         **{name: np.tanh(2 * difference)[None] for name, difference in shape.items()},
         "time of day": _CLOCK[:, local_hours],
-        "logarithm of the lead": np.log(leads) / 2,
-        "inverse of the lead": 1 / leads,
+        **_lead_features(context.days_ahead),
     }
+
+
+@cache
+def _lead_features(days_ahead: int) -> Groups:
+    leads = np.arange(1, 1 + DAY * days_ahead).clip(max=_FURTHEST_LEAD).reshape(1, 1, -1, DAY)
+    return {"logarithm of the lead": np.log(leads) / 2, "inverse of the lead": 1 / leads}
 
 
 @cache

@@ -1,5 +1,7 @@
 """How each entity's load responds to the calendar and the weather at each local hour."""
 
+from functools import cache
+
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
@@ -99,23 +101,15 @@ class Response(Learned):
             rows = rows.transpose(1, 2, 0)[entities, local]
             self.sums.products += np.einsum("khi,khj->khij", rows, rows)
 
-    @property
-    def _by_hour(self) -> Floats:
-        """The penalty on each feature's weight for one hour. A curve is much the same at all of them."""
-        places = np.arange(self.sums.products.shape[-1]) - FURTHER.start
-        is_curve = (places >= 0) & (places % PER_FURTHER_COLUMN >= STRAIGHT)
-        return np.where(is_curve, _CURVES_BY_HOUR, 1).astype(np.float32)
-
     def refit_pool(self) -> None:
         pooled = self.sums.products.sum(axis=0)
-        self.pool_weights = solve(mix(_NEIGHBOURS, pooled), penalty=self._by_hour)
+        self.pool_weights = solve(mix(_NEIGHBOURS, pooled), _hourly_penalties(pooled.shape[-1]))
 
     def refit_entities(self, days: int) -> None:
         """Each entity's hour is drawn to the pool's weights for that hour, plus its own departure over all hours."""
         departure = solve(self._unexplained_by(self.pool_weights).sum(axis=1), penalty=5)[:, None]
-        self.own_weights = departure + solve(
-            self._unexplained_by(self.pool_weights + departure), penalty=2 * self._by_hour
-        )
+        unexplained = self._unexplained_by(self.pool_weights + departure)
+        self.own_weights = departure + solve(unexplained, 2 * _hourly_penalties(unexplained.shape[-1]))
         self.sums.products *= _MEMORY**days
 
     def _unexplained_by(self, weights: Floats) -> Floats:
@@ -123,6 +117,14 @@ class Response(Learned):
         products = self.sums.products.copy()
         products[..., :-1, -1] -= (products[..., :-1, :-1] @ weights[..., None])[..., 0]
         return products
+
+
+@cache
+def _hourly_penalties(size: int) -> Floats:
+    """On each feature's weight for one hour. A curve is much the same at all of them."""
+    places = np.arange(size) - FURTHER.start
+    is_curve = (places >= 0) & (places % PER_FURTHER_COLUMN >= STRAIGHT)
+    return np.where(is_curve, _CURVES_BY_HOUR, 1).astype(np.float32)
 
 
 def robust_weight(miss: Floats, usual_miss: Floats, tolerance: float) -> Floats:

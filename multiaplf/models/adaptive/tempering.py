@@ -84,9 +84,13 @@ def _has_passed(stands: Mask, is_burst: Mask, known: Mask) -> Mask:
 
 def _measured(departure: Floats, known: Mask) -> tuple[Floats, Floats]:
     """The distance and the swing."""
-    age = count_since(known) * known
-    days = np.array([departure.sum(axis=1, where=age == number) for number in _MEASURED_DAYS])
-    count = (age == _MEASURED_DAYS[1]).sum(axis=(1, 2))
+    if known[:, -max(_MEASURED_DAYS) :].all():
+        days = np.array([departure[:, -age] for age in _MEASURED_DAYS])
+        hours = np.full(len(known), DAY)
+    else:
+        ages = count_since(known) * known
+        days = np.array([departure.sum(axis=1, where=ages == age) for age in _MEASURED_DAYS])
+        hours = (ages == _MEASURED_DAYS[1]).sum(axis=(1, 2))
     lasting = np.clip(0, days.min(axis=0), days.max(axis=0))
-    distance, swing = (np.abs(each).sum(axis=1) / np.where(count > 0, count, np.nan) for each in (days[1], lasting))
-    return distance, swing
+    hours = np.where(hours > 0, hours, np.nan)
+    return np.abs(days[1]).sum(axis=1) / hours, np.abs(lasting).sum(axis=1) / hours

@@ -20,12 +20,12 @@ def from_the_present(days: Floats) -> Floats:
     array([[ 0.,  8.,  8.,  0.,  0.,  0.,  0.],
            [-7., -7., -7., -7.,  1.,  0.,  1.]])
     """
-    known = ~np.isnan(days)
     usual = median(days.swapaxes(-1, -2))[..., None, :]
     latest = days[..., -_LATEST_DAYS:, :]
     if np.isnan(latest).any():
-        latest = np.where(count_since(known) <= _LATEST_DAYS, days, np.nan)
-    lowest, highest = (extreme.reduce(latest, axis=-2, keepdims=True) for extreme in (np.fmin, np.fmax))
+        latest = np.where(count_since(~np.isnan(days)) <= _LATEST_DAYS, days, np.nan)
+    lowest = np.fmin.reduce(latest, axis=-2, keepdims=True)
+    highest = np.fmax.reduce(latest, axis=-2, keepdims=True)
     return days - usual.clip(lowest, highest)
 
 

@@ -10,7 +10,8 @@ from multiaplf.models.base import PAST, Floats, Mask
 
 def masked(series: Floats) -> tuple[Floats, Mask]:
     """The values to keep, and where they are known."""
-    return np.nan_to_num(series), np.isfinite(series)
+    known = np.isfinite(series)
+    return np.where(known, series, 0), known
 
 
 def past(values: Floats, known: Mask, elapsed: int) -> Floats:

@@ -90,7 +90,7 @@ class JointErrors:
             elif forecast.covariance is not None and not everyone:
                 given = gaussian(mean, forecast.covariance[:, members[:, None], members].sum(axis=(1, 2)), levels)
             if everyone or not given:
-                factors = factors or self._factors(everyone)
+                factors = factors or fit_factors(self._record, everyone)
                 theirs = ALL if len(rows) == len(self._rows) else rows  # a slice spares the total a copy
                 evidence = self._evidence(factors, theirs, ALL, forecast.std[members])
             subtotals[name] = Subtotal(mean, evidence, given)
@@ -105,7 +105,7 @@ class JointErrors:
         rows = np.arange(len(self._rows)) if rows is None else np.asarray(rows)
         if forecast.covariance is not None:
             return forecast.covariance[:, rows[:, None], rows]
-        factors, stds = self._factors().take(self._rows[rows], leads), forecast.std[rows].T
+        factors, stds = fit_factors(self._record).take(self._rows[rows], leads), forecast.std[rows].T
         covariance = np.empty((len(stds), len(rows), len(rows)))
         for lead, std in enumerate(stds):
             loadings = factors.loadings(lead)
@@ -122,7 +122,7 @@ class JointErrors:
         if forecast.covariance is not None:
             covariance = forecast.covariance[:, order[:, None], order]
             return gaussian_paths(mean, covariance, across_leads, count, random)[:, self._rows]
-        factors, quantiles = self._factors(), forecast.quantiles[order]
+        factors, quantiles = fit_factors(self._record), forecast.quantiles[order]
         if len(order) == 1:
             total = quantiles[0]
         else:
@@ -151,9 +151,6 @@ class JointErrors:
         self.entities = entities
         self._order = np.array(sorted(range(len(entities)), key=entities.__getitem__), np.intp)  # ours → the caller's
         self._rows = np.argsort(self._order)  # the caller's → ours
-
-    def _factors(self, everyone: Tally | None = None) -> Factors:
-        return fit_factors(self._record, everyone or self.tally())
 
     def _lead_correlation(self) -> Floats:
         return lead_correlation(self.lead_moments(), self._record.leads_per_hour)

@@ -56,28 +56,44 @@ class Tally(NamedTuple):
     squares: float  # the sum of all their squares
 
 
-def _rescaled(record: ErrorRecord) -> tuple[Floats, Mask, Floats, Mask]:
-    """The errors, standardised to a mean square of 1; where they are known; (K, H) their days, and if they vary."""
-    known, errors = record.stds > 0, record.weighted_scores()
-    seen, power = known.astype(np.float32) @ RECENCY, np.vecdot(errors, errors)
+class _Rescaled(NamedTuple):
+    errors: Floats  # (K, H, D), standardised to a mean square of 1
+    known: Mask
+    seen: Floats  # (K, H): the days known, weighted by their recency
+    varies: Mask  # (K, H)
+
+    def tally(self) -> Tally:
+        return Tally(
+            present=self.known.sum(axis=0, dtype=np.float32),
+            together=self.errors.sum(axis=0),
+            squares=float(np.vdot(self.seen, self.varies)),
+        )
+
+
+def _rescaled(record: ErrorRecord) -> _Rescaled:
+    known = record.stds > 0
+    errors = record.weighted_scores()
+    seen = known.astype(np.float32) @ RECENCY
+    power = np.vecdot(errors, errors)
     varies = power > TINY
     errors *= np.sqrt(seen * varies / np.maximum(power, TINY))[..., None]
-    return errors, known, seen, varies
+    return _Rescaled(errors, known, seen, varies)
 
 
 def tally(record: ErrorRecord) -> Tally:
-    errors, known, seen, varies = _rescaled(record)
-    return Tally(known.sum(axis=0, dtype=np.float32), errors.sum(axis=0), float(np.vdot(seen, varies)))
+    return _rescaled(record).tally()
 
 
-def fit_factors(record: ErrorRecord, everyone: Tally) -> Factors:
+def fit_factors(record: ErrorRecord, everyone: Tally | None = None) -> Factors:
     """Factors from the standardised errors of some entities, each entity and lead rescaled to a mean square of 1.
 
     A gap is filled as if all pairs had the average correlation ρ: given n other errors that add up to m, its
     expectation is ρm / (1 + (n − 1)ρ). The variance that this leaves unexplained goes to `common` and `own`.
+    Without a tally of `everyone`, there are no other entities.
     """
-    errors, known, seen, varies = _rescaled(record)
-    present, together, squares = everyone
+    rescaled = _rescaled(record)
+    errors, known, seen, varies = rescaled
+    present, together, squares = everyone or rescaled.tally()
     weight = RECENCY * (present > 0)
     days = weight.sum(axis=-1)
     gaps = known < (present > 0)
