@@ -4,6 +4,7 @@ Models work in hours; `within_hour` takes their forecasts to a finer resolution.
 Shapes: K entities, P = PAST hours before the origin, H hours ahead, N steps in an hour, Q quantile levels.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntFlag
@@ -29,7 +30,8 @@ LATEST_ARRIVAL = 4 * HOURS_PER_DAY
 
 def latest_arrival(delay: int) -> int:
     """For loads that are so many hours late: in whole days, with one more until the next origin."""
-    return max(LATEST_ARRIVAL, (-(-delay // HOURS_PER_DAY) + 1) * HOURS_PER_DAY)
+    days = math.ceil(delay / HOURS_PER_DAY) + 1
+    return max(LATEST_ARRIVAL, days * HOURS_PER_DAY)
 
 
 PARTS = ("level", "calendar", "weather", "surprise")
@@ -109,8 +111,10 @@ class Window:
         """Without the loads of those hours (K, P)."""
         if not hours.any():
             return self
-        is_blank = np.pad(hours, [(0, 0), (0, 1)])[..., None]
-        steps = self.steps and replace(self.steps, loads=np.where(is_blank, np.nan, self.steps.loads))
+        steps = self.steps
+        if steps:
+            is_blank = np.pad(hours, [(0, 0), (0, 1)])[..., None]
+            steps = replace(steps, loads=np.where(is_blank, np.nan, steps.loads))
         return replace(self, loads=np.where(hours, np.nan, self.loads), steps=steps)
 
 

@@ -38,7 +38,9 @@ class Blend:
         needed = np.union1d(levels, INTERVAL)
         forecast = self.combination(window, needed).forecast
         forecast = replace(forecast, quantiles=forecast.quantiles[..., needed.searchsorted(levels)])
-        return replace(forecast, quality=("no_chronos",)) if window.wanted and self._unavailable else forecast
+        if window.wanted and self._unavailable:
+            return replace(forecast, quality=("no_chronos",))
+        return forecast
 
     def combination(self, window: Window, levels: Floats) -> Combination:
         return self._combiner.combine(window, self._components(window, levels), levels)
@@ -53,15 +55,14 @@ class Blend:
         return self._adaptive.open_changes()
 
     def state(self) -> State:
-        parts = {"adaptive": self._adaptive.state(), "chronos": self._chronos.state()}
-        return states.nest(parts | {"combiner": self._combiner.state()})
+        return states.save(self._parts())
 
     def restore(self, state: State) -> None:
-        self._adaptive.restore(states.part(state, "adaptive"))
-        self._chronos.restore(states.part(state, "chronos"))
-        if stored := states.part(state, "combiner"):  # version 1 had none
-            self._combiner.restore(stored)
+        states.restore(self._parts(), state)  # version 1 had no combiner
         self._latest = None
+
+    def _parts(self) -> dict[str, states.Stateful]:
+        return {"adaptive": self._adaptive, "chronos": self._chronos, "combiner": self._combiner}
 
     def _components(self, window: Window, levels: Floats) -> list[Forecast]:
         if not (self._latest and self._latest[0] is window):

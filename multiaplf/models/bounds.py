@@ -40,7 +40,8 @@ class Bounds:
 
     def hold(self, forecast: Forecast) -> Forecast:
         quantiles = forecast.quantiles.clip(self.lower[..., None], self.upper[..., None])
-        mean, std = forecast.mean.clip(self.lower, self.upper), forecast.std * (self.lower != self.upper)
+        mean = forecast.mean.clip(self.lower, self.upper)
+        std = forecast.std * (self.lower != self.upper)
         return Forecast(mean, std, quantiles, forecast.covariance, forecast.quality)
 
 
@@ -83,11 +84,13 @@ class Range:
     def is_far(self, loads: Floats) -> Mask:
         """Of (K, hours): outside it by over half its width and half its largest load."""
         margin = np.where(self.largest > 0, (self.highest - self.lowest + self.largest) / 2, np.inf)
-        return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None]).is_outside(loads)
+        return self._widened(margin).is_outside(loads)
 
     def plausible(self) -> Bounds:
         """Wider on each side by half its width, and by at least a quarter of its largest load."""
-        margin = np.maximum((self.highest - self.lowest) / 2, self.largest / 4)
+        return self._widened(np.maximum((self.highest - self.lowest) / 2, self.largest / 4))
+
+    def _widened(self, margin: Floats) -> Bounds:
         return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None])
 
 
@@ -98,7 +101,8 @@ class Extremes(Learner):
         super().__init__()
         self._spans, self._days = spans, days
         self.seen = np.zeros(0, bool)
-        self.lowest, self.highest = np.zeros(0), np.zeros(0)
+        self.lowest: Floats = np.zeros(0)
+        self.highest: Floats = np.zeros(0)
 
     def learn(self, entities: Sequence[str], daily: Range) -> Range:
         """From the range on each of the window's days. With too few spans, it gives what all of them have reached."""
@@ -131,7 +135,8 @@ class EnergyBalance(Learner):
 
     def __init__(self, hours_ahead: int, per_hour: int) -> None:
         super().__init__()
-        self._per_hour, self._hours = per_hour, min(hours_ahead, DAY)
+        self._per_hour = per_hour
+        self._hours = min(hours_ahead, DAY)
         self.misses = Profile(per_hour, half_life=60, by_kind=False)
         self.recent_misses = Profile(per_hour, half_life=7, by_kind=False)
         self.sizes = Profile(per_hour, half_life=60, by_kind=False)
@@ -162,15 +167,17 @@ class EnergyBalance(Learner):
         loads = window.loads if window.steps is None else window.steps.loads[:, :PAST].reshape(count, -1)
         found = self.pending.settle(loads, self._per_hour * self.advance(window.origin))
         # The forecasts of a backlog were made blind, and their misses say nothing about the load's habits.
-        found.arrived[found.arrived.any(axis=2).sum(axis=1) > 2] = False
+        is_backlog = found.arrived.any(axis=2).sum(axis=1) > 2
+        found.arrived[is_backlog] = False
         by_hour = count, self._hours, self._per_hour
-        slots, lowest, highest = self.pending.oldest_first, habit.lowest[:, None, None], habit.highest[:, None, None]
-        for slot in slots[found.any_by_slot()[slots]]:
+        lowest, highest = habit.lowest[:, None, None], habit.highest[:, None, None]
+        for slot in found.among(self.pending.oldest_first):
             records = self.pending.records[:, slot].reshape(*by_hour, 2)
-            actual, arrived = found.loads[:, slot].reshape(by_hour), found.arrived[:, slot].reshape(by_hour)
-            seen = np.logical_and.reduce(arrived, axis=-1)
+            seen = np.logical_and.reduce(found.arrived[:, slot].reshape(by_hour), axis=-1)
+            actual = found.loads[:, slot].reshape(by_hour)
             actual, means = np.clip([actual, records[..., 0]], lowest, highest)
-            hours, misses = records[..., 0, 1].astype(np.intp), actual - means
+            hours = records[..., 0, 1].astype(np.intp)
+            misses = actual - means
             self.misses.learn(hours, misses, seen)
             self.recent_misses.learn(hours, misses, seen)
             self.sizes.learn(hours, np.abs(actual), seen)

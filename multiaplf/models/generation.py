@@ -21,7 +21,8 @@ _HOURS_ALIKE = 6  # so many neighbouring hours tell as much as one
 def shape(kind: str, weather: Floats) -> Floats:
     """(n, K, hours), from the irradiance or the wind speed (K, hours). Where that is missing it is guessed."""
     count = weather.shape[1]
-    values = fill(bridge(np.pad(weather, [(0, 0), (0, -count % DAY)], constant_values=np.nan)))[:, :count].clip(0)
+    whole_days = np.pad(weather, [(0, 0), (0, -count % DAY)], constant_values=np.nan)
+    values = fill(bridge(whole_days))[:, :count].clip(0)
     if kind == "solar":
         return (values / _FULL_SUN).clip(max=_BRIGHTEST)[None]
     speed = values / (values.mean(axis=1, keepdims=True) + np.finfo(float).tiny)
@@ -42,7 +43,6 @@ def outputs(plants: list[Plant], net: Floats, day_off: np.ndarray, controls: lis
     Loads are compared with those of the same hour on like days. So the evidence is a bright day beside a dull one,
     and the days since a plant started beside those before. `controls` are other causes, such as the temperature.
     """
-    from scipy.optimize import lsq_linear  # slow to import, and few workspaces have plants
 
     own = np.concatenate([plant.shape * plant.running for plant in plants])
     is_known = np.isfinite(net)
@@ -53,18 +53,33 @@ def outputs(plants: list[Plant], net: Floats, day_off: np.ndarray, controls: lis
     rows = _less_group_means(np.vstack([terms, -net])[:, is_known].T, groups)
 
     declared = np.concatenate([(plant.capacity or 0) * USUAL_SHARES[plant.kind] for plant in plants])
-    design, target = rows[:, :-1], rows[:, -1]
-    left = target - design @ np.linalg.lstsq(design, target)[0]
     size = np.abs(net[is_known]).max(initial=0) + declared.sum() + np.finfo(float).eps
+    capacities = _refined(declared, rows[:, :-1], rows[:, -1], size)
+    ends = np.cumsum([len(plant.shape) for plant in plants])[:-1]
+    return [part.sum(axis=0) for part in np.split(capacities[:, None] * own, ends)]
+
+
+def _refined(declared: Floats, design: Floats, target: Floats, size: float) -> Floats:
+    """The weights of the design's first columns: drawn to the `declared` ones, where 0 is unknown, and never negative.
+
+    The other columns' weights are all but free. `size` is about the most that any can be.
+    """
+    from scipy.optimize import lsq_linear  # slow to import, and few workspaces have plants
+
+    left = target - design @ np.linalg.lstsq(design, target)[0]
     # With few loads, a close fit is chance.
     noise = np.sqrt(_HOURS_ALIKE * (left @ left + (size / 10) ** 2) / max(len(left) - 2 * DAY, 1))
-    doubt, prior = np.full(len(terms), 3 * size), np.zeros(len(terms))
-    doubt[: len(own)], prior[: len(own)] = np.where(declared > 0, _DOUBT * declared, size), declared
-    lowest = np.where(np.arange(len(terms)) < len(own), 0, -np.inf)
-    system = np.vstack([design / noise, np.diag(1 / doubt)]) * size, np.append(target / noise, prior / doubt)
-    weights = size * lsq_linear(*system, bounds=(lowest, np.inf), method="bvls").x[: len(own)]
-    ends = np.cumsum([len(plant.shape) for plant in plants])[:-1]
-    return [part.sum(axis=0) for part in np.split(weights[:, None] * own, ends)]
+    others = np.zeros(design.shape[1] - len(declared))
+    prior = np.append(declared, others)
+    doubt = np.append(np.where(declared > 0, _DOUBT * declared, size), others + 3 * size)
+    lowest = np.append(np.zeros(len(declared)), others - np.inf)
+    fit = lsq_linear(
+        np.vstack([design / noise, np.diag(1 / doubt)]) * size,
+        np.append(target / noise, prior / doubt),
+        bounds=(lowest, np.inf),
+        method="bvls",
+    )
+    return size * fit.x[: len(declared)]
 
 
 def _less_group_means(rows: Floats, groups: np.ndarray) -> Floats:

@@ -24,6 +24,7 @@ _DAYS_LOST = 2
 _BUSY = 0.8  # the quantile of the readings
 _LIKE_DAYS = 5
 _ODD_DAYS = 2  # at each extreme of the window, which don't count as its range
+_ODD_HOURS = 3  # likewise, of the latest day
 _DAYS_TO_KNOW_HOURS = 14
 _TINY = 1e-30
 
@@ -49,22 +50,17 @@ class Readings:
         """The lowest and the highest, (K, 1) each: of all but the oddest days, or held for hours of the latest day."""
         days = self.loads.reshape(len(self.loads), -1, DAY)
         latest = self.loads[self.latest_day()]
-        ends = []
-        for side in (-1, 1):
-            of_days = np.sort(-np.fmax.reduce(side * days, axis=2))[:, _ODD_DAYS]
-            of_latest = np.sort(-side * latest)[:, DAY // 8]
-            ends.append(-side * np.fmin(of_days, of_latest)[:, None])
-        return ends[0], ends[1]
+        return -_usual_top(-days, -latest), _usual_top(days, latest)
 
     def reference(self, rows: Indices, columns: Indices) -> tuple[Floats, Floats]:
         """For the columns (R, N) of those rows (R,), from the days before each; and those days' usual scatter."""
-        cells = rows[:, None, None], columns[..., None] - DAY * np.arange(1, PAST // DAY + 1)
-        is_past = (cells[1] >= 0) & (cells[1] < PAST)
-        earlier = np.where(is_past, self.loads[cells[0], cells[1] % PAST], np.nan)
+        rows = rows[:, None, None]
+        columns = columns[..., None]
+        sources = columns - DAY * np.arange(1, PAST // DAY + 1)
+        is_past = (sources >= 0) & (sources < PAST)
+        earlier = np.where(is_past, self.loads[rows, sources % PAST], np.nan)
         day_off = self.calendar.day_off
-        is_alike = (day_off[cells[0], np.maximum(cells[1], 0)] == day_off[cells[0], columns[..., None]]) & (
-            ~np.isnan(earlier)
-        )
+        is_alike = (day_off[rows, np.maximum(sources, 0)] == day_off[rows, columns]) & ~np.isnan(earlier)
         like = np.where(is_alike & (is_alike.cumsum(axis=-1) <= _LIKE_DAYS), earlier, np.nan)
         middle = median(like)
         return middle, median(np.abs(like - middle[..., None]))
@@ -72,13 +68,21 @@ class Readings:
     @cached_property
     def unseen(self) -> Mask:
         """(K, H): in weeks of readings, that hour has had none on that kind of day."""
-        known, slots = ~np.isnan(self.loads), self.calendar.hour + DAY * self.calendar.day_off
+        known = ~np.isnan(self.loads)
+        slots = self.calendar.hour + DAY * self.calendar.day_off
         if known.all():
             return np.zeros(slots[:, PAST:].shape, bool)
-        rows, seen = np.arange(len(known))[:, None], np.zeros((len(known), 2 * DAY + 1), bool)
+        rows = np.arange(len(known))[:, None]
+        seen = np.zeros((len(known), 2 * DAY + 1), bool)
         seen[rows, np.where(known, slots[:, :PAST], -1)] = True
         days = known.reshape(len(known), -1, DAY).any(axis=2).sum(axis=1, keepdims=True)
         return ~seen[rows, slots[:, PAST:]] & (days >= _DAYS_TO_KNOW_HOURS)
+
+
+def _usual_top(days: Floats, latest_day: Floats) -> Floats:
+    of_days = np.sort(-np.fmax.reduce(days, axis=2))[:, _ODD_DAYS]
+    of_latest = np.sort(-latest_day)[:, _ODD_HOURS]
+    return -np.fmin(of_days, of_latest)[:, None]
 
 
 @dataclass(frozen=True)
@@ -154,17 +158,19 @@ def _is_losing(readings: Readings, means: Floats, is_suspect: Mask) -> Mask:
     """Of the suspects, those that the reference has beaten by far on each of the latest days."""
     is_losing = is_suspect.copy()
     for days_back in range(_DAYS_LOST):
-        if len(rows := np.flatnonzero(is_losing)):
-            columns = readings.latest_day(days_back)[1][rows]
-            loads = readings.loads[rows[:, None], columns]
-            own = np.abs(loads - means[rows[:, None], columns])
-            rival = np.abs(loads - readings.reference(rows, columns)[0])
-            # A load that is often idle is rightly forecast between its levels, and so is measured by its busy hours.
-            large = _LARGE * np.fmax(median(np.abs(loads)), quantile(np.abs(readings.loads[rows]), _BUSY))
-            mostly = median(own) > np.maximum(_LOSING * median(rival), large)
-            is_both_known = np.isfinite(own + rival)
-            own_total, rival_total = (each.sum(axis=1, where=is_both_known) for each in (own, rival))
-            is_losing[rows] = mostly & (own_total > _LOSING * rival_total) & (large > 0)
+        if not is_losing.any():
+            break
+        rows = np.flatnonzero(is_losing)
+        columns = readings.latest_day(days_back)[1][rows]
+        loads = readings.loads[rows[:, None], columns]
+        own = np.abs(loads - means[rows[:, None], columns])
+        rival = np.abs(loads - readings.reference(rows, columns)[0])
+        # A load that is often idle is rightly forecast between its levels, and so is measured by its busy hours.
+        large = _LARGE * np.fmax(median(np.abs(loads)), quantile(np.abs(readings.loads[rows]), _BUSY))
+        mostly = median(own) > np.maximum(_LOSING * median(rival), large)
+        is_both_known = np.isfinite(own + rival)
+        in_total = own.sum(axis=1, where=is_both_known) > _LOSING * rival.sum(axis=1, where=is_both_known)
+        is_losing[rows] = mostly & in_total & (large > 0)
     return is_losing
 
 
@@ -182,5 +188,5 @@ def _stand_in(readings: Readings, hours_ahead: int, levels: Floats) -> Forecast:
     rows = np.arange(len(readings.loads))
     mean, scatter = readings.reference(rows, np.tile(PAST + np.arange(hours_ahead), (len(rows), 1)))
     # The median of five days understates how far a sixth may lie.
-    std = np.fmax(2 * scatter, np.fmax(3 * median(scatter), _LARGE / 2 * median(np.abs(mean)))[:, None])
-    return gaussian_forecast(mean, std, levels)
+    least_std = np.fmax(3 * median(scatter), _LARGE / 2 * median(np.abs(mean)))
+    return gaussian_forecast(mean, np.fmax(2 * scatter, least_std[:, None]), levels)

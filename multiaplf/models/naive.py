@@ -15,6 +15,7 @@ FIRST_GUESS = 0.25
 
 _POOLED_DAYS = 7  # each hour of the day counts the variance over all hours as this many days of its own
 _BLOCK = 64  # entities whose windows fit the processor's cache together
+# Where the load of a week earlier is unknown: whole weeks first, and the nearest first.
 _OTHER_DAYS_BACK = sorted(range(1, PAST // HOURS_PER_DAY + 8), key=lambda days: (days % 7 != 0, days))[1:]
 
 
@@ -75,7 +76,8 @@ def seasonal_variance(loads: Floats, mean: Floats) -> Floats:
     An entity without a day's worth of those gets its day-on-day changes, and failing them a share of `mean`.
     """
     variance = _change_variance(loads, WEEK)
-    if (young := np.isnan(variance[:, 0])).any():
+    young = np.isnan(variance[:, 0])
+    if young.any():
         variance[young] = _change_variance(loads[young], HOURS_PER_DAY)
     variance = variance[:, np.arange(mean.shape[1]) % HOURS_PER_DAY]
     if young.any():
@@ -93,13 +95,16 @@ def _seasonal_loads(window: Window, columns: Indices) -> Floats:
         for days in _OTHER_DAYS_BACK:
             if not len(rows):
                 break
-            loads[rows, places] = found = _days_earlier(window, rows, columns[places], days)
-            rows, places = rows[np.isnan(found)], places[np.isnan(found)]
+            found = _days_earlier(window, rows, columns[places], days)
+            loads[rows, places] = found
+            still_unknown = np.isnan(found)
+            rows, places = rows[still_unknown], places[still_unknown]
     return loads
 
 
 def _days_earlier(window: Window, rows: Indices, columns: Indices, days: int) -> Floats:
-    hour, half_day = window.calendar.hour, HOURS_PER_DAY // 2
+    hour = window.calendar.hour
+    half_day = HOURS_PER_DAY // 2
     source = columns - days * HOURS_PER_DAY
     clock_change = (hour[rows, columns] - hour[rows, np.maximum(source, 0)] + half_day) % HOURS_PER_DAY - half_day
     moved = source + clock_change
@@ -114,7 +119,8 @@ def _change_variance(loads: Floats, lag: int) -> Floats:
     squares = squares.reshape(len(loads), (PAST - lag) // HOURS_PER_DAY, HOURS_PER_DAY)
     unknown = np.isnan(squares)
     squares[unknown] = 0
-    counts, sums = squares.shape[1] - unknown.view(np.int8).sum(axis=1, dtype=np.int8), squares.sum(axis=1)
+    counts = squares.shape[1] - unknown.view(np.int8).sum(axis=1, dtype=np.int8)  # faster than counting booleans
+    sums = squares.sum(axis=1)
     count = counts.sum(axis=1, keepdims=True)
     pooled = sums.sum(axis=1, keepdims=True) / np.where(count >= HOURS_PER_DAY, count, np.nan)
     return (sums + _POOLED_DAYS * pooled) / (counts + _POOLED_DAYS)

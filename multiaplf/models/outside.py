@@ -29,10 +29,11 @@ class OutsideForecaster(Learner):
 
     def learn(self, window: Window) -> None:
         self.align(window.entities)
-        if not (elapsed := self.advance(window.origin)):
+        elapsed = self.advance(window.origin)
+        if not elapsed:
             return
         found = self.pending.settle(window.loads, elapsed)
-        for slot in self.pending.oldest_first:
+        for slot in found.among(self.pending.oldest_first):
             scored = found.arrived[:, slot]
             means = self.pending.records[:, slot, :, 0]
             squares = np.minimum((found.loads[:, slot] - means) ** 2, self._largest_square(means))
@@ -45,7 +46,8 @@ class OutsideForecaster(Learner):
         return np.where((self.counts >= _POOLED_DAYS) & (usual > 0), _LARGEST_ERROR**2 * usual, np.inf)
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
-        record, mean = self.aligned(window.entities), self._mean(window)
+        record = self.aligned(window.entities)
+        mean = self._mean(window)
         count = record.counts.sum(axis=1, keepdims=True)
         pooled = record.squares.sum(axis=1, keepdims=True) / np.where(count > 0, count, np.nan)
         variance = (record.squares + _POOLED_DAYS * pooled) / (record.counts + _POOLED_DAYS)

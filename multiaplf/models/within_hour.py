@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import PAST, Floats, Forecast, Indices, Mask, Parts, Steps, Window
+from multiaplf.models.learning.first_weights import weights_drawn_to
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.pending import Pending
 from multiaplf.models.learning.profiles import Profile, day_slots
@@ -26,6 +27,7 @@ _WILD_MISS = 8  # likewise; an hour with such a step teaches nothing
 _FRESH_HOURS = 3  # in which the newest step tells more than the hourly model knows
 _PERSISTENCE_PENALTY = 5.0
 _INTERVAL = 0.05, 0.95  # always among the levels, so the state doesn't depend on the others
+_SHARE_OUTSIDE = 1 - (_INTERVAL[1] - _INTERVAL[0])
 _WIDENING_RATE = 0.03
 _TINY = 1e-30
 
@@ -78,22 +80,14 @@ class WithinHour(Learner):
         """
         self.align(window.entities)
         self._learn(window, steps, is_shaping=departures is None)
-        count = len(window.entities)
-        records = np.zeros((count, hourly.mean.shape[1] * self._per_hour, _RECORD_SIZE))
+        records = self._shaped(window, steps, hourly, departures)
         record = self._fields(records)
-        slots = day_slots(window.calendar, slice(PAST - 1, None))  # from the hour before the origin's
-        record["slot"] = slots[:, 1:, None]
-        record["std"] = np.sqrt(hourly.std[..., None] ** 2 + self.squared_misses.mean(slots[:, 1:]))
-        if departures is None:
-            self._shape(window, steps, hourly.mean, slots, record)
-        else:
-            record["departure"] = departures
-        record["shaped"] = hourly.mean[..., None] + record["departure"]
-
+        count = len(records)
         self._departures = record["departure"].reshape(count, -1)
         self._correction = self._persisting(record["surprise"].reshape(count, -1))
         mean = record["shaped"].reshape(count, -1) + self._correction
-        std = np.where(np.isnan(mean), np.nan, record["std"].reshape(count, -1) * np.exp(self.log_widening)[:, None])
+        std = record["std"].reshape(count, -1) * np.exp(self.log_widening)[:, None]
+        std[np.isnan(mean)] = np.nan
         quantiles = mean[..., None] + std[..., None] * _scores(hourly, levels).repeat(self._per_hour, axis=1)
         for bound, level in zip(("low", "high"), _INTERVAL, strict=True):
             record[bound] = quantiles[..., levels.tolist().index(level)].reshape(record.shape)
@@ -111,6 +105,21 @@ class WithinHour(Learner):
         """Records (K, H × N, _RECORD_SIZE) as (K, H, N) with named fields, sharing their memory."""
         return records.view(_RECORD).reshape(len(records), -1, self._per_hour)
 
+    def _shaped(self, window: Window, steps: Steps, hourly: Forecast, departures: Floats | None) -> Floats:
+        """The steps' records, as yet without their intervals."""
+        count, hours = hourly.mean.shape
+        records = np.zeros((count, hours * self._per_hour, _RECORD_SIZE))
+        record = self._fields(records)
+        slots = day_slots(window.calendar, slice(PAST - 1, None))  # from the hour before the origin's
+        record["slot"] = slots[:, 1:, None]
+        record["std"] = np.sqrt(hourly.std[..., None] ** 2 + self.squared_misses.mean(slots[:, 1:]))
+        if departures is None:
+            self._shape(window, steps, hourly.mean, slots, record)
+        else:
+            record["departure"] = departures
+        record["shaped"] = hourly.mean[..., None] + record["departure"]
+        return records
+
     def _shape(self, window: Window, steps: Steps, means: Floats, slots: Indices, record: np.ndarray) -> None:
         """Fill in the record's terms, departure and surprise."""
         # The curve of the hour before the origin's needs two more before it.
@@ -118,10 +127,10 @@ class WithinHour(Learner):
         series = np.hstack([np.where(np.isnan(past), means[:, :1], past), means])
         curve = smooth_departures(series, self._per_hour)[:, 2:]
         terms = np.stack([curve, *(profile.mean(slots) for profile in self._profiles)], axis=-1)
-        gram = self.products[:, :-1, :-1] + _WEIGHT_PENALTY * np.eye(len(_FIRST_WEIGHTS))
-        moment = self.products[:, :-1, -1] + _WEIGHT_PENALTY * _FIRST_WEIGHTS
-        departures = (terms @ np.linalg.solve(gram, moment[..., None])[:, None])[..., 0]
-        record["terms"], record["departure"] = terms[:, 1:], departures[:, 1:]
+        weights = weights_drawn_to(_FIRST_WEIGHTS, self.products, _WEIGHT_PENALTY)
+        departures = (terms @ weights[:, None])[..., 0]
+        record["terms"] = terms[:, 1:]
+        record["departure"] = departures[:, 1:]
 
         # The newest step lies in the origin's own hour, or else in the one before.
         expected = series[:, 2:4, None] + departures[:, :2]
@@ -142,28 +151,27 @@ class WithinHour(Learner):
         found = self.pending.settle(loads.reshape(len(loads), -1), self._per_hour * self.advance(window.origin))
         self.products *= _MEMORY
         self.persistence *= _MEMORY
-        for slot in self.pending.oldest_first:
-            if found.arrived[:, slot].any():
-                record = self._fields(self.pending.records[:, slot])
-                actual = found.loads[:, slot].reshape(record.shape)
-                arrived = found.arrived[:, slot].reshape(record.shape)
-                departures = actual - actual.mean(axis=-1, keepdims=True)
-                is_near = np.abs(departures - record["departure"]) <= _WILD_MISS * record["std"]
-                is_whole = np.logical_and.reduce(arrived & is_near, axis=-1)
-                _remember(self.squared_misses, record, (departures - record["departure"]) ** 2, is_whole)
-                self._calibrate(record, actual, arrived)
-                if is_shaping:
-                    self._learn_shape(record, departures, is_whole)
-                    self._learn_persistence(record, actual, arrived)
+        for slot in found.among(self.pending.oldest_first):
+            record = self._fields(self.pending.records[:, slot])
+            actual = found.loads[:, slot].reshape(record.shape)
+            arrived = found.arrived[:, slot].reshape(record.shape)
+            departures = actual - actual.mean(axis=-1, keepdims=True)
+            misses = np.abs(departures - record["departure"])
+            is_whole = (arrived & (misses <= _WILD_MISS * record["std"])).all(axis=-1)
+            _remember(self.squared_misses, record, misses**2, is_whole)
+            self._calibrate(record, actual, arrived)
+            if is_shaping:
+                self._learn_shape(record, departures, misses, is_whole)
+                self._learn_persistence(record, actual, arrived)
 
-    def _learn_shape(self, record: np.ndarray, departures: Floats, is_whole: Mask) -> None:
+    def _learn_shape(self, record: np.ndarray, departures: Floats, misses: Floats, is_whole: Mask) -> None:
         beyond_curve = departures - record["terms"][..., 0]
         for profile in self._profiles:
             _remember(profile, record, beyond_curve, is_whole)
-        misses = departures - record["departure"]
-        scale = np.maximum(record["std"], np.abs(misses) / _LARGEST_MISS) + _TINY
+        scale = np.maximum(record["std"], misses / _LARGEST_MISS) + _TINY
         rows = np.concatenate([record["terms"], departures[..., None]], axis=-1) / scale[..., None]
-        rows = np.where(is_whole[..., None, None], rows, 0).clip(-100, 100).reshape(len(rows), -1, rows.shape[-1])
+        rows = np.where(is_whole[..., None, None], rows, 0).clip(-100, 100)
+        rows = rows.reshape(len(rows), -1, rows.shape[-1])
         self.products += rows.swapaxes(1, 2) @ rows
 
     def _learn_persistence(self, record: np.ndarray, actual: Floats, arrived: Mask) -> None:
@@ -176,7 +184,7 @@ class WithinHour(Learner):
 
     def _calibrate(self, record: np.ndarray, actual: Floats, arrived: Mask) -> None:
         is_outside = (actual < record["low"]) | (actual > record["high"])
-        excess = arrived * (is_outside - (1 - (_INTERVAL[1] - _INTERVAL[0])))
+        excess = arrived * (is_outside - _SHARE_OUTSIDE)
         self.log_widening = (self.log_widening + _WIDENING_RATE * excess.mean(axis=(1, 2))).clip(-1, 1)
 
 
@@ -201,7 +209,8 @@ def smooth_departures(hourly: Floats, per_hour: int) -> Floats:
 @cache
 def _curve_weights(per_hour: int) -> Floats:
     """(5, N): the polynomial through the energy cumulated up to each hour's end, differenced over the middle hour."""
-    hour_edges, step_edges = np.arange(-2.5, 3), np.linspace(-0.5, 0.5, per_hour + 1)
+    hour_edges = np.arange(-2.5, 3)
+    step_edges = np.linspace(-0.5, 0.5, per_hour + 1)
     cumulated = np.tri(6, 5, k=-1)  # by each edge, for a unit of energy in each hour
     coefficients = np.linalg.solve(np.vander(hour_edges), cumulated)
     powers = per_hour * np.diff(np.vander(step_edges, 6) @ coefficients, axis=0)

@@ -51,9 +51,10 @@ def proven(loads: Floats, faults: Codes, wild: Mask, spells: list[Spell], former
     """The doubted hours of one entity's window that the evidence now shows to be real."""
     real = _recurring_bursts(loads, faults, wild, norm)
     for spell in spells:
-        if _is_change_of_unit(loads[spell.hours], norm) and (faults[spell.hours] == Verdict.UNIT_JUMP).any():
+        readings = loads[spell.hours]
+        if _is_change_of_unit(readings, norm) and (faults[spell.hours] == Verdict.UNIT_JUMP).any():
             continue
-        if _is_stuck_at_work(loads[spell.hours], norm):
+        if _is_stuck_at_work(readings, norm):
             continue
         like = [other for other in spells if _are_alike(other.level, spell.level, norm)]
         lasts = spell.moves and len(spell.hours) >= LASTING
@@ -65,8 +66,10 @@ def proven(loads: Floats, faults: Codes, wild: Mask, spells: list[Spell], former
 
 def _is_stuck_at_work(readings: Floats, norm: Norm) -> bool:
     """Much of it repeats a value like the usual load, which never did so. That is no plant at rest."""
-    is_usual = np.abs(np.log(np.abs(readings[1:]).clip(1e-300) / (norm.level or 1))) < np.log(ALIKE)
-    return bool(np.isfinite(norm.stuck) and (is_usual & (np.diff(readings) == 0)).sum() > len(readings) / 4)
+    over_usual = np.abs(readings[1:]).clip(1e-300) / (norm.level or 1)
+    is_usual = np.abs(np.log(over_usual)) < np.log(ALIKE)
+    repeats = is_usual & (np.diff(readings) == 0)
+    return bool(np.isfinite(norm.stuck) and repeats.sum() > len(readings) / 4)
 
 
 def _recurs(like: list[Spell]) -> bool:

@@ -127,9 +127,8 @@ def _leaps(readings: Floats, held: Mask, norm: Norm) -> Faults:
         size = median(sizes[start:stop])
         sudden = start > 0 and sizes[start] > UNIT_RATIO * sizes[start - 1]
         unheard_of = size > max(UNIT_RATIO / 2 * norm.peak, RAISED * norm.record_peak)
-        if held[start:stop].mean() > 0.5 or (
-            unheard_of and (sudden or size > UNIT_RATIO * norm.level) and stop - start >= SHORTEST_UNIT_JUMP
-        ):
+        is_leap = unheard_of and (sudden or size > UNIT_RATIO * norm.level) and stop - start >= SHORTEST_UNIT_JUMP
+        if is_leap or held[start:stop].mean() > 0.5:
             yield start, stop, Verdict.UNIT_JUMP
 
 
@@ -137,7 +136,8 @@ def _repeats(readings: Floats, norm: Norm) -> Faults:
     """One value for too long, unless a coarse meter is resting at its base load, as through a closure."""
     highest_rest = min(COARSE * norm.digit, norm.low + 2.5 * norm.digit)
     for start, stop in runs(readings[1:] == readings[:-1], norm.stuck - 1):
-        if not 0 < readings[start] < highest_rest or stop - start >= LONGEST_REST:
+        is_resting = 0 < readings[start] < highest_rest and stop - start < LONGEST_REST
+        if not is_resting:
             yield start, stop + 1, Verdict.STUCK
 
 
@@ -153,7 +153,8 @@ def _collapses(readings: Floats, held: Mask, norm: Norm) -> Faults:
             moves = median(np.abs(np.diff(readings[start:stop])))
             # The quiet hours on either side may be an ordinary weekend.
             sunk = start + np.flatnonzero(sizes[start:stop] <= max(5 * size, norm.record_idle / 2))
-            yield sunk[0], sunk[-1] + 1, Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
+            verdict = Verdict.UNIT_JUMP if 0 < moves < size / 3 else Verdict.DEAD
+            yield sunk[0], sunk[-1] + 1, verdict
 
 
 def _extend_holds(found: Codes, readings: Floats, norm: Norm) -> None:
@@ -161,7 +162,8 @@ def _extend_holds(found: Codes, readings: Floats, norm: Norm) -> None:
     for start, stop in runs(~is_held(found)):
         if start == 0:
             continue
-        relapsed, since = stop < len(found), readings[start:stop]
+        relapsed = stop < len(found)
+        since = readings[start:stop]
         if found[start - 1] == Verdict.UNIT_JUMP:
             # In a new unit the nights may fall within the old range.
             continues = relapsed and len(since) < HOURS_PER_DAY

@@ -6,6 +6,7 @@ import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.models.base import Floats
+from multiaplf.models.learning.rolling import hours_since_known
 
 ODD_DAYS = 2
 """Days ignored at each extreme, so that a fault which slipped through doesn't become the norm."""
@@ -46,16 +47,18 @@ def unmeasured(count: int) -> Floats:
 
 def measure(trusted: Floats, earlier: Floats) -> Floats:
     """The Norm of each row of (K, PAST) loads, as (K, fields). Every row needs a week of known hours."""
-    days = trusted.reshape(len(trusted), -1, HOURS_PER_DAY)
     changes = np.abs(np.diff(trusted, prepend=np.nan))
     means = _mean_sizes(trusted, HOURS_PER_DAY)
-    low, high = -_usual_top(-np.fmin.reduce(days, axis=2)), _usual_top(np.fmax.reduce(days, axis=2))
-    peak, nearest = np.maximum(np.abs(low), np.abs(high)), np.maximum(low, -high)
-    steepest = _usual_top(np.fmax.reduce(changes.reshape(days.shape), axis=2))
+    low = -_usual_daily_top(-trusted)
+    high = _usual_daily_top(trusted)
+    peak = np.maximum(np.abs(low), np.abs(high))
+    nearest = np.maximum(low, -high)  # to zero
+    steepest = _usual_daily_top(changes)
     jump = np.maximum(JUMP_STEPS * np.where(np.isfinite(steepest), steepest, high - low), JUMP_SHARE * peak)
-    sharpest = _usual_top(np.fmax.reduce(turns(trusted).reshape(days.shape), axis=2))
+    sharpest = _usual_daily_top(turns(trusted))
     # A day of rest, whenever it starts, covers one whole half-day.
-    idle, records = -_usual_top(-_mean_sizes(trusted, HOURS_PER_DAY // 2)), Norm(*earlier.T)
+    idle = -_usual_top(-_mean_sizes(trusted, HOURS_PER_DAY // 2))
+    records = Norm(*earlier.T)
     return np.column_stack(
         Norm(
             low=low,
@@ -78,7 +81,9 @@ def turns(loads: Floats) -> Floats:
     """How far each load stands out from both its neighbours along the last axis; 0 on a slope or beside a gap."""
     before, here, after = loads[..., :-2], loads[..., 1:-1], loads[..., 2:]
     heights = np.zeros(loads.shape)
-    heights[..., 1:-1] = np.fmax(np.maximum(here - np.maximum(before, after), np.minimum(before, after) - here), 0)
+    above = here - np.maximum(before, after)
+    below = np.minimum(before, after) - here
+    heights[..., 1:-1] = np.fmax(np.maximum(above, below), 0)
     return heights
 
 
@@ -88,6 +93,10 @@ def _mean_sizes(trusted: Floats, steps: int) -> Floats:
         return np.fmax(blocks, 0).sum(axis=2) / (blocks >= 0).sum(axis=2)
 
 
+def _usual_daily_top(hourly: Floats) -> Floats:
+    return _usual_top(np.fmax.reduce(hourly.reshape(len(hourly), -1, HOURS_PER_DAY), axis=2))
+
+
 def _usual_top(daily: Floats) -> Floats:
     return -np.sort(np.where(np.isnan(daily), np.inf, -daily))[:, ODD_DAYS]
 
@@ -95,8 +104,7 @@ def _usual_top(daily: Floats) -> Floats:
 def _stuck_limit(changes: Floats) -> Floats:
     """A coarse meter repeats itself often, so it is given longer; one that hardly ever moves is never stuck."""
     repeats = changes == 0
-    steps = np.arange(changes.shape[1])
-    repeated = steps - np.maximum.accumulate(np.where(repeats, 0, steps), axis=1)
+    repeated = hours_since_known(~repeats)
     # Only finished runs count, or a meter that is sticking now would keep raising its own limit.
     longest = 1 + np.where(changes[:, 1:] > 0, repeated[:, :-1], 0).max(axis=1)
     share = repeats.sum(axis=1) / np.maximum((changes >= 0).sum(axis=1), 1)

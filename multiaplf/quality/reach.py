@@ -1,5 +1,7 @@
 """How large a reading may be before it is kept from every learner, whatever the screen makes of it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
@@ -12,11 +14,21 @@ YOUNG_WILD = 30  # times its typical day's, while its own peak is still unknown
 _GROWTH, _FADING = 1.1, 0.998  # the most that the peak moves in a day, without proof
 _ODD_DAYS = 2  # the highest in the window, which don't count as its peak
 _LASTING = 66  # of the latest 72 hours: more than two days, however they lie
-# Proof by recurrence: on so many days, of the latest so many, at up to so many times the peak.
-_HABIT = 4, 7, 200
-_YOUNG_HABIT = 4, PAST // DAY, 400
-_IDLE_HABIT = 4, PAST // DAY, 2000  # of a meter that shows only standby otherwise, as a charger's does
 _IDLE_SWING = 0.05  # of the usual day's hours, over their level
+
+
+class _Habit(NamedTuple):
+    """Proof by recurrence."""
+
+    days_back: int
+    largest: float  # times the peak
+    needs_pattern: bool = False
+
+
+_HABIT_DAYS = 4  # on which wild readings must come
+_HABIT = _Habit(days_back=7, largest=200, needs_pattern=True)
+_YOUNG_HABIT = _Habit(days_back=PAST // DAY, largest=400)
+_IDLE_HABIT = _Habit(days_back=PAST // DAY, largest=2000)  # of a meter that is on standby otherwise, as a charger's is
 
 
 class Reach(Learner):
@@ -35,12 +47,15 @@ class Reach(Learner):
         self.days = np.maximum(self.days + (peaks[:, -7:] > 0).any(axis=1), (peaks > 0).sum(axis=1))
         is_young = self.days < PAST // DAY
         peak = self.peak.copy()
-        if (is_unknown := is_young | (peak == 0)).any():
+        is_unknown = is_young | (peak == 0)
+        if is_unknown.any():
             peak[is_unknown] = _first_guess(sizes[is_unknown], peaks[is_unknown])
         if accepted.any():
             peak = np.fmax(peak, np.fmax.reduce(sizes * accepted, axis=1))
         for row in np.flatnonzero((peaks > WILD * peak[:, None]).any(axis=1)):
-            habit = _IDLE_HABIT if is_idle(loads[row]) else _YOUNG_HABIT if is_young[row] else _HABIT
+            habit = _YOUNG_HABIT if is_young[row] else _HABIT
+            if is_idle(loads[row]):
+                habit = _IDLE_HABIT
             peak[row] = max(peak[row], _proven(loads[row], peak[row], habit))
         wild = sizes > WILD * peak[:, None]
 
@@ -79,19 +94,20 @@ def patterned(bursts: Mask) -> Mask:
     return bursts & (padded[1:, :-1] | padded[:-1, 1:])
 
 
-def _proven(loads: Floats, peak: float, habit: tuple[int, int, float]) -> float:
+def _proven(loads: Floats, peak: float, habit: _Habit) -> float:
     """The peak that one entity's wild readings have proved, if any: by lasting, or by coming back as a load does."""
     latest = np.abs(loads[~np.isnan(loads)][-3 * DAY :])
     if (latest > peak).sum() >= _LASTING:
         return float(np.quantile(latest, 0.2))
-    fewest_days, days_back, largest = habit
     known_days = np.flatnonzero(~np.isnan(loads).reshape(-1, DAY).all(axis=1))
-    days = loads.reshape(-1, DAY)[known_days[-days_back:]]
+    days = loads.reshape(-1, DAY)[known_days[-habit.days_back :]]
     is_wild = np.abs(days) > WILD * peak
-    if (is_wild if habit is not _HABIT else patterned(is_wild)).any(axis=1).sum() < fewest_days:
+    telling = patterned(is_wild) if habit.needs_pattern else is_wild
+    if telling.any(axis=1).sum() < _HABIT_DAYS:
         return 0
     side = np.sign(np.nansum(np.where(is_wild, 0, days)))
     bursts = side * days[is_wild]
     is_sentinel = np.ptp(bursts) == 0
     is_load = bursts.min() > 0 and not is_sentinel and not is_wild.all(axis=1).any()
-    return float(np.median(bursts)) if is_load and np.median(bursts) < largest * peak else 0
+    level = float(np.median(bursts))
+    return level if is_load and level < habit.largest * peak else 0

@@ -60,9 +60,8 @@ class Screen:
 
     def state(self) -> State:
         arrays = {"origin": np.array([self._origin]), "entities": np.array(self._entities, str), "norms": self._norms}
-        return {name: array.copy() for name, array in (arrays | self._memory | self._facts).items()} | states.save(
-            {"reach": self._reach}
-        )
+        arrays |= self._memory | self._facts
+        return {name: array.copy() for name, array in arrays.items()} | states.save({"reach": self._reach})
 
     def restore(self, state: State) -> None:
         self._origin = int(state["origin"][0])
@@ -111,16 +110,18 @@ class Screen:
 
         before = self._recall("loads", origin, entities)
         same = usable == before
-        explained = self._recall("explained", origin, entities) & same | explained_by_generation(usable, plants)
+        explained = (self._recall("explained", origin, entities) & same) | explained_by_generation(usable, plants)
         accepted |= explained
         wild = self._reach.wild(entities, usable, accepted)
         believed = self._recall("believed", origin, entities) & same & ~wild
         self._facts = {name: self._rows(self._facts[name], entities, blank) for name, blank in _FACTS.items()}
         if self._enabled:
-            changed = ~(same | (np.isnan(usable) & np.isnan(before))) | (wild != self._recall("wild", origin, entities))
+            still_unknown = np.isnan(usable) & np.isnan(before)
+            changed = ~(same | still_unknown) | (wild != self._recall("wild", origin, entities))
             faults, norms = self._find(origin, entities, usable, changed, accepted, believed, wild)
         else:
-            faults, norms = np.zeros(usable.shape, np.uint8), unmeasured(len(entities))
+            faults = np.zeros(usable.shape, np.uint8)
+            norms = unmeasured(len(entities))
 
         verdicts = _with_wild(faults, wild)
         if self._enabled and rejected.any():
@@ -161,7 +162,8 @@ class Screen:
             faults[new], norms[new] = _judge_newcomers(loads[new], accepted[new], wild[new])
         doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
         trusted = accepted | believed
-        due = ~new & (trusted.any(axis=1) | (origin // WEEK != self._origin // WEEK))
+        is_new_week = origin // WEEK != self._origin // WEEK
+        due = ~new & (trusted.any(axis=1) | is_new_week)  # for a renewed norm
         for row in np.flatnonzero(doubtful).tolist():
             norm = Norm(*norms[row].tolist())
             found = find_faults(loads[row], trusted[row], is_held(faults[row]) & ~changed[row], norm)
@@ -187,7 +189,8 @@ class Screen:
         if not faults.any():
             return np.zeros(PAST, bool)
         spells = evidence.spells_in_doubt(loads, faults, believed, norm)
-        hold_began, former_level = self._facts["hold_began"], self._facts["former_level"]
+        hold_began = self._facts["hold_began"]
+        former_level = self._facts["former_level"]
         if spells and not spells[-1].has_ended:
             hold_began[row] = np.fmin(hold_began[row], origin - PAST + spells[-1].hours[0])
         else:
@@ -214,9 +217,10 @@ def _still_stuck(loads: Floats, rejected: Mask) -> Mask:
     """The hours that go on repeating a value after a ruling against it, which hides their start from the rules."""
     found = np.zeros(rejected.shape, bool)
     ends_stuck = rejected[:, 1:-1] & ~rejected[:, 2:] & (loads[:, 1:-1] == loads[:, :-2])
-    for row, last in np.argwhere(ends_stuck) + np.array([0, 1]):
-        later = loads[row, last + 1 :]
-        found[row, last + 1 :] |= np.logical_and.accumulate((later == loads[row, last]) | np.isnan(later))
+    for row, column in np.argwhere(ends_stuck):
+        start = column + 2  # the first hour after the ruling
+        later = loads[row, start:]
+        found[row, start:] |= np.logical_and.accumulate((later == loads[row, start - 1]) | np.isnan(later))
     return found
 
 
@@ -226,7 +230,8 @@ def _with_wild(faults: Codes, wild: Mask) -> Codes:
 
 def _judge_newcomers(loads: Floats, accepted: Mask, wild: Mask) -> tuple[Codes, Floats]:
     """Judge every hour afresh until the probation is over, so that no early mistake lasts."""
-    faults, norms = np.zeros(loads.shape, np.uint8), unmeasured(len(loads))
+    faults = np.zeros(loads.shape, np.uint8)
+    norms = unmeasured(len(loads))
     trusted = np.where(wild, np.nan, loads)
     rows = np.flatnonzero((~np.isnan(trusted)).sum(axis=1) >= WEEK)
     if len(rows):
@@ -242,14 +247,17 @@ def _doubtful(loads: Floats, changed: Mask, faults: Codes, norms: Floats) -> Mas
     first = max(int(changed.any(axis=0).argmax()) - 2, 0)
     loads, changed = loads[:, first:], changed[:, first:]
     norm = Norm(*norms.T[:, :, None])
-    sizes, moves = np.abs(loads), np.abs(loads[:, 1:] - loads[:, :-1])
-    odd = (sizes > RAISED * norm.peak) | (sizes < norm.quiet) | (loads * norm.high < 0) | (faults[:, first:] > 0)
+    sizes = np.abs(loads)
+    moves = np.abs(loads[:, 1:] - loads[:, :-1])
+    is_faulty = faults[:, first:] > 0
+    odd = is_faulty | (sizes > RAISED * norm.peak) | (sizes < norm.quiet)
+    odd |= loads * norm.high < 0  # on the wrong side of zero
     odd[:, 1:] |= ~(moves <= np.minimum(norm.jump, norm.blip))  # which is also true beside a gap
     odd[:, 2:] |= (moves[:, 1:] == 0) & (moves[:, :-1] == 0)
     # A late or revised hour also bears on its neighbours.
     near = changed.copy()
     near[:, 1:] |= changed[:, :-1] & ~np.isnan(loads[:, 1:])
-    near[:, :-1] |= changed[:, 1:] & (faults[:, first:-1] > 0)
+    near[:, :-1] |= changed[:, 1:] & is_faulty[:, :-1]
     return (odd & near).any(axis=1)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.outliers import quantile
+from multiaplf.models.learning.rolling import hours_since_known
 from multiaplf.quality.faults import LONGEST_SPIKE, runs
 
 LEAP = 3  # times the steepest usual change in an hour
@@ -46,19 +47,23 @@ def faulty_weather(series: Floats) -> Mask:
     is_still = (steps == 0) & known
     # Rain comes in leaps.
     is_smooth = is_still.sum(axis=1) < 0.6 * known.sum(axis=1)
-    is_steep = steps > habits.steepest[:, None]
-    rests_after = is_steep[:, : 1 - SHORTEST_FILLER].copy()
-    for later in range(1, SHORTEST_FILLER):
-        rests_after &= steps[:, later : later + rests_after.shape[1]] == 0
     leaps = np.fmax.reduce(steps, axis=1) > LEAP * habits.steepest
 
-    faulty = faulty_inputs(series) if not is_smooth.all() else np.zeros(series.shape, bool)
+    faulty = np.zeros(series.shape, bool) if is_smooth.all() else faulty_inputs(series)
     is_judged = is_smooth & (habits.steepest > 0)
     for row in np.flatnonzero(is_judged & leaps):
         faulty[row] |= _excursions(carried[row], changes[row], _Habits(*(habit[row] for habit in habits)))
-    for row in np.flatnonzero(is_judged & rests_after.any(axis=1)):
+    for row in np.flatnonzero(is_judged & _rests_after_steep_step(steps, habits)):
         faulty[row] |= _fillers(series[row], changes[row], habits.steepest[row])
     return (faulty | _dark_days(series, habits)) & known
+
+
+def _rests_after_steep_step(steps: Floats, habits: _Habits) -> Mask:
+    """(N,): anywhere, for as long as a filler does."""
+    rests = steps[:, : 1 - SHORTEST_FILLER] > habits.steepest[:, None]
+    for later in range(1, SHORTEST_FILLER):
+        rests &= steps[:, later : later + rests.shape[1]] == 0
+    return rests.any(axis=1)
 
 
 def _excursions(values: Floats, changes: Floats, habits: _Habits) -> Mask:
@@ -94,24 +99,22 @@ def _fillers(values: Floats, changes: Floats, steepest: float) -> Mask:
 def _dark_days(series: Floats, habits: _Habits) -> Mask:
     """A whole day at 0 in what, like sunlight, is never there at one hour and always at another."""
     faulty = np.zeros(series.shape, bool)
-    is_zero = series == 0
     rows = np.flatnonzero(habits.low == 0)
     if not len(rows):
         return faulty
-    for row in rows[_longest_runs(is_zero[rows]) >= DAY]:
+    is_zero = series == 0
+    longest_dark = hours_since_known(~is_zero[rows]).max(axis=1)
+    for row in rows[longest_dark >= DAY]:
         dark = np.zeros(series.shape[1], bool)
         for start, stop in runs(is_zero[row], DAY):
             dark[start:stop] = True
         days = _by_day(np.where(dark, np.nan, series[row])[None])[0]
         is_seen = np.isfinite(days).sum(axis=0) >= 2 * _FEWEST_DAYS
-        if (is_seen & ~(days == 0).any(axis=0)).any() and (is_seen & ~(days > 0).any(axis=0)).any():
+        always_there = is_seen & ~(days == 0).any(axis=0)
+        never_there = is_seen & ~(days > 0).any(axis=0)
+        if always_there.any() and never_there.any():
             faulty[row] = dark
     return faulty
-
-
-def _longest_runs(marked: Mask) -> Any:
-    hours = np.arange(marked.shape[1])
-    return (hours - np.maximum.accumulate(np.where(marked, -1, hours), axis=1)).max(axis=1)
 
 
 def _carried_over_gaps(series: Floats, known: Mask) -> Floats:

@@ -57,7 +57,8 @@ def _bounded(errors: Floats) -> Floats:
 
 def _moments(errors: Floats) -> Floats:
     """E[eᵢ eⱼ] as (K, V, V). A vendor without errors counts as independent, with a variance of 1."""
-    known, filled = np.isfinite(errors).astype(float), np.nan_to_num(errors)
+    known = np.isfinite(errors).astype(float)
+    filled = np.nan_to_num(errors)
 
     def summed(left: Floats, right: Floats) -> Floats:
         return (left * _RECENCY).transpose(1, 0, 2) @ right.transpose(1, 2, 0)
@@ -81,7 +82,8 @@ def weights(moments: Floats, serving: Mask) -> Floats:
            [1. , 0. ]])
     """
     shares = np.zeros(moments.shape[:2])
-    for vendor in np.tile(np.flatnonzero(serving), _SWEEPS if serving.sum() > 1 else 1):
+    sweeps = _SWEEPS if serving.sum() > 1 else 1
+    for vendor in np.tile(np.flatnonzero(serving), sweeps):
         shares[:, vendor] = 0
         slope = 1 - (moments[:, vendor] * shares).sum(axis=1)
         shares[:, vendor] = np.maximum(slope, 0) / moments[:, vendor, vendor]
@@ -90,7 +92,8 @@ def weights(moments: Floats, serving: Mask) -> Floats:
 
 def _mixed(forecasts: Floats, serving: Mask, moments: Floats) -> Floats:
     bits = 1 << np.arange(len(forecasts))
-    teams, values = np.tensordot(bits, serving, 1), np.full(forecasts.shape[1:], np.nan)
+    teams = np.tensordot(bits, serving, 1)  # for each entity and hour, a bit for each vendor that serves it
+    values = np.full(forecasts.shape[1:], np.nan)
     for team in np.unique(teams[teams > 0]):
         mixed = np.einsum("kv,vkh->kh", weights(moments, team & bits > 0), np.where(serving, forecasts, 0))
         values[teams == team] = mixed[teams == team]
@@ -122,7 +125,9 @@ def _doubt(ahead: Floats, errors: Floats, variance: Floats) -> Floats:
 def load_variance(loads: Floats, weather: Floats, doubt: Floats) -> Floats:
     """What that doubt means for the load (K, H), by the slope of the last weeks' changes from a week before."""
     week = 7 * DAY
-    load_change, change = (each[:, 2 * week : PAST] - each[:, week : PAST - week] for each in (loads, weather))
+    later, earlier = slice(2 * week, PAST), slice(week, PAST - week)
+    load_change = loads[:, later] - loads[:, earlier]
+    change = weather[:, later] - weather[:, earlier]
     squares = np.nansum(change**2 * np.isfinite(load_change), axis=1)
     slope = np.nansum(load_change * change, axis=1) / np.maximum(squares, _TINY)
     return slope[:, None] ** 2 * doubt

@@ -7,7 +7,7 @@ import pytest
 from windows import LEVELS, World
 
 from multiaplf.models.adaptive import Adaptive
-from multiaplf.models.base import PAST
+from multiaplf.models.base import PAST, Day
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -116,7 +116,7 @@ def test_a_lasting_step_is_followed_within_days(factor):
 def test_special_days_are_learned():
     special = [date(2021, 5, 3) + timedelta(days=day) for day in range(5, 100, 9)]
     world = World(2, 100, special_days=special)
-    world.loads *= np.where(world.calendar.flags >= 128, 1.25, 1)
+    world.loads *= np.where(world.calendar.flags & Day.SPECIAL.value, 1.25, 1)
     assert record(taught(world, 95), world, [95])[0].max() < 0.04
 
 

@@ -80,9 +80,8 @@ def test_hours_that_never_had_a_load_say_so_and_get_wide_bands():
     times = pd.date_range(ws.origin(0), ws.origin(30), freq="h").tz_convert(ws.ZONE)
     loads = pd.DataFrame({"timestamp": times, "entity": "shop", "load": 100 + np.arange(len(times)) % 7})
     opening_hours = loads[times.hour.isin(range(7, 18))]
-    rows = backtest(opening_hours, timezone=ws.ZONE, start=ws.day(28), end=ws.day(28)).forecasts.query(
-        "entity == 'shop'"
-    )
+    rows = backtest(opening_hours, timezone=ws.ZONE, start=ws.day(28), end=ws.day(28)).forecasts
+    rows = rows[rows.entity == "shop"]
     is_open = rows.timestamp.dt.tz_convert(ws.ZONE).dt.hour.between(7, 17)
     assert rows.quality.str.contains("unseen").tolist() == (~is_open).tolist()
     assert rows.q05[~is_open].max() < 40 and rows.q05[is_open].min() > 80

@@ -18,9 +18,8 @@ def temperature(mean, swing=5):
 
 
 def sunlight():
-    return np.maximum(np.sin(2 * np.pi * HOURS / 24), 0).round(2) * np.random.default_rng(0).uniform(
-        50, 900, 36
-    ).repeat(24)
+    daily_peaks = np.random.default_rng(0).uniform(50, 900, 36)
+    return np.maximum(np.sin(2 * np.pi * HOURS / 24), 0).round(2) * daily_peaks.repeat(24)
 
 
 def changed(series, hours, values):

@@ -106,7 +106,8 @@ def turning_point(before: Floats, after: Floats) -> int:
 
 def _fit(departure: Floats, all_terms: Floats, likeness: Likeness, place: int, guess: int) -> Fit | None:
     terms = all_terms[likeness.terms]
-    first_effect = _solved(*(sums.sum(axis=0) for sums in _daily_sums(departure, terms, guess))) @ terms
+    grams, moments = _daily_sums(departure, terms, guess)
+    first_effect = _solved(grams.sum(axis=0), moments.sum(axis=0)) @ terms
     start = turning_point(departure, departure - first_effect)
     if np.isfinite(departure[start:]).sum() < _FEWEST_HOURS:
         return None
@@ -116,7 +117,8 @@ def _fit(departure: Floats, all_terms: Floats, likeness: Likeness, place: int, g
     foretold = np.einsum("dn,ndh->dh", from_others, terms.reshape(len(terms), -1, DAY)).ravel()
     weights = np.zeros(len(all_terms))
     weights[likeness.terms] = _solved(gram, moment)
-    return Fit(place, start, weights, *(root_mean_square(each[start:]) for each in (departure - foretold, departure)))
+    changed = departure[start:]
+    return Fit(place, start, weights, root_mean_square(changed - foretold[start:]), root_mean_square(changed))
 
 
 def _daily_sums(departure: Floats, terms: Floats, start: int) -> tuple[Floats, Floats]:

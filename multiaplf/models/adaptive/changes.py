@@ -73,14 +73,18 @@ class Changes(Learned):
 
     def learn(self, matrix: DayMatrix, drivers: Drivers, response: Floats, elapsed: NDArray[np.int64]) -> None:
         """The `response` (K, DAYS, 24) is in the unit of the loads that the model was last shown."""
-        if (lacking := term_count(len(drivers.names)) - self.open.shape[1]) > 0:
+        lacking = term_count(len(drivers.names)) - self.open.shape[1]
+        if lacking > 0:
             self.settled, self.open = (np.pad(each, [(0, 0), (0, lacking)]) for each in (self.settled, self.open))
-        loads, is_open = matrix.loads.copy(), self.open_for > 0
-        self.open_for, self.searched = self.open_for + is_open * elapsed, self.searched + is_open * elapsed
+        loads = matrix.loads.copy()
+        is_open = self.open_for > 0
+        self.open_for = self.open_for + is_open * elapsed
+        self.searched = self.searched + is_open * elapsed
         self.settled[:, WORKING_CLOCK] *= _HANDED_OVER
         for row in np.flatnonzero(self._has_closed).tolist():
             self.past[row] = self._closed(row, terms_of(matrix, drivers, row), elapsed[row])[:, :NOW]
-            loads[row] = (loads[row] - self.past[row, 1]) / np.exp(self.past[row, 0])
+            log_scale, shift = self.past[row]
+            loads[row] = (loads[row] - shift) / np.exp(log_scale)
         response = response.reshape(loads.shape) / np.exp(self.open[:, :1])
         # A holiday that goes its own way is no change.
         residual = np.where(matrix.flags[:, :NOW] & FESTIVE, np.nan, loads - response)
@@ -142,43 +146,58 @@ class Changes(Learned):
         return _on_top(series, self.open[row], terms, slice(start, None))
 
     def _reconsider(self, row: int, residual: Floats, response: Floats, terms: Floats, columns: list[str]) -> None:
+        """Fit the entity's latest days anew, and so open a change, or keep, end, drop or settle the open one."""
         searched = int(self.searched[row]) or _SEARCHED_DAYS * DAY
-        first_day, start = DAYS - round(searched / DAY), NOW - int(self.open_for[row])
+        first_day = DAYS - round(searched / DAY)
+        start = NOW - int(self.open_for[row])
         if first_day < _BASELINE_DAYS:
-            self.settled[row] += 0 if self._likeness(row, columns).is_daily else self.open[row]
-            self._close(row, self._with_open(row, self.past[row], terms, max(start, 0), columns))
+            self._settle(row, terms, max(start, 0), columns)
             return
         baseline = np.tile(median(by_day(residual)[first_day - _BASELINE_DAYS : first_day].T), DAYS)
-        departure, expected = residual - baseline, np.nan_to_num(response + baseline)
-        size, first = np.abs(expected).mean(), first_day * DAY
+        departure = residual - baseline
+        expected = np.nan_to_num(response + baseline)
+        size = np.abs(expected).mean()
+        first = first_day * DAY
         if size == 0 or np.isnan(departure[first:]).all():
             return
-        guess = start if start < NOW else np.flatnonzero(np.isfinite(departure))[-DAY:][0]
-        fit = best_fit(departure[first:], np.vstack([expected / size, terms[1:]])[:, first:], columns, guess - first)
+        was_open = start < NOW
+        guess = start if was_open else np.flatnonzero(np.isfinite(departure))[-DAY:][0]
+        terms_to_fit = np.vstack([expected / size, terms[1:]])
+        fit = best_fit(departure[first:], terms_to_fit[:, first:], columns, guess - first)
         # Of the loads too: if they are as they were, it is the weather or an input that is odd.
         both = np.array([residual, residual + response])
         since_last_week = (both - np.roll(both, 7 * DAY, axis=1))[:, first:]
-        weights = _weights(fit, size) if fit and self._is_borne_out(row, fit, since_last_week, columns) else None
+        weights = None
+        if fit and self._is_borne_out(row, fit, since_last_week, columns):
+            weights = _weights(fit, size)
 
         def end_of(change: Floats) -> int | None:
             return self._end(row, departure, np.expm1(change[0]) * expected + change @ terms)
 
-        end = end_of(self.open[row]) if start < NOW else None
+        end = end_of(self.open[row]) if was_open else None
         if end is not None and (weights is None or end_of(weights) is not None):
             lasted = slice(start, end if end - start >= _EXCURSION else start)
             self._close(row, _on_top(self.past[row], self.open[row], terms, lasted))
         elif fit and weights is not None:
-            self.open[row], self.likeness[row] = weights, fit.likeness
-            self.open_for[row], self.searched[row] = NOW - first - fit.start, searched
+            self.open[row] = weights
+            self.likeness[row] = fit.likeness
+            self.open_for[row] = NOW - first - fit.start
+            self.searched[row] = searched
         else:
             self._close(row, self.past[row])
+
+    def _settle(self, row: int, terms: Floats, start: int, columns: list[str]) -> None:
+        if not self._likeness(row, columns).is_daily:
+            self.settled[row] += self.open[row]
+        self._close(row, self._with_open(row, self.past[row], terms, start, columns))
 
     def _is_borne_out(self, row: int, fit: Fit, since_last_week: Floats, columns: list[str]) -> bool:
         """A new change must explain more than was ever unexplained, and what last week's loads don't."""
         if self.open_for[row]:
             return fit.miss < _LEFT_LATER * fit.miss_without
         is_telling = likenesses(columns)[fit.likeness].is_telling
-        left, share = (_LEFT_IF_TELLING, _IF_TELLING) if is_telling else (_LEFT_AT_FIRST, 1)
+        left = _LEFT_IF_TELLING if is_telling else _LEFT_AT_FIRST
+        share = _IF_TELLING if is_telling else 1
         miss_without = min(fit.miss_without, *map(root_mean_square, since_last_week[:, fit.start :]))
         return fit.miss < left * miss_without and miss_without - fit.miss > share * self._least_gain()[row]
 
@@ -187,7 +206,8 @@ class Changes(Learned):
         start = NOW - self.open_for[row]
         end = start + turning_point((departure - foreseen)[start:], departure[start:])
         gain = np.nansum((np.abs(departure - foreseen) - np.abs(departure))[end:])
-        return end if gain > max(DAY * self.usual_departure[row], np.nansum(np.abs(departure[end:]))) else None
+        least_gain = max(DAY * self.usual_departure[row], np.nansum(np.abs(departure[end:])))
+        return end if gain > least_gain else None
 
     def _close(self, row: int, past: Floats) -> None:
         self.past[row] = past
@@ -196,7 +216,8 @@ class Changes(Learned):
 
 def _on_top(series: Floats, weights: Floats, terms: Floats, hours: slice) -> Floats:
     """The logarithm of the scale and the shift (2, hours), with one more change in those hours."""
-    log_scale, shift = series = series.copy()
+    series = series.copy()
+    log_scale, shift = series
     shift[hours] += np.exp(log_scale[hours]) * (weights @ terms[:, hours])
     log_scale[hours] += weights[0]
     return series
@@ -212,7 +233,9 @@ def _latest_departure(residual: Floats) -> Floats:
     """(K,): its root mean square over the latest 24 known hours."""
     days = by_day(residual)[:, -_SEARCHED_DAYS - _BASELINE_DAYS :]
     baseline = median(days[:, :_BASELINE_DAYS].swapaxes(1, 2))
-    squares = np.square(days[:, _BASELINE_DAYS:] - baseline[:, None]).reshape(len(days), -1)[:, ::-1]
+    squares = np.square(days[:, _BASELINE_DAYS:] - baseline[:, None])
+    squares = squares.reshape(len(days), -1)[:, ::-1]  # the latest first
     is_known = np.isfinite(squares)
     is_latest = is_known & (is_known.cumsum(axis=1) <= DAY)
-    return np.sqrt(squares.sum(axis=1, where=is_latest) / np.where(is_latest.sum(axis=1) == DAY, DAY, np.nan))
+    has_enough = is_latest.sum(axis=1) == DAY
+    return np.where(has_enough, np.sqrt(squares.sum(axis=1, where=is_latest) / DAY), np.nan)

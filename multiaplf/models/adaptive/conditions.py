@@ -26,7 +26,9 @@ def conditions(drivers: Drivers) -> Floats:
         if column := usual_column(tuple(drivers.names), names):
             days = 2 * by_day(drivers.anomalies[drivers.names.index(column)])
             unusual = (days[:, DAYS:] - week_mean(days)).reshape(count, -1)
-            own[:] = days[:, DAYS:].reshape(count, -1), unusual, np.abs(unusual) - _USUALLY_UNLIKE
+            own[0] = days[:, DAYS:].reshape(count, -1)
+            own[1] = unusual
+            own[2] = np.abs(unusual) - _USUALLY_UNLIKE
     return found.reshape(COUNT, count, -1).clip(-2, 2).transpose(1, 2, 0)
 
 

@@ -65,11 +65,13 @@ def clock_shift(hours: np.ndarray, elapsed: np.ndarray | int) -> np.ndarray:
 
 def lay_out(window: Window, order: Indices, hours_ahead: int) -> DayMatrix:
     """The window's rows in this order. A skipped hour has no load, and a repeated one keeps one of its two."""
-    hour, span = window.calendar.hour, slice(PAST - NOW, PAST + hours_ahead)
-    width, origin_hour = hour.shape[1], hour[order, PAST].astype(np.intp)
+    hour = window.calendar.hour
+    span = slice(PAST - NOW, PAST + hours_ahead)
+    width = hour.shape[1]
+    origin_hour = hour[order, PAST].astype(np.intp)
     lead_columns = np.tile(np.arange(width - PAST), (len(order), 1))
     # On most days no clock has changed, and the matrix is a plain cut.
-    if width == span.stop and (hour[:, span.start + DAY :] == hour[:, span.start : -DAY]).all():
+    if width == span.stop and np.array_equal(hour[:, span.start + DAY :], hour[:, span.start : -DAY]):
         loads = window.loads[order, span.start :].astype(np.float64, copy=False)
         return _layout(window, order, lambda values, blank: values[order, span], loads, origin_hour, lead_columns)
 
@@ -84,9 +86,12 @@ def lay_out(window: Window, order: Indices, hours_ahead: int) -> DayMatrix:
     def pick(values: np.ndarray, blank: float | None) -> np.ndarray:
         return values.take(cells) if blank is None else np.where(beyond, blank, values.take(cells))
 
-    loads = window.loads.take(order[:, None] * PAST + np.minimum(columns[:, :NOW], PAST - 1)).astype(np.float64)
+    load_columns = np.minimum(columns[:, :NOW], PAST - 1)
+    loads = window.loads.take(order[:, None] * PAST + load_columns).astype(np.float64)
     if shift.any():
-        loads[(hour.take(cells[:, :NOW]) - origin_hour[:, None] - wanted[:NOW]) % DAY != 0] = np.nan
+        wanted_hours = (origin_hour[:, None] + wanted[:NOW]) % DAY
+        is_skipped = hour.take(cells[:, :NOW]) != wanted_hours
+        loads[is_skipped] = np.nan
     lead_columns = np.clip(lead_columns + shift[:, NOW : NOW + width - PAST], 0, hours_ahead - 1)
     return _layout(window, order, pick, loads, origin_hour, lead_columns)
 

@@ -26,6 +26,7 @@ _BENDS = np.array([-0.75, 0, 0.75, 1.5], np.float32)  # in standard deviations f
 _LAST_BEND = 1.5  # in an anomaly's unit; a spike beyond it has no more leverage
 _STEP = 10  # large, so that the penalty on curves leaves each hour its own
 _FURTHEST = 12  # standard deviations of a further column from its median
+_DAYS_REMEMBERED = 1000
 
 
 def _day_kinds() -> dict[str, Mask]:
@@ -82,7 +83,8 @@ def smooth(series: Floats, half_life: float) -> Floats:
     >>> smooth(np.array([[0] + [8] * 23], np.float32), half_life=1)[0, :4]
     array([0., 4., 6., 7.], dtype=float32)
     """
-    decay, start = 0.5 ** (1 / half_life), series[:, :1]
+    decay = 0.5 ** (1 / half_life)
+    start = series[:, :1]
     hourly = _decays(DAY, decay)
     sums = by_day(series - start) @ hourly
     carried = sums[..., -1] @ _decays(sums.shape[1], decay**DAY)
@@ -113,22 +115,25 @@ class Climate(Learned):
     def feature_count(self) -> int:
         return FURTHER.start + PER_FURTHER_COLUMN * len(self.columns)
 
+    @property
+    def names(self) -> list[str]:
+        """Of all columns."""
+        return ["temperature", *self.columns.tolist()]
+
     def learn(self, matrix: DayMatrix) -> None:
         for name, values in sorted(matrix.columns.items()):
             if name == "temperature" or np.isnan(values).all():
                 continue
             column = self._place_of(name)
-            former = self.variance[:, column]
-            known = _is_ordinary(values, np.sqrt(former[:, None]))
+            known = _is_ordinary(values, np.sqrt(self.variance[:, column, None]))
             count = known.sum(axis=1)
+            share = count / known.shape[1]
             values = np.where(known, values, 0)
-            mean, share = values.sum(axis=1) / np.maximum(count, 1), count / known.shape[1]
-            self.days_of_mean[:, column] = days = np.minimum(self.days_of_mean[:, column] + share, 1000)
-            self.mean[:, column] += (mean - self.mean[:, column]) * share / np.maximum(days, 1e-9)
+            mean = values.sum(axis=1) / np.maximum(count, 1)
             centred = (values - mean[:, None]) * known
-            self.days[:, column] = days = np.minimum(self.days[:, column] + share, 1000)
             variance = np.square(centred).sum(axis=1) / np.maximum(count, 1)
-            self.variance[:, column] += (variance - former) * share / np.maximum(days, 1e-9)
+            _average_in(self.mean[:, column], self.days_of_mean[:, column], mean, share)
+            _average_in(self.variance[:, column], self.days[:, column], variance, share)
 
     def _place_of(self, name: str) -> int:
         if name not in self.columns.tolist():
@@ -140,38 +145,50 @@ class Climate(Learned):
         return self.columns.tolist().index(name)
 
     def drivers(self, matrix: DayMatrix) -> Drivers:
-        count, hours = matrix.flags.shape
-        features = np.zeros((self.feature_count, count, hours), np.float32)
+        features = np.zeros((self.feature_count, *matrix.flags.shape), np.float32)
         kinds = _FLAG_VALUES * matrix.weekday.astype(np.int16) + matrix.flags
         features[DAY_KINDS] = _DAY_KINDS.take(one_if_alike(kinds), axis=1)
         features[SEASON] = _SEASON.take(one_if_alike(matrix.day_of_year), axis=1)
-        known, given = np.zeros((1 + len(self.columns), count, hours), bool), matrix.columns
-        names, anomalies = ["temperature", *self.columns.tolist()], np.zeros(known.shape, np.float32)
-        for column, name in enumerate(names):
+        names = self.names
+        given = matrix.columns
+        known = np.zeros((len(names), *matrix.flags.shape), bool)
+        anomalies = np.zeros(known.shape, np.float32)
+        for place, name in enumerate(names):
             if name not in given:
                 continue
             values = bridge(given[name])
-            known[column] = np.isfinite(values)
-            if column == 0:
-                _temperature((fill(values) / 10).clip(-6, 6), features)
-                features[TEMPERATURE, ~known[0].any(axis=1)] = 0
-                anomalies[0] = (features[RAW.start] - _MILD) / 2
-                continue
-            first = FURTHER.start + PER_FURTHER_COLUMN * (column - 1)
-            own = features[first : first + PER_FURTHER_COLUMN]
-            values = fill(values)
-            if name.startswith(CALENDAR_PREFIX):
-                own[:STRAIGHT] = _named_days(values, features[DAY_KINDS.start], features[SMOOTH.start])
-                continue
-            spread = np.sqrt(self.variance[:, column - 1, None])
-            varies = spread > 1e-5 * np.abs(values[:, :1])  # or else it holds only rounding errors
-            unit = np.where(varies & known[column].any(axis=1, keepdims=True), 2 * spread, np.inf)
-            own[:STRAIGHT] = _further(values, spread, unit, features[SMOOTH.start])
-            anomalies[column] = ((values - self.mean[:, column - 1, None]) / unit).clip(-3, 3)
-            own[STRAIGHT:] = 2 * curves(anomalies[column].clip(max=_LAST_BEND))
-            if name.startswith(INPUT_PREFIX):  # below 0, a price changes what plants do
-                own[-1] = _STEP * (values < 0)
+            known[place] = np.isfinite(values)
+            has_any = known[place].any(axis=1)
+            if name == "temperature":
+                anomalies[place] = _temperature(fill(values), has_any, out=features)
+            else:
+                anomalies[place] = self._further_column(place - 1, fill(values), has_any, out=features)
         return Drivers(by_day(features), known, anomalies, names)
+
+    def _further_column(self, column: int, values: Floats, has_any: Mask, out: Floats) -> Floats | float:
+        """Write its features among all the others, after temperature's, and return its anomaly."""
+        name = self.columns[column]
+        first = FURTHER.start + PER_FURTHER_COLUMN * column
+        own = out[first : first + PER_FURTHER_COLUMN]
+        if name.startswith(CALENDAR_PREFIX):
+            own[:STRAIGHT] = _named_days(values, out[DAY_KINDS.start], out[SMOOTH.start])
+            return 0
+        spread = np.sqrt(self.variance[:, column, None])
+        varies = spread > 1e-5 * np.abs(values[:, :1])  # or else it holds only rounding errors
+        unit = np.where(varies & has_any[:, None], 2 * spread, np.inf)
+        own[:STRAIGHT] = _further(values, spread, unit, out[SMOOTH.start])
+        anomaly = ((values - self.mean[:, column, None]) / unit).clip(-3, 3)
+        own[STRAIGHT:] = 2 * curves(anomaly.clip(max=_LAST_BEND))
+        if name.startswith(INPUT_PREFIX):  # below 0, a price changes what plants do
+            own[-1] = _STEP * (values < 0)
+        return anomaly
+
+
+def _average_in(mean: Floats, days: Floats, value: Floats, share: Floats) -> None:
+    """Add a value that counts for that share of a day to a running mean over so many days, both in place."""
+    now_days = np.minimum(days + share, _DAYS_REMEMBERED)
+    mean += (value - mean) * share / np.maximum(now_days, 1e-9)
+    days[:] = now_days
 
 
 def curves(anomaly: Floats) -> Floats:
@@ -181,11 +198,13 @@ def curves(anomaly: Floats) -> Floats:
 
 def _is_ordinary(values: Floats, spread: Floats) -> Mask:
     """Known, and no spike. Where many values are far from the median, it is the `spread` (K, 1) that is outdated."""
-    known, reach = np.isfinite(values), np.where(spread > 0, _FURTHEST * spread, np.inf)
+    known = np.isfinite(values)
+    reach = np.where(spread > 0, _FURTHEST * spread, np.inf)
     if not (np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) > reach[:, 0]).any():
         return known
     is_far = np.abs(values - median(values)[:, None]) > reach
-    return known & ~(is_far & (4 * is_far.sum(axis=1) < known.sum(axis=1))[:, None])
+    are_few = 4 * is_far.sum(axis=1) < known.sum(axis=1)
+    return known & ~(is_far & are_few[:, None])
 
 
 def _named_days(share: Floats, day_off: Floats, temperature: Floats) -> tuple[Floats, Floats, Floats]:
@@ -207,11 +226,17 @@ def _hinges(tens: Floats, knots: slice, out: Floats) -> None:
     out.clip(0, np.inf, out=out)
 
 
-def _temperature(tens: Floats, out: Floats) -> None:
+def _temperature(celsius: Floats, has_any: Mask, out: Floats) -> Floats:
+    """Write its features among all the others, after the calendar's, and return its anomaly."""
+    tens = (celsius / 10).clip(-6, 6)
     raw, quick, slow, crossed = out[RAW], out[SMOOTH], out[SLOW], out[CROSSED]
-    raw[0], quick[0], slow[0] = tens, smooth(tens, 3), smooth(tens, 24)
+    raw[0] = tens
+    quick[0] = smooth(tens, 3)
+    slow[0] = smooth(tens, 24)
     _hinges(raw[0], slice(None), out=raw[1:])
     _hinges(quick[0], slice(None), out=quick[1:])
     _hinges(slow[0], slice(1, 3), out=slow[1:])
     np.multiply(quick[0], out[SEASON][:2], out=crossed[:2])
     np.multiply(quick[2:4], out[DAY_KINDS.start], out=crossed[2:])
+    out[TEMPERATURE, ~has_any] = 0
+    return (raw[0] - _MILD) / 2

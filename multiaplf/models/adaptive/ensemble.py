@@ -81,32 +81,39 @@ class Ensemble(Learned):
     def predict(self, context: Context, inflation: Floats, conditions: Floats) -> Prediction:
         """`inflation` (K, H) is the squared error to expect from missing inputs."""
         records = np.empty((*inflation.shape, RECORD_SIZE), np.float32)
-        fields, pooled, whole = _fields(records), {}, {}
+        fields = _fields(records)
+        pooled, whole = {}, {}  # each regression's forecast: by the pool's weights, and with the entity's own
 
         def regress(name: str, base: Floats, features: Floats) -> None:
             record = fields[name]
             record["features"] = features.transpose(1, 2, 0)
             from_pool, from_both = self._regressions[name].predict(record["features"])
-            pooled[name], whole[name] = base + from_pool, base + from_both
-            record["base"], record["pooled"], record["forecast"] = base, from_pool, whole[name]
+            pooled[name] = base + from_pool
+            whole[name] = base + from_both
+            record["base"] = base
+            record["pooled"] = from_pool
+            record["forecast"] = whole[name]
 
         seen = {name: view(context) for name, view in _VIEWS.items()}
         for name, view in seen.items():
             regress(name, view.base, view.features.values)
-        centre, like = (whole["corrected"] + whole["direct"]) / 2, seen["like_days"]
+        centre = (whole["corrected"] + whole["direct"]) / 2
+        like = seen["like_days"]
         last_like = like.base + like.features["last like day"][0] / GAIN
         others = np.array([whole["corrected"], whole["like_days"], like.base, last_like, *pooled.values()])
         rivals = (GAIN * (others - centre)).clip(-20, 20)
 
-        plain, record = self.spread.record(inflation)
+        plain, track_record = self.spread.record(inflation)
         by_name = dict(zip(_RIVALS, rivals[:, None], strict=True))
-        inputs = prior.describe(context, seen, centre, by_name, plain, record, self.spread.misses())
+        inputs = prior.describe(context, seen, centre, by_name, plain, track_record, self.spread.misses())
         correction, below, above = (plain * output for output in prior.predict(inputs))
-        fields["conditions"] = conditions
-        below, above = np.array([below, above]) * self.difficulty.factors(conditions)
+        scales = np.array([below, above]) * self.difficulty.factors(conditions)
         regress("blend", centre + correction, np.concatenate([rivals, GAIN * correction[None]]))
-        fields["plain"], fields["below"], fields["above"], fields["inflation"] = plain, below, above, inflation
-        return Prediction(whole["blend"], np.array([below, above]), records)
+        fields["plain"] = plain
+        fields["below"], fields["above"] = scales
+        fields["inflation"] = inflation
+        fields["conditions"] = conditions
+        return Prediction(whole["blend"], scales, records)
 
     def learn(self, records: Floats, actual: Floats, ready: Floats) -> None:
         """Learn from the records where `ready` (K, H) is 1."""

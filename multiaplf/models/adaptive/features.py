@@ -30,8 +30,9 @@ class Features:
         values = np.empty((sum(map(len, groups.values())), entity_count, days_ahead, DAY), np.float32)
         rows, first = {}, 0
         for name, group in groups.items():
-            rows[name] = own = slice(first, first + len(group))
-            values[own], first = group, own.stop
+            rows[name] = slice(first, first + len(group))
+            values[rows[name]] = group
+            first += len(group)
         return cls(values.reshape(first, entity_count, -1), rows)
 
     def __getitem__(self, name: str) -> Floats:

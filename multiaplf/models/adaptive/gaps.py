@@ -4,16 +4,12 @@ import numpy as np
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, by_day
-from multiaplf.models.base import Floats, Indices, Mask
+from multiaplf.models.base import Floats
+from multiaplf.models.learning.rolling import hours_since_known
 
 _RECENCY = 0.75 ** np.arange(DAYS, dtype=np.float32)[::-1]
 _LONGEST_BRIDGE = 6
-
-
-def hours_since_known(known: Mask) -> Indices:
-    """0 where known, counting up through each gap."""
-    columns = np.arange(known.shape[-1])
-    return columns - np.maximum.accumulate(np.where(known, columns, -1), axis=-1)
+_LAST_HOUR_FADES, _LAST_DAY_FADES = 10, 60  # hours in which its departure falls by e
 
 
 def bridge(series: Floats) -> Floats:
@@ -25,7 +21,8 @@ def bridge(series: Floats) -> Floats:
     known = np.isfinite(series)
     if known.all():
         return series
-    before, after = hours_since_known(known), hours_since_known(known[:, ::-1])[:, ::-1]
+    before = hours_since_known(known)
+    after = hours_since_known(known[:, ::-1])[:, ::-1]
     rows, columns = np.nonzero(~known & (before + after <= _LONGEST_BRIDGE))
     before, after = before[rows, columns], after[rows, columns]
     padded = np.pad(series, ((0, 0), (0, 1)), constant_values=np.nan)  # serves both ends
@@ -43,7 +40,8 @@ def fill(series: Floats) -> Floats:
     values = by_day(np.where(known, series, 0))
     recency = np.ones(values.shape[1], np.float32)
     recency[:DAYS] = _RECENCY
-    totals, counts = recency @ values, recency @ by_day(known).astype(np.float32)
+    totals = recency @ values
+    counts = recency @ by_day(known).astype(np.float32)
     overall = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1e-9)
     usual = np.where(counts > 0, totals / np.maximum(counts, 1e-9), overall)
     departure = (values - usual[:, None]).reshape(series.shape) * known
@@ -53,7 +51,8 @@ def fill(series: Floats) -> Floats:
     last = np.maximum(columns - age, 0)
     running = departure.cumsum(axis=1)
     last_day = (running[rows, last] - running[rows, np.maximum(last - DAY, 0)]) / DAY
-    fast, slow = np.exp(-age / 10), np.exp(-age / 60)
+    fast = np.exp(-age / _LAST_HOUR_FADES)
+    slow = np.exp(-age / _LAST_DAY_FADES)
     filled = series.copy()
     filled[rows, columns] = usual[rows, columns % DAY] + fast * departure[rows, last] + (slow - fast) * last_day
     return filled

@@ -5,9 +5,11 @@ from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, NOW
-from multiaplf.models.adaptive.gaps import hours_since_known
 from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.learned import Learned
+from multiaplf.models.learning.rolling import hours_since_known
+
+_DAYS_REMEMBERED = 10
 
 
 class WeatherSwing(Learned):
@@ -18,11 +20,13 @@ class WeatherSwing(Learned):
 
     def learn(self, effects: Floats, known: Mask) -> None:
         """Effects are (weather columns, K, days, 24), and `known` is (weather columns, K, hours)."""
-        if (lacking := len(effects) - self.swing.shape[1]) > 0:
+        lacking = len(effects) - self.swing.shape[1]
+        if lacking > 0:
             self.swing = np.pad(self.swing, [(0, 0), (0, lacking), (0, 0)])
         swing = self.swing[:, : len(effects)].swapaxes(0, 1)
-        real = known[..., NOW - DAY : NOW] & known[..., NOW - 2 * DAY : NOW - DAY]
-        swing += real * (np.abs(effects[:, :, DAYS - 1] - effects[:, :, DAYS - 2]) - swing) / 10
+        is_real = known[..., NOW - DAY : NOW] & known[..., NOW - 2 * DAY : NOW - DAY]
+        latest = np.abs(effects[:, :, DAYS - 1] - effects[:, :, DAYS - 2])
+        swing += is_real * (latest - swing) / _DAYS_REMEMBERED
 
     def inflation(self, known: Mask) -> Floats:
         """The square of the |error| that guessing the weather adds, (K, H)."""

@@ -1,5 +1,6 @@
 """The adaptive model's day: read the window, learn from the loads that arrived, forecast."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -40,7 +41,7 @@ class Adaptive(Learner):
     def __init__(self, lead_count: int) -> None:
         super().__init__()
         self._lead_count = lead_count
-        hours_ahead = DAY * -(-lead_count // DAY)
+        hours_ahead = DAY * math.ceil(lead_count / DAY)
         self._latest: tuple[Window, Scaled, Prediction, Recollection] | None = None
         self.days_since_refit = np.zeros(1, np.int64)
         self.scaler = Scaler(hours_ahead)
@@ -60,22 +61,15 @@ class Adaptive(Learner):
         self.response.widen(self.climate.feature_count)
         drivers = self.climate.drivers(matrix)
         scaled = self._scaled(window, matrix, drivers, learning=True)
-        matrix, trust = scaled.matrix, scaled.tempered.trust
         self.advance(window.origin)
-        moving = np.where(scaled.flat[:, None] | scaled.asleep, np.nan, scaled.loads)
-        self.response.learn(drivers.features, moving, trust, matrix.origin_hour, scaled.elapsed)
-        for records, actual, ready in self.pending.batches(matrix.loads, scaled.size, scaled.elapsed):
-            self.ensemble.learn(records, actual, ready * trust[:, None])
-        self.occasions.learn(matrix.loads, scaled.elapsed, window.origin)
-        if scaled.effect:
-            self.revisions.learn(scaled.effect.shift, scaled.elapsed)
+        self._learn_from_loads(scaled, drivers, window.origin)
         self._refit(scaled)
 
         effects = self.response.predict(drivers.features, matrix.origin_hour)
         self.weather_swing.learn(effects[1:], drivers.known)
         context = self._context(scaled, drivers, effects)
         prediction = self._predict(scaled, drivers, context)
-        self.pending.put_scaled(prediction.records, scaled.size, trust, ~scaled.flat)
+        self.pending.put_scaled(prediction.records, scaled.size, scaled.tempered.trust, ~scaled.flat)
         recollection = self._recall(scaled, context, prediction)
         self.occasions.queue(recollection, ~scaled.flat)
         self.scaler.remember(scaled, context.usual[:, 0])
@@ -101,13 +95,12 @@ class Adaptive(Learner):
         model = self.aligned(sorted(window.entities))
         scaled, prediction, recollection = model._outlook(window)
         drivers, context = model._survey(scaled)
-        matrix, occasions = scaled.matrix, recollection.shift
+        matrix = scaled.matrix
+        occasions = recollection.shift
 
         def features_with(real: Collection[str]) -> Floats:
-            weather, scheduled = (
-                {name: values if name in real else _last_week_repeated(values) for name, values in columns.items()}
-                for columns in (matrix.weather, matrix.scheduled)
-            )
+            weather = _last_week_repeated(matrix.weather, real)
+            scheduled = _last_week_repeated(matrix.scheduled, real)
             return model.climate.drivers(replace(matrix, weather=weather, scheduled=scheduled)).features
 
         def unsurprising(features: Floats) -> Floats:
@@ -117,7 +110,8 @@ class Adaptive(Learner):
             calm = replace(context, loads=loads, effects=_grouped(effects), drivers=features)
             return model._predict(scaled, drivers, calm).mean + occasions
 
-        names, whole = sorted(matrix.scheduled), prediction.mean + occasions
+        names = sorted(matrix.scheduled)
+        whole = prediction.mean + occasions
         stages = {
             "level": np.tile(context.usual[:, 0], context.days_ahead),
             "calendar": unsurprising(features_with(())),
@@ -127,14 +121,17 @@ class Adaptive(Learner):
         totals = [scaled.for_window(np.where(scaled.flat[:, None], whole, stage)) for stage in stages.values()]
         parts = dict(zip(stages, np.diff(totals, axis=0, prepend=0), strict=True))
         shift = scaled.shift_for_window()
-        return parts | {CHANGE_PART: np.asarray(shift)} if np.any(shift) else parts
+        if np.any(shift):
+            parts[CHANGE_PART] = np.asarray(shift)
+        return parts
 
     def open_changes(self) -> list[Change]:
-        names, origin = ["temperature", *self.climate.columns.tolist()], int(self.origin[0])
-        return [
-            Change(str(self.entities[row]), origin - int(self.changes.open_for[row]), *self.changes.looks(row, names))
-            for row in np.flatnonzero(self.changes.open_for).tolist()
-        ]
+        changes = []
+        for row in np.flatnonzero(self.changes.open_for).tolist():
+            since = int(self.origin[0] - self.changes.open_for[row])
+            likeness, direction = self.changes.looks(row, self.climate.names)
+            changes.append(Change(str(self.entities[row]), since, likeness, direction))
+        return changes
 
     def restore(self, state: State) -> None:
         """Also older states: they lack some parts and the columns' curves, and the first had one scale in a record."""
@@ -147,12 +144,24 @@ class Adaptive(Learner):
         self._latest = None
 
     def _scaled(self, window: Window, matrix: DayMatrix, drivers: Drivers, *, learning: bool = False) -> Scaled:
-        response, hours = self.response.past(drivers.features, matrix.origin_hour), window.origin - int(self.origin[0])
+        response = self.response.past(drivers.features, matrix.origin_hour)
+        hours = window.origin - int(self.origin[0])
         elapsed = self.scaler.local_hours(matrix, hours)
         if learning and hours:
             self.changes.learn(matrix, drivers, response * self.scaler.size[:, None, None], elapsed)
             elapsed = np.zeros_like(elapsed)
         return self.scaler.scale(matrix, hours, response, self.changes.effect(matrix, drivers, elapsed))
+
+    def _learn_from_loads(self, scaled: Scaled, drivers: Drivers, origin: int) -> None:
+        loads = scaled.matrix.loads
+        trust = scaled.tempered.trust
+        moving = np.where(scaled.flat[:, None] | scaled.asleep, np.nan, scaled.loads)
+        self.response.learn(drivers.features, moving, trust, scaled.matrix.origin_hour, scaled.elapsed)
+        for records, actual, ready in self.pending.batches(loads, scaled.size, scaled.elapsed):
+            self.ensemble.learn(records, actual, ready * trust[:, None])
+        self.occasions.learn(loads, scaled.elapsed, origin)
+        if scaled.effect:
+            self.revisions.learn(scaled.effect.shift, scaled.elapsed)
 
     def _refit(self, scaled: Scaled) -> None:
         """Solve for the pool daily, and for the entities less and less often as the youngest one's sums settle."""
@@ -215,6 +224,11 @@ def _grouped(effects: Floats) -> Floats:
     return np.array([effects[0], effects[1], effects[2:].sum(axis=0)])
 
 
-def _last_week_repeated(weather: Floats) -> Floats:
-    usual = np.tile(week_mean(by_day(fill(weather)))[:, 0], weather.shape[1] // DAY)
-    return np.where(np.isfinite(weather).any(axis=1, keepdims=True), usual, np.nan)
+def _last_week_repeated(columns: dict[str, Floats], real: Collection[str]) -> dict[str, Floats]:
+    """In all but the `real` columns, each day is the last week's mean day."""
+    repeated = dict(columns)
+    for name, values in columns.items():
+        if name not in real:
+            usual = np.tile(week_mean(by_day(fill(values)))[:, 0], values.shape[1] // DAY)
+            repeated[name] = np.where(np.isfinite(values).any(axis=1, keepdims=True), usual, np.nan)
+    return repeated

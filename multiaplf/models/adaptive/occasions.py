@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, NOW, DayMatrix, hours_apart
 from multiaplf.models.base import FESTIVE, Floats, Indices, Mask
+from multiaplf.models.learning.first_weights import weights_drawn_to
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.pending import Pending
 
@@ -28,7 +29,7 @@ _WIDENING_RATE = 0.15
 
 _RECORD = np.dtype(
     [("terms", float, len(_FIRST_WEIGHTS))]
-    + [(name, float) for name in ("occasion", "hour", "kind", "size", "mean", "unusual", "shift", "error", "widening")]
+    + [(name, float) for name in ("occasion", "hour", "group", "size", "mean", "unusual", "shift", "error", "widening")]
 )
 
 
@@ -59,19 +60,21 @@ class Occasions(Learned):
     shared = ("products", "log_widening")
 
     def __init__(self, lead_count: int, hours_ahead: int) -> None:
-        leads, last = np.arange(hours_ahead), min(lead_count, _TOMORROW_ENDS)
+        leads = np.arange(hours_ahead)
+        last = min(lead_count, _TOMORROW_ENDS)
         self._is_short = leads < _SHORT_LEADS
         self._is_remembered = (last - DAY <= leads) & (leads < last)  # each hour once
         self.names = np.zeros((0, _REMEMBERED), np.int32)  # each tells the occasion and the kind of day
         self.last_seen = np.zeros((0, _REMEMBERED), np.int64)
         self.sums = np.zeros((0, _REMEMBERED, DAY, 3), np.float32)  # of 1, the miss and the departure
-        self.products = np.zeros((4, len(_FIRST_WEIGHTS) + 1, len(_FIRST_WEIGHTS) + 1))  # of (terms, miss), by kind
+        self.products = np.zeros((4, len(_FIRST_WEIGHTS) + 1, len(_FIRST_WEIGHTS) + 1))  # of (terms, miss), by group
         self.log_widening = np.zeros(1)
         self.pending = Pending(hours_ahead, _RECORD.itemsize // np.dtype(float).itemsize)
 
     def recall(self, matrix: DayMatrix, loads: Floats, size: Floats, mean: Floats, error: Floats) -> Recollection:
         """For a forecast `mean` (K, H) with that usual |error|, after the `loads` (K, days, 24)."""
-        occasion, records = matrix.occasion[:, NOW:], np.zeros(mean.shape, _RECORD)
+        occasion = matrix.occasion[:, NOW:]
+        records = np.zeros(mean.shape, _RECORD)
         if not occasion.any():
             return Recollection(np.zeros_like(mean), np.ones_like(mean), records)
         hour = (matrix.origin_hour[:, None] + np.arange(mean.shape[1])) % DAY
@@ -82,12 +85,25 @@ class Occasions(Learned):
         own, drift = _mean_miss_and_drift(alike, unusual)
         terms = np.stack([own, pool, drift, *_mean_miss_and_drift(unlike, unusual) / (years + 1)], axis=-1)
         is_festive = matrix.flags[:, NOW:] & FESTIVE > 0
-        kind = is_festive + 2 * self._is_short
-        shift = np.where(occasion > 0, np.vecdot(terms, self._weights()[kind]), 0)
+        group = is_festive + 2 * self._is_short  # which has a w of its own
+        weights = weights_drawn_to(_FIRST_WEIGHTS, self.products, _PENALTY)[group, :, 0]
+        shift = np.where(occasion > 0, np.vecdot(terms, weights), 0)
         festive_widening = np.where(years > 0.5, _WIDENING, _UNSEEN_WIDENING) * np.exp(self.log_widening)
-        widening = np.where(occasion > 0, np.where(is_festive, festive_widening, _WIDENING), 1)
-        fields = terms, name, hour, kind, size[:, None], mean, unusual, shift, error, widening
-        for field, values in zip(_RECORD.names or (), fields, strict=True):
+        widening = np.where(is_festive, festive_widening, _WIDENING)
+        widening[occasion == 0] = 1
+        fields = {
+            "terms": terms,
+            "occasion": name,
+            "hour": hour,
+            "group": group,
+            "size": size[:, None],
+            "mean": mean,
+            "unusual": unusual,
+            "shift": shift,
+            "error": error,
+            "widening": widening,
+        }
+        for field, values in fields.items():
             records[field] = values
         return Recollection(shift, widening, records)
 
@@ -111,16 +127,18 @@ class Occasions(Learned):
 
     def _earlier_years(self, names: NDArray[np.int32], hour: Indices) -> tuple[Floats, Floats, Floats]:
         """The sums (3, K, H) on the same kind of day and on others, and the pool's mean miss (K, H)."""
-        found, entities = np.zeros((*names.shape, 7)), np.arange(len(names))[:, None]
+        found = np.zeros((*names.shape, 7))
+        entities = np.arange(len(names))[:, None]
         for name in np.unique(names[names > 0]):
             kind = name % _KINDS_OF_DAY
             by_kind = [self._sums_of(name - kind + other) for other in range(_KINDS_OF_DAY)]
             alike = by_kind.pop(kind)
-            pool = (alike[..., 1] / (alike[..., 0] + 1)).sum(axis=0) / max(alike.any(axis=(1, 2)).sum(), 1)
+            unlike = np.sum(by_kind, axis=0)
+            years, misses = alike[..., 0], alike[..., 1]
+            witnesses = alike.any(axis=(1, 2)).sum()
+            pool = (misses / (years + 1)).sum(axis=0) / max(witnesses, 1)
             cells = names == name
-            found[cells] = np.dstack([alike[entities, hour], np.sum(by_kind, axis=0)[entities, hour], pool[hour]])[
-                cells
-            ]
+            found[cells] = np.dstack([alike[entities, hour], unlike[entities, hour], pool[hour]])[cells]
         found = found.transpose(2, 0, 1)
         return found[:3], found[3:6], found[6]
 
@@ -129,18 +147,14 @@ class Occasions(Learned):
         is_it = self.names == name
         return _NEIGHBOURS @ self.sums[np.arange(len(is_it)), is_it.argmax(axis=1)] * is_it.any(axis=1)[:, None, None]
 
-    def _weights(self) -> Floats:
-        gram = self.products[:, :-1, :-1] + _PENALTY * np.eye(len(_FIRST_WEIGHTS))
-        moment = self.products[:, :-1, -1] + _PENALTY * _FIRST_WEIGHTS
-        return np.linalg.solve(gram, moment[..., None])[..., 0]
-
     def _learn_weights(self, record: np.ndarray, miss: Floats, entity_count: int) -> None:
         rows = (np.column_stack([record["terms"], miss]) / record["error"][:, None]).clip(-50, 50)
         weight = 1 / np.maximum(np.abs(miss - record["shift"]) / record["error"] / _TOLERANCE, 1)
         # A day's hours move together, and so in part do the entities.
         weight /= 2 * DAY * np.sqrt(entity_count)
-        for kind, products in enumerate(self.products):
-            products += rows.T @ (rows * (weight * (record["kind"] == kind))[:, None])
+        for group, products in enumerate(self.products):
+            own_weight = weight * (record["group"] == group)
+            products += rows.T @ (rows * own_weight[:, None])
 
     def _remember(self, entity: Indices, record: np.ndarray, miss: Floats, origin: int) -> None:
         limit = _LARGEST_MISS * record["error"]
@@ -149,15 +163,17 @@ class Occasions(Learned):
             is_it = self.names == name
             slots = np.where(is_it.any(axis=1), is_it.argmax(axis=1), self.last_seen.argmin(axis=1))
             its = record["occasion"] == name
-            rows, slots = entity[its], slots[entity[its]]
-            self.sums[rows, slots] *= is_it[rows, slots, None, None]
-            self.names[rows, slots], self.last_seen[rows, slots] = name, origin
+            rows = entity[its]
+            slots = slots[entity[its]]
+            self.sums[rows, slots] *= is_it[rows, slots, None, None]  # empties a slot taken from another occasion
+            self.names[rows, slots] = name
+            self.last_seen[rows, slots] = origin
             cells = rows, slots, record["hour"][its].astype(np.intp)
             self.sums[cells] = _MEMORY * self.sums[cells] + news[its]
 
     def _calibrate(self, record: np.ndarray, miss: Floats, entity_count: int) -> None:
         is_outside = np.abs(miss - record["shift"]) > _INTERVAL * record["error"] * record["widening"]
-        is_festive = record["kind"] % 2 == 1
+        is_festive = record["group"] % 2 == 1
         excess = (is_festive * (is_outside - 0.1)).sum() / (DAY * entity_count)
         self.log_widening = (self.log_widening + _WIDENING_RATE * excess).clip(0, 0.5)
 
@@ -169,7 +185,8 @@ def _mean_miss_and_drift(sums: Floats, unusual: Floats) -> Floats:
 
 def _usual(loads: Floats, day_off: Mask) -> Floats:
     """(K, 24): half way between the last fortnight's median working day and its median day off."""
-    fortnight, medians = loads[:, -14:], []
+    fortnight = loads[:, -14:]
+    medians = []
     for is_counted in (day_off[:, -14:], ~day_off[:, -14:]):
         is_counted = is_counted | ~is_counted.any(axis=1, keepdims=True)
         rising = np.sort(np.where(is_counted, fortnight, np.inf), axis=1)

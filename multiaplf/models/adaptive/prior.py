@@ -91,7 +91,8 @@ def _widths(groups: Groups) -> Widths:
 
 def _around_centre(context: Context, centre: Floats, like_median: Floats) -> Groups:
     """Where the centre lies among the recent loads, which is what tells a plant's regimes from a zone's drift."""
-    like, week = context.like_days[:, :, 1:], context.loads[:, -7:]
+    like = context.like_days[:, :, 1:]
+    week = context.loads[:, -7:]
     by_recency = week.swapaxes(0, 1)[::-1, :, None]
     disagreement = like_median - centre
     return {
@@ -114,7 +115,8 @@ def _setting(context: Context) -> Groups:
     temperature = context.drivers[[RAW.start, SMOOTH.start, SLOW.start], :, DAYS - 1 :]
     last, ahead = last_and_ahead(temperature)
     kinds = context.drivers[DAY_KINDS]
-    usual, last_day = context.usual, context.loads[:, -1:]
+    usual = context.usual
+    last_day = context.loads[:, -1:]
     shape = {
         "usual load over its mean": usual - day_mean(usual),
         "usual load over the hour before": usual - usual.take(np.arange(-1, DAY - 1), axis=-1),

@@ -8,12 +8,14 @@ from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, by_day, hours_apart
 from multiaplf.models.adaptive.drivers import CALENDAR, FURTHER, PER_FURTHER_COLUMN, STRAIGHT, TEMPERATURE
 from multiaplf.models.adaptive.ridge import Sums, mix, solve
-from multiaplf.models.base import LATEST_ARRIVAL, Floats, Indices
+from multiaplf.models.base import LATEST_ARRIVAL, Floats, Indices, Mask
 from multiaplf.models.learning.learned import Learned
 
 _OPEN_DAYS = LATEST_ARRIVAL // DAY + 1
 _EARLIER = 0.85 ** np.arange(DAYS, dtype=np.float32)[::-1]
 _MEMORY = 0.999
+_MISS_RATE = 0.05  # how much of the usual miss a day renews
+_LARGEST_MISS = 0.5  # of the entity's size
 _CURVES_BY_HOUR = 300  # times the other features' penalty
 _HOURS = np.arange(DAY)
 _NEIGHBOURS = (0.6 ** hours_apart() * (hours_apart() < 5)).astype(np.float32)
@@ -74,32 +76,29 @@ class Response(Learned):
 
     def learn(self, features: Floats, loads: Floats, trust: Floats, origin_hour: Indices, elapsed: Indices) -> None:
         """Learn the recent hours not learned yet; `elapsed` local hours have passed since the last call."""
-        entities, width = np.arange(len(loads))[:, None], self.learned.shape[1]
-        before = np.arange(width) + elapsed[:, None]
-        learned = self.learned[entities, np.minimum(before, width - 1)] & (before < width)
         known = np.isfinite(loads)
-        fresh = by_day(known[:, -width:] & ~learned)
-        self.learned = learned | known[:, -width:]
-        known, loads = by_day(known), by_day(np.where(known, loads, 0))
+        fresh = self._take_fresh_hours(known, elapsed)
+        loads = by_day(np.where(known, loads, 0))
         weights = self._weights(origin_hour)
-        local = (_HOURS - origin_hour[:, None]) % DAY
+        by_local_hour = np.arange(len(loads))[:, None], (_HOURS - origin_hour[:, None]) % DAY
         for open_day in np.flatnonzero(fresh.any(axis=(0, 2))):
-            day = DAYS - width // DAY + open_day
-            shares = known[:, : day + 1] * _EARLIER[-day - 1 :, None]
-            total = shares[:, :day].sum(axis=1)
-            shares /= -np.maximum(total, 1e-9)[:, None]
-            shares[:, day] = 1
-            rows = np.empty((len(features) + 1, len(loads), DAY), np.float32)
-            np.einsum("fkdh,kdh->fkh", features[:, :, : day + 1], shares, out=rows[:-1])
-            np.einsum("kdh,kdh->kh", loads[:, : day + 1], shares, out=rows[-1])
-            usable = fresh[:, open_day] & (total > 0)
+            rows, has_earlier = _differences(features, loads, by_day(known), DAYS - fresh.shape[1] + open_day)
+            usable = fresh[:, open_day] & has_earlier
             miss = np.abs(rows[-1] - np.einsum("fkh,fkh->kh", rows[:-1], weights)) * usable
             count = usable.sum(axis=1)
-            step = np.where(self.miss > 0, 0.05 / DAY, 1 / np.maximum(count, 1))
-            self.miss += trust * step * (np.minimum(miss, 0.5).sum(axis=1) - count * self.miss)
+            step = np.where(self.miss > 0, _MISS_RATE / DAY, 1 / np.maximum(count, 1))
+            self.miss += trust * step * (np.minimum(miss, _LARGEST_MISS).sum(axis=1) - count * self.miss)
             rows *= np.sqrt(usable * trust[:, None] * robust_weight(miss, self.miss[:, None], tolerance=2))
-            rows = rows.transpose(1, 2, 0)[entities, local]
+            rows = rows.transpose(1, 2, 0)[by_local_hour]
             self.sums.products += np.einsum("khi,khj->khij", rows, rows)
+
+    def _take_fresh_hours(self, known: Mask, elapsed: Indices) -> Mask:
+        """(K, open days, 24): those that are known, and were not before. They now count as learned."""
+        width = self.learned.shape[1]
+        before = np.arange(width) + elapsed[:, None]
+        learned = self.learned[np.arange(len(known))[:, None], np.minimum(before, width - 1)] & (before < width)
+        self.learned = learned | known[:, -width:]
+        return by_day(self.learned & ~learned)
 
     def refit_pool(self) -> None:
         pooled = self.sums.products.sum(axis=0)
@@ -117,6 +116,18 @@ class Response(Learned):
         products = self.sums.products.copy()
         products[..., :-1, -1] -= (products[..., :-1, :-1] @ weights[..., None])[..., 0]
         return products
+
+
+def _differences(features: Floats, loads: Floats, known: Mask, day: int) -> tuple[Floats, Mask]:
+    """That day's features and loads less the earlier days', as (F + 1, K, 24); and where any earlier day is known."""
+    shares = known[:, : day + 1] * _EARLIER[-day - 1 :, None]
+    total = shares[:, :day].sum(axis=1)
+    shares /= -np.maximum(total, 1e-9)[:, None]
+    shares[:, day] = 1
+    rows = np.empty((len(features) + 1, len(loads), DAY), np.float32)
+    np.einsum("fkdh,kdh->fkh", features[:, :, : day + 1], shares, out=rows[:-1])
+    np.einsum("kdh,kdh->kh", loads[:, : day + 1], shares, out=rows[-1])
+    return rows, total > 0
 
 
 @cache

@@ -117,7 +117,8 @@ class Tiered(Learned):
         count, _, size = features.shape
         pooled = np.vecdot(features.reshape(count, -1, self._pool.block, size), self.pool_weights[:, None])
         own = np.vecdot(features.reshape(count, -1, self._own.block, size), self.own_weights[:, :, None])
-        return pooled.reshape(count, -1), pooled.reshape(count, -1) + own.reshape(count, -1)
+        pooled = pooled.reshape(count, -1)
+        return pooled, pooled + own.reshape(count, -1)
 
     def add(self, features: Floats, target: Floats, pooled: Floats, weight: Floats) -> None:
         """Learn from one target for each entity and lead; `pooled` is what the pool predicted at the time."""
@@ -140,5 +141,6 @@ class Tiered(Learned):
 
 
 def _fit(products: Floats, tier: Tier) -> Floats:
-    mixed = mix(neighbours(products.shape[-3], tier.neighbour), products) if tier.neighbour else products.copy()
-    return solve(mixed, tier.penalty)
+    if tier.neighbour:
+        return solve(mix(neighbours(products.shape[-3], tier.neighbour), products), tier.penalty)
+    return solve(products.copy(), tier.penalty)

@@ -30,9 +30,11 @@ class ScaledQueue(Pending):
         # A forecast from before the entity's size doubled says nothing about those to come.
         self.open &= (size[:, None] < 2 * self.size)[..., None]
         found = self.settle(loads, elapsed)
-        entities, leads = np.arange(len(loads))[:, None], np.arange(self.open.shape[2])
+        entities = np.arange(len(loads))[:, None]
+        leads = np.arange(self.open.shape[2])
         while found.arrived.any():
-            ready, slots = found.arrived.any(axis=1), found.arrived.argmax(axis=1)
+            ready = found.arrived.any(axis=1)
+            slots = found.arrived.argmax(axis=1)
             cells = entities, slots, leads
             found.arrived[cells] = False
             scaled = np.divide(found.loads[cells], self.size[entities, slots], out=np.zeros(ready.shape), where=ready)

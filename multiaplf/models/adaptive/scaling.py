@@ -70,7 +70,9 @@ class Scaler(Learned):
 
         The `response` (K, DAYS, 24) is in units of the size at that time.
         """
-        seen, matrix = self.size > 0, effect.undone(matrix) if effect else matrix
+        if effect:
+            matrix = effect.undone(matrix)
+        seen = self.size > 0
         loads = matrix.loads
         known, count, size = _measure(loads)
         constant = (np.fmax.reduce(loads, axis=1) == np.fmin.reduce(loads, axis=1)) & (count > DAY)
@@ -102,7 +104,8 @@ class Scaler(Learned):
 
     def remember(self, scaled: Scaled, usual_day: Floats) -> None:
         self.origin_hour = scaled.matrix.origin_hour
-        self.size, self.silence = np.where(scaled.size > 0, scaled.size, 0), scaled.silence
+        self.size = np.where(scaled.size > 0, scaled.size, 0)
+        self.silence = scaled.silence
         self.profile[_day_from(self.origin_hour)] = np.where(scaled.every_hour[:, None], usual_day, scaled.profile)
         self.tempering.learn(scaled.tempered, self.size, self.size > _ZERO_LOAD_SIZE)
 

@@ -13,6 +13,8 @@ from multiaplf.models.learning.learned import Learned
 _EXPERIENCED = 500  # days
 _MEMORY = 0.5 ** (1 / 20)
 _FIRST_GUESS = 0.08
+_RECENT_RATE, _SHAPE_RATE = 0.35, 0.01  # the shares of `recent` and of `counts` forgotten each day
+_LARGEST_ERROR, _LARGEST_SIGNED_MISS = 8, 6  # in plain errors; a larger one counts for no more
 _SMALLEST = 1e-6
 _MISS_RATES = np.array([[1], [0.3], [0.06]], np.float32)  # the last miss, and means over a few days and weeks
 
@@ -39,7 +41,8 @@ class Spread(Learned):
         count, error, inflation = (self.totals @ self._neighbours).swapaxes(0, 1)
         pool = (error.sum(axis=0) + 0.1 * _FIRST_GUESS) / (count.sum(axis=0) + 0.1)
         borrowed = 2 * np.maximum(1 - count / 20, 0)
-        return (error + borrowed * 1.5 * pool) / (count + borrowed) + _SMALLEST, inflation / (count + borrowed)
+        count = count + borrowed
+        return (error + borrowed * 1.5 * pool) / count + _SMALLEST, inflation / count
 
     def record(self, inflation: Floats) -> tuple[Floats, Groups]:
         """The |error| to expect on a plain day (K, H), and features of how forecasts have fared.
@@ -72,19 +75,20 @@ class Spread(Learned):
         return {"at this lead": by_lead, "over the day": by_day}
 
     def learn_miss(self, miss: Floats, ready: Floats, plain: Floats) -> None:
-        self.signed += _MISS_RATES * ready[:, None] * (miss.clip(-6 * plain, 6 * plain)[:, None] - self.signed)
+        limit = _LARGEST_SIGNED_MISS * plain
+        self.signed += _MISS_RATES * ready[:, None] * (miss.clip(-limit, limit)[:, None] - self.signed)
 
     def learn(self, error: Floats, ready: Floats, plain: Floats, scale: Floats, inflation: Floats) -> None:
         """Count the errors where `ready` is 1, given what was expected of them when they were forecast."""
-        miss = np.minimum(np.abs(error), 8 * np.maximum(plain, 0.005))
+        miss = np.minimum(np.abs(error), _LARGEST_ERROR * np.maximum(plain, 0.005))
         news = np.array([ready, ready * miss, ready * inflation]).swapaxes(0, 1)
         self.totals += news - (1 - _MEMORY) * ready[:, None] * self.totals
-        self.recent += news[:, :2] - 0.35 * ready[:, None] * self.recent
+        self.recent += news[:, :2] - _RECENT_RATE * ready[:, None] * self.recent
         share = ready.sum(axis=1) / ready.shape[1]
         self.days = np.minimum(self.days + share, _EXPERIENCED)
         bins = ((np.arcsinh(error / scale) + _REACH) * (_BINS / 2 / _REACH)).clip(0, _BINS - 1).astype(np.intp)
         bins += _BINS * np.arange(len(bins))[:, None]
-        self.counts *= 1 - 0.01 * share[:, None]
+        self.counts *= 1 - _SHAPE_RATE * share[:, None]
         self.counts += np.bincount(bins.ravel(), ready.ravel(), self.counts.size).reshape(self.counts.shape)
 
     def shape(self, levels: Floats) -> tuple[Floats, Floats]:

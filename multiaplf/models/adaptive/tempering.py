@@ -42,13 +42,17 @@ class Tempering(Learned):
 
     def temper(self, loads: Floats, response: Floats, size: Floats) -> Tempered:
         """The `response` (K, DAYS, 24) is in units of that `size` (K,)."""
-        days, response = by_day(loads), response * size[:, None, None]
-        known, departure = np.isfinite(days), from_the_present(days - response)
+        days = by_day(loads)
+        response = response * size[:, None, None]
+        known = np.isfinite(days)
+        departure = from_the_present(days - response)
         distance = np.abs(departure)
-        far = np.where((self.days >= _DAYS_TO_JUDGE) & (size > 0), _FAR * self._usual(size), np.inf)[:, None, None]
+        is_judged = (self.days >= _DAYS_TO_JUDGE) & (size > 0)
+        far = np.where(is_judged, _FAR * self._usual(size), np.inf)[:, None, None]
         # The further the response reaches from its mean, the less sure it is.
         far = far + np.minimum(np.abs(response - response.mean(axis=1, keepdims=True)), far)
-        is_far, trust = distance > far, np.ones(len(loads), np.float32)
+        is_far = distance > far
+        trust = np.ones(len(loads), np.float32)
         stands = is_far.copy()
         if is_far.any():
             stands &= count_since(known & ~is_far) == 0
@@ -77,9 +81,11 @@ class Tempering(Learned):
 
 def _has_passed(stands: Mask, is_burst: Mask, known: Mask) -> Mask:
     """The standing hours of a brief burst that the latest load is no longer part of."""
-    count, latest = len(stands), NOW - 1 - known.reshape(-1, NOW)[:, ::-1].argmax(axis=1)
+    count = len(stands)
+    latest = NOW - 1 - known.reshape(-1, NOW)[:, ::-1].argmax(axis=1)
     goes_on = stands.reshape(count, NOW)[np.arange(count), latest]
-    return is_burst & (~goes_on & (stands.sum(axis=(1, 2)) <= _LONGEST_BURST))[:, None, None]
+    is_brief = stands.sum(axis=(1, 2)) <= _LONGEST_BURST
+    return is_burst & (is_brief & ~goes_on)[:, None, None]
 
 
 def _measured(departure: Floats, known: Mask) -> tuple[Floats, Floats]:

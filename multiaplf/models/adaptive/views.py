@@ -58,7 +58,9 @@ class Context:
     def weeks_ago(self, weeks: int) -> slice | Indices:
         """For each day ahead, the past day with its weekday: the latest one, or that many weeks back."""
         first = DAYS - 7 * weeks
-        return slice(first, first + self.days_ahead) if self.days_ahead <= 7 else first + np.arange(self.days_ahead) % 7
+        if self.days_ahead <= 7:
+            return slice(first, first + self.days_ahead)  # spares a copy
+        return first + np.arange(self.days_ahead) % 7
 
     def stack(self, groups: Groups) -> Features:
         return Features.stack(groups, len(self.loads), self.days_ahead)
@@ -147,7 +149,9 @@ def corrected(context: Context) -> View:
     spans = _span_means(anomaly[:, -1])
     last_hour, _, whole_day, *_ = spans
     surprises = np.empty((3, len(anomaly), 1, DAY), np.float32)
-    surprises[0], surprises[1], surprises[2] = last_hour, whole_day, anomaly[:, _LAST]
+    surprises[0] = last_hour
+    surprises[1] = whole_day
+    surprises[2] = anomaly[:, _LAST]
     week_before = week_mean(anomaly[:, :-7], DAYS - 7)
     effects_last, effects_ahead = last_and_ahead(context.unusual_effects)
     weather_ahead = effects_ahead[_WEATHER]
@@ -223,7 +227,8 @@ def _like_days(context: Context) -> tuple[Floats, Floats, Floats]:
 def like_days(context: Context) -> View:
     """Medians over recent days of the same kind, which suit loads that switch between regimes. No weather."""
     last_like, median, trimmed = _like_days(context)
-    base, loads = median[:, 1:], context.loads
+    base = median[:, 1:]
+    loads = context.loads
     surprise = GAIN * (loads[:, -1] - median[:, 0])
     spans = _span_means(surprise, 6)
     floor = GAIN * (loads[:, -1].min(axis=1) - median[:, 0].min(axis=1))

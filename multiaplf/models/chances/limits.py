@@ -17,9 +17,11 @@ def limit_scores(quantiles: Floats, levels: Floats, limit: float) -> Floats:
     >>> limit_scores(np.array([[80.0, 100, 120]]), np.array([0.05, 0.5, 0.95]), 120).round(2)
     array([1.64])
     """
-    knots, leads = as_t(ndtri(levels)), np.arange(len(quantiles))
+    knots = as_t(ndtri(levels))
+    leads = np.arange(len(quantiles))
     piece = (quantiles[:, 1:-1] <= limit).sum(axis=1)
-    slope, beyond = (np.diff(quantiles) / np.diff(knots))[leads, piece], limit - quantiles[leads, piece]
+    slope = (np.diff(quantiles) / np.diff(knots))[leads, piece]
+    beyond = limit - quantiles[leads, piece]
     # A flat piece is a load that is certain, or held at a bound.
     past_knot = np.divide(beyond, slope, out=np.where(beyond < 0, -np.inf, np.inf), where=slope != 0)
     return np.interp(knots[piece] + past_knot, as_t(_SCORES), _SCORES, left=-np.inf, right=np.inf)

@@ -4,6 +4,7 @@ import numpy as np
 
 from multiaplf.models.adaptive.ridge import neighbours
 from multiaplf.models.base import Floats, Mask
+from multiaplf.models.learning.first_weights import weights_drawn_to
 from multiaplf.models.learning.learned import Learned
 
 # Of each sign, until the regression has learned better.
@@ -21,6 +22,7 @@ _PENALTY = 500.0
 _MEMORY = 0.997
 _ERROR_MEMORIES = np.array([0.975, 0.975, 0.7, 0.7])[:, None]
 _LARGEST_ERROR = 6.0
+_SMALLEST_SHARE = 0.4  # of the usual error, that is ever expected
 _WIDENING_RATE = 0.03
 
 
@@ -43,19 +45,28 @@ class CombinedSpread(Learned):
         count, total, recent_count, recent_total = (self.errors @ self._neighbours).swapaxes(0, 1)
         usual = (total + 4) / (count + 4.5)
         recent = (recent_total + 2 * usual) / (recent_count + 2)
-        signs = usual, recent, recent.mean(axis=1, keepdims=True), np.minimum(disagreement, 4)
-        spreads = usual * np.minimum(own_spread, 5), np.minimum(components_spread, 5)
-        return np.stack(np.broadcast_arrays(*signs, is_festive * usual, *spreads, 1), axis=-1)
+        signs = np.broadcast_arrays(
+            usual,
+            recent,
+            recent.mean(axis=1, keepdims=True),
+            np.minimum(disagreement, 4),
+            is_festive * usual,
+            usual * np.minimum(own_spread, 5),
+            np.minimum(components_spread, 5),
+            1,
+        )
+        return np.stack(signs, axis=-1)
 
     def expected(self, signs: Floats) -> Floats:
         """The |error| (K, H), before it is widened."""
-        gram = self.products[:, :-1, :-1] + _PENALTY * np.eye(len(FIRST_WEIGHTS))
-        moment = self.products[:, :-1, -1] + _PENALTY * np.array(list(FIRST_WEIGHTS.values()))
-        return np.maximum((signs @ np.linalg.solve(gram, moment[..., None]))[..., 0], 0.4 * signs[..., 0])
+        weights = weights_drawn_to(np.array(list(FIRST_WEIGHTS.values())), self.products, _PENALTY)
+        usual = signs[..., 0]
+        return np.maximum((signs @ weights)[..., 0], _SMALLEST_SHARE * usual)
 
     def learn(self, signs: Floats, expected: Floats, error: Floats, is_outside: Mask, arrived: Mask) -> None:
         """From one origin's |errors| (K, H), and whether each load fell outside its 90% interval."""
-        error, ones = np.minimum(error, _LARGEST_ERROR), np.ones_like(error)
+        error = np.minimum(error, _LARGEST_ERROR)
+        ones = np.ones_like(error)
         updated = _ERROR_MEMORIES * self.errors + np.stack([ones, error, ones, error], axis=1)
         self.errors = np.where(arrived[:, None], updated, self.errors)
         rows = np.dstack([signs, error]) * (arrived / expected**0.75)[..., None]

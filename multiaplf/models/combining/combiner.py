@@ -22,6 +22,8 @@ _POOL = Tier(block=6, memory=0.999, penalty=80, neighbour=0.6)
 _OWN = Tier(block=12, memory=0.999, penalty=200, neighbour=0.6)
 _OWN_FEATURES, _FEATURES_OF_EACH_OTHER = 7, 17
 _LARGEST_FEATURE, _LARGEST_MISS = 8, 10  # in usual errors
+_DAYS_FOR_SIZE = 21
+_STARTLING_HOURS = 3  # of the latest day; more than so many wild loads may have misled a component
 _TINY = 1e-30
 
 
@@ -81,11 +83,11 @@ class Combiner(Learner):
         self.align(window.entities)
         elapsed = window.origin - int(self.origin[0])
         found = self.pending.settle(window.loads, elapsed)
-        for slot in self.pending.oldest_first:
-            if (arrived := found.arrived[:, slot]).any():
-                # The rest get no weight, but must be finite.
-                record = np.where(arrived[..., None], self.pending.records[:, slot], 1).view(self._record)[..., 0]
-                self._learn(record, np.where(arrived, found.loads[:, slot], 1), arrived)
+        for slot in found.among(self.pending.oldest_first):
+            arrived = found.arrived[:, slot]
+            # The rest get no weight, but must be finite.
+            record = np.where(arrived[..., None], self.pending.records[:, slot], 1).view(self._record)[..., 0]
+            self._learn(record, np.where(arrived, found.loads[:, slot], 1), arrived)
         if found.arrived.any():
             self.correction.refit_pool()
             self.correction.refit_entities(days=1)
@@ -113,7 +115,9 @@ class Combiner(Learner):
         return combiner._finished(draft, components, levels)
 
     def _finished(self, draft: _Draft, components: Sequence[Forecast], levels: Floats) -> Combination:
-        own, record, is_combined = components[0], draft.record, draft.is_combined
+        own = components[0]
+        record = draft.record
+        is_combined = draft.is_combined
         stated = _stated_errors(components, levels)
         quantiles = record["mean"][..., None] + record["error"][..., None] * _shape(components, stated, draft.weights)
         forecast = Forecast(
@@ -125,11 +129,13 @@ class Combiner(Learner):
         return Combination(forecast, draft.weights, is_expected & np.isnan(draft.sound))
 
     def _draft(self, window: Window, components: Sequence[Forecast], levels: Floats) -> _Draft:
-        own, means, size = components[0], _means(components), _mean_known(np.abs(window.loads[:, -21 * DAY :]))
-        hours = np.arange(own.mean.shape[1]) % DAY
+        own = components[0]
+        means = _means(components)
+        size = _mean_known(np.abs(window.loads[:, -_DAYS_FOR_SIZE * DAY :]))
         misses = self.track_record.misses(window.loads, window.origin - int(self.origin[0]), largest=size / 2)
-        bias = misses.bias()
-        corrected = means + bias[..., hours]
+        bias_by_hour = misses.bias()
+        bias = bias_by_hour[..., np.arange(own.mean.shape[1]) % DAY]
+        corrected = means + bias
         furthest = _WILD_SHARE * size[:, None] + _WILD_STDS * own.std
         is_sound = np.abs(corrected - own.mean[:, None]) <= furthest[:, None]
         corrected = np.where(is_sound, corrected, np.nan)
@@ -138,23 +144,38 @@ class Combiner(Learner):
         errors = self.track_record.usual_errors(first_guess=stated[:, 0]) + _TINY
         weights = is_sound * (errors[:, :1] / errors) ** 2
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
-        mix, unit = (weights * np.nan_to_num(corrected)).sum(axis=1), (weights * errors).sum(axis=1) + _TINY
+        mix = (weights * np.nan_to_num(corrected)).sum(axis=1)
+        unit = (weights * errors).sum(axis=1) + _TINY
 
-        features = _features(window, corrected, weights, mix, unit, misses.less(bias), bias)
-        pooled, correction = (values[:, : len(hours)] for values in self.correction.predict(self._padded(features)))
+        features = _features(window, corrected, weights, mix, unit, misses.less(bias_by_hour), bias)
         disagreement = (weights * np.abs(np.nan_to_num(corrected - mix[:, None]))).sum(axis=1) / unit
         signs = self.spread.signs(
             _smoothed(disagreement, hours=1),
             is_festive=window.calendar.flags[:, PAST:] & FESTIVE > 0,
             own_spread=stated[:, 0] / errors[:, 0],
-            components_spread=(weights * _without_bias(stated, errors, bias[..., hours])).sum(axis=1) / unit,
+            components_spread=(weights * _without_bias(stated, errors, bias)).sum(axis=1) / unit,
         )
-        record = np.zeros(own.mean.shape, self._record)
-        record["components"], record["features"], record["signs"] = corrected.swapaxes(1, 2), features, signs
-        record["mix"], record["pooled"], record["unit"], record["mean"] = mix, pooled, unit, mix + correction * unit
+        return _Draft(
+            self._regressed(corrected, mix, unit, features, signs),
+            weights,
+            sound=np.where(is_sound, means, np.nan),
+            is_startled=misses.is_wild[:, -1].sum(axis=1) > _STARTLING_HOURS,
+        )
+
+    def _regressed(self, components: Floats, mix: Floats, unit: Floats, features: Floats, signs: Floats) -> np.ndarray:
+        """A record of these, with the mean and the error that the two regressions make of them."""
+        pooled, correction = (values[:, : mix.shape[1]] for values in self.correction.predict(self._padded(features)))
+        record = np.zeros(mix.shape, self._record)
+        record["components"] = components.swapaxes(1, 2)
+        record["features"] = features
+        record["signs"] = signs
+        record["mix"] = mix
+        record["pooled"] = pooled
+        record["unit"] = unit
+        record["mean"] = mix + correction * unit
         record["expected"] = self.spread.expected(signs)
         record["error"] = record["expected"] * unit * np.exp(self.spread.log_widening)[:, None]
-        return _Draft(record, weights, np.where(is_sound, means, np.nan), misses.is_wild[:, -1].sum(axis=1) > 3)
+        return record
 
     def _learn(self, record: np.ndarray, actual: Floats, arrived: Mask) -> None:
         unit = record["unit"]
@@ -181,7 +202,8 @@ def less_included(events: Floats, component: Forecast, own: Forecast) -> Forecas
 
     Ours is of the load less events. Theirs may or may not include them, and they must be counted once.
     """
-    events, gap = np.nan_to_num(events), np.nan_to_num(component.mean - own.mean)
+    events = np.nan_to_num(events)
+    gap = np.nan_to_num(component.mean - own.mean)
     includes = np.abs(gap - events).sum(axis=1) < np.abs(gap).sum(axis=1)
     return component.moved(component.mean - events * includes[:, None], np.ones(gap.shape))
 
@@ -189,9 +211,10 @@ def less_included(events: Floats, component: Forecast, own: Forecast) -> Forecas
 def _features(
     window: Window, components: Floats, weights: Floats, mix: Floats, unit: Floats, misses: Misses, bias: Floats
 ) -> Floats:
-    """(K, H, F), in usual errors. `components` and `misses` are without the bias."""
+    """(K, H, F), in usual errors. `components` and `misses` are without the `bias` (K, M, H)."""
     leads = np.arange(mix.shape[1])
-    hours, calendar = leads % DAY, window.calendar
+    hours = leads % DAY
+    calendar = window.calendar
     last_day = misses.values[:, :, -1]
     latest = [
         last_day[..., hours],
@@ -217,8 +240,8 @@ def _features(
         misses.values[:, :, leads // DAY % 7 - 7, hours],  # on the same weekday
         misses.on_like_days(window),
         misses.mean(half_life=3)[..., hours],
-        bias[..., hours],
-        _smoothed(bias[..., hours], hours=8),
+        bias,
+        _smoothed(bias, hours=8),
     ]
     for component in range(1, components.shape[1]):
         features += [feature[:, component] * np.isfinite(components[:, component]) for feature in of_each]
@@ -244,9 +267,10 @@ def _without_bias(stated: Floats, errors: Floats, bias: Floats) -> Floats:
 def _shape(components: Sequence[Forecast], stated: Floats, weights: Floats) -> Floats:
     """(K, H, Q): a blend of their quantiles, each in its own `stated` errors from its own mean."""
     own, *others = (
-        (each.quantiles - each.mean[..., None]) / stated[:, place, :, None] for place, each in enumerate(components)
+        (component.quantiles - component.mean[..., None]) / stated[:, place, :, None]
+        for place, component in enumerate(components)
     )
-    pulls = (weights[:, component, :, None] * np.nan_to_num(other - own) for component, other in enumerate(others, 1))
+    pulls = (weights[:, place, :, None] * np.nan_to_num(other - own) for place, other in enumerate(others, 1))
     return own + sum(pulls)
 
 

@@ -59,10 +59,17 @@ class Reconciler(Learner):
         kept = np.where(self.known[:, None], self.loads, np.nan)[..., elapsed:]
         loads[..., : kept.shape[-1]] = kept
         loads[..., -recent.shape[-1] :] = recent
-        self.loads, self.known = np.nan_to_num(loads), np.isfinite(loads).all(axis=1)
+        self.loads = np.nan_to_num(loads)
+        self.known = np.isfinite(loads).all(axis=1)
+        self._settle(np.where(self.known[:, None], loads, np.nan), elapsed)
+        blank = np.full((len(families), self.parents.open.shape[-1], 1), np.nan)
+        self.parents.put(blank)
+        self.children.put(blank)
 
-        complete = np.where(self.known[:, None], loads, np.nan)
-        parents, children = self.parents.settle(complete[:, 0], elapsed), self.children.settle(complete[:, 1], elapsed)
+    def _settle(self, loads: Floats, elapsed: int) -> None:
+        """Add the forecasts whose `loads` (F, 2, P) have come to the moments."""
+        parents = self.parents.settle(loads[:, 0], elapsed)
+        children = self.children.settle(loads[:, 1], elapsed)
         mean, std, gap = np.moveaxis(self.parents.records, -1, 0)
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = np.array([gap, parents.loads - mean, self.children.records[..., 0] - children.loads]) / std
@@ -71,9 +78,6 @@ class Reconciler(Learner):
         errors /= np.maximum(np.abs(errors).max(axis=0) / _LARGEST_MISS, 1)
         days = np.array([parents.arrived, *(errors[0] * errors)]).mean(axis=-1).sum(axis=-1).T
         self.moments = _MEMORY ** days[:, :1] * self.moments + days
-        blank = np.full((len(families), self.parents.open.shape[-1], 1), np.nan)
-        self.parents.put(blank)
-        self.children.put(blank)
 
     def reconcile(self, rows: Indices, mean: Floats, std: Floats, children: Floats, slots: Indices) -> Shifts:
         """For some families, after `learn`; their forecasts are queued. `slots` (P + H) number the steps of a week.
@@ -83,7 +87,8 @@ class Reconciler(Learner):
         """
         gain, rest, unexplained = self._rest(rows, slots)
         gap = gain[:, None] * children + rest - mean
-        is_ready = (self.known[rows].sum(axis=1) >= _FEWEST_DAYS * DAY * self._per_hour)[:, None] & (std > 0)
+        has_history = self.known[rows].sum(axis=1) >= _FEWEST_DAYS * DAY * self._per_hour
+        is_ready = has_history[:, None] & (std > 0)
         gap = np.where(is_ready, gap, np.nan)
         self._queue(rows, np.dstack([mean, std, gap]), children[..., None])
 
@@ -104,26 +109,21 @@ class Reconciler(Learner):
 
     def _rest(self, rows: Indices, slots: Indices) -> tuple[Floats, Floats, Floats]:
         """The gain (F,), the forecast (F, H) of parent − gain × S, and the variance (F,) that is left unexplained."""
-        width, per_day = self.known.shape[1], DAY * self._per_hour
+        width = self.known.shape[1]
+        per_day = DAY * self._per_hour
         ages = np.arange(width)[::-1] / self._per_hour
         parent, children = self.loads[rows].swapaxes(0, 1)
         rests = np.where(self.known[rows], parent - children, np.nan).reshape(len(rows), -1, per_day)
         known = self.known[rows] & ~is_far(rests, near=_NEAR * np.abs(parent).mean(axis=1)).reshape(len(rows), -1)
         weights = known * 0.5 ** (ages / _REST_HALF_LIFE)
         in_slot = (slots[:width, None] == np.arange(2 * per_day)).astype(float)
-
-        def profile(values: Floats) -> Floats:
-            """(F, P + H). A slot with few loads leans on the same time of the other kind of day."""
-            total, count = ((each @ in_slot).reshape(-1, 2, per_day) for each in (weights * values, weights))
-            mean = (weights * values).sum(axis=1) / (weights.sum(axis=1) + _TINY)
-            daily = (total.sum(axis=1) + 1e-3 * mean[:, None]) / (count.sum(axis=1) + 1e-3)
-            return ((total + 0.5 * daily[:, None]) / (count + 0.5)).reshape(len(values), -1)[:, slots]
-
-        rest, swing = (each - profile(each)[:, :width] for each in (parent - children, children))
+        rest = parent - children
+        rest = rest - _profile(rest, weights, in_slot, slots)[:, :width]
+        swing = children - _profile(children, weights, in_slot, slots)[:, :width]
         slope = (weights * rest * swing).sum(axis=1) / ((weights * swing * swing).sum(axis=1) + _TINY)
         gain = (1 + slope).clip(*_GAINS)
         rest = parent - gain[:, None] * children
-        usual = profile(rest)
+        usual = _profile(rest, weights, in_slot, slots)
         surprise = rest - usual[:, :width]
         unexplained = (weights * surprise**2).sum(axis=1) / (weights.sum(axis=1) + _TINY)
         return gain, usual[:, width:] + self._carried(surprise, known, ages, len(slots) - width), unexplained
@@ -135,6 +135,16 @@ class Reconciler(Learner):
             weights = known * 0.5 ** (ages / half_life)
             return ((weights * surprise).sum(axis=1) / (weights.sum(axis=1) + 0.01))[:, None]
 
-        leads, per_day = np.arange(steps_ahead), DAY * self._per_hour
+        leads = np.arange(steps_ahead)
+        per_day = DAY * self._per_hour
         lasting = 0.5 * recent(DAY) + 0.35 * (known * surprise)[:, leads % per_day - per_day]
         return lasting + (recent(1) - lasting[:, :1]) * _REST_MEMORY ** (3 * (1 + leads) / self._per_hour)
+
+
+def _profile(values: Floats, weights: Floats, in_slot: Floats, slots: Indices) -> Floats:
+    """Each slot's mean of the values (F, P), as (F, P + H). With few loads it leans on the other kind of day's."""
+    weighted = weights * values
+    total, count = ((each @ in_slot).reshape(len(values), 2, -1) for each in (weighted, weights))
+    mean = weighted.sum(axis=1) / (weights.sum(axis=1) + _TINY)
+    daily = (total.sum(axis=1) + 1e-3 * mean[:, None]) / (count.sum(axis=1) + 1e-3)
+    return ((total + 0.5 * daily[:, None]) / (count + 0.5)).reshape(len(values), -1)[:, slots]

@@ -48,7 +48,8 @@ class Misses:
         """(K, M, H): the mean at that hour on days of the same kind."""
         kinds = day_slots(window.calendar, slice(None)) // DAY
         hours = np.arange(kinds.shape[1] - PAST) % DAY
-        is_alike = kinds[:, :PAST].reshape(len(kinds), -1, DAY)[..., hours] == kinds[:, None, PAST:]
+        past_kinds = kinds[:, :PAST].reshape(len(kinds), -1, DAY)
+        is_alike = past_kinds[..., hours] == kinds[:, None, PAST:]
         weights = self.known[..., hours] * is_alike[:, None] * 0.5 ** (_AGES / _LIKE_DAYS_HALF_LIFE)
         return (weights * self.values[..., hours]).sum(axis=2) / (weights.sum(axis=2) + 1)
 

@@ -25,8 +25,11 @@ class Learned:
     """Arrays that are replaced and never changed afterwards, so that a state can hold them without a copy."""
 
     def _parts(self) -> dict[str, "np.ndarray | Learned"]:
-        public = {name: part for name, part in vars(self).items() if not name.startswith("_")}
-        return {name: part for name, part in public.items() if isinstance(part, np.ndarray | Learned)}
+        return {
+            name: part
+            for name, part in vars(self).items()
+            if isinstance(part, np.ndarray | Learned) and not name.startswith("_")
+        }
 
     def state(self) -> State:
         state: State = {}

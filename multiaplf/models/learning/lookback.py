@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.models.base import PAST, Calendar, State, Window
+from multiaplf.models.learning import states
 from multiaplf.models.learning.roster import former_rows, realign
 
 _NO_STEPS = np.empty((0, 0), np.float32)
@@ -34,7 +35,10 @@ class Lookback:
                 return np.hstack([realign(self._past[name][:, older], rows, blank), own])
             return np.hstack([np.full((len(own), older.stop - older.start), blank, own.dtype), own])
 
-        weather = {n: joined(f"weather/{n}", v.astype(np.float32), np.nan) for n, v in window.weather.items()}
+        weather = {
+            name: joined(f"weather/{name}", values.astype(np.float32), np.nan)
+            for name, values in window.weather.items()
+        }
         calendar = Calendar(**{name: joined(name, values, 0) for name, values in vars(window.calendar).items()})
         loads = joined("loads", window.loads.astype(np.float32), np.nan)
         return replace(window, loads=loads, weather=weather, calendar=calendar)
@@ -42,7 +46,7 @@ class Lookback:
     def learn(self, window: Window) -> Window:
         """Remember the window, and return it extended."""
         long = self.extend(window)
-        arrays = {"loads": long.loads, **vars(long.calendar), **{f"weather/{n}": v for n, v in long.weather.items()}}
+        arrays = {"loads": long.loads, **vars(long.calendar), **states.nest({"weather": dict(long.weather)})}
         self._past = {name: values[:, : long.loads.shape[1]] for name, values in arrays.items()}
         self._origin, self._entities = window.origin, window.entities
         return long
@@ -52,7 +56,6 @@ class Lookback:
         return {"origin": np.array(self._origin), "entities": np.array(self._entities, dtype=str), **past}
 
     def restore(self, state: State) -> None:
-        self._origin, self._entities = int(state["origin"]), tuple(state["entities"].tolist())
-        self._past = {
-            key.removeprefix("past/"): array.copy() for key, array in state.items() if key.startswith("past/")
-        }
+        self._origin = int(state["origin"])
+        self._entities = tuple(state["entities"].tolist())
+        self._past = {name: values.copy() for name, values in states.part(state, "past").items()}

@@ -1,5 +1,6 @@
 """The one queue in which forecasts wait for their loads."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,10 @@ class Arrivals:
 
     def any_by_slot(self) -> Mask:
         return np.logical_or.reduce(self.arrived, axis=(0, 2))
+
+    def among(self, slots: Indices) -> Indices:
+        """Those of the slots in which anything has arrived, in the same order."""
+        return slots[self.any_by_slot()[slots]]
 
 
 class Pending(Learned):
@@ -43,7 +48,7 @@ class Pending(Learned):
     shared = ("newest",)
 
     def __init__(self, lead_count: int, record_size: int, dtype: DTypeLike = float, leads_per_hour: int = 1) -> None:
-        days_ahead = -(-lead_count // (leads_per_hour * HOURS_PER_DAY))
+        days_ahead = math.ceil(lead_count / (leads_per_hour * HOURS_PER_DAY))
         slots = days_ahead + LATEST_ARRIVAL // HOURS_PER_DAY
         self.newest = np.zeros(1, np.int64)  # the slot last filled
         self.records = np.zeros((0, slots, lead_count, record_size), dtype)

@@ -12,9 +12,11 @@ _KINDS = _WORKING_DAY, _SATURDAY, _SUNDAY_OR_HOLIDAY = range(3)
 def day_slots(calendar: Calendar, hours: slice) -> Indices:
     """For each entity and hour: 24 × its kind of day + its local hour."""
     flags = calendar.flags[:, hours]
-    is_weekend, is_holiday = flags & Day.WEEKEND.value > 0, flags & Day.HOLIDAY.value > 0
-    is_sunday = is_weekend & (calendar.weekday[:, hours] != 5)
-    kinds = np.where(is_sunday | is_holiday, _SUNDAY_OR_HOLIDAY, np.where(is_weekend, _SATURDAY, _WORKING_DAY))
+    is_weekend = flags & Day.WEEKEND.value > 0
+    is_holiday = flags & Day.HOLIDAY.value > 0
+    is_sunday = is_weekend & (calendar.weekday[:, hours] != 5)  # or whichever day of the weekend is not Saturday
+    kinds = np.where(is_weekend, _SATURDAY, _WORKING_DAY)
+    kinds[is_sunday | is_holiday] = _SUNDAY_OR_HOLIDAY
     return DAY * kinds + calendar.hour[:, hours]
 
 
@@ -44,5 +46,7 @@ class Profile(Learned):
     def learn(self, slots: Indices, values: Floats, seen: Mask) -> None:
         """Take in values (K, H, N) where `seen` (K, H). Of two for one slot, the last counts."""
         cells = np.nonzero(seen)[0], slots[seen] % self._size
-        weights, means = self._decay * self.weights[cells] + 1, self.means[cells]
-        self.weights[cells], self.means[cells] = weights, means + (values[seen] - means) / weights[:, None]
+        weights = self._decay * self.weights[cells] + 1
+        means = self.means[cells]
+        self.weights[cells] = weights
+        self.means[cells] = means + (values[seen] - means) / weights[:, None]

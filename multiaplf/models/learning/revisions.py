@@ -24,11 +24,14 @@ class Revisions(Learned):
         self.totals = np.zeros((0, 2))  # of the |revision|, and of the |effect|
 
     def learn(self, effect: Floats, elapsed: NDArray[np.int64] | int) -> None:
-        origin, leads = effect.shape[1] - self._hours_ahead, np.arange(self.said.shape[1])
+        origin = effect.shape[1] - self._hours_ahead
+        leads = np.arange(self.said.shape[1])
         columns = (origin - np.reshape(elapsed, (-1, 1)) + leads).clip(0)
-        revised = effect[np.arange(len(effect))[:, None], columns] * self.said.any(axis=1, keepdims=True)
+        has_said = self.said.any(axis=1, keepdims=True)
+        revised = np.take_along_axis(effect, columns, axis=1) * has_said
         news = np.abs([revised - self.said, (revised + self.said) / 2]).mean(axis=2).T
-        self.totals, self.said = _MEMORY * self.totals + news, effect[:, origin + leads]
+        self.totals = _MEMORY * self.totals + news
+        self.said = effect[:, origin + leads]
 
     def doubt(self, effect: Floats) -> Floats:
         """The |error| to expect, (K, H). The hour's usual effect counts too, as a dull day may turn out bright."""
@@ -36,4 +39,6 @@ class Revisions(Learned):
         usual = past[:, -_DAYS_FOR_SIZE * DAY :].reshape(len(past), -1, DAY).mean(axis=1)
         size = np.maximum(ahead, (ahead + usual[:, np.arange(self._hours_ahead) % DAY]) / 2)
         day = size.mean(axis=1) + np.finfo(float).tiny
-        return size * ((self.totals[:, 0] + _FIRST_SHARE * day) / (self.totals[:, 1] + day))[:, None]
+        total_revision, total_effect = self.totals.T
+        share = (total_revision + _FIRST_SHARE * day) / (total_effect + day)
+        return size * share[:, None]

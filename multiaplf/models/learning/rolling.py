@@ -5,7 +5,13 @@ It is kept as values and a mask, so that a newcomer's row of zeros means that no
 
 import numpy as np
 
-from multiaplf.models.base import PAST, Floats, Mask
+from multiaplf.models.base import PAST, Floats, Indices, Mask
+
+
+def hours_since_known(known: Mask) -> Indices:
+    """0 where known, counting up through each gap."""
+    columns = np.arange(known.shape[-1])
+    return columns - np.maximum.accumulate(np.where(known, columns, -1), axis=-1)
 
 
 def masked(series: Floats) -> tuple[Floats, Mask]:
@@ -20,7 +26,8 @@ def past(values: Floats, known: Mask, elapsed: int) -> Floats:
     >>> past(*masked(np.arange(float(PAST))), elapsed=2)[[0, -2]]
     array([ 2., nan])
     """
-    series, hours = np.full((*values.shape[:-1], PAST), np.nan, values.dtype), slice(elapsed, elapsed + PAST)
+    series = np.full((*values.shape[:-1], PAST), np.nan, values.dtype)
+    hours = slice(elapsed, elapsed + PAST)
     kept = np.where(known[..., hours], values[..., hours], np.nan)
     series[..., : kept.shape[-1]] = kept
     return series

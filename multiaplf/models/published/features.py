@@ -23,7 +23,8 @@ def common_types(calendar: Calendar) -> Indices:
     clocks = calendar.hour[:, PAST]
     leader = np.bincount(clocks)[clocks].argmax()
     voters = calendar.day_off[clocks == clocks[leader]]
-    return (calendar.hour[leader].astype(np.intp) + HOURS_PER_DAY * (2 * voters.sum(axis=0) > len(voters)))[None]
+    day_off = 2 * voters.sum(axis=0) > len(voters)
+    return (calendar.hour[leader].astype(np.intp) + HOURS_PER_DAY * day_off)[None]
 
 
 def fahrenheit(window: Window) -> Floats:
@@ -37,7 +38,8 @@ def weather_inputs(temperatures: Floats, usual: Floats) -> Floats:
 
     a1 marks an extreme hour far colder than is usual for its type, a2 one far hotter. An unknown hour is neither.
     """
-    extreme, drop = (temperatures > _HOT) | (temperatures < _COLD), usual - temperatures
+    extreme = (temperatures > _HOT) | (temperatures < _COLD)
+    drop = usual - temperatures
     return with_intercept(extreme & (drop > _UNUSUAL), extreme & (drop < -_UNUSUAL))
 
 

@@ -26,16 +26,16 @@ _LEAST_VARIANCE = 1e-12  # a constant entity has none of its own
 @dataclass(frozen=True)
 class _Variant:
     joint: bool
-    transition_forgetting: float
-    observation_forgetting: float
-    trace_limit: float
-    gram_first: bool
+    transition_forgetting: float = 0.9
+    observation_forgetting: float = 0.9
+    trace_limit: float = 1e4
+    gram_first: bool = False
 
 
 _VARIANTS = {
-    "multi-aplf": _Variant(True, 0.9, 0.9, 1e4, gram_first=False),
-    "multi-aplf-published": _Variant(True, 0.9, 0.9, 1e4, gram_first=True),
-    "aplf": _Variant(False, 0.2, 0.7, 10, gram_first=False),
+    "multi-aplf": _Variant(joint=True),
+    "multi-aplf-published": _Variant(joint=True, gram_first=True),
+    "aplf": _Variant(joint=False, transition_forgetting=0.2, observation_forgetting=0.7, trace_limit=10),
 }
 
 
@@ -73,7 +73,9 @@ class MultiAplf:
         correlation_threshold: float = 0.1,
     ) -> None:
         paper = _VARIANTS[variant]
-        self._lead_count, self._joint, self._threshold = lead_count, paper.joint, correlation_threshold
+        self._lead_count = lead_count
+        self._joint = paper.joint
+        self._threshold = correlation_threshold
         groups, size = (1, 0) if paper.joint else (0, 1)
 
         def bank(forgetting: float, inputs: int) -> RegressionBank:
@@ -111,13 +113,17 @@ class MultiAplf:
             waiting = np.delete(waiting, first)
 
     def forecast(self, window: Window, levels: Floats) -> Forecast:
-        count, leads = len(window.entities), PAST + np.arange(self._lead_count)
+        leads = PAST + np.arange(self._lead_count)
         rows = former_rows(self._entities, window.entities)
         window = _in_name_order(window)
         data = self._grouped(window)
         means, covariances = self._run_forward(data)
         mean = self._by_entity(means) * self._units[:, None]
-        covariance = covariances[0] if self._joint else covariances[:, :, 0, 0].T[:, :, None] * np.eye(count)
+        if self._joint:
+            covariance = covariances[0]
+        else:
+            variances = covariances[:, :, 0, 0].T
+            covariance = variances[:, :, None] * np.eye(len(rows))
         covariance = covariance * outer(np.nan_to_num(self._units))
         unready = self._by_entity(self._unready(data.cells(leads)))
         if unready.any():
@@ -136,17 +142,18 @@ class MultiAplf:
             "temperature_sum": self._temperature_sum.copy(),
             "temperature_count": self._temperature_count.copy(),
         }
-        return own | states.nest({name: part.state() for name, part in self._parts().items()})
+        return own | states.save(self._parts())
 
     def restore(self, state: State) -> None:
-        self._entities, self._origin = tuple(state["entities"].tolist()), int(state["origin"][0])
-        self._units, self._learned = state["units"].copy(), state["learned"].copy()
+        self._entities = tuple(state["entities"].tolist())
+        self._origin = int(state["origin"][0])
+        self._units = state["units"].copy()
+        self._learned = state["learned"].copy()
         self._temperature_sum = state["temperature_sum"].copy()
         self._temperature_count = state["temperature_count"].copy()
-        for name, part in self._parts().items():
-            part.restore(states.part(state, name))
+        states.restore(self._parts(), state)
 
-    def _parts(self) -> dict[str, RegressionBank | SeasonalNaive]:
+    def _parts(self) -> dict[str, states.Stateful]:
         return {"transition": self._transition, "observation": self._observation, "naive": self._naive}
 
     def _admit(self, window: Window) -> None:
@@ -154,7 +161,7 @@ class MultiAplf:
         rows = former_rows(self._entities, window.entities)
         former_units = realign(self._units, rows, np.nan)
         self._units = revised_units(former_units, window.loads)
-        rows[np.abs(self._units - former_units) > 0] = -1
+        rows[np.abs(self._units - former_units) > 0] = -1  # in a new unit, an entity starts afresh
         if window.entities != self._entities or (rows < 0).any():
             self._realign(rows)
         elapsed = min(max(window.origin - self._origin, 0), PAST)
@@ -195,14 +202,16 @@ class MultiAplf:
         due = known.any(axis=2) & ~self._learned
         due[:, 0] = False
         recent = known[:, -self._latest_arrival - 1 :]
-        complete = np.logical_and.reduce(recent | ~recent.any(axis=1, keepdims=True), axis=2)
+        is_silent = ~recent.any(axis=1, keepdims=True)
+        complete = np.logical_and.reduce(recent | is_silent, axis=2)
         due[:, -self._latest_arrival :] &= complete[:, 1:] & complete[:, :-1]
         self._learned |= due
         return np.nonzero(due)
 
     def _learn_hours(self, data: _Grouped, groups: Indices, columns: Indices) -> None:
         cells = groups, data.types[groups, columns]
-        loads, previous = data.loads[groups, columns], data.loads[groups, columns - 1]
+        loads = data.loads[groups, columns]
+        previous = data.loads[groups, columns - 1]
         steps = np.where(np.isnan(previous), np.nan, loads)
         if (np.isnan(previous).any(axis=1) & ~np.isnan(steps).all(axis=1)).any():
             (stand_ins,) = self._stand_ins(data, columns - 1)  # only the joint model's one group can be partly known
@@ -226,7 +235,8 @@ class MultiAplf:
         """The loads expected without recent ones, as (G, T, n): M_r u_r, or the naive model's where that is unready."""
         cells = data.cells(columns)
         expected = self._observation.predict(cells, self._weather_inputs(cells, data.temperatures[:, columns]))
-        if (unready := self._unready(cells)).any():
+        unready = self._unready(cells)
+        if unready.any():
             naive = np.nan_to_num(self._naive.guess(data.window, columns) / self._units[:, None])
             return np.where(unready, self._by_group(naive.clip(-WILD, WILD)), expected)
         return expected
@@ -236,19 +246,26 @@ class MultiAplf:
         prediction.diagonal(covariance)[...] += _LEAST_VARIANCE
         return covariance
 
-    def _run_forward(self, data: _Grouped) -> tuple[Floats, Floats]:
-        """Means (G, H, n) and covariances (G, H, n, n), starting at the last load of the most delayed entity."""
-        start = PAST - 1 - np.isnan(data.loads[:, : -self._latest_arrival - 2 : -1]).argmin(axis=1).max()
-        columns = np.arange(start, PAST + self._lead_count)
-        cells = data.cells(columns)
-        expected, unready = self._stand_ins(data, columns), self._unready(cells)
+    def _parameters(self, cells: Cells, expected: Floats) -> tuple[Floats, Floats, Floats]:
+        """M_s, Σ_s and Σ_r. An unready entity is held at its `expected` load, apart from the others."""
         coefficients = self._transition.coefficients[cells]
-        step_noise, weather_noise = self._noise(self._transition, cells), self._noise(self._observation, cells)
+        step_noise = self._noise(self._transition, cells)
+        weather_noise = self._noise(self._observation, cells)
+        unready = self._unready(cells)
         if unready.any():
             coefficients[unready] = 0
             coefficients[unready, 0] = expected[unready]
             step_noise = prediction.set_apart(step_noise, unready, _LEAST_VARIANCE)
             weather_noise = prediction.set_apart(weather_noise, unready, _LEAST_VARIANCE)
+        return coefficients, step_noise, weather_noise
+
+    def _run_forward(self, data: _Grouped) -> tuple[Floats, Floats]:
+        """Means (G, H, n) and covariances (G, H, n, n), starting at the last load of the most delayed entity."""
+        latest_first = data.loads[:, : -self._latest_arrival - 2 : -1]
+        start = PAST - 1 - np.isnan(latest_first).argmin(axis=1).max()
+        columns = np.arange(start, PAST + self._lead_count)
+        expected = self._stand_ins(data, columns)
+        coefficients, step_noise, weather_noise = self._parameters(data.cells(columns), expected)
         lowest, highest = self._plausible_range(data)
 
         means, covariances = np.empty_like(expected), np.empty_like(step_noise)

@@ -6,7 +6,7 @@ Means are (..., n) and covariances (..., n, n).
 import numpy as np
 
 from multiaplf.models.base import Floats, Mask
-from multiaplf.models.published.regression import outer
+from multiaplf.models.published.regression import outer, times
 
 _RIDGE = 1e-9  # share of each variance added before inverting: twin entities make a covariance singular
 
@@ -31,7 +31,7 @@ def drop_weak_correlations(covariance: Floats, threshold: float) -> Floats:
 def advance(mean: Floats, covariance: Floats, coefficients: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The transition model's view of the next hour: M_s [1, ŝ] and W1 = Σ_s + A Ê Aᵀ."""
     slopes = coefficients[..., 1:]
-    return coefficients[..., 0] + _times(slopes, mean), noise + slopes @ covariance @ slopes.mT
+    return coefficients[..., 0] + times(slopes, mean), noise + slopes @ covariance @ slopes.mT
 
 
 def fuse(mean: Floats, covariance: Floats, other_mean: Floats, other_covariance: Floats) -> tuple[Floats, Floats]:
@@ -41,7 +41,7 @@ def fuse(mean: Floats, covariance: Floats, other_mean: Floats, other_covariance:
     """
     gain = _solve(covariance + other_covariance, covariance).mT
     fused = gain @ other_covariance
-    return mean + _times(gain, other_mean - mean), (fused + fused.mT) / 2
+    return mean + times(gain, other_mean - mean), (fused + fused.mT) / 2
 
 
 def condition(mean: Floats, covariance: Floats, loads: Floats) -> tuple[Floats, Floats]:
@@ -50,7 +50,7 @@ def condition(mean: Floats, covariance: Floats, loads: Floats) -> tuple[Floats, 
     among_known = covariance * outer(known)
     diagonal(among_known)[...] += ~known
     gain = _solve(among_known, covariance * known[..., None]).mT
-    mean = np.where(known, loads, mean + _times(gain, np.where(known, loads - mean, 0)))
+    mean = np.where(known, loads, mean + times(gain, np.where(known, loads - mean, 0)))
     return mean, (covariance - gain @ covariance) * outer(~known)
 
 
@@ -59,10 +59,6 @@ def set_apart(covariance: Floats, apart: Mask, variance: Floats | float) -> Floa
     result = covariance * outer(~apart)
     diagonal(result)[...] += np.where(apart, variance, 0)
     return result
-
-
-def _times(matrices: Floats, vectors: Floats) -> Floats:
-    return (matrices @ vectors[..., None])[..., 0]
 
 
 def _solve(matrices: Floats, right: Floats) -> Floats:

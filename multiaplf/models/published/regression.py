@@ -37,7 +37,7 @@ class RegressionBank:
         self.mean_input: Floats = np.zeros((groups, types, inputs))
 
     def predict(self, cells: Cells, inputs: Floats) -> Floats:
-        return (self.coefficients[cells] @ inputs[..., None])[..., 0]
+        return times(self.coefficients[cells], inputs)
 
     def update(self, cells: Cells, inputs: Floats, targets: Floats) -> None:
         """Learn one hour in each of B distinct cells, from inputs (B, d) and targets (B, n).
@@ -50,11 +50,14 @@ class RegressionBank:
         A target that is NaN keeps its row of M, its variance and its γ.
         """
         seen = ~np.isnan(targets)
-        if not (useful := seen.any(axis=1)).all():
+        useful = seen.any(axis=1)
+        if not useful.all():
             cells = cells[0][useful], cells[1][useful]
             inputs, targets, seen = inputs[useful], targets[useful], seen[useful]
-        forgetting, coefficients, count = self.rule.forgetting, self.coefficients[cells], self.count[cells]
-        errors = np.where(seen, targets - (coefficients @ inputs[..., None])[..., 0], 0)
+        forgetting = self.rule.forgetting
+        coefficients = self.coefficients[cells]
+        count = self.count[cells]
+        errors = np.where(seen, targets - times(coefficients, inputs), 0)
         if not count.all():
             # The others have shrunk P, so a latecomer's row would take months to climb from zero: it starts level.
             latecomers = (count == 0) & count.any(axis=1, keepdims=True)
@@ -66,26 +69,30 @@ class RegressionBank:
 
         weight = np.where(seen, forgetting * self.weight[cells] + 1, self.weight[cells])
         share = seen / np.maximum(weight, 1)
-        kept, fresh = np.sqrt(1 - share), np.sqrt(share) * errors * forgetting / k
+        kept = np.sqrt(1 - share)
+        fresh = np.sqrt(share) * errors * forgetting / k
         self.covariance[cells] = self.covariance[cells] * outer(kept) + outer(fresh)
-        self.weight[cells], self.count[cells] = weight, count + seen
+        self.weight[cells] = weight
+        self.count[cells] = count + seen
         self.mean_input[cells] += (inputs - self.mean_input[cells]) / weight.max(axis=1, keepdims=True, initial=1)
 
     def _update_gram(self, cells: Cells, inputs: Floats) -> tuple[Floats, Floats]:
         """Update P, and return the gain P u / k with k."""
-        forgetting, gram = self.rule.forgetting, self.inverse_gram[cells]
+        forgetting = self.rule.forgetting
+        gram = self.inverse_gram[cells]
         diagonals = np.einsum("bii->bi", gram)
         afresh = (diagonals.sum(axis=1) > self.rule.trace_limit) | (diagonals.min(axis=1) <= 0)
         if afresh.any():
             gram[afresh] = np.eye(inputs.shape[1])
             gram[afresh, 0, 0] = self.intercept_prior
-        direction = (gram @ inputs[..., None])[..., 0]
+        direction = times(gram, inputs)
         k = forgetting + np.maximum((direction * inputs).sum(axis=1, keepdims=True), 0)
         gram -= outer(direction / np.sqrt(k))
         gram /= forgetting
         self.inverse_gram[cells] = gram
         if self.rule.gram_first:
-            direction, k = direction / k, forgetting + (k - forgetting) / k  # the new P times u is the old P u / k
+            direction = direction / k  # the new P times u is the old P u / k
+            k = forgetting + (k - forgetting) / k
         return direction / k, k
 
     def realign_groups(self, rows: Indices) -> None:
@@ -102,7 +109,8 @@ class RegressionBank:
         self.inverse_gram = realign(realign(self.inverse_gram, inputs, 0, 2), inputs, 0, 3)
         added = np.flatnonzero(inputs < 0)
         self.inverse_gram[:, :, added, added] = 1
-        self.weight, self.count = realign(self.weight, targets, 0, 2), realign(self.count, targets, 0, 2)
+        self.weight = realign(self.weight, targets, 0, 2)
+        self.count = realign(self.count, targets, 0, 2)
         self.mean_input = realign(self.mean_input, inputs, 0, 2)
 
     def _hand_over(self, leaving: int) -> None:
@@ -122,6 +130,10 @@ class RegressionBank:
     def restore(self, state: State) -> None:
         for name in _LEARNED:
             setattr(self, name, state[name].copy())
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def outer(vectors: np.ndarray) -> np.ndarray:

@@ -23,8 +23,9 @@ def revised_units(units: Floats, loads: Floats) -> Floats:
     units = units.copy()
     for row in np.flatnonzero(doubtful):
         sizes = np.abs(loads[row])
-        if count := len(recent := sizes[sizes > 0][-_RECENT:]):
-            size = np.sort(recent)[: count - int(_TRIMMED * count)].mean(dtype=float)
+        recent = np.sort(sizes[sizes > 0][-_RECENT:])
+        if len(recent):
+            size = recent[: len(recent) - int(_TRIMMED * len(recent))].mean(dtype=float)
             if not 1 / _DRIFT < size / units[row] < _DRIFT:
                 units[row] = size
     return units

@@ -42,11 +42,13 @@ class JointErrors:
             return pools[0]
         whole = cls(pools[0]._record.errors.shape[1], pools[0]._record.leads_per_hour)
         whole._name(tuple(name for pool in pools for name in pool.entities))
-        record, whole.days_alike = whole._record, pools[0].days_alike
+        record = whole._record
+        whole.days_alike = pools[0].days_alike
         record.align(sorted(whole.entities))
         record.errors[whole._rows] = np.concatenate([pool._record.errors[pool._rows] for pool in pools])
         record.stds[whole._rows] = np.concatenate([pool._record.stds[pool._rows] for pool in pools])
-        record.pending.put(np.concatenate([np.dstack(pool.latest()) for pool in pools])[whole._order])
+        latest = np.concatenate([np.dstack(pool.latest()) for pool in pools])
+        record.pending.put(latest[whole._order])
         return whole
 
     def only(self, wanted: Container[str]) -> "JointErrors":
@@ -80,15 +82,18 @@ class JointErrors:
         self, forecast: Forecast, groups: Mapping[str, Indices], levels: Floats, everyone: Tally | None
     ) -> dict[str, Subtotal]:
         """Of each group's members here, given as row numbers. Without a tally of `everyone`, there are no others."""
-        subtotals, factors = {}, None
+        subtotals = {}
+        factors = None
         for name, members in groups.items():
             rows = np.sort(self._rows[members])
             members = self._order[rows]
-            mean, evidence, given = forecast.mean[members].sum(axis=0), None, None
+            mean = forecast.mean[members].sum(axis=0)
+            evidence = given = None
             if len(members) == 1:
                 given = forecast.std[members[0]], forecast.quantiles[members[0]]
             elif forecast.covariance is not None and not everyone:
-                given = gaussian(mean, forecast.covariance[:, members[:, None], members].sum(axis=(1, 2)), levels)
+                variance = forecast.covariance[:, members[:, None], members].sum(axis=(1, 2))
+                given = gaussian(mean, variance, levels)
             if everyone or not given:
                 factors = factors or fit_factors(self._record, everyone)
                 theirs = ALL if len(rows) == len(self._rows) else rows  # a slice spares the total a copy
@@ -105,7 +110,8 @@ class JointErrors:
         rows = np.arange(len(self._rows)) if rows is None else np.asarray(rows)
         if forecast.covariance is not None:
             return forecast.covariance[:, rows[:, None], rows]
-        factors, stds = fit_factors(self._record).take(self._rows[rows], leads), forecast.std[rows].T
+        factors = fit_factors(self._record).take(self._rows[rows], leads)
+        stds = forecast.std[rows].T
         covariance = np.empty((len(stds), len(rows), len(rows)))
         for lead, std in enumerate(stds):
             loadings = factors.loadings(lead)
@@ -117,20 +123,21 @@ class JointErrors:
 
     def scenarios(self, forecast: Forecast, levels: Floats, count: int, seed: int, leads: slice = ALL) -> Floats:
         """(count, K, H) equally likely paths, coherent across hours and entities; NaN where the forecast is."""
-        order, random = self._order, np.random.default_rng(seed)
-        mean, across_leads = forecast.mean[order], self._lead_correlation()[leads, leads]
+        order = self._order
+        random = np.random.default_rng(seed)
+        mean = forecast.mean[order]
+        across_leads = self._lead_correlation()[leads, leads]
         if forecast.covariance is not None:
             covariance = forecast.covariance[:, order[:, None], order]
             return gaussian_paths(mean, covariance, across_leads, count, random)[:, self._rows]
-        factors, quantiles = fit_factors(self._record), forecast.quantiles[order]
+        factors = fit_factors(self._record)
+        quantiles = forecast.quantiles[order]
         if len(order) == 1:
             total = quantiles[0]
         else:
             known = np.isfinite(quantiles).all(axis=-1)
-            std, shape = self._evidence(factors, ALL, leads, np.where(known, forecast.std[order], 0)).spread(
-                levels, self.days_alike
-            )
-            total = mean.sum(axis=0, where=known)[:, None] + std[:, None] * shape
+            evidence = self._evidence(factors, ALL, leads, np.where(known, forecast.std[order], 0))
+            _, total = evidence.spread(mean.sum(axis=0, where=known), levels, self.days_alike)
         paths = copula_paths(quantiles, total, levels, factors.take(ALL, leads), across_leads, count, random)
         return paths[:, self._rows]
 
@@ -143,7 +150,8 @@ class JointErrors:
 
     def latest(self) -> tuple[Floats, Floats]:
         """The mean and std (K, steps ahead) of the last forecast learned, unpublished steps included."""
-        queue, cells = self._record.pending, (self._rows, self._record.pending.newest[0])
+        queue = self._record.pending
+        cells = self._rows, queue.newest[0]
         records = np.where(queue.open[cells][..., None], queue.records[cells], np.nan)
         return records[..., 0], records[..., 1]
 

@@ -96,11 +96,13 @@ def fit_factors(record: ErrorRecord, everyone: Tally | None = None) -> Factors:
     present, together, squares = everyone or rescaled.tally()
     weight = RECENCY * (present > 0)
     days = weight.sum(axis=-1)
-    gaps = known < (present > 0)
+    gaps = ~known & (present > 0)
     has_gaps = gaps.any()
 
     def over_gaps(values: Floats) -> Floats:
-        return np.einsum("khd,hd->kh", gaps, values) if has_gaps else np.zeros(gaps.shape[:2], np.float32)
+        if not has_gaps:
+            return np.zeros(gaps.shape[:2], np.float32)
+        return np.einsum("khd,hd->kh", gaps, values)
 
     pairs = float(np.vdot(weight, present * (present - 1)))
     products = float(np.vdot(together, together)) - squares

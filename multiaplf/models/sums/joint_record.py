@@ -44,7 +44,8 @@ class ErrorRecord(Learner):
         any_arrived = found.any_by_slot()
         for age, slot in enumerate(self.pending.oldest_first[::-1]):
             if any_arrived[slot]:
-                arrived, records = found.arrived[:, slot], self.pending.records[:, slot]
+                arrived = found.arrived[:, slot]
+                records = self.pending.records[:, slot]
                 errors = found.loads[:, slot] - records[..., 0]
                 stds = np.maximum(records[..., 1], np.abs(errors) / LARGEST_ERROR)
                 np.copyto(self.errors[..., age], errors, where=arrived)

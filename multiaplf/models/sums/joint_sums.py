@@ -31,12 +31,12 @@ class Evidence(NamedTuple):
     past_variances: Floats
     past_errors: Floats
 
-    def spread(self, levels: Floats, days_alike: float) -> tuple[Floats, Floats]:
-        """The std (H,) of their sum, and its quantiles (Q,) in units of that std."""
+    def spread(self, mean: Floats, levels: Floats, days_alike: float) -> tuple[Floats, Floats]:
+        """The std (H,) of their sum, and its quantiles (H, Q) round that mean."""
         std = np.sqrt(np.vecdot(self.loadings, self.loadings) + self.own)
         past = self._past_stds_of_sum(std)
         past[~(std > IDLE * np.fmax.reduce(std))] = 0
-        return std, _error_quantiles(self.past_errors, past, levels, days_alike)
+        return std, mean[:, None] + std[:, None] * _error_quantiles(self.past_errors, past, levels, days_alike)
 
     def _past_stds_of_sum(self, std: Floats) -> Floats:
         """(H, D); 0 where no load came.
@@ -44,7 +44,9 @@ class Evidence(NamedTuple):
         Today's `std` (H,) of the sum and its members' imply an average correlation ρ. With that, the members' past
         stds s give a variance of ρ (Σs)² + (1 − ρ) Σs².
         """
-        variance, apart, together = std * std, self.variances, self.stds**2
+        variance = std * std
+        apart = self.variances
+        together = self.stds**2
         with np.errstate(divide="ignore", invalid="ignore"):
             average = np.fmin(np.fmax((variance - apart) / (together - apart), 0), 1)
             cancelling = np.minimum(variance / apart, 1)  # below 1 where the members' errors offset each other
@@ -85,8 +87,7 @@ def forecast_of(sums: Sequence[Subtotal], levels: Floats, days_alike: float = 1)
             std, quantiles = whole.given
         else:
             assert whole.evidence
-            std, shape = whole.evidence.spread(levels, days_alike)
-            quantiles = whole.mean[:, None] + std[:, None] * shape
+            std, quantiles = whole.evidence.spread(whole.mean, levels, days_alike)
         rows.append((whole.mean, np.where(np.isnan(whole.mean), np.nan, std), quantiles))
     means, stds, all_quantiles = (np.array(column, float) for column in zip(*rows, strict=True))
     return Forecast(means, stds, all_quantiles)

@@ -1,5 +1,7 @@
 """Sample paths of load, and what they say about the day's peak and energy."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -27,21 +29,21 @@ def copula_paths(
     A bias too slight to see in any entity can dominate the sum of thousands, so each path's entities are nudged
     together until the sums follow `total` (H, Q), the quantiles of the sum of all entities that have a forecast.
     """
-    drawn, knots = max(count, FEWEST_PATHS), ndtri(levels)
+    drawn = max(count, FEWEST_PATHS)
+    knots = ndtri(levels)
     days = random.standard_normal((drawn, factors.errors.shape[-1]))
     common = _noise(across_leads, (drawn, 1), random)
     paths = _noise(across_leads, (drawn, len(quantiles)), random)
     paths *= factors.own * factors.unit
     for lead, wanted in enumerate(total):
         scores = paths[..., lead] + np.hstack([days, common[..., lead]]) @ factors.loadings(lead).T
-        sums, nudged = (
-            np.nansum(_through_quantiles(scores + nudge, knots, quantiles[:, lead]), axis=1)
-            for nudge in (0, LARGEST_NUDGE)
-        )
+        through = partial(_through_quantiles, knots=knots, quantiles=quantiles[:, lead])
+        sums = np.nansum(through(scores), axis=1)
+        nudged = np.nansum(through(scores + LARGEST_NUDGE), axis=1)
         found = np.quantile(sums, levels, method="weibull")
         gap = np.interp(sums, found, wanted - found)
         steps = np.divide(gap, nudged - sums, out=np.zeros(drawn), where=nudged > sums).clip(-1, 1)
-        paths[..., lead] = _through_quantiles(scores + LARGEST_NUDGE * steps[:, None], knots, quantiles[:, lead])
+        paths[..., lead] = through(scores + LARGEST_NUDGE * steps[:, None])
     return paths[:count]
 
 
