@@ -4,6 +4,7 @@ Models work in hours; `within_hour` takes their forecasts to a finer resolution.
 Shapes: K entities, P = PAST hours before the origin, H hours ahead, N steps in an hour, Q quantile levels.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntFlag
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 from multiaplf.clock import HOURS_PER_DAY
 
 Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 State = dict[str, NDArray[Any]]
 """Named arrays of numbers, booleans or text; never objects."""
 
@@ -27,7 +30,8 @@ LATEST_ARRIVAL = 4 * HOURS_PER_DAY
 
 def latest_arrival(delay: int) -> int:
     """For loads that are so many hours late: in whole days, with one more until the next origin."""
-    return max(LATEST_ARRIVAL, (-(-delay // HOURS_PER_DAY) + 1) * HOURS_PER_DAY)
+    days = math.ceil(delay / HOURS_PER_DAY) + 1
+    return max(LATEST_ARRIVAL, days * HOURS_PER_DAY)
 
 
 PARTS = ("level", "calendar", "weather", "surprise")
@@ -72,7 +76,7 @@ class Calendar:
     occasion: NDArray[np.int32]  # the same number for the same holiday, or day around one, in any year; else 0
 
     @property
-    def day_off(self) -> NDArray[np.bool_]:
+    def day_off(self) -> Mask:
         return (self.flags & DAY_OFF) > 0
 
 
@@ -103,12 +107,14 @@ class Window:
     # (K, P + H) each, under a prefixed name: the user's inputs, and 1 on the days of each named calendar
     scheduled: Mapping[str, Floats] = field(default_factory=dict)
 
-    def without(self, hours: NDArray[np.bool_]) -> "Window":
+    def without(self, hours: Mask) -> "Window":
         """Without the loads of those hours (K, P)."""
         if not hours.any():
             return self
-        is_blank = np.pad(hours, [(0, 0), (0, 1)])[..., None]
-        steps = self.steps and replace(self.steps, loads=np.where(is_blank, np.nan, self.steps.loads))
+        steps = self.steps
+        if steps:
+            is_blank = np.pad(hours, [(0, 0), (0, 1)])[..., None]
+            steps = replace(steps, loads=np.where(is_blank, np.nan, steps.loads))
         return replace(self, loads=np.where(hours, np.nan, self.loads), steps=steps)
 
 
@@ -132,7 +138,7 @@ class Forecast:
             covariance = covariance * scale.T[:, :, None] * scale.T[:, None, :]
         return Forecast(mean, scale * self.std, quantiles, covariance, self.quality)
 
-    def replaced(self, where: NDArray[np.bool_], other: "Forecast") -> "Forecast":
+    def replaced(self, where: Mask, other: "Forecast") -> "Forecast":
         """With the other's cells there (K, H), and so without a covariance."""
         return Forecast(
             np.where(where, other.mean, self.mean),

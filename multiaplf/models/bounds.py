@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Floats, Forecast, Window
+from multiaplf.models.base import PAST, Floats, Forecast, Mask, Window
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.outliers import count_since
 from multiaplf.models.learning.pending import Pending
@@ -32,15 +32,16 @@ class Bounds:
     def rows(self, chosen: slice | NDArray[np.bool_ | np.intp]) -> "Bounds":
         return Bounds(self.lower[chosen], self.upper[chosen])
 
-    def is_outside(self, values: Floats) -> NDArray[np.bool_]:
+    def is_outside(self, values: Floats) -> Mask:
         return (values < self.lower) | (values > self.upper)
 
-    def replaced(self, where: NDArray[np.bool_], other: "Bounds") -> "Bounds":
+    def replaced(self, where: Mask, other: "Bounds") -> "Bounds":
         return Bounds(np.where(where, other.lower, self.lower), np.where(where, other.upper, self.upper))
 
     def hold(self, forecast: Forecast) -> Forecast:
         quantiles = forecast.quantiles.clip(self.lower[..., None], self.upper[..., None])
-        mean, std = forecast.mean.clip(self.lower, self.upper), forecast.std * (self.lower != self.upper)
+        mean = forecast.mean.clip(self.lower, self.upper)
+        std = forecast.std * (self.lower != self.upper)
         return Forecast(mean, std, quantiles, forecast.covariance, forecast.quality)
 
 
@@ -80,14 +81,16 @@ class Range:
     def largest(self) -> Floats:
         return np.maximum(self.highest, -self.lowest)
 
-    def is_far(self, loads: Floats) -> NDArray[np.bool_]:
+    def is_far(self, loads: Floats) -> Mask:
         """Of (K, hours): outside it by over half its width and half its largest load."""
         margin = np.where(self.largest > 0, (self.highest - self.lowest + self.largest) / 2, np.inf)
-        return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None]).is_outside(loads)
+        return self._widened(margin).is_outside(loads)
 
     def plausible(self) -> Bounds:
         """Wider on each side by half its width, and by at least a quarter of its largest load."""
-        margin = np.maximum((self.highest - self.lowest) / 2, self.largest / 4)
+        return self._widened(np.maximum((self.highest - self.lowest) / 2, self.largest / 4))
+
+    def _widened(self, margin: Floats) -> Bounds:
         return Bounds((self.lowest - margin)[:, None], (self.highest + margin)[:, None])
 
 
@@ -98,20 +101,27 @@ class Extremes(Learner):
         super().__init__()
         self._spans, self._days = spans, days
         self.seen = np.zeros(0, bool)
-        self.lowest, self.highest = np.zeros(0), np.zeros(0)
+        self.lowest: Floats = np.zeros(0)
+        self.highest: Floats = np.zeros(0)
 
     def learn(self, entities: Sequence[str], daily: Range) -> Range:
         """From the range on each of the window's days. With too few spans, it gives what all of them have reached."""
         self.align(entities)
-        records = []
-        for tops, record in ((-daily.lowest, -self.lowest), (daily.highest, self.highest)):
-            tops = -np.sort(-np.fmax.reduce(tops.reshape(len(tops), -1, self._days), axis=2))
-            repeated = np.fmin.reduce(tops[:, : self._spans], axis=1)
-            record = np.where(self.seen, record, np.nan)
-            records.append(np.fmax(repeated, record + _FADING * np.nan_to_num(repeated - record)))
-        self.lowest, self.highest = -records[0], records[1]
-        self.seen = self.seen | ~np.isnan(tops[:, self._spans - 1])
+        highs = self._highest_spans(daily.highest)
+        self.lowest = -self._renewed(-self.lowest, self._highest_spans(-daily.lowest))
+        self.highest = self._renewed(self.highest, highs)
+        self.seen = self.seen | ~np.isnan(highs[:, -1])
         return Range(self.lowest, self.highest)
+
+    def _highest_spans(self, daily: Floats) -> Floats:
+        """Their highest values (K, spans), falling; NaN where there are too few."""
+        by_span = np.fmax.reduce(daily.reshape(len(daily), -1, self._days), axis=2)
+        return -np.sort(-by_span)[:, : self._spans]
+
+    def _renewed(self, record: Floats, highs: Floats) -> Floats:
+        repeated = np.fmin.reduce(highs, axis=1)
+        record = np.where(self.seen, record, np.nan)
+        return np.fmax(repeated, record + _FADING * np.fmin(repeated - record, 0))
 
 
 class EnergyBalance(Learner):
@@ -125,7 +135,8 @@ class EnergyBalance(Learner):
 
     def __init__(self, hours_ahead: int, per_hour: int) -> None:
         super().__init__()
-        self._per_hour, self._hours = per_hour, min(hours_ahead, DAY)
+        self._per_hour = per_hour
+        self._hours = min(hours_ahead, DAY)
         self.misses = Profile(per_hour, half_life=60, by_kind=False)
         self.recent_misses = Profile(per_hour, half_life=7, by_kind=False)
         self.sizes = Profile(per_hour, half_life=60, by_kind=False)
@@ -156,15 +167,17 @@ class EnergyBalance(Learner):
         loads = window.loads if window.steps is None else window.steps.loads[:, :PAST].reshape(count, -1)
         found = self.pending.settle(loads, self._per_hour * self.advance(window.origin))
         # The forecasts of a backlog were made blind, and their misses say nothing about the load's habits.
-        found.arrived[found.arrived.any(axis=2).sum(axis=1) > 2] = False
+        is_backlog = found.arrived.any(axis=2).sum(axis=1) > 2
+        found.arrived[is_backlog] = False
         by_hour = count, self._hours, self._per_hour
-        slots, lowest, highest = self.pending.oldest_first, habit.lowest[:, None, None], habit.highest[:, None, None]
-        for slot in slots[found.any_by_slot()[slots]]:
+        lowest, highest = habit.lowest[:, None, None], habit.highest[:, None, None]
+        for slot in found.among(self.pending.oldest_first):
             records = self.pending.records[:, slot].reshape(*by_hour, 2)
-            actual, arrived = found.loads[:, slot].reshape(by_hour), found.arrived[:, slot].reshape(by_hour)
-            seen = np.logical_and.reduce(arrived, axis=-1)
+            seen = np.logical_and.reduce(found.arrived[:, slot].reshape(by_hour), axis=-1)
+            actual = found.loads[:, slot].reshape(by_hour)
             actual, means = np.clip([actual, records[..., 0]], lowest, highest)
-            hours, misses = records[..., 0, 1].astype(np.intp), actual - means
+            hours = records[..., 0, 1].astype(np.intp)
+            misses = actual - means
             self.misses.learn(hours, misses, seen)
             self.recent_misses.learn(hours, misses, seen)
             self.sizes.learn(hours, np.abs(actual), seen)

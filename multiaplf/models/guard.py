@@ -7,17 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import PAST, Calendar, Floats, Forecast, Window
+from multiaplf.models.base import PAST, Calendar, Floats, Forecast, Indices, Mask, Window
 from multiaplf.models.chances.gaussian import gaussian_forecast
 from multiaplf.models.learning import rolling
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.outliers import median, quantile
-
-Mask = NDArray[np.bool_]
-Rows = NDArray[np.intp]
 
 WELL_OUTSIDE = 1.5  # times the distance from the mean to the edge of the 90% band
 _FAR_OUTSIDE, _LATEST_HOURS = 2.5, 4  # likewise, for so many hours running
@@ -28,6 +24,7 @@ _DAYS_LOST = 2
 _BUSY = 0.8  # the quantile of the readings
 _LIKE_DAYS = 5
 _ODD_DAYS = 2  # at each extreme of the window, which don't count as its range
+_ODD_HOURS = 3  # likewise, of the latest day
 _DAYS_TO_KNOW_HOURS = 14
 _TINY = 1e-30
 
@@ -39,13 +36,13 @@ class Readings:
     loads: Floats  # (K, PAST)
     calendar: Calendar
 
-    def latest_day(self, days_back: int = 0) -> tuple[Rows, Rows]:
+    def latest_day(self, days_back: int = 0) -> tuple[Indices, Indices]:
         """An index of the 24 hours that end with each entity's newest reading, or so many days before it."""
         columns = self._ends[:, None] + np.arange(-DAY, 0) - DAY * days_back
         return np.arange(len(self.loads))[:, None], np.maximum(columns, 0)
 
     @cached_property
-    def _ends(self) -> Rows:
+    def _ends(self) -> Indices:
         return PAST - np.isnan(self.loads[:, ::-1]).argmin(axis=1)
 
     @cached_property
@@ -53,22 +50,17 @@ class Readings:
         """The lowest and the highest, (K, 1) each: of all but the oddest days, or held for hours of the latest day."""
         days = self.loads.reshape(len(self.loads), -1, DAY)
         latest = self.loads[self.latest_day()]
-        ends = []
-        for side in (-1, 1):
-            of_days = np.sort(-np.fmax.reduce(side * days, axis=2))[:, _ODD_DAYS]
-            of_latest = np.sort(-side * latest)[:, DAY // 8]
-            ends.append(-side * np.fmin(of_days, of_latest)[:, None])
-        return ends[0], ends[1]
+        return -_usual_top(-days, -latest), _usual_top(days, latest)
 
-    def reference(self, rows: Rows, columns: Rows) -> tuple[Floats, Floats]:
+    def reference(self, rows: Indices, columns: Indices) -> tuple[Floats, Floats]:
         """For the columns (R, N) of those rows (R,), from the days before each; and those days' usual scatter."""
-        cells = rows[:, None, None], columns[..., None] - DAY * np.arange(1, PAST // DAY + 1)
-        is_past = (cells[1] >= 0) & (cells[1] < PAST)
-        earlier = np.where(is_past, self.loads[cells[0], cells[1] % PAST], np.nan)
+        rows = rows[:, None, None]
+        columns = columns[..., None]
+        sources = columns - DAY * np.arange(1, PAST // DAY + 1)
+        is_past = (sources >= 0) & (sources < PAST)
+        earlier = np.where(is_past, self.loads[rows, sources % PAST], np.nan)
         day_off = self.calendar.day_off
-        is_alike = (day_off[cells[0], np.maximum(cells[1], 0)] == day_off[cells[0], columns[..., None]]) & (
-            ~np.isnan(earlier)
-        )
+        is_alike = (day_off[rows, np.maximum(sources, 0)] == day_off[rows, columns]) & ~np.isnan(earlier)
         like = np.where(is_alike & (is_alike.cumsum(axis=-1) <= _LIKE_DAYS), earlier, np.nan)
         middle = median(like)
         return middle, median(np.abs(like - middle[..., None]))
@@ -76,13 +68,21 @@ class Readings:
     @cached_property
     def unseen(self) -> Mask:
         """(K, H): in weeks of readings, that hour has had none on that kind of day."""
-        known, slots = ~np.isnan(self.loads), self.calendar.hour + DAY * self.calendar.day_off
+        known = ~np.isnan(self.loads)
+        slots = self.calendar.hour + DAY * self.calendar.day_off
         if known.all():
             return np.zeros(slots[:, PAST:].shape, bool)
-        rows, seen = np.arange(len(known))[:, None], np.zeros((len(known), 2 * DAY + 1), bool)
+        rows = np.arange(len(known))[:, None]
+        seen = np.zeros((len(known), 2 * DAY + 1), bool)
         seen[rows, np.where(known, slots[:, :PAST], -1)] = True
         days = known.reshape(len(known), -1, DAY).any(axis=2).sum(axis=1, keepdims=True)
         return ~seen[rows, slots[:, PAST:]] & (days >= _DAYS_TO_KNOW_HOURS)
+
+
+def _usual_top(days: Floats, latest_day: Floats) -> Floats:
+    of_days = np.sort(-np.fmax.reduce(days, axis=2))[:, _ODD_DAYS]
+    of_latest = np.sort(-latest_day)[:, _ODD_HOURS]
+    return -np.fmin(of_days, of_latest)[:, None]
 
 
 @dataclass(frozen=True)
@@ -105,57 +105,72 @@ class Guard(Learner):
     def judge(
         self, window: Window, readings: Readings, forecast: Forecast, levels: Floats, first_published: int
     ) -> Judgement:
-        self.align(window.entities)
-        elapsed = self.advance(window.origin)
-        past = rolling.past(self.said, self.has_said, elapsed)
         low, high = (forecast.quantiles[..., place] for place in levels.searchsorted([0.05, 0.95]))
         saying = np.stack([forecast.mean, forecast.mean - low, high - forecast.mean], axis=1)
-        # The hours before the first that is published are judged by what was published of them earlier.
-        earlier = rolling.past(self.said, self.has_said, elapsed + first_published)[..., PAST - first_published :]
-        saying[..., :first_published] = np.where(np.isnan(earlier), saying[..., :first_published], earlier)
-        self.said, self.has_said = rolling.masked(np.concatenate([past, saying], axis=-1, dtype=np.float32))
-
-        cells = readings.latest_day()
-        loads, (means, below, above) = readings.loads[cells], (past[:, part][cells] for part in range(3))
-        misses, size = np.abs(loads - means), median(np.abs(loads))
-        reach = np.maximum(np.where(loads < means, below, above), _NOTICEABLE / WELL_OUTSIDE * size[:, None])
-        mostly = (misses > WELL_OUTSIDE * reach).sum(axis=1) > np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2) / 2
-        lately = (misses > _FAR_OUTSIDE * reach)[:, -_LATEST_HOURS:].all(axis=1)
-        off_track, miss = (
-            mostly | lately,
-            np.where(mostly | ~lately, median(misses), misses[:, -_LATEST_HOURS:].min(axis=1)),
-        )
+        past = self._remember(window, saying, first_published)
+        miss, off_track, is_suspect = _latest_miss(readings, past)
 
         lowest, highest = readings.range
         margin = np.maximum(highest, -lowest)
         absurd = (margin > 0) & ((forecast.mean < lowest - margin) | (forecast.mean > highest + margin))
-        losing = _is_losing(readings, past[:, 0], median(misses) > _LARGE * size)
+        losing = _is_losing(readings, past[:, 0], is_suspect)
         forecast = _widened(forecast, (high - low) / 2 + _TINY, readings, miss, off_track)
         if losing.any() or absurd.any():
             stand_in = _stand_in(readings, forecast.mean.shape[1], levels)
             # A forecast that has come back to the reference has recovered.
             losing &= median(np.abs(forecast.mean - stand_in.mean)) > median(stand_in.std)
             absurd &= np.isfinite(stand_in.mean)
-            if (replaced := (absurd | losing[:, None]) & np.isfinite(stand_in.mean)).any():
+            replaced = (absurd | losing[:, None]) & np.isfinite(stand_in.mean)
+            if replaced.any():
                 forecast = forecast.replaced(replaced, stand_in)
         return Judgement(forecast, miss, off_track, losing, absurd)
+
+    def _remember(self, window: Window, saying: Floats, first_published: int) -> Floats:
+        """Keep what it is `saying` (K, 3, H), and return what it said of the window's past (K, 3, PAST)."""
+        self.align(window.entities)
+        elapsed = self.advance(window.origin)
+        past = rolling.past(self.said, self.has_said, elapsed)
+        if first_published:
+            # The hours before the first that is published are judged by what was published of them earlier.
+            earlier = rolling.past(self.said, self.has_said, elapsed + first_published)[..., -first_published:]
+            np.copyto(saying[..., :first_published], earlier, where=~np.isnan(earlier))
+        self.said, self.has_said = rolling.masked(np.concatenate([past, saying], axis=-1, dtype=np.float32))
+        return past
+
+
+def _latest_miss(readings: Readings, said: Floats) -> tuple[Floats, Mask, Mask]:
+    """For each entity: the miss on its latest day, whether it is off track, and whether that day's median is large."""
+    cells = readings.latest_day()
+    loads = readings.loads[cells]
+    means, below, above = (part[cells] for part in said.swapaxes(0, 1))
+    size = median(np.abs(loads))
+    reach = np.maximum(np.where(loads < means, below, above), _NOTICEABLE / WELL_OUTSIDE * size[:, None])
+    misses = np.abs(loads - means)
+    hours_judged = np.maximum(np.isfinite(misses).sum(axis=1), DAY / 2)
+    mostly = (misses > WELL_OUTSIDE * reach).sum(axis=1) > hours_judged / 2
+    lately = (misses > _FAR_OUTSIDE * reach)[:, -_LATEST_HOURS:].all(axis=1)
+    median_miss = median(misses)
+    miss = np.where(lately & ~mostly, misses[:, -_LATEST_HOURS:].min(axis=1), median_miss)
+    return miss, mostly | lately, median_miss > _LARGE * size
 
 
 def _is_losing(readings: Readings, means: Floats, is_suspect: Mask) -> Mask:
     """Of the suspects, those that the reference has beaten by far on each of the latest days."""
     is_losing = is_suspect.copy()
     for days_back in range(_DAYS_LOST):
-        if len(rows := np.flatnonzero(is_losing)):
-            columns = readings.latest_day(days_back)[1][rows]
-            loads = readings.loads[rows[:, None], columns]
-            own = np.abs(loads - means[rows[:, None], columns])
-            rival = np.abs(loads - readings.reference(rows, columns)[0])
-            # A load that is often idle is rightly forecast between its levels, and so is measured by its busy hours.
-            large = _LARGE * np.fmax(median(np.abs(loads)), quantile(np.abs(readings.loads[rows]), _BUSY))
-            mostly = median(own) > np.maximum(_LOSING * median(rival), large)
-            is_both_known = np.isfinite(own + rival)
-            own_total, rival_total = (each.sum(axis=1, where=is_both_known) for each in (own, rival))
-            is_losing[rows] = mostly & (own_total > _LOSING * rival_total) & (large > 0)
+        if not is_losing.any():
+            break
+        rows = np.flatnonzero(is_losing)
+        columns = readings.latest_day(days_back)[1][rows]
+        loads = readings.loads[rows[:, None], columns]
+        own = np.abs(loads - means[rows[:, None], columns])
+        rival = np.abs(loads - readings.reference(rows, columns)[0])
+        # A load that is often idle is rightly forecast between its levels, and so is measured by its busy hours.
+        large = _LARGE * np.fmax(median(np.abs(loads)), quantile(np.abs(readings.loads[rows]), _BUSY))
+        mostly = median(own) > np.maximum(_LOSING * median(rival), large)
+        is_both_known = np.isfinite(own + rival)
+        in_total = own.sum(axis=1, where=is_both_known) > _LOSING * rival.sum(axis=1, where=is_both_known)
+        is_losing[rows] = mostly & in_total & (large > 0)
     return is_losing
 
 
@@ -173,5 +188,5 @@ def _stand_in(readings: Readings, hours_ahead: int, levels: Floats) -> Forecast:
     rows = np.arange(len(readings.loads))
     mean, scatter = readings.reference(rows, np.tile(PAST + np.arange(hours_ahead), (len(rows), 1)))
     # The median of five days understates how far a sixth may lie.
-    std = np.fmax(2 * scatter, np.fmax(3 * median(scatter), _LARGE / 2 * median(np.abs(mean)))[:, None])
-    return gaussian_forecast(mean, std, levels)
+    least_std = np.fmax(3 * median(scatter), _LARGE / 2 * median(np.abs(mean)))
+    return gaussian_forecast(mean, np.fmax(2 * scatter, least_std[:, None]), levels)

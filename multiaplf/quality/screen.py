@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import PAST, Floats, State
+from multiaplf.models.base import PAST, Floats, Mask, State
 from multiaplf.models.learning import states
 from multiaplf.models.learning.roster import former_rows, realign
 from multiaplf.quality import evidence
@@ -15,7 +15,7 @@ from multiaplf.quality.faults import RAISED, find_faults, runs
 from multiaplf.quality.generating import explained_by_generation
 from multiaplf.quality.norms import Norm, measure, unmeasured
 from multiaplf.quality.reach import Reach
-from multiaplf.quality.verdicts import Codes, Mask, Values, Verdict, is_held
+from multiaplf.quality.verdicts import Codes, Verdict, is_held
 
 VERSION = 1
 
@@ -60,9 +60,8 @@ class Screen:
 
     def state(self) -> State:
         arrays = {"origin": np.array([self._origin]), "entities": np.array(self._entities, str), "norms": self._norms}
-        return {name: array.copy() for name, array in (arrays | self._memory | self._facts).items()} | states.save(
-            {"reach": self._reach}
-        )
+        arrays |= self._memory | self._facts
+        return {name: array.copy() for name, array in arrays.items()} | states.save({"reach": self._reach})
 
     def restore(self, state: State) -> None:
         self._origin = int(state["origin"][0])
@@ -73,7 +72,7 @@ class Screen:
         self._memory = {name: np.full((count, PAST), state.get(name, blank)) for name, blank in _BLANKS.items()}
         self._facts = {name: np.full(count, state.get(name, blank)) for name, blank in _FACTS.items()}
 
-    def hours_since_giving_way(self) -> Values:
+    def hours_since_giving_way(self) -> Floats:
         """For each entity last judged: since a level that was doubted came to be followed; NaN if none was."""
         return self._origin - self._facts["believed_at"]
 
@@ -111,16 +110,18 @@ class Screen:
 
         before = self._recall("loads", origin, entities)
         same = usable == before
-        explained = self._recall("explained", origin, entities) & same | explained_by_generation(usable, plants)
+        explained = (self._recall("explained", origin, entities) & same) | explained_by_generation(usable, plants)
         accepted |= explained
         wild = self._reach.wild(entities, usable, accepted)
         believed = self._recall("believed", origin, entities) & same & ~wild
         self._facts = {name: self._rows(self._facts[name], entities, blank) for name, blank in _FACTS.items()}
         if self._enabled:
-            changed = ~(same | (np.isnan(usable) & np.isnan(before))) | (wild != self._recall("wild", origin, entities))
+            still_unknown = np.isnan(usable) & np.isnan(before)
+            changed = ~(same | still_unknown) | (wild != self._recall("wild", origin, entities))
             faults, norms = self._find(origin, entities, usable, changed, accepted, believed, wild)
         else:
-            faults, norms = np.zeros(usable.shape, np.uint8), unmeasured(len(entities))
+            faults = np.zeros(usable.shape, np.uint8)
+            norms = unmeasured(len(entities))
 
         verdicts = _with_wild(faults, wild)
         if self._enabled and rejected.any():
@@ -144,12 +145,12 @@ class Screen:
         self,
         origin: int,
         entities: tuple[str, ...],
-        loads: Values,
+        loads: Floats,
         changed: Mask,
         accepted: Mask,
         believed: Mask,
         wild: Mask,
-    ) -> tuple[Codes, Values]:
+    ) -> tuple[Codes, Floats]:
         """The faults and norms after this origin's new, late, revised and newly accepted hours. Adds to `believed`."""
         faults = self._recall("faults", origin, entities)
         norms = self._rows(self._norms, entities, np.float64(np.nan)).copy()
@@ -161,7 +162,8 @@ class Screen:
             faults[new], norms[new] = _judge_newcomers(loads[new], accepted[new], wild[new])
         doubtful = ~new & (_doubtful(loads, changed, faults, norms) | ruled.any(axis=1))
         trusted = accepted | believed
-        due = ~new & (trusted.any(axis=1) | (origin // WEEK != self._origin // WEEK))
+        is_new_week = origin // WEEK != self._origin // WEEK
+        due = ~new & (trusted.any(axis=1) | is_new_week)  # for a renewed norm
         for row in np.flatnonzero(doubtful).tolist():
             norm = Norm(*norms[row].tolist())
             found = find_faults(loads[row], trusted[row], is_held(faults[row]) & ~changed[row], norm)
@@ -181,13 +183,14 @@ class Screen:
         return faults, norms
 
     def _weigh(
-        self, origin: int, row: int, loads: Values, faults: Codes, believed: Mask, wild: Mask, norm: Norm
+        self, origin: int, row: int, loads: Floats, faults: Codes, believed: Mask, wild: Mask, norm: Norm
     ) -> Mask:
         """Which of one entity's doubted hours have proved real. Also notes a hold that has ended by itself."""
         if not faults.any():
             return np.zeros(PAST, bool)
         spells = evidence.spells_in_doubt(loads, faults, believed, norm)
-        hold_began, former_level = self._facts["hold_began"], self._facts["former_level"]
+        hold_began = self._facts["hold_began"]
+        former_level = self._facts["former_level"]
         if spells and not spells[-1].has_ended:
             hold_began[row] = np.fmin(hold_began[row], origin - PAST + spells[-1].hours[0])
         else:
@@ -214,19 +217,21 @@ def _still_stuck(loads: Floats, rejected: Mask) -> Mask:
     """The hours that go on repeating a value after a ruling against it, which hides their start from the rules."""
     found = np.zeros(rejected.shape, bool)
     ends_stuck = rejected[:, 1:-1] & ~rejected[:, 2:] & (loads[:, 1:-1] == loads[:, :-2])
-    for row, last in np.argwhere(ends_stuck) + np.array([0, 1]):
-        later = loads[row, last + 1 :]
-        found[row, last + 1 :] |= np.logical_and.accumulate((later == loads[row, last]) | np.isnan(later))
+    for row, column in np.argwhere(ends_stuck):
+        start = column + 2  # the first hour after the ruling
+        later = loads[row, start:]
+        found[row, start:] |= np.logical_and.accumulate((later == loads[row, start - 1]) | np.isnan(later))
     return found
 
 
 def _with_wild(faults: Codes, wild: Mask) -> Codes:
-    return np.where(wild & (faults == Verdict.OK), np.uint8(Verdict.SPIKE), faults)
+    return np.where(wild & (faults == Verdict.OK.value), np.uint8(Verdict.SPIKE), faults)
 
 
-def _judge_newcomers(loads: Values, accepted: Mask, wild: Mask) -> tuple[Codes, Values]:
+def _judge_newcomers(loads: Floats, accepted: Mask, wild: Mask) -> tuple[Codes, Floats]:
     """Judge every hour afresh until the probation is over, so that no early mistake lasts."""
-    faults, norms = np.zeros(loads.shape, np.uint8), unmeasured(len(loads))
+    faults = np.zeros(loads.shape, np.uint8)
+    norms = unmeasured(len(loads))
     trusted = np.where(wild, np.nan, loads)
     rows = np.flatnonzero((~np.isnan(trusted)).sum(axis=1) >= WEEK)
     if len(rows):
@@ -237,23 +242,26 @@ def _judge_newcomers(loads: Values, accepted: Mask, wild: Mask) -> tuple[Codes, 
     return _with_wild(faults, wild), norms
 
 
-def _doubtful(loads: Values, changed: Mask, faults: Codes, norms: Values) -> Mask:
+def _doubtful(loads: Floats, changed: Mask, faults: Codes, norms: Floats) -> Mask:
     """The entities in which a change might start, extend or end a fault. On most days there are none."""
     first = max(int(changed.any(axis=0).argmax()) - 2, 0)
     loads, changed = loads[:, first:], changed[:, first:]
     norm = Norm(*norms.T[:, :, None])
-    sizes, moves = np.abs(loads), np.abs(loads[:, 1:] - loads[:, :-1])
-    odd = (sizes > RAISED * norm.peak) | (sizes < norm.quiet) | (loads * norm.high < 0) | (faults[:, first:] > 0)
+    sizes = np.abs(loads)
+    moves = np.abs(loads[:, 1:] - loads[:, :-1])
+    is_faulty = faults[:, first:] > 0
+    odd = is_faulty | (sizes > RAISED * norm.peak) | (sizes < norm.quiet)
+    odd |= loads * norm.high < 0  # on the wrong side of zero
     odd[:, 1:] |= ~(moves <= np.minimum(norm.jump, norm.blip))  # which is also true beside a gap
     odd[:, 2:] |= (moves[:, 1:] == 0) & (moves[:, :-1] == 0)
     # A late or revised hour also bears on its neighbours.
     near = changed.copy()
     near[:, 1:] |= changed[:, :-1] & ~np.isnan(loads[:, 1:])
-    near[:, :-1] |= changed[:, 1:] & (faults[:, first:-1] > 0)
+    near[:, :-1] |= changed[:, 1:] & is_faulty[:, :-1]
     return (odd & near).any(axis=1)
 
 
-def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
+def _revise(faults: Codes, found: Codes, loads: Floats, changed: Mask) -> None:
     """Take the new findings for each span that a change touches; other hours keep the verdict of their own time."""
     unknown = np.isnan(loads)
     if (found != faults).any():
@@ -264,7 +272,7 @@ def _revise(faults: Codes, found: Codes, loads: Values, changed: Mask) -> None:
     faults[unknown] = Verdict.OK
 
 
-def _renewed(norms: Values, loads: Values, faults: Codes, accepted: Mask) -> Values:
+def _renewed(norms: Floats, loads: Floats, faults: Codes, accepted: Mask) -> Floats:
     """Norms measured afresh, except through a hold or a long gap: there the old norm is the only witness."""
     trusted = np.where((faults == Verdict.OK) | accepted, loads, np.nan)
     steps = np.arange(1, PAST + 1)

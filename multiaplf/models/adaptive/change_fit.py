@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DayMatrix
 from multiaplf.models.adaptive.drivers import Drivers, curves
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices
 
 IN_SIZE, IN_LEVEL, BY_CLOCK, ON_WORKING_DAYS = "size", "level", "clock", "working days"
 
@@ -27,7 +26,7 @@ _PENALTY = 0.01
 @dataclass(frozen=True)
 class Likeness:
     name: str  # one of the four kinds above, or a column's
-    terms: NDArray[np.intp]  # which of the terms it is made of
+    terms: Indices  # which of the terms it is made of
     handicap: float  # on its squared misses, since more terms, and a column's drift, also fit by chance
 
     @property
@@ -107,7 +106,8 @@ def turning_point(before: Floats, after: Floats) -> int:
 
 def _fit(departure: Floats, all_terms: Floats, likeness: Likeness, place: int, guess: int) -> Fit | None:
     terms = all_terms[likeness.terms]
-    first_effect = _solved(*(sums.sum(axis=0) for sums in _daily_sums(departure, terms, guess))) @ terms
+    grams, moments = _daily_sums(departure, terms, guess)
+    first_effect = _solved(grams.sum(axis=0), moments.sum(axis=0)) @ terms
     start = turning_point(departure, departure - first_effect)
     if np.isfinite(departure[start:]).sum() < _FEWEST_HOURS:
         return None
@@ -117,7 +117,8 @@ def _fit(departure: Floats, all_terms: Floats, likeness: Likeness, place: int, g
     foretold = np.einsum("dn,ndh->dh", from_others, terms.reshape(len(terms), -1, DAY)).ravel()
     weights = np.zeros(len(all_terms))
     weights[likeness.terms] = _solved(gram, moment)
-    return Fit(place, start, weights, *(root_mean_square(each[start:]) for each in (departure - foretold, departure)))
+    changed = departure[start:]
+    return Fit(place, start, weights, root_mean_square(changed - foretold[start:]), root_mean_square(changed))
 
 
 def _daily_sums(departure: Floats, terms: Floats, start: int) -> tuple[Floats, Floats]:

@@ -26,7 +26,9 @@ def conditions(drivers: Drivers) -> Floats:
         if column := usual_column(tuple(drivers.names), names):
             days = 2 * by_day(drivers.anomalies[drivers.names.index(column)])
             unusual = (days[:, DAYS:] - week_mean(days)).reshape(count, -1)
-            own[:] = days[:, DAYS:].reshape(count, -1), unusual, np.abs(unusual) - _USUALLY_UNLIKE
+            own[0] = days[:, DAYS:].reshape(count, -1)
+            own[1] = unusual
+            own[2] = np.abs(unusual) - _USUALLY_UNLIKE
     return found.reshape(COUNT, count, -1).clip(-2, 2).transpose(1, 2, 0)
 
 
@@ -45,8 +47,10 @@ class Difficulty(Learned):
         return np.exp(np.einsum("ksc,khc->skh", self.weights, conditions).clip(-_FURTHEST, _FURTHEST))
 
     def learn(self, conditions: Floats, error: Floats, scale: Floats, ready: Floats) -> None:
+        self.days = np.minimum(self.days + ready.mean(axis=1), _DAYS_REMEMBERED - _FIRST_DAYS)
+        if not conditions.any():  # as without a column of sun or wind
+            return
         excess = ready * (np.minimum(np.abs(error) / scale, _LARGEST_MISS) - 1)
         by_side = (np.array([error < 0, error >= 0]) + _OTHER_SIDE) * excess
         step = np.einsum("skh,khc->ksc", by_side, conditions) / ready.shape[1]
-        self.days = np.minimum(self.days + ready.mean(axis=1), _DAYS_REMEMBERED - _FIRST_DAYS)
         self.weights += step / (self.days + _FIRST_DAYS)[:, None, None]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
-from multiaplf.models.base import DAY_OFF, PAST, Floats, Window
+from multiaplf.models.base import DAY_OFF, PAST, Floats, Indices, Mask, Window
 
 DAYS = 21
 """Days before the origin that features are made from."""
@@ -21,7 +21,7 @@ NOW = DAYS * DAY
 class DayMatrix:
     """Arrays have a row for each entity, and a column for each local hour from DAYS before the origin."""
 
-    order: NDArray[np.intp]  # (K,): the window's row that each row is
+    order: Indices  # (K,): the window's row that each row is
     loads: Floats  # (K, NOW)
     weather: dict[str, Floats]  # (K, NOW + H) each, as are the next five
     scheduled: dict[str, Floats]
@@ -29,8 +29,8 @@ class DayMatrix:
     day_of_year: NDArray[np.int16]
     flags: NDArray[np.uint16]
     occasion: NDArray[np.int32]
-    origin_hour: NDArray[np.intp]  # (K,)
-    lead_columns: NDArray[np.intp]  # (K, the window's leads): where each falls among the H local hours ahead
+    origin_hour: Indices  # (K,)
+    lead_columns: Indices  # (K, the window's leads): where each falls among the H local hours ahead
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -38,7 +38,7 @@ class DayMatrix:
         return self.weather | self.scheduled
 
     @cached_property
-    def day_off(self) -> NDArray[np.bool_]:
+    def day_off(self) -> Mask:
         return by_day((self.flags & DAY_OFF) > 0)
 
 
@@ -52,7 +52,7 @@ def one_if_alike(rows: np.ndarray) -> np.ndarray:
     return rows[:1] if (rows == rows[0]).all() else rows
 
 
-def hours_apart() -> NDArray[np.intp]:
+def hours_apart() -> Indices:
     """(24, 24): between two hours of the day, the shorter way round."""
     hours = np.arange(DAY)
     return np.abs((hours - hours[:, None] + DAY // 2) % DAY - DAY // 2)
@@ -63,13 +63,15 @@ def clock_shift(hours: np.ndarray, elapsed: np.ndarray | int) -> np.ndarray:
     return (hours - elapsed + DAY // 2) % DAY - DAY // 2
 
 
-def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> DayMatrix:
+def lay_out(window: Window, order: Indices, hours_ahead: int) -> DayMatrix:
     """The window's rows in this order. A skipped hour has no load, and a repeated one keeps one of its two."""
-    hour, span = window.calendar.hour, slice(PAST - NOW, PAST + hours_ahead)
-    width, origin_hour = hour.shape[1], hour[order, PAST].astype(np.intp)
+    hour = window.calendar.hour
+    span = slice(PAST - NOW, PAST + hours_ahead)
+    width = hour.shape[1]
+    origin_hour = hour[order, PAST].astype(np.intp)
     lead_columns = np.tile(np.arange(width - PAST), (len(order), 1))
     # On most days no clock has changed, and the matrix is a plain cut.
-    if width == span.stop and (hour[:, span.start + DAY :] == hour[:, span.start : -DAY]).all():
+    if width == span.stop and np.array_equal(hour[:, span.start + DAY :], hour[:, span.start : -DAY]):
         loads = window.loads[order, span.start :].astype(np.float64, copy=False)
         return _layout(window, order, lambda values, blank: values[order, span], loads, origin_hour, lead_columns)
 
@@ -84,20 +86,23 @@ def lay_out(window: Window, order: NDArray[np.intp], hours_ahead: int) -> DayMat
     def pick(values: np.ndarray, blank: float | None) -> np.ndarray:
         return values.take(cells) if blank is None else np.where(beyond, blank, values.take(cells))
 
-    loads = window.loads.take(order[:, None] * PAST + np.minimum(columns[:, :NOW], PAST - 1)).astype(np.float64)
+    load_columns = np.minimum(columns[:, :NOW], PAST - 1)
+    loads = window.loads.take(order[:, None] * PAST + load_columns).astype(np.float64)
     if shift.any():
-        loads[(hour.take(cells[:, :NOW]) - origin_hour[:, None] - wanted[:NOW]) % DAY != 0] = np.nan
+        wanted_hours = (origin_hour[:, None] + wanted[:NOW]) % DAY
+        is_skipped = hour.take(cells[:, :NOW]) != wanted_hours
+        loads[is_skipped] = np.nan
     lead_columns = np.clip(lead_columns + shift[:, NOW : NOW + width - PAST], 0, hours_ahead - 1)
     return _layout(window, order, pick, loads, origin_hour, lead_columns)
 
 
 def _layout(
     window: Window,
-    order: NDArray[np.intp],
+    order: Indices,
     pick: Callable[[np.ndarray, float | None], np.ndarray],
     loads: Floats,
-    origin_hour: NDArray[np.intp],
-    lead_columns: NDArray[np.intp],
+    origin_hour: Indices,
+    lead_columns: Indices,
 ) -> DayMatrix:
     """`pick` takes the cells from one of the window's arrays, with any blank for those beyond the window."""
     calendar = window.calendar

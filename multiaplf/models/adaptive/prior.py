@@ -91,7 +91,8 @@ def _widths(groups: Groups) -> Widths:
 
 def _around_centre(context: Context, centre: Floats, like_median: Floats) -> Groups:
     """Where the centre lies among the recent loads, which is what tells a plant's regimes from a zone's drift."""
-    like, week = context.like_days[:, :, 1:], context.loads[:, -7:]
+    like = context.like_days[:, :, 1:]
+    week = context.loads[:, -7:]
     by_recency = week.swapaxes(0, 1)[::-1, :, None]
     disagreement = like_median - centre
     return {
@@ -114,7 +115,8 @@ def _setting(context: Context) -> Groups:
     temperature = context.drivers[[RAW.start, SMOOTH.start, SLOW.start], :, DAYS - 1 :]
     last, ahead = last_and_ahead(temperature)
     kinds = context.drivers[DAY_KINDS]
-    usual, last_day = context.usual, context.loads[:, -1:]
+    usual = context.usual
+    last_day = context.loads[:, -1:]
     shape = {
         "usual load over its mean": usual - day_mean(usual),
         "usual load over the hour before": usual - usual.take(np.arange(-1, DAY - 1), axis=-1),
@@ -122,7 +124,6 @@ def _setting(context: Context) -> Groups:
         "usual load under its highest": usual.max(axis=-1, keepdims=True) - usual,
         "last day's load over its lowest": last_day - last_day.min(axis=-1, keepdims=True),
     }
-    leads = np.arange(1, 1 + DAY * context.days_ahead).clip(max=_FURTHEST_LEAD).reshape(1, 1, -1, DAY)
     local_hours = (context.origin_hour[:, None, None] + np.arange(DAY)) % DAY
     return {
         "kind of day": kinds[:, :, DAYS:],
@@ -133,9 +134,14 @@ def _setting(context: Context) -> Groups:
         "has temperature": (last[:1, ..., -1:] != 0).astype(np.float32),
         **{name: np.tanh(2 * difference)[None] for name, difference in shape.items()},
         "time of day": _CLOCK[:, local_hours],
-        "logarithm of the lead": np.log(leads) / 2,
-        "inverse of the lead": 1 / leads,
+        **_lead_features(context.days_ahead),
     }
+
+
+@cache
+def _lead_features(days_ahead: int) -> Groups:
+    leads = np.arange(1, 1 + DAY * days_ahead).clip(max=_FURTHEST_LEAD).reshape(1, 1, -1, DAY)
+    return {"logarithm of the lead": np.log(leads) / 2, "inverse of the lead": 1 / leads}
 
 
 @cache

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import NOW, by_day
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.learning.learned import Learned
 from multiaplf.models.learning.outliers import count_since, from_the_present
 
@@ -23,7 +22,7 @@ _MEASURED_DAYS = 4, 5, 6
 
 @dataclass(frozen=True)
 class Tempered:
-    is_over: NDArray[np.bool_]  # (K, NOW): the hour is far, and a later day has not followed it
+    is_over: Mask  # (K, NOW): the hour is far, and a later day has not followed it
     trust: Floats  # (K,): 1, and less the further the latest loads lie beyond far
     distance: Floats  # (K,): the mean on one recent day
     swing: Floats  # (K,): how far a level that lasted three days, and has just ended, lies from the present
@@ -43,13 +42,17 @@ class Tempering(Learned):
 
     def temper(self, loads: Floats, response: Floats, size: Floats) -> Tempered:
         """The `response` (K, DAYS, 24) is in units of that `size` (K,)."""
-        days, response = by_day(loads), response * size[:, None, None]
-        known, departure = np.isfinite(days), from_the_present(days - response)
+        days = by_day(loads)
+        response = response * size[:, None, None]
+        known = np.isfinite(days)
+        departure = from_the_present(days - response)
         distance = np.abs(departure)
-        far = np.where((self.days >= _DAYS_TO_JUDGE) & (size > 0), _FAR * self._usual(size), np.inf)[:, None, None]
+        is_judged = (self.days >= _DAYS_TO_JUDGE) & (size > 0)
+        far = np.where(is_judged, _FAR * self._usual(size), np.inf)[:, None, None]
         # The further the response reaches from its mean, the less sure it is.
         far = far + np.minimum(np.abs(response - response.mean(axis=1, keepdims=True)), far)
-        is_far, trust = distance > far, np.ones(len(loads), np.float32)
+        is_far = distance > far
+        trust = np.ones(len(loads), np.float32)
         stands = is_far.copy()
         if is_far.any():
             stands &= count_since(known & ~is_far) == 0
@@ -63,7 +66,7 @@ class Tempering(Learned):
         unmeasured = np.full(len(self.days), np.nan)
         return Tempered(self.was_over, np.ones(len(self.days), np.float32), unmeasured, unmeasured)
 
-    def learn(self, tempered: Tempered, size: Floats, moves: NDArray[np.bool_]) -> None:
+    def learn(self, tempered: Tempered, size: Floats, moves: Mask) -> None:
         self.was_over = tempered.is_over
         is_new = np.isfinite(tempered.distance) & moves
         self.days = np.minimum(self.days + is_new, _DAYS_REMEMBERED)
@@ -76,18 +79,24 @@ class Tempering(Learned):
         return np.maximum(self.usual_distance, _SMALLEST_DISTANCE * size)
 
 
-def _has_passed(stands: NDArray[np.bool_], is_burst: NDArray[np.bool_], known: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _has_passed(stands: Mask, is_burst: Mask, known: Mask) -> Mask:
     """The standing hours of a brief burst that the latest load is no longer part of."""
-    count, latest = len(stands), NOW - 1 - known.reshape(-1, NOW)[:, ::-1].argmax(axis=1)
+    count = len(stands)
+    latest = NOW - 1 - known.reshape(-1, NOW)[:, ::-1].argmax(axis=1)
     goes_on = stands.reshape(count, NOW)[np.arange(count), latest]
-    return is_burst & (~goes_on & (stands.sum(axis=(1, 2)) <= _LONGEST_BURST))[:, None, None]
+    is_brief = stands.sum(axis=(1, 2)) <= _LONGEST_BURST
+    return is_burst & (is_brief & ~goes_on)[:, None, None]
 
 
-def _measured(departure: Floats, known: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _measured(departure: Floats, known: Mask) -> tuple[Floats, Floats]:
     """The distance and the swing."""
-    age = count_since(known) * known
-    days = np.array([departure.sum(axis=1, where=age == number) for number in _MEASURED_DAYS])
-    count = (age == _MEASURED_DAYS[1]).sum(axis=(1, 2))
+    if known[:, -max(_MEASURED_DAYS) :].all():
+        days = np.array([departure[:, -age] for age in _MEASURED_DAYS])
+        hours = np.full(len(known), DAY)
+    else:
+        ages = count_since(known) * known
+        days = np.array([departure.sum(axis=1, where=ages == age) for age in _MEASURED_DAYS])
+        hours = (ages == _MEASURED_DAYS[1]).sum(axis=(1, 2))
     lasting = np.clip(0, days.min(axis=0), days.max(axis=0))
-    distance, swing = (np.abs(each).sum(axis=1) / np.where(count > 0, count, np.nan) for each in (days[1], lasting))
-    return distance, swing
+    hours = np.where(hours > 0, hours, np.nan)
+    return np.abs(days[1]).sum(axis=1) / hours, np.abs(lasting).sum(axis=1) / hours

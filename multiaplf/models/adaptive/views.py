@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY as DAY
 from multiaplf.models.adaptive.day_matrix import DAYS, one_if_alike
 from multiaplf.models.adaptive.drivers import DAY_KINDS, FURTHER, RAW, SEASON, SLOW, SMOOTH, day_kinds
 from multiaplf.models.adaptive.features import Features, Groups
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Indices, Mask
 
 GAIN = 5
 """Puts differences of load on a par with the other features, which one penalty serves."""
@@ -35,8 +34,8 @@ class Context:
     loads: Floats  # the past, without gaps
     effects: Floats  # (3, K, days, 24): the response to the calendar, temperature and further weather
     drivers: Floats  # (F, K, days, 24)
-    day_off: NDArray[np.bool_]
-    origin_hour: NDArray[np.intp]  # (K,)
+    day_off: Mask
+    origin_hour: Indices  # (K,)
 
     @cached_property
     def days_ahead(self) -> int:
@@ -56,16 +55,18 @@ class Context:
         """(6, K, 1 + days ahead, 24): for the last day and each day ahead, the latest days of its kind."""
         return self.loads.take(_like_day_cells(self.day_off))
 
-    def weeks_ago(self, weeks: int) -> slice | NDArray[np.intp]:
+    def weeks_ago(self, weeks: int) -> slice | Indices:
         """For each day ahead, the past day with its weekday: the latest one, or that many weeks back."""
         first = DAYS - 7 * weeks
-        return slice(first, first + self.days_ahead) if self.days_ahead <= 7 else first + np.arange(self.days_ahead) % 7
+        if self.days_ahead <= 7:
+            return slice(first, first + self.days_ahead)  # spares a copy
+        return first + np.arange(self.days_ahead) % 7
 
     def stack(self, groups: Groups) -> Features:
         return Features.stack(groups, len(self.loads), self.days_ahead)
 
 
-def _like_day_cells(day_off: NDArray[np.bool_]) -> NDArray[np.intp]:
+def _like_day_cells(day_off: Mask) -> Indices:
     calendars = one_if_alike(day_off)
     wanted = calendars[:, DAYS - 1 :, :, None]  # (K, 1 + days ahead, 24, 1)
     past = calendars[:, DAYS - 1 :: -1].swapaxes(1, 2)[:, None]  # (K, 1, 24, DAYS), the latest first
@@ -148,7 +149,9 @@ def corrected(context: Context) -> View:
     spans = _span_means(anomaly[:, -1])
     last_hour, _, whole_day, *_ = spans
     surprises = np.empty((3, len(anomaly), 1, DAY), np.float32)
-    surprises[0], surprises[1], surprises[2] = last_hour, whole_day, anomaly[:, _LAST]
+    surprises[0] = last_hour
+    surprises[1] = whole_day
+    surprises[2] = anomaly[:, _LAST]
     week_before = week_mean(anomaly[:, :-7], DAYS - 7)
     effects_last, effects_ahead = last_and_ahead(context.unusual_effects)
     weather_ahead = effects_ahead[_WEATHER]
@@ -224,7 +227,8 @@ def _like_days(context: Context) -> tuple[Floats, Floats, Floats]:
 def like_days(context: Context) -> View:
     """Medians over recent days of the same kind, which suit loads that switch between regimes. No weather."""
     last_like, median, trimmed = _like_days(context)
-    base, loads = median[:, 1:], context.loads
+    base = median[:, 1:]
+    loads = context.loads
     surprise = GAIN * (loads[:, -1] - median[:, 0])
     spans = _span_means(surprise, 6)
     floor = GAIN * (loads[:, -1].min(axis=1) - median[:, 0].min(axis=1))

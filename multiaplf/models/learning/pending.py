@@ -1,12 +1,13 @@
 """The one queue in which forecasts wait for their loads."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import LATEST_ARRIVAL, Floats, State
+from multiaplf.models.base import LATEST_ARRIVAL, Floats, Indices, Mask, State
 from multiaplf.models.learning.learned import Learned
 
 
@@ -15,10 +16,14 @@ class Arrivals:
     """The loads that waiting records were about. Both arrays are (K, slots, H)."""
 
     loads: Floats  # meaningless where `arrived` is false
-    arrived: NDArray[np.bool_]
+    arrived: Mask
 
-    def any_by_slot(self) -> NDArray[np.bool_]:
+    def any_by_slot(self) -> Mask:
         return np.logical_or.reduce(self.arrived, axis=(0, 2))
+
+    def among(self, slots: Indices) -> Indices:
+        """Those of the slots in which anything has arrived, in the same order."""
+        return slots[self.any_by_slot()[slots]]
 
 
 class Pending(Learned):
@@ -43,7 +48,7 @@ class Pending(Learned):
     shared = ("newest",)
 
     def __init__(self, lead_count: int, record_size: int, dtype: DTypeLike = float, leads_per_hour: int = 1) -> None:
-        days_ahead = -(-lead_count // (leads_per_hour * HOURS_PER_DAY))
+        days_ahead = math.ceil(lead_count / (leads_per_hour * HOURS_PER_DAY))
         slots = days_ahead + LATEST_ARRIVAL // HOURS_PER_DAY
         self.newest = np.zeros(1, np.int64)  # the slot last filled
         self.records = np.zeros((0, slots, lead_count, record_size), dtype)
@@ -57,12 +62,12 @@ class Pending(Learned):
                 setattr(self, name, np.zeros((0, array.shape[1] + days, *array.shape[2:]), array.dtype))
 
     @property
-    def oldest_first(self) -> NDArray[np.intp]:
+    def oldest_first(self) -> Indices:
         """The slots, in the order in which they were filled."""
         slots = self.age.shape[1]
         return (self.newest[0] + 1 + np.arange(slots)) % slots
 
-    def put(self, records: Floats, wanted: NDArray[np.bool_] | None = None) -> None:
+    def put(self, records: Floats, wanted: Mask | None = None) -> None:
         """Queue records (K, H, R) in place of the oldest: those `wanted` (K, H), by default all that are finite."""
         slot = (int(self.newest[0]) + 1) % self.age.shape[1]
         self.newest = np.array([slot], np.int64)

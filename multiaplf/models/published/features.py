@@ -1,22 +1,21 @@
 """The paper's inputs: calendar types and temperature alarms."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf.clock import HOURS_PER_DAY
-from multiaplf.models.base import PAST, Calendar, Floats, Window
+from multiaplf.models.base import PAST, Calendar, Floats, Indices, Window
 
 TYPE_COUNT = 2 * HOURS_PER_DAY
 
 _HOT, _COLD, _UNUSUAL = 80, 20, 20  # °F
 
 
-def own_types(calendar: Calendar) -> NDArray[np.intp]:
+def own_types(calendar: Calendar) -> Indices:
     """Each entity's calendar type, as (K, P + H): the local hour, plus 24 on a day off."""
     return calendar.hour.astype(np.intp) + HOURS_PER_DAY * calendar.day_off
 
 
-def common_types(calendar: Calendar) -> NDArray[np.intp]:
+def common_types(calendar: Calendar) -> Indices:
     """One calendar type for all, as (1, P + H): the clock that most keep, and a day off if most of those have one.
 
     Of clocks that are equally common, the first entity's counts.
@@ -24,7 +23,8 @@ def common_types(calendar: Calendar) -> NDArray[np.intp]:
     clocks = calendar.hour[:, PAST]
     leader = np.bincount(clocks)[clocks].argmax()
     voters = calendar.day_off[clocks == clocks[leader]]
-    return (calendar.hour[leader].astype(np.intp) + HOURS_PER_DAY * (2 * voters.sum(axis=0) > len(voters)))[None]
+    day_off = 2 * voters.sum(axis=0) > len(voters)
+    return (calendar.hour[leader].astype(np.intp) + HOURS_PER_DAY * day_off)[None]
 
 
 def fahrenheit(window: Window) -> Floats:
@@ -38,7 +38,8 @@ def weather_inputs(temperatures: Floats, usual: Floats) -> Floats:
 
     a1 marks an extreme hour far colder than is usual for its type, a2 one far hotter. An unknown hour is neither.
     """
-    extreme, drop = (temperatures > _HOT) | (temperatures < _COLD), usual - temperatures
+    extreme = (temperatures > _HOT) | (temperatures < _COLD)
+    drop = usual - temperatures
     return with_intercept(extreme & (drop > _UNUSUAL), extreme & (drop < -_UNUSUAL))
 
 
