@@ -31,10 +31,10 @@ def current_versions(settings: Settings) -> Versions:
     return stages | models | _holiday_versions(settings)
 
 
-def _holiday_versions(settings: Settings, last_year: int | None = None) -> dict[str, int]:
+def _holiday_versions(settings: Settings, last_year: int = date.max.year) -> dict[str, int]:
     regions = frozenset(filter(None, (settings.country, *(entity.country for entity in settings.entities.values()))))
     checksums = holiday_checksums(regions, range(_FIRST_YEAR, date.today().year + 2)) if regions else {}
-    return {f"holidays {year}": checksum for year, checksum in checksums.items() if year <= (last_year or year)}
+    return {f"holidays {year}": checksum for year, checksum in checksums.items() if year <= last_year}
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ def _shaping(settings: Settings, reach: date) -> dict[str, Any]:
 
     entities = {name: values_of(entity, _ENTITY_KEYS) for name, entity in settings.entities.items()}
     for name, entity in settings.entities.items():
-        if running := [(plant.kind, plant.start) for plant in entity.generation if (plant.start or reach) <= reach]:
+        running = [(plant.kind, plant.start) for plant in entity.generation if not plant.start or plant.start <= reach]
+        if running:
             entities[name]["generation"] = running
     shaping = values_of(settings, _WORKSPACE_KEYS) | {"entities": {name: own for name, own in entities.items() if own}}
     for name, calendar in settings.calendars.items():

@@ -18,15 +18,25 @@ from multiaplf.models.learning import states
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.settings import Settings
 
+Progress = Callable[[int, int], None]
+"""Is told how many days are done, and of how many."""
+
+
+def silently(done: int, total: int) -> None:
+    pass
+
 
 class Engine:
     def __init__(self, settings: Settings, state: State | None = None, build: Builder = build_model) -> None:
-        self._settings, self._cycle, self._build = settings, settings.main, build
-        self.portfolio = Portfolio(settings, self._cycle, state and states.part(state, "portfolio"))
-        self.portfolio.recall_errors(lambda number: states.part(state or {}, f"errors{number}"))
-        count = int(state["pool_count"]) if state else 0
+        self._settings = settings
+        self._cycle = settings.main
+        self._build = build
+        state = state or {}
+        self.portfolio = Portfolio(settings, self._cycle, states.part(state, "portfolio"))
+        self.portfolio.recall_errors(lambda number: states.part(state, f"errors{number}"))
         self._pools = [
-            Pool(settings, self._cycle, state and states.part(state, f"pool{n}"), build) for n in range(count)
+            Pool(settings, self._cycle, states.part(state, f"pool{number}"), build)
+            for number in range(int(state.get("pool_count", 0)))
         ]
 
     def state(self) -> State:
@@ -42,15 +52,17 @@ class Engine:
         inputs: Inputs,
         days: Sequence[date],
         schedule: IssueSchedule,
-        progress: Callable[[int, int], None] = lambda done, total: None,
+        progress: Progress = silently,
         ledger: Ledger = (),
     ) -> Outputs:
         """Take the main origins of consecutive days."""
-        outputs, hierarchy = Outputs(self._settings, self._cycle), self._settings.hierarchy
+        outputs = Outputs(self._settings, self._cycle)
+        hierarchy = self._settings.hierarchy
         length = chunk_days(self._settings, self._cycle, inputs.loads["entity"].nunique())
         for start in range(0, len(days), length):
             chunk = days[start : start + length]
-            hours, hourly = hours_read(self._cycle, chunk), self._cycle.grid.hourly
+            hours = hours_read(self._cycle, chunk)
+            hourly = self._cycle.grid.hourly
             visible = inputs.between(hourly.start(hours.start), hourly.start(hours.stop))
             by_pool = self.portfolio.admit(visible.first_known(), chunk)
             self._pools += [Pool(self._settings, self._cycle, build=self._build) for _ in by_pool[len(self._pools) :]]

@@ -4,7 +4,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,9 @@ class Portfolio:
     """It looks at a pool at a time, but for those whose entities bear on each other."""
 
     def __init__(self, settings: Settings, cycle: Cycle, state: State | None = None) -> None:
-        self._settings, self._cycle, self._hierarchy = settings, cycle, settings.hierarchy
+        self._settings = settings
+        self._cycle = cycle
+        self._hierarchy = settings.hierarchy
         self._main = settings.published_model
         self.roster: list[str] = []  # in order of arrival, for good: pools never reshuffle
         self.errors: MutableMapping[int, PoolErrors] = {}  # of the pools that had a forecast at the latest origin
@@ -58,8 +59,9 @@ class Portfolio:
         for name in settings.models:
             adjust = Adjust(self._hierarchy, with_overrides=name == settings.published_model)
             self._issued_stages[name] = [LastCheck(adjust)] if name in outside else [adjust, LastCheck(adjust)]
-        self._grouping, self._absent = Grouping(self._hierarchy, []), set[str]()
-        self._former_errors = PoolErrors(settings, cycle, state)
+        self._grouping = Grouping(self._hierarchy, [])
+        self._absent: set[str] = set()  # the entities that the settings name, and that have no forecast
+        self._former_errors = PoolErrors(settings, cycle, state)  # all entities', in a state of release 0.1.0
         self._reconciler = {f"{states.model_key(settings.published_model)}/reconciler": self._reconcile.reconciler}
         wait_longer(self._reconciler.values(), settings.longest_delay)
         if state:
@@ -76,7 +78,8 @@ class Portfolio:
         self, stored: Callable[[int], State], shelf: Callable[[], MutableMapping[int, Any]] = dict
     ) -> None:
         """Each pool's, by its number. What there is for every pool is from now on kept on such shelves."""
-        self.errors, self._waiting = shelf(), shelf()
+        self.errors = shelf()
+        self._waiting = shelf()
         for number, entities in enumerate(self._pools()):
             errors = PoolErrors(self._settings, self._cycle, stored(number))
             errors.take_from(self._former_errors, set(entities))
@@ -112,41 +115,57 @@ class Portfolio:
         Unless the model is dense, the result carries the covariance only for up to `covariance_up_to` entities.
         `doubts` flag the entities that they name, or all. The result is made of what `keep` leaves of each piece.
         """
-        notes = [(share.entities, share.findings, share.membership) for share in pool_days]
-        by_pool, of_inputs, memberships = zip(*notes, strict=True) if notes else ((), (), ())
+        by_pool, of_inputs, memberships = [], [], []
+        for share in pool_days:  # in one pass, since each may be read from a file
+            by_pool.append(share.entities)
+            of_inputs += share.findings
+            memberships.append(share.membership)
         if not any(by_pool):
             return None
-        is_first, grouping = not self.errors, self._regrouped(by_pool)
-        for number in set(self.errors).difference(grouping.pools):
-            del self.errors[number]
+        is_first = not self.errors
+        grouping = self._regrouped(by_pool)
         publishing = Publishing(self._settings, self._cycle, day, grouping, self._waiting, covariance_up_to)
-        findings: list[Finding] = []
-        blocks = grouping.blocks(
-            [*self.outside_sums.sums, *tied(ledger, self._hierarchy, grouping.groups, self._cycle, day)]
-        )
-        for block in blocks:
-            shares = [pool_days[number] for number in block]
-            origin = self._origin(day, shares, grouping.within(block), ledger)
-            learned, final = self._staged(shares, origin, is_tied=block is blocks[0], issued=issued)
-            final = {name: _doubted(draft, origin.entities, doubts) for name, draft in final.items()}
-            findings += final[self._main].findings
-            for number, share, rows in zip(block, shares, grouping.slices(block), strict=True):
-                errors = self.errors.get(number) or PoolErrors(self._settings, self._cycle)
-                forecasts = {name: rows_of(draft, rows).forecast for name, draft in learned.items()}
-                errors.learn(self._cycle.hour(day), share.entities, share.recent, forecasts)
-                errors.bounds = final[self._main].bounds.rows(rows)
-                self.errors[number] = errors
-                if issued:
-                    drafts = {name: rows_of(draft, rows) for name, draft in final.items()}
-                    sizes = np.abs(share.answers.drafts[self._main].forecast.mean)
-                    publishing.take(number, Share(drafts, share.weather, share.answers.weights, sizes), errors)
+        findings = self._take_pools(day, pool_days, ledger, doubts, publishing if issued else None)
         if not issued:
             return None
-        findings += membership.with_questions([*chain(*of_inputs)], len(grouping.entities), self._settings)
-        findings += () if is_first else membership.events(memberships, self._cycle, day)
+        findings += membership.with_questions(of_inputs, len(grouping.entities), self._settings)
+        if not is_first:
+            findings += membership.events(memberships, self._cycle, day)
         incomplete = self._incomplete({name for each in memberships for name in each.retired}, day)
         forecast = publishing.forecast(self.errors, incomplete, self.outside_sums.latest, keep or (lambda piece: piece))
         return replace(forecast, findings=merged(findings) + forecast.findings)
+
+    def _take_pools(
+        self,
+        day: date,
+        pool_days: Sequence[PoolDay],
+        ledger: Ledger,
+        doubts: Sequence[Finding],
+        publishing: Publishing | None,
+    ) -> list[Finding]:
+        """Take each block of pools through the stages, and return their findings. Without `publishing`, only learn."""
+        grouping = self._grouping
+        adjusted_together = tied(ledger, self._hierarchy, grouping.groups, self._cycle, day)
+        blocks = grouping.blocks([*self.outside_sums.sums, *adjusted_together])
+        findings: list[Finding] = []
+        for block in blocks:
+            shares = [pool_days[number] for number in block]
+            origin = self._origin(day, shares, grouping.within(block), ledger)
+            learned = {name: gathered([share.answers.drafts[name] for share in shares]) for name in self._issued_stages}
+            if block is blocks[0]:
+                learned[self._main] = passed_through(self._learned_stages, learned[self._main], origin)
+            final = self._finished(learned, origin, doubts) if publishing else learned
+            findings += final[self._main].findings
+            for number, share, rows in zip(block, shares, grouping.slices(block), strict=True):
+                drafts = rows_of(final, rows)
+                errors = self.errors.get(number) or PoolErrors(self._settings, self._cycle)
+                errors.learn(self._cycle.hour(day), share.entities, share.recent, rows_of(learned, rows))
+                errors.bounds = drafts[self._main].bounds
+                self.errors[number] = errors
+                if publishing:
+                    sizes = np.abs(share.answers.drafts[self._main].forecast.mean)
+                    publishing.take(number, Share(drafts, share.weather, share.answers.weights, sizes), errors)
+        return findings
 
     def _origin(self, day: date, shares: Sequence[PoolDay], groups: Groups, ledger: Ledger) -> PortfolioOrigin:
         entities = tuple(name for share in shares for name in share.entities)
@@ -154,28 +173,28 @@ class Portfolio:
         scope = Scope.stacked([share.scope for share in shares if share.scope])
         return PortfolioOrigin(self._cycle, day, entities, groups, recent, ledger, scope)
 
-    def _staged(
-        self, shares: Sequence[PoolDay], origin: PortfolioOrigin, *, is_tied: bool, issued: bool
-    ) -> tuple[dict[str, Draft], dict[str, Draft]]:
-        """Those pools' drafts as the sums learn from them, and after the last stage."""
-        learned = {name: gathered([share.answers.drafts[name] for share in shares]) for name in self._settings.models}
-        if is_tied:
-            learned[self._main] = passed_through(self._learned_stages, learned[self._main], origin)
-        if not issued:
-            return learned, learned
-        return learned, {
-            name: passed_through(self._issued_stages[name], draft, origin) for name, draft in learned.items()
+    def _finished(
+        self, drafts: Mapping[str, Draft], origin: PortfolioOrigin, doubts: Sequence[Finding]
+    ) -> dict[str, Draft]:
+        return {
+            name: _doubted(passed_through(stages, drafts[name], origin), origin.entities, doubts)
+            for name, stages in self._issued_stages.items()
         }
 
     def _regrouped(self, by_pool: Sequence[tuple[str, ...]]) -> Grouping:
+        """It also drops the errors of the pools that have no forecast."""
         if self._grouping.by_pool != by_pool:
-            self._grouping, named = Grouping(self._hierarchy, by_pool), set(self._settings.entities)
+            self._grouping = Grouping(self._hierarchy, by_pool)
+            named = set(self._settings.entities)
             self._absent = named.difference(self._grouping.entities, self._hierarchy.sums_over(named))
+        for number in set(self.errors).difference(self._grouping.pools):
+            del self.errors[number]
         return self._grouping
 
     def _incomplete(self, retired: set[str], day: date) -> set[str]:
         """The sums that lack an active member."""
-        days, entities = clock.days_between(*self._cycle.days_forecast(day)), self._settings.entities
+        days = clock.days_between(*self._cycle.days_forecast(day))
+        entities = self._settings.entities
         expected = [name for name in self._absent - retired if any(map(entities[name].is_active, days))]
         return self._hierarchy.sums_over(expected, metered=set(self._grouping.entities)) if expected else set()
 
@@ -203,7 +222,8 @@ def spooled_chunk_days(settings: Settings, cycle: Cycle, entity_count: int) -> i
 
 
 def _doubted(draft: Draft, entities: Sequence[str], doubts: Sequence[Finding]) -> Draft:
-    for doubt in (each for each in doubts if each.kind in FLAG_OF):
-        named = set(doubt.entities or entities)
-        draft = draft.flagged(FLAG_OF[doubt.kind], np.array([[name in named] for name in entities]))
+    for doubt in doubts:
+        if doubt.kind in FLAG_OF:
+            named = set(doubt.entities or entities)
+            draft = draft.flagged(FLAG_OF[doubt.kind], np.array([[name in named] for name in entities]))
     return draft

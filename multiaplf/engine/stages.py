@@ -38,7 +38,8 @@ class Draft:
             self.bounds.rows(rows),
             self.flags[rows],
             tuple(not_about(others, self.findings)),
-            *({name: values[rows] for name, values in table.items()} for table in (self.parts, self.generated)),
+            {name: part[rows] for name, part in self.parts.items()},
+            {kind: output[rows] for kind, output in self.generated.items()},
         )
 
     def shifted(self, shift: Floats) -> Self:
@@ -63,7 +64,8 @@ class Stage(Protocol[Context]):
 def passed_through(stages: Iterable[Stage[Context]], draft: Draft, context: Context) -> Draft:
     """Each move is held within the bounds before the next stage sees it."""
     for stage in stages:
-        before, draft = draft, stage.apply(draft, context)
+        before = draft
+        draft = stage.apply(before, context)
         if stage.part and draft is not before:
             forecast = draft.bounds.hold(draft.forecast)
             move = draft.parts.get(stage.part, 0) + (forecast.mean - before.forecast.mean)
@@ -84,6 +86,8 @@ class Scope:
 
     @classmethod
     def stacked(cls, pools: Sequence["Scope"]) -> "Scope":
+        if len(pools) == 1:
+            return pools[0]
         return cls(
             Bounds.stacked([each.stated for each in pools]),
             Bounds.stacked([each.plausible for each in pools]),

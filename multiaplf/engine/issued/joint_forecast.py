@@ -26,13 +26,14 @@ from multiaplf.settings.base import suggestion
 
 MOST_ENTITIES_IN_COVARIANCE = 1000
 MOST_SCENARIO_VALUES = 250_000_000
+_NAMES_SHOWN = 12
 _PEAK_PATHS = 2000
 _ROWS_AT_ONCE = 2_000_000
 
 
 def check_entity(name: str, names: list[str]) -> None:
     if name not in names:
-        shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+        shown = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
         raise InputError(f"There is no entity '{name}'.{suggestion(name, names)} The entities are: {shown}.")
 
 
@@ -68,6 +69,10 @@ class JointForecast:
         return self.cycle.published(self.day)
 
     @property
+    def _unpublished(self) -> slice:
+        return slice(self.cycle.steps_passed, self._leads.start)
+
+    @property
     def _stamps(self) -> pd.DatetimeIndex:
         return published_stamps(self.cycle, self.day)
 
@@ -96,7 +101,8 @@ class JointForecast:
 
     def scenarios(self, count: int, seed: int) -> Iterator[pd.DataFrame]:
         """origin, scenario, timestamp, entity, load; some scenarios at a time."""
-        paths, names = self._paths(count, seed), pd.Index(self.names)
+        paths = self._paths(count, seed)
+        names = pd.Index(self.names)
         size = max(_ROWS_AT_ONCE // paths[0].size, 1)
         for start in range(0, count, size):
             block = paths[start : start + size]
@@ -128,32 +134,36 @@ class JointForecast:
 
         No scenarios cover these steps, so the entities' errors are taken to move as one.
         """
-        steps, wanted = slice(self.cycle.steps_passed, self._leads.start), set(members)
+        wanted = set(members)
         rows = [row for row, name in enumerate(self.entities) if name in wanted]
-        mean, std = (values[rows, steps].sum(axis=0) for values in self._joint.latest())
+        mean, std = (values[rows, self._unpublished].sum(axis=0) for values in self._joint.latest())
         return mean + std * self._unpublished_errors
 
     @cached_property
     def _unpublished_errors(self) -> Floats:
-        return self._joint.error_paths(slice(self.cycle.steps_passed, self._leads.start))[: len(self.peak_paths)]
+        return self._joint.error_paths(self._unpublished)[: len(self.peak_paths)]
 
     def peaks(self, entity: str | None = None) -> pd.DataFrame:
         """Each step's chance of being its day's peak, beside quantiles of that day's peak and energy.
 
         A day is a local date, as far as the forecast covers it; `partial_day` marks one that it covers in part.
         """
-        names, stamps = self.names, self._stamps
+        names = self.names
         if entity is not None:
             check_entity(entity, names)
-        paths = self.peak_paths
-        levels, days = np.array(self.settings.quantiles), local_days(self.cycle, self.day)
+        stamps = self._stamps
+        levels = np.array(self.settings.quantiles)
+        days = local_days(self.cycle, self.day)
         frames = []
-        for row in range(len(names)) if entity is None else [names.index(entity)]:
+        for row, name in enumerate(names):
+            if entity not in (None, name):
+                continue
             for day in days:
-                of_day = paths[:, row, day.steps]
-                columns = {"origin": self.cycle.origin(self.day), "timestamp": stamps[day.steps], "entity": names[row]}
+                of_day = self.peak_paths[:, row, day.steps]
+                columns = {"origin": self.cycle.origin(self.day), "timestamp": stamps[day.steps], "entity": name}
                 columns["peak_chance"] = peak_chances(of_day)
                 for what, values in day_quantiles(of_day, levels, self.cycle.grid.per_hour).items():
-                    columns |= {f"{what}_{quantile_column(q)}": value for q, value in zip(levels, values, strict=True)}
+                    for level, value in zip(levels, values, strict=True):
+                        columns[f"{what}_{quantile_column(level)}"] = value
                 frames.append(pd.DataFrame(columns | {"day": str(day.date), "partial_day": day.is_partial}))
         return pd.concat(frames, ignore_index=True)

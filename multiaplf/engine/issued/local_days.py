@@ -24,7 +24,9 @@ def published_stamps(cycle: Cycle, day: date) -> pd.DatetimeIndex:
 
 def local_days(cycle: Cycle, day: date) -> list[LocalDay]:
     """Each that the forecast of `day` touches."""
-    stamps, zone, days = published_stamps(cycle, day), cycle.grid.timezone, []
+    stamps = published_stamps(cycle, day)
+    zone = cycle.grid.timezone
+    days = []
     for local in clock.days_between(clock.local_day(stamps[0], zone), clock.local_day(stamps[-1], zone)):
         start, end = (clock.local_time(midnight, 0, zone) for midnight in (local, local + timedelta(days=1)))
         first, last = stamps.searchsorted([start, end]).tolist()

@@ -76,9 +76,13 @@ class OriginForecast:
             columns=concatenated([piece.columns for piece in pieces]),
         )
 
+    @property
+    def published_model(self) -> str:
+        return next(iter(self.flags))
+
     def outline(self) -> "OriginForecast":
         """Without its steps: only who is forecast, and the published forecast's flags."""
-        main = next(iter(self.flags))
+        main = self.published_model
         flags = {main: np.bitwise_or.reduce(self.flags[main], axis=1, keepdims=True)}
         no_steps = np.empty((len(self.weather), 0), np.int8)
         return replace(self, forecasts={}, flags=flags, weather=no_steps, parts={}, weights={}, columns={})
@@ -86,12 +90,14 @@ class OriginForecast:
     @property
     def singles(self) -> Forecast:
         """The published model's forecast of the entities alone."""
-        main, rows = next(iter(self.forecasts.values())), slice(len(self.entities))
+        main = self.forecasts[self.published_model]
+        rows = slice(len(self.entities))
         return Forecast(main.mean[rows], main.std[rows], main.quantiles[rows], self.covariance if self.dense else None)
 
     def plain_findings(self) -> list[Finding]:
         """One for each flag of the published forecast, about the entities of which no finding says more."""
-        flags, findings = np.bitwise_or.reduce(next(iter(self.flags.values())), axis=1), []
+        flags = np.bitwise_or.reduce(self.flags[self.published_model], axis=1)
+        findings = []
         explained = {(finding.kind, name) for finding in self.findings for name in finding.entities}
         for flag in Flag(int(np.bitwise_or.reduce(flags))) & ~_ALWAYS_EXPLAINED:
             kind = Kind[str(flag.name)]
@@ -105,7 +111,8 @@ class OriginForecast:
 
 def add_guidance(sums: OriginForecast, guidance: Guidance, leads: slice) -> list[Finding]:
     """Put the outside forecasts of sums, their weights and their flags in the piece of the groups."""
-    rows, findings = [list(sums.groups).index(name) for name in guidance.sums], []
+    rows = [list(sums.groups).index(name) for name in guidance.sums]
+    findings = []
     for name, given in guidance.forecasts.items():
         is_given = np.isfinite(given.mean[:, leads])
         for column in ("mean", "std", "quantiles"):
@@ -118,7 +125,7 @@ def add_guidance(sums: OriginForecast, guidance: Guidance, leads: slice) -> list
         if name in guidance.weights:
             weight[rows] += guidance.weights[name][:, leads]
     for name, dropped in guidance.dropped.items():
-        next(iter(sums.flags.values()))[rows] |= raised({Flag.MEMBER_DROPPED: dropped[:, leads]})
+        sums.flags[sums.published_model][rows] |= raised({Flag.MEMBER_DROPPED: dropped[:, leads]})
         if lacking := tuple(guidance.sums[row] for row in np.flatnonzero(dropped[:, leads].any(axis=1))):
             findings.append(dropped_component(name, lacking))
     return findings

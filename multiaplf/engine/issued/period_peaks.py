@@ -11,9 +11,10 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.domain.adjustment import NEVER, Ledger
 from multiaplf.engine.issued.joint_forecast import JointForecast
-from multiaplf.engine.issued.local_days import local_days, published_stamps
+from multiaplf.engine.issued.local_days import LocalDay, local_days, published_stamps
 from multiaplf.engine.issued.tables import quantile_column
 from multiaplf.engine.issuing.adjusting import events_of
+from multiaplf.engine.known.variables import Mask
 from multiaplf.errors import InputError
 from multiaplf.models.base import Floats
 from multiaplf.models.chances.period_peaks import FEWEST_DAYS, knows_seasons, peak_paths, top_chances
@@ -46,9 +47,11 @@ class Contest:
 
     @classmethod
     def asked(cls, period: str | None, top: int | None) -> "Contest | None":
-        if period is None and top is not None:
+        if period is not None:
+            return cls(period, 1 if top is None else top)
+        if top is not None:
             raise InputError("Top peaks are counted within a period. Give month or year as the period.")
-        return None if period is None else cls(period, 1 if top is None else top)
+        return None
 
     def of(self, day: date) -> pd.Period:
         return pd.Period(day, _PERIODS[self.period])
@@ -61,10 +64,11 @@ def period_peaks(
 
     `seen` has what the origin knew of each day: entity, day, peak, peak_minute, last_minute and minutes.
     """
-    paths, by_name, frames = joint.peak_paths, dict(list(seen.groupby("entity"))), []
-    origin, hierarchy = clock.moment(joint.cycle.origin(joint.day)), joint.settings.hierarchy
+    by_name = dict(list(seen.groupby("entity")))
+    origin = clock.moment(joint.cycle.origin(joint.day))
+    hierarchy = joint.settings.hierarchy
     added = [each for each in ledger if each.stands_at(origin) and each.operation == "add"]
-    short, seasonless = [], []
+    frames, short, seasonless = [], [], []
     for name in members:
         own = by_name.get(name, seen[:0])
         own = own.set_index(pd.DatetimeIndex(own["day"])).sort_index()
@@ -74,8 +78,8 @@ def period_peaks(
             continue
         if not knows_seasons(whole.to_numpy()):
             seasonless.append(name)
-        own_paths, events = paths[:, joint.names.index(name)], events_of(added, hierarchy, members[name])
-        frames.append(_of_one(joint, name, own.assign(whole=whole), own_paths, members[name], events, contest))
+        events = events_of(added, hierarchy, members[name])
+        frames.append(_of_one(joint, name, own.assign(whole=whole), members[name], events, contest))
     if short:
         sentence = f"{_some(short)} has under {FEWEST_DAYS} whole days of loads, too few to rank its peaks."
         if not frames:
@@ -89,7 +93,8 @@ def period_peaks(
 
 
 def _some(names: Sequence[str]) -> str:
-    return f"'{names[0]}'" + (f", like {len(names) - 1:,} more," if len(names) > 1 else "")
+    first, *others = names
+    return f"'{first}', like {len(others):,} more," if others else f"'{first}'"
 
 
 def _added_all_day(events: Ledger, days: pd.DatetimeIndex, timezone: str) -> Floats:
@@ -103,49 +108,63 @@ def _added_all_day(events: Ledger, days: pd.DatetimeIndex, timezone: str) -> Flo
 
 
 def _of_one(
-    joint: JointForecast,
-    name: str,
-    seen: pd.DataFrame,
-    paths: Floats,
-    members: Sequence[str],
-    events: Ledger,
-    contest: Contest,
+    joint: JointForecast, name: str, seen: pd.DataFrame, members: Sequence[str], events: Ledger, contest: Contest
 ) -> pd.DataFrame:
     days = local_days(joint.cycle, joint.day)
-    first, last = contest.of(days[0].date).start_time, contest.of(days[-1].date).end_time
+    first = contest.of(days[0].date).start_time
+    last = contest.of(days[-1].date).end_time
     seen = seen.reindex(pd.date_range(min(seen.index[0], first), last))
     ranked = seen[first:]
-    least = np.tile(ranked["peak"].fillna(-np.inf).to_numpy(), (len(paths), 1))
-    is_whole = ranked["whole"].notna().to_numpy(copy=True)
+    by_place = {(day.date - first.date()).days: day for day in days}  # among the ranked days
+    least, is_whole = _least_peaks(joint, name, seen, ranked, by_place)
 
-    local = published_stamps(joint.cycle, joint.day).tz_convert(joint.cycle.grid.timezone)
-    minutes = (60 * local.hour + local.minute).to_numpy()
-    peak_times = seen.dropna(subset="whole")["peak_minute"].to_numpy()[-_RECENT_DAYS:]
-    places = [(day.date - first.date()).days for day in days]
-    for day, place in zip(days, places, strict=True):
-        least[:, place] = np.maximum(least[:, place], paths[:, day.steps].max(axis=1))
-        is_covered = np.isin(peak_times, minutes[day.steps]) | (peak_times <= ranked["last_minute"].iloc[place])
-        is_whole[place] = not day.is_partial or is_covered.mean() >= _WHOLE
     added = _added_all_day(events, seen.index, joint.settings.timezone)
     lately = added[-len(ranked) :]
     # A forecast that starts tomorrow has a view of today too, which in a heat wave is tomorrow's closest rival.
-    if (today := places[0] - 1) >= 0 and days[0].date > joint.day:
+    today = min(by_place) - 1
+    if today >= 0 and days[0].date > joint.day:
         to_come = joint.rest_of_today(members).max(axis=1) + lately[today]
-        least[:, today], is_whole[today] = np.fmax(least[:, today], to_come), np.isfinite(to_come).all()
+        least[:, today] = np.fmax(least[:, today], to_come)
+        is_whole[today] = np.isfinite(to_come).all()
     peaks = lately + peak_paths(seen["whole"].to_numpy() - added, least - lately, is_whole, np.random.default_rng(0))
 
-    periods, rows = ranked.index.to_period(contest.of(joint.day).freq), []
-    for day, place in zip(days, places, strict=True):
-        rivals = np.flatnonzero(periods == periods[place])
-        so_far = ranked["peak"].iloc[rivals[rivals < place]].nlargest(contest.top).dropna()
-        rows.append(
-            {"origin": joint.cycle.origin(joint.day), "day": str(day.date), "entity": name}
-            | {
-                "period": str(periods[place]),
-                "top_chance": top_chances(peaks[:, rivals], contest.top)[place - rivals[0]],
-            }
-            | {"peak_to_beat": so_far.min() if len(so_far) == contest.top else np.nan}
-            | {f"peak_{quantile_column(level)}": np.quantile(peaks[:, place], level) for level in _LEVELS}
-            | {"partial_day": not is_whole[place]}
-        )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        {
+            "origin": joint.cycle.origin(joint.day),
+            "day": str(day.date),
+            "entity": name,
+            **_standing(place, ranked["peak"], peaks, contest),
+            "partial_day": not is_whole[place],
+        }
+        for place, day in by_place.items()
+    )
+
+
+def _least_peaks(
+    joint: JointForecast, name: str, seen: pd.DataFrame, ranked: pd.DataFrame, days: Mapping[int, LocalDay]
+) -> tuple[Floats, Mask]:
+    """Paths (N, ranked days) of the highest load that is seen or forecast, and where that is the whole day's peak."""
+    paths = joint.peak_paths[:, joint.names.index(name)]
+    least = np.tile(ranked["peak"].fillna(-np.inf).to_numpy(), (len(paths), 1))
+    is_whole = ranked["whole"].notna().to_numpy(copy=True)
+    local = published_stamps(joint.cycle, joint.day).tz_convert(joint.cycle.grid.timezone)
+    minutes = (60 * local.hour + local.minute).to_numpy()
+    peak_times = seen.dropna(subset="whole")["peak_minute"].to_numpy()[-_RECENT_DAYS:]
+    for place, day in days.items():
+        least[:, place] = np.maximum(least[:, place], paths[:, day.steps].max(axis=1))
+        is_covered = np.isin(peak_times, minutes[day.steps]) | (peak_times <= ranked["last_minute"].iloc[place])
+        is_whole[place] = not day.is_partial or is_covered.mean() >= _WHOLE
+    return least, is_whole
+
+
+def _standing(place: int, seen: pd.Series, peaks: Floats, contest: Contest) -> dict[str, object]:
+    """Of one ranked day among those of its period, from the peaks `seen` by date and their paths (N, ranked days)."""
+    periods = seen.index.to_period(_PERIODS[contest.period])
+    rivals = np.flatnonzero(periods == periods[place])
+    so_far = seen.iloc[rivals[rivals < place]].nlargest(contest.top).dropna()
+    return {
+        "period": str(periods[place]),
+        "top_chance": top_chances(peaks[:, rivals], contest.top)[place - rivals[0]],
+        "peak_to_beat": so_far.min() if len(so_far) == contest.top else np.nan,
+        **{f"peak_{quantile_column(level)}": np.quantile(peaks[:, place], level) for level in _LEVELS},
+    }

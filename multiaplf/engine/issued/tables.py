@@ -70,7 +70,7 @@ class Outputs:
             {
                 "origin": pa.array([self._origin(issue.day) for issue in self.issues], _STAMP),
                 "day": pa.array([issue.day for issue in self.issues], pa.date32()),
-                "hours": -(-steps // self.cycle.grid.per_hour),
+                "hours": -(-steps // self.cycle.grid.per_hour),  # rounded up
             }
         )
 
@@ -78,10 +78,10 @@ class Outputs:
     def _keys(self) -> pa.Table:
         """The columns that all models share; a row for each origin, entity and lead."""
         numbers: dict[str, int] = {}
-        entity = [
-            np.repeat([numbers.setdefault(name, len(numbers)) for name in (*i.entities, *i.groups)], i.weather.shape[1])
-            for i in self.issues
-        ]
+        entity = []
+        for issue in self.issues:
+            own = [numbers.setdefault(name, len(numbers)) for name in (*issue.entities, *issue.groups)]
+            entity.append(np.repeat(own, issue.weather.shape[1]))
         lead = np.concatenate([np.tile(self._leads(issue), len(issue.weather)) for issue in self.issues])
         origin = np.concatenate([np.full(issue.weather.size, self._origin(issue.day)) for issue in self.issues])
         weather = np.concatenate([issue.weather.ravel() for issue in self.issues])
@@ -97,10 +97,7 @@ class Outputs:
 
     def forecasts(self, model: str) -> pa.Table:
         """One model's rows, with the quantiles as a list beside their `scale`. There must be at least one issue."""
-        forecasts, is_published = (
-            [issue.forecasts[model] for issue in self.issues],
-            model == self.settings.published_model,
-        )
+        forecasts = [issue.forecasts[model] for issue in self.issues]
         mean = np.concatenate([forecast.mean.ravel() for forecast in forecasts], dtype=float)
         quantiles = np.concatenate([forecast.quantiles.ravel() for forecast in forecasts], dtype=float)
         quantiles = quantiles.reshape(len(mean), -1)
@@ -115,18 +112,29 @@ class Outputs:
             "quantiles": pa.FixedSizeListArray.from_arrays(quantiles.ravel(), quantiles.shape[1]),
             "scale": scale,
             "quality": _labels(codes, [quality(int(bits)) for bits in distinct]),
+            **self._published_columns(model),
         }
-        sizes = [issue.weather.size for issue in self.issues]
-        parts = [rounding.rounded_parts(issue.parts) if is_published else {} for issue in self.issues]
-        columns |= {name: _column(part, parts, sizes) for part, name in zip(PARTS, PART_COLUMNS, strict=True)}
-        further = [{name: part for name, part in own.items() if name not in PARTS} for own in parts]
-        columns["further_parts"] = _maps(further, sizes)
-        columns["weights"] = _maps([issue.weights if is_published else {} for issue in self.issues], sizes)
-        desks = [issue.columns if is_published else {} for issue in self.issues]
-        columns |= {name: _column(name, desks, sizes) for name in DESK_COLUMNS}
         columns |= self._bid_columns(model, mean, quantiles)
-        table, given = pa.table(columns), np.isfinite(mean)
-        return table if given.all() else table.filter(given)
+        table = pa.table(columns)
+        is_given = np.isfinite(mean)
+        return table if is_given.all() else table.filter(is_given)
+
+    def _published_columns(self, model: str) -> dict[str, pa.Array]:
+        """The explanation and the desk's columns, which are null for any but the published model."""
+        sizes = [issue.weather.size for issue in self.issues]
+        if model == self.settings.published_model:
+            parts = [rounding.rounded_parts(issue.parts) for issue in self.issues]
+            weights = [issue.weights for issue in self.issues]
+            desks = [issue.columns for issue in self.issues]
+        else:
+            parts = weights = desks = []
+        further = [{name: part for name, part in own.items() if name not in PARTS} for own in parts]
+        return {
+            **{name: _column(part, parts, sizes) for part, name in zip(PARTS, PART_COLUMNS, strict=True)},
+            "further_parts": _maps(further, sizes),
+            "weights": _maps(weights, sizes),
+            **{name: _column(name, desks, sizes) for name in DESK_COLUMNS},
+        }
 
     def _bid_columns(self, model: str, mean: NDArray, quantiles: NDArray) -> dict[str, pa.Array]:
         """Another's forecast is bid as it came."""
@@ -162,14 +170,14 @@ class Outputs:
         return pa.concat_tables(blocks).combine_chunks() if blocks else None
 
     def verdicts(self) -> pa.Table:
-        entity, step, load, verdict = ([change[column] for _, change in self.changes] for column in range(4))
+        changes = [change for _, change in self.changes]
         origins = {day: self._origin(day) for day in {day for day, _ in self.changes}}
         return pa.table(
             {
-                "timestamp": pa.array(self.cycle.grid.stamps(np.array(step)), _STAMP),
-                "entity": pa.array(entity, pa.string()),
-                "load": pa.array(load, pa.float64()),
-                "reason": pa.array([Verdict(code).name.lower() for code in verdict], pa.string()),  # type: ignore[arg-type]
+                "timestamp": pa.array(self.cycle.grid.stamps(np.array([change.step for change in changes])), _STAMP),
+                "entity": pa.array([change.entity for change in changes], pa.string()),
+                "load": pa.array([change.load for change in changes], pa.float64()),
+                "reason": pa.array([Verdict(change.verdict).name.lower() for change in changes], pa.string()),
                 "known_at": pa.array([origins[day] for day, _ in self.changes], _STAMP),
             }
         )
@@ -254,5 +262,6 @@ def explanation_frame(rows: pa.Table) -> pd.DataFrame:
         raise InputError("This forecast has no explanation: only the adaptive model gives one. Use that model.")
     frame = rows.select(["origin", "timestamp", "lead", "entity", *PART_COLUMNS]).to_pandas()
     frame = frame.rename(columns=dict(zip(PART_COLUMNS, PARTS, strict=True)))
-    further, weights = _unmapped(rows["further_parts"]), _unmapped(rows["weights"], "weight_")
+    further = _unmapped(rows["further_parts"])
+    weights = _unmapped(rows["weights"], "weight_")
     return frame.assign(**further, mean=rows["mean"].to_numpy(), **weights)

@@ -1,6 +1,6 @@
 """Known events taken off the loads, and all adjustments put on the forecast."""
 
-from collections.abc import Collection, Container, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -11,7 +11,7 @@ from multiaplf import clock
 from multiaplf.domain import Cycle, Hierarchy
 from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger
 from multiaplf.engine.stages import Draft, PortfolioOrigin
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Forecast
 
 ADJUSTMENT_PART = "adjustment"
 
@@ -48,9 +48,11 @@ def givers(events: Ledger, entities: Collection[str]) -> list[str]:
 
 def _as_metered(transfer: Adjustment, taker: str, hierarchy: Hierarchy) -> list[Adjustment]:
     """The giver's own entry comes first, so that it is undone last."""
-    giver, share = transfer.entity, transfer.amount
+    giver = transfer.entity
+    share = transfer.amount
     losing, gaining = [giver, *hierarchy.ancestors(giver)], [taker, *hierarchy.ancestors(taker)]
-    signs = {name: -1 for name in losing if name not in gaining} | {name: 1 for name in gaining if name not in losing}
+    signs = {name: -1 for name in losing if name not in gaining}
+    signs |= {name: 1 for name in gaining if name not in losing}
     if share == 1:  # no reading is left to tell what was moved
         return [replace(transfer, entity=name, operation="set", onto=None) for name in signs]
     return [
@@ -62,7 +64,8 @@ def less_events(
     loads: Floats, starts: NDArray[np.int64], row_of: Mapping[str, int], events: Ledger, origin: int
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The loads (K, steps) as they would have been without the events, and where that can't be told."""
-    loads, is_set = loads.copy(), np.zeros(loads.shape, bool)
+    loads = loads.copy()
+    is_set = np.zeros(loads.shape, bool)
     for event in reversed(events):
         if event.stands_at(origin) and (steps := event.steps(starts)):
             cells = row_of[event.entity], steps
@@ -85,18 +88,30 @@ def _steps_ahead(cycle: Cycle, day: date) -> NDArray[np.int64]:
 
 def entered_too_late(ledger: Ledger, cycle: Cycle, day: date) -> int:
     """How many adjustments of that day's horizon have been entered or withdrawn since its origin."""
-    origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
+    origin = clock.moment(cycle.origin(day))
+    starts = _steps_ahead(cycle, day)
     return sum(each.stands_at(origin) != (each.withdrawn == NEVER) for each in ledger if each.steps(starts))
 
 
 def tied(ledger: Ledger, hierarchy: Hierarchy, sums: Container[str], cycle: Cycle, day: date) -> Iterator[str]:
     """The sums and entities that must be adjusted together at that origin, beside each metered parent's family."""
-    origin, starts = clock.moment(cycle.origin(day)), _steps_ahead(cycle, day)
-    for each in (each for each in ledger if each.stands_at(origin) and each.steps(starts)):
+    for each, _ in _due(ledger, cycle, day):
         if each.onto:
-            yield from (each.entity, each.onto, *(name for name in hierarchy.ancestors(each.onto) if name not in sums))
+            yield from (each.entity, each.onto)
+            yield from (name for name in hierarchy.ancestors(each.onto) if name not in sums)
         elif each.entity in sums:
             yield each.entity
+
+
+def _due(ledger: Ledger, cycle: Cycle, day: date) -> Iterator[tuple[Adjustment, slice]]:
+    """Those that the day's origin knows and that touch its horizon, with their steps."""
+    if not ledger:
+        return
+    origin = clock.moment(cycle.origin(day))
+    starts = _steps_ahead(cycle, day)
+    for each in ledger:
+        if each.stands_at(origin) and (steps := each.steps(starts)):
+            yield each, steps
 
 
 @dataclass(frozen=True)
@@ -108,47 +123,67 @@ class Adjust:
     part = ADJUSTMENT_PART
 
     def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
-        """Each load x becomes scale × x + shift. That may take it past a bound which was only learned."""
+        """An adjustment may take a load past a bound which was only learned."""
         if not origin.ledger:
             return draft
-        forecast, bounds, entities = draft.forecast, origin.scope.stated, origin.entities
-        row_of = {name: row for row, name in enumerate(entities)}
-        mean, scale = forecast.mean.astype(float), np.ones(forecast.mean.shape)
-
-        def held(rows: list[int], steps: slice) -> Floats:
-            return mean[rows, steps].clip(bounds.lower[rows, steps], bounds.upper[rows, steps])
-
+        forecast = draft.forecast
+        adjusted = _Adjusted(forecast, origin, self.hierarchy)
         for change, steps in self.due(origin):
-            rows = [row_of[change.entity]] if change.entity in row_of else list(origin.groups.get(change.entity, ()))
-            before = held(rows, steps)
-            if change.onto and rows:
-                taking = [
-                    row_of[name] for name in (change.onto, *self.hierarchy.ancestors(change.onto)) if name in row_of
-                ]
-                mean[taking, steps] += change.amount * before[0]
-                # The share brings its uncertainty along.
-                if change.onto in row_of:
-                    spread = forecast.std[rows[0], steps] * scale[rows[0], steps]
-                    own = forecast.std[taking[0], steps]
-                    scale[taking[0], steps] += change.amount * spread / np.where(own > 0, own, np.inf)
-                change = replace(change, operation="scale", amount=1 - change.amount)
-            if rows:
-                mean[rows, steps], factor = _changed(mean[rows, steps], change)
-                scale[rows, steps] *= factor
-            moves = dict(zip((entities[row] for row in rows), held(rows, steps) - before, strict=True))
-            if not rows and change.operation == "add":  # a new connection, whose own meter is still to come
-                moves = {change.entity: np.array(change.amount)}
-            for name, move in moves.items():
-                mean[[row_of[above] for above in self.hierarchy.ancestors(name) if above in row_of], steps] += move
-        loosened = draft.bounds.replaced(mean != scale * forecast.mean, bounds)
-        return replace(draft, forecast=forecast.moved(mean, scale), bounds=loosened)
+            adjusted.put_on(change, steps)
+        loosened = draft.bounds.replaced(adjusted.mean != adjusted.scale * forecast.mean, origin.scope.stated)
+        return replace(draft, forecast=forecast.moved(adjusted.mean, adjusted.scale), bounds=loosened)
 
     def due(self, origin: PortfolioOrigin) -> list[tuple[Adjustment, slice]]:
-        """Those that the origin knows and that touch its horizon, with their steps."""
-        moment, starts = clock.moment(origin.cycle.origin(origin.day)), _steps_ahead(origin.cycle, origin.day)
+        """With their steps, in the order in which they are applied."""
         wanted = [each for each in origin.ledger if self.with_overrides or not each.is_override]
-        standing = in_order([each for each in wanted if each.stands_at(moment)], self.hierarchy)
-        return [(each, steps) for each in standing if (steps := each.steps(starts))]
+        return list(_due(in_order(wanted, self.hierarchy), origin.cycle, origin.day))
+
+
+class _Adjusted:
+    """A forecast's `mean`, and the `scale` on its spread, as one adjustment after another is put on."""
+
+    def __init__(self, forecast: Forecast, origin: PortfolioOrigin, hierarchy: Hierarchy) -> None:
+        self.mean = forecast.mean.astype(float)
+        self.scale = np.ones(forecast.mean.shape)
+        self._std = forecast.std
+        self._origin = origin
+        self._hierarchy = hierarchy
+        self._row_of = {name: row for row, name in enumerate(origin.entities)}
+
+    def put_on(self, change: Adjustment, steps: slice) -> None:
+        rows = self._rows([change.entity]) or list(self._origin.groups.get(change.entity, ()))
+        if not rows:
+            if change.operation == "add":  # a new connection, whose own meter is still to come
+                self._pass_up(change.entity, change.amount, steps)
+            return
+        before = self._held(rows, steps)
+        if change.onto:
+            self._pass_onto(change.onto, change.amount, rows[0], before[0], steps)
+            change = replace(change, operation="scale", amount=1 - change.amount)
+        self.mean[rows, steps], factor = _changed(self.mean[rows, steps], change)
+        self.scale[rows, steps] *= factor
+        for row, move in zip(rows, self._held(rows, steps) - before, strict=True):
+            self._pass_up(self._origin.entities[row], move, steps)
+
+    def _pass_onto(self, taker: str, share: float, giver: int, load: Floats, steps: slice) -> None:
+        """A share of the giver's load, which brings its uncertainty along."""
+        self._pass_up(taker, share * load, steps)
+        for row in self._rows([taker]):
+            self.mean[row, steps] += share * load
+            spread = self._std[giver, steps] * self.scale[giver, steps]
+            own = self._std[row, steps]
+            self.scale[row, steps] += share * spread / np.where(own > 0, own, np.inf)
+
+    def _pass_up(self, name: str, move: Floats | float, steps: slice) -> None:
+        self.mean[self._rows(self._hierarchy.ancestors(name)), steps] += move
+
+    def _held(self, rows: list[int], steps: slice) -> Floats:
+        bounds = self._origin.scope.stated
+        return self.mean[rows, steps].clip(bounds.lower[rows, steps], bounds.upper[rows, steps])
+
+    def _rows(self, names: Iterable[str]) -> list[int]:
+        """Of those that have a forecast here."""
+        return [self._row_of[name] for name in names if name in self._row_of]
 
 
 def _changed(means: Floats, change: Adjustment) -> tuple[Floats, float]:

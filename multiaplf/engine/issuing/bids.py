@@ -10,7 +10,7 @@ from multiaplf.models.base import Floats
 from multiaplf.models.chances.quantiles import quantiles_at
 from multiaplf.settings.costs import Costs
 
-_OUTERMOST = 0.001
+_OUTERMOST = 0.001  # no bid's level is nearer to 0 or 1
 
 
 def costs_at(costs: Costs, table: pd.DataFrame | None, origins: NDArray, starts: NDArray) -> tuple[Floats, Floats]:

@@ -21,7 +21,8 @@ class LastCheck:
     part = None
 
     def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
-        mean, scope = draft.forecast.mean, origin.scope
+        mean = draft.forecast.mean
+        scope = origin.scope
         is_far = scope.plausible.is_outside(mean) & (scope.stated.lower < scope.stated.upper)
         if not is_far.any():
             return draft
@@ -30,10 +31,11 @@ class LastCheck:
         leads = origin.cycle.published(origin.day)
         rows = np.flatnonzero(startles[:, leads].any(axis=1)).tolist()
         findings = [self._adjusted_far(row, draft, origin) for row in rows]
-        return draft.flagged(Flag.IMPLAUSIBLE, is_far & was_far | startles, *findings)
+        return draft.flagged(Flag.IMPLAUSIBLE, (is_far & was_far) | startles, *findings)
 
     def _adjusted_far(self, row: int, draft: Draft, origin: PortfolioOrigin) -> Finding:
-        entity, largest = origin.entities[row], float(origin.scope.largest[row, 0])
+        entity = origin.entities[row]
+        largest = float(origin.scope.largest[row, 0])
         reach = float(np.nanmax(np.abs(draft.forecast.mean[row])))
         causes = [each for each, _ in self.adjust.due(origin) if self._reaches(each, row, origin)]
         names = "; ".join(f"on '{each.entity}', {each}" for each in causes)

@@ -5,6 +5,7 @@ from datetime import date
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from multiaplf.domain import Cycle
@@ -34,27 +35,40 @@ def chances(
 
     The forecast has a row for each of the `names`. `error_paths` (N, H) tie a day's steps together.
     """
-    days, stamps = local_days(cycle, origin_day), published_stamps(cycle, origin_day)
+    days = local_days(cycle, origin_day)
+    stamps = published_stamps(cycle, origin_day)
     columns = {name: np.full(forecast.mean.shape, np.nan) for name in (*CHANCE_COLUMNS, *LIMIT_COLUMNS)}
-    risks, limited = [], [(row, name) for row, name in enumerate(names) if name in limits]
+    risks = []
+    limited = [(row, name) for row, name in enumerate(names) if name in limits]
     for (row, name), day in product(limited, days):
-        own, cells = limits[name].on(day.date), (row, day.steps)
-        quantiles, columns["warn_at"][cells] = forecast.quantiles[cells], own.warn_at
+        own = limits[name].on(day.date)
+        cells = row, day.steps
+        columns["warn_at"][cells] = own.warn_at
         for side, limit in {"above": own.upper, "below": own.lower}.items():
             if limit is None:
                 continue
-            if side == "above":
-                scores = np.where(bounds.upper[cells] <= limit, np.inf, limit_scores(quantiles, levels, limit))
-            else:
-                mirrored = limit_scores(-quantiles[:, ::-1], 1 - levels[::-1], -limit)
-                scores = np.where(bounds.lower[cells] >= limit, np.inf, mirrored)
-            by_step = columns[f"chance_{side}"][cells] = ndtr(-scores)
+            bound = bounds.upper if side == "above" else bounds.lower
+            scores = _normal_scores(side, limit, forecast.quantiles[cells], levels, bound[cells])
+            by_step = ndtr(-scores)
             sampled = (error_paths[:, day.steps] > scores).any(axis=1).mean()
             chance = float(np.clip(sampled, by_step.max(), by_step.sum()))
-            columns[f"day_chance_{side}"][cells], columns[f"limit_{side}"][cells] = chance, limit
+            columns[f"chance_{side}"][cells] = by_step
+            columns[f"day_chance_{side}"][cells] = chance
+            columns[f"limit_{side}"][cells] = limit
             if chance >= own.warn_at:
                 likely = stamps[day.steps][by_step >= min(own.warn_at, by_step.max() / 2)]
-                text = f"There is a {chance:.0%} chance of going {side} the limit of {limit:g} on {day.date}."
-                evidence: dict[str, float | str] = {"chance": chance, "side": side, "limit": limit}
-                risks.append(Finding(Kind.LIMIT, text, (name,), (likely[0], likely[-1]), evidence))
+                risks.append(_risk(name, side, limit, chance, day.date, likely))
     return columns, risks
+
+
+def _normal_scores(side: str, limit: float, quantiles: Floats, levels: Floats, bound: Floats) -> Floats:
+    """How far each step's error must go to pass the limit; infinite where that side's bound rules it out."""
+    if side == "above":
+        return np.where(bound <= limit, np.inf, limit_scores(quantiles, levels, limit))
+    mirrored = limit_scores(-quantiles[:, ::-1], 1 - levels[::-1], -limit)
+    return np.where(bound >= limit, np.inf, mirrored)
+
+
+def _risk(name: str, side: str, limit: float, chance: float, day: date, likely: pd.DatetimeIndex) -> Finding:
+    text = f"There is a {chance:.0%} chance of going {side} the limit of {limit:g} on {day}."
+    return Finding(Kind.LIMIT, text, (name,), (likely[0], likely[-1]), {"chance": chance, "side": side, "limit": limit})

@@ -1,8 +1,10 @@
 """Outside forecasts of the total or a group, and what they mean for its entities."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,15 +27,22 @@ from multiaplf.settings import Settings
 from multiaplf.settings.schema import COMBINED
 
 
-@dataclass(frozen=True)
+@dataclass
 class Guidance:
     """For the S sums that have outside forecasts. Arrays are (S, steps ahead)."""
 
     sums: tuple[str, ...]
     forecasts: dict[str, Forecast]  # by outside forecast
-    shift: Floats  # that combining makes to the sum of the entities' means
-    weights: dict[str, Floats]  # of the outside forecasts that are members; the entities' sum has the rest
-    dropped: dict[str, NDArray[np.bool_]]
+    # The rest come only where some of those are members of the combination.
+    shift: Floats | None = None  # that combining makes to the sum of the entities' means
+    weights: dict[str, Floats] = field(default_factory=dict)  # the entities' sum has what they leave
+    dropped: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+
+
+class _Shown(NamedTuple):
+    sums: list[str]
+    history: History
+    calendars: Calendars
 
 
 class _SumLoads(Learner):
@@ -58,15 +67,18 @@ class OutsideSums:
     part = COMBINATION_PART
 
     def __init__(self, settings: Settings, cycle: Cycle, reconcile: Reconcile) -> None:
-        self._reconcile, self._events = reconcile, Adjust(settings.hierarchy, with_overrides=False)
+        self._reconcile = reconcile
+        self._events = Adjust(settings.hierarchy, with_overrides=False)
         self.latest: Guidance | None = None
-        self._settings, self._cycle, self._levels = settings, cycle, np.array(settings.quantiles)
+        self._settings = settings
+        self._cycle = cycle
+        self._levels = np.array(settings.quantiles)
         names = [forecast.name for forecast in settings.outside_forecasts]
         self._components = [name for name in settings.components if name in names]
         self._loads = _SumLoads()
         self._outside = {name: OutsideForecaster(cycle.hours_ahead, name) for name in names}
         self._combiner = Combiner(cycle.hours_ahead, 1 + len(self._components))
-        self._shown: tuple[list[str], History, Calendars] | None = None
+        self._shown: _Shown | None = None
         wait_longer(self._learners().values(), settings.longest_delay)
 
     def _learners(self) -> dict[str, Learner]:
@@ -83,22 +95,24 @@ class OutsideSums:
 
     def show(self, inputs: Inputs, days: Sequence[date], entities: Sequence[str]) -> None:
         """The outside forecasts that those days' origins can see."""
-        possible = self._settings.hierarchy.sums_over(entities) - set(entities) if self._outside else set()
-        rows = inputs.outside[inputs.outside["entity"].isin(possible)]
-        names, hours = sorted({*rows["entity"].unique(), *self._loads.entities.tolist()}), hours_read(self._cycle, days)
         self._shown = None
-        if names and self._outside:
+        if not self._outside:
+            return
+        possible = self._settings.hierarchy.sums_over(entities) - set(entities)
+        rows = inputs.outside[inputs.outside["entity"].isin(possible)]
+        if names := sorted({*rows["entity"].unique(), *self._loads.entities.tolist()}):
+            hours = hours_read(self._cycle, days)
             history = History(Inputs(outside=rows), self._settings, self._cycle, names, hours)
-            self._shown = names, history, Calendars(self._settings, names, hours.start, len(hours))
+            self._shown = _Shown(names, history, Calendars(self._settings, names, hours.start, len(hours)))
 
     @property
     def sums(self) -> list[str]:
         """Those that may have an outside forecast in the days shown."""
-        return self._shown[0] if self._shown else []
+        return self._shown.sums if self._shown else []
 
     def apply(self, draft: Draft, origin: PortfolioOrigin) -> Draft:
         self.latest = guidance = self._guide(origin, draft)
-        if not (guidance and guidance.weights):
+        if guidance is None or guidance.shift is None:
             return draft
         shift = shared_out(guidance.shift, [origin.groups[name] for name in guidance.sums], draft.forecast.std)
         reconciliation = self._reconcile.latest
@@ -108,53 +122,54 @@ class OutsideSums:
         """Learn from the entities' recent loads, and combine with the sums of their forecasts."""
         if not self._shown:
             return None
-        day, groups, published = now.day, now.groups, draft.forecast
         names, history, calendars = self._shown
-        history.advance(day)
+        history.advance(now.day)
         hourly, steps = history.outside(np.arange(len(names)))
         # A sum joins when its first forecast is known, wherever a chunk happens to start.
         offered = np.isfinite(list(hourly.values())).any(axis=(0, 2))
-        rows = np.flatnonzero((offered | np.isin(names, self._loads.entities)) & np.isin(names, list(groups)))
+        has_joined = offered | np.isin(names, self._loads.entities)
+        rows = np.flatnonzero(has_joined & np.isin(names, list(now.groups)))
         if not len(rows):
             return None
-        sums, origin = tuple(names[row] for row in rows), self._cycle.hour(day)
-
-        def summed(values: Floats) -> Floats:
-            totals = np.array([values[groups[name]].sum(axis=0) for name in sums])
-            return totals.reshape(len(sums), -1, self._cycle.grid.per_hour).mean(axis=2)
-
-        loads = self._loads.learn(origin, sums, summed(now.recent))
+        sums = tuple(names[row] for row in rows)
+        origin = self._cycle.hour(now.day)
+        loads = self._loads.learn(origin, sums, self._summed(now.recent, now, sums))
         calendar = calendars.between(rows, origin - PAST, origin + self._cycle.hours_ahead)
         window = Window(origin, sums, loads, {}, calendar, {name: means[rows] for name, means in hourly.items()})
-        outside = {}
+        by_hour, by_step = {}, {}
         for name, forecaster in self._outside.items():
             forecaster.learn(window)
-            outside[name] = forecaster.forecast(window, self._levels)
-        by_step = {
-            name: gaussian_forecast(steps[name][rows].reshape(len(sums), -1), self._by_step(each.std), self._levels)
-            for name, each in outside.items()
-        }
+            by_hour[name] = forecaster.forecast(window, self._levels)
+            means = steps[name][rows].reshape(len(sums), -1)
+            by_step[name] = gaussian_forecast(means, self._by_step(by_hour[name].std), self._levels)
         for name, given in history.own_quantiles(rows).items():
             by_step[name] = as_given(by_step[name], given, self._levels)
+        guidance = Guidance(sums, by_step)
+        if self._components:
+            self._combine(guidance, window, by_hour, now, draft)
+        return guidance
+
+    def _combine(
+        self, guidance: Guidance, window: Window, outside: Mapping[str, Forecast], now: PortfolioOrigin, draft: Draft
+    ) -> None:
+        """Weigh the hourly `outside` forecasts against the sums of the draft, and put the result in the guidance."""
+        summed = partial(self._summed, now=now, sums=guidance.sums)
+        published = draft.forecast
         # Only a first guess is needed: half way between independent errors and errors that move as one.
         std = np.sqrt(summed(published.std) * np.sqrt(summed(published.std**2)))
         own = gaussian_forecast(summed(published.mean), std, self._levels)
         events = summed(self._events.apply(draft, now).forecast.mean - published.mean)
         others = [less_included(events, outside[name], own) for name in self._components]
-        return Guidance(sums, by_step, *self._combine(window, [own, *others]))
+        combination = self._combiner.learn(window, [own, *others], self._levels)
+        guidance.shift = self._by_step(np.nan_to_num(combination.forecast.mean - own.mean))
+        for place, name in enumerate(self._components, 1):
+            guidance.weights[name] = self._by_step(combination.weights[:, place])
+            guidance.dropped[name] = self._by_step(combination.dropped[:, place])
 
-    def _combine(
-        self, window: Window, members: Sequence[Forecast]
-    ) -> tuple[Floats, dict[str, Floats], dict[str, NDArray[np.bool_]]]:
-        if not self._components:
-            return self._by_step(np.zeros_like(members[0].mean)), {}, {}
-        combination = self._combiner.learn(window, members, self._levels)
-        places = list(enumerate(self._components, 1))
-        return (
-            self._by_step(np.nan_to_num(combination.forecast.mean - members[0].mean)),
-            {name: self._by_step(combination.weights[:, place]) for place, name in places},
-            {name: self._by_step(combination.dropped[:, place]) for place, name in places},
-        )
+    def _summed(self, values: Floats, now: PortfolioOrigin, sums: Sequence[str]) -> Floats:
+        """The entities' steps (K, steps) as those sums' hours (S, hours)."""
+        totals = np.array([values[now.groups[name]].sum(axis=0) for name in sums])
+        return totals.reshape(len(sums), -1, self._cycle.grid.per_hour).mean(axis=2)
 
     def _by_step(self, hourly: np.ndarray) -> np.ndarray:
         return hourly.repeat(self._cycle.grid.per_hour, axis=1)

@@ -5,7 +5,8 @@ from collections.abc import Container, Mapping
 import numpy as np
 
 from multiaplf.domain import Cycle
-from multiaplf.models.base import Floats, Forecast, State
+from multiaplf.engine.stages import Draft
+from multiaplf.models.base import Floats, State
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.learning import states
 from multiaplf.models.learning.learned import wait_longer
@@ -30,9 +31,9 @@ class PoolErrors:
         bounds = states.nest({"bounds": vars(self.bounds)}) if self.bounds else {}
         return states.save(self._learners()) | bounds
 
-    def learn(self, origin: int, entities: tuple[str, ...], recent: Floats, forecasts: Mapping[str, Forecast]) -> None:
+    def learn(self, origin: int, entities: tuple[str, ...], recent: Floats, drafts: Mapping[str, Draft]) -> None:
         for name, joint in self.joints.items():
-            joint.learn(origin, entities, recent, forecasts[name])
+            joint.learn(origin, entities, recent, drafts[name].forecast)
 
     def take_from(self, everyone: "PoolErrors", members: Container[str]) -> None:
         """Release 0.1.0 kept all entities' errors in one, with the portfolio."""
@@ -40,4 +41,4 @@ class PoolErrors:
             if joint.entities:
                 self.joints[name] = joint.only(members)
                 is_member = np.array([entity in members for entity in joint.entities])
-                self.bounds = everyone.bounds and everyone.bounds.rows(is_member)
+                self.bounds = everyone.bounds.rows(is_member) if everyone.bounds else None

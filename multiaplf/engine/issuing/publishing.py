@@ -36,8 +36,13 @@ class Publishing:
         waiting: MutableMapping[int, Share],
         covariance_up_to: int,
     ) -> None:
-        self._cycle, self._day, self._leads, self._grouping = cycle, day, cycle.published(day), grouping
-        self._main, self._limits, self._levels = settings.published_model, settings.limits, np.array(settings.quantiles)
+        self._cycle = cycle
+        self._day = day
+        self._leads = cycle.published(day)
+        self._grouping = grouping
+        self._main = settings.published_model
+        self._limits = settings.limits
+        self._levels = np.array(settings.quantiles)
         self._summing = Summing(settings, grouping, waiting)
         self._wants_covariance = len(grouping.entities) <= covariance_up_to
         self._lead_moments = np.zeros((1, 1))
@@ -55,17 +60,16 @@ class Publishing:
         guidance: Guidance | None,
         keep: Callable[[OriginForecast], OriginForecast],
     ) -> OriginForecast:
-        pieces, singles, is_dense = [], list[Forecast](), False
+        pieces = []
+        singles: list[Forecast] = []  # each pool's, if a covariance is due
+        is_dense = False
         for number, share in self._summing.pools(errors):
             pieces.append(keep(self._piece(self._grouping.by_pool[number], {}, share)))
             own = share.drafts[self._main].forecast
             is_dense = own.covariance is not None and len(self._grouping.pools) == 1
             if is_dense or self._wants_covariance:
                 singles.append(own)
-        sums = self._piece((), self._grouping.groups, self._summing.sums())
-        is_incomplete = [name in incomplete for name in sums.groups]
-        for flags in sums.flags.values():
-            flags[is_incomplete] |= Flag.INCOMPLETE.value
+        sums = self._sums(incomplete)
         findings = add_guidance(sums, guidance, self._leads) if guidance else []
         findings += sorted(self._at_risk, key=lambda risk: risk.evidence["chance"], reverse=True)
         covariance = None
@@ -74,6 +78,14 @@ class Publishing:
             covariance = joint.covariance(singles[0] if is_dense else stacked(singles))[self._leads]
         whole = OriginForecast.joined([*pieces, keep(sums)])
         return replace(whole, findings=findings, dense=is_dense, covariance=covariance)
+
+    def _sums(self, incomplete: Container[str]) -> OriginForecast:
+        sums = self._piece((), self._grouping.groups, self._summing.sums())
+        for row, name in enumerate(sums.groups):
+            if name in incomplete:
+                for flags in sums.flags.values():
+                    flags[row] |= Flag.INCOMPLETE.value
+        return sums
 
     def _piece(self, entities: tuple[str, ...], groups: Groups, share: Share) -> OriginForecast:
         piece = OriginForecast.piece(self._day, self._leads, entities, groups, share)

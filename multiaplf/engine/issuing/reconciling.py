@@ -6,15 +6,15 @@ from datetime import date
 from hashlib import sha256
 
 import numpy as np
-from numpy.typing import NDArray
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Hierarchy
+from multiaplf.engine.known.variables import Rows
 from multiaplf.engine.stages import Draft, PortfolioOrigin
 from multiaplf.models.base import PAST, Floats, Forecast
 from multiaplf.models.combining.reconciler import Reconciler
 
-Rows = NDArray[np.intp]
+_SATURDAY = 5
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,10 @@ class Reconcile:
     part = "reconciliation"
 
     def __init__(self, hierarchy: Hierarchy, cycle: Cycle) -> None:
-        self._hierarchy, self._cycle = hierarchy, cycle
-        self._families: tuple[tuple[str, ...], list[_Family]] = ((), [])
+        self._hierarchy = hierarchy
+        self._cycle = cycle
+        self._entities: tuple[str, ...] = ()
+        self._families: list[_Family] = []  # of those
         self.reconciler = Reconciler(cycle.steps_ahead, cycle.grid.per_hour)
         self.latest: Reconciliation | None = None
 
@@ -64,33 +66,40 @@ class Reconcile:
         loads = np.array([(recent[family.parent], recent[family.children].sum(axis=0)) for family in families])
         self.reconciler.learn(self._cycle.hour(day), [family.name for family in families], loads)
 
-        slots, upward = self._slots(day), np.zeros(forecast.mean.shape)
-        downward, passing = np.zeros((len(families), self._cycle.steps_ahead)), np.zeros(len(families))
+        slots = self._slots(day)
+        upward = np.zeros(forecast.mean.shape)
+        downward = np.zeros((len(families), self._cycle.steps_ahead))
+        passing = np.zeros(len(families))
         depths = np.array([family.depth for family in families])
         for depth in np.unique(depths)[::-1]:
-            rows, mean = np.flatnonzero(depths == depth), forecast.mean + upward
+            rows = np.flatnonzero(depths == depth)
+            mean = forecast.mean + upward
             parents = [families[row].parent for row in rows]
             children = np.array([mean[families[row].children].sum(axis=0) for row in rows])
             shifts = self.reconciler.reconcile(rows, mean[parents], forecast.std[parents], children, slots)
-            upward[parents], downward[rows], passing[rows] = shifts.parent, shifts.children, shifts.passed_down
+            upward[parents] = shifts.parent
+            downward[rows] = shifts.children
+            passing[rows] = shifts.passed_down
         found = Reconciliation(families, forecast.std, upward, passing)
         found.shift[:] += found.passed_down(np.zeros(upward.shape), downward)
         return found
 
     def _families_of(self, entities: tuple[str, ...]) -> list[_Family]:
-        if self._hierarchy.parents and self._families[0] != entities:
-            row_of, families = {name: row for row, name in enumerate(entities)}, []
+        if self._hierarchy.parents and self._entities != entities:
+            row_of = {name: row for row, name in enumerate(entities)}
+            families = []
             for parent, rows in self._hierarchy.families(entities).items():
                 children = np.array(sorted(rows, key=entities.__getitem__))
                 digest = sha256("\n".join(entities[row] for row in children).encode()).hexdigest()[:16]
                 families.append(_Family(row_of[parent], children, self._hierarchy.depth(parent), f"{parent} {digest}"))
-            self._families = entities, families
-        return self._families[1]
+            self._entities = entities
+            self._families = families
+        return self._families
 
     def _slots(self, day: date) -> Rows:
         """Each step's place in its local day, from PAST hours back to the horizon's end; a weekend's come after."""
         grid = self._cycle.grid
         numbers = self._cycle.hour(day) * grid.per_hour + np.arange(-PAST * grid.per_hour, self._cycle.steps_ahead)
         local = grid.stamps(numbers).tz_convert(grid.timezone)
-        hours = local.hour.to_numpy() + clock.HOURS_PER_DAY * (local.day_of_week >= 5)
+        hours = local.hour.to_numpy() + clock.HOURS_PER_DAY * (local.day_of_week >= _SATURDAY)
         return hours * grid.per_hour + numbers % grid.per_hour

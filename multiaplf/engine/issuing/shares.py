@@ -48,8 +48,12 @@ def gathered(drafts: Sequence[Draft]) -> Draft:
     )
 
 
-def rows_of(draft: Draft, rows: slice) -> Draft:
-    """One pool's, of what was `gathered`."""
+def rows_of(drafts: Mapping[str, Draft], rows: slice) -> dict[str, Draft]:
+    """One pool's, of each model's draft that was `gathered`."""
+    return {model: _rows_of(draft, rows) for model, draft in drafts.items()}
+
+
+def _rows_of(draft: Draft, rows: slice) -> Draft:
     if rows == slice(0, len(draft.flags)):
         return draft
     forecast = draft.forecast

@@ -25,8 +25,11 @@ class Summing:
     """Two passes: `take` each pool's share, and then go through the `pools`. After that, the `sums` are known."""
 
     def __init__(self, settings: Settings, grouping: Grouping, waiting: MutableMapping[int, Share]) -> None:
-        self._settings, self._grouping, self._waiting = settings, grouping, waiting
-        self._main, self._levels = settings.published_model, np.array(settings.quantiles)
+        self._settings = settings
+        self._grouping = grouping
+        self._waiting = waiting
+        self._main = settings.published_model
+        self._levels = np.array(settings.quantiles)
         self._place = {name: place for place, name in enumerate(grouping.groups)}
         self._days_alike = 1.0
         self._tallies: dict[str, Tally] = {}
@@ -35,12 +38,14 @@ class Summing:
         self._totals: dict[str, dict[str, NDArray]] = defaultdict(dict)  # (sums, steps ahead) by subject and name
 
     def take(self, number: int, share: Share, errors: PoolErrors) -> None:
-        self._waiting[number], self._days_alike = share, errors.joints[self._main].days_alike
+        self._waiting[number] = share
+        self._days_alike = errors.joints[self._main].days_alike
         for subject, table in self._tables(share).items():
             self._names[subject] |= dict.fromkeys(table)
-        for model, joint in errors.joints.items() if len(self._grouping.pools) > 1 else ():
-            own = joint.tally()
-            self._tallies[model] = added(self._tallies[model], own) if model in self._tallies else own
+        if len(self._grouping.pools) > 1:
+            for model, joint in errors.joints.items():
+                own = joint.tally()
+                self._tallies[model] = added(self._tallies[model], own) if model in self._tallies else own
 
     def pools(self, errors: Mapping[int, PoolErrors]) -> Iterator[tuple[int, Share]]:
         """Their shares again, in order and with the same arrays in each."""
@@ -56,7 +61,8 @@ class Summing:
             yield number, share
 
     def sums(self) -> Share:
-        totals, drafts = self._totals, {}
+        totals = self._totals
+        drafts = {}
         for model, subtotals in self._subtotals.items():
             forecast = forecast_of([subtotals[name] for name in self._place], self._levels, self._days_alike)
             bounds = Bounds(totals["lower"][model], totals["upper"][model])
@@ -75,7 +81,7 @@ class Summing:
     def _add(self, number: int, share: Share, errors: PoolErrors) -> None:
         if not (groups := self._grouping.within([number])):
             return
-        places = [self._place[name] for name in groups]
+        places = np.array([self._place[name] for name in groups])
 
         def add(subject: str, name: str, values: NDArray, operation: np.ufunc = np.add) -> None:
             own = np.array([operation.reduce(values[rows]) for rows in groups.values()])
@@ -90,8 +96,10 @@ class Summing:
             add("flags", model, draft.flags, np.bitwise_or)
             subtotals = self._subtotals[model]
             found = errors.joints[model].subtotals(draft.forecast, groups, self._levels, self._tallies.get(model))
-            subtotals |= {name: subtotals[name] + own if name in subtotals else own for name, own in found.items()}
-        main, sizes = share.drafts[self._main], share.sizes + _TINY
+            for name, own in found.items():
+                subtotals[name] = subtotals[name] + own if name in subtotals else own
+        main = share.drafts[self._main]
+        sizes = share.sizes + _TINY
         add("all", "weather", share.weather, np.maximum)
         add("all", "sizes", sizes)
         for name, weight in share.weights.items():

@@ -41,7 +41,8 @@ class Loads:
     @property
     def present(self) -> Mask:
         """(K, PAST): the hour has a reading."""
-        return ~np.isnan(self.hourly) if self.is_set is None else ~np.isnan(self.hourly) | self.is_set
+        has_load = ~np.isnan(self.hourly)
+        return has_load if self.is_set is None else has_load | self.is_set
 
     def take(self, rows: Rows) -> "Loads":
         return Loads(**{name: array[rows] for name, array in vars(self).items() if array is not None})
@@ -59,29 +60,35 @@ class History:
         hours: range,
         events: Ledger = (),
     ) -> None:
-        self._cycle, self._hours = cycle, hours
-        self._origin, self._moment = PAST, ALWAYS  # its hour's column, and its time
+        self._cycle = cycle
+        self._hours = hours
+        self._origin = PAST  # the column of its hour
+        self._moment = ALWAYS  # of the origin
         others = givers(events, entities)
-        self._events, self._row_of = events, {name: row for row, name in enumerate([*entities, *others])}
-        grid, hourly = cycle.grid, cycle.grid.hourly
+        self._events = events
+        self._row_of = {name: row for row, name in enumerate([*entities, *others])}
+        grid = cycle.grid
+        hourly = cycle.grid.hourly
         self._givers = Timeline(inputs.loads if others else inputs.loads[:0], grid, hours, others)
 
         self._loads = Timeline(inputs.loads, grid, hours, entities)
-        self._is_partial, self._is_coarse = map(self._loads.is_variable, ("partial", "coarse"))
-        self._any_partial, self._any_coarse = self._is_partial.any(), self._is_coarse.any()
+        self._is_partial = self._loads.is_variable("partial")
+        self._is_coarse = self._loads.is_variable("coarse")
+        self._any_partial = self._is_partial.any()
+        self._any_coarse = self._is_coarse.any()
         self._load_known = np.append(self._loads.by_rank("known"), ALWAYS)  # EMPTY reads the last value
         delays = np.array([settings.delay(name) for name in entities])
         self._not_due = np.arange(PAST) >= PAST - delays[:, None]
         self._rulings = Timeline(inputs.rulings, hourly, hours, entities)
+
         self._outside_names = [forecast.name for forecast in settings.outside_forecasts]
-        given = sorted(name for name in inputs.outside["variable"].unique() if name not in self._outside_names)
+        given = sorted(set(inputs.outside["variable"].unique()).difference(self._outside_names))
         self._quantile_names = [name for name in given if name.rpartition(MARK)[0] in self._outside_names]
         self._outside = Timeline(inputs.outside, grid, hours, entities, self._outside_names + self._quantile_names)
 
-        rows = inputs.weather
-        rows = rows[(unmarked(rows)["variable"] != "temperature") | rows["value"].between(*TEMPERATURE_RANGE)]
         stations = [settings.entity(name).stations(name) for name in entities]
-        self._weather = Weather(rows, cycle, hours, stations, faulty_weather if settings.screen else None)
+        screen = faulty_weather if settings.screen else None
+        self._weather = Weather(_possible(inputs.weather), cycle, hours, stations, screen)
         self._scheduled = Variables(inputs.scheduled, hourly, hours, [{name: 1} for name in entities], faulty_inputs)
 
     def advance(self, day: date) -> None:
@@ -105,10 +112,12 @@ class History:
     def loads(self) -> Loads:
         """Of all the entities. An hour counts once its last step is due, and is trusted if most of it came."""
         span = slice(self._past.start, self._origin + 1)
-        steps, ranks = (self._by_hour(cells[0])[:, span] for cells in (self._loads.values, self._loads.rank))
+        steps = self._by_hour(self._loads.values[0])[:, span]
+        ranks = self._by_hour(self._loads.rank[0])[:, span]
         metered = is_set = None
         if self._events:
-            metered, (steps, is_set) = steps, self._less_events(steps)
+            metered = steps
+            steps, is_set = self._less_events(metered)
         hourly, count = _hourly_means(steps[:, :-1])
         hourly[self._not_due & np.isnan(steps[:, :-1, -1])] = np.nan  # unless its last step came early
         partial = 2 * count <= steps.shape[-1]
@@ -120,13 +129,14 @@ class History:
 
     def _less_events(self, metered: Floats) -> tuple[Floats, Mask]:
         """The steps (K, PAST + 1, N), and the past hours whose readings are set aside."""
-        grid, flat = self._cycle.grid, metered.reshape(len(metered), -1)
+        grid = self._cycle.grid
+        flat = metered.reshape(len(metered), -1)
         starts = grid.start((self._hours.start + self._past.start) * grid.per_hour + np.arange(flat.shape[1]))
         first = self._past.start * grid.per_hour
         flat = np.concatenate([flat, self._givers.values[0][:, first : first + len(starts)]])
         undone = less_events(flat, starts, self._row_of, self._events, self._moment)
         steps, is_set = (self._by_hour(each[: len(metered)]) for each in undone)
-        set_aside = (is_set & ~np.isnan(metered)).sum(axis=-1) > 0
+        set_aside = (is_set & ~np.isnan(metered)).any(axis=-1)
         steps[set_aside] = np.nan
         return steps, set_aside[:, :-1] & ~self._not_due
 
@@ -148,11 +158,12 @@ class History:
 
     def own_quantiles(self, rows: Rows) -> dict[str, dict[float, Floats]]:
         """Of the outside forecasts that have any, by level: (K, steps ahead) each."""
+        if not self._quantile_names:
+            return {}
         found: dict[str, dict[float, Floats]] = {}
-        issued = np.append(self._outside.by_rank("issued"), ALWAYS) if self._quantile_names else np.empty(0)
-        values, ranks = (
-            self._by_hour(cells)[:, :, self._ahead] for cells in (self._outside.values, self._outside.rank)
-        )
+        issued = np.append(self._outside.by_rank("issued"), ALWAYS)
+        values = self._by_hour(self._outside.values)[:, :, self._ahead]
+        ranks = self._by_hour(self._outside.rank)[:, :, self._ahead]
         for layer, marked in enumerate(self._quantile_names, len(self._outside_names)):
             name, _, level = marked.rpartition(f"{MARK}q")
             # Those of an earlier issue don't belong to a later mean.
@@ -165,7 +176,8 @@ class History:
         """How much of each outside forecast (K, H) is due to the known events, supposing that it includes them."""
         if not self._events:
             return {}
-        grid, shares = self._cycle.grid, {}
+        grid = self._cycle.grid
+        shares = {}
         starts = grid.start((self._hours.start + self._origin) * grid.per_hour + np.arange(self._cycle.steps_ahead))
         for name, layer in zip(self._outside_names, self._by_hour(self._outside.values), strict=False):
             given = layer[:, self._ahead].reshape(len(layer), -1)
@@ -183,6 +195,11 @@ class History:
             return {}
         known = self._scheduled.known(rows, slice(self._past.start, self._ahead.stop))
         return {INPUT_PREFIX + name: values for name, values in known.variables.items()}
+
+
+def _possible(weather: pd.DataFrame) -> pd.DataFrame:
+    """Without the temperatures that can't be real."""
+    return weather[(unmarked(weather)["variable"] != "temperature") | weather["value"].between(*TEMPERATURE_RANGE)]
 
 
 def _hourly_means(steps: Floats) -> tuple[Floats, NDArray[np.int8]]:

@@ -56,16 +56,13 @@ class Inputs:
         scheduled: Sequence[pd.DataFrame] = (),
     ) -> Self:
         """From validated tables, with each load known after its entity's usual delay."""
+        grid = settings.grid
+        forecasts = [_dated_variables(as_variables(table, name), Role.OUTSIDE, grid) for name, table in outside.items()]
         return cls(
-            _no_rows() if loads is None else _dated_loads(loads, settings),
-            _no_rows() if weather is None else _dated_variables(weather, Role.WEATHER, settings.grid),
-            _joined(
-                [
-                    _dated_variables(as_variables(table, name), Role.OUTSIDE, settings.grid)
-                    for name, table in outside.items()
-                ]
-            ),
-            scheduled=_joined([_dated_variables(table, Role.INPUT, settings.grid) for table in scheduled]),
+            loads=_no_rows() if loads is None else _dated_loads(loads, settings),
+            weather=_no_rows() if weather is None else _dated_variables(weather, Role.WEATHER, grid),
+            outside=_joined(forecasts),
+            scheduled=_joined([_dated_variables(table, Role.INPUT, grid) for table in scheduled]),
         )
 
     def frames(self) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -85,12 +82,12 @@ class Inputs:
 
     def overruled_by(self, given: Self, origin: int) -> Self:
         """With the `given` rows, which from that origin on win over whatever is held for their hours."""
-        tables = ("weather", "outside", "scheduled")
-        overruled = {
-            name: _overruled(getattr(self, name), getattr(given, name), origin, is_weather=name == "weather")
-            for name in tables
-        }
-        return replace(self, **overruled)
+        return replace(
+            self,
+            weather=_overruled(self.weather, given.weather, origin, by_vendor=True),
+            outside=_overruled(self.outside, given.outside, origin),
+            scheduled=_overruled(self.scheduled, given.scheduled, origin),
+        )
 
     def state(self) -> State:
         arrays: State = {}
@@ -134,25 +131,41 @@ def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).astype(_COLUMNS) if frames else _no_rows()
 
 
-def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int, *, is_weather: bool) -> pd.DataFrame:
+def _overruled(held: pd.DataFrame, given: pd.DataFrame, origin: int, *, by_vendor: bool = False) -> pd.DataFrame:
+    """The given rows about the horizon are added again, as issued no earlier than any forecast that is held."""
     if given.empty:
         return held
     ahead = given[(given["start"] >= origin - clock.HOUR_MICROSECONDS) & (given["known"] <= origin)]
-    if (ahead["issued"] != ALWAYS).any():
-        ahead = ahead[ahead["issued"] != ALWAYS]  # observations never stand in for a forecast that is given
-    # Rows that all share lose to a site's own, so each such site gets a copy.
-    sites = sorted(set(held["entity"].unique()) - {SHARED})
-    shared = ahead[ahead["entity"] == SHARED]
-    ahead = _joined([*(shared.assign(entity=site) for site in sites), ahead]).sort_values("issued", kind="stable")
-    # And what is given without a vendor speaks for them all.
-    marks = sorted({"".join(name.partition(MARK)[1:]) for name in held["variable"].unique()} - {""})
-    plain = ahead[~ahead["variable"].astype("str").str.contains(MARK)] if marks and is_weather else ahead[:0]
-    ahead = _joined([ahead, *(plain.assign(variable=plain["variable"].astype("str") + mark) for mark in marks)])
+    is_vintage = ahead["issued"] != ALWAYS
+    if is_vintage.any():
+        ahead = ahead[is_vintage]  # observations never stand in for a forecast that is given
+    ahead = _for_each_site(ahead, held)
+    if by_vendor:
+        ahead = _for_each_vendor(ahead, held)
     forecasts = held[(held["known"] <= origin) & (held["start"] >= origin)]
     newest = forecasts.groupby(forecasts["entity"].astype("str"))["issued"].max()
     held_issues = newest.reindex(ahead["entity"].astype("str"), fill_value=ALWAYS).to_numpy()
     issued = np.maximum(ahead["issued"], np.maximum(held_issues, newest.get(SHARED, ALWAYS)))
     return _joined([held, given, ahead.assign(issued=issued, known=np.where(issued == ALWAYS, ALWAYS, origin))])
+
+
+def _for_each_site(given: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """Rows that all share lose to a site's own, so each such site gets a copy."""
+    shared = given[given["entity"] == SHARED]
+    copies = [shared.assign(entity=site) for site in sorted(set(held["entity"].unique()) - {SHARED})]
+    return _joined([*copies, given]).sort_values("issued", kind="stable")
+
+
+def _for_each_vendor(given: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """What is given without a vendor speaks for them all."""
+    plain = given[~given["variable"].astype("str").str.contains(MARK)]
+    copies = [plain.assign(variable=plain["variable"].astype("str") + MARK + vendor) for vendor in vendors_in(held)]
+    return _joined([given, *copies])
+
+
+def vendors_in(weather: pd.DataFrame) -> list[str]:
+    """Those with whom some variable is marked."""
+    return sorted({name.partition(MARK)[2] for name in weather["variable"].unique()} - {""})
 
 
 def _dated_loads(loads: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -172,7 +185,8 @@ def _dated_loads(loads: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 
 def _dated_variables(table: pd.DataFrame, role: Role, grid: Grid) -> pd.DataFrame:
-    start, issued = clock.microseconds(table["timestamp"]), clock.microseconds(table["issued_at"])
+    start = clock.microseconds(table["timestamp"])
+    issued = clock.microseconds(table["issued_at"])
     keys = pd.DataFrame({"entity": pd.Categorical(table["entity"]), "start": start, "issued": issued})
     frames = []
     for name in table.columns.difference(["timestamp", "entity", "issued_at"]):

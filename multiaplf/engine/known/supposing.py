@@ -30,26 +30,27 @@ def in_hindsight(rows: pd.DataFrame, cycle: Cycle, day: date) -> pd.DataFrame:
 
 def is_news(rows: pd.DataFrame, held: pd.DataFrame, cycle: Cycle, day: date) -> bool:
     """Whether any of the rows differs from the weather `held` at the origin."""
-    used = _as_forecast(Inputs(weather=held), cycle, day).sort_values("issued", kind="stable")
-    both = rows.merge(unmarked(used.drop_duplicates(_CELL, keep="last")), "left", _CELL, suffixes=("", "_used"))
+    used = unmarked(_newest(_as_forecast(held, cycle, day)))
+    both = rows.merge(used, "left", _CELL, suffixes=("", "_used"))
     return bool((both["value"] != both["value_used"]).any())
 
 
 def with_weather(inputs: Inputs, rows: pd.DataFrame, cycle: Cycle, day: date) -> Inputs:
     """As if the newest of those rows had been issued at the origin. The hours that they leave out stay as they were."""
     origin = clock.moment(cycle.origin(day))
-    used = _as_forecast(inputs, cycle, day)
+    used = _as_forecast(inputs.weather, cycle, day)
     for given in (used[used["issued"] == ALWAYS], ahead(rows, cycle, day)):
-        newest = given.sort_values("issued", kind="stable").drop_duplicates(_CELL, keep="last")
+        newest = _newest(given)
         inputs = inputs.overruled_by(Inputs(weather=newest.assign(issued=origin, known=origin)), origin)
     return inputs
 
 
 def warmer(inputs: Inputs, degrees: float, cycle: Cycle, day: date) -> Inputs:
     """Each vintage keeps its time of issue, so a vendor that was late stays so."""
-    rows = _as_forecast(inputs, cycle, day)
+    rows = _as_forecast(inputs.weather, cycle, day)
     rows = rows[unmarked(rows)["variable"] == "temperature"]
-    rows, is_vintage = rows.assign(value=rows["value"] + degrees), rows["issued"] != ALWAYS
+    rows = rows.assign(value=rows["value"] + degrees)
+    is_vintage = rows["issued"] != ALWAYS
     vintages = Inputs(weather=rows[is_vintage].assign(known=clock.moment(cycle.origin(day))))
     return with_weather(inputs + vintages, rows[~is_vintage], cycle, day)
 
@@ -66,7 +67,7 @@ def check(weather: pd.DataFrame | None, degrees: float | None, held: pd.DataFram
         raise InputError("There is nothing to suppose. Give a change of temperature, such as +3, or other weather.")
     if degrees is not None and not abs(degrees) <= LARGEST_WARMING:
         raise InputError(f"The temperature is a change in °C, up to {LARGEST_WARMING:g} either way; not {degrees:g}.")
-    known = _as_forecast(Inputs(weather=held), cycle, day)
+    known = _as_forecast(held, cycle, day)
     if weather is not None and ahead(weather, cycle, day).empty:
         span = f"{cycle.origin(day):%Y-%m-%d %H:%M} to {cycle.reach(day):%Y-%m-%d %H:%M} UTC"
         raise InputError(f"The weather given has none of the forecast's hours, {span}. Check its dates.")
@@ -74,9 +75,13 @@ def check(weather: pd.DataFrame | None, degrees: float | None, held: pd.DataFram
         raise InputError(f"The forecast of {day} used no such weather, so there is none to change. Add a source of it.")
 
 
-def _as_forecast(inputs: Inputs, cycle: Cycle, day: date) -> pd.DataFrame:
+def _newest(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("issued", kind="stable").drop_duplicates(_CELL, keep="last")
+
+
+def _as_forecast(weather: pd.DataFrame, cycle: Cycle, day: date) -> pd.DataFrame:
     """The rows that stand for the horizon at the origin: observations only where a variable has no vintage."""
-    rows = ahead(inputs.weather, cycle, day)
+    rows = ahead(weather, cycle, day)
     rows = rows[rows["known"] <= clock.moment(cycle.origin(day))]
     newest = unmarked(rows).groupby(["entity", "variable"], observed=True)["issued"].transform("max")
     return rows[(rows["issued"] != ALWAYS) | (newest == ALWAYS)]

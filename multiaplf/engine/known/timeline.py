@@ -33,7 +33,8 @@ class Timeline:
         self, rows: pd.DataFrame, grid: Grid, hours: range, entities: Sequence[str], variables: Sequence[str] = ()
     ) -> None:
         """With no `variables`, all rows share one layer."""
-        width, starts = len(hours) * grid.per_hour, rows["start"].to_numpy()
+        width = len(hours) * grid.per_hour
+        starts = rows["start"].to_numpy()
         entity = _positions(rows["entity"], entities)
         layer = _positions(rows["variable"], variables) if variables else np.zeros_like(entity)
         column = grid.number(starts) - hours.start * grid.per_hour
@@ -66,7 +67,8 @@ class Timeline:
         """Take in the rows known by then. Moments must rise."""
         new = slice(self.arrived, int(self._arriving_at.searchsorted(moment, side="right")))
         if new.stop > new.start:
-            cells, rank = self._arriving_cells[new], self.rank.reshape(-1)
+            cells = self._arriving_cells[new]
+            rank = self.rank.reshape(-1)
             np.maximum.at(rank, cells, self._arriving_ranks[new])
             self.values.reshape(-1)[cells] = self._value_of_rank[rank[cells]]
             self.arrived = new.stop

@@ -67,23 +67,26 @@ class Variables:
 
     def known(self, rows: Rows, span: slice) -> Known:
         """Past hours prefer observations. These stand in for the horizon only where a variable has no vintage of it."""
-        stations = [self._observed.values[:, self._sites_read[rows], span]]  # (variables, K, stations, hours)
-        has_vintage: Any = np.zeros(stations[0].shape[:2], bool)
+        sites = self._sites_read[rows]
+        observations = self._observed.values[:, sites, span]  # (variables, K, stations, hours)
+        stations = [observations]
+        has_vintage: Any = np.zeros(observations.shape[:2], bool)
         issued = np.full((len(rows), span.stop - span.start - PAST), _NEVER_ISSUED)
         if self._vintages.arrived:
-            stations.append(self._vintages.values[:, self._sites_read[rows], span])
-            has_vintage = ~np.isnan(stations[1][..., PAST:]).all(axis=(2, 3))
-            stations[0][has_vintage, :, PAST:] = np.nan
+            vintages = self._vintages.values[:, sites, span]
+            stations.append(vintages)
+            has_vintage = ~np.isnan(vintages[..., PAST:]).all(axis=(2, 3))
+            observations[has_vintage, :, PAST:] = np.nan
             issued = self._oldest_issue(rows, slice(span.start + PAST, span.stop))
         set_aside = self._screened(stations)
         values = _first_known([self._averaged(each, rows) for each in stations])
         present = ~np.isnan(values)
         variables = {name: values[layer] for layer, name in enumerate(self._names) if present[layer].any()}
-        leading = [self._names.index("temperature")] if "temperature" in variables else slice(None)
         ahead: Any = present[:, :, PAST:]
+        covered = ahead[self._names.index("temperature")] if "temperature" in variables else ahead.any(axis=0)
         observed = (ahead & ~has_vintage[..., None]).any(axis=0)
         columns = ahead.any(axis=2).sum(axis=0)
-        return Known(variables, ahead[leading].any(axis=0), observed, issued, columns, set_aside)
+        return Known(variables, covered, observed, issued, columns, set_aside)
 
     def _screened(self, stations: list[Floats]) -> dict[str, Mask]:
         """Blank each station's faulty hours, before they can be averaged with sound ones."""
@@ -91,6 +94,8 @@ class Variables:
             return {}
         merged = _first_known(stations)
         faulty = self._screen(merged.reshape(-1, merged.shape[-1])).reshape(merged.shape)
+        if not faulty.any():
+            return {}
         for values in stations:
             values[faulty] = np.nan
         return {name: own.any(axis=1) for name, own in zip(self._names, faulty, strict=True) if own.any()}

@@ -26,17 +26,22 @@ def as_given(forecast: Forecast, given: OwnQuantiles, levels: Floats) -> Forecas
     """With its own quantiles in each step that has two or more. Its mean stands for a median that it lacks."""
     own_levels = np.array(sorted(given))
     values = np.stack([given[level] for level in own_levels], axis=-1)
-    std, quantiles = forecast.std.copy(), forecast.quantiles.copy()
-    for has in np.unique(np.isfinite(values).reshape(-1, len(own_levels)), axis=0):
-        if has.sum() < 2:
+    std = forecast.std.copy()
+    quantiles = forecast.quantiles.copy()
+    is_given = np.isfinite(values)
+    for has_level in np.unique(is_given.reshape(-1, len(own_levels)), axis=0):
+        if has_level.sum() < 2:
             continue
-        steps = (np.isfinite(values) == has).all(axis=-1) & np.isfinite(forecast.mean)
+        steps = (is_given == has_level).all(axis=-1) & np.isfinite(forecast.mean)
+        knots = own_levels[has_level]
         # Some publishers' P90 is the load that is passed nine times in ten.
-        knots, known = own_levels[has], np.sort(values[steps][:, has])
-        std[steps] = (known[:, -1] - known[:, 0]) / (ndtri(knots[-1]) - ndtri(knots[0]))
+        known = np.sort(values[steps][:, has_level])
+        width = known[:, -1] - known[:, 0]
+        std[steps] = width / (ndtri(knots[-1]) - ndtri(knots[0]))
         if knots[0] < 0.5 < knots[-1] and 0.5 not in knots:
             place = knots.searchsorted(0.5)
             median = forecast.mean[steps].clip(known[:, place - 1], known[:, place])
-            knots, known = np.insert(knots, place, 0.5), np.insert(known, place, median, axis=1)
+            knots = np.insert(knots, place, 0.5)
+            known = np.insert(known, place, median, axis=1)
         quantiles[steps] = quantiles_at(known, knots, levels[None])
     return replace(forecast, std=std, quantiles=quantiles)

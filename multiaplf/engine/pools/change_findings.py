@@ -55,5 +55,6 @@ def _looks(change: Change) -> str:
     follows = f"it now {'rises' if rises else 'falls'} with '{change.likeness.removeprefix(INPUT_PREFIX)}'"
     for plant, names in DRIVERS.items():
         if usual_column((change.likeness,), names):
-            return f"{follows}, as {'when' if rises else 'with new'} {plant} generation{' stops' if rises else ''}"
+            cause = f"when {plant} generation stops" if rises else f"with new {plant} generation"
+            return f"{follows}, as {cause}"
     return follows

@@ -49,8 +49,10 @@ class JudgedLoads:
 
     def set_aside(self, latest_day: slice) -> Finding:
         hours = latest_day.start + np.flatnonzero(self.verdicts[latest_day])
-        reason, lowest, highest = Verdict(self.verdicts[hours[-1]]), self.loads[hours].min(), self.loads[hours].max()
-        span = self._span(*self.origin - PAST + hours[[0, -1]])
+        reason = Verdict(self.verdicts[hours[-1]])
+        lowest = self.loads[hours].min()
+        highest = self.loads[hours].max()
+        span = self._span(self.origin - PAST + hours[0], self.origin - PAST + hours[-1])
         readings = f"{lowest:,.7g}" if lowest == highest else f"{lowest:,.7g} to {highest:,.7g}"
         text = f"{len(hours)} hour(s) since {self._local(span[0])} were set aside, reading {readings}."
         return Finding(
@@ -68,8 +70,10 @@ class JudgedLoads:
         last = np.flatnonzero(is_held(self.verdicts))[-1]
         first = np.flatnonzero(is_sound[:last]).max(initial=-1) + 1
         hours = first + np.flatnonzero(self.verdicts[first : last + 1])
-        span = self._span(int(np.fmin(began, self.origin - PAST + hours[0])), self.origin - PAST + last)
-        reason, level = Verdict(self.verdicts[last]), float(np.median(self.loads[hours]))
+        start = self.origin - PAST
+        span = self._span(int(np.fmin(began, start + hours[0])), start + last)
+        reason = Verdict(self.verdicts[last])
+        level = float(np.median(self.loads[hours]))
         before = "what came" if np.isnan(usual) else f"the {usual:,.4g} or so"
         text = (
             f"It has read about {level:,.6g} since {self._local(span[0])}. "

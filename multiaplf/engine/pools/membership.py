@@ -42,9 +42,12 @@ def with_questions(findings: Sequence[Finding], entity_count: int, settings: Set
 
 def _asking(late: Finding, settings: Settings) -> Finding:
     assert late.span
-    [name], (since, until) = late.entities, late.span
-    own, due = settings.entities.get(name), since + settings.delay(name) * clock.HOUR
-    if until - due < _SILENT_AFTER or (own and (own.retire_after_days or own.active_until)):
+    [name] = late.entities
+    since, until = late.span
+    own = settings.entities.get(name)
+    due = since + settings.delay(name) * clock.HOUR
+    is_answered = own is not None and (own.retire_after_days or own.active_until)
+    if until - due < _SILENT_AFTER or is_answered:
         return late
     last_day = clock.local_day(since - clock.HOUR, settings.timezone)
     retiring = clock.local_day(due + timedelta(days=settings.retire_after_days), settings.timezone)

@@ -37,8 +37,11 @@ class Answers:
 
 class ModelSet:
     def __init__(self, settings: Settings, cycle: Cycle, build: Builder) -> None:
-        hours, per_hour = cycle.hours_ahead, cycle.grid.per_hour
-        self._own, self._published, self._components = settings.model, settings.published_model, settings.components
+        hours = cycle.hours_ahead
+        per_hour = cycle.grid.per_hour
+        self._own = settings.model
+        self._published = settings.published_model
+        self._components = settings.components
         self._specs = {name: spec(name, settings) for name in settings.models}
         self._combiner = Combiner(hours, len(self._components)) if self._components else None
         singles = settings.models[1:] if self._components else settings.models
@@ -46,8 +49,8 @@ class ModelSet:
         self._shapes = {name: WithinHour(hours, per_hour) for name in settings.models if per_hour > 1}
         self._balances = {name: EnergyBalance(hours, per_hour) for name, its in self._specs.items() if its.is_typical}
         # The baseline is a yardstick, and another's forecast is scored as it came.
-        own = (name for name, its in self._specs.items() if its.is_bounded)
-        self._guards = {name: Guard(hours) for name in own if name != BASELINE or name == self._published}
+        ours = [name for name, its in self._specs.items() if its.is_bounded]
+        self._guards = {name: Guard(hours) for name in ours if name != BASELINE or name == self._published}
         self._stages = {name: self._stages_of(name) for name in settings.models}
         self._levels = np.array(settings.quantiles)
         wait_longer(self._learners().values(), settings.longest_delay)
@@ -89,7 +92,8 @@ class ModelSet:
 
     def answer(self, origin: PoolOrigin, bounds: Bounds, flags: Flags, *, explain: bool) -> Answers:
         """Have each model learn from the window and forecast, and then combine them. `flags` are of the inputs."""
-        answers, hourly = Answers(), {}
+        answers = Answers()
+        hourly = {}
         blank = Draft(_no_forecast(origin, origin.cycle.steps_ahead), bounds, flags)
         for name in self._models:
             hourly[name] = self._try(name, partial(self._forecast, name, origin, blank), origin, blank, answers)
@@ -154,14 +158,15 @@ class ModelSet:
         draft = _with_forecast(blank, replace(combination.forecast, quality=hourly[self._own].quality))
         for place, name in enumerate(self._components):
             dropped = combination.dropped[:, place]
-            if place and origin.window.wanted and (entities := origin.concerned(dropped)):
+            if name != self._own and origin.window.wanted and (entities := origin.concerned(dropped)):
                 draft = draft.flagged(Flag.MEMBER_DROPPED, dropped, dropped_component(name, entities))
             if explain:
-                answers.weights[name] = combination.weights[:, place].repeat(origin.cycle.grid.per_hour, axis=1)
+                answers.weights[name] = origin.by_step(combination.weights[:, place])
         return draft
 
     def _explain(self, origin: PoolOrigin, hourly: Mapping[str, Forecast], answers: Answers) -> None:
-        model, draft = self._models[self._own], answers.drafts[self._published]
+        model = self._models[self._own]
+        draft = answers.drafts[self._published]
         if not isinstance(model, Explaining):
             return
         try:

@@ -1,6 +1,6 @@
 """Declared generation: added to the loads before the models see them, and taken off their forecasts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,28 +27,29 @@ class Plants:
 
     def __init__(
         self,
-        declared: Mapping[int, Sequence[Generation]],
+        declared: Iterable[Sequence[Generation]],
         weather: Mapping[str, Floats],
         origin: int,
         settings: Settings,
     ) -> None:
-        """`declared` is by row."""
-        self._weather, self._plants = weather, dict[int, list[generation.Plant]]()
+        """`declared` has each row's plants."""
+        self._weather = weather
+        self._plants: dict[int, list[generation.Plant]] = {}
         self.undriven: dict[int, Generation] = {}  # by row: a plant that runs, and whose weather is wholly missing
         usual = {kind: usual_column(tuple(weather), names) for kind, names in DRIVERS.items()}
         self._shapes = [generation.shape(kind, weather[name]) for kind, name in usual.items() if name]
-        hours = origin - PAST + np.arange(max((values.shape[1] for values in weather.values()), default=PAST + 1))
-        for row, plants in declared.items():
+        hour_count = max((values.shape[1] for values in weather.values()), default=PAST + 1)
+        hours = origin - PAST + np.arange(hour_count)
+        for row, plants in enumerate(declared):
             for plant in plants:
-                first = _first_hour(plant, settings)
+                running = hours >= _first_hour(plant, settings)
                 values = weather.get(plant.column or usual[plant.kind] or "")
-                if values is None or np.isnan(values[row]).all():
-                    self.undriven |= {row: plant} if first <= hours[-1] else {}
-                    continue
-                shape = generation.shape(plant.kind, values[[row]])[:, 0]
-                self._plants.setdefault(row, []).append(
-                    generation.Plant(plant.kind, plant.capacity, shape, hours >= first)
-                )
+                if values is not None and not np.isnan(values[row]).all():
+                    shape = generation.shape(plant.kind, values[[row]])[:, 0]
+                    driven = generation.Plant(plant.kind, plant.capacity, shape, running)
+                    self._plants.setdefault(row, []).append(driven)
+                elif running[-1]:
+                    self.undriven[row] = plant
 
     def shapes(self) -> list[Floats]:
         """What any plant would have given, declared or not, as (n, K, PAST) for each kind."""
@@ -58,7 +59,8 @@ class Plants:
                 row: np.concatenate([each.shape * each.running for each in plants])
                 for row, plants in self._plants.items()
             }
-            declared = np.zeros((max(map(len, own.values())), *next(iter(self._weather.values())).shape))
+            any_variable = next(iter(self._weather.values()))
+            declared = np.zeros((max(map(len, own.values())), *any_variable.shape))
             for row, shape in own.items():
                 declared[: len(shape), row] = shape
             shapes.append(declared)
@@ -70,7 +72,8 @@ class Plants:
             return {}
         outputs = {kind: np.full(window.calendar.hour.shape, np.nan) for kind in DRIVERS}
         for place in np.flatnonzero(np.isin(rows, list(self._plants))):
-            plants, controls = self._plants[rows[place]], []
+            plants = self._plants[rows[place]]
+            controls = []
             if "temperature" in window.weather:
                 controls.append(fill(window.weather["temperature"][[place], :PAST])[0] / 10)
             for output in outputs.values():
@@ -103,7 +106,8 @@ def total(outputs: Mapping[str, Floats]) -> Floats:
 def by_step(hourly: Floats, per_hour: int) -> Floats:
     """(K, hours, N): sloping within each hour, and with its mean."""
     slope = np.gradient(hourly, axis=1).clip(-2 * hourly, 2 * hourly)
-    return hourly[..., None] + slope[..., None] * (np.arange(per_hour) - (per_hour - 1) / 2) / per_hour
+    from_middle = np.arange(per_hour) - (per_hour - 1) / 2
+    return hourly[..., None] + slope[..., None] * from_middle / per_hour
 
 
 def as_gross(window: Window, output: Floats) -> Window:
@@ -127,10 +131,13 @@ class Generated:
 
     def taken_off(self, draft: Draft, *, is_ours: bool) -> Draft:
         """Another's forecast goes back to what it was."""
-        gross, output = draft.forecast, total(self.outputs)
-        widening = np.hypot(1, self.std / np.where(gross.std > 0, gross.std, np.inf)) if is_ours else np.ones(1)
-        net = gross.moved(gross.mean - output, widening)
-        net = self.bounds.hold(net) if is_ours else net
+        gross = draft.forecast
+        output = total(self.outputs)
+        if is_ours:
+            widening = np.hypot(1, self.std / np.where(gross.std > 0, gross.std, np.inf))
+            net = self.bounds.hold(gross.moved(gross.mean - output, widening))
+        else:
+            net = gross.moved(gross.mean - output, np.ones(1))
         parts = draft.parts | {GENERATION_PART: net.mean - gross.mean} if draft.parts else {}
         return replace(draft, forecast=net, bounds=self.bounds, parts=parts, generated=self.outputs)
 
@@ -146,9 +153,11 @@ class Generating(Learner):
     def ahead(self, window: Window, outputs: Mapping[str, Floats], learned: Bounds, stated: Bounds) -> Generated:
         """The `learned` bounds are those of the gross load."""
         self.align(window.entities)
-        self.revisions.learn(total(outputs), self.advance(window.origin))
-        std = _STD_OF_ERROR * self.revisions.doubt(total(outputs)).repeat(self._per_hour, axis=1)
+        output = total(outputs)
+        self.revisions.learn(output, self.advance(window.origin))
+        std = _STD_OF_ERROR * self.revisions.doubt(output).repeat(self._per_hour, axis=1)
         steps = {kind: by_step(each, self._per_hour)[:, PAST:].reshape(std.shape) for kind, each in outputs.items()}
         has_plant = np.isfinite(next(iter(steps.values())))
-        steps = {kind: each * (stated.lower < stated.upper) for kind, each in steps.items()}
+        in_service = stated.lower < stated.upper
+        steps = {kind: each * in_service for kind, each in steps.items()}
         return Generated(steps, std, learned.replaced(has_plant, stated))

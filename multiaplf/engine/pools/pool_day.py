@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,12 @@ from multiaplf.engine.pools.model_set import Answers
 from multiaplf.engine.stages import Scope
 from multiaplf.models.base import Floats
 
-VerdictChange = tuple[str, int, float, int]
-"""Entity, step number, the load judged and its new verdict."""
+
+class VerdictChange(NamedTuple):
+    entity: str
+    step: int  # its number
+    load: float  # that was judged
+    verdict: int
 
 
 @dataclass
@@ -38,7 +43,8 @@ class PoolDay:
             drafts={model: draft.of(kept, names) for model, draft in self.answers.drafts.items()},
             weights={name: weight[kept] for name, weight in self.answers.weights.items()},
         )
-        entities, findings = tuple(self.entities[row] for row in kept), not_about(names, self.findings)
+        entities = tuple(self.entities[row] for row in kept)
+        findings = not_about(names, self.findings)
         return PoolDay(
             self.verdicts, entities, self.recent[kept], self.weather[kept], answers, findings, self.scope.of(kept)
         )

@@ -32,15 +32,16 @@ class PoolOrigin:
     habit: Range  # that the loads reach in nearly every week
     events_in_outside: Mapping[str, Floats]  # (K, H): the known events' share of each, if it includes them
 
-    def published(self, where: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Of the hours ahead (K, H), for each step that is published."""
-        return where.repeat(self.cycle.grid.per_hour, axis=1)[:, self.cycle.published(self.day)]
+    def by_step(self, hourly: NDArray) -> NDArray:
+        """(K, H) as (K, steps ahead)."""
+        return hourly.repeat(self.cycle.grid.per_hour, axis=1)
 
     def concerned(self, where: NDArray[np.bool_]) -> tuple[str, ...]:
-        """The entities for which any of those hours ahead is published."""
+        """The entities for which any of those hours ahead (K, H) is published."""
         if not where.any():
             return ()
-        return tuple(self.window.entities[row] for row in np.flatnonzero(self.published(where).any(axis=1)))
+        published = self.by_step(where)[:, self.cycle.published(self.day)]
+        return tuple(self.window.entities[row] for row in np.flatnonzero(published.any(axis=1)))
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Guarding:
     part = None
 
     def apply(self, draft: Draft, origin: PoolOrigin) -> Draft:
-        entities, own = origin.window.entities, draft.forecast
+        entities = origin.window.entities
+        own = draft.forecast
         first_published = origin.cycle.published(origin.day).start // origin.cycle.grid.per_hour
         found = self.guard.judge(origin.window, origin.readings, own, origin.levels, first_published)
         draft = replace(draft, forecast=found.forecast)
@@ -61,7 +63,7 @@ class Guarding:
             findings = [_off_track(entities[row], found.miss[row]) for row in np.flatnonzero(found.off_track)]
             draft = draft.flagged(Flag.OFF_TRACK, found.off_track[:, None], *findings)
         for where, cause in ((found.losing[:, None], _LOSING), (found.absurd, _ABSURD)):
-            if names := origin.concerned(np.broadcast_to(where, own.mean.shape)):
+            if where.any() and (names := origin.concerned(np.broadcast_to(where, own.mean.shape))):
                 text = f"{cause}, so the median of the latest like days stands in (fallback)."
                 draft = draft.flagged(Flag.FALLBACK, where, Finding(Kind.FALLBACK, text, names))
         return draft
@@ -84,7 +86,8 @@ class Shape:
     part = None
 
     def apply(self, draft: Draft, origin: PoolOrigin) -> Draft:
-        window, steps = origin.window, origin.window.steps
+        window = origin.window
+        steps = origin.window.steps
         assert steps
         departures = self.model.departures(window, steps) if isinstance(self.model, Shaping) else None
         return replace(draft, forecast=self.learner.refine(window, steps, draft.forecast, origin.levels, departures))

@@ -13,7 +13,8 @@ from multiaplf.models.base import INPUT_PREFIX, PAST, Window
 
 def weather_set_aside(set_aside: Mapping[str, Mask], origin: PoolOrigin) -> Iterator[Finding]:
     """Of the latest day and the horizon."""
-    grid, since = origin.cycle.grid.hourly, origin.window.origin - HOURS_PER_DAY
+    grid = origin.cycle.grid.hourly
+    since = origin.window.origin - HOURS_PER_DAY
     for name, where in set_aside.items():
         lately = where[:, PAST - HOURS_PER_DAY :]
         for row in np.flatnonzero(lately.any(axis=1)):
@@ -30,9 +31,14 @@ def weather_set_aside(set_aside: Mapping[str, Mask], origin: PoolOrigin) -> Iter
 
 def inputs_missing(window: Window) -> dict[str, Mask]:
     """By name, the hours ahead (K, H) that lack an input which the entity has had."""
-    return {
-        name.removeprefix(INPUT_PREFIX): np.isnan(values[:, PAST:])
-        & ~np.isnan(values[:, :PAST]).all(axis=1, keepdims=True)
-        for name, values in window.scheduled.items()
-        if name.startswith(INPUT_PREFIX)
-    }
+    missing = {}
+    for name, values in window.scheduled.items():
+        if name.startswith(INPUT_PREFIX):
+            is_blank = np.isnan(values)
+            has_had = ~is_blank[:, :PAST].all(axis=1, keepdims=True)
+            missing[name.removeprefix(INPUT_PREFIX)] = is_blank[:, PAST:] & has_had
+    return missing
+
+
+def lacking_input(name: str, entities: tuple[str, ...]) -> Finding:
+    return Finding(Kind.NO_INPUT, f"The forecast lacks the input '{name}'. Check its source.", entities)
