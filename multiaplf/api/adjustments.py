@@ -21,11 +21,13 @@ When = date | datetime | str
 Amount = float | str | None
 
 LARGEST_SCALE = 10
+_LARGEST_AMOUNT = 1e30
 _LARGEST_UNCONFIRMED = 5  # times the entity's largest load
 LONGEST_BLIND_SPELL = timedelta(days=14)
 """For which a child's event may keep its parent from learning."""
 
 _KEYWORDS = ("entity", "start", "end", "add", "scale", "set", "onto", "share", "override", "as_of", "reason", "author")
+_SYNONYMS = {"from": "start", "to": "end"}
 _DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 _FLAGS = {"start": "--from", "end": "--to", "as_of": "--as-of"}
 
@@ -55,7 +57,8 @@ class Checker:
         return adjustment
 
     def transfer(self, entity: str, onto: str, share: Amount, start: When, end: When | None) -> Adjustment:
-        if share is None or not 0 < (amount := self._amount("transfer", share)) <= 1:
+        amount = 0 if share is None else self._amount("transfer", share)
+        if not 0 < amount <= 1:
             raise InputError(f"{self._word('share')}: {share} is not above 0 and up to 1. Write 0.4 for two fifths.")
         taker = self.settings.aliases.get(str(onto), str(onto))
         spell = self.adjustment(entity, start, end, {"add": 0}, override=False)
@@ -65,11 +68,14 @@ class Checker:
 
     def check_size(self, adjustment: Adjustment, largest_loads: Mapping[str, float]) -> None:
         """Refuse what is more likely a slip than meant. A sum's largest load is taken to be its members' together."""
-        name, amount, metered = adjustment.entity, adjustment.amount, sorted(largest_loads)
+        name = adjustment.entity
+        amount = adjustment.amount
+        metered = sorted(largest_loads)
         members = [metered[row] for row in self.settings.hierarchy.sums(metered).get(name, ())]
         largest = sum(largest_loads.get(each, 0) for each in members or [name])
         if adjustment.operation == "scale":
-            times, cause = amount, f"{amount:g} times the load. Did you mean {amount / 10:g}?"
+            times = amount
+            cause = f"{amount:g} times the load. Did you mean {amount / 10:g}?"
         else:
             times = abs(amount) / largest if largest else 0
             cause = f"{times:,.0f} times the largest load of '{name}', {largest:,.4g}. Is it in another unit?"
@@ -79,7 +85,8 @@ class Checker:
 
     def moment(self, given: When, key: str) -> pd.Timestamp:
         """A day means its start."""
-        zone, word = self.settings.timezone, self._word(key)
+        zone = self.settings.timezone
+        word = self._word(key)
         if given in _DAYS_FROM_NOW:
             given = clock.local_day(pd.Timestamp.now("UTC"), zone) + timedelta(days=_DAYS_FROM_NOW[str(given)])
         try:
@@ -93,10 +100,12 @@ class Checker:
         return _FLAGS.get(key, f"--{key}") if self.in_shell else key
 
     def _edge(self, given: When, key: str) -> int:
-        stamp, grid = self.moment(given, key), self.settings.grid
+        stamp = self.moment(given, key)
+        grid = self.settings.grid
         if key == "end" and _is_day(given):
             stamp = clock.local_time(clock.local_day(stamp, grid.timezone) + timedelta(days=1), 0, grid.timezone)
-        if (start := grid.floor_stamp(stamp)) != stamp:
+        start = grid.floor_stamp(stamp)
+        if start != stamp:
             raise InputError(
                 f"{self._word(key)}: no {grid.noun} starts at {given}. "
                 f"Did you mean {start.tz_convert(grid.timezone):%Y-%m-%dT%H:%M}?"
@@ -109,28 +118,40 @@ class Checker:
             amount = float(given)
         except (TypeError, ValueError):
             amount = float("nan")
-        if not isfinite(amount) or abs(amount) > 1e30:
+        if not isfinite(amount) or abs(amount) > _LARGEST_AMOUNT:
             raise InputError(f"{word}: '{given}' is not a usable number. {self._as_number(operation, str(given))}")
         if operation == "scale" and not 0 < amount <= LARGEST_SCALE:
-            hint = f"Did you mean {amount / 100 + (amount < 0):g}?" if amount > -100 else "Write 0.8 for a fifth less."
-            hint = hint if amount else f"For no load at all, use {self._word('set')} 0."
+            hint = self._as_factor(amount)
             raise InputError(f"{word}: {given} is not a factor above 0 and up to {LARGEST_SCALE}. {hint}")
         return amount
 
+    def _as_factor(self, percent: float) -> str:
+        if percent == 0:
+            return f"For no load at all, use {self._word('set')} 0."
+        if percent <= -100:
+            return "Write 0.8 for a fifth less."
+        factor = percent / 100 + 1 if percent < 0 else percent / 100
+        return f"Did you mean {factor:g}?"
+
     def _as_number(self, operation: Operation, text: str) -> str:
         mended = re.sub(r"(?<=\d)[oO]+", lambda letters: "0" * len(letters[0]), text.replace("−", "-"))
-        found = re.search(r"[-+]?\d+(\.\d+)?", re.sub(r",(?=\d{3}\b)", "", mended).replace(",", "."))
+        ungrouped = re.sub(r",(?=\d{3}\b)", "", mended)
+        found = re.search(r"[-+]?\d+(\.\d+)?", ungrouped.replace(",", "."))
         if not found:
             return "Write it in digits, as 200 or 0.8."
+        number = found[0]
         if "%" not in text:
-            return f"Did you mean {found[0]}? Give it in the loads' own unit, without the unit's name."
+            return f"Did you mean {number}? Give it in the loads' own unit, without the unit's name."
+        share = float(number) / 100
         if operation == "transfer":
-            return f"Did you mean {float(found[0]) / 100:g}?"
-        is_change = operation == "add" or found[0][0] in "+-"
-        return f"Did you mean {self._word('scale')} {float(found[0]) / 100 + is_change:g}?"
+            return f"Did you mean {share:g}?"
+        is_change = operation == "add" or number[0] in "+-"
+        return f"Did you mean {self._word('scale')} {1 + share if is_change else share:g}?"
 
     def check_place(self, adjustment: Adjustment) -> None:
-        name, hierarchy, named = adjustment.entity, self.settings.hierarchy, set(self.settings.entities)
+        name = adjustment.entity
+        hierarchy = self.settings.hierarchy
+        named = set(self.settings.entities)
         # One that the settings name may have loads still to come.
         entities = sorted({*self.metered, *(named - hierarchy.sums_over(named))})
         sums = hierarchy.sums(entities)
@@ -154,7 +175,8 @@ class Checker:
             )
 
     def _check_transfer(self, transfer: Adjustment, taker: str, *, is_long: bool) -> None:
-        giver, ancestors = transfer.entity, self.settings.hierarchy.ancestors
+        giver = transfer.entity
+        ancestors = self.settings.hierarchy.ancestors
         self.check_place(replace(transfer, entity=taker, operation="add", onto=None))
         if giver in (taker, *ancestors(taker)) or taker in ancestors(giver):
             raise InputError(f"'{giver}' and '{taker}' measure the same load. Name two entities that lie side by side.")
@@ -200,26 +222,27 @@ def ledger_of(given: pd.DataFrame | Iterable[Mapping[str, Any]], checker: Checke
 def _from_keywords(row: Mapping[str, Any], checker: Checker) -> Adjustment:
     if not isinstance(row, Mapping):
         raise InputError(f"this is a {type(row).__name__}. Give a DataFrame, or a list of dicts.")
-    given = {{"from": "start", "to": "end"}.get(key, key): value for key, value in row.items() if not pd.isna(value)}
-    for key in given.keys() - _KEYWORDS:
-        raise InputError(
-            f"unknown key '{key}'.{suggestion(key, _KEYWORDS) or ' The keys are: ' + ', '.join(_KEYWORDS)}"
-        )
-    for key in {"entity", "start"} - given.keys():
-        raise InputError(f"{key} is required. Add it.")
+    given = {_SYNONYMS.get(key, key): value for key, value in row.items() if not pd.isna(value)}
+    for key in given:
+        if key not in _KEYWORDS:
+            hint = suggestion(key, _KEYWORDS) or f" The keys are: {', '.join(_KEYWORDS)}"
+            raise InputError(f"unknown key '{key}'.{hint}")
+    for key in ("entity", "start"):
+        if key not in given:
+            raise InputError(f"{key} is required. Add it.")
     amounts: dict[Operation, Amount] = {"add": given.get("add"), "scale": given.get("scale"), "set": given.get("set")}
-    entity, start, end = str(given["entity"]), given["start"], given.get("end")
+    entity = str(given["entity"])
+    start = given["start"]
+    end = given.get("end")
     if given.keys().isdisjoint(["onto", "share"]):
         adjustment = checker.adjustment(entity, start, end, amounts, override=bool(given.get("override")))
     elif "onto" in given and given.keys().isdisjoint(amounts) and not given.get("override"):
         adjustment = checker.transfer(entity, given["onto"], given.get("share"), start, end)
     else:
         raise InputError("a transfer has onto and share, and no add, scale, set or override.")
-    return (
-        replace(adjustment, known=clock.moment(checker.moment(given["as_of"], "as_of")))
-        if "as_of" in given
-        else adjustment
-    )
+    if "as_of" not in given:
+        return adjustment
+    return replace(adjustment, known=clock.moment(checker.moment(given["as_of"], "as_of")))
 
 
 def described(adjustment: Adjustment, settings: Settings) -> str:

@@ -119,10 +119,10 @@ class Reader:
         """The weather given or, failing that, the column `temperature` of a frame of loads."""
         frame = None if loads is None or isinstance(loads, str | Path | list) else _as_pandas(loads, "loads")
         has_temperature = frame is not None and any(str(name).casefold() == "temperature" for name in frame)
+        known = {*entities, *self.renames}
         if weather is not None:
             if has_temperature:
                 log.warning("The loads' column 'temperature' is not used, since weather is given too.")
-            known = {*entities, *self.renames}
             if isinstance(weather, list) and self.keywords is None and 1 < len(weather) <= MOST_VENDORS:
                 weather = {path: path for path in weather}  # as in the workspace that `init` makes of them
             if isinstance(weather, Mapping):
@@ -132,7 +132,7 @@ class Reader:
             return None
         about_time = {key: value for key, value in self._stated("loads").items() if key in _ABOUT_TIME}
         options = validated(ReadOptions, about_time, "keywords")
-        rows = self._batch(frame, "weather", {*entities, *self.renames}, options, Layouts()).rows
+        rows = self._batch(frame, "weather", known, options, Layouts()).rows
         log.info("The loads' column 'temperature' is read as their weather.")
         return rows[["timestamp", "entity", "issued_at", "temperature"]]  # any other column may give the load away
 
@@ -188,9 +188,11 @@ def _of_vendors(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """One table, with a column for each vendor's forecasts of each variable. Of observations, the later table's win."""
     if not 0 < len(tables) <= MOST_VENDORS:
         raise InputError(f"weather: there are {len(tables)} vendors. Name 1 to {MOST_VENDORS}.")
-    keys, parts = ["timestamp", "entity", "issued_at"], []
+    keys = ["timestamp", "entity", "issued_at"]
+    parts = []
     for name, rows in tables.items():
-        is_vintage, marked = rows["issued_at"].notna(), {own: f"{own}{MARK}{name}" for own in rows if own not in keys}
+        is_vintage = rows["issued_at"].notna()
+        marked = {own: f"{own}{MARK}{name}" for own in rows if own not in keys}
         parts += [rows[~is_vintage], rows[is_vintage].rename(columns=marked)]
     rows = pd.concat(part for part in parts if len(part)).groupby(keys, dropna=False, observed=True).last()
     return rows.reset_index().astype({"entity": "category"})

@@ -1,7 +1,7 @@
 """Forecasts for past days, made as the daily run would have made them, and their scores."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
@@ -16,9 +16,9 @@ from multiaplf.api.arguments import Data, Weather, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
 from multiaplf.api.study import Study, folder_of, settings_with_outside
 from multiaplf.domain.finding import Kind, foremost
-from multiaplf.domain.variable import MARK
 from multiaplf.engine.issued.tables import Outputs, forecast_frame
-from multiaplf.engine.memory import Engine
+from multiaplf.engine.known.inputs import vendors_in
+from multiaplf.engine.memory import Engine, Progress, silently
 from multiaplf.engine.pools import membership
 from multiaplf.files import write_text
 from multiaplf.scorecard import By, caveats, scorecard
@@ -34,7 +34,9 @@ class Backtest:
     """The result of `backtest`. Each frame is worked out when first read."""
 
     def __init__(self, outputs: Outputs, study: Study) -> None:
-        self._outputs, self._study, self._settings = outputs, study, outputs.settings
+        self._outputs = outputs
+        self._study = study
+        self._settings = outputs.settings
         self._loads = study.loads
 
     def __repr__(self) -> str:
@@ -50,8 +52,9 @@ class Backtest:
     @cached_property
     def metrics(self) -> pd.DataFrame:
         """Scores for each model and entity, each on its own steps. To compare them, use `scorecard`."""
-        for caveat in caveats(self._card, of_issue_times=True) if self._settings.outside_forecasts else ():
-            log.warning(caveat)
+        if self._settings.outside_forecasts:
+            for caveat in caveats(self._card, of_issue_times=True):
+                log.warning(caveat)
         return self._metrics
 
     @cached_property
@@ -72,8 +75,7 @@ class Backtest:
 
     def vendor_scores(self) -> pd.DataFrame:
         """Each weather vendor's errors against what was observed, if several were given."""
-        weather = self._study.inputs.weather
-        names = sorted({name.partition(MARK)[2] for name in weather["variable"].unique()} - {""})
+        names = vendors_in(self._study.inputs.weather)
         if not names:
             return pd.DataFrame()
         with self._tables(with_weather=True) as connection:
@@ -110,7 +112,7 @@ class Backtest:
         if self._study.schedule.explain_from <= self._study.schedule.first:
             return self
         study = self._study.explaining_all()
-        return Backtest(study.fold(Engine(self._settings), lambda done, total: None), study)
+        return Backtest(study.fold(Engine(self._settings)), study)
 
     def _report(self, path: Path, tables: Mapping[str, pd.DataFrame]) -> Path:
         """With further tables at the top, by title."""
@@ -125,7 +127,8 @@ class Backtest:
             attention.append(f"A model failed at {len(failures)} origin(s), first on {failures[0]}")
         if count := len(self.quarantined):
             attention.append(f"The screen kept {count:,} doubtful load(s) out of learning and scoring.")
-        data = data and replace(data, scorecard=self._card, findings=list(self._outputs.issues[-1].findings))
+        if data:
+            data = replace(data, scorecard=self._card, findings=list(self._outputs.issues[-1].findings))
         write_text(path, report.render(data, self._settings, "Backtest", attention, tables))
         return path
 
@@ -175,30 +178,32 @@ def backtest(
         settings: any key of that file, which it overrides, or any reading option. `timezone` is required.
     """
     settings, reading = split_keywords(settings)
-    chosen, folder = settings_with_outside(settings_file, outside or {}, settings), folder_of(settings_file)
-    return run_backtest(
-        Study(
-            chosen,
-            loads,
-            weather,
-            outside,
-            start,
-            end,
-            reading=reading,
-            inputs=inputs,
-            folder=folder,
-            adjustments=adjustments,
-        )
+    chosen = settings_with_outside(settings_file, outside or {}, settings)
+    folder = folder_of(settings_file)
+    study = Study(
+        chosen,
+        loads,
+        weather,
+        outside,
+        start,
+        end,
+        reading=reading,
+        inputs=inputs,
+        folder=folder,
+        adjustments=adjustments,
     )
+    return run_backtest(study)
 
 
-def run_backtest(study: Study, progress: Callable[[int, int], None] = lambda done, total: None) -> Backtest:
+def run_backtest(study: Study, progress: Progress = silently) -> Backtest:
     outputs = study.fold(Engine(study.settings), progress)
     if outputs.failures:
         log.warning("A model failed at %d origin(s), first on %s", len(outputs.failures), outputs.failures[0])
     for kind in (Kind.NO_INPUT, Kind.MEMBER_DROPPED):
-        if found := [(issue.day, each) for issue in outputs.issues for each in issue.findings if each.kind is kind]:
-            log.warning("%d forecast(s) are flagged %s. The last, of %s: %s", len(dict(found)), kind, *found[-1])
+        by_day = {issue.day: each for issue in outputs.issues for each in issue.findings if each.kind is kind}
+        if by_day:
+            last = max(by_day)
+            log.warning("%d forecast(s) are flagged %s. The last, of %s: %s", len(by_day), kind, last, by_day[last])
     events = [each for issue in outputs.issues for each in issue.findings if each.kind in membership.EVENTS]
     for event in foremost(events):
         log.warning("%s", event)

@@ -15,7 +15,7 @@ from multiaplf.api.study import Study
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.issued.tables import Outputs
 from multiaplf.engine.known.variables import Mask
-from multiaplf.engine.memory import Engine
+from multiaplf.engine.memory import Engine, Progress, silently
 from multiaplf.errors import InputError
 from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Waiting, Window
 from multiaplf.models.registry import Builder, build_model
@@ -30,8 +30,15 @@ from multiaplf.store.results import scores
 Result = TypeVar("Result")
 
 SCORES = ["mape", "error", "rmse", "pinball", "coverage90", "calibration", "sum_coverage90"]
-_FORMATS = {"days": ".0f", "rmse": ".5g", "cpu_seconds": ".1f", "p_error": ".2g", "p_pinball": ".2g"}
-_FORMATS |= {"rank": ".0f", "lacking": ".1%"}
+_FORMATS = {
+    "days": ".0f",
+    "rmse": ".5g",
+    "cpu_seconds": ".1f",
+    "p_error": ".2g",
+    "p_pinball": ".2g",
+    "rank": ".0f",
+    "lacking": ".1%",
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class Comparison(Study):
         name: str,
         build: Builder = build_contender,
         *,
-        progress: Callable[[int, int], None] = lambda done, total: None,
+        progress: Progress = silently,
     ) -> ModelResult:
         """Try one model. It fails if it raises, or has no forecast of any entity."""
         if self.settings.components and name == COMBINED:
@@ -85,7 +92,7 @@ class Comparison(Study):
             outputs = self.fold(Engine(settings, build=build_timed), progress)
         return self._result(name, sum(model.seconds for model in timed), outputs)
 
-    def _run_combination(self, progress: Callable[[int, int], None]) -> ModelResult:
+    def _run_combination(self, progress: Progress) -> ModelResult:
         """It has no model of its own to time, so the whole fold counts."""
         began = time.process_time()
         with threadpool_limits(1):
@@ -99,11 +106,13 @@ class Comparison(Study):
         given = np.concatenate([has.ravel() for has in _given(outputs)])
         if not given.any():
             return ModelResult(name, seconds, "it has no forecast of any entity that was out by an origin")
-        return ModelResult(name, seconds, None, outputs, *_Scored(outputs, self).metrics_and_daily(), 1 - given.mean())
+        metrics, daily = _Scored(outputs, self).metrics_and_daily()
+        return ModelResult(name, seconds, outputs=outputs, metrics=metrics, daily=daily, lacking=1 - given.mean())
 
     def on_shared_steps(self, results: Sequence[ModelResult]) -> list[ModelResult]:
         """With each one scored on the steps that all have."""
-        if not (patchy := {result.model: result.outputs for result in results if result.outputs and result.lacking}):
+        patchy = {result.model: result.outputs for result in results if result.outputs and result.lacking}
+        if not patchy:
             return list(results)
         shared = [np.logical_and.reduce(day) for day in zip(*map(_given, patchy.values()), strict=True)]
         if not any(day.any() for day in shared):
@@ -138,7 +147,9 @@ class Comparison(Study):
         together = Backtest(Outputs(settings, settings.main, issues, finished[0].changes), self)
         sample = f", on one origin in {self.schedule.every}" if self.schedule.every > 1 else ""
         tables = {f"Comparison{sample}; p-values are against {results[0].model}": readable(standings(results))}
-        together._report(path, tables | ({"Failed": pd.DataFrame({"cause": failures})} if failures else {}))
+        if failures:
+            tables["Failed"] = pd.DataFrame({"cause": failures})
+        together._report(path, tables)
 
 
 def check_contenders(names: list[str], settings: Settings) -> None:
@@ -153,22 +164,12 @@ def check_contenders(names: list[str], settings: Settings) -> None:
 
 def standings(results: Sequence[ModelResult]) -> pd.DataFrame:
     """A row for each result: SCORES, CPU seconds, p-values of its daily losses against the first's, and its rank."""
-    first, rows = results[0], []
+    first = results[0]
+    rows = []
     for result in results:
         row: dict[str, object] = {"model": result.model, "cpu_seconds": result.seconds, "failure": result.failure}
         if result.metrics is not None and result.daily is not None:
-            singles, sums = (result.metrics[result.metrics["is_sum"] == is_sum] for is_sum in (False, True))
-            row |= {
-                "days": len(result.daily),
-                "lacking": result.lacking,
-                "mape": singles["mape"].mean(),
-                "error": 100 * (singles["mae"] / singles["size"]).mean(),
-                "rmse": singles["rmse"].mean(),
-                "pinball": 100 * (singles["pinball"] / singles["size"]).mean(),
-                "coverage90": singles["coverage90"].mean(),
-                "calibration": singles["calibration_error"].mean(),
-                "sum_coverage90": sums["coverage90"].mean(),
-            }
+            row |= {"days": len(result.daily), "lacking": result.lacking, **_scores(result.metrics)}
             if result is not first and first.daily is not None and first.outputs:
                 for loss, difference in (result.daily - first.daily).dropna().items():
                     row[f"p_{loss}"] = diebold_mariano(difference.to_numpy(), overlap(first.outputs.cycle))
@@ -176,6 +177,21 @@ def standings(results: Sequence[ModelResult]) -> pd.DataFrame:
     columns = ["model", "days", *SCORES, "cpu_seconds", "p_error", "p_pinball", "rank", "lacking", "failure"]
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(rank=table["error"].rank(method="min"))
+
+
+def _scores(metrics: pd.DataFrame) -> dict[str, float]:
+    """The SCORES, as means over the entities or the sums."""
+    singles = metrics[~metrics["is_sum"]]
+    sums = metrics[metrics["is_sum"]]
+    return {
+        "mape": singles["mape"].mean(),
+        "error": 100 * (singles["mae"] / singles["size"]).mean(),
+        "rmse": singles["rmse"].mean(),
+        "pinball": 100 * (singles["pinball"] / singles["size"]).mean(),
+        "coverage90": singles["coverage90"].mean(),
+        "calibration": singles["calibration_error"].mean(),
+        "sum_coverage90": sums["coverage90"].mean(),
+    }
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
@@ -200,14 +216,16 @@ def _given(outputs: Outputs) -> list[Mask]:
     """For each origin, the entities' steps that have the model's own forecast, and no stand-in."""
     given = []
     for issue in outputs.issues:
-        own, flags = issue.singles, issue.flags[outputs.settings.published_model][: len(issue.entities)]
+        own = issue.singles
+        flags = issue.flags[outputs.settings.published_model][: len(issue.entities)]
         given.append(np.isfinite(own.mean + own.quantiles.sum(axis=2)) & (flags & Flag.FALLBACK.value == 0))
     return given
 
 
 def _only(outputs: Outputs, steps: Sequence[Mask]) -> Outputs:
     """Without the published model's other steps, which then are not scored."""
-    issues, name = [], outputs.settings.published_model
+    issues = []
+    name = outputs.settings.published_model
     for issue, kept in zip(outputs.issues, steps, strict=True):
         kept = np.vstack([kept, *(kept[rows].all(axis=0) for rows in issue.groups.values())])
         own = replace(issue.forecasts[name], mean=np.where(kept, issue.forecasts[name].mean, np.nan))

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Collection, Mapping
 from copy import deepcopy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -16,9 +16,10 @@ from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Amount, Checker, When
 from multiaplf.api.arguments import Data, Reader, Weather, split_keywords
 from multiaplf.api.frame_shapes import FrameShape, laid_out
+from multiaplf.api.reach import earliest_day, latest_day, warn_of_jump
 from multiaplf.api.study import folder_of, settings_with_outside
 from multiaplf.domain import ALWAYS
-from multiaplf.domain.adjustment import Adjustment, Operation
+from multiaplf.domain.adjustment import NEVER, Adjustment, Operation
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.issued.joint_forecast import JointForecast
 from multiaplf.engine.issued.period_peaks import HISTORY, Contest, period_peaks
@@ -44,21 +45,7 @@ if TYPE_CHECKING:
 Moment = datetime | str | None
 Outside = Mapping[str, Data] | None
 
-_HOUR = clock.HOUR_MICROSECONDS
-_LONG_GAP = 48 * _HOUR  # loads after one may be misdated
-_FEWEST_HOURS = 6  # so many of them set the latest origin
-_SETTLED = 7 * 24 * _HOUR  # and after so long, learning crosses the gap
-
 log = logging.getLogger("multiaplf")
-
-
-@dataclass(frozen=True)
-class _Given:
-    """What a question brings."""
-
-    weather: Weather | None
-    outside: Outside
-    inputs: Data | None
 
 
 class Forecaster:
@@ -75,13 +62,12 @@ class Forecaster:
 
     def __init__(self, *, settings_file: str | Path | None = None, **settings: Any) -> None:
         settings, reading = split_keywords(settings)
-        listed = settings.get("combine")
-        names = [listed] if isinstance(listed, str) else listed if isinstance(listed, list | tuple) else []
-        outside = [name for name in names if name not in WORKSPACE_MODELS]
-        self._settings = settings_with_outside(settings_file, outside, settings)
-        if (costs := self._settings.costs) and costs.path:  # read at each question, from wherever it is then asked
+        self._settings = settings_with_outside(settings_file, _outside_in(settings.get("combine")), settings)
+        costs = self._settings.costs
+        if costs and costs.path:  # read at each question, from wherever it is then asked
             path = (folder_of(settings_file) / Path(costs.path).expanduser()).resolve()
-            self._settings = self._settings.model_copy(update={"costs": costs.model_copy(update={"path": str(path)})})
+            costs = costs.model_copy(update={"path": str(path)})
+            self._settings = self._settings.model_copy(update={"costs": costs})
         self._reader = Reader(self._settings, reading)
         self._engine = Engine(self._settings)
         self._inputs = Inputs()  # only what later origins can still see
@@ -94,7 +80,7 @@ class Forecaster:
         plan = f"{settings.published_model}, {horizon} at {settings.resolution} from {settings.main.at:%H:%M}"
         if self._inputs.loads.empty:
             return f"<Forecaster: {plan} {settings.timezone}; no loads yet>"
-        taught = f"{len(self._entities()):,} entities, latest origin {self._latest_day(self._inputs)}"
+        taught = f"{len(self._entities()):,} entities, latest origin {latest_day(self._inputs.loads, settings.main)}"
         return f"<Forecaster: {plan} {settings.timezone}; {taught}>"
 
     def learn(
@@ -115,46 +101,52 @@ class Forecaster:
         """
         keywords = {**(self._reader.keywords or {}), **reading}
         reader = replace(self._reader, keywords=keywords, temperatures=self._inputs.temperatures)
-        held, entities, rows = self._inputs, self._entities(), None
+        held = self._inputs
+        entities = self._entities()
+        rows = None
         if loads is not None:
             rows = reader.table(loads, "loads")
             reader = self._knowing_renames(reader, rows)
+            metered = set(rows["entity"].unique())
             if not entities:
-                held = self._with_early_weather_tied(set(rows["entity"].unique()))
-                for adjustment in (each for each in self._ledger if each.withdrawn != ALWAYS):
-                    Checker(self._settings, set(rows["entity"].unique())).check_place(adjustment)
-            entities |= set(rows["entity"].unique())
-        new = reader.inputs(
-            rows, reader.weather(weather, loads, entities), *_further(reader, outside, inputs, entities)
-        )
+                held = self._with_early_weather_tied(metered)
+                self._check_early_adjustments(metered)
+            entities |= metered
+        new = _read(reader, rows, reader.weather(weather, loads, entities), outside, inputs, entities)
         self._admit_outside(outside or {})
         self._reader = replace(self._reader, renames=reader.renames)
-        self._take(held + new, has_new_loads=loads is not None)
+        held += new
+        self._warn_of_late_history(held)
+        if loads is not None and not held.loads.empty:
+            warn_of_jump(held.loads)
+        self._inputs = self._learn_settled(held)
         return self
 
     def _admit_outside(self, names: Collection[str]) -> None:
         known = [source.name for source in self._settings.outside_forecasts]
-        if not (new := [name for name in names if name not in known]):
+        new = [name for name in names if name not in known]
+        if not new:
             return
         settings = settings_with_outside(None, new, self._settings.model_dump())
         state = self._engine.state()
         if settings.components != self._settings.components:
             state = {key: array for key, array in state.items() if f"/{states.model_key(COMBINED)}/" not in key}
-        self._settings, self._engine = settings, Engine(settings, state)
+        self._settings = settings
+        self._engine = Engine(settings, state)
 
-    def _take(self, inputs: Inputs, *, has_new_loads: bool) -> None:
-        self._warn_of_late_history(inputs)
-        if not inputs.loads.empty:
-            if has_new_loads:
-                self._warn_of_jump(inputs)
-            # The latest origin stays open, since its weather forecast or late loads may still come.
-            days = self._days(inputs, self._latest_day(inputs, settled=True) - timedelta(days=1))
-            if days:
-                self._next_day = days[-1] + timedelta(days=1)
-                self._engine.fold(inputs, days, IssueSchedule(self._next_day), ledger=self._ledger)
-                first_hour = hours_read(self._settings.main, days[-1:]).start
-                inputs = inputs.between(self._settings.grid.hourly.start(first_hour), np.iinfo(np.int64).max)
-        self._inputs = inputs
+    def _learn_settled(self, inputs: Inputs) -> Inputs:
+        """Take the origins that the loads have passed, and return what later ones can still see."""
+        if inputs.loads.empty:
+            return inputs
+        cycle = self._settings.main
+        # The latest origin stays open, since its weather forecast or late loads may still come.
+        days = self._days(inputs, latest_day(inputs.loads, cycle, settled=True) - timedelta(days=1))
+        if not days:
+            return inputs
+        self._next_day = days[-1] + timedelta(days=1)
+        self._engine.fold(inputs, days, IssueSchedule(self._next_day), ledger=self._ledger)
+        first_hour = hours_read(cycle, days[-1:]).start
+        return inputs.between(cycle.grid.hourly.start(first_hour), NEVER)
 
     def adjust(
         self,
@@ -172,9 +164,11 @@ class Forecaster:
         # Before any loads, only `learn` will be able to tell a mistyped name.
         checker = Checker(self._settings, self._entities() or [entity])
         amounts: dict[Operation, Amount] = {"add": add, "scale": scale, "set": set}
-        adjustment, loads = checker.adjustment(entity, start, end, amounts, override=override), self._inputs.loads
+        adjustment = checker.adjustment(entity, start, end, amounts, override=override)
         if not confirm:
-            checker.check_size(adjustment, loads["value"].abs().groupby(loads["entity"], observed=True).max().to_dict())
+            loads = self._inputs.loads
+            largest = loads["value"].abs().groupby(loads["entity"], observed=True).max()
+            checker.check_size(adjustment, largest.to_dict())
         self._ledger.append(adjustment)
         return len(self._ledger)
 
@@ -205,16 +199,17 @@ class Forecaster:
             layout: or "wide", with a column for each entity; or "nixtla", with unique_id, ds and intervals.
             value: the column that those two show, such as "q50".
         """
-        rows = self._rows(self._issue(_Given(weather, outside, inputs), as_of)[0])
-        return laid_out(rows, layout, value, self._settings.timezone)
+        outputs, _ = self._issue(as_of, weather, outside, inputs)
+        return laid_out(self._rows(outputs), layout, value, self._settings.timezone)
 
     def what_if(
         self, *, temperature: float | None = None, weather: Weather | None = None, as_of: Moment = None
     ) -> pd.DataFrame:
         """The forecast with the horizon so many °C warmer, or under other weather, and the `change` that it makes."""
-        base, _ = self._issue(_Given(None, None, None), as_of)
-        brought = None if weather is None else self._brought(_Given(weather, None, None)).weather
-        cycle, day = self._settings.main, base.issues[0].day
+        base, _ = self._issue(as_of)
+        brought = None if weather is None else self._brought(weather).weather
+        cycle = self._settings.main
+        day = base.issues[0].day
         supposing.check(brought, temperature, self._inputs.weather, cycle, day)
         other, _ = self._fold(supposing.supposed(self._inputs, brought, temperature, cycle, day), day)
         return beside_base(self._rows(other), self._rows(base))
@@ -223,16 +218,17 @@ class Forecaster:
         """A Plotly figure of the last week's loads and the forecast; by default the total's."""
         from multiaplf.api.plots import forecast_plot
 
-        outputs, engine = self._issue(_Given(weather, None, None), as_of)
+        outputs, engine = self._issue(as_of, weather)
         joint = JointForecast.of(self._settings, self._settings.main, outputs.issues[0], engine.portfolio)
         [(name, members)] = joint.members(entity or next(iter(joint.groups))).items()
-        held, since = self._inputs.loads, clock.moment(joint.cycle.origin(joint.day - timedelta(days=7)))
+        since = clock.moment(joint.cycle.origin(joint.day - timedelta(days=7)))
+        held = self._inputs.loads
         held = held[held["entity"].isin(members) & (held["start"] >= since)]
         by_step = held.drop_duplicates(["entity", "start"], keep="last").groupby("start")["value"]
-        loads, rows = by_step.sum(min_count=len(members)).rename(clock.stamp), self._rows(outputs)
-        return forecast_plot(
-            rows[rows["entity"] == name], loads, self._settings, self._settings.entity(members[0]).unit
-        )
+        loads = by_step.sum(min_count=len(members)).rename(clock.stamp)
+        rows = self._rows(outputs)
+        unit = self._settings.entity(members[0]).unit
+        return forecast_plot(rows[rows["entity"] == name], loads, self._settings, unit)
 
     def explain(
         self,
@@ -243,7 +239,7 @@ class Forecaster:
         inputs: Data | None = None,
     ) -> pd.DataFrame:
         """Each mean split into level, calendar, weather and surprise, and any further parts, which add up to it."""
-        outputs, _ = self._issue(_Given(weather, outside, inputs), as_of, explain=True)
+        outputs, _ = self._issue(as_of, weather, outside, inputs, explain=True)
         return explanation_frame(outputs.forecasts(self._settings.published_model))
 
     def covariance(
@@ -255,7 +251,7 @@ class Forecaster:
         inputs: Data | None = None,
     ) -> pd.DataFrame:
         """A row for each step and pair of entities."""
-        return pd.concat(self._joint_forecast(_Given(weather, outside, inputs), as_of).covariance(), ignore_index=True)
+        return pd.concat(self._joint_forecast(as_of, weather, outside, inputs).covariance(), ignore_index=True)
 
     def scenarios(
         self,
@@ -268,9 +264,8 @@ class Forecaster:
         inputs: Data | None = None,
     ) -> pd.DataFrame:
         """Sample paths, coherent across steps and entities."""
-        return pd.concat(
-            self._joint_forecast(_Given(weather, outside, inputs), as_of).scenarios(count, seed), ignore_index=True
-        )
+        joint = self._joint_forecast(as_of, weather, outside, inputs)
+        return pd.concat(joint.scenarios(count, seed), ignore_index=True)
 
     def peaks(
         self,
@@ -289,29 +284,32 @@ class Forecaster:
             period: "month" or "year", for each coming day's chance of being among its `top` daily peaks instead.
             loads: the history to rank them against, best a year or more. The forecaster keeps only five weeks.
         """
-        contest, joint = Contest.asked(period, top), self._joint_forecast(_Given(weather, outside, inputs), as_of)
+        contest = Contest.asked(period, top)
+        joint = self._joint_forecast(as_of, weather, outside, inputs)
         if not contest:
             return joint.peaks()
         if loads is None:
             raise InputError(
                 "A period's peaks are ranked against past loads, which a forecaster doesn't keep. Pass loads=."
             )
-        rows, origin = (
-            schemas.renamed(self._reader.table(loads, "loads"), self._reader.renames),
-            joint.cycle.origin(joint.day),
-        )
-        seen = daily_peaks.given(rows, self._settings, joint.members(), origin - HISTORY, origin)
-        return period_peaks(joint, seen, joint.members(), self._ledger, contest)
+        rows = schemas.renamed(self._reader.table(loads, "loads"), self._reader.renames)
+        origin = joint.cycle.origin(joint.day)
+        members = joint.members()
+        seen = daily_peaks.given(rows, self._settings, members, origin - HISTORY, origin)
+        return period_peaks(joint, seen, members, self._ledger, contest)
 
     def save(self, path: str | Path) -> None:
         """Write everything to one Parquet file."""
-        own = {"settings": np.array(self._settings.model_dump_json()), "next_day": np.array(str(self._next_day or ""))}
-        own["reading"] = np.array(json.dumps({"keywords": self._reader.keywords, "twins": self._reader.renames}))
+        texts = {
+            "settings": self._settings.model_dump_json(),
+            "next_day": str(self._next_day or ""),
+            "reading": json.dumps({"keywords": self._reader.keywords, "twins": self._reader.renames}),
+        }
         if self._ledger:
-            own["ledger"] = np.array(json.dumps([asdict(adjustment) for adjustment in self._ledger]))
-        state_files.write_state(
-            Path(path), own | states.nest({"engine": self._engine.state(), "inputs": self._inputs.state()})
-        )
+            texts["ledger"] = json.dumps([asdict(adjustment) for adjustment in self._ledger])
+        state = {name: np.array(text) for name, text in texts.items()}
+        state |= states.nest({"engine": self._engine.state(), "inputs": self._inputs.state()})
+        state_files.write_state(Path(path), state)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -326,9 +324,11 @@ class Forecaster:
             reading = json.loads(str(state["reading"]))
             forecaster._reader = Reader(settings, reading["keywords"], reading.get("twins", {}))
         state = format1.upgraded(state, settings.models, settings.grid)
-        forecaster._settings, forecaster._engine = settings, Engine(settings, states.part(state, "engine"))
+        forecaster._settings = settings
+        forecaster._engine = Engine(settings, states.part(state, "engine"))
         forecaster._inputs = Inputs.from_state(states.part(state, "inputs"))
-        forecaster._next_day = date.fromisoformat(day) if (day := str(state["next_day"])) else None
+        if next_day := str(state["next_day"]):
+            forecaster._next_day = date.fromisoformat(next_day)
         forecaster._ledger = [Adjustment(**row) for row in json.loads(str(state.get("ledger", "[]")))]
         return forecaster
 
@@ -341,13 +341,21 @@ class Forecaster:
         tied = schemas.match_entities(early, "weather", "the earlier weather", self._settings, entities, strict=True)
         return replace(self._inputs, weather=tied.rows)
 
+    def _check_early_adjustments(self, entities: set[str]) -> None:
+        """Those entered before any loads could name anything."""
+        checker = Checker(self._settings, entities)
+        for adjustment in self._ledger:
+            if adjustment.withdrawn != ALWAYS:
+                checker.check_place(adjustment)
+
     def _knowing_renames(self, reader: Reader, rows: pd.DataFrame) -> Reader:
         """A new name is its own entity again once its old name has loads as new as its own."""
         newest = rows.dropna(subset="load").groupby("entity", observed=True)["timestamp"].max()
-        parted = [
-            new for new, old in reader.renames.items() if {new, old} <= {*newest.index} and newest[old] >= newest[new]
-        ]
-        reader = replace(reader, renames={new: old for new, old in reader.renames.items() if new not in parted})
+        renames = dict(reader.renames)
+        for new, old in reader.renames.items():
+            if new in newest and old in newest and newest[old] >= newest[new]:
+                del renames[new]
+        reader = replace(reader, renames=renames)
         if set(newest.index) <= {*self._entities(), *reader.renames}:
             return reader
         held = self._inputs.loads
@@ -356,65 +364,62 @@ class Forecaster:
         both = pd.concat([earlier.assign(pull=0), schemas.renamed(rows, reader.renames).assign(pull=1)])
         return reader.with_renames(both.reset_index(drop=True))
 
-    def _warn_of_jump(self, inputs: Inputs) -> None:
-        reach = _reach(inputs, settled=False)
-        if len(beyond := inputs.loads[inputs.loads["start"] > reach]):
-            log.warning(
-                "The load of '%s' at %s comes long after the others, which end at %s, so it doesn't move the origin. "
-                "Check its date. If it is right, teach more loads or pass as_of.",
-                beyond["entity"].iloc[0],
-                clock.stamp(beyond["start"].iloc[0]),
-                clock.stamp(reach),
-            )
-
     def _warn_of_late_history(self, inputs: Inputs) -> None:
         if self._next_day is None:
             return
         passed = clock.moment(self._settings.main.origin(self._next_day - timedelta(days=1)))
         known = {*self._engine.portfolio.roster, *self._inputs.first_known()}
-        if late := [name for name, first in inputs.first_known().items() if first <= passed and name not in known]:
+        late = [name for name, first in inputs.first_known().items() if first <= passed and name not in known]
+        if late:
             log.warning(
                 "The forecaster has already learned past the first loads of %s, and doesn't go back. "
                 "Teach all entities together, oldest loads first.",
                 ", ".join(late),
             )
 
-    def _latest_day(self, inputs: Inputs, *, settled: bool = False) -> date:
-        """Of the last origin that the promptest entity's loads reach."""
-        newest = inputs.loads[inputs.loads["start"] == _reach(inputs, settled=settled)]
-        return self._settings.main.day_of(clock.stamp(newest["known"].min()))
-
     def _days(self, inputs: Inputs, last: date) -> list[date]:
-        first_known = clock.stamp(inputs.loads["known"].min())
-        return clock.days_between(self._next_day or self._settings.main.first_day_from(first_known), last)
+        return clock.days_between(self._next_day or earliest_day(inputs.loads, self._settings.main), last)
 
-    def _issue(self, given: _Given, as_of: Moment, *, explain: bool = False) -> tuple[Outputs, Engine]:
-        inputs, settings = self._inputs, self._settings
-        if inputs.loads.empty:
+    def _issue(
+        self,
+        as_of: Moment,
+        weather: Weather | None = None,
+        outside: Outside = None,
+        inputs: Data | None = None,
+        *,
+        explain: bool = False,
+    ) -> tuple[Outputs, Engine]:
+        """With whatever the question brings."""
+        cycle = self._settings.main
+        if self._inputs.loads.empty:
             raise NothingToForecastError("The forecaster has no loads. Call learn(loads) first.")
-        day = settings.main.day_of(as_moment(as_of, settings.timezone, "as_of")) if as_of else self._latest_day(inputs)
+        if as_of:
+            day = cycle.day_of(as_moment(as_of, self._settings.timezone, "as_of"))
+        else:
+            day = latest_day(self._inputs.loads, cycle)
         if self._next_day and day < self._next_day:
             raise InputError(
                 f"as_of: the forecaster has learned past {day}. Ask about {self._next_day} or later, or use backtest."
             )
-        inputs = inputs.overruled_by(self._brought(given), clock.moment(settings.main.origin(day)))
-        outputs, engine = self._fold(inputs, day, explain=explain)
+        known = self._inputs.overruled_by(self._brought(weather, outside, inputs), clock.moment(cycle.origin(day)))
+        outputs, engine = self._fold(known, day, explain=explain)
         for finding in outputs.issues[0].findings:
             log.warning("%s", finding)
         return outputs, engine
 
-    def _brought(self, given: _Given) -> Inputs:
+    def _brought(self, weather: Weather | None, outside: Outside = None, inputs: Data | None = None) -> Inputs:
         known = [source.name for source in self._settings.outside_forecasts]
-        for name in set(given.outside or ()) - set(known):
-            hint = suggestion(name, known) or " Pass its history to learn(outside=...) first."
-            raise InputError(f"outside: the forecaster knows no forecast '{name}'.{hint}")
-        reader, entities = self._reader, self._entities()
-        further = _further(reader, given.outside, given.inputs, entities)
-        return reader.inputs(None, reader.weather(given.weather, None, entities), *further)
+        for name in outside or ():
+            if name not in known:
+                hint = suggestion(name, known) or " Pass its history to learn(outside=...) first."
+                raise InputError(f"outside: the forecaster knows no forecast '{name}'.{hint}")
+        entities = self._entities()
+        return _read(self._reader, None, self._reader.weather(weather, None, entities), outside, inputs, entities)
 
     def _fold(self, inputs: Inputs, day: date, *, explain: bool = False) -> tuple[Outputs, Engine]:
         """Up to that day's forecast, in a copy of the engine."""
-        engine, schedule = deepcopy(self._engine), IssueSchedule(day, explain_from=day if explain else date.max)
+        engine = deepcopy(self._engine)
+        schedule = IssueSchedule(day, explain_from=day if explain else date.max)
         outputs = engine.fold(inputs, self._days(inputs, day), schedule, ledger=self._ledger)
         if not outputs.issues:
             raise NothingToForecastError(f"No entity has a usable load by the origin of {day}. Teach it more loads.")
@@ -424,28 +429,29 @@ class Forecaster:
         outputs.cost_table = cost_table(self._settings, Path())
         return forecast_frame(outputs.forecasts(self._settings.published_model), self._settings.quantiles)
 
-    def _joint_forecast(self, given: _Given, as_of: Moment) -> JointForecast:
-        outputs, engine = self._issue(given, as_of)
+    def _joint_forecast(
+        self, as_of: Moment, weather: Weather | None, outside: Outside, inputs: Data | None
+    ) -> JointForecast:
+        outputs, engine = self._issue(as_of, weather, outside, inputs)
         return JointForecast.of(self._settings, self._settings.main, outputs.issues[0], engine.portfolio)
 
 
-def _further(
-    reader: Reader, outside: Outside, inputs: Data | None, entities: Collection[str]
-) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame]]:
-    """The outside forecasts and the inputs, read."""
+def _outside_in(combine: object) -> list[str]:
+    """The outside forecasts that the keyword names."""
+    if isinstance(combine, str):
+        combine = [combine]
+    return [name for name in combine if name not in WORKSPACE_MODELS] if isinstance(combine, list | tuple) else []
+
+
+def _read(
+    reader: Reader,
+    loads: pd.DataFrame | None,
+    weather: pd.DataFrame | None,
+    outside: Outside,
+    inputs: Data | None,
+    entities: Collection[str],
+) -> Inputs:
+    """The outside forecasts and the inputs, beside loads and weather that have been read."""
     forecasts = {name: reader.table(data, "forecasts", entities) for name, data in (outside or {}).items()}
-    return forecasts, [] if inputs is None else [reader.table(inputs, "inputs", entities)]
-
-
-def _reach(inputs: Inputs, *, settled: bool) -> int:
-    """The start of the newest load, leaving aside a few that follow a long gap.
-
-    Learning can't be undone, so it goes only as far as the loads are `settled`.
-    """
-    starts = np.unique(inputs.loads["start"])
-    runs = np.split(starts, np.flatnonzero(np.diff(starts) > _LONG_GAP) + 1)
-    while len(runs) > 1 and len(np.unique(runs[-1] // _HOUR)) < _FEWEST_HOURS:
-        runs.pop()
-    if settled and len(runs) > 1 and runs[-1][-1] - runs[-1][0] < _SETTLED:
-        runs.pop()
-    return int(runs[-1][-1])
+    scheduled = [] if inputs is None else [reader.table(inputs, "inputs", entities)]
+    return reader.inputs(loads, weather, forecasts, scheduled)

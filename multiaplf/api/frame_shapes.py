@@ -41,5 +41,7 @@ def _nixtla(rows: pd.DataFrame, value: str, *, by_origin: bool) -> pd.DataFrame:
     by_percent = {float(name[1:]): name for name in rows if re.fullmatch(r"q[\d.]+", name)}
     for percent, name in by_percent.items():
         if percent != 50 and round(100 - percent, 2) in by_percent:
-            frame[f"{model}-{'lo' if percent < 50 else 'hi'}-{abs(100 - 2 * percent):g}"] = rows[name]
+            side = "lo" if percent < 50 else "hi"
+            width = abs(100 - 2 * percent)
+            frame[f"{model}-{side}-{width:g}"] = rows[name]
     return frame.sort_values(["unique_id", "cutoff", "ds"] if by_origin else ["unique_id", "ds"], ignore_index=True)

@@ -7,7 +7,10 @@ from plotly import graph_objects as go
 
 from multiaplf.settings import Settings
 
-_BLUE, _BAND, _GREY, _RED = "#1f66b3", "rgba(31, 102, 179, 0.18)", "#444", "#b3261e"
+_BLUE = "#1f66b3"
+_BAND = "rgba(31, 102, 179, 0.18)"
+_GREY = "#444"
+_RED = "#b3261e"
 
 
 def forecast_plot(rows: pd.DataFrame, loads: pd.Series, settings: Settings, unit: str | None) -> go.Figure:
@@ -17,7 +20,8 @@ def forecast_plot(rows: pd.DataFrame, loads: pd.Series, settings: Settings, unit
     def local(stamps: pd.Series | pd.Index) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(stamps).tz_convert(settings.timezone)
 
-    ahead, edge = local(rows["timestamp"]), {"mode": "lines", "line_width": 0, "legendgroup": "band"}
+    ahead = local(rows["timestamp"])
+    edge = {"mode": "lines", "line_width": 0, "legendgroup": "band"}
     figure = go.Figure()
     figure.add_scatter(x=local(loads.index), y=loads.to_numpy(), name="load", mode="lines", line_color=_GREY)
     figure.add_scatter(x=ahead, y=rows["q95"], name="q95", showlegend=False, **edge)

@@ -1,6 +1,6 @@
 """Past data, and the origins at which a backtest or a comparison forecasts it."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from datetime import date, timedelta
@@ -12,10 +12,10 @@ import pandas as pd
 from multiaplf import clock, schemas
 from multiaplf.api.adjustments import Checker, ledger_of
 from multiaplf.api.arguments import Data, Reader, Weather
+from multiaplf.api.reach import earliest_day
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.issued.tables import Outputs
-from multiaplf.engine.known.inputs import Inputs
-from multiaplf.engine.memory import Engine
+from multiaplf.engine.memory import Engine, Progress, silently
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings, load_settings
 from multiaplf.settings.sources import OutsideForecast
@@ -23,6 +23,7 @@ from multiaplf.settings.times import as_day
 from multiaplf.sources.costs import cost_table
 
 WARM_UP = timedelta(days=30)
+_SPARE = timedelta(days=2)  # pulled beyond a horizon from the last load, since the last origin may come after that
 
 
 class Study:
@@ -50,17 +51,19 @@ class Study:
             raise InputError("There is nothing to combine the model with. Give an outside forecast or a challenger.")
         reader = Reader(settings, reading)
         rows = reader.table(loads, "loads")
-        reader, entities = reader.with_renames(rows), set(rows["entity"].unique())
-        self.settings, self.loads = settings, schemas.renamed(rows, reader.renames)
+        reader = reader.with_renames(rows)
+        entities = set(rows["entity"].unique())
+        self.settings = settings
+        self.loads = schemas.renamed(rows, reader.renames)
         self._ledger = ledger_of(adjustments, Checker(settings, entities))
-        outside, stamps = outside or {}, self.loads["timestamp"]
-        span = stamps.min().floor("D"), stamps.max().ceil("D") + (settings.main.hours_ahead + 48) * clock.HOUR
-        others = {
-            source.name: reader.table(outside[source.name], "forecasts", entities)
-            if source.name in outside
-            else reader.pulled(source, "forecasts", entities, span, folder)
-            for source in settings.outside_forecasts
-        }
+        stamps = self.loads["timestamp"]
+        span = stamps.min().floor("D"), stamps.max().ceil("D") + settings.main.hours_ahead * clock.HOUR + _SPARE
+        others = {}
+        for source in settings.outside_forecasts:
+            if outside and source.name in outside:
+                others[source.name] = reader.table(outside[source.name], "forecasts", entities)
+            else:
+                others[source.name] = reader.pulled(source, "forecasts", entities, span, folder)
         if inputs is None:
             scheduled = [reader.pulled(source, "inputs", entities, span, folder) for source in settings.inputs]
         else:
@@ -68,10 +71,10 @@ class Study:
         self.inputs = reader.inputs(self.loads, reader.weather(weather, loads, entities), others, scheduled)
         self.cost_table = cost_table(settings, folder)
         remedy = "Give --start and --end" if reading is None else "Pass start= and end="
-        self._days, (first, last) = _days(settings, self.inputs, start, end, remedy)
-        self.schedule = IssueSchedule(
-            first, last, every, explain_from=last - timedelta(days=(last - first).days % every)
-        )
+        first, last = _reported(settings, self.inputs.loads, start, end, remedy)
+        self._days = _days_to_take(settings, self.inputs.loads, last)
+        last_issued = last - timedelta(days=(last - first).days % every)
+        self.schedule = IssueSchedule(first, last, every, explain_from=last_issued)
 
     def explaining_all(self) -> Self:
         """For the report. Otherwise only the last forecast is explained."""
@@ -79,7 +82,7 @@ class Study:
         study.schedule = replace(self.schedule, explain_from=self.schedule.first)
         return study
 
-    def fold(self, engine: Engine, progress: Callable[[int, int], None]) -> Outputs:
+    def fold(self, engine: Engine, progress: Progress = silently) -> Outputs:
         outputs = engine.fold(self.inputs, self._days, self.schedule, progress, self._ledger)
         if not outputs.issues:
             raise InputError(f"No entity has a usable load by {self.schedule.last}. Check the loads and active dates.")
@@ -102,25 +105,32 @@ def folder_of(settings_file: str | Path | None) -> Path:
     return Path(settings_file).parent if settings_file else Path()
 
 
-def _days(
-    settings: Settings, inputs: Inputs, start: date | str | None, end: date | str | None, remedy: str
-) -> tuple[list[date], tuple[date, date]]:
-    """The days to take, and the first and last to report."""
-    if inputs.loads.empty:
+def _reported(
+    settings: Settings, loads: pd.DataFrame, start: date | str | None, end: date | str | None, remedy: str
+) -> tuple[date, date]:
+    """The first and last day."""
+    if loads.empty:
         raise InputError("Every load is empty. Supply some readings.")
     cycle = settings.main
-    first_load, last_load = map(clock.stamp, inputs.loads["start"].agg(["min", "max"]))
-    first_known, last_known = map(clock.stamp, inputs.loads["known"].agg(["min", "max"]))
-    first, last = cycle.first_day_from(first_known), cycle.day_of(last_load + cycle.grid.step)
+    first_load, last_load = map(clock.stamp, loads["start"].agg(["min", "max"]))
     first_day, last_day = (clock.local_day(load, settings.timezone) for load in (first_load, last_load))
-    span = f"The loads run from {first_day} to {last_day}"
+    last_reached = cycle.day_of(last_load + cycle.grid.step)
+    last_possible = last_reached + timedelta(days=1)
     since = as_day(start, "start") if start else first_day + WARM_UP
-    until = as_day(end, "end") if end else last
-    if since > until or until < first or since > last + timedelta(days=1):
+    until = as_day(end, "end") if end else last_reached
+    if since > until or until < earliest_day(loads, cycle) or since > last_possible:
         default = "" if start else f" By default, scoring starts {WARM_UP.days} days in."
-        raise InputError(f"{span}, so there is no origin from {since} to {until}.{default} {remedy} within them.")
-    until = min(until, last + timedelta(days=1))
-    # A few more origins let the screen judge the loads that the last forecasts are scored on.
-    delay = max(map(settings.delay, inputs.loads["entity"].unique()))
-    judged = cycle.first_day_from(min(cycle.reach(until) + delay * clock.HOUR, last_known))
-    return clock.days_between(first, max(until, judged)), (since, until)
+        raise InputError(
+            f"The loads run from {first_day} to {last_day}, so there is no origin from {since} to {until}.{default} "
+            f"{remedy} within them."
+        )
+    return since, min(until, last_possible)
+
+
+def _days_to_take(settings: Settings, loads: pd.DataFrame, last_reported: date) -> list[date]:
+    """A few more origins let the screen judge the loads that the last forecasts are scored on."""
+    cycle = settings.main
+    delay = max(map(settings.delay, loads["entity"].unique()))
+    due = cycle.reach(last_reported) + delay * clock.HOUR
+    judged = cycle.first_day_from(min(due, clock.stamp(loads["known"].max())))
+    return clock.days_between(earliest_day(loads, cycle), max(last_reported, judged))
