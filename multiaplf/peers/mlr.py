@@ -31,7 +31,8 @@ def _design(examples: Examples, row: int) -> Floats:
 
 def _ridge(design: Floats, target: Floats) -> Floats:
     """Weights (S, F, 1) from a design (S, D, F) and targets (S, D), of which some are NaN."""
-    design, target = design * np.isfinite(target)[..., None], np.nan_to_num(target)[..., None]
+    design = design * np.isfinite(target)[..., None]
+    target = np.nan_to_num(target)[..., None]
     variances, axes = np.linalg.eigh(design.mT @ design)
     rotated = design @ axes
     inverse = 1 / (variances[..., None] + PENALTIES)

@@ -10,7 +10,8 @@ from multiaplf.models.base import Floats
 from multiaplf.peers.series import Examples, Series, next_example, past_examples
 
 # An exact process costs the cube of its rows, so it is given a random sample of them.
-ROWS, TUNING_ROWS = 3000, 400
+ROWS = 3000
+TUNING_ROWS = 400
 FIRST_STEPS, LATER_STEPS = 60, 15
 
 
@@ -44,16 +45,24 @@ class Method:
     def fit(self, series: Series) -> None:
         examples = past_examples(series, hinged=False)
         known = np.isfinite(examples.target.ravel())
-        features, target = _features(examples)[known], examples.target.ravel()[known]
-        self._centre, self._spread = features.mean(axis=0), np.maximum(features.std(axis=0), 0.03)
-        self._centre[0], self._spread[0] = 0, 1
+        features = _features(examples)[known]
+        target = examples.target.ravel()[known]
+        self._centre = features.mean(axis=0)
+        self._spread = np.maximum(features.std(axis=0), 0.03)
+        self._centre[0] = 0
+        self._spread[0] = 1
         self._scale = 1.25 * np.abs(target).mean() + 1e-9
-        rows, target = self._tensor(features), torch.tensor(np.clip(target / self._scale, -8, 8))
+        rows = self._tensor(features)
+        target = torch.tensor(np.clip(target / self._scale, -8, 8))
 
-        shape, steps = (features.shape[1] - 1, len(series.loads)), LATER_STEPS
+        shape = (features.shape[1] - 1, len(series.loads))
+        steps = LATER_STEPS
         if shape != self._shape:
-            self._shape, self._process, steps = shape, _Process(*shape).double(), FIRST_STEPS
-        process, random = self._process.train(), np.random.default_rng(series.now)
+            self._shape = shape
+            self._process = _Process(*shape).double()
+            steps = FIRST_STEPS
+        process = self._process.train()
+        random = np.random.default_rng(series.now)
         evidence = gpytorch.mlls.ExactMarginalLogLikelihood(process.likelihood, process)
         optimiser = torch.optim.Adam(process.parameters(), lr=0.1)
         for _ in range(steps):

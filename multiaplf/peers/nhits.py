@@ -34,17 +34,20 @@ class Method:
         self._shape: tuple[int, list[str]] | None = None
 
     def fit(self, series: Series) -> None:
-        self._mean, self._std = series.loads.mean(axis=1)[:, None], np.maximum(series.loads.std(axis=1), 0.01)[:, None]
+        self._mean = series.loads.mean(axis=1)[:, None]
+        self._std = np.maximum(series.loads.std(axis=1), 0.01)[:, None]
         past, _ = _frames(self._standardised(series), max(series.now - HISTORY, series.now % DAY))
         inputs = [name for name in past.columns if name.startswith("input")]
-        steps, context = LATER_STEPS, min(2 * DAY * -(-series.steps // DAY), WEEK)
+        steps = LATER_STEPS
+        context = min(2 * DAY * -(-series.steps // DAY), WEEK)
         with _quiet():
             if self._shape != (series.steps, inputs):
                 self._shape = series.steps, inputs
                 network = NHITS(
                     series.steps, context, futr_exog_list=inputs, max_steps=FIRST_STEPS, **NETWORK, **_TRAINER
                 )
-                self._forecaster, steps = NeuralForecast([network], freq=1), FIRST_STEPS
+                self._forecaster = NeuralForecast([network], freq=1)
+                steps = FIRST_STEPS
             network = self._forecaster.models[0]
             network.max_steps = network.trainer_kwargs["max_steps"] = steps
             # The library copies all windows at each step. Strides that divide a day keep those at the origin's hour.
@@ -67,9 +70,12 @@ class Method:
 def _frames(series: Series, start: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The steps from `start` to the origin, and those after it."""
     angle = 2 * np.pi * series.hour[:, start:] / 24
-    inputs = [np.sin(angle), np.cos(angle), series.day_off[:, start:], *np.moveaxis(series.weather[:, start:], -1, 0)]
+    weather = np.moveaxis(series.weather[:, start:], -1, 0)
+    inputs = [np.sin(angle), np.cos(angle), series.day_off[:, start:], *weather]
     entity, step = np.indices(angle.shape)
-    columns = {"unique_id": entity, "ds": start + step} | {f"input{n}": 1.0 * values for n, values in enumerate(inputs)}
+    columns = {"unique_id": entity, "ds": start + step}
+    for number, values in enumerate(inputs):
+        columns[f"input{number}"] = 1.0 * values
     frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     is_past = frame["ds"] < series.now
     loads = {"y": series.loads[:, start:].ravel(), "available_mask": 1.0 * series.known[:, start:].ravel()}

@@ -20,6 +20,7 @@ REFIT_AFTER = 30 * DAY
 FEWEST_STEPS = 12 * DAY
 _RECORD = 120  # forecasts whose errors shape the intervals
 _HALF_LIFE = 10  # forecasts
+_NEARBY_LEADS = 1.5  # the std of the kernel that smooths the scale across leads
 _FEWEST_ERRORS = 200
 
 
@@ -46,7 +47,8 @@ class Refitted:
     """
 
     def __init__(self, method: Method, lead_count: int) -> None:
-        self._method, self._leads = method, np.arange(lead_count)
+        self._method = method
+        self._leads = np.arange(lead_count)
         self._lookback = Lookback(HISTORY)
         self._reader: Reader | None = None
         self._refit_at = 0
@@ -59,8 +61,8 @@ class Refitted:
         if not window.wanted or steps < FEWEST_STEPS:
             return
         reader = self._reader
-        fits = reader and reader.entities == window.entities and reader.variables >= set(window.weather)
-        if not reader or not fits or window.origin >= self._refit_at:
+        fits = reader is not None and reader.entities == window.entities and reader.variables >= set(window.weather)
+        if reader is None or not fits or window.origin >= self._refit_at:
             self._reader = reader = Reader(long)
             self._method.fit(reader.read(long))
             self._refit_at = window.origin + min(REFIT_AFTER, steps // 3)
@@ -71,11 +73,11 @@ class Refitted:
         if not self._made or self._made[-1].origin != window.origin:
             blank = np.full((len(window.entities), len(self._leads)), np.nan)
             return gaussian_forecast(blank, blank, levels)
-        mean, scale = self._made[-1].mean, self._made[-1].scale
+        mean = self._made[-1].mean
+        scale = self._made[-1].scale
         if np.isnan(scale).any():
-            scale = np.where(
-                np.isnan(scale), np.sqrt(2 / np.pi * seasonal_variance(window.loads[:, -PAST:], mean)), scale
-            )
+            first_guess = np.sqrt(2 / np.pi * seasonal_variance(window.loads[:, -PAST:], mean))
+            scale = np.where(np.isnan(scale), first_guess, scale)
         if len(self._standardised) < _FEWEST_ERRORS:
             return gaussian_forecast(mean, np.sqrt(np.pi / 2) * scale, levels)
         shape = np.quantile(self._standardised, levels)
@@ -94,16 +96,16 @@ class Refitted:
         errors = np.full((len(self._made), len(long.entities), len(self._leads)), np.nan)
         scales = errors.copy()
         for number, made in enumerate(self._made):
-            rows, columns = former_rows(made.entities, long.entities), now + made.origin - long.origin + self._leads
+            rows = former_rows(made.entities, long.entities)
+            columns = now + made.origin - long.origin + self._leads
             actual = np.where((columns >= 0) & (columns < now), long.loads[:, columns % now], np.nan)
-            errors[number], scales[number] = (
-                actual - realign(made.mean, rows, np.nan),
-                realign(made.scale, rows, np.nan),
-            )
+            errors[number] = actual - realign(made.mean, rows, np.nan)
+            scales[number] = realign(made.scale, rows, np.nan)
         known = np.isfinite(errors)
-        self._standardised = errors[known & (scales > 0)] / scales[known & (scales > 0)]
-        weights = 0.5 ** (np.arange(len(errors))[::-1, None, None] / _HALF_LIFE) * known
-        total, count = (
-            gaussian_filter1d(v.sum(axis=0), 1.5) for v in (weights * np.abs(np.nan_to_num(errors)), weights)
-        )
+        is_scaled = known & (scales > 0)
+        self._standardised = errors[is_scaled] / scales[is_scaled]
+        ages = np.arange(len(errors))[::-1, None, None]
+        weights = 0.5 ** (ages / _HALF_LIFE) * known
+        total = gaussian_filter1d((weights * np.abs(np.nan_to_num(errors))).sum(axis=0), _NEARBY_LEADS)
+        count = gaussian_filter1d(weights.sum(axis=0), _NEARBY_LEADS)
         return total / np.where(count >= 2, count, np.nan)

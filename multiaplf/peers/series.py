@@ -16,6 +16,9 @@ from multiaplf.models.base import Day, Floats, Window, latest_arrival
 
 WEEK = 7 * DAY
 _HINGES = np.array([5, 12, 18, 24])  # °C
+_HALF_LIVES = 3, DAY  # hours, of the smoothed temperatures
+_DISTINCT_WEEKDAYS = 0, 4, 5, 6  # Monday, and Friday to Sunday
+_LEAST_LEVEL = 0.05  # of the entity's size
 
 
 @dataclass(frozen=True)
@@ -44,29 +47,36 @@ class Reader:
     """
 
     def __init__(self, window: Window) -> None:
-        self.entities, self.variables = window.entities, set(window.weather)
+        self.entities = window.entities
+        self.variables = set(window.weather)
         known = np.isfinite(window.loads)
         self._late = min(int(np.median(known[:, ::-1].argmax(axis=1))), latest_arrival(MAX_DELAY))
         size = np.nansum(np.abs(window.loads), axis=1) / np.maximum(known.sum(axis=1), 1)
         self.size = np.where(size > 0, size, 1)[:, None]
-        self._scales = {
-            name: (float(np.nanmean(v)), float(np.nanstd(v)) or 1) for name, v in sorted(window.weather.items())
+        self._scales = {  # mean and std
+            name: (float(np.nanmean(values)), float(np.nanstd(values)) or 1)
+            for name, values in sorted(window.weather.items())
         }
 
     def read(self, window: Window) -> Series:
         now = window.loads.shape[1] - self._late
         # Steps before the first load are dropped, but never the week that features reach back.
-        span = slice(min(int(np.isfinite(window.loads).any(axis=0).argmax()), now - WEEK), None)
+        first = int(np.isfinite(window.loads).any(axis=0).argmax())
+        span = slice(min(first, now - WEEK), None)
         loads = window.loads[:, :now][:, span] / self.size
-        calendar, day_off = window.calendar, window.calendar.day_off[:, span]
+        calendar = window.calendar
+        day_off = calendar.day_off[:, span]
         weather, hinges = [], []
         for name, (mean, std) in self._scales.items():
-            values = _filled(window.weather[name][:, span], mean) if name in window.weather else mean + 0.0 * day_off
-            lagging = [_smoothed(values, hours) for hours in ((3, DAY) if name == "temperature" else ())]
+            if name in window.weather:
+                values = _filled(window.weather[name][:, span], mean)
+            else:
+                values = np.full(day_off.shape, mean)
+            lagging = [_smoothed(values, hours) for hours in _HALF_LIVES] if name == "temperature" else []
             weather += [(series - mean) / std for series in (values, *lagging)]
             hinges += [np.maximum(series - bend, 0) / std for series in lagging for bend in _HINGES]
         season = 2 * np.pi * calendar.day_of_year[:, span] / 365.25
-        days = [day_off, *(calendar.weekday[:, span] == day for day in (0, 4, 5, 6))]
+        days = [day_off, *(calendar.weekday[:, span] == day for day in _DISTINCT_WEEKDAYS)]
         days += [(calendar.flags[:, span] & int(flag)) > 0 for flag in (Day.HOLIDAY, Day.YEAR_END)]
 
         def stacked(columns: list[NDArray]) -> Floats:
@@ -115,29 +125,40 @@ def _examples(series: Series, origins: NDArray[np.intp], hinged: bool) -> Exampl
     days = ahead - DAY * (steps // DAY + np.arange(1, 8)[:, None, None])
     week_ago = ahead - WEEK * (steps // WEEK + 1)
     last_week = series.loads[:, origins[:, None] - np.arange(1, WEEK + 1)]
-    level = np.maximum(np.abs(last_week).mean(axis=-1, keepdims=True), 0.05)
+    level = np.maximum(np.abs(last_week).mean(axis=-1, keepdims=True), _LEAST_LEVEL)
     base = series.loads[:, days].mean(axis=1)
-    by_day = last_week.reshape(*last_week.shape[:2], 7, DAY)
-    surprise = by_day[:, :, 0] - by_day.mean(axis=2)
     same_hour = [series.loads[:, columns] - base for columns in (days[0], days[1], week_ago)]
-    recent = [surprise[..., :hours].mean(axis=-1, keepdims=True) for hours in (1, 4, DAY)]
-    shape = base - last_week.mean(axis=-1, keepdims=True)
-    loads = np.stack(np.broadcast_arrays(same_hour[0], *recent, *same_hour[1:], shape), axis=-1) / level[..., None]
-
-    drivers = np.concatenate([series.weather, series.calendar[..., :1], *[series.hinges] * hinged], axis=-1)
-    usual = sum(drivers[:, columns] for columns in days) / len(days)
-    latest = origins[:, None] - 1
-    before = drivers[:, latest] - sum(drivers[:, latest - DAY * back] for back in range(7)) / 7
-    changes = [drivers[:, ahead] - usual, drivers[:, days[0]] - usual, before + 0 * usual]
     readings = np.pad(np.where(series.known, series.loads, np.nan), ((0, 0), (0, len(steps))), constant_values=np.nan)
     return Examples(
         level,
         base / level,
-        loads,
-        np.concatenate([series.weather[:, ahead], series.calendar[:, ahead], *changes], axis=-1),
+        _load_features(same_hour, last_week, base) / level[..., None],
+        _driver_features(series, ahead, days, hinged),
         series.hour[:, ahead].astype(float),
         (readings[:, ahead] - base) / level,
     )
+
+
+def _load_features(same_hour: list[Floats], last_week: Floats, base: Floats) -> Floats:
+    """`last_week` is (K, D, WEEK), the latest hour first."""
+    by_day = last_week.reshape(*last_week.shape[:2], 7, DAY)
+    surprise = by_day[:, :, 0] - by_day.mean(axis=2)
+    recent = [surprise[..., :hours].mean(axis=-1, keepdims=True) for hours in (1, 4, DAY)]
+    shape = base - last_week.mean(axis=-1, keepdims=True)
+    latest_day, *earlier = same_hour
+    return np.stack(np.broadcast_arrays(latest_day, *recent, *earlier, shape), axis=-1)
+
+
+def _driver_features(series: Series, ahead: NDArray[np.intp], days: NDArray[np.intp], hinged: bool) -> Floats:
+    blocks = [series.weather, series.calendar[..., :1]]  # of the calendar, only whether it is a day off
+    if hinged:
+        blocks.append(series.hinges)
+    drivers = np.concatenate(blocks, axis=-1)
+    usual = sum(drivers[:, columns] for columns in days) / len(days)
+    latest = ahead[:, :1] - 1
+    before = drivers[:, latest] - sum(drivers[:, latest - DAY * back] for back in range(7)) / 7
+    changes = [drivers[:, ahead] - usual, drivers[:, days[0]] - usual, before + np.zeros_like(usual)]
+    return np.concatenate([series.weather[:, ahead], series.calendar[:, ahead], *changes], axis=-1)
 
 
 def _filled(values: Floats, default: float) -> Floats:

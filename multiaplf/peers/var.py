@@ -16,7 +16,8 @@ _FAINTEST = 0.03  # the root mean square below which a mix of exogenous inputs i
 class Method:
     def fit(self, series: Series) -> None:
         start = max(series.now - HISTORY, DAY)
-        loads, inputs = _endogenous(series)[start:], _exogenous(series)[start : series.now]
+        loads = _endogenous(series)[start:]
+        inputs = _exogenous(series)[start : series.now]
         # statsmodels fits plain least squares, which needs independent columns: twin entities are not.
         loads = loads + np.random.default_rng(0).normal(0, 1e-4, loads.shape)
         variances, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
