@@ -1,4 +1,4 @@
-"""CSV as DuckDB writes it: like pandas', in an eighth of the time."""
+"""CSV as DuckDB writes it: like pandas', in a quarter of the time."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -18,6 +18,7 @@ def write(parts: Iterator[pd.DataFrame], path: Path) -> None:
     first = next(batches)
     rows = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
     with sql.connect() as connection:
+        connection.execute("SET threads = 1")  # more would hold rows back in memory, to keep their order
         try:
             connection.from_arrow(rows).write_csv(str(path), compression="none", use_tmp_file=False)
         except duckdb.IOException as error:
