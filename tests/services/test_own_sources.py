@@ -13,6 +13,7 @@ from services.replies import Answer, utc
 
 from multiaplf.deliveries import database
 from multiaplf.deliveries.layout import Sheet
+from multiaplf.domain.finding import Kind
 from multiaplf.errors import InputError, SourceError
 from multiaplf.settings import Settings
 from multiaplf.settings.deliveries import SqlDelivery
@@ -30,6 +31,14 @@ class Meters:
         return Batch(pd.DataFrame({"timestamp": stamps, "entity": "A", "load": stamps.minute + 1.0}), notes=["hello"])
 
 meters = Meters()
+"""
+OF_A_FILE = """
+import pandas as pd
+from multiaplf.sources.base import Batch
+
+class Table:
+    def pull(self, request):
+        return Batch(pd.read_csv(request.folder / "loads.csv"))
 """
 
 
@@ -63,6 +72,22 @@ def test_a_dated_url_is_fetched_for_each_day_and_a_missing_day_is_noted(pull, se
     batch = pull({"kind": "url", "url": server.url + "/loads-{day:%Y%m%d}.csv"}, "2024-05-01", "2024-05-04")
     assert (len(batch.rows), batch.problems) == (48, [])
     assert any("loads-20240502.csv: not published" in note for note in batch.notes)
+
+
+@pytest.mark.parametrize("kind", ["file", "url", "python"])
+def test_what_the_reader_finds_is_passed_on_by_each_kind_of_source(pull, server, tmp_path, kind):
+    rows = [f"{DAY[0]}T{hour:02}:00Z,{'North' if hour < 12 else 'north'},{hour + 1}\n" for hour in range(24)]
+    respelt = "".join(["time,zone,load\n", *rows])
+    server.files["/loads.csv"] = Answer(respelt)
+    (tmp_path / "loads.csv").write_text(respelt)
+    (tmp_path / "own.py").write_text(OF_A_FILE)
+    keys = {
+        "file": {"path": "loads.csv"},
+        "url": {"url": f"{server.url}/loads.csv"},
+        "python": {"source": "own.py:Table"},
+    }
+    batch = pull({"kind": kind, **keys[kind]}, *DAY)
+    assert [finding.kind for finding in batch.findings] == [Kind.LOOKALIKE]
 
 
 def test_a_fixed_url_that_is_missing_is_an_error(pull, server):

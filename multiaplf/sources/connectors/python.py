@@ -28,11 +28,15 @@ def pull(config: PythonSource, request: Request) -> Batch:
     if not isinstance(given, Batch) or not isinstance(given.rows, pd.DataFrame):
         raise InputError(f"pull() returned {type(given).__name__}. Return Batch(rows), with the rows in a DataFrame.")
     read = read_rows(given.rows, "its rows", config, request)
-    fingerprints = [] if read.problems else given.fingerprints
-    notes, problems, unsure = given.notes + read.notes, given.problems + read.problems, given.unsure + read.unsure
-    lacking = [] if read.problems else given.lacking
     return replace(
-        given, rows=read.rows, notes=notes, problems=problems, fingerprints=fingerprints, unsure=unsure, lacking=lacking
+        given,
+        rows=read.rows,
+        notes=given.notes + read.notes,
+        problems=given.problems + read.problems,
+        findings=given.findings + read.findings,
+        unsure=given.unsure + read.unsure,
+        fingerprints=[] if read.problems else given.fingerprints,
+        lacking=[] if read.problems else given.lacking,
     )
 
 

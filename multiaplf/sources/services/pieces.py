@@ -114,7 +114,7 @@ def merged(batches: Sequence[Batch], table: Table) -> Batch:
             rows["partial"] = rows["partial"].eq(True)
         whole.rows = precedence.winners(rows, keys).sort_values(keys, ignore_index=True)
     for batch in batches:
-        for name in ("notes", "warnings", "problems", "fingerprints", "unsure", "lacking"):
+        for name in ("notes", "warnings", "problems", "fingerprints", "unsure", "lacking", "findings"):
             getattr(whole, name).extend(getattr(batch, name))
     return whole
 
