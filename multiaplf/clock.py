@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 HOUR = timedelta(hours=1)
-HOURS_PER_DAY = timedelta(days=1) // HOUR
+DAY = timedelta(days=1)
+HOURS_PER_DAY = DAY // HOUR
 HOUR_MICROSECONDS = HOUR // timedelta(microseconds=1)
 
 MAX_DELAY = 14 * HOURS_PER_DAY
@@ -57,6 +58,11 @@ def local_time(day: date, hour: int, timezone: str, minute: int = 0) -> pd.Times
 
 def local_day(stamp: pd.Timestamp, timezone: str) -> date:
     return stamp.tz_convert(timezone).date()
+
+
+def local_text(stamp: datetime, timezone: str) -> str:
+    """As messages give a time: 2027-03-02 08:00 CET."""
+    return f"{pd.Timestamp(stamp).tz_convert(timezone):%Y-%m-%d %H:%M %Z}"
 
 
 def days_between(first: date, last: date) -> list[date]:

@@ -7,11 +7,12 @@ from http import HTTPStatus
 import pandas as pd
 
 from multiaplf.settings.sources import AemoSource
-from multiaplf.sources.base import Batch, Request, Span
+from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services.pieces import Piece, empty, past_end
 from multiaplf.sources.services.readings import csv_columns, gather_loads, numbers, readings_batch
 from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web, connect
+from multiaplf.sources.spans import Span
 
 LIMIT = RateLimit(5, seconds=1)
 MARKET_TIME = timezone(timedelta(hours=10))  # in every region, all year
@@ -19,10 +20,10 @@ MARKET_TIME = timezone(timedelta(hours=10))  # in every region, all year
 
 def pull(config: AemoSource, request: Request) -> Batch:
     first, last = (stamp.tz_convert(MARKET_TIME).tz_localize(None) for stamp in (request.start, past_end(request)))
-    months = pd.period_range(first, last - pd.Timedelta(minutes=1), freq="M")
-    with connect(request.deadline, LIMIT) as web:
+    months = pd.period_range(first, last - timedelta(minutes=1), freq="M")
+    with connect(request.deadline, LIMIT, site=config.base_url) as web:
         pieces = [
-            Piece(_file(month, region), _span(month), partial(_fetch, web, config, request, month, region))
+            Piece(_file(month, region), _span(month), partial(_fetch, web, request, month, region))
             for month in months
             for region in config.regions
         ]
@@ -38,7 +39,7 @@ def _file(month: pd.Period, region: str) -> str:
     return f"PRICE_AND_DEMAND_{month.strftime('%Y%m')}_{region}.csv"
 
 
-def _fetch(web: Web, config: AemoSource, request: Request, month: pd.Period, region: str) -> Batch:
+def _fetch(web: Web, request: Request, month: pd.Period, region: str) -> Batch:
     name = _file(month, region)
 
     def parse(reply: Reply) -> pd.DataFrame | None:
@@ -51,9 +52,9 @@ def _fetch(web: Web, config: AemoSource, request: Request, month: pd.Period, reg
         load = numbers(table["TOTALDEMAND"])
         return pd.DataFrame({"timestamp": ends, "entity": table["REGION"], "load": load})
 
-    readings = web.get(f"{config.base_url.rstrip('/')}/{name}", parse)
+    readings = web.get(f"/{name}", parse)
     if readings is None:
         return empty("loads", f"{name}: not published.")
     # Stamps mark the end of 30 minutes until September 2021, and of 5 since.
-    length = pd.Timedelta(minutes=5 if (readings["timestamp"].dt.minute % 30).any() else 30)
+    length = timedelta(minutes=5 if (readings["timestamp"].dt.minute % 30).any() else 30)
     return readings_batch(readings.assign(timestamp=readings["timestamp"] - length), length, name, request)

@@ -1,36 +1,36 @@
 """Hourly demand of a US balancing authority or its sub-regions, and the authority's own forecast, from EIA."""
 
-import json
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import HOUR
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EiaSource
 from multiaplf.sources import spans
 from multiaplf.sources.base import Batch, Request, Table
 from multiaplf.sources.services import vintages
 from multiaplf.sources.services.pieces import Piece, dates, empty, gather, past_end
-from multiaplf.sources.services.readings import HOUR, gather_loads, readings_batch
+from multiaplf.sources.services.readings import gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.timing import RateLimit
-from multiaplf.sources.services.web import Reply, Web, connect, parsed
+from multiaplf.sources.services.web import Reply, Web, connect, parsing
 
 LIMIT = RateLimit(2, seconds=1)
 PAGE_ROWS = 5000
 SPAN_DAYS = 31
 PERIOD = "%Y-%m-%dT%H"  # UTC, and the END of the hour
 # A day's forecast comes at about 10:00 Eastern on that day. Further west, the day's last hours are dated a day late.
-TIMEZONE, FORECAST_DUE_HOUR = "America/New_York", 11
+TIMEZONE = "America/New_York"
+FORECAST_DUE_HOUR = 11
 
 
 def pull(config: EiaSource, request: Request) -> Batch:
     key = secret(config.key_env, "your free key from eia.gov/opendata")
     is_load = request.table == "loads"
     end = past_end(request) if is_load else request.end
-    with connect(request.deadline, LIMIT, key) as web:
+    with connect(request.deadline, LIMIT, key, site=config.base_url) as web:
         pieces = [
             Piece(dates(span), span, partial(_fetch, web, config, request, *span))
             for span in spans.cut(request.start.floor("h"), end.ceil("h"), SPAN_DAYS)
@@ -44,7 +44,8 @@ def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, e
         readings, total = _pages(web, config, request.table, start, end)
         # A row that one page has twice counts twice in the total; one that two pages have hides another.
         first_page = readings.groupby(["timestamp", "entity"])["page"].transform("min")
-        if (count := (readings.pop("page") == first_page).sum()) == total:
+        count = (readings.pop("page") == first_page).sum()
+        if count == total:
             break
     else:
         raise SourceError(f"the pages hold {count} distinct rows of a stated {total}. Try again later.")
@@ -58,38 +59,52 @@ def _fetch(web: Web, config: EiaSource, request: Request, start: pd.Timestamp, e
     if config.subregions:  # there is no forecast of each
         rows["entity"] = request.settings.total_name
     due = partial(clock.local_time, hour=FORECAST_DUE_HOUR, timezone=TIMEZONE)
-    return parsed(partial(vintages.day_by_day, rows, (start, end), TIMEZONE, due, HOUR, request))
+    with parsing():
+        return vintages.day_by_day(rows, (start, end), TIMEZONE, due, HOUR, request)
 
 
 def _pages(
     web: Web, config: EiaSource, table: Table, start: pd.Timestamp, end: pd.Timestamp
 ) -> tuple[pd.DataFrame, int]:
+    """The rows, each with the number of its `page`; and how many EIA says there are."""
     if config.subregions and table == "loads":
-        route, columns, facets = "region-sub-ba-data", ("subba", "parent"), {"parent": config.authority}
+        route = "region-sub-ba-data"
+        code_column = "subba"
+        order = "period", code_column, "parent"
+        facets = {"facets[parent][]": config.authority}
     else:
-        route, columns = "region-data", ("respondent", "type")
-        facets = {"respondent": config.authority, "type": "D" if table == "loads" else "DF"}
-    query: dict[str, Any] = {"frequency": "hourly", "data[0]": "value", "length": PAGE_ROWS}
-    query |= {"start": (start + HOUR).strftime(PERIOD), "end": end.strftime(PERIOD)}
-    query |= {f"facets[{facet}][]": value for facet, value in facets.items()}
+        route = "region-data"
+        code_column = "respondent"
+        order = "period", code_column, "type"
+        facets = {"facets[respondent][]": config.authority, "facets[type][]": "D" if table == "loads" else "DF"}
+    query = {
+        "frequency": "hourly",
+        "data[0]": "value",
+        "length": PAGE_ROWS,
+        "start": (start + HOUR).strftime(PERIOD),
+        "end": end.strftime(PERIOD),
+        **facets,
+    }
     # Pages overlap unless the order is fixed by the whole key.
-    for rank, column in enumerate(("period", *columns)):
+    for rank, column in enumerate(order):
         query |= {f"sort[{rank}][column]": column, f"sort[{rank}][direction]": "asc"}
 
-    url = f"{config.base_url.rstrip('/')}/electricity/rto/{route}/data/"
-    pages, offset, total = [], 0, 1
+    pages = []
+    offset, total = 0, 1  # the first page tells the total
     while offset < total:
-        page, total = web.get(url, partial(_page, config, columns[0], offset), query | {"offset": offset})
+        parse = partial(_page, config, code_column, offset)
+        page, total = web.get(f"/electricity/rto/{route}/data/", parse, query | {"offset": offset})
         pages.append(page)
         offset += len(page)
         if page.empty or (len(pages) > 1 and page.equals(pages[-2])):
             break
-    return pd.concat([page.assign(page=n) for n, page in enumerate(pages)], ignore_index=True), total
+    return pd.concat([page.assign(page=number) for number, page in enumerate(pages)], ignore_index=True), total
 
 
 def _page(config: EiaSource, code_column: str, offset: int, reply: Reply) -> tuple[pd.DataFrame, int]:
-    response = json.loads(reply.accepted(f"Check the key in {config.key_env}, and authority."))["response"]
-    rows, total = response["data"], int(response["total"])
+    response = reply.json(f"Check the key in {config.key_env}, and authority.")["response"]
+    rows = response["data"]
+    total = int(response["total"])
     if not rows and offset < total:
         raise ValueError(f"an empty page at row {offset} of {total}")
     if units := {row["value-units"] for row in rows} - {"megawatthours"}:

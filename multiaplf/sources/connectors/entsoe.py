@@ -1,7 +1,7 @@
 """Total load and its day-ahead forecast, by bidding zone, from the ENTSO-E Transparency Platform."""
 
 import re
-from datetime import date, time, timedelta
+from datetime import date, time
 from functools import partial
 from http import HTTPStatus
 from xml.etree import ElementTree
@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY, HOUR
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import EntsoeSource
 from multiaplf.sources import spans
-from multiaplf.sources.base import Batch, Request, Span
+from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.resampling import finer_resolution, resolution_remedy
 from multiaplf.sources.services import timing, vintages
 from multiaplf.sources.services.pieces import Piece, dates, empty, gather, past_end
-from multiaplf.sources.services.readings import gather_loads, readings_batch
+from multiaplf.sources.services.readings import THOUSANDS_COMMA, gather_loads, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.web import Reply, Web, connect
+from multiaplf.sources.spans import Span
 
 LIMIT = timing.RateLimit(300, seconds=60, ban=630)  # 400 earn a ten-minute ban
 SPAN_DAYS = 28  # longer ones are refused
@@ -27,54 +29,58 @@ SLOT = pd.Timedelta(minutes=15)
 SLOTS_OF_A_POINT = {"PT15M": 1, "PT30M": 2, "PT60M": 4}
 LONGEST_PERIOD = pd.Timedelta(days=400)
 LONGEST_REPEAT = pd.Timedelta(hours=3)  # no zone's load is level for longer
-LAG = pd.Timedelta(hours=1)  # within which a load is published
-DAY = timedelta(days=1)
+LAG = HOUR  # within which a load is published
 MARKET_TIME = "Europe/Brussels"
 FORECAST_DUE = "10:00"  # on the day before: two hours before most day-ahead markets close
 
 
 def pull(config: EntsoeSource, request: Request) -> Batch:
-    token, is_load = secret(config.key_env, "your free token from transparency.entsoe.eu"), request.table == "loads"
+    token = secret(config.key_env, "your free token from transparency.entsoe.eu")
+    is_load = request.table == "loads"
 
-    def fetch(web: Web, entity: str, start: pd.Timestamp, end: pd.Timestamp) -> Batch:
+    def fetch(web: Web, entity: str, span: Span) -> Batch:
+        start, end = span
         query = {
             "securityToken": token,
-            "documentType": "A65",
-            "processType": "A16" if is_load else "A01",
+            "documentType": "A65",  # total load
+            "processType": "A16" if is_load else "A01",  # realised, or day-ahead
             "outBiddingZone_Domain": config.zones[entity],
             "periodStart": f"{start:%Y%m%d%H%M}",
             "periodEnd": f"{end:%Y%m%d%H%M}",
         }
-
-        def parse(reply: Reply) -> Batch:
-            periods = _periods(config, reply, timing.now() - LAG if is_load else None)
-            if not any(map(len, periods)):
-                note = f"{entity}: no rows from {start:%Y-%m-%d}. If there should be, check its EIC code."
-                return empty(request.table, note)
-            readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
-            # A span given at two resolutions is read at the finer one.
-            readings = readings[readings["slots"] == readings.groupby("timestamp")["slots"].transform("min")]
-            if is_load:
-                return _loads(readings, entity, request)
-            return _forecasts(readings, entity, (start, end), config, request)
-
-        return web.get(config.base_url, parse, query)
+        return web.get(config.base_url, partial(_batch, config, request, entity, span), query)
 
     end = past_end(request) if is_load else min(request.end, timing.now() + 2 * DAY)
     with connect(request.deadline, LIMIT) as web:
         pieces = [
-            Piece(f"{entity} from {dates(span)}", span, partial(fetch, web, entity, *span))
+            Piece(f"{entity} from {dates(span)}", span, partial(fetch, web, entity, span))
             for span in spans.cut(request.start.floor("h"), end.ceil("h"), SPAN_DAYS)
             for entity in config.zones
         ]
         return gather_loads(pieces, request) if is_load else gather(pieces, request)
 
 
+def _batch(config: EntsoeSource, request: Request, entity: str, span: Span, reply: Reply) -> Batch:
+    is_load = request.table == "loads"
+    periods = _periods(config, reply, timing.now() - LAG if is_load else None)
+    if not any(map(len, periods)):
+        note = f"{entity}: no rows from {span[0]:%Y-%m-%d}. If there should be, check its EIC code."
+        return empty(request.table, note)
+    readings = pd.concat(periods, ignore_index=True).assign(entity=entity)
+    # A span given at two resolutions is read at the finer one.
+    readings = readings[readings["slots"] == readings.groupby("timestamp")["slots"].transform("min")]
+    if is_load:
+        return _loads(readings, entity, request)
+    return _forecasts(readings, entity, span, config, request)
+
+
 def _loads(readings: pd.DataFrame, entity: str, request: Request) -> Batch:
     """Zones change their resolution without notice, so a reading that is longer than a step stands for each of them."""
-    grid, minutes = request.settings.grid, readings["slots"].max() * SLOT / pd.Timedelta(minutes=1)
+    grid = request.settings.grid
+    minutes = readings["slots"].max() * SLOT / pd.Timedelta(minutes=1)
     batch = readings_batch(readings.drop(columns="slots"), SLOT, entity, request)
-    if len(coarse := readings["timestamp"][readings["slots"] * SLOT > grid.step]):
+    coarse = readings["timestamp"][readings["slots"] * SLOT > grid.step]
+    if len(coarse):
         batch.warnings.append(
             f"{entity}: from {coarse.min():%Y-%m-%d} to {coarse.max():%Y-%m-%d} its readings last {minutes:g} minutes, "
             f"so each stands for every {grid.noun} in it. To forecast and score only what is measured, "
@@ -95,7 +101,8 @@ def _forecasts(readings: pd.DataFrame, entity: str, span: Span, config: EntsoeSo
     rows = readings.drop(columns="slots").rename(columns={"load": "mean"})
     batch = vintages.day_by_day(rows, span, MARKET_TIME, due, SLOT, request)
     tomorrow = clock.local_day(timing.now(), MARKET_TIME) + DAY
-    if due(tomorrow) <= timing.now() and rows["timestamp"].max() < clock.local_time(tomorrow, 0, MARKET_TIME) < span[1]:
+    lacks_tomorrow = rows["timestamp"].max() < clock.local_time(tomorrow, 0, MARKET_TIME) < span[1]
+    if lacks_tomorrow and due(tomorrow) <= timing.now():
         batch.warnings.append(
             f"{entity}: tomorrow's forecast was due at {at:%H:%M} and is not out. If it is usually later, give that "
             f'time as due = {{ "{entity}" = "HH:MM" }}, or backfills use it before it was out.'
@@ -144,7 +151,8 @@ def _slots(
     values = pd.Series(points, dtype=float).reindex(range(1, (end - start) // (slots * SLOT) + 1))
     if series.findtext("{*}curveType", "").strip() == "A03":  # leaves out each point that repeats the one before
         run = values.notna().cumsum()
-        is_repeat = (run.groupby(run).transform("size") - 1) * slots * SLOT <= LONGEST_REPEAT
+        repeats = run.groupby(run).transform("size") - 1
+        is_repeat = repeats * slots * SLOT <= LONGEST_REPEAT
         if published_until is not None and end > published_until:
             is_repeat &= run < run.max()  # the last points may just not be out yet
         values = values.fillna(values.ffill()[is_repeat])
@@ -153,7 +161,7 @@ def _slots(
 
 
 def _number(point: ElementTree.Element, name: str) -> float:
-    return float(re.sub(r",(?=\d{3}\b)", "", _text(point, name)))  # 1,000 has been seen
+    return float(re.sub(THOUSANDS_COMMA, "", _text(point, name)))  # 1,000 has been seen
 
 
 def _text(element: ElementTree.Element, path: str) -> str:

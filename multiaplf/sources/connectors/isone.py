@@ -1,6 +1,5 @@
 """New England's five-minute loads and ISO-NE's forecasts, by zone, from its web services: a reply for each day."""
 
-import json
 from datetime import timedelta
 from functools import partial
 from http import HTTPStatus
@@ -8,19 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from multiaplf.clock import HOUR
 from multiaplf.settings.sources import IsoneSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import timing, vintages
 from multiaplf.sources.services.pieces import Piece, gather, local_days, past_end, span_of, unpublished
-from multiaplf.sources.services.readings import (
-    FIVE_MINUTES,
-    HOUR,
-    MOST,
-    gather_loads,
-    instants,
-    numbers,
-    readings_batch,
-)
+from multiaplf.sources.services.readings import FIVE_MINUTES, MOST, gather_loads, instants, numbers, readings_batch
 from multiaplf.sources.services.secrets import basic_authorization
 from multiaplf.sources.services.web import Reply, connect
 
@@ -44,24 +36,24 @@ _ENTITIES = {str(label): entity for entity, *labels in ZONES for label in labels
 def pull(config: IsoneSource, request: Request) -> Batch:
     account = basic_authorization(config.user_env, config.password_env, "your free ISO Express account at iso-ne.com")
     if request.table == "loads":
-        route, parser = "fiveminuteestimatedzonalload/day/{:%Y%m%d}", _loads
+        route = "/fiveminuteestimatedzonalload/day/{:%Y%m%d}"
+        parser = _loads
         days = local_days(max(request.start, FIRST_LOADS), past_end(request), TIMEZONE)
     else:
-        route, parser = "reliabilityregionloadforecast/day/{:%Y%m%d}/all", _forecasts
+        route = "/reliabilityregionloadforecast/day/{:%Y%m%d}/all"
+        parser = _forecasts
         days = local_days(request.start, min(request.end, timing.now() + FORECAST_REACH), TIMEZONE)
 
     def parse(reply: Reply) -> Batch:
         if reply.status == HTTPStatus.NOT_FOUND:
             return unpublished(request.table)
         remedy = f"Check the account in {config.user_env} and {config.password_env}."
-        return parser(json.loads(reply.accepted(remedy)), request)
+        return parser(reply.json(remedy), request)
 
-    url = config.base_url.rstrip("/")
-    with connect(request.deadline, LIMIT, account, "Authorization", accept="application/json") as web:
-        pieces = [
-            Piece(str(day), span_of([day], TIMEZONE), partial(web.get, f"{url}/{route.format(day)}", parse))
-            for day in days
-        ]
+    with connect(
+        request.deadline, LIMIT, account, "Authorization", site=config.base_url, accept="application/json"
+    ) as web:
+        pieces = [Piece(str(day), span_of([day], TIMEZONE), partial(web.get, route.format(day), parse)) for day in days]
         return gather_loads(pieces, request, whole=MOST) if request.table == "loads" else gather(pieces, request)
 
 
@@ -69,7 +61,9 @@ def _records(outer: Any, *path: str) -> pd.DataFrame:
     """A day without records lacks the inner keys, and a lone record comes without its list."""
     for key in path:
         outer = (outer or {}).get(key)
-    return pd.DataFrame([outer] if isinstance(outer, dict) else outer or [])
+    if isinstance(outer, dict):
+        return pd.DataFrame([outer])
+    return pd.DataFrame(outer or [])
 
 
 def _zones(labels: pd.Series) -> pd.Series:

@@ -15,23 +15,25 @@ from urllib.parse import unquote, urljoin
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.settings.sources import AemoSource, NemwebSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import archives, timing, vintages
-from multiaplf.sources.services.pieces import Piece, gather, local_days, merged, past_end, span_of, unpublished
+from multiaplf.sources.services.pieces import Piece, during, gather, local_days, merged, past_end, span_of, unpublished
 from multiaplf.sources.services.readings import HALF_HOUR, gather_loads, numbers, readings_batch
-from multiaplf.sources.services.web import Reply, Web, connect, parsed
+from multiaplf.sources.services.web import Reply, Web, connect, parsing
+from multiaplf.sources.spans import Span
 
 Item = TypeVar("Item")
 
 LIMIT = timing.RateLimit(5, seconds=1)
 MARKET_TIME = "Etc/GMT-10"
-DAY = timedelta(days=1)
 TRADING_DAY_STARTS = timedelta(hours=4)
 HALF_HOURS_USED = timedelta(days=3)  # for the days that have no file of their own yet
 FORECASTS_KEPT = timedelta(days=400)
 REMEDY = "Check base_url."
-CURRENT, ARCHIVE = "Reports/Current/Operational_Demand", "Reports/Archive/Operational_Demand"
+CURRENT = "Reports/Current/Operational_Demand"
+ARCHIVE = "Reports/Archive/Operational_Demand"
 HISTORY = "Data_Archive/Wholesale_Electricity/MMSDM/{0:%Y}/MMSDM_{0:%Y_%m}/MMSDM_Historical_Data_SQLLoader/DATA"
 
 
@@ -49,24 +51,25 @@ def pull(config: NemwebSource, request: Request) -> Batch:
     return batch
 
 
-def _trading_day(day: date) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _trading_day(day: date) -> Span:
     start, end = span_of([day], MARKET_TIME)
     return start + TRADING_DAY_STARTS, end + TRADING_DAY_STARTS
 
 
 class _Site:
     def __init__(self, web: Web, config: NemwebSource, request: Request) -> None:
-        self._web, self._config, self._request = web, config, request
+        self._web = web
+        self._config = config
+        self._request = request
         self._listing = cache(self._fetch_listing)
         # One bundle serves many pieces in a row.
-        self._loads_in = lru_cache(2)(lambda url: self._web.get(url, self._actuals))
-        self._bundle = lru_cache(2)(lambda url: self._web.get(url, _bundled))
+        self._loads_in = lru_cache(2)(lambda url: web.get(url, self._actuals))
+        self._bundle = lru_cache(2)(lambda url: web.get(url, _bundled))
 
     def loads(self, day: date) -> Batch:
         start, end = _trading_day(day)
         for urls in self._files_of(day):
-            each = [self._loads_in(url) for url in urls]
-            within = [rows[rows["timestamp"].between(start, end, inclusive="left")] for rows in each]
+            within = [during(self._loads_in(url), start, end) for url in urls]
             if any(map(len, within)):
                 return merged([readings_batch(rows, HALF_HOUR, "NEMWEB", self._request) for rows in within], "loads")
         return unpublished("loads")
@@ -77,7 +80,8 @@ class _Site:
         yield self._matching(f"{CURRENT}/ACTUAL_DAILY", rf"_DAILY_{day:%Y%m%d}_\d+\.zip")
         if timing.now() - end < HALF_HOURS_USED:
             ends = pd.date_range(start, end, freq=HALF_HOUR, inclusive="right").tz_convert(MARKET_TIME)
-            yield self._matching(f"{CURRENT}/ACTUAL_HH", rf"_HH_({'|'.join(ends.strftime('%Y%m%d%H%M'))})_\d+\.zip")
+            half_hours = "|".join(ends.strftime("%Y%m%d%H%M"))
+            yield self._matching(f"{CURRENT}/ACTUAL_HH", rf"_HH_({half_hours})_\d+\.zip")
             return
         yield self._matching(f"{ARCHIVE}/ACTUAL_DAILY", rf"_DAILY_{day:%Y%m}01\.zip")
         months = sorted({day.replace(day=1), (day + DAY).replace(day=1)})
@@ -92,8 +96,10 @@ class _Site:
         today = clock.local_day(origin, MARKET_TIME)
         week = "|".join(f"{today - days * DAY:%Y%m%d}" for days in range(7))
         for url in self._matching(f"{ARCHIVE}/FORECAST_HH", rf"_HH_({week})\.zip"):
-            if made := vintages.newest_by(origin, bundled := self._bundle(url)):
-                return parsed(partial(self._forecasts, bundled[made], made))
+            bundled = self._bundle(url)
+            if made := vintages.newest_by(origin, bundled):
+                with parsing():
+                    return self._forecasts(bundled[made], made)
         return unpublished("forecasts")
 
     def _matching(self, folder: str, pattern: str) -> list[str]:
@@ -122,7 +128,8 @@ class _Site:
         return vintages.forecast_batch(rows.assign(issued_at=made), HALF_HOUR, self._request)
 
     def _rows(self, content: bytes, field: str, value: str) -> pd.DataFrame:
-        if not (tables := [table for table in _tables(content) if field in table]):
+        tables = [table for table in _tables(content) if field in table]
+        if not tables:
             raise ValueError(f"no table of {field}")
         table = pd.concat(tables, ignore_index=True)
         table = table[table["REGIONID"].isin(self._config.regions)]
@@ -132,7 +139,10 @@ class _Site:
 
 
 def _by_making(files: dict[str, Item]) -> dict[pd.Timestamp, Item]:
-    made = {found[1]: item for name, item in files.items() if (found := re.search(r"_\d{12}_(\d{14})\.", name))}
+    made = {}
+    for name, item in files.items():
+        if found := re.search(r"_\d{12}_(\d{14})\.", name):
+            made[found[1]] = item
     moments = pd.to_datetime(list(made), format="%Y%m%d%H%M%S").tz_localize(MARKET_TIME).tz_convert("UTC")
     return dict(zip(moments, made.values(), strict=True))
 
@@ -154,5 +164,6 @@ def _tables(content: bytes, *, is_bundle: bool = True) -> Iterator[pd.DataFrame]
         if lines[-1][:2] != ["C", "END OF REPORT"]:
             raise ValueError(f"{file.name} has no last line")
         for head in (line for line in lines if line[0] == "I"):
+            # The first four cells are the line's kind, and the table's report, name and version.
             rows = [line[4:] for line in lines if line[:4] == ["D", *head[1:4]]]
             yield pd.DataFrame(rows, columns=head[4:], dtype="str")

@@ -10,18 +10,18 @@ from itertools import groupby
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY, HOUR
 from multiaplf.settings.sources import NyisoSource
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import archives, timing, vintages
 from multiaplf.sources.services.pieces import Piece, empty, gather, local_days, merged, past_end, span_of
-from multiaplf.sources.services.readings import HOUR, csv_columns, gather_loads, numbers, readings_batch
+from multiaplf.sources.services.readings import csv_columns, gather_loads, numbers, readings_batch
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = timing.RateLimit(5, seconds=1)
 TIMEZONE = "America/New_York"
 HOURS_BEHIND_UTC = {"EDT": 4, "EST": 5}
 DAILY_FILES_KEPT = timedelta(days=7)
-DAY = timedelta(days=1)
 FORECAST_DUE_HOUR = 9  # of the day before the file's; it usually comes at about 07:45
 
 Parser = Callable[[Request, bytes, date, pd.Timestamp | None], Batch]
@@ -29,17 +29,15 @@ Parser = Callable[[Request, bytes, date, pd.Timestamp | None], Batch]
 
 
 def pull(config: NyisoSource, request: Request) -> Batch:
-    with connect(request.deadline, LIMIT) as web:
+    with connect(request.deadline, LIMIT, site=config.base_url) as web:
         if request.table == "loads":
             days = local_days(request.start, past_end(request), TIMEZONE)
-            return gather_loads(_pieces(web, config, request, "palIntegrated", days, _loads), request)
+            return gather_loads(_pieces(web, request, "palIntegrated", days, _loads), request)
         days = local_days(request.start, min(request.end, timing.now() + DAY), TIMEZONE)
-        return gather(_pieces(web, config, request, "isolf", days, _forecasts), request)
+        return gather(_pieces(web, request, "isolf", days, _forecasts), request)
 
 
-def _pieces(
-    web: Web, config: NyisoSource, request: Request, report: str, days: list[date], parser: Parser
-) -> list[Piece]:
+def _pieces(web: Web, request: Request, report: str, days: list[date], parser: Parser) -> list[Piece]:
     archived_until = clock.local_day(timing.now(), TIMEZONE) - DAILY_FILES_KEPT
 
     def file_of(day: date) -> str:
@@ -53,14 +51,15 @@ def _pieces(
             return parser(request, content, days[0], reply.modified)
         wanted = {f"{day:%Y%m%d}{report}.csv": day for day in days}
         files = {wanted[file.name]: file for file in archives.members(content, wanted.__contains__)}
-        each = [parser(request, f.content, day, clock.as_utc(f.modified, TIMEZONE)) for day, f in files.items()]
-        batch = merged(each, request.table)
+        batches = [
+            parser(request, file.content, day, clock.as_utc(file.modified, TIMEZONE)) for day, file in files.items()
+        ]
+        batch = merged(batches, request.table)
         batch.lacking += [span_of([day], TIMEZONE) for day in days if day not in files]
         return batch
 
     def piece(name: str, days: list[date]) -> Piece:
-        url = f"{config.base_url.rstrip('/')}/{report}/{name}"
-        return Piece(name, span_of(days, TIMEZONE), partial(web.get, url, partial(parse, name, days)))
+        return Piece(name, span_of(days, TIMEZONE), partial(web.get, f"/{report}/{name}", partial(parse, name, days)))
 
     return [piece(name, list(its_days)) for name, its_days in groupby(days, file_of)]
 

@@ -1,7 +1,7 @@
 """One request to Open-Meteo: from its values at points to each site's values for our hours."""
 
-import json
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,21 +9,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from multiaplf.clock import HOUR
 from multiaplf.settings.entities import Location
 from multiaplf.settings.sources import OpenMeteoSource
+from multiaplf.sources.base import Batch
+from multiaplf.sources.services.pieces import merged
 from multiaplf.sources.services.timing import RateLimit
 from multiaplf.sources.services.web import Reply, Web
 
 Sites = dict[str, tuple[Location, ...]]
+Points = list[tuple[float, float]]  # latitude and longitude
 
 LIMIT = RateLimit(550, 60, RateLimit(4500, 3600, RateLimit(9000, 86_400)))  # the free plan: 600, 5,000 and 10,000
-HOUR = pd.Timedelta(hours=1)
 
 
 class Variable(NamedTuple):
     name: str
     unit: str
-    stamped_after: pd.Timedelta = pd.Timedelta(0)  # from the start of our hour to the stamp that describes it
+    stamped_after: timedelta = timedelta(0)  # from the start of our hour to the stamp that describes it
+
+    def field(self, age: int) -> str:
+        return f"{self.name}_previous_day{age}" if age else self.name
 
 
 VARIABLES = {
@@ -38,39 +44,43 @@ VARIABLES = {
 
 class Api:
     def __init__(self, web: Web, config: OpenMeteoSource) -> None:
-        self._web, self._config = web, config
+        self._web = web
+        self._config = config
         self._variables = {name: VARIABLES[name] for name in ("temperature", *config.variables)}
         self._answers: list[pd.DataFrame] = []  # with the hours that hold only nulls
 
     def weather(
         self, host: str, sites: Sites, hours: pd.DatetimeIndex, ages: NDArray[np.int64], issued_at: Any
-    ) -> list[pd.DataFrame]:
+    ) -> Batch:
         """Each site's rows for `hours`, from runs `ages` days old; age 0 is the host's own value."""
         points = list(dict.fromkeys((place.latitude, place.longitude) for site in sites.values() for place in site))
-        fields = {
-            (name, age): variable.name + (f"_previous_day{age}" if age else "")
-            for name, variable in self._variables.items()
-            for age in np.unique(ages)
-        }
-        tables = self._request(
-            host, points, {field: VARIABLES[name].unit for (name, _), field in fields.items()}, hours
-        )
-
-        values = np.full((len(points), len(hours), len(self._variables)), np.nan)
-        for (name, age), field in fields.items():
-            stamps = hours[ages == age] + VARIABLES[name].stamped_after
-            values[:, ages == age, list(self._variables).index(name)] = _at(tables[field], stamps).T
-
-        frames = []
+        values = self._values(host, points, hours, ages)
+        names = list(self._variables)
+        batches = []
         for entity, site in sites.items():
             own = values[[points.index((place.latitude, place.longitude)) for place in site]]
             mean = np.ma.average(np.ma.masked_invalid(own), axis=0, weights=[place.weight for place in site])
-            keys = pd.DataFrame({"timestamp": hours.as_unit("us"), "entity": entity})
-            keys["issued_at"] = pd.Series(issued_at, index=keys.index, dtype="datetime64[us, UTC]")
-            keys[list(self._variables)] = np.ma.filled(mean, np.nan).round(3)
-            self._answers.append(keys)
-            frames.append(keys.dropna(subset=list(self._variables), how="all"))
-        return frames
+            rows = pd.DataFrame({"timestamp": hours.as_unit("us"), "entity": entity})
+            rows["issued_at"] = pd.Series(issued_at, index=rows.index, dtype="datetime64[us, UTC]")
+            rows[names] = np.ma.filled(mean, np.nan).round(3)
+            self._answers.append(rows)
+            batches.append(Batch(rows.dropna(subset=names, how="all")))
+        return merged(batches, "weather")
+
+    def _values(
+        self, host: str, points: Points, hours: pd.DatetimeIndex, ages: NDArray[np.int64]
+    ) -> NDArray[np.float64]:
+        """By point, hour and variable."""
+        variables = self._variables.values()
+        distinct_ages = np.unique(ages)
+        units = {variable.field(age): variable.unit for variable in variables for age in distinct_ages}
+        tables = self._request(host, points, units, hours)
+        values = np.full((len(points), len(hours), len(variables)), np.nan)
+        for column, variable in enumerate(variables):
+            for age in distinct_ages:
+                stamps = hours[ages == age] + variable.stamped_after
+                values[:, ages == age, column] = _at(tables[variable.field(age)], stamps).T
+        return values
 
     def gaps(self, end: pd.Timestamp) -> Iterator[str]:
         """A warning for each variable that the answers so far lack before `end`. Some models' archives have holes."""
@@ -80,7 +90,8 @@ class Api:
         rows = rows[rows["timestamp"] < end]
         for is_observed, own in rows.groupby(rows["issued_at"].isna()):
             for name in self._variables:
-                if len(hours := own["timestamp"][own[name].isna()]):
+                hours = own["timestamp"][own[name].isna()]
+                if len(hours):
                     yield (
                         f"{name} is missing in {len(hours):,} of {len(own):,} hours of "
                         f"{'observations' if is_observed else 'forecasts'}, between {hours.min():%Y-%m-%d} and "
@@ -88,9 +99,10 @@ class Api:
                     )
 
     def _request(
-        self, host: str, points: list[tuple[float, float]], units: dict[str, str], hours: pd.DatetimeIndex
+        self, host: str, points: Points, units: dict[str, str], hours: pd.DatetimeIndex
     ) -> dict[str, pd.DataFrame]:
-        first, last = hours.min(), (hours.max() + HOUR).ceil("h")
+        first = hours.min()
+        last = (hours.max() + HOUR).ceil("h")
         query = {
             "latitude": ",".join(f"{latitude:.4f}" for latitude, _ in points),
             "longitude": ",".join(f"{longitude:.4f}" for _, longitude in points),
@@ -104,6 +116,7 @@ class Api:
         if self._config.models:
             query["models"] = self._config.models
         days = (last.date() - first.date()).days + 1
+        # In calls, as the service counts them: one covers 10 variables for 14 days at a point.
         cost = len(points) * max(1, len(units) / 10 * max(1, days / 14))
         return self._web.get(self.url(host), partial(self._tables, len(points), units), query, cost)
 
@@ -116,7 +129,7 @@ class Api:
         """For each field, its values by stamp and point."""
         key_env = self._config.key_env
         remedy = f"Check the key in {key_env}, and that its plan has past weather." if key_env else "Check base_url."
-        answer = json.loads(reply.accepted(remedy))
+        answer = reply.json(remedy)
         places = answer if isinstance(answer, list) else [answer]
         if len(places) != count:
             raise ValueError(f"{len(places)} locations for {count}")

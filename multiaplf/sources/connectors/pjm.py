@@ -1,21 +1,19 @@
 """PJM's five-minute loads and its forecasts, by zone, from Data Miner."""
 
-import json
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
+from multiaplf.clock import DAY, HOUR
 from multiaplf.errors import SourceError
 from multiaplf.settings.sources import PjmSource
 from multiaplf.sources import spans
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import timing, vintages
-from multiaplf.sources.services.pieces import Piece, dates, empty, gather, past_end
-from multiaplf.sources.services.readings import FIVE_MINUTES, HOUR, MOST, gather_loads, numbers, readings_batch
+from multiaplf.sources.services.pieces import Piece, dates, during, empty, gather, past_end
+from multiaplf.sources.services.readings import FIVE_MINUTES, MOST, gather_loads, numbers, readings_batch
 from multiaplf.sources.services.secrets import secret
 from multiaplf.sources.services.web import Reply, Web, connect
 from multiaplf.sources.spans import Span
@@ -25,7 +23,6 @@ TIMEZONE = "America/New_York"
 PAGE_ROWS = 50_000
 LOAD_DAYS, FORECAST_DAYS = 6, 23  # each fits a page
 LOADS_KEPT = timedelta(days=30)
-DAY = timedelta(days=1)
 
 # Each zone under EIA's code, with its names in the three feeds. Regions and the whole are left out.
 ZONES = {
@@ -72,24 +69,30 @@ _EARLIER = _Feed(
 
 
 def pull(config: PjmSource, request: Request) -> Batch:
-    key, now = secret(config.key_env, "your free key from apiportal.pjm.com"), timing.now()
-    with connect(request.deadline, LIMIT, key, "Ocp-Apim-Subscription-Key") as web:
+    key = secret(config.key_env, "your free key from apiportal.pjm.com")
+    now = timing.now()
+    with connect(request.deadline, LIMIT, key, "Ocp-Apim-Subscription-Key", site=config.base_url) as web:
 
-        def pieces(
-            feed: _Feed, wanted: Sequence[Span], parser: Callable[[pd.DataFrame, Request], Batch]
-        ) -> list[Piece]:
-            def fetch(span: Span) -> Batch:
-                rows = _rows(web, config, feed, span)
-                return parser(rows, request) if len(rows) else empty(request.table, f"no rows from {dates(span)}.")
+        def fetch(feed: _Feed, span: Span) -> Batch:
+            rows = _rows(web, config, feed, span)
+            if rows.empty:
+                return empty(request.table, f"no rows from {dates(span)}.")
+            if feed is _LOADS:
+                return readings_batch(_by_zone(rows, "load"), FIVE_MINUTES, "PJM", request)
+            return vintages.forecast_batch(_by_zone(rows, "mean"), HOUR, request)
 
-            return [Piece(f"{feed.name} from {dates(span)}", span, partial(fetch, span)) for span in wanted]
+        def piece(feed: _Feed, span: Span) -> Piece:
+            return Piece(f"{feed.name} from {dates(span)}", span, partial(fetch, feed, span))
 
         if request.table == "loads":
-            wanted = spans.cut(max(request.start, (now - LOADS_KEPT).ceil("h")), past_end(request), LOAD_DAYS)
-            return gather_loads(pieces(_LOADS, wanted, _loads), request, whole=MOST)
-        earlier = pieces(_EARLIER, spans.cut(request.start, min(request.end, now + 2 * DAY), FORECAST_DAYS), _forecasts)
-        current = pieces(_CURRENT, [(now.floor("h") - HOUR, now + 7 * DAY)] if request.end > now else [], _forecasts)
-        batch = gather(earlier + current, request)
+            start = max(request.start, (now - LOADS_KEPT).ceil("h"))
+            pieces = [piece(_LOADS, span) for span in spans.cut(start, past_end(request), LOAD_DAYS)]
+            return gather_loads(pieces, request, whole=MOST)
+        end = min(request.end, now + 2 * DAY)
+        pieces = [piece(_EARLIER, span) for span in spans.cut(request.start, end, FORECAST_DAYS)]
+        if request.end > now:
+            pieces.append(piece(_CURRENT, (now.floor("h") - HOUR, now + 7 * DAY)))
+        batch = gather(pieces, request)
     if request.origin is None:
         batch.warnings.append("PJM keeps no past forecasts of its Mid-Atlantic zones; only daily runs store those.")
     return batch
@@ -101,30 +104,32 @@ def _rows(web: Web, config: PjmSource, feed: _Feed, span: Span) -> pd.DataFrame:
     edges = (f"{edge.tz_convert(TIMEZONE):%m/%d/%Y %H:%M}" for edge in (span[0] - HOUR, span[1] + HOUR))
     query = {"rowCount": PAGE_ROWS, "fields": ",".join(feed.fields.values()), "sort": stamp, "order": "Asc"}
     query[stamp.replace("_utc", "_ept")] = "to".join(edges)
-    url, pages, count, total = f"{config.base_url.rstrip('/')}/{feed.name}", [], 0, 1
+    pages = []
+    count, total = 0, 1  # the first page tells the total
     while count < total:
-        page, total = web.get(url, partial(_page, config, feed, count), query | {"startRow": count + 1})
+        page, total = web.get(f"/{feed.name}", partial(_page, config, feed, count), query | {"startRow": count + 1})
         pages.append(page)
         count += len(page)
     rows = pd.concat(pages, ignore_index=True).dropna(subset="entity")
-    return rows[rows["timestamp"].between(*span, inclusive="left")]
+    return during(rows, *span)
 
 
 def _page(config: PjmSource, feed: _Feed, count: int, reply: Reply) -> tuple[pd.DataFrame, int]:
-    answer: dict[str, Any] = json.loads(
-        reply.accepted(f"Check the key in {config.key_env}. PJM may refuse other countries.")
-    )
+    answer = reply.json(f"Check the key in {config.key_env}. PJM may refuse other countries.")
     if answer.get("errors"):
         raise SourceError(f"refused with {reply}. Check base_url.")
-    items, total = answer["items"], int(answer["totalRows"])
+    items = answer["items"]
+    total = int(answer["totalRows"])
     if not items and count < total:
         raise ValueError(f"an empty page at row {count} of {total}")
     page = pd.DataFrame({ours: [item[field] for item in items] for ours, field in feed.fields.items()})
     for name in page.columns:
         if name in ("timestamp", "issued_at"):
             page[name] = pd.to_datetime(page[name], format="ISO8601", utc=True)
+        elif name == "entity":
+            page[name] = page[name].map(_ENTITIES)
         else:
-            page[name] = page[name].map(_ENTITIES) if name == "entity" else numbers(page[name])
+            page[name] = numbers(page[name])
     return page.assign(timestamp=page["timestamp"].dt.round(FIVE_MINUTES)), total  # they can be seconds off
 
 
@@ -135,11 +140,3 @@ def _by_zone(rows: pd.DataFrame, value: str) -> pd.DataFrame:
     if "UG" in zones and "PL" in zones:
         zones["PL"] += zones["UG"]
     return zones.drop(columns="UG", errors="ignore").melt(value_name=value, ignore_index=False).reset_index()
-
-
-def _loads(rows: pd.DataFrame, request: Request) -> Batch:
-    return readings_batch(_by_zone(rows, "load"), FIVE_MINUTES, "PJM", request)
-
-
-def _forecasts(rows: pd.DataFrame, request: Request) -> Batch:
-    return vintages.forecast_batch(_by_zone(rows, "mean"), HOUR, request)

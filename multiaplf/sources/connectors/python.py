@@ -49,12 +49,15 @@ def _call(config: PythonSource, request: Request) -> object:
         source = getattr(module, name)
         if not hasattr(source, "pull"):
             raise InputError(f"'{name}' has no method pull(request). Add it.")
-        return (source() if isinstance(source, type) else source).pull(request)
+        if isinstance(source, type):
+            source = source()
+        return source.pull(request)
     except (InputError, SourceError):
         raise
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        where = "" if frame.filename == __file__ or frame.filename[0] == "<" else f" at {frame.filename}:{frame.lineno}"
+        is_elsewhere = frame.filename != __file__ and not frame.filename.startswith("<")  # as in <frozen importlib>
+        where = f" at {frame.filename}:{frame.lineno}" if is_elsewhere else ""
         raise SourceError(f"{type(error).__name__}{where}: {error}. Check the source's code.") from None
 
 
@@ -62,7 +65,8 @@ def _module(place: str, folder: Path) -> ModuleType:
     """A file, a module in the workspace, or an installed one."""
     path = folder / (place if place.endswith(".py") else f"{place.replace('.', '/')}.py")
     # Under a name of its own, so that a workspace's `calendar.py` shadows nothing.
-    spec = spec_from_file_location(f"multiaplf_source_{sha256(bytes(path.resolve())).hexdigest()[:8]}", path)
+    digest = sha256(bytes(path.resolve())).hexdigest()[:8]
+    spec = spec_from_file_location(f"multiaplf_source_{digest}", path)
     if path.is_file() and spec and spec.loader:
         module = sys.modules[spec.name] = module_from_spec(spec)
         spec.loader.exec_module(module)

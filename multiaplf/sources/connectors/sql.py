@@ -7,15 +7,16 @@ import pandas as pd
 import sqlalchemy
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
+from multiaplf.clock import DAY
 from multiaplf.errors import InputError
 from multiaplf.settings.sources import SqlSource
 from multiaplf.sources.base import ALL_TIME, Batch, Request
 from multiaplf.sources.services import databases, timing
 from multiaplf.sources.services.frames import read_rows
-from multiaplf.sources.services.pieces import dates
+from multiaplf.sources.services.pieces import dates, during
 
 # The bounds are UTC and a table's stamps may be local, or mark the end. Asking for more keeps the edge hours whole.
-MARGIN = pd.Timedelta(days=1)
+MARGIN = DAY
 _MYSQL_TIMESTAMP = 7  # the type's number in the protocol
 _IF_NO_ROWS = (
     "If there should be some, check that :start and :end meet a column of times. "
@@ -36,13 +37,15 @@ def pull(config: SqlSource, request: Request) -> Batch:
     select = partial(_select, engine, query.bindparams(*bounds), config, request.deadline)
     frame = timing.retried(lambda: timing.before(request.deadline, select), request.deadline, is_only=True)
     batch = read_rows(frame, "the query", config, request)
-    batch.answered = [(request.start, request.end) if bounds else ALL_TIME]
-    if bounds and frame.empty:
-        batch.lacking = batch.answered.copy()
-        batch.warnings.append(f"the query gives no rows from {dates((request.start, request.end))}. {_IF_NO_ROWS}")
-    if bounds:
-        wanted = batch.rows["timestamp"].between(request.start, request.end, inclusive="left")
-        batch.rows = batch.rows[wanted].reset_index(drop=True)
+    if not bounds:
+        batch.answered = [ALL_TIME]
+        return batch
+    span = request.start, request.end
+    batch.answered = [span]
+    batch.rows = during(batch.rows, *span).reset_index(drop=True)
+    if frame.empty:
+        batch.lacking = [span]
+        batch.warnings.append(f"the query gives no rows from {dates(span)}. {_IF_NO_ROWS}")
     return batch
 
 
@@ -61,7 +64,8 @@ def _select(
                 connection.exec_driver_sql("SET TRANSACTION READ ONLY")
             elif engine.dialect.name in databases.MYSQL:
                 connection.exec_driver_sql("SET SESSION TRANSACTION READ ONLY")  # a DROP would end a transaction's
-                instants = {} if config.timezone else _mysql_instants(connection, query)
+                if not config.timezone:
+                    instants = _mysql_instants(connection, query)
             databases.stop_after(deadline, connection)
             return pd.read_sql_query(query, connection, parse_dates=instants)
         except (SQLAlchemyError, pd.errors.DatabaseError) as error:

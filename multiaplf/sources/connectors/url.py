@@ -17,6 +17,7 @@ from multiaplf.sources.services.timing import RateLimit, TransientError
 from multiaplf.sources.services.web import Reply, Web, connect
 
 LIMIT = RateLimit(10, seconds=1)
+_LONGEST_SUFFIX = 8
 _DENIED = "not published, or not allowed (HTTP 403)."  # S3 doesn't say which to those who may not list the bucket
 _ABSENT: dict[int, str] = {HTTPStatus.NOT_FOUND: "not published.", HTTPStatus.FORBIDDEN: _DENIED}
 
@@ -24,10 +25,9 @@ _ABSENT: dict[int, str] = {HTTPStatus.NOT_FOUND: "not published.", HTTPStatus.FO
 def pull(config: UrlSource, request: Request) -> Batch:
     template = config.url or secret_url(str(config.url_env))
     timezone = config.timezone or request.settings.timezone
-    first, last = (
-        clock.local_day(stamp, timezone) for stamp in (request.start, request.end - request.settings.grid.step)
-    )
-    days: dict[str, list[date]] = {}
+    first = clock.local_day(request.start, timezone)
+    last = clock.local_day(request.end - request.settings.grid.step, timezone)
+    days: dict[str, list[date]] = {}  # by URL
     try:
         for day in clock.days_between(first, max(first, last)):
             days.setdefault(template.format(day=day), []).append(day)
@@ -36,16 +36,24 @@ def pull(config: UrlSource, request: Request) -> Batch:
         raise InputError("the URL is malformed. Check it; braces can hold only the day, as in {day:%Y%m%d}.") from None
     dated = template not in days
 
+    def name_of(url: str) -> str:
+        """Any part of a secret URL may be the secret, so only the file's type is told."""
+        stem = "download"
+        if config.url:
+            stem = paths[url].stem or stem
+        elif dated:
+            stem += f"-{days[url][-1]}"
+        return stem + paths[url].suffix[:_LONGEST_SUFFIX]
+
     with connect(request.deadline, LIMIT, is_secret=config.url is None) as web:
         pieces = []
         for url, its_days in days.items():
-            # Any part of a secret URL may be the secret, so only the file's type is told.
-            stem = paths[url].stem if config.url else f"download-{its_days[-1]}" if dated else ""
-            name = (stem or "download") + "".join(paths[url].suffixes[-1:])[:8]
+            name = name_of(url)
             fetch = partial(_fetch, web, config, request, url, name, dated)
             pieces.append(Piece(name, span_of(its_days, timezone), fetch))
         batch = gather(pieces, request)
-    if batch.rows.empty and (denied := [note for note in batch.notes if note.endswith(_DENIED)]):
+    denied = [note for note in batch.notes if note.endswith(_DENIED)]
+    if denied and batch.rows.empty:
         raise SourceError(f"{denied[0]} No other file came either. Check the URL and its permissions.")
     return batch
 

@@ -1,6 +1,7 @@
 """The zips in which operators publish their files."""
 
 import io
+import posixpath
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,9 +23,11 @@ def members(content: bytes, is_wanted: Callable[[str], bool] = bool) -> Iterator
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             for member in archive.infolist():
-                if is_wanted(name := member.filename.rpartition("/")[2]):
-                    if member.file_size > MAX_MEMBER_BYTES:
-                        raise ValueError(f"{name} is over {MAX_MEMBER_BYTES:,} bytes")
-                    yield Member(name, datetime(*member.date_time), archive.read(member))
+                name = posixpath.basename(member.filename)
+                if not is_wanted(name):
+                    continue
+                if member.file_size > MAX_MEMBER_BYTES:
+                    raise ValueError(f"{name} is over {MAX_MEMBER_BYTES:,} bytes")
+                yield Member(name, datetime(*member.date_time), archive.read(member))
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise ValueError(error) from None

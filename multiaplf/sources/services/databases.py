@@ -61,4 +61,6 @@ def stop_after(deadline: float | None, connection: sa.Connection) -> None:
 
 def cause(error: BaseException) -> str:
     """The driver's first line, without SQLAlchemy's copy of the statement."""
-    return re.sub(r"\s+", " ", str(getattr(error, "orig", None) or error).strip().partition("\n")[0]).rstrip(".")
+    of_driver = getattr(error, "orig", None) or error
+    first_line = str(of_driver).strip().partition("\n")[0]
+    return re.sub(r"\s+", " ", first_line).rstrip(".")

@@ -14,7 +14,8 @@ def read_rows(frame: pd.DataFrame, name: str, options: ReadOptions, request: Req
     # Where a file's first and last stamps show which end they mark, these only show the span that was asked for.
     if "timestamp" in frame and options.stamps is None:
         options = options.model_copy(update={"stamps": "start"})
-    zone, how = request.settings.timezone, asked(options, request)
+    zone = request.settings.timezone
+    how = asked(options, request)
     batch = read_frame(frame, name, request.table, timezone=zone, **how)
     if request.table == "loads" and "partial" in frame and (marked := frame["partial"].eq(True)).any():
         steps = read_frame(frame[marked], name, "loads", timezone=zone, **how | {"strict": False}).rows

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY, HOUR
 from multiaplf.errors import InputError, SourceError
 from multiaplf.models.base import PAST
 from multiaplf.sources import precedence, spans
@@ -15,7 +16,7 @@ from multiaplf.sources.services import timing
 from multiaplf.sources.spans import Span
 
 FAILURES_IN_A_ROW = 3  # after so many, the service is taken to be down
-URGENT = timedelta(days=1)  # a daily run keeps asking for pieces that reach this close to its origin
+URGENT = DAY  # a daily run keeps asking for pieces that reach this close to its origin
 KEY_COLUMNS = ("timestamp", "entity", "issued_at")
 
 Failure = SourceError | InputError
@@ -43,24 +44,29 @@ def gather(pieces: Sequence[Piece], request: Request) -> Batch:
         _ask([piece for piece in order if piece not in arrived], request, arrived, failures)
 
     batch = merged([arrived[piece] for piece in pieces if piece in arrived], request.table)
-    told = {piece: _named(piece, error) for piece, error in failures.items()}
-    if told and batch.rows.empty:
-        raise next(iter(told.values()))
-    for piece, error in told.items():
-        _troubles(batch, piece, request).append(str(error))
+    for piece, error in failures.items():
+        kind = InputError if isinstance(error, InputError) else SourceError
+        trouble = f"{piece.name}: {error}"
+        if batch.rows.empty:
+            raise kind(trouble)
+        _troubles(batch, piece, request).append(trouble)
     if left := [piece for piece in pieces if piece not in arrived and piece not in failures]:
         names = left[0].name if len(left) == 1 else f"{left[0].name} up to {left[-1].name}"
         _troubles(batch, left[-1], request).append(f"{names}: not asked for after that failure. The next pull will.")
-    whole = {
-        piece for piece, given in arrived.items() if (len(given.rows) or piece.may_be_empty) and not given.problems
-    }
-    batch.lacking += [piece.span for piece in pieces if piece not in whole]
+    batch.lacking += [piece.span for piece in pieces if not _is_whole(piece, arrived.get(piece))]
     return batch
 
 
+def _is_whole(piece: Piece, batch: Batch | None) -> bool:
+    if batch is None or batch.problems:
+        return False
+    return piece.may_be_empty or len(batch.rows) > 0
+
+
 def _is_stored(piece: Piece, request: Request) -> bool:
-    wanted = max(piece.span[0], request.start), min(piece.span[1], request.end)
-    return wanted[0] < wanted[1] and not spans.without(wanted, request.stored)
+    start = max(piece.span[0], request.start)
+    end = min(piece.span[1], request.end)
+    return start < end and not spans.without((start, end), request.stored)
 
 
 def _ask(
@@ -69,15 +75,17 @@ def _ask(
     in_a_row = 0
     for piece in pieces:
         try:
-            arrived[piece], in_a_row = piece.fetch(), 0
+            arrived[piece] = piece.fetch()
             failures.pop(piece, None)
+            in_a_row = 0
         except timing.ExhaustedError as error:
             failures.setdefault(piece, error)  # an earlier failure says more
             return
         except (SourceError, InputError) as error:
             if isinstance(error, InputError) and request.strict:
                 raise
-            failures[piece], in_a_row = error, in_a_row + 1
+            failures[piece] = error
+            in_a_row += 1
             if in_a_row == FAILURES_IN_A_ROW:
                 return
 
@@ -94,13 +102,9 @@ def _wait_for_urgent(failures: dict[Piece, Failure], request: Request) -> float 
     return max(timing.LONGEST_BACKOFF_SECONDS, *waits) if waits else None
 
 
-def _named(piece: Piece, error: Failure) -> Failure:
-    return (InputError if isinstance(error, InputError) else SourceError)(f"{piece.name}: {error}")
-
-
 def _troubles(batch: Batch, piece: Piece, request: Request) -> list[str]:
     """Where to report a piece. One from before the hours that a forecast looks at doesn't degrade it."""
-    is_old = request.origin is not None and piece.span[1] <= request.origin - PAST * clock.HOUR
+    is_old = request.origin is not None and piece.span[1] <= request.origin - PAST * HOUR
     return batch.warnings if is_old else batch.problems
 
 
@@ -132,6 +136,11 @@ def past_end(request: Request) -> pd.Timestamp:
     return min(request.end, ROLES[request.table].grid(request.settings.grid).floor_stamp(timing.now()))
 
 
+def during(rows: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """Those stamped from `start` until just before `end`."""
+    return rows[rows["timestamp"].between(start, end, inclusive="left")]
+
+
 def local_days(start: pd.Timestamp, end: pd.Timestamp, timezone: str) -> list[date]:
     """Those that the span touches."""
     last = clock.local_day(end - timedelta(seconds=1), timezone)
@@ -139,7 +148,7 @@ def local_days(start: pd.Timestamp, end: pd.Timestamp, timezone: str) -> list[da
 
 
 def span_of(days: Sequence[date], timezone: str) -> Span:
-    return clock.local_time(days[0], 0, timezone), clock.local_time(days[-1] + timedelta(days=1), 0, timezone)
+    return clock.local_time(days[0], 0, timezone), clock.local_time(days[-1] + DAY, 0, timezone)
 
 
 def dates(span: Span) -> str:

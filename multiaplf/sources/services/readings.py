@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -14,20 +15,22 @@ from multiaplf.errors import InputError
 from multiaplf.sources import spans
 from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.resampling import WHOLE, step_means, too_coarse
-from multiaplf.sources.services.pieces import Piece, gather, past_end
+from multiaplf.sources.services.pieces import Piece, during, gather, past_end
 from multiaplf.sources.spans import Span
 
 KEY = ["timestamp", "entity"]
-HOUR, HALF_HOUR, FIVE_MINUTES = pd.Timedelta(hours=1), pd.Timedelta(minutes=30), pd.Timedelta(minutes=5)
+HALF_HOUR = timedelta(minutes=30)
+FIVE_MINUTES = timedelta(minutes=5)
+THOUSANDS_COMMA = r",(?=\d{3}\b)"
 MOST = 0.8  # of a step's five-minute samples; real-time feeds drop one now and then
 
 
-def readings_batch(readings: pd.DataFrame, length: pd.Timedelta, name: str, request: Request) -> Batch:
+def readings_batch(readings: pd.DataFrame, length: timedelta, name: str, request: Request) -> Batch:
     """A piece's `timestamp, entity, load` rows, each the mean power over `length` (an hour at most) from its stamp."""
     if length > request.settings.grid.step:
-        raise InputError(too_coarse(length / pd.Timedelta(minutes=1), request.settings.grid))
+        raise InputError(too_coarse(length / timedelta(minutes=1), request.settings.grid))
     wanted = (readings["timestamp"] + length > request.start) & (readings["timestamp"] < past_end(request))
-    readings = readings[wanted].replace({"load": {np.inf: np.nan, -np.inf: np.nan}}).drop_duplicates()
+    readings = readings[wanted].replace({"load": [np.inf, -np.inf]}, np.nan).drop_duplicates()
     conflicting = readings.duplicated(KEY, keep=False)
     batch = Batch(readings[~conflicting].assign(length=length))
     if conflicting.any():
@@ -44,8 +47,7 @@ def gather_loads(pieces: Sequence[Piece], request: Request, whole: float = WHOLE
     batch = gather(pieces, request)
     if not batch.rows.empty:
         steps = on_steps(batch.rows, request.settings.grid, ["entity"], "load", whole)
-        wanted = steps["timestamp"].between(request.start, past_end(request), inclusive="left")
-        batch.rows = steps[wanted].reset_index(drop=True)
+        batch.rows = during(steps, request.start, past_end(request)).reset_index(drop=True)
     batch.lacking += spans.without((request.start, request.end), _complete(batch.rows, request.settings.grid))
     batch.warnings += _about_holes(batch, request)
     return batch
@@ -53,7 +55,7 @@ def gather_loads(pieces: Sequence[Piece], request: Request, whole: float = WHOLE
 
 def on_steps(rows: pd.DataFrame, grid: Grid, keys: Sequence[str], value: str, whole: float = WHOLE) -> pd.DataFrame:
     """Each step's mean, of rows that have a `timestamp` and a `length`."""
-    length = rows["length"] // pd.Timedelta(microseconds=1)
+    length = rows["length"] // timedelta(microseconds=1)
     steps = step_means(rows.assign(at=clock.microseconds(rows["timestamp"]), length=length), grid, keys, [value], whole)
     steps.insert(0, "timestamp", pd.DatetimeIndex(steps.pop("at").to_numpy(), dtype="datetime64[us, UTC]"))
     return steps.round({value: 6})  # so that the order of a sum can't pass for a revision
@@ -63,7 +65,8 @@ def _complete(rows: pd.DataFrame, grid: Grid) -> list[Span]:
     """The spans in which each of the entities has every load. A service's "no data" may be passing."""
     if rows.empty:
         return []
-    counts = (rows["load"].notna() & ~rows["partial"]).groupby(rows["timestamp"]).sum()
+    is_whole = rows["load"].notna() & ~rows["partial"]
+    counts = is_whole.groupby(rows["timestamp"]).sum()
     starts = counts.index[counts == rows["entity"].nunique()].to_series()
     runs = starts.groupby((starts.diff() != grid.step).cumsum())
     return list(zip(runs.min(), runs.max() + grid.step, strict=True))
@@ -86,7 +89,7 @@ def _about_holes(batch: Batch, request: Request) -> list[str]:
 def numbers(cells: pd.Series) -> pd.Series:
     """From numbers or their text, which may have commas between thousands. Raise ValueError for other text."""
     if cells.dtype.kind not in "iuf":
-        cells = cells.astype("str").str.strip().str.replace(r",(?=\d{3}\b)", "", regex=True)
+        cells = cells.astype("str").str.strip().str.replace(THOUSANDS_COMMA, "", regex=True)
     return pd.to_numeric(cells).astype(float)
 
 

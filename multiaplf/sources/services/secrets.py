@@ -28,9 +28,13 @@ def secret(variable: str, what: str) -> str:
 def basic_authorization(user_variable: str, password_variable: str, account: str) -> str:
     """The header's value for HTTP Basic."""
     user = os.environ.get(user_variable, "").strip() or secret(user_variable, f"the user name of {account}")
-    token = b64encode(f"{user}:{secret(password_variable, f'the password of {account}')}".encode()).decode()
+    token = _basic_token(user, secret(password_variable, f"the password of {account}"))
     _secrets.add(token.rstrip("="))
     return f"Basic {token}"
+
+
+def _basic_token(user: str, password: str) -> str:
+    return b64encode(f"{user}:{password}".encode()).decode()
 
 
 def secret_url(variable: str) -> str:
@@ -50,9 +54,11 @@ def _sent_to_server(url: str) -> set[str]:
     """The parts of a web address as a request carries them."""
     parts = urlsplit(url)
     user, password = unquote(parts.username or ""), unquote(parts.password or "")
-    basic = {b64encode(f"{user}:{password}".encode()).decode().rstrip("=")} if user or password else set()
     pieces = [user, parts.path, parts.query, *re.split(r"/|\{.*?\}", parts.path)]
-    return basic | {piece for piece in pieces if len(piece) >= SHORTEST_GUESSED_SECRET}
+    sent = {piece for piece in pieces if len(piece) >= SHORTEST_GUESSED_SECRET}
+    if user or password:
+        sent.add(_basic_token(user, password).rstrip("="))
+    return sent
 
 
 def redacted(text: str) -> str:
@@ -62,12 +68,19 @@ def redacted(text: str) -> str:
         for name, value in os.environ.items()
         if SECRET_NAME.search(name) and len(value) >= SHORTEST_GUESSED_SECRET and not name.endswith("PWD")
     }
-    spellings = {
-        spell(value, errors="replace") for value in _secrets | likely for spell in (quote, quote_plus, unquote)
-    }
-    for spelling in sorted(spellings | _secrets | likely, key=len, reverse=True):
+    values = _secrets | likely
+    spellings = {spell(value, errors="replace") for value in values for spell in (quote, quote_plus, unquote)}
+    for spelling in sorted(spellings | values, key=len, reverse=True):
         text = text.replace(spelling, "***")
-        if "..." in text:  # a quotation that was cut short may end within a secret
-            starts = (f"{spelling[:length]}..." for length in range(len(spelling), 3, -1))
-            text = next((text.replace(start, "***...") for start in starts if start in text), text)
+        if "..." in text:
+            text = _without_start_of(spelling, text)
+    return text
+
+
+def _without_start_of(spelling: str, text: str) -> str:
+    """A quotation that was cut short may end within a secret. Three of its characters or fewer are left."""
+    for length in range(len(spelling), 3, -1):
+        start = f"{spelling[:length]}..."
+        if start in text:
+            return text.replace(start, "***...")
     return text

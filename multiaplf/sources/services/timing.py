@@ -54,15 +54,17 @@ def now() -> pd.Timestamp:
 
 def arrival(origin: pd.Timestamp | None, settings: Settings) -> pd.Timestamp:
     """When what is fetched now counts as known: at the origin for a run that is not overdue, and otherwise now."""
-    moment, grace = now().floor("s"), pd.Timedelta(minutes=settings.operations.grace_minutes)
+    moment = now().floor("s")
+    grace = pd.Timedelta(minutes=settings.operations.grace_minutes)
     return origin if origin is not None and origin <= moment <= origin + grace else moment
 
 
 def pause(seconds: float, deadline: float | None) -> bool:
     """Wait so long, unless that would pass the deadline."""
-    if fits := seconds < seconds_left(deadline):
-        sleep(seconds)
-    return fits
+    if seconds >= seconds_left(deadline):
+        return False
+    sleep(seconds)
+    return True
 
 
 def seconds_left(deadline: float | None) -> float:
@@ -75,7 +77,7 @@ def before(deadline: float | None, work: Callable[[], Result]) -> Result:
     Socket timeouts cover neither a name look-up, a slow drip nor a user's code, so the work runs in a thread that can
     be left behind.
     """
-    if deadline is not None and seconds_left(deadline) <= 0:
+    if seconds_left(deadline) <= 0:
         raise OutOfTimeError
     outcome: Future[Result] = Future()
 
@@ -102,13 +104,14 @@ def retried(attempt: Callable[[], Result], deadline: float | None, *, is_only: b
         asked = getattr(state.outcome and state.outcome.exception(), "wait", 0)
         return max(asked, wait_exponential(max=LONGEST_BACKOFF_SECONDS)(state))
 
-    def too_long(state: RetryCallState) -> bool:
-        return state.upcoming_sleep > min(seconds_left(deadline), LONGEST_WAIT_SECONDS)
+    def gives_up(state: RetryCallState) -> bool:
+        longest_wait = min(seconds_left(deadline), LONGEST_WAIT_SECONDS)
+        return state.attempt_number >= attempts or state.upcoming_sleep > longest_wait
 
     retrying = Retrying(
         retry=retry_if_exception_type(TransientError),
         wait=backoff,
-        stop=lambda state: state.attempt_number >= attempts or too_long(state),
+        stop=gives_up,
         sleep=sleep,
         reraise=True,
     )
@@ -127,8 +130,11 @@ class RateLimit:
     """
 
     def __init__(self, calls: float, seconds: float, wider: "RateLimit | None" = None, *, ban: float = 90) -> None:
-        self._calls, self._seconds, self._wider, self.ban = calls, seconds, wider, ban
-        self._spent: deque[tuple[float, float]] = deque()
+        self._calls = calls
+        self._seconds = seconds
+        self._wider = wider
+        self.ban = ban
+        self._spent: deque[tuple[float, float]] = deque()  # when each call was made, and its cost
         self._lock = Lock()
 
     def take(self, cost: float, deadline: float | None) -> None:
@@ -136,7 +142,8 @@ class RateLimit:
             self._wider.take(cost, deadline)
         with self._lock:
             while self._spent and sum(spent for _, spent in self._spent) + cost > self._calls:
-                self._wait(self._spent[0][0] + self._seconds - monotonic(), deadline)
+                oldest, _ = self._spent[0]
+                self._wait(oldest + self._seconds - monotonic(), deadline)
                 self._spent.popleft()
             self._spent.append((monotonic(), cost))
 

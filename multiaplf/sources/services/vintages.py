@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY, HOUR
 from multiaplf.sources import spans
-from multiaplf.sources.base import Batch, Request, Span
+from multiaplf.sources.base import Batch, Request
 from multiaplf.sources.services import timing
 from multiaplf.sources.services.pieces import Piece
 from multiaplf.sources.services.readings import on_steps
+from multiaplf.sources.spans import Span
 
-DAY = timedelta(days=1)
 KEYS = ["entity", "issued_at"]
 
 
-def forecast_batch(rows: pd.DataFrame, length: pd.Timedelta, request: Request) -> Batch:
+def forecast_batch(rows: pd.DataFrame, length: timedelta, request: Request) -> Batch:
     """From `timestamp, entity, issued_at, mean` rows that each last `length`. A longer one stands for all its steps."""
     rows = rows[np.isfinite(rows["mean"])].drop_duplicates()
-    if (conflicting := rows.duplicated(["timestamp", *KEYS])).any():
+    conflicting = rows.duplicated(["timestamp", *KEYS])
+    if conflicting.any():
         stamp, entity = rows.loc[conflicting, ["timestamp", "entity"]].iloc[0]
         raise ValueError(f"two forecasts for {entity} at {stamp:%Y-%m-%d %H:%M} UTC")
     if rows.empty:
@@ -30,7 +32,7 @@ def forecast_batch(rows: pd.DataFrame, length: pd.Timedelta, request: Request) -
     return Batch(steps[~steps["partial"]].drop(columns="partial"))
 
 
-def undated(rows: pd.DataFrame, due: pd.Series | pd.Timestamp, length: pd.Timedelta, request: Request) -> Batch:
+def undated(rows: pd.DataFrame, due: pd.Series | pd.Timestamp, length: timedelta, request: Request) -> Batch:
     """Like `forecast_batch`, where the operator doesn't say when it published.
 
     A run on time has seen that the hours ahead were out. For all else there is only the time at which it was `due`.
@@ -55,13 +57,14 @@ def day_by_day(
     span: Span,
     timezone: str,
     due: Callable[[date], pd.Timestamp],
-    length: pd.Timedelta,
+    length: timedelta,
     request: Request,
 ) -> Batch:
     """Like `undated`, for the last version of each local day's forecast. Hours of `span` without one are lacking."""
-    batch = undated(rows, rows["timestamp"].dt.tz_convert(timezone).dt.date.map(due), length, request)
+    days = rows["timestamp"].dt.tz_convert(timezone).dt.date
+    batch = undated(rows, days.map(due), length, request)
     hours = rows.dropna()["timestamp"].dt.floor("h").unique()
-    batch.lacking += spans.without(span, zip(hours, hours + clock.HOUR, strict=True))
+    batch.lacking += spans.without(span, zip(hours, hours + HOUR, strict=True))
     return batch
 
 

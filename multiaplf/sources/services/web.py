@@ -1,5 +1,6 @@
 """HTTP for every connector: timeouts, retries, a size limit, and no URL in any log or error."""
 
+import json
 import logging
 import re
 from collections import deque
@@ -7,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
-from functools import cache, partial
+from functools import cache
 from http import HTTPStatus
 from time import monotonic
 from typing import Any, TypeVar
@@ -63,6 +64,9 @@ class Reply:
             raise TransientError(f"a web page came in place of data: {self}")
         return self.content
 
+    def json(self, remedy: str) -> Any:
+        return json.loads(self.accepted(remedy))
+
     def _refuse_failure(self, remedy: str) -> None:
         if self.status != HTTPStatus.OK:
             kind = ForbiddenError if self.status == HTTPStatus.FORBIDDEN else SourceError
@@ -77,20 +81,25 @@ class Reply:
         return f"HTTP {self.status} {words!r}" if words else f"HTTP {self.status}"
 
 
+@dataclass(repr=False)
 class Web:
-    def __init__(self, client: httpx.Client, deadline: float | None, limit: RateLimit | None, is_secret: bool) -> None:
-        self._client, self._deadline, self._limit, self._is_secret = client, deadline, limit, is_secret
+    _client: httpx.Client
+    _deadline: float | None
+    _limit: RateLimit | None
+    _site: str
+    _is_secret: bool
 
     def get(
-        self, url: str, parse: Callable[[Reply], Parsed], query: dict[str, Any] | None = None, cost: float = 1
+        self, address: str, parse: Callable[[Reply], Parsed], query: dict[str, Any] | None = None, cost: float = 1
     ) -> Parsed:
         """The parsed reply. One that `parse` can't make sense of counts as damaged, and is asked for again."""
 
         def attempt() -> Parsed:
             if self._limit:
                 self._limit.take(cost, self._deadline)
-            reply = timing.before(self._deadline, lambda: self._download(url, query))
-            return parsed(partial(parse, reply))
+            reply = timing.before(self._deadline, lambda: self._download(self._site + address, query))
+            with parsing():
+                return parse(reply)
 
         return timing.retried(attempt, self._deadline)
 
@@ -114,20 +123,25 @@ class Web:
             clock_errors.append(timing.now() - sent)
         modified = _http_date(response.headers.get("Last-Modified", ""))
         reply = Reply(response.status_code, bytes(content), self._is_secret, modified)
-        asked = _retry_after(response.headers.get("Retry-After", ""))
+        self._raise_if_busy(reply, _retry_after(response.headers.get("Retry-After", "")))
+        return reply
+
+    def _raise_if_busy(self, reply: Reply, asked_wait: float | None) -> None:
+        """Over its rate limit, or failing: either may pass."""
         if reply.status == HTTPStatus.TOO_MANY_REQUESTS:
             if LONG_QUOTA.search(reply.content):
                 raise timing.ExhaustedError(f"over the rate limit: {reply}. What came is kept; go on after that time.")
-            usual = self._limit.ban / (timing.ATTEMPTS - 1) if self._limit else RATE_LIMITED_SECONDS
-            raise TransientError(f"over the rate limit: {reply}", usual if asked is None else asked)
-        if response.is_server_error or reply.status == HTTPStatus.REQUEST_TIMEOUT:
-            raise TransientError(f"the server failed: {reply}", asked or 0)
-        return reply
+            usual_wait = self._limit.ban / (timing.ATTEMPTS - 1) if self._limit else RATE_LIMITED_SECONDS
+            raise TransientError(f"over the rate limit: {reply}", usual_wait if asked_wait is None else asked_wait)
+        if httpx.codes.is_server_error(reply.status) or reply.status == HTTPStatus.REQUEST_TIMEOUT:
+            raise TransientError(f"the server failed: {reply}", asked_wait or 0)
 
 
-def parsed(parse: Callable[[], Parsed]) -> Parsed:
+@contextmanager
+def parsing() -> Iterator[None]:
+    """An ordinary error in here is blamed on the reply."""
     try:
-        return parse()
+        yield
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         cause = redacted(f"{type(error).__name__}: {error}")[:QUOTED_CHARACTERS]
         raise TransientError(f"the reply is cut off or not as documented ({cause})") from None
@@ -140,24 +154,28 @@ def connect(
     key: str | None = None,
     header: str = "X-Api-Key",
     *,
+    site: str = "",
     accept: str = "*/*",
     is_secret: bool = False,
 ) -> Iterator[Web]:
     """A connection that sends `key` in that `header`. It then follows no redirect, which would hand the key on.
 
-    If the address `is_secret`, errors don't quote the server.
+    With a `site`, addresses are paths under it. If the address `is_secret`, errors don't quote the server.
     """
     if key and not key.isascii():
         raise SourceError("the key has characters that no key has. Copy it again.")
-    headers = {"User-Agent": USER_AGENT, "Accept": accept} | ({header: key} if key else {})
+    headers = {"User-Agent": USER_AGENT, "Accept": accept}
+    if key:
+        headers[header] = key
     with httpx.Client(headers=headers, timeout=SILENCE_SECONDS, follow_redirects=not key, verify=_tls()) as client:
-        yield Web(client, deadline, limit, is_secret)
+        yield Web(client, deadline, limit, site.rstrip("/"), is_secret)
 
 
 def _retry_after(header: str) -> float | None:
     if header.isdecimal():
         return float(header)
-    return (until - timing.now()).total_seconds() if (until := _http_date(header)) else None
+    until = _http_date(header)
+    return (until - timing.now()).total_seconds() if until else None
 
 
 def _http_date(header: str) -> pd.Timestamp | None:
