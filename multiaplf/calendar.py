@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from functools import lru_cache
 from zlib import crc32
 
 import holidays
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.models.base import CALENDAR_PREFIX, Calendar, Day, Floats
 from multiaplf.settings import Settings
 from multiaplf.settings.calendars import holiday_names, regional_holidays
 
-_DAY = timedelta(days=1)
 _AROUND_A_HOLIDAY = 0, 1, -1, 2, -2  # days after it; where two holidays are near, the first of these counts
 _MOST_REGIONS = 2 / 3  # a day that so many have off is the whole country's
 _YEAR_END = (12, 24), (1, 2)
@@ -86,7 +87,9 @@ class Place:
     def _kept(self, day: date, listed: Mapping[date, list[str]]) -> str | None:
         """Its name, if it is among those and is not worked."""
         names = listed.get(day)
-        return names[0] if names and self.working_days.isdisjoint([day, *map(str.casefold, names)]) else None
+        if names and self.working_days.isdisjoint([day, *map(str.casefold, names)]):
+            return names[0]
+        return None
 
     def is_weekend(self, day: date) -> bool:
         public = _public_year(self.region, day.year)
@@ -96,9 +99,10 @@ class Place:
         return self.is_weekend(day) or bool(self.holiday(day))
 
     def flags(self, day: date) -> int:
-        public, is_working = _public_year(self.region, day.year), not self.is_off(day)
-        is_holiday, is_eve, is_morrow = (bool(self.holiday(day + ahead * _DAY)) for ahead in (0, 1, -1))
-        is_bridge = (is_eve or is_morrow) and self.is_off(day - _DAY) and self.is_off(day + _DAY)
+        public = _public_year(self.region, day.year)
+        is_working = not self.is_off(day)
+        is_holiday, is_eve, is_morrow = (bool(self.holiday(day + ahead * DAY)) for ahead in (0, 1, -1))
+        is_bridge = (is_eve or is_morrow) and self.is_off(day - DAY) and self.is_off(day + DAY)
         bits = {
             Day.WEEKEND: self.is_weekend(day),
             Day.HOLIDAY: is_holiday,
@@ -114,17 +118,19 @@ class Place:
 
     def occasion(self, day: date, flags: int) -> int:
         """A number for "the day after Ascension" or "27 December", in any year; 0 for an ordinary day."""
-        name = None
-        if _is_within(day, _FESTIVE_SEASON):
-            name = f"{day:%m-%d}"
-        elif flags & Day.WORKED:
-            name = "worked weekend"
-        else:
-            days = ((day - after * _DAY, after) for after in _AROUND_A_HOLIDAY)
-            near = ((self.holiday(other) or self.partial_holiday(other), after) for other, after in days)
-            name = next((f"{holiday}{after:+d}" for holiday, after in near if holiday), None)
-            name = name or self._kept(day, _public_year(self.region, day.year).optional)
+        name = self._occasion_name(day, flags)
         return crc32(name.encode()) % 2**28 + 1 if name else 0
+
+    def _occasion_name(self, day: date, flags: int) -> str | None:
+        if _is_within(day, _FESTIVE_SEASON):
+            return f"{day:%m-%d}"
+        if flags & Day.WORKED:
+            return "worked weekend"
+        for after in _AROUND_A_HOLIDAY:
+            other = day - after * DAY
+            if holiday := self.holiday(other) or self.partial_holiday(other):
+                return f"{holiday}{after:+d}"
+        return self._kept(day, _public_year(self.region, day.year).optional)
 
 
 def _is_within(day: date, new_year_span: tuple[tuple[int, int], tuple[int, int]]) -> bool:
@@ -141,8 +147,9 @@ class Calendars:
     """The calendars of some entities over a span of hours, worked out once for each distinct place."""
 
     def __init__(self, settings: Settings, entities: Sequence[str], first_hour: int, hour_count: int) -> None:
-        places: dict[tuple[str, Place], int] = {}
-        rows, common = [], settings.common_calendars
+        places: dict[tuple[str, Place], int] = {}  # each time zone and place, with its row
+        rows = []
+        common = settings.common_calendars
         self._follows = {name: np.full(len(entities), name in common) for name in sorted(settings.calendars)}
         for row, entity in enumerate(map(settings.entity, entities)):
             for name in entity.calendars:
@@ -152,22 +159,28 @@ class Calendars:
             rows.append(places.setdefault((entity.timezone or settings.timezone, place), len(places)))
         self._place_of = np.array(rows, dtype=np.intp)
         self._first_hour = first_hour
+
+        shape = len(places), hour_count
+        kinds = np.int8, np.int8, np.int16, np.uint16, np.int32  # of the fields of Calendar
+        self._all = Calendar(*(np.empty(shape, kind) for kind in kinds))
+        self._named = {name: np.empty(shape, bool) for name in settings.calendars}
         stamps = clock.hour_stamps(first_hour + np.arange(hour_count), settings.timezone)
-        kinds = np.int8, np.int8, np.int16, np.uint16, np.int32
-        self._all = Calendar(*(np.empty((len(places), hour_count), kind) for kind in kinds))
-        self._named = {name: np.empty((len(places), hour_count), bool) for name in settings.calendars}
         for (timezone, place), row in places.items():
-            local = stamps.tz_convert(timezone).tz_localize(None)
-            days = clock.days_between(local[0].date(), local[-1].date())
-            flags, day_of_hour = list(map(place.flags, days)), (local.normalize() - local[0].normalize()).days
-            self._all.hour[row] = local.hour
-            self._all.weekday[row] = local.day_of_week
-            self._all.day_of_year[row] = local.day_of_year
-            self._all.flags[row] = np.array(flags)[day_of_hour]
-            self._all.occasion[row] = np.array(list(map(place.occasion, days, flags)))[day_of_hour]
-            for name, calendar in settings.calendars.items():
-                is_listed = [any(first <= day <= last for first, last in calendar.days) for day in days]
-                self._named[name][row] = np.array(is_listed)[day_of_hour]
+            self._fill(row, place, stamps.tz_convert(timezone).tz_localize(None), settings)
+
+    def _fill(self, row: int, place: Place, local: pd.DatetimeIndex, settings: Settings) -> None:
+        days = clock.days_between(local[0].date(), local[-1].date())
+        day_of_hour = (local.normalize() - local[0].normalize()).days
+        flags = list(map(place.flags, days))
+        occasions = list(map(place.occasion, days, flags))
+        self._all.hour[row] = local.hour
+        self._all.weekday[row] = local.day_of_week
+        self._all.day_of_year[row] = local.day_of_year
+        self._all.flags[row] = np.array(flags)[day_of_hour]
+        self._all.occasion[row] = np.array(occasions)[day_of_hour]
+        for name, calendar in settings.calendars.items():
+            is_listed = [any(first <= day <= last for first, last in calendar.days) for day in days]
+            self._named[name][row] = np.array(is_listed)[day_of_hour]
 
     def between(self, rows: NDArray[np.intp], first_hour: int, end_hour: int) -> Calendar:
         cells = self._place_of[rows], slice(first_hour - self._first_hour, end_hour - self._first_hour)

@@ -40,15 +40,19 @@ class Question(InputError):
         self, cause: str, answers: Sequence[Answer] = (), spelling: Spelling = str, meanwhile: Options | None = None
     ) -> None:
         super().__init__(cause)
-        self.cause, self.answers, self.spelling, self.meanwhile = cause, answers, spelling, meanwhile
+        self.cause = cause
+        self.answers = answers
+        self.spelling = spelling
+        self.meanwhile = meanwhile
 
     def __str__(self) -> str:
-        parts = [self.cause]
+        lines = []
         for answer in self.answers:
-            parts += [f"If {answer.case}, {self.spelling(answer.options)}", *(f"    {row}" for row in answer.rows)]
+            lines.append(f"If {answer.case}, {self.spelling(answer.options)}")
+            lines += [f"    {row}" for row in answer.rows]
         if any(answer.rows for answer in self.answers):
-            return "\n  ".join(parts)
-        return " ".join([self.cause, *(f"{part}." for part in parts[1:])])
+            return "\n  ".join([self.cause, *lines])
+        return " ".join([self.cause, *(f"{line}." for line in lines)])
 
 
 class FutureOriginError(InputError):

@@ -30,7 +30,7 @@ def file_system(url: str, options: Mapping[str, Any] | None = None) -> tuple[Any
     except InputError:
         raise
     except (ImportError, ValueError) as error:
-        extra = isinstance(error, ImportError) and _EXTRAS.get(url.partition(":")[0])
+        extra = _EXTRAS.get(url.partition(":")[0]) if isinstance(error, ImportError) else None
         remedy = install_line(extra) if extra else "Check the URL, and that its driver is installed."
         raise InputError(_hidden(f"{url}: {str(error).rstrip('.')}. {remedy}")) from None
     except Exception as error:  # some drivers connect at once

@@ -44,9 +44,10 @@ class KnownHostSftp(SFTPFileSystem):
             super().mv(old, new)
         except OSError:
             # The standard rename replaces no file. Removing it first would lose it on a server that allows no rename.
-            aside = f"{old}.{uuid4().hex}" if self.isfile(new) else None
-            if aside:
-                self.ftp.rename(new, aside)
+            if not self.isfile(new):
+                self.ftp.rename(old, new)
+                return
+            aside = f"{old}.{uuid4().hex}"
+            self.ftp.rename(new, aside)
             self.ftp.rename(old, new)
-            if aside:
-                self.ftp.remove(aside)
+            self.ftp.remove(aside)

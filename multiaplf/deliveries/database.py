@@ -41,16 +41,20 @@ def upsert(sheet: Sheet, delivery: SqlDelivery, folder: Path, deadline: float) -
 
 def try_out(sheet: Sheet, delivery: SqlDelivery, folder: Path, deadline: float) -> str:
     """Raise what `upsert` would, as far as that shows without a row or a commit. Says what was proved."""
-    key, engine = _key(sheet, delivery), databases.engine(delivery, folder, read_only=False)
-    if engine.name == "sqlite" and not (path := Path(str(engine.url.database))).exists():  # connecting would make it
+    key = _key(sheet, delivery)
+    engine = databases.engine(delivery, folder, read_only=False)
+    path = Path(str(engine.url.database))
+    if engine.name == "sqlite" and not path.exists():  # connecting would make it
         if not path.parent.is_dir():
             raise InputError(f"{path.parent} is no folder. Make it, or correct the URL.")
         return check_writable(path)
     with _transaction(engine, deadline) as connection:
-        if (table := _own_table(connection, sheet.rows, delivery)) is not None:
+        table = _own_table(connection, sheet.rows, delivery)
+        if table is not None:
             _merge(connection, table, sheet.rows[:1], key, delivery, sa.text("1 = 0"))
             return "the table has the columns, and may be written."
-        if (schema := delivery.table.rpartition(".")[0]) and not sa.inspect(connection).has_schema(schema):
+        schema, _, _ = delivery.table.rpartition(".")
+        if schema and not sa.inspect(connection).has_schema(schema):
             raise InputError(f"table: there is no schema '{schema}'. Make it, or correct the name.")
         if engine.name != "postgresql":  # the others can't undo it
             return "the database answers. Only a delivery can prove the right to make the table."
@@ -121,10 +125,15 @@ def _merge(
     *only_if: sa.TextClause,
 ) -> None:
     """Update the rows that are there and insert the rest: standard SQL, which needs no unique index."""
-    values, bound, changed, same_key = {}, {}, {}, []
+    values = {}  # each parameter's, row by row
+    bound = {}  # each column's parameter
+    changed = {}  # of those, the ones that an update sets
+    same_key = []  # the conditions that find a row
     for place, (heading, given) in enumerate(rows.items()):
-        column, name = table.columns[heading], f"multiaplf_{place}"
-        values[name], bound[column] = _values(given, column, delivery), sa.bindparam(name, type_=column.type)
+        column = table.columns[heading]
+        name = f"multiaplf_{place}"
+        values[name] = _values(given, column, delivery)
+        bound[column] = sa.bindparam(name, type_=column.type)
         is_mysql_instant = isinstance(column.type, mysql.TIMESTAMP)
         if is_mysql_instant:
             connection.exec_driver_sql(databases.MYSQL_IN_UTC)
@@ -155,7 +164,8 @@ def _stored_spellings(connection: sa.Connection, column: sa.Column[Any], times: 
 
     Comparing `datetime(column)` instead would scan the table once for each row.
     """
-    text, spellings = sa.type_coerce(column, sa.String), defaultdict(list)
+    text = sa.type_coerce(column, sa.String)
+    spellings = defaultdict(list)
     nearby = text.between(f"{times.min() - _MARGIN:%Y-%m-%d}", f"{times.max() + _MARGIN:%Y-%m-%d}")
     for spelling in connection.scalars(sa.select(text).where(nearby).distinct()):
         with suppress(ValueError):

@@ -85,7 +85,9 @@ def _excel(rows: pd.DataFrame, delivery: FileDelivery, path: Path) -> None:
 
 
 def _parquet(rows: pd.DataFrame, delivery: FileDelivery, path: Path) -> None:
-    (times_as_text(rows, delivery) if delivery.time_format else rows).to_parquet(path, index=False)
+    if delivery.time_format:
+        rows = times_as_text(rows, delivery)
+    rows.to_parquet(path, index=False)
 
 
 def _json(rows: pd.DataFrame, delivery: FileDelivery, path: Path) -> None:

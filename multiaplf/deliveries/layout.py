@@ -28,7 +28,7 @@ def lay_out(forecast: pd.DataFrame, delivery: Delivery, timezone: str, step: tim
     rows = _in_clock(forecast[forecast["entity"].isin(chosen)], delivery, timezone, step)
     if delivery.decimals is not None:
         floats = rows.select_dtypes("float").round(delivery.decimals) + 0.0  # adding turns -0.0 into 0.0
-        rows = rows.assign(**dict(floats.items()))
+        rows = rows.assign(**floats)
     if delivery.layout == "wide":
         return _wide(rows, delivery, chosen)
     return _long(rows, delivery, chosen)
@@ -42,7 +42,8 @@ def as_text(times: pd.Series, delivery: Delivery) -> pd.Series:
         _refuse_ambiguity(delivery.time_format, distinct, spelt)
     else:
         spelt = [stamp.isoformat(timespec="seconds") for stamp in distinct]
-        spelt = [text.replace("+00:00", "Z") for text in spelt] if delivery.time == "utc" else spelt
+        if delivery.time == "utc":
+            spelt = [text.replace("+00:00", "Z") for text in spelt]
     return pd.Series(spelt, dtype="str").take(codes).set_axis(times.index)
 
 
@@ -70,10 +71,8 @@ def _refuse_ambiguity(time_format: str, times: pd.DatetimeIndex, spelt: list[str
 
 def _check_names(key: str, given: Iterable[str], known: list[str]) -> None:
     if unknown := sorted(set(given).difference(known)):
-        name, hint = (
-            unknown[0],
-            " Add [costs] to the settings." if unknown[0] == "bid" else suggestion(unknown[0], known),
-        )
+        name = unknown[0]
+        hint = " Add [costs] to the settings." if name == "bid" else suggestion(name, known)
         listed = ", ".join(known[:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
         raise InputError(f"{key}: this forecast has no '{name}'.{hint} It has: {listed}.")
 

@@ -12,6 +12,7 @@ from multiaplf.domain.variable import ALWAYS
 NEVER = np.iinfo(np.int64).max
 
 Operation = Literal["add", "scale", "set", "transfer"]
+_VERBS = {"add": "adds", "scale": "scales by", "set": "sets it to", "transfer": "moves a share of"}
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,8 @@ class Adjustment:
     onto: str | None = None  # in a transfer, the entity that takes the share in `amount`
 
     def __str__(self) -> str:
-        verb = {"add": "adds", "scale": "scales by", "set": "sets it to", "transfer": "moves a share of"}[
-            self.operation
-        ]
         onto = f" onto '{self.onto}'" if self.onto else ""
-        return f"an {'override' if self.is_override else 'event'} that {verb} {self.amount:g}{onto}"
+        return f"an {'override' if self.is_override else 'event'} that {_VERBS[self.operation]} {self.amount:g}{onto}"
 
     def stands_at(self, origin: int) -> bool:
         return self.known <= origin < self.withdrawn

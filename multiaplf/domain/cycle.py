@@ -1,5 +1,6 @@
 """A time of day at which a forecast is issued, and how far that forecast reaches."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from functools import cached_property
@@ -7,12 +8,11 @@ from functools import cached_property
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.domain.grid import Grid
 
 MAIN = "main"
 """The name of the day's main cycle. An update is named by its time, such as 15:00."""
-
-_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,12 @@ class Cycle:
     def day_of(self, moment: pd.Timestamp) -> date:
         """The day of the latest origin at or before `moment`."""
         day = clock.local_day(moment, self.grid.timezone)
-        return day if self.origin(day) <= moment else day - _DAY
+        return day if self.origin(day) <= moment else day - DAY
 
     def first_day_from(self, moment: pd.Timestamp) -> date:
         """The day of the first origin at or after `moment`."""
         day = self.day_of(moment)
-        return day if self.origin(day) == moment else day + _DAY
+        return day if self.origin(day) == moment else day + DAY
 
     def hour(self, day: date) -> int:
         """The number of the hour in which that day's origin falls."""
@@ -78,7 +78,7 @@ class Cycle:
         if isinstance(self.horizon, WholeDays):
             # One more, in case the clocks go back.
             return (1 + self.horizon.count) * clock.HOURS_PER_DAY - self.at.hour + 1
-        return -(-(timedelta(minutes=self.at.minute) + self.horizon) // clock.HOUR)
+        return math.ceil((timedelta(minutes=self.at.minute) + self.horizon) / clock.HOUR)
 
     @property
     def steps_ahead(self) -> int:
@@ -94,13 +94,13 @@ class Cycle:
         if not isinstance(self.horizon, WholeDays):
             return range(1, 1 + self.horizon // self.grid.step)
         origin = self.origin(day)
-        start = clock.local_time(day + _DAY, 0, self.grid.timezone) if self.is_main else origin
-        end = clock.local_time(day + (1 + self.horizon.count) * _DAY, 0, self.grid.timezone)
+        start = clock.local_time(day + DAY, 0, self.grid.timezone) if self.is_main else origin
+        end = clock.local_time(day + (1 + self.horizon.count) * DAY, 0, self.grid.timezone)
         return range(1 + (start - origin) // self.grid.step, 1 + (end - origin) // self.grid.step)
 
     def days_forecast(self, day: date) -> tuple[date, date]:
         """The first and last, for active dates. A horizon in hours counts as the origin's own day."""
-        return (day + _DAY, day + self.horizon.count * _DAY) if isinstance(self.horizon, WholeDays) else (day, day)
+        return (day + DAY, day + self.horizon.count * DAY) if isinstance(self.horizon, WholeDays) else (day, day)
 
     def published(self, day: date) -> slice:
         """Where those leads lie among the `steps_ahead`."""

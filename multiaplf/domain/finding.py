@@ -98,16 +98,21 @@ def merged(findings: Iterable[Finding]) -> list[Finding]:
     alike: dict[tuple[object, ...], list[Finding]] = {}
     for finding in findings:
         alike.setdefault((finding.kind, finding.text, finding.span, finding.remedies), []).append(finding)
-    return [
-        replace(same[0], entities=tuple(dict.fromkeys(name for each in same for name in each.entities)))
-        for same in alike.values()
-    ]
+    return [replace(same[0], entities=_entities_of(same)) for same in alike.values()]
+
+
+def _entities_of(findings: Iterable[Finding]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for finding in findings for name in finding.entities))
 
 
 def not_about(names: Sequence[str], findings: Iterable[Finding]) -> list[Finding]:
     """Without those entities, and so without what concerned them alone."""
-    kept = ((each, tuple(name for name in each.entities if name not in names)) for each in findings)
-    return [replace(finding, entities=entities) for finding, entities in kept if entities or not finding.entities]
+    kept = []
+    for finding in findings:
+        entities = tuple(name for name in finding.entities if name not in names)
+        if entities or not finding.entities:
+            kept.append(replace(finding, entities=entities))
+    return kept
 
 
 def foremost(findings: Iterable[Finding]) -> list[Finding]:
@@ -119,12 +124,13 @@ def foremost(findings: Iterable[Finding]) -> list[Finding]:
     for kind, alike in by_kind.items():
         shown += alike[:_MOST_NAMED]
         if rest := alike[_MOST_NAMED:]:
-            entities = tuple(dict.fromkeys(name for finding in rest for name in finding.entities))
-            shown.append(Finding(kind, f"{len(rest):,} more of the kind {kind} are in the table `findings`.", entities))
+            text = f"{len(rest):,} more of the kind {kind} are in the table `findings`."
+            shown.append(Finding(kind, text, _entities_of(rest)))
     return shown
 
 
 def named(names: Sequence[str]) -> str:
     """The first few, and a count of the rest."""
     shown = ", ".join(f"'{name}'" for name in names[:_MOST_NAMED])
-    return shown + (f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else "")
+    rest = len(names) - _MOST_NAMED
+    return f"{shown} and {rest:,} more" if rest > 0 else shown

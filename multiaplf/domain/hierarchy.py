@@ -71,7 +71,8 @@ class Hierarchy:
         for row, name in enumerate(entities):
             if parent := next((above for above in self.ancestors(name) if above in metered), None):
                 children.setdefault(parent, []).append(row)
-        return {name: np.array(children[name]) for name in sorted(children, key=lambda name: (-self.depth(name), name))}
+        deepest_first = sorted(children, key=lambda name: (-self.depth(name), name))
+        return {name: np.array(children[name]) for name in deepest_first}
 
     def depth(self, name: str) -> int:
         return len(list(self.ancestors(name)))

@@ -1,10 +1,11 @@
 """The commands that findings offer."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import pandas as pd
 
+from multiaplf.clock import DAY
 from multiaplf.domain.finding import Command
 
 RUN = Command("Issue it", ("run",))
@@ -35,7 +36,7 @@ def keep(entity: str) -> Command:
 
 def drop_joined(entities: Sequence[str], day: date) -> Command:
     which = [f"--entity={name}" for name in entities] if len(entities) <= _MOST_SPELT_OUT else ["--joined", str(day)]
-    return Command("If that is a mistake", ("entities", "retire", *which, "--after", str(day - timedelta(days=1))))
+    return Command("If that is a mistake", ("entities", "retire", *which, "--after", str(day - DAY)))
 
 
 def merge_or_separate(old: str, new: str) -> tuple[Command, Command]:

@@ -4,6 +4,7 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from multiaplf.errors import InputError
 from multiaplf.scorecard.chance import CHANCE, diebold_mariano, overlap
@@ -46,17 +47,28 @@ def with_daily_errors(
     days = overlap(next((cycle for cycle in settings.cycles if cycle.name == sample.cycle), settings.main))
     pairs = zip(rows["daily"], rows["their_daily"], strict=True)
     rows["p"] = np.array([diebold_mariano(ours - theirs, days) for ours, theirs in pairs], float)
-    # A sum may be made of the entities' forecasts, and then shares their doubt.
-    of_entities = rows["undated"].where(~rows["is_sum"], 0).groupby([rows["against"], rows["part"]]).transform("max")
-    rows["undated"] = np.maximum(rows["undated"], of_entities.where(rows["is_sum"], 0))
+    rows["undated"] = _undated(rows)
     rows["days"] = rows["daily"].map(len).astype(int)
     rows["gain"] = 1 - rows["error"] / rows["their_error"].where(rows["their_error"] > 0)
-    rows["verdict"] = np.select(
-        [rows["days"] == 0, rows["p"].isna(), rows["p"] >= CHANCE, rows["error"] < rows["their_error"]],
-        ["no shared steps", "too few days", "may be chance", "ours is better"],
-        "theirs is better",
-    )
+    rows["verdict"] = _verdicts(rows)
     return _in_order(rows, by)
+
+
+def _undated(rows: pd.DataFrame) -> pd.Series:
+    """A sum may be made of the entities' forecasts, and then shares their doubt."""
+    undated, is_sum = rows["undated"], rows["is_sum"]
+    of_entities = undated.where(~is_sum, 0).groupby([rows["against"], rows["part"]]).transform("max")
+    return np.maximum(undated, of_entities.where(is_sum, 0))
+
+
+def _verdicts(rows: pd.DataFrame) -> NDArray[np.str_]:
+    first_that_holds = {
+        "no shared steps": rows["days"] == 0,
+        "too few days": rows["p"].isna(),
+        "may be chance": rows["p"] >= CHANCE,
+        "ours is better": rows["error"] < rows["their_error"],
+    }
+    return np.select(list(first_that_holds.values()), list(first_that_holds), "theirs is better")
 
 
 def check_split(by: str | None) -> None:
@@ -89,11 +101,14 @@ def _worth_showing(rows: pd.DataFrame, by: str | None) -> pd.DataFrame:
 
 def _in_order(rows: pd.DataFrame, by: str | None) -> pd.DataFrame:
     rows["scope_place"] = rows["is_sum"] if by == "entity" else rows["scope"].map(SCOPES.index)
-    rows["part"] = rows["part"].astype(int) if by == "lead" else rows["part"]
+    if by == "lead":
+        rows["part"] = rows["part"].astype(int)
     leading = rows[rows["scope_place"] == rows.groupby("against")["scope_place"].transform("min")]
     rows["strength"] = rows["against"].map(leading.groupby("against")["gain"].mean())
     rows = rows.sort_values(["strength", "against", "scope_place", "scope", "part"], ignore_index=True)
-    keys = {"scope": "entity"} if by == "entity" else {"scope": "scope"} | ({"part": by} if by else {})
+    keys = {"scope": "entity" if by == "entity" else "scope"}  # with the names that they are shown under
+    if by in ("month", "lead"):
+        keys["part"] = by
     front = ["against", *keys, "days", "hours", "lacking", "error", "their_error", "gain", "p", "verdict"]
     back = rows.columns.drop([*front, "part", "is_sum", "entities", "scope_place", "strength"], errors="ignore")
     return rows[[*front, *back]].rename(columns=keys)

@@ -1,5 +1,7 @@
 """Whether one forecast's lead over another is more than chance."""
 
+import math
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -14,7 +16,7 @@ CHANCE = 0.05
 
 def overlap(cycle: Cycle) -> int:
     """How many consecutive origins may forecast the same step."""
-    return -(-cycle.hours_ahead // clock.HOURS_PER_DAY)
+    return math.ceil(cycle.hours_ahead / clock.HOURS_PER_DAY)
 
 
 def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
@@ -27,9 +29,13 @@ def diebold_mariano(differences: Floats, overlap: int = 1) -> float:
     if count < FEWEST_DAYS_TESTED:
         return np.nan
     lags = min(max(int(np.ceil(np.cbrt(count))), overlap), count - 1)
-    centred = differences - differences.mean()
-    covariances = np.array([centred[lag:] @ centred[: count - lag] for lag in range(lags + 1)]) / (count - 1)
-    variance = 2 * covariances @ (1 - np.arange(lags + 1) / (lags + 1)) - covariances[0]
+    mean = differences.mean()
+    centred = differences - mean
+    products = [centred[lag:] @ centred[: count - lag] for lag in range(lags + 1)]
+    covariances = np.array(products) / (count - 1)
+    weights = 1 - np.arange(lags + 1) / (lags + 1)
+    variance = 2 * covariances @ weights - covariances[0]
     if variance <= 0:
-        return float(differences.mean() == 0)
-    return float(2 * stdtr(count - 1, -abs(differences.mean()) / np.sqrt(variance / count)))
+        return float(mean == 0)
+    statistic = abs(mean) / np.sqrt(variance / count)
+    return float(2 * stdtr(count - 1, -statistic))

@@ -8,7 +8,8 @@ import pandas as pd
 WORTH_SAYING = 0.01
 """The share of steps, or of energy, from which a reader is told what the scores leave out."""
 
-_KEYS = ("cycle", "against", "scope", "entity", "month", "lead")
+_SPLITS = ("entity", "month", "lead")
+_KEYS = ("cycle", "against", "scope", *_SPLITS)
 _FORMATS = {
     "days": ",.0f",
     "lacking": ".1%",
@@ -52,7 +53,7 @@ def readable(card: pd.DataFrame) -> pd.DataFrame:
 
 def headlines(card: pd.DataFrame) -> pd.DataFrame:
     """Each rival's first row, if that stands for all its steps."""
-    is_whole = {"cycle", "entity", "month", "lead"}.isdisjoint(card.columns)
+    is_whole = {"cycle", *_SPLITS}.isdisjoint(card.columns)
     return card[card["days"] > 0].drop_duplicates("against") if is_whole else card[:0]
 
 
@@ -85,7 +86,8 @@ def caveats(card: pd.DataFrame, *, of_issue_times: bool = False) -> list[str]:
     if of_issue_times or not (card["quarantined"] >= WORTH_SAYING).any():
         return said
     worst = card.loc[card["quarantined"].idxmax()]
-    where = _WHERE.get(worst.get("scope"), "") + "".join(f" of {key} {worst[key]}" for key in _KEYS[3:] if key in worst)
+    where = _WHERE.get(worst.get("scope"), "")
+    where += "".join(f" of {key} {worst[key]}" for key in _SPLITS if key in worst)
     return [
         *said,
         f"Quarantined loads are left out: {worst['quarantined']:.0%} of the steps or energy{where}. With them, the "

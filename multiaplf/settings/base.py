@@ -38,8 +38,10 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
         keys = cls.setting_names()
-        for key in given if isinstance(given, dict) else ():
+        for key in given:
             if key not in keys:
                 hint = suggestion(str(key), keys) or f" The keys are: {', '.join(keys)}."
                 raise ValueError(f"unknown key '{key}'.{hint}")
@@ -64,7 +66,7 @@ def _known_region(code: str) -> str:
     from holidays import country_holidays, registry
 
     country, _, subdivision = code.partition("-")
-    codes = {entry[0]: entry[1] for entry in registry.COUNTRIES.values()}
+    codes = {name: alpha2 for name, alpha2, *_ in registry.COUNTRIES.values()}
     country = "GB" if country.upper() == "UK" else country.upper()
     if country not in codes.values():
         named = get_close_matches(country.title().replace(" ", ""), codes, n=1)

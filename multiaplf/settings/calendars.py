@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import date
 from functools import cache
+from itertools import chain
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer
@@ -57,7 +58,8 @@ def holiday_names(
     country, _, subdivision = region.partition("-")
     names: dict[date, list[str]] = {}
     nation = country_holidays(country)
-    if not (kept := [category for category in categories if category in nation.supported_categories]):
+    kept = [category for category in categories if category in nation.supported_categories]
+    if not kept:
         return names
     # Left to itself, the library names holidays in the machine's language.
     for language in (nation.default_language, "en_US"):
@@ -77,19 +79,21 @@ def regional_holidays(region: str, years: Iterable[int]) -> dict[date, tuple[lis
         for day in country_holidays(region, subdivision, years):
             keeping.setdefault(day, []).append(f"{region}-{subdivision}")
     names = cache(lambda where: holiday_names(where, years))
-    return {
-        day: (names(regions[0])[day], share)
-        for day, regions in keeping.items()
-        if (share := len(regions) / len(subdivisions)) >= _NOTICEABLE_SHARE
-    }
+    found = {}
+    for day, regions in keeping.items():
+        share = len(regions) / len(subdivisions)
+        if share >= _NOTICEABLE_SHARE:
+            found[day] = names(regions[0])[day], share
+    return found
 
 
 @cache
 def check_holiday_name(name: str, region: str | None) -> None:
     if region is None:
         raise ValueError(f"working_days names '{name}', but no country is set. Set one, or give dates.")
+    national = holiday_names(region, _YEARS_OF_NAMES).values()
     regional = (names for names, _ in regional_holidays(region, _YEARS_OF_NAMES[-3:]).values())
-    known = sorted({each for names in (*holiday_names(region, _YEARS_OF_NAMES).values(), *regional) for each in names})
+    known = sorted(set(chain(*national, *regional)))
     if name.casefold() not in map(str.casefold, known):
         hint = suggestion(name, known) or f" Its holidays are: {', '.join(known)}."
         raise ValueError(f"working_days: {region} has no holiday '{name}'.{hint}")

@@ -27,9 +27,10 @@ def _table(assignment: str) -> dict[str, Any]:
     key, _, value = assignment.partition("=")
     items = [item.strip() for item in value.strip("[] ").split(",")]
     as_text = repr(items) if value.lstrip().startswith("[") else f"'''{value.strip()}'''"
-    for spelling in (value, as_text) if value.strip() else ():
-        with suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(f"{key} = {spelling}")
+    if value.strip():
+        for spelling in (value, as_text):
+            with suppress(tomllib.TOMLDecodeError):
+                return tomllib.loads(f"{key} = {spelling}")
     raise InputError(f"--set: '{assignment}' is no setting. Write KEY=VALUE, such as combine=true or costs.short=60.")
 
 

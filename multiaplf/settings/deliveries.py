@@ -93,8 +93,9 @@ class FileDelivery(_Delivery):
     @model_validator(mode="after")
     def _cycles_have_their_own_files(self) -> Self:
         several = len(set(self.cycles)) > 1 or EVERY_CYCLE in self.cycles
+        named = _placeholders(self.path)
         # An update's first day is today, so its file would replace that of yesterday's main forecast.
-        if several and (named := _placeholders(self.path)) and "cycle" not in named:
+        if several and named and "cycle" not in named:
             raise ValueError("one cycle's file would replace another's. Put {cycle} in the path.")
         return self
 

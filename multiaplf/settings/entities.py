@@ -37,8 +37,11 @@ class Season(Section):
     lower: float | None = None
 
     def holds(self, day: date) -> bool:
-        (first, last), today = self.days.split(".."), f"{day:%m-%d}"
-        return first <= today <= last if first <= last else not last < today < first
+        first, last = self.days.split("..")
+        today = f"{day:%m-%d}"
+        if first <= last:
+            return first <= today <= last
+        return not last < today < first  # it spans the new year
 
 
 class Limits(Section):
@@ -51,9 +54,11 @@ class Limits(Section):
 
     def on(self, day: date) -> Self:
         """Those in force. Where seasons overlap, the later in the list wins."""
-        seasons = (season for season in self.seasons if season.holds(day))
-        changes = {side: limit for season in seasons for side, limit in season if side != "days" and limit is not None}
-        return self.model_copy(update=changes | {"seasons": ()})
+        changes: dict[str, object] = {"seasons": ()}
+        for season in self.seasons:
+            if season.holds(day):
+                changes |= season.model_dump(exclude={"days"}, exclude_none=True)
+        return self.model_copy(update=changes)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

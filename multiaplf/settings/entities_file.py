@@ -23,25 +23,31 @@ def read_entities(path: Path) -> Iterator[tuple[str, dict[str, Any], str]]:
     """Each entity's name, its table of settings, and its place in the file."""
     header, *rows = _rows(path) or [[]]
     header = [name.strip() for name in header]
-    for name in filter(None, header):
-        if name not in _COLUMNS or header.count(name) > 1:
-            hint = suggestion(f"limits.{name}" if name in Limits.setting_names() else name, set(_COLUMNS) - {*header})
-            columns = f" The columns are: {', '.join(_COLUMNS)}."
-            raise InputError(f"{path}: the column '{name}' is unknown or repeated.{hint or columns}")
-    if "entity" not in header:
-        raise InputError(f"{path}: there is no column 'entity'. Add one with the entities' names.")
+    _check_header(header, path)
     seen: set[str] = set()
     for line, row in enumerate(rows, start=2):
-        where, cells = f"{path}, line {line}", [cell.strip() for cell in row]
+        where = f"{path}, line {line}"
+        cells = [cell.strip() for cell in row]
         given = {key: cell for key, cell in zip(header, cells, strict=False) if key and cell}
         if len(given) < sum(map(bool, cells)):
             raise InputError(f"{where}: a cell has no column. Part the items of a list with ';', or name the column.")
         if not given:
             continue
-        if not (name := given.pop("entity", "")) or name in seen:
+        name = given.pop("entity", "")
+        if not name or name in seen:
             raise InputError(f"{where}: the entity '{name}' is empty or repeated. Give each entity one row.")
         seen.add(name)
         yield name, _table(given), where
+
+
+def _check_header(header: list[str], path: Path) -> None:
+    for name in filter(None, header):
+        if name not in _COLUMNS or header.count(name) > 1:
+            meant = f"limits.{name}" if name in Limits.setting_names() else name
+            hint = suggestion(meant, set(_COLUMNS) - set(header)) or f" The columns are: {', '.join(_COLUMNS)}."
+            raise InputError(f"{path}: the column '{name}' is unknown or repeated.{hint}")
+    if "entity" not in header:
+        raise InputError(f"{path}: there is no column 'entity'. Add one with the entities' names.")
 
 
 def _rows(path: Path) -> list[list[str]]:
@@ -65,7 +71,8 @@ def _table(cells: Mapping[str, str]) -> dict[str, Any]:
         elif key.startswith("limits."):
             table.setdefault("limits", {})[key.removeprefix("limits.")] = cell
         elif key == "weather" and "=" in cell:
-            table[key] = {name.strip(): weight.strip() for name, _, weight in (item.partition("=") for item in items)}
+            stations = (item.partition("=") for item in items)
+            table[key] = {name.strip(): weight.strip() for name, _, weight in stations}
         else:
             table[key] = items if key in _LISTS else cell
     return table

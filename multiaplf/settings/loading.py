@@ -35,7 +35,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}. Check the path of the settings file.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: {error}. Correct it; the file must be TOML, saved as UTF-8.") from None
-    if isinstance(written := values.get("format"), int) and written > SETTINGS_FORMAT:
+    written = values.get("format")
+    if isinstance(written, int) and written > SETTINGS_FORMAT:
         raise NewerFormatError(f"{path} has format {written}; this release reads {SETTINGS_FORMAT}. Upgrade multiaplf.")
     return values
 
@@ -47,7 +48,8 @@ def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
     if given.keys() & _ORIGIN_KEYS:
         values = {key: value for key, value in values.items() if key not in _ORIGIN_KEYS}
     values |= given
-    if (file := values.get("entities_file")) and isinstance(file, str | Path):
+    file = values.get("entities_file")
+    if file and isinstance(file, str | Path):
         folder = path.parent if path and "entities_file" not in given else Path()
         values |= {"entities_file": str(file), "entities": _with_rows(values.get("entities", {}), folder / file)}
     return validated(Settings, values, str(path) if path else "settings")

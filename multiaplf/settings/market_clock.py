@@ -18,7 +18,8 @@ _OTHER_SPELLINGS = {"15m": "15min", "30m": "30min", "60m": "1h", "60min": "1h"}
 
 def _resolution(given: Any) -> str:
     word = str(given).replace(" ", "").lower()
-    if (word := _OTHER_SPELLINGS.get(word, word)) not in RESOLUTIONS:
+    word = _OTHER_SPELLINGS.get(word, word)
+    if word not in RESOLUTIONS:
         raise ValueError(f"'{given}' is no resolution. Give 15min, 30min or 1h.")
     return word
 
@@ -34,7 +35,8 @@ def _horizon(given: Any) -> int | str:
     word = str(given).strip().lower()
     if word.isdecimal() and 1 <= int(word) <= MAX_HOURS:
         return int(word)
-    if 1 <= (days := _day_count(word)) <= MAX_DAYS:
+    days = _day_count(word)
+    if 1 <= days <= MAX_DAYS:
         return "next-day" if days == 1 else f"next-{days}-days"
     raise ValueError(
         f"'{given}' is no horizon. Give 1 to {MAX_HOURS} hours, next-day, or next-2-days up to next-{MAX_DAYS}-days."
@@ -43,8 +45,10 @@ def _horizon(given: Any) -> int | str:
 
 def _day_count(horizon: str) -> int:
     """0 if it is not in days."""
-    found = re.fullmatch(r"next-(?:(\d{1,3})-)?days?", horizon)
-    return int(found[1] or horizon == "next-day") if found else 0
+    if horizon == "next-day":
+        return 1
+    found = re.fullmatch(r"next-(\d{1,3})-days?", horizon)
+    return int(found[1]) if found else 0
 
 
 Resolution = Annotated[str, BeforeValidator(_resolution)]
@@ -64,8 +68,9 @@ def cycles(
 
 
 def check(main: Cycle, *updates: Cycle) -> None:
-    for key, cycle in ("origin", main), *(("updates", update) for update in updates):
+    for cycle in (main, *updates):
         if cycle.at.minute % cycle.grid.minutes:
+            key = "origin" if cycle.is_main else "updates"
             raise ValueError(
                 f"{key}: {cycle.at:%H:%M} is not the start of a step, which lasts {cycle.grid.minutes} minutes. "
                 "Choose a time that is, or a finer resolution."

@@ -11,7 +11,7 @@ WEATHER_OPTIONS = "weather_options"
 
 
 class ReadOptions(Section):
-    """Each key is inferred from the file when left out. `multiaplf.cli.read` has a flag for each."""
+    """Each key is inferred from the file when left out. `multiaplf.cli.reading_flags` has a flag for each."""
 
     timezone: Timezone | None = Field(None, description="Zone of stamps without an offset; default: the workspace's.")
     clock: Literal["local", "standard"] | None = Field(None, description="Whether stamps follow daylight saving.")

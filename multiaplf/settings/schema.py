@@ -1,7 +1,7 @@
 """The keys of `multiaplf.toml`."""
 
 from collections.abc import Mapping
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.domain import MAIN, Cycle, Grid, Hierarchy, Node
 from multiaplf.errors import InputError
 from multiaplf.settings import market_clock
@@ -104,7 +105,8 @@ class Settings(Section):
     @field_validator("timezone")
     @classmethod
     def _has_one_grid(cls, name: str) -> str:
-        if ZoneInfo(name).utcoffset(datetime(2020, 7, 1)) % clock.HOUR != -clock.hour_offset(name) % clock.HOUR:  # type: ignore[operator]
+        in_july = -ZoneInfo(name).utcoffset(datetime(2020, 7, 1)) % clock.HOUR  # type: ignore[operator]
+        if in_july != clock.hour_offset(name):  # which is January's
             raise ValueError(f"{name} moves its clocks by part of an hour. Use a neighbouring zone.")
         return name
 
@@ -164,7 +166,8 @@ class Settings(Section):
         for group, members in self.groups.items():
             if group == self.total_name or (group in self.entities and not self.entities[group].has_only_limits):
                 raise ValueError(f"the group '{group}' has the name of an entity or of the total. Rename the group.")
-            if len(units := {str(self.entity(member).unit) for member in members}) > 1:
+            units = {str(self.entity(member).unit) for member in members}
+            if len(units) > 1:
                 raise ValueError(f"the group '{group}' mixes the units {', '.join(sorted(units))}. Split it by unit.")
         return self
 
@@ -174,14 +177,15 @@ class Settings(Section):
         parent_of = {name: entity.parent for name, entity in self.entities.items() if entity.parent}
         spelling = {name.casefold(): name for name in (*parent_of.values(), *self.entities)}
         for name, parent in parent_of.items():
-            where, line = f"entities.{name}: the parent '{parent}'", [name]
+            where = f"entities.{name}: the parent '{parent}'"
             if parent in sums:
                 raise ValueError(f"{where} has the name of a group or of the total. Rename one, or set total_name.")
             if parent not in self.entities and spelling[parent.casefold()] != parent:
                 raise ValueError(f"{where} is spelled otherwise elsewhere.{suggestion(parent, spelling.values())}")
-            units = [self.entities.get(each, _PLAIN_ENTITY).unit or self.unit for each in (name, parent)]
-            if units[0] != units[1]:
-                raise ValueError(f"{where} is in {units[1] or 'no unit'}, not {units[0]}. Give both the same unit.")
+            unit, its_unit = (self.entities.get(each, _PLAIN_ENTITY).unit or self.unit for each in (name, parent))
+            if unit != its_unit:
+                raise ValueError(f"{where} is in {its_unit or 'no unit'}, not {unit}. Give both the same unit.")
+            line = [name]
             while line[-1] in parent_of:
                 line.append(parent_of[line[-1]])
                 if line[-1] in line[:-1]:
@@ -190,8 +194,10 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _components_exist(self) -> Self:
+        if isinstance(self.combine, bool):
+            return self
         known = [self.model, NAIVE, *self._other_models]
-        for name in self.combine if isinstance(self.combine, tuple) else ():
+        for name in self.combine:
             if name not in known:
                 hint = suggestion(name, known) or " Add it to challengers or to [[outside_forecasts]]."
                 raise ValueError(f"combine: '{name}' is neither a challenger nor an outside forecast.{hint}")
@@ -352,7 +358,7 @@ class Settings(Section):
 
     def origin_after(self, moment: pd.Timestamp) -> pd.Timestamp:
         """The first of any cycle."""
-        return min(cycle.origin(day + timedelta(days=1)) for cycle, day in self.due(moment))
+        return min(cycle.origin(day + DAY) for cycle, day in self.due(moment))
 
 
 _PLAIN_ENTITY = Entity.model_construct()

@@ -1,6 +1,7 @@
 """Where loads, weather, inputs and outside forecasts come from: one table for each `kind` of source."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
@@ -301,10 +302,17 @@ class EntsoeForecast(EntsoeSource, Forecasts):
 
 def vendor_names(sources: "Sequence[WeatherSource]") -> list[str]:
     """One for each source. Without a name it goes by its path or kind; but very many such are stations, not vendors."""
-    unnamed = [getattr(source, "path", source.kind) for source in sources if not source.name]
-    numbered = [f"{own} ({n + 1})" if (n := unnamed[:place].count(own)) else own for place, own in enumerate(unnamed)]
-    defaults = iter(numbered if len(sources) <= MOST_VENDORS else ["weather"] * len(unnamed))
-    names = [source.name or next(defaults) for source in sources]
+    names = []
+    uses: Counter[str] = Counter()
+    for source in sources:
+        if source.name:
+            names.append(source.name)
+        elif len(sources) > MOST_VENDORS:
+            names.append("weather")
+        else:
+            name = getattr(source, "path", source.kind)
+            uses[name] += 1
+            names.append(name if uses[name] == 1 else f"{name} ({uses[name]})")
     if len(set(names)) > MOST_VENDORS:
         raise ValueError(f"there are over {MOST_VENDORS} vendors. Give one vendor's sources the same name.")
     return names
@@ -316,20 +324,44 @@ def by_kind(union: Any) -> BeforeValidator:
     known = one_of("kind", tuple(tables))
 
     def choose(given: Any) -> Any:
-        return tables[known(given.get("kind", "file"))].model_validate(given) if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        kind = known(given.get("kind", "file"))
+        return tables[kind].model_validate(given)
 
     return BeforeValidator(choose)
 
 
 _Own = FileSource | UrlSource | SqlSource | PythonSource
-_Feeds = NyisoSource | AemoSource | EiaSource | EntsoeSource | IsoneSource | PjmSource | ErcotSource | NemwebSource
-_Loads = _Own | _Feeds | ElexonSource
+_Loads = (
+    _Own
+    | NyisoSource
+    | AemoSource
+    | EiaSource
+    | EntsoeSource
+    | IsoneSource
+    | PjmSource
+    | ErcotSource
+    | NemwebSource
+    | ElexonSource
+)
 _Weather = WeatherFile | UrlWeather | SqlWeather | PythonWeather | OpenMeteoSource
+_Outside = (
+    OutsideForecast
+    | UrlForecast
+    | SqlForecast
+    | PythonForecast
+    | NyisoForecast
+    | IsoneForecast
+    | PjmForecast
+    | ErcotForecast
+    | NemwebForecast
+    | EntsoeForecast
+    | ElexonForecast
+    | EiaForecast
+)
 
 LoadSource = Annotated[_Loads, Field(discriminator="kind"), by_kind(_Loads)]
 WeatherSource = Annotated[_Weather, Field(discriminator="kind"), by_kind(_Weather)]
 InputSource = Annotated[_Own, Field(discriminator="kind"), by_kind(_Own)]
-
-_Operators = NyisoForecast | IsoneForecast | PjmForecast | ErcotForecast | NemwebForecast | EntsoeForecast
-_Outside = OutsideForecast | UrlForecast | SqlForecast | PythonForecast | _Operators | ElexonForecast | EiaForecast
 OutsideSource = Annotated[_Outside, Field(discriminator="kind"), by_kind(_Outside)]

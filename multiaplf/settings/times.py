@@ -20,6 +20,10 @@ def as_day(given: date | str, what: str) -> date:
     return day.date() if isinstance(day, datetime) else day
 
 
+def optional_day(given: date | str | None, what: str) -> date | None:
+    return as_day(given, what) if given else None
+
+
 def as_moment(given: datetime | str, timezone: str, what: str) -> pd.Timestamp:
     """A time as UTC; without an offset it is local."""
     try:
