@@ -16,6 +16,7 @@ from multiaplf.operations.watch import Watch
 from multiaplf.store.results import findings
 
 _OF_NAMES = (Kind.RENAMED, Kind.LOOKALIKE)
+_OF_PRESENCE = (Kind.JOINED, Kind.SILENT)
 
 
 def rule(
@@ -25,8 +26,8 @@ def rule(
     last: pd.Timestamp,
     *,
     accepted: bool,
-    author: str | None = None,
-    reason: str | None = None,
+    author: str | None,
+    reason: str | None,
 ) -> int:
     """As `rulings.rule`. A ruling answers for the loads in doubt if it reaches the latest of them."""
     hours = rulings.rule(workspace, entity, first, last, accepted=accepted, author=author, reason=reason)
@@ -57,8 +58,8 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
 
 def retire(workspace: Workspace, names: Collection[str], last_day: date) -> None:
     entities.configure(workspace, {name: {"active_until": last_day} for name in names})
-    kinds, gone = (Kind.JOINED, Kind.SILENT), set(names)
-    _strike_off(workspace, lambda finding: finding.kind in kinds and gone.issuperset(finding.entities))
+    gone = set(names)
+    _strike_off(workspace, lambda finding: finding.kind in _OF_PRESENCE and gone.issuperset(finding.entities))
 
 
 def keep(workspace: Workspace, name: str, days: int) -> None:

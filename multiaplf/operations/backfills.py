@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,44 +20,68 @@ _DONE, _DONE_BEFORE = "backfilled", "already backfilled"
 log = logging.getLogger("multiaplf")
 
 
+class Stretch(NamedTuple):
+    """Consecutive days of the main cycle, and what became of them."""
+
+    first: date
+    last: date
+    fate: str
+
+    def __str__(self) -> str:
+        until = f" to {self.last}" if self.last > self.first else ""
+        return f"{self.first}{until}: {self.fate}."
+
+
 @dataclass(frozen=True)
 class BackfillAccount:
     start: date
     end: date
-    stretches: list[tuple[date, date, str]]  # of the main cycle's days, each with what became of it
+    stretches: list[Stretch]
     findings: list[Finding]
     scores: pd.DataFrame  # by entity or sum
 
     @property
     def is_partial(self) -> bool:
-        return any(fate not in (_DONE, _DONE_BEFORE) for _, _, fate in self.stretches)
+        return any(stretch.fate not in (_DONE, _DONE_BEFORE) for stretch in self.stretches)
 
     @property
     def sentences(self) -> list[str]:
-        return [f"{first}{f' to {last}' if last > first else ''}: {fate}." for first, last, fate in self.stretches]
+        return list(map(str, self.stretches))
 
 
 def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None = None) -> BackfillAccount:
     plans = past_days.backfill(workspace, start, end, runner)
-    main, today = workspace.settings.main, workspace.settings.main.day_of(pd.Timestamp.now("UTC"))
+    settings = workspace.settings
+    since, until = settings.main.origin(start), settings.main.origin(end)
     with workspace.journal.reading() as connection:
-        versions = issued.versions(connection, main.origin(start), main.origin(end), superseded=True)
-    forecast = {version.day for version in versions if version.kind == "backfill"}
-    planned, first = {day for plan in plans for day in plan.kinds}, min(forecast, default=date.max)
+        versions = issued.versions(connection, since, until, superseded=True)
+    with workspace.store.scored() as connection:
+        scored = scores.recent_and_usual(connection, settings.published_model, since, since, until + clock.HOUR)
+    stretches = _stretches(
+        clock.days_between(start, end),
+        forecast={version.day for version in versions if version.kind == "backfill"},
+        planned={day for plan in plans for day in plan.kinds},
+        today=settings.main.day_of(pd.Timestamp.now("UTC")),
+    )
+    findings = {str(finding): finding for plan in plans for finding in plan.findings}
+    account = BackfillAccount(start, end, stretches, list(findings.values()), scored)
+    if account.is_partial:
+        log.warning(" ".join(account.sentences))
+    return account
 
-    def fate(day: date) -> str:
+
+def _stretches(days: list[date], forecast: set[date], planned: set[date], today: date) -> list[Stretch]:
+    first_forecast = min(forecast, default=date.max)
+
+    def fate_of(day: date) -> str:
         if day in forecast:
             return _DONE if day in planned else _DONE_BEFORE
         if day > today:
             return "left out, as still to come"
-        return f"left out, for lack of {'any load by then' if day < first else 'recent loads'}"
+        return f"left out, for lack of {'any load by then' if day < first_forecast else 'recent loads'}"
 
-    runs = [(list(days), own) for own, days in groupby(clock.days_between(start, end), fate)]
-    with workspace.store.scored() as connection:
-        since, model = main.origin(start), workspace.settings.published_model
-        scored = scores.recent_and_usual(connection, model, since, since, main.origin(end) + clock.HOUR)
-    findings = list({str(finding): finding for plan in plans for finding in plan.findings}.values())
-    account = BackfillAccount(start, end, [(days[0], days[-1], own) for days, own in runs], findings, scored)
-    if account.is_partial:
-        log.warning(" ".join(account.sentences))
-    return account
+    stretches = []
+    for fate, group in groupby(days, fate_of):
+        alike = list(group)
+        stretches.append(Stretch(alike[0], alike[-1], fate))
+    return stretches

@@ -1,7 +1,7 @@
 """The daily job with all that watches it: status, alerts and the report. It needs no Prefect."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -80,28 +80,34 @@ def run(
             watch.tell_report()
         elif watch.has_announced or was_behind:
             _refresh_report(workspace)
-    failed = [receipt.message for receipt in published.receipts if receipt.error]
-    held = [finding.told(workspace.folder) for finding in delivering.held_back(workspace)]
-    forecast = watch.forecast
-    assert forecast
-    outcome = Outcome(
-        "Degraded" if forecast.is_degraded or failed else "Completed",
-        _issued(forecast, workspace.folder, is_repeat=not watch.has_announced),
-        (*_troubles(forecast, watch.summary), *failed, *held),
-        is_repeat=not watch.has_announced,
-        has_limit_at_risk=any(alert.kind == "limit" for alert in forecast.alerts),
-    )
+    outcome = _outcome(workspace, watch, published.receipts)
     log.info(outcome.message)
     if outcome.is_repeat:
         log.info("`%s` makes a new version.", REISSUE.line(workspace.folder))
     return outcome
 
 
+def _outcome(workspace: Workspace, watch: Watch, receipts: Sequence[delivering.Receipt]) -> Outcome:
+    failed = [receipt.message for receipt in receipts if receipt.error]
+    held = [finding.told(workspace.folder) for finding in delivering.held_back(workspace)]
+    forecast = watch.forecast
+    assert forecast
+    is_repeat = not watch.has_announced
+    return Outcome(
+        "Degraded" if forecast.is_degraded or failed else "Completed",
+        _issued(forecast, workspace.folder, is_repeat=is_repeat),
+        (*_troubles(forecast, watch.summary), *failed, *held),
+        is_repeat=is_repeat,
+        has_limit_at_risk=any(alert.kind == "limit" for alert in forecast.alerts),
+    )
+
+
 def _issued(forecast: ForecastStatus, folder: Path, *, is_repeat: bool) -> str:
     version = f", version {forecast.version}," if forecast.version > 1 else ""
-    named = f"{title(forecast.cycle, forecast.day)}{version}"
-    count = f"for {forecast.entities:,} {'entity' if forecast.entities == 1 else 'entities'}: {folder / forecast.file}"
-    return f"The {named} is already issued, {count}" if is_repeat else f"Issued the {named} {count}"
+    which = title(forecast.cycle, forecast.day) + version
+    noun = "entity" if forecast.entities == 1 else "entities"
+    contents = f"for {forecast.entities:,} {noun}: {folder / forecast.file}"
+    return f"The {which} is already issued, {contents}" if is_repeat else f"Issued the {which} {contents}"
 
 
 def _troubles(forecast: ForecastStatus, summary: RunSummary | None) -> list[str]:

@@ -34,7 +34,7 @@ def deliver(
     return pd.DataFrame(map(asdict, found), columns=[field.name for field in fields(Receipt)]).drop(columns="error")
 
 
-def receipts(workspace: Workspace, day: date | None, *, again: bool, from_here: bool = False) -> list[Receipt]:
+def receipts(workspace: Workspace, day: date | None, *, again: bool, from_here: bool) -> list[Receipt]:
     if not workspace.settings.deliveries:
         raise InputError(f"{workspace.folder / SETTINGS_FILE} names no delivery. Add a [[deliveries]] table.")
     with workspace.changing():

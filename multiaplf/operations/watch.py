@@ -17,7 +17,7 @@ from multiaplf.jobs.daily import RunResult
 from multiaplf.jobs.sending import copies, delivering
 from multiaplf.jobs.sending.delivering import Receipt
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
-from multiaplf.operations.judging.health import standing
+from multiaplf.operations.judging.health import lag_alerts, standing
 from multiaplf.operations.judging.status import (
     STATUS_FILE,
     Alert,
@@ -33,7 +33,6 @@ from multiaplf.operations.telling.prometheus import write_prometheus
 from multiaplf.operations.telling.webhooks import Webhooks
 from multiaplf.sources.services.secrets import redacted
 from multiaplf.store.databases.locks import lock
-from multiaplf.store.store import delay
 
 _LONGEST_ERROR = 2000
 _TOLD_ONCE = (Kind.JOINED, Kind.SILENT, Kind.RETIRED)
@@ -75,8 +74,12 @@ class Watch:
         self.has_announced = False
         self.summary: RunSummary | None = None
         self._original: Path | None = None
-        self._folder, self._flow_run_id, self._emit = folder.resolve(), flow_run_id, emit
-        self._started, self._webhooks, self._told_of_holder = time.monotonic(), Webhooks(), False
+        self._folder = folder.resolve()
+        self._flow_run_id = flow_run_id
+        self._emit = emit
+        self._started = time.monotonic()
+        self._webhooks = Webhooks()
+        self._told_of_holder = False
 
     def __enter__(self) -> "Watch":
         return self
@@ -115,31 +118,24 @@ class Watch:
 
     def announce(self, workspace: Workspace, published: RunResult) -> None:
         """Summarise and announce the forecast, unless an earlier run did. Needs the workspace's lock."""
-        version, day, before = published.version, published.version.day, None
+        version = published.version
+        before = None
         with optional("read the status"):
             before = read_status(self._folder).forecast
         # A run that was killed after issuing its forecast has left the announcement to this one.
-        if not published.is_new and before and (before.day, before.run_id) >= (day, version.run_id):
+        if not published.is_new and before and (before.day, before.run_id) >= (version.day, version.run_id):
             self._summarise(workspace, published, before, [])
             self._record(outcome="repeated")
             self.delivered(workspace, published.receipts, alerts(published.findings, self._folder))
             return
         further = [_LOST_RUNS] if before and version.run_id <= before.run_id else []
         forecast = self._summarise(workspace, published, before, [*further, *published.findings])
-        # Drift lasts for weeks, and is news only once.
-        told = {alert.finding or Kind.DRIFT for alert in (before.alerts if before else ()) if alert.kind == "drift"}
-        news = [alert for alert in forecast.alerts if alert.finding not in told]
-        # So is who has joined or may have left, though every cycle finds it.
-        heard = [
-            (each.finding, each.entities) for each in (before.alerts if before else ()) if each.finding in _TOLD_ONCE
-        ]
-        news = [alert for alert in news if (alert.finding, alert.entities) not in heard]
-        news += alerts(filter(None, [delay(self._folder)]), self._folder)
+        news = _news(forecast.alerts, before.alerts if before else []) + lag_alerts(self._folder)
         self.delivered(workspace, published.receipts, news)
         with optional("call the heartbeat"):
             if not self._original:
                 self._webhooks.heartbeat()
-        is_latest = before is None or not before.follows(version.cycle, day, version.origin)
+        is_latest = before is None or not before.follows(version.cycle, version.day, version.origin)
         self._record(forecast if is_latest else None, outcome="degraded" if forecast.is_degraded else "ok")
         self.has_announced = True
 
@@ -212,6 +208,13 @@ class Watch:
             from multiaplf.jobs.asking import reporting  # only now, so that it can't delay or fail the export
 
             reporting.update_attention(self._folder, standing(self._folder), answered(self._folder))
+
+
+def _news(found: Sequence[Alert], earlier: Sequence[Alert]) -> list[Alert]:
+    """Drift lasts for weeks, and is news only once. So is who has joined or may have left, which each cycle finds."""
+    drifts = {alert.finding or Kind.DRIFT for alert in earlier if alert.kind == "drift"}
+    heard = [(alert.finding, alert.entities) for alert in earlier if alert.finding in _TOLD_ONCE]
+    return [alert for alert in found if alert.finding not in drifts and (alert.finding, alert.entities) not in heard]
 
 
 def _undelivered(workspace: Workspace, receipts: Sequence[Receipt]) -> list[Alert]:

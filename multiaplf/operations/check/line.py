@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.settings import Settings
 from multiaplf.sources.services.secrets import redacted
 
@@ -22,4 +23,4 @@ class Line:
 
 
 def local(stamp: pd.Timestamp, settings: Settings) -> str:
-    return f"{stamp.tz_convert(settings.timezone):%Y-%m-%d %H:%M %Z}"
+    return clock.local_text(stamp, settings.timezone)

@@ -23,17 +23,21 @@ def disk(workspace: Workspace) -> Line:
         if place.exists() and not os.access(place, os.W_OK):
             return Line("FAILED", "disk", f"{place} can't be written. Give this user the right, or run as its owner.")
     sizes = [sum(file.stat().st_size for file in folder.glob("*")) for folder in workspace.state_folder.glob("*")]
-    needed, free = _LEAST_BYTES + 2 * max(sizes, default=0), shutil.disk_usage(workspace.folder).free
+    needed = _LEAST_BYTES + 2 * max(sizes, default=0)
+    free = shutil.disk_usage(workspace.folder).free
     text = f"{free / 1e9:,.1f} GB is free, and a run may need {needed / 1e9:,.1f} GB."
     return Line("ok", "disk", text) if free >= needed else Line("FAILED", "disk", f"{text} Free some space.")
 
 
 def clock(workspace: Workspace, errors: Iterable[pd.Timedelta]) -> Line:
     """Of the `errors` against web servers the least counts, since a cache or a slow reply makes one seem larger."""
-    settings, now, last_run = workspace.settings, timing.now(), read_status(workspace.folder).last_run
+    settings = workspace.settings
+    now = timing.now()
+    last_run = read_status(workspace.folder).last_run
     text = f"It is {local(now, settings)}, and the next origin is {local(settings.origin_after(now), settings)}."
     remedy = "Set the clock, and keep it by NTP."
-    if (error := min(errors, key=abs, default=None)) is not None:
+    error = min(errors, key=abs, default=None)
+    if error is not None:
         text += f" That is {error.total_seconds():+,.0f} s from the sources' servers."
         is_right = abs(error) <= _CLOCK_TOLERANCE
         return Line("ok", "clock", text) if is_right else Line("FAILED", "clock", f"{text} {remedy}")

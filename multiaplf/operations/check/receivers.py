@@ -44,7 +44,9 @@ def delivery(workspace: Workspace, config: Delivery, entities: list[str], now: p
 def specimen(settings: Settings, config: Delivery, entities: list[str], now: pd.Timestamp) -> pd.DataFrame:
     """A day of zeros with a forecast's columns and names, to lay out as the receiver wants. It is never sent."""
     origin = settings.main.origin(settings.main.day_of(now))
-    numbers = ["mean", "std", *map(quantile_column, settings.quantiles), *(["bid"] if settings.costs else [])]
+    numbers = ["mean", "std", *map(quantile_column, settings.quantiles)]
+    if settings.costs:
+        numbers.append("bid")
     numbers += _OCCASIONAL_COLUMNS.intersection([*config.value, *config.rename])
     columns = dict.fromkeys(numbers, 0.0) | dict.fromkeys(["model", "quality", "weather", "kind", "cycle"], "")
     columns |= dict.fromkeys(["lead", "version", "run_id"], 1) | {"origin": origin}

@@ -6,6 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from multiaplf import schemas
+from multiaplf.clock import DAY
 from multiaplf.domain.finding import named
 from multiaplf.errors import MultiaplfError, WarehouseBusyError
 from multiaplf.ingest import Prior, admitted
@@ -20,15 +21,15 @@ from multiaplf.sources.services import timing
 from multiaplf.store.databases import peeking
 from multiaplf.store.inputs import layouts
 
-_DAY = timedelta(days=1)
-_ASKED = 4 * _DAY  # before the latest origin, beyond the load_delay
+_ASKED = 4 * DAY  # before the latest origin, beyond the load_delay
 
 
 class Sources:
     def __init__(self, workspace: Workspace, now: pd.Timestamp) -> None:
         self.now = now
         self.entities: list[str] = []  # that a run would forecast, once the loads are read
-        self._workspace, self._settings = workspace, workspace.settings
+        self._workspace = workspace
+        self._settings = workspace.settings
         self._kept: dict[layouts.Key, Kept | None] = {}
         self._loads = pd.DataFrame()
 
@@ -81,10 +82,12 @@ class Sources:
             yield from coverage.gaps(table, rows, self.entities, self._settings, self.now)
 
     def _pull(self, source: ListedSource) -> Batch:
-        settings, table, main = self._settings, source.table, self._settings.main
+        settings = self._settings
+        table = source.table
+        main = settings.main
         day = main.day_of(self.now)
         start = settings.grid.hourly.floor_stamp(main.origin(day) - _ASKED - source.delay)
-        end = settings.grid.floor_stamp(self.now) if table == "loads" else main.reach(day + _DAY)
+        end = settings.grid.floor_stamp(self.now) if table == "loads" else main.reach(day + DAY)
         kept = Layouts(self._kept.get(source.layout_key))
         # The request has no deadline, or a source that is down would be asked until then.
         request = Request(table, start, end, settings, self._workspace.folder, origin=self.now, layouts=kept)
@@ -94,13 +97,14 @@ class Sources:
             if len(batch.rows):
                 batch = admitted(batch, table, source.name, settings, Prior(self.entities), strict=False)
         except timing.OutOfTimeError as error:
-            return Batch(pd.DataFrame(), problems=[f"{source.name}: {error}"])
+            problem = f"{source.name}: {error}"
         except MultiaplfError as error:
-            return Batch(pd.DataFrame(), problems=[str(error)])
+            problem = str(error)
         except Exception as error:  # its text could quote a key
             problem = f"{source.name}: reading it failed with {type(error).__name__}. Check what it holds."
-            return Batch(pd.DataFrame(), problems=[problem])
-        return batch
+        else:
+            return batch
+        return Batch(pd.DataFrame(), problems=[problem])
 
     def _summary(self, rows: pd.DataFrame, table: Table) -> str:
         names = sorted(set(rows["entity"].unique()) - {schemas.SHARED})

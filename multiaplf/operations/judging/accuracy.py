@@ -46,11 +46,11 @@ def left_out_by_screen(metrics: pd.DataFrame) -> str | None:
     if shares.empty or shares.max(axis=None) < _WORTH_SAYING:
         return None
     worst = metrics.iloc[shares.max(axis=1).argmax()]
+    without_them = "" if pd.isna(worst["mae"]) else f", not {worst['mae']:.4g}"
     return (
         f"The scores of '{worst['entity']}' leave out {worst['share_of_hours_left_out']:.0%} of its hours and "
         f"{worst['share_of_energy_left_out']:.0%} of its energy, which are quarantined. "
-        f"With them its MAE is {worst['mae_with_quarantined']:.4g}"
-        + ("." if pd.isna(worst["mae"]) else f", not {worst['mae']:.4g}.")
+        f"With them its MAE is {worst['mae_with_quarantined']:.4g}{without_them}."
     )
 
 
@@ -58,9 +58,14 @@ def summary(scores: pd.DataFrame) -> Accuracy | None:
     if scores.empty:
         return None
     skill = 1 - scores["mae"] / scores["naive_mae"].where(scores["naive_mae"] > 0)
-    means = {"mape": scores["mape"].mean(), "coverage90": scores["coverage90"].mean(), "skill": skill.mean()}
-    means["error"] = relative_error(scores)
-    return Accuracy(days=scores["days"].max(), **{name: None if pd.isna(m) else m for name, m in means.items()})
+    means = {
+        "mape": scores["mape"].mean(),
+        "coverage90": scores["coverage90"].mean(),
+        "skill": skill.mean(),
+        "error": relative_error(scores),
+    }
+    figures = {name: None if pd.isna(mean) else mean for name, mean in means.items()}
+    return Accuracy(days=scores["days"].max(), **figures)
 
 
 def drift(scores: pd.DataFrame, sums: Collection[str]) -> list[Finding]:

@@ -47,7 +47,8 @@ def beaten(card: pd.DataFrame, settings: Settings) -> list[Finding]:
             ours, theirs = row.daily[-days:], row.their_daily[-days:]
             if ours.sum() > MARGIN * theirs.sum() and diebold_mariano(ours - theirs, overlap(settings.main)) < CHANCE:
                 doubts = caveats(card[card["against"] == row.against], of_issue_times=True)
-                findings.append(_finding(row.against, len(ours), 1 - theirs.sum() / ours.sum(), doubts, settings))
+                lead = 1 - theirs.sum() / ours.sum()
+                findings.append(_finding(row.against, len(ours), lead, doubts, settings))
                 break
     return findings
 

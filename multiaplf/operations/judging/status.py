@@ -17,7 +17,9 @@ STATUS_FILE = "status/status.json"
 WIDESPREAD = 0.1
 """The share of entities from which their trouble counts as the whole forecast's."""
 
-_MOST_QUESTIONS, _MOST_LISTED, _LONGEST_TEXT = 20, 100, 1000
+_MOST_QUESTIONS = 20
+_MOST_LISTED = 100  # entities of an alert
+_LONGEST_TEXT = 1000
 
 AlertKind = Literal[
     "failed", "overdue", "warehouse-held", "degraded", "stale", "held", "drift", "limit", "note", "undelivered", "test"

@@ -36,10 +36,11 @@ class RunSummary:
 
 
 def summarise(
-    workspace: Workspace, version: issued.Version, bare: ForecastStatus, further: Sequence[Finding] = ()
+    workspace: Workspace, version: issued.Version, bare: ForecastStatus, further: Sequence[Finding]
 ) -> RunSummary:
     """`further` findings are those that its run could not store."""
-    settings, origin = workspace.settings, version.origin
+    settings = workspace.settings
+    origin = version.origin
     with workspace.store.holding([version]) as connection:
         sums = issued.members(connection, version)
         bands = issued.bands(connection, version)
@@ -47,7 +48,7 @@ def summarise(
         not_forecast = _not_forecast(connection, settings, version, entities | set(sums))
         found = [*further, *findings.of_run(connection, version.run_id)]
         freshness = issued.freshness(connection, origin - PAST * clock.HOUR, origin)
-    delay = timedelta(days=timedelta(hours=settings.load_delay).days)  # by which scores lag
+    delay = timedelta(days=settings.load_delay // clock.HOURS_PER_DAY)  # by which scores lag
     with workspace.store.scored() as connection:
         scores = latest_daily(connection, origin - _SCORES_SOUGHT - delay, origin)
         recent = accuracy.recent_scores(connection, settings, bare.day - delay)
@@ -55,7 +56,8 @@ def summarise(
     if not_forecast:
         found.append(Finding(Kind.NOT_FORECAST, _NOT_FORECAST, tuple(not_forecast)))
     found += accuracy.drift(recent, sums)
-    found += [] if card is None else rivals.beaten(card, settings)
+    if card is not None:
+        found += rivals.beaten(card, settings)
     flagged = _flagged(bands[~bands["entity"].isin(sums)])
     facts = {
         "entities": len(entities),

@@ -51,7 +51,8 @@ def verify(path: Path) -> None:
 
 def unpack(path: Path, folder: Path) -> None:
     with _opened(path) as (archive, checksums):
-        needed, free = sum(archive.getinfo(name).file_size for name in checksums), shutil.disk_usage(folder).free
+        needed = sum(archive.getinfo(name).file_size for name in checksums)
+        free = shutil.disk_usage(folder).free
         if needed > free:
             raise MultiaplfError(
                 f"{path} needs {needed / 1e6:,.0f} MB, but the disk has {free / 1e6:,.0f} MB free. "
@@ -87,9 +88,8 @@ def _checksums(path: Path, archive: ZipFile) -> dict[str, str]:
         )
     checksums = dict(manifest["files"])
     for name in {*checksums, *archive.namelist()} - {MANIFEST}:
-        if name not in checksums or not (
-            name in (*SINGLE_FILES, *UNRECORDED_FILES, ENTITIES_FILE) or _STATE_FILE.fullmatch(name)
-        ):
+        is_known = name in (*SINGLE_FILES, *UNRECORDED_FILES, ENTITIES_FILE) or _STATE_FILE.fullmatch(name)
+        if name not in checksums or not is_known:
             raise BadZipFile(f"{name!r} has no place in a workspace")
     if missing := {SETTINGS_FILE, WAREHOUSE_FILE} - set(checksums):
         raise BadZipFile(f"{min(missing)} is missing")

@@ -54,7 +54,9 @@ def backup(workspace: Workspace, path: Path) -> None:
 
 
 def _files(workspace: Workspace, connection: Connection) -> dict[str, Path]:
-    wanted = (*archive.SINGLE_FILES, *(archive.UNRECORDED_FILES if workspace.store.is_behind else ()))
+    wanted = list(archive.SINGLE_FILES)
+    if workspace.store.is_behind:
+        wanted += archive.UNRECORDED_FILES
     names = [name for name in wanted if (workspace.folder / name).exists()]
     for snapshot in snapshots.kept(connection):
         if snapshot.is_sound(workspace.state_folder):
@@ -92,12 +94,7 @@ def restore(path: Path, folder: Path, *, replace: bool = False) -> Path | None:
             _use_copy_of_entities(staging)
             _check(path, staging)
             told = _carry_over(folder, Store(staging))
-            with lock(folder, "warehouse"), lock(folder, "journal"):
-                aside = _set_aside(folder, present) if present else None
-                for name in reversed(_PARTS):
-                    if (staging / name).exists():
-                        (staging / name).rename(folder / name)
-                flush(folder)
+            aside = _move_in(staging, folder, present)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
     log.warning(told)
@@ -122,7 +119,8 @@ def _check(path: Path, staging: Path) -> None:
 
 def _carry_over(folder: Path, restored: Store) -> str:
     """From the workspace that is being replaced, if there is one and it can be read. Says how that went."""
-    replaced, carried = Store(folder), None
+    replaced = Store(folder)
+    carried = None
     if replaced.journal.path.exists() or replaced.warehouse.path.exists():
         try:
             replaced.journal.bring_up_to_date()
@@ -148,6 +146,17 @@ def _carry_over(folder: Path, restored: Store) -> str:
         "list` and enter them again. The backup's forecasts are sent only by `multiaplf deliver --again`; the next "
         "run sends its own, even if that day's went out before."
     )
+
+
+def _move_in(staging: Path, folder: Path, present: list[str]) -> Path | None:
+    """Returns where the `present` parts have gone."""
+    with lock(folder, "warehouse"), lock(folder, "journal"):
+        aside = _set_aside(folder, present) if present else None
+        for name in reversed(_PARTS):
+            if (staging / name).exists():
+                (staging / name).rename(folder / name)
+        flush(folder)
+    return aside
 
 
 def _set_aside(folder: Path, names: list[str]) -> Path:

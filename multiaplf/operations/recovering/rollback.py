@@ -1,6 +1,6 @@
 """Going back to an earlier state."""
 
-from datetime import date, timedelta
+from datetime import date
 
 from multiaplf import clock
 from multiaplf.domain import MAIN
@@ -26,15 +26,16 @@ def rollback(workspace: Workspace, to: date | None = None) -> str:
             current = day(kept[0])
             if to and to >= current:
                 raise InputError(f"The live state is that of {current}. Give --to an earlier day than that.")
-            to = to or current - timedelta(days=1)
-            target = next((s for s in kept if day(s) <= to and s.is_sound(workspace.state_folder)), None)
+            to = to or current - clock.DAY
+            early = (snapshot for snapshot in kept if day(snapshot) <= to)
+            target = next((snapshot for snapshot in early if snapshot.is_sound(workspace.state_folder)), None)
             if target is None:
                 days = sorted({str(day(snapshot)) for snapshot in kept})[:_MOST_DAYS_LISTED]
                 raise InputError(
                     f"No sound snapshot of {to} or earlier is kept; the earliest are of {', '.join(days)}. "
                     "Choose one of those, or use `multiaplf relearn --from DAY`."
                 )
-            updates = [s for s in snapshots.kept(connection) if s.cycle != MAIN and day(s) > day(target)]
+            updates = [each for each in snapshots.kept(connection) if each.cycle != MAIN and day(each) > day(target)]
             later = kept[: kept.index(target)] + updates
             snapshots.drop(connection, later, "rolled back")
         workspace.sweep()

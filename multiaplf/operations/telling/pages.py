@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import pandas as pd
 
+from multiaplf.clock import local_text
 from multiaplf.domain.cycle import title
 from multiaplf.domain.finding import named
 from multiaplf.engine.flags import MEANING, Flag
@@ -31,7 +32,8 @@ def number(value: float | None) -> str:
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [heads, ["---"] * len(heads), *([text(cell) for cell in row] for row in rows)]
+    cells = [list(map(text, row)) for row in rows]
+    lines = [heads, ["---"] * len(heads), *cells]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
@@ -43,13 +45,15 @@ def _unit(name: str, summary: RunSummary, settings: Settings) -> str:
 def _leading(rows: pd.DataFrame, sums: Collection[str], by: str) -> tuple[pd.DataFrame, str]:
     """The first sums and then the entities with the highest `by`; and a note if that is not all."""
     first = rows.loc[[name for name in list(sums)[:_MOST_SUMS] if name in rows.index]]
-    shown = pd.concat([first, rows[~rows.index.isin(sums)].sort_values(by, ascending=False).head(MOST_ROWS)])
+    entities = rows[~rows.index.isin(sums)].sort_values(by, ascending=False)
+    shown = pd.concat([first, entities.head(MOST_ROWS)])
     left_out = len(rows) - len(shown)
     return shown, f"{left_out:,} more are left out here; `multiaplf export` has them all." if left_out else ""
 
 
 def forecast_page(summary: RunSummary, settings: Settings) -> str:
-    issued, by_entity = summary.issued, summary.bands.groupby("entity", sort=False)["mean"]
+    issued = summary.issued
+    by_entity = summary.bands.groupby("entity", sort=False)["mean"]
     peaks = summary.bands.loc[by_entity.idxmax()].set_index("entity").assign(average=by_entity.mean())
     shown, note = _leading(peaks, summary.sums, "mean")
     codes = {name: [code for code, names in summary.flagged.items() if name in names] for name in shown.index}
@@ -111,14 +115,17 @@ def scores_page(summary: RunSummary, settings: Settings) -> str:
 def quality_page(summary: RunSummary, settings: Settings) -> str:
     issued = summary.issued
     rows = [(code, len(names), named(names), MEANING[Flag[code.upper()]]) for code, names in summary.flagged.items()]
-    newest = issued.newest_load and pd.Timestamp(issued.newest_load).tz_convert(settings.timezone)
+    alerts = "\n".join(f"- **{alert.kind}**: {text(alert.message)}" for alert in issued.alerts)
+    newest = ""
+    if issued.newest_load:
+        start = local_text(issued.newest_load, settings.timezone)
+        newest = f"The newest load is of the {settings.grid.noun} from {start}."
     return "\n\n".join(
         [
             f"# Data quality on {issued.day}",
-            "\n".join(f"- **{alert.kind}**: {text(alert.message)}" for alert in issued.alerts)
-            or "Nothing needs attention.",
+            alerts or "Nothing needs attention.",
             _table(("Code", "Entities", "Which", "Meaning"), rows) if rows else "No entity is flagged.",
-            f"The newest load is of the {settings.grid.noun} from {newest:%Y-%m-%d %H:%M %Z}." if newest else "",
+            newest,
         ]
     )
 
@@ -129,9 +136,8 @@ def backfill_page(account: BackfillAccount, settings: Settings) -> str:
         (row.Index, row.days, *map(number, (row.mape, 100 * row.coverage90, row.mae, row.naive_mae)))
         for row in shown.itertuples()
     ]
-    unit = (
-        f" ({text(settings.unit)})" if settings.unit and not any(own.unit for own in settings.entities.values()) else ""
-    )
+    has_own_units = any(entity.unit for entity in settings.entities.values())
+    unit = f" ({text(settings.unit)})" if settings.unit and not has_own_units else ""
     heads = ("Entity", "Days", "MAPE %", "In 90% interval %", f"MAE{unit}", "Seasonal-naive's MAE")
     return "\n\n".join(
         [

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import httpx
-from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, wait_fixed
 
 from multiaplf.operations.judging.status import Alert
 
-WEBHOOK_VARIABLE, HEARTBEAT_VARIABLE = "MULTIAPLF_WEBHOOK_URL", "MULTIAPLF_HEARTBEAT_URL"
+WEBHOOK_VARIABLE = "MULTIAPLF_WEBHOOK_URL"
+HEARTBEAT_VARIABLE = "MULTIAPLF_HEARTBEAT_URL"
 NOTIFY_VARIABLE = "MULTIAPLF_NOTIFY_URLS"
 BUDGET_SECONDS = 10.0
 _PAUSES = (0.5, 2)
@@ -42,18 +42,18 @@ class _Trouble:
 class _Call(threading.Thread):
     def __init__(self, receiver: str, send: Callable[[], _Trouble | None]) -> None:
         super().__init__(daemon=True)
-        self.receiver, self._send = receiver, send
+        self.receiver = receiver
+        self._send = send
         self.deadline = time.monotonic() + BUDGET_SECONDS
         self.trouble: _Trouble | None = _Trouble("no answer in time", True)
         self.overheard: list[str] = []
 
     def run(self) -> None:
-        Retrying(
-            retry=retry_if_result(bool),
-            wait=wait_chain(*map(wait_fixed, _PAUSES)),
-            stop=stop_after_attempt(1 + len(_PAUSES)),
-            retry_error_callback=lambda state: None,
-        )(self._attempt)
+        for pause in _PAUSES:
+            if not self._attempt():
+                return
+            time.sleep(pause)
+        self._attempt()
 
     def _attempt(self) -> bool:
         """True if another attempt may fare better."""
@@ -67,9 +67,11 @@ class _Call(threading.Thread):
 
 def _not_of_a_call(record: logging.LogRecord) -> bool:
     """The libraries log URLs, so what they say during a call stays with that call."""
-    if isinstance(call := threading.current_thread(), _Call):
-        call.overheard.append(record.getMessage())
-    return not isinstance(call, _Call)
+    thread = threading.current_thread()
+    if not isinstance(thread, _Call):
+        return True
+    thread.overheard.append(record.getMessage())
+    return False
 
 
 for _library in ("httpx", "apprise", "urllib3.connectionpool"):
@@ -101,7 +103,8 @@ def _notify(url: str, title: str, body: str, severity: str) -> _Trouble | None:
         service[0].overflow_mode = apprise.OverflowMode.TRUNCATE
     if service.notify(body, title, severity, body_format="text"):
         return None
-    status = re.search(r"error=(\d{3})\b", " ".join(getattr(threading.current_thread(), "overheard", ())))
+    overheard = getattr(threading.current_thread(), "overheard", ())
+    status = re.search(r"error=(\d{3})\b", " ".join(overheard))
     return _Trouble.of_status(int(status[1])) if status else _Trouble("no answer, or a refusal", True)
 
 
@@ -119,7 +122,7 @@ class Webhooks:
             body = {
                 "text": html.escape(f"{title}:\n{lines}", quote=False),  # chat tools read <...> as a link or a mention
                 "workspace": str(folder),
-                "day": day and day.isoformat(),
+                "day": day.isoformat() if day else None,
                 "alerts": [alert.model_dump(mode="json") for alert in alerts],
             }
             self._start(f"the URL in {WEBHOOK_VARIABLE}", partial(_request, url, body))
@@ -127,7 +130,8 @@ class Webhooks:
         if len(alerts) > 1:
             title += f", {len(alerts)} alerts"  # so that the reader can tell if some were cut
         # A comma also separates the addresses within one URL.
-        for number, url in enumerate(filter(None, re.split(r"[\s,]*\s|,(?=\w+://)", _variable(NOTIFY_VARIABLE))), 1):
+        urls = re.split(r"[\s,]*\s|,(?=\w+://)", _variable(NOTIFY_VARIABLE))
+        for number, url in enumerate(filter(None, urls), 1):
             self._start(f"URL {number} in {NOTIFY_VARIABLE}", partial(_notify, url, title, lines, severity))
 
     def heartbeat(self) -> None:
@@ -153,8 +157,9 @@ class Webhooks:
                 log.warning("Calling %s failed (%s). Check it.", receiver, trouble)
 
     def _start(self, receiver: str, send: Callable[[], _Trouble | None]) -> None:
-        self._calls.append(_Call(receiver, send))
-        self._calls[-1].start()
+        call = _Call(receiver, send)
+        self._calls.append(call)
+        call.start()
 
 
 def _variable(name: str) -> str:
