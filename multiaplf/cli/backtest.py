@@ -8,9 +8,11 @@ from typer import Option
 
 from multiaplf.cli import options
 from multiaplf.cli.console import progress_bar, say
-from multiaplf.cli.read import with_reading_flags
+from multiaplf.cli.reading_flags import with_reading_flags
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from multiaplf.api.backtest import Backtest
     from multiaplf.settings import Settings
 
@@ -44,8 +46,16 @@ def backtest(
     from multiaplf.exports import write_table
 
     check_destinations(output, report)
-    flags = {"timezone": timezone, "country": country, "model": model, "load_delay": load_delay}
-    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon, "combine": combine or None}
+    flags = {
+        "timezone": timezone,
+        "country": country,
+        "model": model,
+        "load_delay": load_delay,
+        "resolution": resolution,
+        "origin": origin,
+        "horizon": horizon,
+        "combine": combine or None,
+    }
     paths = options.named_paths(outside)
     chosen = study_settings(settings, flags, reading, paths)
     study = Study(chosen, loads, weather, paths, start, end, folder=folder_of(settings))
@@ -80,7 +90,9 @@ def study_settings(
     from multiaplf.settings import load_settings, validated
     from multiaplf.settings.read_options import ReadOptions, options_by_table
 
-    settings, flagged, sources = load_settings(file, **flags | {"combine": False}), options_by_table(reading), {}
+    settings = load_settings(file, **flags | {"combine": False})
+    flagged = options_by_table(reading)
+    sources = {}
     for table in ("loads", "weather"):
         if flagged[table]:
             validated(ReadOptions, flagged[table], "flags")
@@ -91,7 +103,7 @@ def study_settings(
 
 def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     """Other forecasts' scores are on steps of their own, so they appear in the scorecard alone."""
-    from multiaplf.operations.judging.accuracy import headline_error, left_out_by_screen, relative_error
+    from multiaplf.operations.judging.accuracy import headline_error, relative_error
     from multiaplf.scorecard import described, of_vendors
 
     own = result._metrics.query("model == @model")
@@ -107,14 +119,21 @@ def _print_scores(result: "Backtest", model: str, entities: set[str]) -> None:
     print(shown.to_string(index=False, float_format=lambda value: f"{value:.3f}", na_rep="-"), end="\n\n")
     print(f"{model}: {error}, 90% coverage {main['coverage90'].mean():.1%} (entities' mean)", end="\n\n")
     print(described(result._card, model), flush=True)
-    if len(vendors := result.vendor_scores()):
+    vendors = result.vendor_scores()
+    if len(vendors):
         print(f"\n{of_vendors(vendors)}", flush=True)
-
     if result._settings.limits:
         print("", result.limit_warnings().to_string(index=False), sep="\n")
-    if has_mape and (left_out := main["hours_left_out_of_mape"].sum()):
+    _say_caveats(main, has_mape=has_mape)
+
+
+def _say_caveats(scores: "pd.DataFrame", *, has_mape: bool) -> None:
+    from multiaplf.operations.judging.accuracy import left_out_by_screen
+
+    left_out = scores["hours_left_out_of_mape"].sum()
+    if has_mape and left_out:
         say(f"MAPE leaves out {left_out} hours of zero or negative load.")
-    if sentence := left_out_by_screen(main):
+    if sentence := left_out_by_screen(scores):
         say(sentence)
-    if observed := main["hours_on_observed_weather"].sum():
-        say(f"In {observed / main['hours'].sum():.0%} of hours, observed weather stood in for a weather forecast.")
+    if observed := scores["hours_on_observed_weather"].sum():
+        say(f"In {observed / scores['hours'].sum():.0%} of hours, observed weather stood in for a weather forecast.")

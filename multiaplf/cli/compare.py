@@ -1,14 +1,17 @@
 """`multiaplf compare`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from multiaplf.cli import options
 from multiaplf.cli.backtest import check_destinations, study_settings
 from multiaplf.cli.console import progress_bar, say
-from multiaplf.cli.read import with_reading_flags
+from multiaplf.cli.reading_flags import with_reading_flags
 from multiaplf.errors import MultiaplfError
+
+if TYPE_CHECKING:
+    from multiaplf.api.compare import Comparison, ModelResult
 
 _MODEL_HELP = (
     "Give it once for each model; the others are tested against the first. Any model of `backtest`, or a peer: "
@@ -50,8 +53,14 @@ def compare(
     from multiaplf.settings.schema import COMBINED, WORKSPACE_MODELS
 
     check_destinations(output, report)
-    flags: dict[str, Any] = {"timezone": timezone, "country": country, "load_delay": load_delay}
-    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon}
+    flags: dict[str, Any] = {
+        "timezone": timezone,
+        "country": country,
+        "load_delay": load_delay,
+        "resolution": resolution,
+        "origin": origin,
+        "horizon": horizon,
+    }
     if combine:
         # The first of our own models is the one that is combined.
         flags |= {"combine": True, "model": next((name for name in model if name in WORKSPACE_MODELS), None)}
@@ -61,7 +70,8 @@ def compare(
     check_contenders(model, chosen)
     if every % 7 == 0:
         say(f"Warning: with --every {every}, all origins fall on one day of the week.")
-    comparison, results = Comparison(chosen, loads, weather, paths, start, end, every, folder=folder_of(settings)), []
+    comparison = Comparison(chosen, loads, weather, paths, start, end, every, folder=folder_of(settings))
+    results = []
     for name in model:
         with progress_bar(name) as progress:
             results.append(comparison.run(name, progress=progress))
@@ -69,6 +79,17 @@ def compare(
     table = standings(results)
     print(readable(table).to_string(index=False), flush=True)
     say(_LEGEND.format(first=model[0]))
+    _say_caveats(comparison, results, every)
+    if output:
+        write_table(table, output)
+    if report and any(result.outputs for result in results):
+        comparison.report(results, report)
+        say(f"The report is in {report}.")
+    if failed := [result.complaint for result in results if result.failure]:
+        raise MultiaplfError("\n  ".join(failed))
+
+
+def _say_caveats(comparison: "Comparison", results: "list[ModelResult]", every: int) -> None:
     if any(result.lacking for result in results):
         say("All are scored on the steps that all have; lacking is the share of steps that a model left out.")
     for caveat in comparison.caveats(results):
@@ -77,10 +98,3 @@ def compare(
         say(f"Every model is scored on the same sample: one origin in {every}. The peers forecast only those.")
     if any(result.metrics is not None and result.metrics["hours_on_observed_weather"].any() for result in results):
         say("Observed weather stood in for a weather forecast, for every model alike.")
-    if output:
-        write_table(table, output)
-    if report and any(result.outputs for result in results):
-        comparison.report(results, report)
-        say(f"The report is in {report}.")
-    if failed := [result.complaint for result in results if result.failure]:
-        raise MultiaplfError("\n  ".join(failed))

@@ -6,9 +6,16 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from multiaplf.cli.console import say
-from multiaplf.cli.options import OriginDay, Output, WorkspaceFolder
-from multiaplf.cli.quality import Author, Reason
-from multiaplf.cli.results import EntityName, OneCycle, chosen_forecast
+from multiaplf.cli.options import (
+    Author,
+    EntityName,
+    OneCycle,
+    OriginDay,
+    Output,
+    Reason,
+    WorkspaceFolder,
+)
+from multiaplf.cli.results import chosen_forecast
 
 adjust = Typer(help="Keep the ledger of known events, add-backs and overrides.", no_args_is_help=True)
 
@@ -42,21 +49,20 @@ def add(
     from multiaplf.jobs.entering import adjustments
     from multiaplf.jobs.workspace import Workspace
 
-    print(
-        adjustments.add(
-            Workspace(workspace),
-            entity,
-            start,
-            end,
-            {"add": add, "scale": scale, "set": set},
-            reason=reason,
-            override=override,
-            confirm=confirm,
-            author=author,
-            as_of=as_of,
-            in_shell=True,
-        )
+    number = adjustments.add(
+        Workspace(workspace),
+        entity,
+        start,
+        end,
+        {"add": add, "scale": scale, "set": set},
+        reason=reason,
+        override=override,
+        confirm=confirm,
+        author=author,
+        as_of=as_of,
+        in_shell=True,
     )
+    print(number)
 
 
 @adjust.command()
@@ -77,11 +83,10 @@ def transfer(
     from multiaplf.jobs.workspace import Workspace
 
     place = Workspace(workspace)
-    print(
-        adjustments.transfer(
-            place, entity, onto, share, start, end, reason=reason, author=author, as_of=as_of, in_shell=True
-        )
+    number = adjustments.transfer(
+        place, entity, onto, share, start, end, reason=reason, author=author, as_of=as_of, in_shell=True
     )
+    print(number)
 
 
 @adjust.command("list")
@@ -126,10 +131,10 @@ def review(
     from multiaplf.exports import readable
     from multiaplf.jobs.asking import day_review
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.settings.times import as_day
+    from multiaplf.settings.times import optional_day
 
     place = Workspace(workspace)
-    found = day_review.review(place, as_day(day, "--day") if day else None, entity, cycle)
+    found = day_review.review(place, optional_day(day, "--day"), entity, cycle)
     if as_json:
         print(found.to_json())
     else:

@@ -6,9 +6,13 @@ from typing import Annotated
 from typer import Context, Option, Typer
 
 from multiaplf.cli.console import say
-from multiaplf.cli.options import OriginDay, Output, WorkspaceFolder
-from multiaplf.cli.quality import Folder
-from multiaplf.cli.results import OneCycle
+from multiaplf.cli.options import (
+    Folder,
+    OneCycle,
+    OriginDay,
+    Output,
+    WorkspaceFolder,
+)
 from multiaplf.errors import InputError
 
 entities = Typer(invoke_without_command=True)
@@ -33,10 +37,10 @@ def listing(
     from multiaplf.jobs.asking import results
     from multiaplf.jobs.entering.entities import members
     from multiaplf.jobs.workspace import Workspace
-    from multiaplf.settings.times import as_day
+    from multiaplf.settings.times import optional_day
 
     place = Workspace(workspace)
-    version = results.version_of(place, as_day(origin, "--origin") if origin else None, cycle)
+    version = results.version_of(place, optional_day(origin, "--origin"), cycle)
     write_table(members(place, version, of), output)
 
 
@@ -54,8 +58,11 @@ def retire(
     from multiaplf.operations import answers
     from multiaplf.settings.times import as_day
 
-    place, last_day = Workspace(workspace or context.obj), as_day(after, "--after")
-    names = [*(entity or ()), *(joined_on(place, as_day(joined, "--joined")) if joined else ())]
+    place = Workspace(workspace or context.obj)
+    last_day = as_day(after, "--after")
+    names = list(entity or ())
+    if joined:
+        names += joined_on(place, as_day(joined, "--joined"))
     if not names:
         raise InputError("Say who has left, with --entity or --joined.")
     answers.retire(place, names, last_day)
@@ -88,7 +95,8 @@ def merge(
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import answers
 
-    answers.merge(place := Workspace(workspace or context.obj), entity, alias)
+    place = Workspace(workspace or context.obj)
+    answers.merge(place, entity, alias)
     _say_done(place.folder, f"Added the alias '{alias}'", entity)
 
 
@@ -98,7 +106,8 @@ def separate(context: Context, entity: Entity, workspace: Folder = None) -> None
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations import answers
 
-    answers.separate(place := Workspace(workspace or context.obj), entity)
+    place = Workspace(workspace or context.obj)
+    answers.separate(place, entity)
     _say_done(place.folder, "Added a table", entity)
 
 

@@ -55,9 +55,9 @@ def rollback(
     """Go back to an earlier state of the model. Issued forecasts stay."""
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.operations.recovering.rollback import rollback
-    from multiaplf.settings.times import as_day
+    from multiaplf.settings.times import optional_day
 
-    say(rollback(Workspace(workspace), as_day(to, "--to") if to else None))
+    say(rollback(Workspace(workspace), optional_day(to, "--to")))
 
 
 def backup(

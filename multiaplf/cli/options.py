@@ -29,6 +29,15 @@ Outside = Annotated[
     list[str] | None, Option(metavar="NAME=PATH", help="A vendor's or operator's forecasts; repeat it.")
 ]
 Combine = Annotated[bool, Option("--combine", help="Publish the model combined with outside forecasts.")]
+Folder = Annotated[Path | None, Option("--workspace", metavar="DIR", help="The workspace folder.")]
+"""For a subcommand, which otherwise takes the workspace given to its group."""
+Reason = Annotated[str | None, Option(metavar="TEXT", help="Why, for the record.")]
+Author = Annotated[str | None, Option(metavar="NAME", help="For the record; by default your login name.")]
+FirstOrigin = Annotated[str | None, Option(metavar="DAY", help="The first origin's day; by default the earliest.")]
+LastOrigin = Annotated[str | None, Option(metavar="DAY", help="The last origin's day; by default the latest.")]
+Cycles = Annotated[str, Option(metavar="NAME", help="main, an update's time such as 15:00, or all.")]
+OneCycle = Annotated[str, Option(metavar="NAME", help="main, or an update's time such as 15:00.")]
+EntityName = Annotated[str | None, Option(metavar="NAME", help="An entity, a group or the total; by default all.")]
 
 
 def named_paths(outside: list[str] | None) -> dict[str, str]:

@@ -1,13 +1,12 @@
 """`multiaplf quality`."""
 
-from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
 from typer import Context, Option, Typer
 
 from multiaplf.cli.console import say
-from multiaplf.cli.options import Output, WorkspaceFolder
+from multiaplf.cli.options import Author, Folder, Output, Reason, WorkspaceFolder
 
 quality = Typer(invoke_without_command=True)
 
@@ -16,9 +15,6 @@ First = Annotated[str, Option("--from", metavar="TIME", help="The first hour's s
 Last = Annotated[
     str | None, Option("--to", metavar="TIME", help="The last hour's start, or a whole day; by default --from.")
 ]
-Reason = Annotated[str | None, Option(metavar="TEXT", help="Why, for the record.")]
-Author = Annotated[str | None, Option(metavar="NAME", help="For the record; by default your login name.")]
-Folder = Annotated[Path | None, Option("--workspace", metavar="DIR", help="The workspace folder.")]
 
 
 @quality.callback()
@@ -93,11 +89,11 @@ def _rule(
 
     workspace = Workspace(folder)
     zone = workspace.settings.timezone
-    since, until = as_moment(first, zone, "--from"), as_moment(last, zone, "--to")
-    if len(last) <= len("2017-03-01"):
-        until = (
-            clock.local_time(clock.local_day(until, zone) + timedelta(days=1), 0, zone) - workspace.settings.grid.step
-        )
+    since = as_moment(first, zone, "--from")
+    until = as_moment(last, zone, "--to")
+    if len(last) <= len("2017-03-01"):  # a whole day
+        next_day = clock.local_day(until, zone) + clock.DAY
+        until = clock.local_time(next_day, 0, zone) - workspace.settings.grid.step
     hours = answers.rule(workspace, entity, since, until, accepted=accepted, author=author, reason=reason)
     relearn = remedies.relearn("", clock.local_day(since, zone)).line(workspace.folder)
     say(

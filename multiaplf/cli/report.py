@@ -23,9 +23,10 @@ def report(
     from multiaplf.operations.judging.status import answered
     from multiaplf.settings.times import as_day
 
-    opened = Workspace(workspace)
-    first, last = (None if day is None else as_day(day, flag) for flag, day in (("--start", start), ("--end", end)))
+    place = Workspace(workspace)
+    first = None if start is None else as_day(start, "--start")
+    last = None if end is None else as_day(end, "--end")
     if first or last:
-        print(of_period(opened, first, last, output))
+        print(of_period(place, first, last, output))
     else:
-        print(refresh(opened, attention(opened), output, answered=answered(opened.folder), by_hand=True))
+        print(refresh(place, attention(place), output, answered=answered(place.folder), by_hand=True))

@@ -1,6 +1,5 @@
 """The commands that read issued forecasts."""
 
-from datetime import date
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,19 +7,23 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from multiaplf.cli.console import say
-from multiaplf.cli.options import OriginDay, Output, WorkspaceFolder
+from multiaplf.cli.options import (
+    Cycles,
+    EntityName,
+    FirstOrigin,
+    LastOrigin,
+    OneCycle,
+    OriginDay,
+    Output,
+    WorkspaceFolder,
+)
+from multiaplf.errors import InputError
 
 if TYPE_CHECKING:
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.store.results.issued import Version
 
 export = Typer(help="Write forecasts, metrics or a covariance as CSV or Parquet.", no_args_is_help=True)
-
-Start = Annotated[str | None, Option(metavar="DAY", help="The first origin's day; by default the earliest.")]
-End = Annotated[str | None, Option(metavar="DAY", help="The last origin's day; by default the latest.")]
-Cycles = Annotated[str, Option(metavar="NAME", help="main, an update's time such as 15:00, or all.")]
-OneCycle = Annotated[str, Option(metavar="NAME", help="main, or an update's time such as 15:00.")]
-EntityName = Annotated[str | None, Option(metavar="NAME", help="An entity, a group or the total; by default all.")]
 
 
 class Grouping(StrEnum):
@@ -37,29 +40,24 @@ def _opened(folder: Path, output: str | None) -> "Workspace":
     return Workspace(folder)
 
 
-def _day(given: str | None, flag: str) -> date | None:
-    from multiaplf.settings.times import as_day
-
-    return as_day(given, flag) if given else None
-
-
 def chosen_forecast(folder: Path, output: str | None, origin: str | None, cycle: str) -> tuple["Workspace", "Version"]:
     """The workspace, and the one forecast that a command is about."""
-    from multiaplf.errors import InputError
     from multiaplf.jobs.asking import results
+    from multiaplf.settings.times import optional_day
 
     place = _opened(folder, output)
-    if not (name := results.cycle_named(place, cycle)):
+    name = results.cycle_named(place, cycle)
+    if not name:
         raise InputError("--cycle: this command is about one forecast. Give main, or an update's time.")
-    return place, results.version_of(place, _day(origin, "--origin"), name)
+    return place, results.version_of(place, optional_day(origin, "--origin"), name)
 
 
 @export.command()
 def forecasts(
     workspace: WorkspaceFolder = Path(),
     output: Output = None,
-    start: Start = None,
-    end: End = None,
+    start: FirstOrigin = None,
+    end: LastOrigin = None,
     cycle: Cycles = "main",
     challengers: Annotated[bool, Option("--challengers", help="Add the other models' rows.")] = False,
     all_versions: Annotated[bool, Option("--all-versions", help="Add versions that others have replaced.")] = False,
@@ -68,24 +66,23 @@ def forecasts(
     from multiaplf.domain import MAIN
     from multiaplf.exports import write_table
     from multiaplf.jobs.asking import results
+    from multiaplf.settings.times import optional_day
 
     place = _opened(workspace, output)
     name = results.cycle_named(place, cycle)
-    wanted = results.versions(place, _day(start, "--start"), _day(end, "--end"), cycle=name, superseded=all_versions)
-    results.warn_if_pruned(place, _day(start, "--start"))
-    write_table(
-        results.forecasts(place, wanted, challengers=challengers, with_cycle=name != MAIN),
-        output,
-        place.settings.timezone,
-    )
+    first, last = optional_day(start, "--start"), optional_day(end, "--end")
+    wanted = results.versions(place, first, last, cycle=name, superseded=all_versions)
+    results.warn_if_pruned(place, first)
+    rows = results.forecasts(place, wanted, challengers=challengers, with_cycle=name != MAIN)
+    write_table(rows, output, place.settings.timezone)
 
 
 @export.command()
 def metrics(
     workspace: WorkspaceFolder = Path(),
     output: Output = None,
-    start: Start = None,
-    end: End = None,
+    start: FirstOrigin = None,
+    end: LastOrigin = None,
     cycle: Cycles = "main",
     by: Annotated[Grouping | None, Option(help="By default each entity overall (lead empty), then by lead.")] = None,
 ) -> None:
@@ -94,9 +91,11 @@ def metrics(
     from multiaplf.jobs.asking import results, scorecards
     from multiaplf.operations.judging.accuracy import left_out_by_screen
     from multiaplf.scorecard import caveats
+    from multiaplf.settings.times import optional_day
 
     place = _opened(workspace, output)
-    frame = results.metrics(place, _day(start, "--start"), _day(end, "--end"), by, results.cycle_named(place, cycle))
+    first, last = optional_day(start, "--start"), optional_day(end, "--end")
+    frame = results.metrics(place, first, last, by, results.cycle_named(place, cycle))
     write_table(frame, output, place.settings.timezone)
     if frame.empty:
         say("No forecast has a load to be scored on yet. Scores come with the next run, or with a backfill.")
@@ -107,10 +106,10 @@ def metrics(
         say("Each forecast is scored on its own steps here. To compare them, use `multiaplf scorecard`.")
     if frame["hours_left_out_of_mape"].any():
         say("MAPE leaves out hours of zero or negative load; hours_left_out_of_mape counts them.")
-    if by in (None, Grouping.entity) and (
-        sentence := left_out_by_screen(frame[frame["lead"].isna()] if by is None else frame)
-    ):
-        say(sentence)
+    if by in (None, Grouping.entity):
+        overall = frame if by else frame[frame["lead"].isna()]
+        if sentence := left_out_by_screen(overall):
+            say(sentence)
 
 
 @export.command()

@@ -39,7 +39,7 @@ def run(
         return
     from multiaplf.flows import commands
 
-    commands.daily(place.folder, moment and moment.to_pydatetime(), reissue, not no_deliver)
+    commands.daily(place.folder, moment.to_pydatetime() if moment else None, reissue, not no_deliver)
 
 
 def deliver(
@@ -78,7 +78,8 @@ def backfill(
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
-    place, first, last = Workspace(workspace), as_day(start, "--start"), as_day(end, "--end")
+    place = Workspace(workspace)
+    first, last = as_day(start, "--start"), as_day(end, "--end")
     refuse_backwards(first, last)
     with progress_bar("Backfill") as progress:
         commands.backfill(place.folder, first, last, progress)
@@ -93,6 +94,7 @@ def relearn(
     from multiaplf.jobs.workspace import Workspace
     from multiaplf.settings.times import as_day
 
-    place, first = Workspace(workspace), as_day(start, "--from")
+    place = Workspace(workspace)
+    first = as_day(start, "--from")
     with progress_bar("Relearn") as progress:
         commands.relearn(place.folder, first, progress)

@@ -22,7 +22,7 @@ from multiaplf.cli.options import (
     Zone,
     named_paths,
 )
-from multiaplf.cli.read import with_reading_flags
+from multiaplf.cli.reading_flags import with_reading_flags
 from multiaplf.errors import Answer, InputError, Question
 
 
@@ -57,9 +57,19 @@ def init(
     """Make a workspace, from your files or from a grid's name."""
     from multiaplf.jobs import creating
 
-    flags = {"timezone": timezone, "country": country, "model": model, "load_delay": load_delay, "unit": unit}
-    flags |= {"resolution": resolution, "origin": origin, "horizon": horizon, "combine": combine or None}
-    given = {key: value for key, value in (flags | {"updates": update}).items() if value not in (None, "")}
+    flags = {
+        "timezone": timezone,
+        "country": country,
+        "model": model,
+        "load_delay": load_delay,
+        "unit": unit,
+        "resolution": resolution,
+        "origin": origin,
+        "horizon": horizon,
+        "combine": combine or None,
+        "updates": update,
+    }
+    given = {key: value for key, value in flags.items() if value not in (None, "")}
     named = list(named_paths(outside).items())
     ask = _ask if sys.stdin.isatty() and sys.stderr.isatty() else None
     if preset and not (loads or weather or reading):

@@ -7,8 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from multiaplf.cli.console import progress_bar
-from multiaplf.cli.options import WorkspaceFolder
-from multiaplf.cli.results import Cycles, End, Start
+from multiaplf.cli.options import (
+    Cycles,
+    FirstOrigin,
+    LastOrigin,
+    WorkspaceFolder,
+)
 from multiaplf.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,8 +29,8 @@ def scorecard(
     against: Against = None,
     by: By = None,
     cycle: Cycles = "main",
-    start: Start = None,
-    end: End = None,
+    start: FirstOrigin = None,
+    end: LastOrigin = None,
     limits: Annotated[
         bool, Option("--limits", help="Score the warnings of limits instead: hits, misses and false alarms.")
     ] = False,
@@ -76,7 +80,8 @@ def _show(card: "pd.DataFrame", ours: str, as_json: bool, vendors: "pd.DataFrame
 
     if as_json:
         shown = {"ours": ours, "rows": _records(card), "caveats": caveats(card)}
-        shown |= {} if vendors is None else {"weather": _records(vendors)}
+        if vendors is not None:
+            shown["weather"] = _records(vendors)
         print(json.dumps(shown, indent=2, ensure_ascii=False))
         return
     print(described(card, ours))
