@@ -36,33 +36,34 @@ def admitted(batch: Batch, table: Table, source: str, settings: Settings, prior:
     batch = schemas.match_entities(batch, table, source, settings, prior.entities, strict=strict)
     if not (table == "weather" and "temperature" in batch.rows and prior.temperatures):
         return batch
-    rows, causes = _in_former_unit(batch.rows, prior.temperatures)
-    if not causes:
+    rows, cause = _in_former_unit(batch.rows, prior.temperatures)
+    if not cause:
         return batch
-    problem = f"{source}: {causes[0]} If these are the right ones, {prior.if_unit_is_right}."
+    problem = f"{source}: {cause} If these are the right ones, {prior.if_unit_is_right}."
     if strict:
         raise InputError(problem)
     return replace(batch, rows=rows, problems=[*batch.problems, problem], fingerprints=[])
 
 
-def _in_former_unit(rows: pd.DataFrame, former: Temperatures) -> tuple[pd.DataFrame, list[str]]:
-    """The weather without each series whose latest temperatures leap from the former ones; and the causes."""
+def _in_former_unit(rows: pd.DataFrame, former: Temperatures) -> tuple[pd.DataFrame, str | None]:
+    """The weather without each series whose latest temperatures leap from the former ones; and the first cause."""
     is_recent = rows["timestamp"] > rows["timestamp"].max() - _COMPARED
     recent = rows.loc[is_recent, ["timestamp", "entity", "issued_at", "temperature"]]
     astray = rows.index[:0]
-    causes: list[str] = []
+    first_cause = None
     site_numbers, sites = pd.factorize(recent["entity"])
     sites_at_once = max(_ROWS_AT_ONCE * len(sites) // max(len(recent), 1), 1)
     for _, of_sites in recent.groupby(site_numbers // sites_at_once):
-        more_astray, more_causes = _astray(of_sites.astype({"entity": "str"}), former)
-        astray, causes = astray.append(more_astray), causes + more_causes
-    if not causes:
-        return rows, []
-    series = rows.groupby(["entity", "issued_at"], observed=True, dropna=False).ngroup()
-    return rows[~series.isin(series[astray])], causes
+        more_astray, cause = _astray(of_sites.astype({"entity": "str"}), former)
+        astray = astray.append(more_astray)
+        first_cause = first_cause or cause
+    if not first_cause:
+        return rows, None
+    series = rows.groupby(["entity", "issued_at"], dropna=False).ngroup()
+    return rows[~series.isin(series[astray])], first_cause
 
 
-def _astray(recent: pd.DataFrame, former: Temperatures) -> tuple[pd.Index, list[str]]:
+def _astray(recent: pd.DataFrame, former: Temperatures) -> tuple[pd.Index, str | None]:
     since, until = recent["timestamp"].min(), recent["timestamp"].max()
     stored = former(recent["entity"].unique().tolist(), since, until).astype(recent.dtypes)
     of_those_hours = stored[stored["timestamp"].isin(recent["timestamp"].unique())]

@@ -1,6 +1,6 @@
 """Pandera's check of each batch's structure. Values are judged later, by the screen."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from multiaplf.domain.variable import MARK
 from multiaplf.errors import InputError
 from multiaplf.settings import Settings
 from multiaplf.sources import precedence
-from multiaplf.sources.base import OF_VARIABLES, ROLES, Batch, Table, sum_names
+from multiaplf.sources.base import OF_VARIABLES, ROLES, VALUE_NAMES, Batch, Table, sum_names
 
 if TYPE_CHECKING:
     from pandera.pandas import DataFrameSchema
@@ -27,7 +27,6 @@ TEMPERATURE_RANGE = (-90.0, 65.0)
 
 _LARGEST_VALUE = 1e30
 _STAMP = "datetime64[us, UTC]"
-_VALUE = {"loads": "load", "forecasts": "mean"}
 
 
 @cache
@@ -59,38 +58,51 @@ def _schema(grid: Grid, reserved: frozenset[str]) -> "DataFrameSchema":
 
 def _conformed(rows: pd.DataFrame, table: Table, source: str) -> pd.DataFrame:
     """The table's full set of columns, in their stored types."""
-    required = ["timestamp"] if table in OF_VARIABLES else ["timestamp", "entity", _VALUE[table]]
+    required = ["timestamp"] if table in OF_VARIABLES else ["timestamp", "entity", VALUE_NAMES[table]]
     if absent := [name for name in required if name not in rows]:
         raise InputError(f"{source}: no column {', '.join(absent)}. Supply the columns {', '.join(required)}.")
-    columns = {"entity": rows["entity"] if "entity" in rows else pd.Series(SHARED, rows.index, "str")}
-    if not isinstance(columns["entity"].dtype, pd.CategoricalDtype):
-        columns["entity"] = columns["entity"].astype("str").astype("category")
-    for name in ("timestamp",) if table == "loads" else ("timestamp", "issued_at"):
-        stamps = rows[name] if name in rows and rows[name].notna().any() else pd.Series(pd.NaT, rows.index, _STAMP)
-        if not isinstance(stamps.dtype, pd.DatetimeTZDtype):
-            raise InputError(f"{source}: the column {name} has no time zone. Give its stamps one.")
-        columns[name] = stamps.astype(_STAMP)
+    entity = rows["entity"] if "entity" in rows else pd.Series(SHARED, rows.index, "str")
+    if not isinstance(entity.dtype, pd.CategoricalDtype):
+        entity = entity.astype("str").astype("category")
+    columns = {"entity": entity, "timestamp": _stamps(rows, "timestamp", source)}
     if table == "loads":
         columns["partial"] = rows["partial"].astype(bool) if "partial" in rows else pd.Series(False, rows.index)
-    quantiles = list(rows.filter(regex=r"^q[\d.]+$")) if table == "forecasts" else []
-    for name in (
-        rows.columns.difference([*columns, "partial"]) if table in OF_VARIABLES else [_VALUE[table], *quantiles]
-    ):
+    else:
+        columns["issued_at"] = _stamps(rows, "issued_at", source)
+    for name in _value_names(rows, table, source):
         try:
             columns[name] = rows[name].astype(float)
         except (TypeError, ValueError) as error:
             raise InputError(f"{source}: the column {name} is not numeric ({error}). Correct or drop it.") from None
-    if table in OF_VARIABLES and len(columns) == 3:
+    return pd.DataFrame(columns, copy=False).reset_index(drop=True)
+
+
+def _stamps(rows: pd.DataFrame, name: str, source: str) -> pd.Series:
+    if name not in rows or rows[name].isna().all():
+        return pd.Series(pd.NaT, rows.index, _STAMP)
+    if not isinstance(rows[name].dtype, pd.DatetimeTZDtype):
+        raise InputError(f"{source}: the column {name} has no time zone. Give its stamps one.")
+    return rows[name].astype(_STAMP)
+
+
+def _value_names(rows: pd.DataFrame, table: Table, source: str) -> list[str]:
+    if table == "loads":
+        return ["load"]
+    if table == "forecasts":
+        return ["mean", *rows.filter(regex=r"^q[\d.]+$")]
+    variables = rows.columns.difference(["timestamp", "entity", "issued_at", "partial"])
+    if variables.empty:
         kind, example = ("weather", "temperature") if table == "weather" else ("input", "planned_output")
         raise InputError(f"{source}: no {kind} variable. Add a column such as {example}.")
-    return pd.DataFrame(columns, copy=False).reset_index(drop=True)
+    return list(variables)
 
 
 def validate(batch: Batch, table: Table, source: str, settings: Settings, *, strict: bool) -> Batch:
     """The batch in its stored form. Faulty rows are refused if `strict`, and otherwise set aside as problems."""
     from pandera.errors import SchemaErrors
 
-    rows, problems = _conformed(batch.rows, table, source), []
+    rows = _conformed(batch.rows, table, source)
+    problems = []
     sums = [settings.total_name, *settings.groups] if table == "loads" else []
     try:
         _schema(ROLES[table].grid(settings.grid), frozenset(sums)).validate(rows, lazy=True, inplace=True)
@@ -105,7 +117,7 @@ def validate(batch: Batch, table: Table, source: str, settings: Settings, *, str
         if strict:
             raise InputError(problems[0]) from None
         rows = rows.drop(errors.failure_cases["index"].unique())
-    unused = [f"{source}: {note}" for note in _weather_notes(rows)] if table == "weather" else []
+    unused = _weather_notes(rows, source) if table == "weather" else []
     sites = settings.stations if table == "weather" else set()
     return replace(
         batch,
@@ -136,15 +148,17 @@ def renamed(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
     return precedence.winners(own_last, keys).sort_values(keys, ignore_index=True)
 
 
-def _weather_notes(rows: pd.DataFrame) -> Iterator[str]:
+def _weather_notes(rows: pd.DataFrame, source: str) -> list[str]:
     """What is stored, but won't be used."""
-    if "temperature" in rows:
-        wild = rows[rows["temperature"].notna() & ~rows["temperature"].between(*TEMPERATURE_RANGE)]
-        if len(wild):
-            yield (
-                f"{len(wild)} temperature(s) cannot be °C and count as missing, first "
-                f"{wild['temperature'].iloc[0]:g} at {wild['timestamp'].iloc[0]}. Check the column's unit."
-            )
+    if "temperature" not in rows:
+        return []
+    wild = rows[rows["temperature"].notna() & ~rows["temperature"].between(*TEMPERATURE_RANGE)]
+    if wild.empty:
+        return []
+    return [
+        f"{source}: {len(wild)} temperature(s) cannot be °C and count as missing, first "
+        f"{wild['temperature'].iloc[0]:g} at {wild['timestamp'].iloc[0]}. Check the column's unit."
+    ]
 
 
 def _respelled(rows: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
@@ -177,11 +191,14 @@ def match_entities(
         rows = batch.rows.assign(entity=pd.Categorical.from_codes(np.zeros(len(batch.rows), np.int8), [owner]))
         note = f"{source}: '{names.pop()}' is taken to be for {owner or 'all entities'}."
         return replace(batch, rows=rows, notes=[*batch.notes, note])
-    remedy = "Rename them" + {
-        "weather": ', or set weather = "NAME" for each entity.',
-        "forecasts": f". Call a forecast of their sum '{settings.total_name}'.",
-        "inputs": ", or drop the column of entities so that all share the rows.",
-    }.get(table, ".")
+    remedy = (
+        "Rename them"
+        + {
+            "weather": ', or set weather = "NAME" for each entity.',
+            "forecasts": f". Call a forecast of their sum '{settings.total_name}'.",
+            "inputs": ", or drop the column of entities so that all share the rows.",
+        }[table]
+    )
     problem = (
         f"{source}: none of its entities ({', '.join(sorted(names)[:3])}) is among those with loads "
         f"({', '.join(sorted(entities)[:3])}). {remedy}"

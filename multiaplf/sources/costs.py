@@ -22,9 +22,8 @@ def cost_table(settings: Settings, folder: Path) -> pd.DataFrame | None:
     # Like a forecast, a cost has a value for each step and may have a time of issue. It is never summed as energy is.
     options = ReadOptions(**{"load_columns": _SIDES} | settings.costs.reading_options() | {"quantity": "power"})
     path = folder / Path(settings.costs.path).expanduser()
-    rows = read_path(
-        path, "forecasts", timezone=settings.timezone, resolution=settings.resolution, options=options
-    ).rows
+    batch = read_path(path, "forecasts", timezone=settings.timezone, resolution=settings.resolution, options=options)
+    rows = batch.rows
     known = clock.microseconds(rows["issued_at"]) if "issued_at" in rows else ALWAYS
     rows = rows.assign(start=clock.microseconds(rows["timestamp"]), known=known)
     table = rows.pivot(index=["known", "start"], columns="entity", values="mean").rename(columns=str.casefold)

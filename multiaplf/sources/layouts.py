@@ -39,7 +39,7 @@ CASES = {
     },
     "series": {"separate": "each series is an entity", "sum": "the series are one meter's registers, to be added up"},
 }
-"""What each value means, of the options that are also a layout's fields."""
+"""What each value means, of the options that are also a layout's fields. The first two are the usual ones."""
 
 
 def answers(key: str, *values: str) -> list[Answer]:
@@ -92,8 +92,12 @@ class Layout:
 
     def assumptions(self) -> list[list[Answer]]:
         """For each, what is assumed and then what else may be so."""
-        assumed = {key: getattr(self, key) for key in self.assumed if key in CASES}
-        return [answers(key, *dict.fromkeys([value, *list(CASES[key])[:2]])) for key, value in assumed.items()]
+        found = []
+        for key in self.assumed:
+            if key in CASES:
+                usual = list(CASES[key])[:2]
+                found.append(answers(key, *dict.fromkeys([getattr(self, key), *usual])))
+        return found
 
     def as_options(self, table: str) -> Options:
         """Those that make a file be read by this layout."""
@@ -125,10 +129,13 @@ class Layouts:
 
     def __init__(self, kept: Kept | None = None, *, adopting: bool = False) -> None:
         stored = [_loaded(entry) for entry in json.loads(kept.json)] if kept else []
-        self._outdated = stored if kept and kept.is_outdated else []
+        self._outdated: list[Layout] = []
         self._by_columns: dict[frozenset[str], list[Layout]] = defaultdict(list)
-        for layout in () if self._outdated else stored:
-            self.with_columns(layout.columns).append(layout)
+        if kept and kept.is_outdated:
+            self._outdated = stored
+        else:
+            for layout in stored:
+                self.with_columns(layout.columns).append(layout)
         self._used: set[Layout] = set()
         self.may_infer = adopting or not self.all
         self.has_inferred = False
@@ -149,7 +156,8 @@ class Layouts:
         earlier = [layout for layout in self._outdated if set(layout.columns) == set(columns)]
         if len(earlier) != 1:
             return Layout(columns)
-        [layout], keys = earlier, ["date_order", "decimal"]
+        [layout] = earlier
+        keys = ["date_order", "decimal"]
         if options.time_column in (None, *(layout.time_columns or ())):
             keys += ["clock", "stamps"]
         if options.temperature_column in (None, *(layout.value_columns or ())):
@@ -166,14 +174,18 @@ class Layouts:
     def keep(self, layout: Layout, instead_of: Layout | None) -> None:
         """A table has been read by it."""
         self._used.add(layout)
-        if layout not in (alike := self.with_columns(layout.columns)):
+        alike = self.with_columns(layout.columns)
+        if layout not in alike:
             self.is_revised |= bool(alike)
             alike[:] = [*(other for other in alike if other != instead_of), layout]
 
     def shared_options(self, table: str) -> Options:
         """Those on which all the layouts agree."""
         each = [layout.as_options(table) for layout in self.all]
-        return {key: value for own in each for key, value in own.items() if all(o.get(key) == value for o in each)}
+        shared = dict(each[0]) if each else {}
+        for options in each:
+            shared = {key: value for key, value in shared.items() if options.get(key) == value}
+        return shared
 
     def forget_unused(self) -> None:
         for alike in self._by_columns.values():
@@ -192,7 +204,8 @@ def _loaded(entry: dict[str, Any]) -> Layout:
 
 def _from_first_version(entry: dict[str, Any]) -> dict[str, Any]:
     """It had a dictionary of what was shown, and one of what was assumed."""
-    old = entry["assumed"] | entry["shown"]
+    shown, assumed = entry["shown"], entry["assumed"]
+    old = assumed | shown
     renamed = {
         "ends its last line": "ends_last_line",
         "column of measures": "measure_column",
@@ -205,10 +218,10 @@ def _from_first_version(entry: dict[str, Any]) -> dict[str, Any]:
     }
     same = (*CASES, "separator", "time_zone", "step", "entity_column", "unit")
     fields = {renamed.get(key, key): value for key, value in old.items() if key in same or key in renamed}
-    fields |= {"columns": entry["columns"], "encoding": entry["shown"].get("encoding")}
+    fields |= {"columns": entry["columns"], "encoding": shown.get("encoding")}
     fields.setdefault("step", HOUR_MICROSECONDS)
-    if entry["assumed"].get("date_order", "year-first") == "year-first" and "date_order" not in entry["shown"]:
-        fields["date_order"] = entry["shown"].get("issued date_order")
+    if assumed.get("date_order", "year-first") == "year-first" and "date_order" not in shown:
+        fields["date_order"] = shown.get("issued date_order")
     if {"timestamp", "load"} <= {name.casefold() for name in entry["columns"]} and old.get("time") == ["timestamp"]:
         fields["stamps"] = None  # the tidy form was taken for ends if it began one step after midnight
-    return fields | {"assumed": [key for key in entry["assumed"] if key in CASES and fields.get(key)]}
+    return fields | {"assumed": [key for key in assumed if key in CASES and fields.get(key)]}

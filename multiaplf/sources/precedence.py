@@ -19,5 +19,5 @@ def winners(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     if "partial" in contested:
         has_value = contested.drop(columns=[*keys, "partial"]).notna().any(axis=1)
         contested = contested.iloc[np.lexsort((~contested["partial"].to_numpy(bool), has_value))]
-    best = contested.groupby(list(keys), observed=True, dropna=False, as_index=False).last()
+    best = contested.groupby(list(keys), dropna=False, as_index=False).last()
     return pd.concat([rows[~is_contested], best.astype(rows.dtypes)], ignore_index=True)

@@ -41,7 +41,8 @@ PRESETS = (*_read("presets"), *european_zones())
 
 def preset(name: str, resolution: str | None = None) -> Preset:
     """For a workspace at that `resolution`; by default, at the preset's own."""
-    if (key := name.casefold()) not in PRESETS:
+    key = name.casefold()
+    if key not in PRESETS:
         raise InputError(f"unknown preset '{name}'.{suggestion(name, PRESETS)} The presets are: {', '.join(PRESETS)}.")
     grid = _read("presets").get(key) or _european(key)
     if resolution not in (None, "1h"):
@@ -49,9 +50,8 @@ def preset(name: str, resolution: str | None = None) -> Preset:
     if not grid["loads"]:
         raise InputError(f"the preset {key} has only hourly loads. Leave out --resolution.")
     for entity in grid["entities"].values():
-        keys = ("latitude", "longitude", "weight")
         places = entity.get("locations") or _read("population_points")[key]
-        entity["locations"] = [dict(zip(keys, place, strict=False)) for place in places]
+        entity["locations"] = [dict(zip(("latitude", "longitude", "weight"), place, strict=False)) for place in places]
     notice = grid.pop("notice")
     return Preset({"combine": True, **grid, "weather": [{"kind": "open-meteo"}]}, f"{notice}\n{WEATHER_TERMS}")
 
@@ -60,15 +60,16 @@ def _european(key: str) -> dict[str, Any]:
     zone = european_zones()[key]
     source = {"kind": "entsoe", "zones": {key.upper(): zone["code"]}}
     # The market's day is the same everywhere, while people keep their own hours.
-    offsets = {ZoneInfo(name).utcoffset(datetime(2025, 1, 1)) for name in (zone["timezone"], MARKET_TIME)}
+    winter = datetime(2025, 1, 1)
+    keeps_market_time = ZoneInfo(zone["timezone"]).utcoffset(winter) == ZoneInfo(MARKET_TIME).utcoffset(winter)
     return {
         "notice": ENTSOE_TERMS,
-        "timezone": zone["timezone"] if len(offsets) == 1 else MARKET_TIME,
+        "timezone": zone["timezone"] if keeps_market_time else MARKET_TIME,
         "country": zone["country"],
         "unit": "MW",
         "resolution": zone["resolution"],
         "horizon": "next-day",
         "loads": [source],
         "outside_forecasts": [{"name": "operator", **source}],
-        "entities": {key.upper(): {} if len(offsets) == 1 else {"timezone": zone["timezone"]}},
+        "entities": {key.upper(): {} if keeps_market_time else {"timezone": zone["timezone"]}},
     }

@@ -22,7 +22,8 @@ def pull(config: Config, request: Request) -> Batch:
     try:
         batch: Batch = connector.pull(config, request)
     except (InputError, SourceError) as error:
-        kind, message = InputError if isinstance(error, InputError) else SourceError, redacted(f"{name}: {error}")
+        kind = InputError if isinstance(error, InputError) else SourceError
+        message = redacted(f"{name}: {error}")
     else:
         batch.notes, batch.warnings, batch.problems = (
             [redacted(f"{name}: {message}") for message in dict.fromkeys(messages)]
@@ -54,7 +55,8 @@ def _subject(config: Config) -> str:
             return f"{config.kind} {','.join(sorted(config.regions))}"
         case kinds.EiaSource():
             renamed = f" #{_digest(str(sorted(config.names.items())))}" if config.names else ""
-            return f"eia {config.authority}{' sub-regions' * config.subregions}{renamed}"
+            parts = " sub-regions" if config.subregions else ""
+            return f"eia {config.authority}{parts}{renamed}"
         case kinds.EntsoeSource():
             return f"entsoe {','.join(f'{name}={code}' for name, code in sorted(config.zones.items()))}"
         case kinds.OpenMeteoSource():
@@ -65,7 +67,8 @@ def _subject(config: Config) -> str:
 def _read_files(config: kinds.FileSource, request: Request) -> Batch:
     from multiaplf.sources.files import asked, read_path
 
-    path, zone = request.folder / Path(config.path).expanduser(), request.settings.timezone
+    path = request.folder / Path(config.path).expanduser()
+    zone = request.settings.timezone
     return read_path(
         path, request.table, timezone=zone, seen=request.seen, home=request.folder, **asked(config, request)
     )

@@ -20,7 +20,9 @@ from multiaplf.settings import Settings
 Fetch = Callable[[Sequence[str], pd.Timestamp, pd.Timestamp], pd.DataFrame]
 """The loads of those entities from one moment to another: timestamp, entity, load; each key once."""
 
-_HOUR, _DAY, _WEEK = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(days=7)
+_DAY = pd.Timedelta(days=1)
+_WEEK = pd.Timedelta(days=7)
+_OUTLIVES = pd.Timedelta(hours=20)  # a name that goes on this much longer than another
 _FEWEST_SHARED = 12  # steps
 _ALIKE = 0.35  # the mean difference between two usual days, as a share of the load
 _MOST_AT_ONCE = 2_000  # more names than this that stop and start at one time are a portfolio's turnover
@@ -42,8 +44,8 @@ def find(spans: pd.DataFrame, fetch: Fetch, settings: Settings) -> Successions:
     `active_until` has no successor.
     """
     retired = [name for name, entity in settings.entities.items() if entity.active_until]
-    newest, last_pull = spans["last"].max(), spans["first_pull"].max()
-    stopped = spans[(spans["last"] < newest) | (spans["last_pull"] < last_pull)].drop(retired, errors="ignore")
+    is_behind = (spans["last"] < spans["last"].max()) | (spans["last_pull"] < spans["first_pull"].max())
+    stopped = spans[is_behind].drop(retired, errors="ignore")
     is_late = (spans["first"] > spans["first"].min()) | (spans["first_pull"] > spans["first_pull"].min())
     started = spans[is_late].drop(list(settings.entities), errors="ignore")
     renames: dict[str, str] = {}
@@ -51,15 +53,15 @@ def find(spans: pd.DataFrame, fetch: Fetch, settings: Settings) -> Successions:
     for last, olds in stopped.groupby("last"):
         news = started[(started["first"] <= last + _DAY) & (started["last"] >= last)]
         pairs = _possible_pairs(olds, news.drop(list(renames), errors="ignore"), last)
-        if len(pairs):
-            rows = fetch(sorted({*pairs["old"], *pairs["new"]}), last - _WEEK, last + _WEEK)
-            loads = rows.pivot(index="timestamp", columns="entity", values="load")
-            renames |= _only_matches(_measured(pairs, loads, _share_unequal))
-            is_open = ~pairs["new"].isin(renames) & ~pairs["old"].isin(renames.values())
-            closest = _measured(
-                pairs[is_open & (pairs["first_new"] > last - _DAY)], loads, _unlikeness
-            ).drop_duplicates("new")
-            lookalikes |= dict(zip(closest["new"], closest["old"], strict=True))
+        if pairs.empty:
+            continue
+        rows = fetch(sorted({*pairs["old"], *pairs["new"]}), last - _WEEK, last + _WEEK)
+        loads = rows.pivot(index="timestamp", columns="entity", values="load")
+        renames |= _only_matches(_measured(pairs, loads, _share_unequal))
+        is_open = ~pairs["new"].isin(renames) & ~pairs["old"].isin(renames.values())
+        takes_over = pairs["first_new"] > last - _DAY
+        closest = _measured(pairs[is_open & takes_over], loads, _unlikeness).drop_duplicates("new")
+        lookalikes |= dict(zip(closest["new"], closest["old"], strict=True))
     return Successions({new: _first_name(new, renames) for new in renames}, lookalikes)
 
 
@@ -71,12 +73,12 @@ def _possible_pairs(olds: pd.DataFrame, news: pd.DataFrame, last: pd.Timestamp) 
     if len(olds) * len(news) > _MOST_AT_ONCE**2:
         return pd.DataFrame()
     pairs = olds.reset_index(names="old").merge(news.reset_index(names="new"), how="cross", suffixes=("", "_new"))
-    follows, came_later = pairs["first_new"] > last, pairs["first_pull_new"] > pairs["last_pull"]
+    follows = pairs["first_new"] > last
+    came_later = pairs["first_pull_new"] > pairs["last_pull"]
     came_together = pairs["first_pull_new"] == pairs["first_pull"]
-    is_younger = (pairs["first_pull_new"] > pairs["first_pull"]) | (
-        came_together & (pairs["first_new"] > pairs["first"])
-    )
-    has_outlived = pairs["last_new"] >= last + _DAY - 4 * _HOUR
+    starts_later = pairs["first_new"] > pairs["first"]
+    is_younger = (pairs["first_pull_new"] > pairs["first_pull"]) | (came_together & starts_later)
+    has_outlived = pairs["last_new"] >= last + _OUTLIVES
     return pairs[follows | (is_younger & (came_later | has_outlived))]
 
 
@@ -106,7 +108,8 @@ def _share_unequal(olds: pd.DataFrame, new: pd.Series) -> pd.Series:
 def _unlikeness(olds: pd.DataFrame, new: pd.Series) -> pd.Series:
     """How the new name's usual day differs from each old one's; missing if by too much."""
     hour = new.index.hour
-    difference = olds.groupby(hour).mean().sub(new.groupby(hour).mean(), axis=0).abs().mean() / new.abs().mean()
+    by_hour = olds.groupby(hour).mean().sub(new.groupby(hour).mean(), axis=0)
+    difference = by_hour.abs().mean() / new.abs().mean()
     return difference.where(difference <= _ALIKE)
 
 
@@ -120,9 +123,9 @@ def _first_name(name: str, renames: Mapping[str, str]) -> str:
 def in_rows(rows: pd.DataFrame, settings: Settings) -> Successions:
     """`find`, for loads in memory. A column `pull` says in which order they came."""
     rows = rows.loc[rows["load"].notna()]
-    spans = rows.groupby("entity", observed=True)["timestamp"].agg(first="min", last="max").rename(index=str)
-    pulls = rows.groupby("entity", observed=True)["pull"].agg(["min", "max"]).to_numpy() if "pull" in rows else 0
-    spans[["first_pull", "last_pull"]] = pulls
+    by_entity = rows.groupby("entity")
+    spans = by_entity["timestamp"].agg(first="min", last="max").rename(index=str)
+    spans[["first_pull", "last_pull"]] = by_entity["pull"].agg(["min", "max"]).to_numpy() if "pull" in rows else 0
 
     def fetch(names: Sequence[str], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
         near = rows[rows["timestamp"].between(since, until) & rows["entity"].isin(names)]
@@ -165,8 +168,11 @@ def refuse_misspelled_parents(entities: Collection[str], settings: Settings) -> 
     """A parent without a meter is a sum of its children, so a meter under another spelling would count them twice."""
     hierarchy = settings.hierarchy
     unmetered = {_letters(parent): parent for parent in hierarchy.parents.difference(entities)}
-    for name in entities if unmetered else ():
-        if (parent := unmetered.get(_letters(name))) and parent not in hierarchy.ancestors(name):
+    if not unmetered:
+        return
+    for name in entities:
+        parent = unmetered.get(_letters(name))
+        if parent and parent not in hierarchy.ancestors(name):
             raise InputError(
                 f"The settings name the parent '{parent}', which has no loads. Did you mean '{name}', which has? "
                 "Spell the parent as the loads do or, if it is another node, give it a name that is less alike."

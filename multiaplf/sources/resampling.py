@@ -10,6 +10,7 @@ from multiaplf.errors import Spelling
 from multiaplf.settings.spellings import as_settings
 
 WHOLE = 0.999  # of a step; loggers' stamps stray by a second or so
+_FINER_STEPS = (15, 30)  # minutes
 
 
 def step_means(
@@ -31,8 +32,8 @@ def step_means(
     length = rows["length"].to_numpy()
     by = [pd.Series(grid.floor(rows["at"].to_numpy()), rows.index, name="at"), *(rows[key] for key in keys)]
     weights = rows[values].notna().mul(length / length.min(), axis=0)
-    covered = weights.groupby(by, observed=True).sum()
-    means = (rows[values] * weights).groupby(by, observed=True).sum() / covered.where(covered > 0)
+    covered = weights.groupby(by).sum()
+    means = (rows[values] * weights).groupby(by).sum() / covered.where(covered > 0)
     share = covered[values[0]] * length.min() / grid.microseconds
     return means.assign(partial=(share > 0) & (share < whole)).reset_index()
 
@@ -47,16 +48,14 @@ def _cut_at_steps(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     source = np.repeat(np.arange(len(rows)), counts)
     step = first[source] + np.arange(len(source)) - np.repeat(counts.cumsum() - counts, counts)
     at = np.maximum(start[source], grid.start(step))
-    return (
-        rows.iloc[source]
-        .reset_index(drop=True)
-        .assign(at=at, length=np.minimum(end[source], grid.start(step + 1)) - at)
-    )
+    until = np.minimum(end[source], grid.start(step + 1))
+    return rows.iloc[source].reset_index(drop=True).assign(at=at, length=until - at)
 
 
 def resolution_remedy(minutes: float, spelling: Spelling = as_settings) -> str:
     """How to choose the finest resolution that readings of that length can fill."""
-    return spelling({"resolution": "15min" if minutes <= 15 else "30min" if minutes <= 30 else "1h"})
+    fitting = (f"{step}min" for step in _FINER_STEPS if minutes <= step)
+    return spelling({"resolution": next(fitting, "1h")})
 
 
 def too_coarse(minutes: float, grid: Grid, spelling: Spelling = as_settings) -> str:
@@ -69,7 +68,7 @@ def too_coarse(minutes: float, grid: Grid, spelling: Spelling = as_settings) -> 
 
 def finer_resolution(minutes: float, grid: Grid, spelling: Spelling = as_settings) -> str | None:
     """How to keep more of readings that last so long, if a finer resolution would."""
-    fitting = next((step for step in (15, 30) if minutes <= step < grid.minutes), None)
+    fitting = next((step for step in _FINER_STEPS if minutes <= step < grid.minutes), None)
     if fitting is None:
         return None
     return f"To forecast each {fitting} minutes, {resolution_remedy(fitting, spelling)}."

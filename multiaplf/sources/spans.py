@@ -11,7 +11,8 @@ Span = tuple[pd.Timestamp, pd.Timestamp]
 
 def without(whole: Span, taken: Iterable[Span]) -> list[Span]:
     """The parts of `whole` that none of the others touch, in order."""
-    (start, end), parts = whole, []
+    start, end = whole
+    parts = []
     for since, until in [*sorted(span for span in taken if span[0] < span[1]), (end, end)]:
         if start < min(since, end):
             parts.append((start, min(since, end)))

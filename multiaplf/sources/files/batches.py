@@ -8,14 +8,15 @@ from multiaplf.errors import InputError
 from multiaplf.sources import unit_changes
 from multiaplf.sources.base import Batch
 from multiaplf.sources.files.columns import inputs
-from multiaplf.sources.files.columns.counts import COUNT, differenced
+from multiaplf.sources.files.columns.counts import differenced, holds_counts
 from multiaplf.sources.files.limits import check_limit
-from multiaplf.sources.files.merging import keys_of, merged, values_of
+from multiaplf.sources.files.merging import keys_of, main_values, merged, values_of
 from multiaplf.sources.files.reading import Reading, counted
 from multiaplf.sources.files.stamps.intervals import at_resolution, hour_of, without_coarse
 from multiaplf.sources.layouts import answers
 
 _MOST_NOTES = 60
+_LAST_NOTES = 10
 
 
 def batch_of(parts: list[pd.DataFrame], reading: Reading) -> Batch:
@@ -25,7 +26,7 @@ def batch_of(parts: list[pd.DataFrame], reading: Reading) -> Batch:
     rows = at_resolution(_merged(parts, reading), reading)
     if "entity" in rows:
         check_limit("entities", len(rows["entity"].cat.categories), reading)
-    if empty := int(rows[values_of(rows)[0]].isna().sum()):
+    if empty := int(main_values(rows).isna().sum()):
         reading.note(f"{counted(empty, reading.grid.noun)} without a reading.")
     rows = rows[["at", *keys_of(rows), *values_of(rows)]].reset_index(drop=True).rename(columns={"at": "timestamp"})
     rows = rows.rename(columns=lambda name: name.removeprefix(inputs.MARK))
@@ -35,31 +36,36 @@ def batch_of(parts: list[pd.DataFrame], reading: Reading) -> Batch:
         rows = _in_one_unit(rows, reading)
     batch = Batch(rows, problems=reading.problems, findings=reading.findings)
     if reading.layouts.has_inferred:  # or else all was said when the layout was
-        batch.notes, batch.left_out = _condensed(reading.notes), reading.left_out
+        batch.notes = _condensed(reading.notes)
+        batch.left_out = reading.left_out
     return batch
 
 
 def _in_one_unit(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    sound, problems = unit_changes.in_one_unit(rows, is_unit_stated=bool(reading.options.temperature_unit))
-    for problem in problems:
-        may_be_weather = not unit_changes.in_one_unit(rows, is_unit_stated=True)[1]
-        units = {layout.temperature_unit or "C" for layout in reading.layouts.all if may_be_weather}
-        reading.doubt(reading.question(problem, answers("temperature_unit", *units)))
+    sound, problem = unit_changes.in_one_unit(rows, is_unit_stated=bool(reading.options.temperature_unit))
+    if problem:
+        # A lesser leap may be weather, which the user says by stating the unit.
+        _, great_leap = unit_changes.in_one_unit(rows, is_unit_stated=True)
+        units = sorted({layout.temperature_unit or "C" for layout in reading.layouts.all})
+        reading.doubt(reading.question(problem, [] if great_leap else answers("temperature_unit", *units)))
     return sound
 
 
 def _merged(parts: list[pd.DataFrame], reading: Reading) -> pd.DataFrame:
     if len(parts) == 1:
         return parts[0]
-    return merged(parts, [hour_of(part["at"].to_numpy(), reading.timezone) for part in parts], reading)
+    return merged([part.assign(hour=hour_of(part["at"].to_numpy(), reading.timezone)) for part in parts], reading)
 
 
 def _without_counts(parts: list[pd.DataFrame], reading: Reading) -> list[pd.DataFrame]:
     """A count runs on from one file into the next, so its files are joined before its rises are taken."""
     found: list[pd.DataFrame] = []
-    for are_counts, run in groupby(parts, lambda part: "length" in part and (part["length"] == COUNT).any()):
-        alike = list(run)
-        found += [without_coarse(differenced(_merged(alike, reading), reading), reading)] if are_counts else alike
+    for are_counts, run in groupby(parts, holds_counts):
+        if are_counts:
+            rises = differenced(_merged(list(run), reading), reading)
+            found.append(without_coarse(rises, reading))
+        else:
+            found += run
     return found
 
 
@@ -69,4 +75,6 @@ def _condensed(notes: list[str]) -> list[str]:
     for note in notes:
         first.setdefault(note.partition(": ")[2], note)
     kept = list(first.values())
-    return kept if len(kept) <= _MOST_NOTES else [*kept[: _MOST_NOTES - 10], "...", *kept[-10:]]
+    if len(kept) > _MOST_NOTES:
+        kept[_MOST_NOTES - _LAST_NOTES : -_LAST_NOTES] = ["..."]
+    return kept

@@ -67,8 +67,9 @@ def read_bytes(content: bytes, name: str, table: Table, *, timezone: str, **how:
     """Read a download, as `read_path` reads a file. `name` is used in messages."""
 
     def read(reading: Reading) -> Batch:
-        batch = _of_one_file(batch_of(parts_of(content, reading), reading), reading)
-        batch.fingerprints = [] if batch.problems else [f"{name!a} {changes.digest_of(content, reading)}"]
+        batch = _of_one_file(parts_of(content, reading), reading)
+        if not batch.problems:
+            batch.fingerprints = [f"{name!a} {changes.digest_of(content, reading)}"]
         return batch
 
     return _settled(read, _reading(name, table, timezone, how))
@@ -77,10 +78,12 @@ def read_bytes(content: bytes, name: str, table: Table, *, timezone: str, **how:
 def read_frame(frame: pd.DataFrame, name: str, table: Table, *, timezone: str, **how: Unpack[How]) -> Batch:
     """Read a frame, long or wide, as `read_path` reads a file. The frame is not changed."""
     reading = replace(_reading(name, table, timezone, how), title="", row_word="row")
-    return _of_one_file(batch_of([read_sheet(frame_sheet(frame, reading), reading)], reading), reading)
+    rows = read_sheet(frame_sheet(frame, reading), reading)
+    return _of_one_file([rows], reading)
 
 
-def _of_one_file(batch: Batch, reading: Reading) -> Batch:
+def _of_one_file(parts: list[pd.DataFrame], reading: Reading) -> Batch:
+    batch = batch_of(parts, reading)
     if reading.unsure and len(batch.rows):
         batch.unsure = [(batch.rows["timestamp"].min(), batch.rows["timestamp"].max() + clock.HOUR)]
     return batch
@@ -88,15 +91,15 @@ def _of_one_file(batch: Batch, reading: Reading) -> Batch:
 
 def _reading(name: str, table: Table, timezone: str, how: How) -> Reading:
     return Reading(
-        name,
-        table,
-        ROLES[table].grid(Grid(RESOLUTIONS[how.get("resolution", "1h")], timezone)),
-        how.get("options") or ReadOptions.model_construct(),
-        how.get("strict", True),
-        how.get("layouts") or Layouts(),
-        frozenset(how.get("entities", ())),
-        how.get("spelling", as_settings),
-        title_of(name),
+        name=name,
+        table=table,
+        grid=ROLES[table].grid(Grid(RESOLUTIONS[how.get("resolution", "1h")], timezone)),
+        options=how.get("options") or ReadOptions.model_construct(),
+        strict=how.get("strict", True),
+        layouts=how.get("layouts") or Layouts(),
+        entities=frozenset(how.get("entities", ())),
+        spelling=how.get("spelling", as_settings),
+        title=title_of(name),
     )
 
 
@@ -123,8 +126,9 @@ def _read_folder(path: Path, home: Path | None, seen: frozenset[str], source: Re
         batch.rows = batch.rows[changed].reset_index(drop=True)
     known = changes.records(seen)
     for name, record in folder.records.items():
-        # A problem of the files together is no one file's, so all are read again.
-        record = record if len(source.problems) == own_problems else replace(record, digest=changes.UNREAD)
+        if len(source.problems) > own_problems:
+            # A problem of the files together is no one file's, so all are read again.
+            record = replace(record, digest=changes.UNREAD)
         if record.hours or name in known:
             batch.fingerprints.append(record.fingerprint(name))
     batch.answered = [ALL_TIME] if folder.is_whole else [hours.span for hours in folder.changed]

@@ -88,7 +88,8 @@ class Reading:
     def set_aside(self, bad: Mask, lines: Integers, cause: Callable[[int], str], ways: Sequence[Answer] = ()) -> None:
         """Report the rows marked `bad`. `cause` gives cause and remedy for the row at a position."""
         if count := int(bad.sum()):
-            first, others = int(bad.argmax()), f" {count:,} rows have this fault." if count > 1 else ""
+            first = int(bad.argmax())
+            others = f" {count:,} rows have this fault." if count > 1 else ""
             message = f"{self.name}, {self.row_word} {lines[first]}: {cause(first)}{others}"
             error = Question(message, ways, self.spelling) if ways else InputError(message)
             self.doubt(error, f" Set aside: {counted(count, 'row')}.")

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,10 @@ from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.reading import Integers, Reading, listed, quoted
 from multiaplf.sources.files.stamps.dates import Parsed, parse_stamps
 
-MISSING = frozenset(
-    ("", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m")
-) | {"unavailable", "unknown"}
+MISSING = {
+    "", "-", "--", "–", "—", "?", ".", "*",
+    "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a", "m", "unavailable", "unknown",
+}  # fmt: skip
 SECTION = "section"
 """What options call the number of a table that stands among others in one file."""
 
@@ -32,6 +33,11 @@ def cleaned(cell: str) -> str:
     cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).strip()
     wrapped = re.fullmatch(r'=?"([^"]*)"', cell) if cell.endswith('"') else None
     return wrapped[1].strip() if wrapped else cell
+
+
+class Distinct(NamedTuple):
+    codes: Integers  # of each row
+    texts: pd.Series  # of each code
 
 
 @dataclass(eq=False)
@@ -52,16 +58,17 @@ class Column:
         return self.cells.dtype.kind == "M"
 
     @cached_property
-    def distinct(self) -> tuple[Integers, pd.Series]:
-        """Each row's code, and the text of each code. Stamps and names repeat, so each is parsed only once."""
+    def distinct(self) -> Distinct:
+        """Stamps and names repeat, so each is parsed only once."""
         if isinstance(self.cells.dtype, pd.CategoricalDtype):
-            codes, values = self.cells.array.codes, self.cells.cat.categories
+            codes = self.cells.array.codes
+            values = self.cells.cat.categories
             used = np.zeros(len(values) + 1, dtype=bool)  # the last place is for the code of a missing cell
             used[codes] = True
             if used[:-1].all() and not used[-1]:
-                return codes, _as_text(pd.Series(values))
+                return Distinct(codes, _as_text(values))
         codes, values = pd.factorize(self.cells, use_na_sentinel=False)
-        return codes, _as_text(pd.Series(values))
+        return Distinct(codes, _as_text(values))
 
     @cached_property
     def sample(self) -> list[str]:
@@ -70,14 +77,15 @@ class Column:
             return _filled(self.cells)
         # Steps of the golden ratio never fall in with the period of a table's entities or hours.
         spread = np.unique((np.arange(_SAMPLE_SIZE) * 0.6180339887 % 1 * len(self.cells)).astype(int))
-        return _filled(_as_text(self.pick(spread))) or _filled(self.distinct[1].iloc[:_SAMPLE_SIZE])
+        return _filled(_as_text(self.pick(spread))) or _filled(self.distinct.texts.iloc[:_SAMPLE_SIZE])
 
     @cached_property
     def stamps(self) -> Parsed:
         """What each of its distinct texts says as a date and time."""
-        return parse_stamps(self.distinct[1])
+        return parse_stamps(self.distinct.texts)
 
     def mostly(self, test: Callable[[str], object]) -> bool:
+        """Whether half or more of about 20 cells pass the test."""
         cells = self.sample[:: len(self.sample) // 20 + 1]
         return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
 
@@ -96,13 +104,18 @@ class Column:
         return Column(self.name, self.cells.iloc[positions].reset_index(drop=True))
 
 
-def _as_text(values: pd.Series) -> pd.Series:
-    text = values.astype("str").fillna("")
+def names_of(columns: Iterable[Column]) -> list[str]:
+    return [column.name for column in columns]
+
+
+def _as_text(values: pd.Series | pd.Index) -> pd.Series:
+    text = pd.Series(values).astype("str").fillna("")
     return text.str.removesuffix(".0") if values.dtype.kind == "f" else text
 
 
 def _filled(cells: pd.Series) -> list[str]:
-    return [text for cell in cells.to_numpy(na_value="") if (text := cell.strip()).casefold() not in MISSING]
+    texts = map(str.strip, cells.to_numpy(na_value=""))
+    return [text for text in texts if text.casefold() not in MISSING]
 
 
 @dataclass
@@ -122,11 +135,14 @@ class Sheet:
         return replace(self, columns=columns, lines=self.lines[positions], widths=widths)
 
     def find(self, name: str) -> Column | None:
-        exact = [column for column in self.columns if column.name == name]
-        alike = (
-            c for c in self.columns if name.casefold() in (c.name.casefold(), words.without_unit(c.name).casefold())
-        )
-        return exact[0] if exact else next(alike, None)
+        """By its exact name or, failing that, whatever its case and unit."""
+        for column in self.columns:
+            if column.name == name:
+                return column
+        for column in self.columns:
+            if name.casefold() in (column.name.casefold(), words.without_unit(column.name).casefold()):
+                return column
+        return None
 
     def section_of(self, lines: Integers) -> Integers:
         return np.searchsorted(list(self.sections), lines) + 1
@@ -137,24 +153,31 @@ class Sheet:
             return column
         if name == SECTION and self.sections:
             return Column(SECTION, pd.Series(self.section_of(self.lines)))
-        hint = suggestion(name, (column.name for column in self.columns))
+        hint = suggestion(name, names_of(self.columns))
         raise reading.error(f"there is no column {quoted(name)}.{hint} Name one of {self.names}.")
 
     @property
     def names(self) -> str:
-        return listed((column.name for column in self.columns), 12)
+        return listed(names_of(self.columns), most=12)
 
 
 def frame_sheet(frame: pd.DataFrame, reading: Reading) -> Sheet:
     check_limit("columns", frame.shape[1], reading)
-    index = frame.index
-    levels = [] if isinstance(index, pd.RangeIndex) else [index.get_level_values(n) for n in range(index.nlevels)]
-    named = [(level.name or "", level.to_series()) for level in levels if level.name or level.dtype.kind not in "iu"]
     columns = []
-    for label, cells in (*((label, cells) for label, cells in named if label not in frame), *frame.items()):
+    for label, cells in (*_index_columns(frame), *frame.items()):
         name = " - ".join(map(str, label)) if isinstance(label, tuple) else str(label)
         columns.append(Column(cleaned(name), _typed(cells.reset_index(drop=True))))
     return Sheet(columns, np.arange(1, len(frame) + 1))
+
+
+def _index_columns(frame: pd.DataFrame) -> Iterator[tuple[Hashable, pd.Series]]:
+    """The levels of the index that neither number the rows nor repeat a column."""
+    if isinstance(frame.index, pd.RangeIndex):
+        return
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        label = level.name or ""
+        if (label or level.dtype.kind not in "iu") and label not in frame:
+            yield label, level.to_series()
 
 
 def _typed(cells: pd.Series) -> pd.Series:

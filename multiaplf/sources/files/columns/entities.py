@@ -9,11 +9,12 @@ import pandas as pd
 
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.remedies import merge_or_separate
+from multiaplf.errors import Answer
 from multiaplf.sources.files.columns import words
 from multiaplf.sources.files.columns.numbers import is_number, is_numeric
 from multiaplf.sources.files.limits import check_limit
 from multiaplf.sources.files.reading import Integers, Reading, quoted
-from multiaplf.sources.files.sheet import Column, Sheet, cleaned
+from multiaplf.sources.files.sheet import Column, Sheet, cleaned, names_of
 from multiaplf.sources.renames import aliases_line
 
 _DATE_OR_VERSION = re.compile(
@@ -25,6 +26,7 @@ _DATE_OR_VERSION = re.compile(
 _WHOLE = re.compile(r"\d+(\.0+)?")
 _SPREADSHEETS_ID = r"\d[.,]\d+[eE]\+(1[2-9]|2\d)|\d{1,3}([., ]\d{3}){5,}"  # 6.4E+17, or in groups
 _FORMULA_GUARD = re.compile(r"^'(?=[-+=@])")  # CSV writers, ours too, add it so that spreadsheets keep text as text
+_UNRANKED = len(words.ENTITY)
 _MOST_CHANNELS = 8
 _SLIPS = 0.05  # of an entity's rows, at most
 _METER = {"meter", "mpan", "nmi", "ean", "zahler", "cups", "pod", "esiid"}
@@ -38,30 +40,61 @@ def entity_column(sheet: Sheet, free: list[Column], moments: Integers, reading: 
         return tidy
     shared = len(moments) - len(pd.unique(moments))
     crowded = shared > len(moments) / 4
-    ranked: list[tuple[int, int, bool, int, Column]] = []
-    for column in free:
-        rank = _name_rank(column, crowded)
-        if rank is None or not column.sample:
-            continue
-        codes, texts = column.distinct
-        if len(texts) > len(moments) / 2 and len(texts) > 1 and not (crowded and rank < len(words.ENTITY)):
-            continue  # a row's own number or remark
-        if not crowded and (np.diff(codes) != 0).sum() >= 2 * len(texts) and is_numeric(column):
-            continue  # the readings of an entity called, say, Zone
-        left = int(pd.DataFrame({"moment": moments, "code": codes}).duplicated().sum())
-        if rank < len(words.ENTITY) or (crowded and left < shared / 2):
-            ranked.append((left, rank, is_numeric(column), len(ranked), column))
-    if any(rank < len(words.ENTITY) for _, rank, *_ in ranked):
+    clashes = {column: _clashes(moments, column) for column in free if _may_name_entities(column, crowded)}
+    candidates = [column for column in clashes if _is_ranked(column) or (crowded and clashes[column] < shared / 2)]
+    if any(map(_is_ranked, candidates)):
         # Beside a column of entities, a 'type' tells measures apart; their clash is for the user to resolve.
-        ranked = [entry for entry in ranked if not entry[-1].words & words.KIND] or ranked
-    if ranked:
-        return min(ranked)[-1]
-    # Beside values under a name that says nothing, a meter's number is the best name for them.
-    if not any(column.words & (words.LOAD | words.UNITS | words.VALUE) for column in free):
-        numeric = [column for column in free if is_numeric(column)]
-        if 0 < len(numbers := list(filter(is_identifier, numeric))) < len(numeric):
-            return max(numbers, key=lambda column: len(column.sample[0]))
-    return None
+        candidates = [column for column in candidates if not column.words & words.KIND] or candidates
+    if candidates:
+        return min(candidates, key=lambda column: (clashes[column], _name_rank(column), is_numeric(column)))
+    return _meter_number(free)
+
+
+def _may_name_entities(column: Column, crowded: bool) -> bool:
+    """`crowded` if many rows share their moment with another."""
+    name = column.words
+    if name & (words.REMARK | words.UNITS) or (name and name <= words.CALENDAR) or not column.sample:
+        return False
+    if is_numeric(column):
+        is_whole = all(_WHOLE.fullmatch(cell) or not is_number(cell) for cell in column.sample) or is_identifier(column)
+        may_be_id = name <= words.IDENTIFIER.union(words.ENTITY) or (crowded and not name & (words.LOAD | words.VALUE))
+        if not (is_whole and may_be_id):
+            return False
+    codes, texts = column.distinct
+    if len(texts) > max(len(codes) / 2, 1) and not (crowded and _is_ranked(column)):
+        return False  # a row's own number or remark
+    # Numbers that keep changing are the readings of an entity called, say, Zone.
+    return crowded or not is_numeric(column) or int(np.count_nonzero(np.diff(codes))) < 2 * len(texts)
+
+
+def _name_rank(column: Column) -> int:
+    """Lower for a name that is likelier to be that of the entities' column."""
+    if column.words & words.KIND and not is_numeric(column):
+        return _UNRANKED
+    return next((rank for rank, word in enumerate(words.ENTITY) if word in column.words), _UNRANKED)
+
+
+def _is_ranked(column: Column) -> bool:
+    return _name_rank(column) < _UNRANKED
+
+
+def _clashes(moments: Integers, *columns: Column | None) -> int:
+    """How many rows have the moment of an earlier one, and the same in those columns."""
+    keys = [moments, *(column.distinct.codes for column in columns if column)]
+    return int(pd.DataFrame(dict(enumerate(keys))).duplicated().sum())
+
+
+def _meter_number(free: list[Column]) -> Column | None:
+    """Beside values under a name that says nothing, it is the best name for them."""
+    if any(column.words & (words.LOAD | words.UNITS | words.VALUE) for column in free):
+        return None
+    numeric = list(filter(is_numeric, free))
+    numbers = list(filter(is_identifier, numeric))
+    return max(numbers, key=lambda column: len(column.sample[0])) if 0 < len(numbers) < len(numeric) else None
+
+
+def as_entities(column: Column) -> Answer:
+    return Answer(f"{quoted(column.name)} names the entities", {"entity_column": column.name})
 
 
 def is_identifier(column: Column) -> bool:
@@ -71,7 +104,12 @@ def is_identifier(column: Column) -> bool:
     usual, count = Counter(column.sample).most_common(1)[0]
     is_steady = count >= 0.9 * len(column.sample)
     is_round = usual.removesuffix(".0").endswith("00")  # as a steady load in watts is
-    digits = 13 if not is_steady else 6 if len(column.cells) >= 12 and not is_round else 10
+    if not is_steady:
+        digits = 13
+    elif is_round or len(column.cells) < 12:
+        digits = 10
+    else:
+        digits = 6
     return bool(re.fullmatch(rf"[^.,:/-]*\d{{{digits}}}[^.,:/-]*(\.0)?|{_SPREADSHEETS_ID}", usual))
 
 
@@ -85,26 +123,9 @@ def is_named_for_entities(column: Column) -> bool:
 
 def channel_column(free: list[Column], entity: Column | None, moments: Integers) -> Column | None:
     """The column that tells apart an entity's rows of the same moment, if they need it."""
-
-    def clashes(*columns: Column | None) -> int:
-        codes = (column.distinct[0] for column in columns if column)
-        return int(pd.MultiIndex.from_arrays([moments, *codes]).duplicated().sum())
-
-    labels = [column for column in free if 1 < len(column.distinct[1]) <= _MOST_CHANNELS]
-    best = min(labels, key=lambda column: clashes(entity, column), default=None)
-    return best if best and clashes(entity, best) < clashes(entity) / 4 else None
-
-
-def _name_rank(column: Column, crowded: bool) -> int | None:
-    """Lower for a likelier name; None for a column that can't name entities."""
-    if column.words & (words.REMARK | words.UNITS) or (column.words and column.words <= words.CALENDAR):
-        return None
-    rank = next((rank for rank, word in enumerate(words.ENTITY) if word in column.words), len(words.ENTITY))
-    if not is_numeric(column):
-        return len(words.ENTITY) if column.words & words.KIND else rank
-    whole = all(_WHOLE.fullmatch(cell) or not is_number(cell) for cell in column.sample) or is_identifier(column)
-    names_only = column.words <= {*words.ENTITY, *words.IDENTIFIER}
-    return rank if whole and (names_only or (crowded and not column.words & (words.LOAD | words.VALUE))) else None
+    labels = [column for column in free if 1 < len(column.distinct.texts) <= _MOST_CHANNELS]
+    best = min(labels, key=lambda column: _clashes(moments, entity, column), default=None)
+    return best if best and _clashes(moments, entity, best) < _clashes(moments, entity) / 4 else None
 
 
 def entity_labels(column: Column, moments: Integers, from_text: bool, reading: Reading) -> pd.Categorical:
@@ -120,8 +141,9 @@ def entity_labels(column: Column, moments: Integers, from_text: bool, reading: R
     for name in names:
         spellings[" ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")].add(name)
     slips: dict[str, str] = {}
-    for alike in (alike for alike in spellings.values() if len(alike) > 1):
-        slips |= _slips({name: moments[(np.array(names) == name)[codes]] for name in sorted(alike)}, reading)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            slips |= _slips({name: moments[(np.array(names) == name)[codes]] for name in sorted(alike)}, reading)
     return labelled([slips.get(name, name) for name in names], codes)
 
 
@@ -129,7 +151,9 @@ def _slips(moments: dict[str, Integers], reading: Reading) -> dict[str, str]:
     """Of names that are spelled nearly alike, those that just fill a few holes in the usual one's readings."""
     usual, *others = sorted(moments, key=lambda name: -len(moments[name]))
     slips = {}
-    for name in (name for name in others if not np.isin(moments[name], moments[usual]).any()):
+    for name in others:
+        if np.isin(moments[name], moments[usual]).any():
+            continue
         if len(moments[name]) <= _SLIPS * len(moments[usual]) and moments[name].max() < moments[usual].max():
             reading.note(f"{quoted(name)} fills a few holes in {quoted(usual)}, and is read as a slip of the pen.")
             slips[name] = usual
@@ -151,7 +175,7 @@ def labelled(names: list[str], codes: Integers) -> pd.Categorical:
 def series_names(columns: list[Column]) -> list[str]:
     """The entity of each column of values, in a table that has no column of entities."""
     names = [name_in_header(column.name) for column in columns]
-    return names if len(set(names)) == len(names) else [column.name for column in columns]
+    return names if len(set(names)) == len(names) else names_of(columns)
 
 
 def lone_name(name: str, reading: Reading) -> str:

@@ -1,8 +1,8 @@
 """Which columns hold scheduled inputs: all that hold numbers, under their own names."""
 
-from multiaplf.sources.files.columns.numbers import is_numeric
+from multiaplf.sources.files.columns.numbers import is_filled_with_numbers
 from multiaplf.sources.files.reading import Reading, listed, quoted
-from multiaplf.sources.files.sheet import Column, Sheet
+from multiaplf.sources.files.sheet import Column, Sheet, names_of
 
 MARK = "\x1e"
 """Stands before an input's name while it is read, so that one called `line` or `length` is no bookkeeping."""
@@ -17,12 +17,14 @@ def input_columns(sheet: Sheet, free: list[Column], before: tuple[str, ...], rea
         found = [sheet.chosen(name, reading) for name in reading.options.load_columns]
     else:
         named = [column for column in free if column.name and "unnamed" not in column.words]
-        found = [column for column in named if column.name in before or (column.sample and is_numeric(column))]
+        found = [column for column in named if column.name in before or is_filled_with_numbers(column)]
         if unused := [column.name for column in named if column.sample and column not in found]:
-            reading.leave_out(f"not read as inputs: {listed(unused, 30)}. To use such a column, write it in numbers.")
+            reading.leave_out(
+                f"not read as inputs: {listed(unused, most=30)}. To use such a column, write it in numbers."
+            )
     if not found:
         raise reading.error(f"there is no column of numbers among {sheet.names}. Add one, such as planned_output.")
-    names = [column.name for column in found]
+    names = names_of(found)
     for name in names:
         _check_name(name, names, reading)
     return found

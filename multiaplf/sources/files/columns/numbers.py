@@ -23,6 +23,11 @@ def is_numeric(column: Column) -> bool:
     return column.holds_numbers or column.mostly(lambda cell: is_number(cell.strip('"')))
 
 
+def is_filled_with_numbers(column: Column) -> bool:
+    """A frame's empty column may be numeric by its type alone."""
+    return bool(column.sample) and is_numeric(column)
+
+
 def _pattern(decimal: str) -> str:
     point, groups = (r"\.", ", '") if decimal == "point" else (",", ". '")
     grouped = "|".join(_GROUPED % (group, group) for group in groups)
@@ -49,9 +54,12 @@ def decimal_mark(columns: list[Column], expects_comma: bool) -> tuple[str | None
 def _needed_mark(cells: pd.Series) -> tuple[str | None, str | None]:
     text = _normalized(cells)
     text = text[text.str.contains("[.,]")]
-    point, comma = text.str.fullmatch(_pattern("point")), text.str.fullmatch(_pattern("comma"))
-    mark = None if point.sum() == comma.sum() else "point" if point.sum() > comma.sum() else "comma"
-    return mark, next(iter(text[point & comma].head(1)), None)
+    point = text.str.fullmatch(_pattern("point"))
+    comma = text.str.fullmatch(_pattern("comma"))
+    twofold = next(iter(text[point & comma]), None)
+    if point.sum() == comma.sum():
+        return None, twofold
+    return "point" if point.sum() > comma.sum() else "comma", twofold
 
 
 def parse_numbers(column: Column, decimal: str | None = None) -> tuple[Floats, Mask]:

@@ -6,6 +6,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 
+def _ranked(text: str) -> list[str]:
+    return text.split()
+
+
 def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
@@ -28,21 +32,9 @@ REVISED = _set("revision revised version inserted loaded uploaded received")
 CALENDAR = YEAR | MONTH | DAY | HOUR | MINUTE | PERIOD | _set("week weekday weekend holiday dow dst lead season of is")
 
 # Earlier words are the likelier to name the entity.
-ENTITY = (
-    *("entity", "name", "meter", "mpan", "mprn", "nmi", "ean", "area", "subregion", "zone", "site", "building"),
-    *(
-        "feeder",
-        "substation",
-        "station",
-        "stn",
-        "customer",
-        "household",
-        "authority",
-        "respondent",
-        "region",
-        "location",
-    ),
-    *("node", "series", "city", "state", "country", "account", "zahler", "gebiet", "perimetre", "id"),
+ENTITY = _ranked(
+    "entity name meter mpan mprn nmi ean area subregion zone site building feeder substation station stn customer "
+    "household authority respondent region location node series city state country account zahler gebiet perimetre id"
 )
 IDENTIFIER = _set("id ptid code number no nr index row unnamed key version revision latitude longitude lat lon")
 KIND = _set("type variable metric measure parameter channel category item element direction register obis commodity")
@@ -113,9 +105,9 @@ OTHER_MEASURE = WEATHER | MARKET | {"percent"}
 FILLER = _set("point speed relative bulb cover data local settlement delivery trading operating valid day and")
 
 KNOWN = frozenset().union(
-    *(TIME, START, END, ISSUED, CALENDAR, ENTITY, IDENTIFIER, UNITS, LOAD, VALUE, PLAIN, FORECAST, AIR),
-    *(OTHER_TEMPERATURE, OTHER_MEASURE, LONGER_THAN_HOURLY, FILLER, KIND, REMARK),
-)
+    TIME, START, END, ISSUED, CALENDAR, ENTITY, IDENTIFIER, UNITS, LOAD, VALUE, PLAIN, FORECAST, AIR,
+    OTHER_TEMPERATURE, OTHER_MEASURE, LONGER_THAN_HOURLY, FILLER, KIND, REMARK,
+)  # fmt: skip
 
 # Signs, and words of scripts that have no spaces to split at.
 _SPELLED_OUT = {
@@ -150,6 +142,7 @@ def of(name: str) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def _unglued(word: str) -> tuple[str, ...]:
+    """The known words that it is made of; none if it has another part."""
     if word in KNOWN:
         return (word,)
     for cut in range(len(word) - 2, 2, -1):
@@ -181,7 +174,9 @@ def may_be_place(name: str, beside: frozenset[str] = frozenset()) -> bool:
     The words of the loads `beside` it don't count: next to 'Hall import', 'Hall export' is no other place.
     """
     own = of(name) - beside - OTHER_SUPPLY
-    return len(own & OTHER_MEASURE) < 2 and any(len(word) > 2 and (word not in KNOWN or word in ENTITY) for word in own)
+    if len(own & OTHER_MEASURE) > 1:
+        return False
+    return any(len(word) > 2 and (word not in KNOWN or word in ENTITY) for word in own)
 
 
 def of_all(names: Iterable[str]) -> frozenset[str]:

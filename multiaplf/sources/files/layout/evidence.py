@@ -8,10 +8,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files.columns import weather
+from multiaplf.sources.files.columns import temperatures
 from multiaplf.sources.files.columns.loads import quantity_of
 from multiaplf.sources.files.columns.numbers import decimal_mark
 from multiaplf.sources.files.layout.interpreting import View
+from multiaplf.sources.files.sheet import names_of
 from multiaplf.sources.files.stamps import clocks
 from multiaplf.sources.files.stamps.dates import DAY, HOUR, MINUTE, Parsed, likeliest_orders
 from multiaplf.sources.files.stamps.zones import file_zone, states_standard_time
@@ -20,7 +21,7 @@ from multiaplf.sources.layouts import answers
 _A_YEARS_SEASONS = 300 * DAY
 
 
-def is_known(view: View, key: str) -> bool:
+def _is_known(view: View, key: str) -> bool:
     return getattr(view.layout, key) is not None and key not in view.layout.assumed
 
 
@@ -31,7 +32,9 @@ def open_dates(view: View) -> Parsed | None:
 
 
 def _date_order(view: View) -> str | None:
-    orders, is_shown = likeliest_orders(dates, "") if (dates := open_dates(view)) else ([], False)
+    if not (dates := open_dates(view)):
+        return None
+    orders, is_shown = likeliest_orders(dates, title="")
     return orders[0] if is_shown else None
 
 
@@ -41,15 +44,17 @@ def marks_in_values(view: View) -> tuple[str | None, str | None]:
 
 
 def _unit(view: View) -> str | None:
-    is_lone = view.reading.table in ("loads", "forecasts") and not view.is_wide
+    is_lone = view.table in ("loads", "forecasts") and not view.is_wide
     return min(view.units[0]) if is_lone and len(view.units[0]) == 1 else None
 
 
 def _kind_of_value(view: View) -> str | None:
-    if view.reading.table != "loads" or view.reading.options.quantity:
+    if view.wanted.empty or view.table != "loads" or view.reading.options.quantity:
         return None
     counts, loads, _ = view.kinds
-    return "running counts" if counts and not (loads or view.is_tidy) else "loads" if loads and not counts else None
+    if counts and not (loads or view.is_tidy):
+        return "running counts"
+    return "loads" if loads and not counts else None
 
 
 def span_of_stamps(view: View) -> tuple[np.ndarray, int]:
@@ -59,12 +64,14 @@ def span_of_stamps(view: View) -> tuple[np.ndarray, int]:
 
 
 def _stamps(view: View) -> str | None:
-    if view.times.marks or view.reading.table == "weather" or view.are_counts:
+    if view.wanted.empty:
+        return None
+    if view.times.marks or view.table == "weather" or view.are_counts:
         return view.times.marks
     if view.layout.end_column:
         return "start"
     # Where a file begins and ends is weak evidence, and none once a layout is kept: a rolling export begins anywhere.
-    if is_known(view, "stamps") or not view.reading.layouts.may_infer:
+    if _is_known(view, "stamps") or not view.reading.layouts.may_infer:
         return None
     wall, step = span_of_stamps(view)
     if MINUTE < step <= HOUR and not ((wall + MINUTE) % step).any():
@@ -83,38 +90,47 @@ def _stamps(view: View) -> str | None:
 
 
 def _clock(view: View) -> str | None:
-    if states_standard_time([column.name for column in view.time_columns], view.sheet.preamble):
+    if view.wanted.empty:
+        return None
+    if states_standard_time(names_of(view.time_columns), view.sheet.preamble):
         return "standard"
-    return clocks.shown_clock(view.wanted, view.times, view.are_ends, is_known(view, "clock"), view.reading)
+    return clocks.shown_clock(view.wanted, view.times, view.are_ends, _is_known(view, "clock"), view.reading)
 
 
 def _temperature_unit(view: View) -> str | None:
-    if view.reading.table != "weather":
+    if view.rows.empty or view.table != "weather":
         return None
     rows = view.rows.sort_values("entity", kind="stable") if "entity" in view.rows else view.rows
-    known = view.layout.temperature_unit if is_known(view, "temperature_unit") else None
-    shown = weather.shown_unit(view.value_columns[0], rows["temperature"].to_numpy(), known, view.reading)
+    known = view.layout.temperature_unit if _is_known(view, "temperature_unit") else None
+    shown = temperatures.shown_unit(view.value_columns[0], rows["temperature"].to_numpy(), known, view.reading)
+    if shown or known:
+        return shown
     # Only a cold spell in °F looks like °C.
-    return shown or ("C" if not known and np.ptp(rows["wall"].to_numpy()) > _A_YEARS_SEASONS else None)
+    return "C" if np.ptp(rows["wall"].to_numpy()) > _A_YEARS_SEASONS else None
 
 
 def lacks_quantity(view: View) -> bool:
     """Whether there are readings finer than an hour, of which no unit says if they are power or energy."""
-    is_load = view.reading.table in ("loads", "forecasts") and not view.are_counts
+    is_load = view.table in ("loads", "forecasts") and not view.are_counts
     return is_load and not all(map(quantity_of, view.units)) and "length" in view.timed
 
 
 def _quantity(view: View) -> str | None:
     """Where readings change their length, energy changes with it, and power stays."""
-    if not lacks_quantity(view) or view.timed["length"].min() == view.timed["length"].max():
+    if view.placed.empty or not lacks_quantity(view) or view.timed["length"].nunique() < 2:
         return None
     rows = view.timed
-    by_length = rows[view.value].abs().groupby([rows["entity"], rows["length"]], observed=True)
-    levels = by_length.mean()[by_length.count() * by_length.count().index.get_level_values(1) >= DAY].unstack()
-    if levels.shape[1] != 2:
+    by_length = rows[view.value].abs().groupby([rows["entity"], rows["length"]])
+    counts = by_length.count()
+    lasts_a_day = counts * counts.index.get_level_values("length") >= DAY
+    levels = by_length.mean()[lasts_a_day].unstack()
+    if len(levels.columns) != 2:
         return None
-    power = np.log(levels.iloc[:, 1] / levels.iloc[:, 0]).median() / np.log(levels.columns[1] / levels.columns[0])
-    return "energy" if abs(power - 1) < 0.25 else "power" if abs(power) < 0.25 else None
+    short, long = levels.columns
+    exponent = np.log(levels[long] / levels[short]).median() / np.log(long / short)  # level ∝ length ** exponent
+    if abs(exponent - 1) < 0.25:
+        return "energy"
+    return "power" if abs(exponent) < 0.25 else None
 
 
 SHOWN: dict[str, Callable[[View], object]] = {
@@ -124,9 +140,9 @@ SHOWN: dict[str, Callable[[View], object]] = {
     "time_zone": lambda view: "stated" if view.times.states_zone else "not stated",
     "decimal": lambda view: marks_in_values(view)[0],
     "unit": _unit,
-    "temperature_unit": lambda view: _temperature_unit(view) if len(view.rows) else None,
-    "kind_of_value": lambda view: _kind_of_value(view) if len(view.wanted) else None,
-    "stamps": lambda view: _stamps(view) if len(view.wanted) else None,
-    "clock": lambda view: _clock(view) if len(view.wanted) else None,
-    "quantity": lambda view: _quantity(view) if len(view.placed) else None,
+    "temperature_unit": _temperature_unit,
+    "kind_of_value": _kind_of_value,
+    "stamps": _stamps,
+    "clock": _clock,
+    "quantity": _quantity,
 }

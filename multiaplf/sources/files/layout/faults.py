@@ -1,17 +1,22 @@
 """Rows that can't be read, whatever the layout. Each function reports them, and marks or drops them."""
 
+from itertools import filterfalse
+
 import numpy as np
 import pandas as pd
 
+from multiaplf.sources.files.columns.choosing import only
 from multiaplf.sources.files.columns.numbers import is_numeric
-from multiaplf.sources.files.columns.reshaping import only
 from multiaplf.sources.files.reading import Integers, Mask, Reading, quoted
 from multiaplf.sources.files.sheet import MISSING, Column, Sheet, cleaned
 from multiaplf.sources.files.stamps.dates import DAY, HOUR
 from multiaplf.sources.files.stamps.times import EARLIEST, Times
 from multiaplf.sources.layouts import Layout
 
-_STRAY_GAP_DAYS, _STRAY_DAYS, _STRAY_SHARE = 366, 3, 0.1
+_STRAY_GAP_DAYS = 366
+_STRAY_DAYS = 3  # at most
+_STRAY_SHARE = 0.1  # of the rows, at most
+_READINGS_COMPARED = 168  # with a last one that may be cut off
 _MOST_KINDS = 3  # of rows that are readings
 
 
@@ -47,7 +52,8 @@ def _stray(wall: Integers) -> Mask:
 
 def unreadable_issues(sheet: Sheet, issued: Times, reading: Reading) -> Mask:
     """An empty time of issue marks an observation."""
-    if (bad := issued.unreadable).any():
+    bad = issued.unreadable
+    if bad.any():
         codes, texts = issued.columns[0].distinct
         bad &= ~texts.str.strip().str.lower().isin({*MISSING, "nat"}).to_numpy()[codes]
     reading.set_aside(bad, sheet.lines, lambda row: _not_a_time(issued, row))
@@ -57,8 +63,11 @@ def unreadable_issues(sheet: Sheet, issued: Times, reading: Reading) -> Mask:
 def totals_of_periods(sheet: Sheet, starts: Times, ends: Times, reading: Reading) -> Mask:
     """Those that end long after they start. A reading may seem an hour longer when the clocks change."""
     length = np.where(starts.unreadable | ends.unreadable, 0, ends.wall - starts.wall)
-    is_long, ways = length > np.median(length) + 2 * HOUR, []
-    for column in (column for column in sheet.columns if is_long.any() and not is_numeric(column)):
+    is_long = length > np.median(length) + 2 * HOUR
+    if not is_long.any():
+        return is_long
+    ways = []
+    for column in filterfalse(is_numeric, sheet.columns):
         usual = set(column.cells[~is_long])
         if len(usual) <= _MOST_KINDS and usual.isdisjoint(column.cells[is_long]):
             ways.append(only(column.name, sorted(map(cleaned, usual)), reading))
@@ -75,7 +84,7 @@ def without_cut_line(rows: pd.DataFrame, sheet: Sheet, layout: Layout, reading: 
     is_cut = not is_last.any() or layout.ends_last_line
     if not is_cut and reading.table == "loads":
         entity, size = rows[is_last].iloc[-1][["entity", "load"]]
-        before = rows.loc[(rows["entity"] == entity) & ~is_last, "load"].abs().tail(7 * 24)
+        before = rows.loc[(rows["entity"] == entity) & ~is_last, "load"].abs().tail(_READINGS_COMPARED)
         is_cut = before.count() >= 12 and abs(size) < before.min() / 3
     if not is_cut:
         return rows

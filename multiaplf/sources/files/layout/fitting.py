@@ -14,7 +14,7 @@ from multiaplf.sources.files.layout.interpreting import MisfitError, View, read
 from multiaplf.sources.files.layout.proposing import propose
 from multiaplf.sources.files.layout.questions import answered, with_tried_answers
 from multiaplf.sources.files.reading import Reading, listed, quoted
-from multiaplf.sources.files.sheet import Sheet
+from multiaplf.sources.files.sheet import Sheet, names_of
 from multiaplf.sources.layouts import CASES, Layout
 
 _GROWING = {"ends_last_line", "value_columns"}  # tables that differ in these still share a layout
@@ -44,8 +44,11 @@ def read_sheet(sheet: Sheet, reading: Reading) -> pd.DataFrame:
 
 
 def _fitted(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    layouts, names = reading.layouts, tuple(column.name for column in sheet.columns)
-    alike, fits, misfits = layouts.with_columns(names), [], []
+    layouts = reading.layouts
+    names = tuple(names_of(sheet.columns))
+    alike = layouts.with_columns(names)
+    fits = []
+    misfits = []
     for layout in alike:
         try:
             fits.append(_attempt(sheet, layout, reading))
@@ -58,12 +61,15 @@ def _fitted(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         )
     # A file in the tidy form may be added to a folder, to correct the others.
     is_correction = not (alike or reading.alone) and set(names) == {"timestamp", "entity", VALUE_NAMES[reading.table]}
-    if not fits and (layouts.may_infer or is_correction):
-        fits.append(_revised_to_fit(sheet, alike[0] if alike else layouts.draft(names, reading.options), reading))
+    if fits:
+        fit = fits[0]
+    elif layouts.may_infer or is_correction:
+        fit = _revised_to_fit(sheet, alike[0] if alike else layouts.draft(names, reading.options), reading)
         layouts.has_inferred = True
-    if not fits and misfits:
+    elif misfits:
         raise misfits[0]
-    fit = fits[0] if fits else _by_other_columns(sheet, layouts.nearest(names), reading)
+    else:
+        fit = _by_other_columns(sheet, layouts.nearest(names), reading)
     if layouts.has_inferred:
         _describe(fit.view)
     reading.take_over(fit.view.reading)
@@ -73,11 +79,12 @@ def _fitted(sheet: Sheet, reading: Reading) -> pd.DataFrame:
 
 
 def _attempt(sheet: Sheet, layout: Layout, reading: Reading) -> _Fit:
-    attempt, stated = reading.apart(), [key for key in CASES if getattr(reading.options, key)]
+    attempt = reading.apart()
+    open_fields = {name for name, value in vars(layout).items() if value is None}
     view = View(sheet, layout.under(reading.options), attempt)
     try:
-        view.layout = propose(view)
-        findings, proven = check(view, {field.name for field in fields(layout) if getattr(layout, field.name) is None})
+        propose(view)
+        findings, proven = check(view, open_fields)
         rows = read(view)
     except InputError as error:
         # A fault in the rows may be all that is behind a later doubt.
@@ -85,13 +92,15 @@ def _attempt(sheet: Sheet, layout: Layout, reading: Reading) -> _Fit:
         raise attempt.refusals[0] if is_sequel else error from None
     attempt.findings.extend(findings)
     # What an option says holds only for as long as it is given.
-    own = {key: getattr(view.layout if key in proven else layout, key) for key in (*proven, *stated)}
+    own = {key: getattr(layout, key) for key in CASES if getattr(reading.options, key)}
+    own |= {key: getattr(view.layout, key) for key in proven}
     return _Fit(rows, view, view.layout.knowing(**own), layout)
 
 
 def _revised_to_fit(sheet: Sheet, layout: Layout, reading: Reading) -> _Fit:
     """What a table shows replaces what was assumed for others. If they showed otherwise, it gets its own layout."""
-    revised, is_shared = layout, True
+    revised = layout
+    is_shared = True
     for _ in fields(layout):
         try:
             return _attempt(sheet, revised, reading)._replace(instead_of=layout if is_shared else None)
@@ -106,10 +115,15 @@ def _by_other_columns(sheet: Sheet, layout: Layout, reading: Reading) -> _Fit:
     try:
         return _attempt(sheet, layout, reading)
     except MisfitError as misfit:
-        names = [column.name for column in sheet.columns]
-        lacking, new = [name for name in layout.columns if name not in names], sorted(set(names) - set(layout.columns))
-        differences = [f"it lacks {listed(lacking)}"] * bool(lacking) + [f"it has {listed(new)}"] * bool(new)
-        raise misfit if misfit.revision else MisfitError(reading.name, " and ".join(differences)) from None
+        if misfit.revision:
+            raise
+        names = names_of(sheet.columns)
+        differences = []
+        if lacking := [name for name in layout.columns if name not in names]:
+            differences.append(f"it lacks {listed(lacking)}")
+        if new := sorted(set(names).difference(layout.columns)):
+            differences.append(f"it has {listed(new)}")
+        raise MisfitError(reading.name, " and ".join(differences)) from None
 
 
 def _describe(view: View) -> None:
@@ -118,10 +132,12 @@ def _describe(view: View) -> None:
     named = f", for the entities in {quoted(layout.entity_column)}" if layout.entity_column else ""
     reading.note(f"the time is read from {listed(layout.time_columns or ())}.")
     reading.note(f"values are read from {listed(layout.value_columns or ())}{named}.")
-    further = {column.name for column in view.further.values()}
-    if (unused := [name for name in layout.unused_columns if name not in further]) and reading.table != "weather":
+    further = names_of(view.further.values())
+    unused = [name for name in layout.unused_columns if name not in further]
+    if unused and reading.table != "weather":
         reading.note(f"not read as {reading.table}: {listed(unused)}.")
-    if not view.entity and (empty := [c.name for c in view.others if not (c.sample or is_bookkeeping(c))]):
+    empty = [column.name for column in view.others if not (column.sample or is_bookkeeping(column))]
+    if empty and not view.entity:
         reading.leave_out(f"left out, as they are empty: {listed(empty)}.")
     if layout.section:
         reading.leave_out(f"only table {layout.section} is read. The others, for the same times, are zero or solar.")

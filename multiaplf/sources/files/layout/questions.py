@@ -10,7 +10,9 @@ from multiaplf.settings.read_options import ReadOptions
 from multiaplf.sources.files.batches import batch_of
 from multiaplf.sources.files.reading import Reading
 
-_MOST_ANSWERS, _ROWS_SHOWN, _COLUMNS_SHOWN = 8, 3, 4
+_MOST_ANSWERS = 8
+_ROWS_SHOWN = 3
+_COLUMNS_SHOWN = 4
 
 
 def answered(reading: Reading, options: Options) -> Reading:
@@ -33,18 +35,20 @@ def with_tried_answers(question: Question, read: Callable[[Reading], pd.DataFram
                 tried.append((answer, None))
         except InputError as error:
             failure = InputError(f"{question.cause} Also, {error}")
-    answers = [replace(answer, rows=_telling(rows, [other for _, other in tried])) for answer, rows in tried]
+    readings = [rows for _, rows in tried if rows is not None]
+    answers = [replace(answer, rows=_telling(rows, readings)) for answer, rows in tried]
     return Question(question.cause, answers, question.spelling) if answers else failure
 
 
-def _telling(rows: pd.DataFrame | None, readings: list[pd.DataFrame | None]) -> tuple[str, ...]:
+def _telling(rows: pd.DataFrame | None, readings: list[pd.DataFrame]) -> tuple[str, ...]:
+    """Rows are indexed by their hashes."""
     if rows is None:
         return ("(which leads to another question)",)
     own = rows.iloc[:, :_COLUMNS_SHOWN].dropna(subset=rows.select_dtypes(float).columns[0])
     for other in readings:
-        if other is not None and not (is_shared := own.index.isin(other.index)).all():
+        is_shared = own.index.isin(other.index)
+        if not is_shared.all():
             own = own[~is_shared]
     first = own.sort_values(list(own.columns[:2])).head(_ROWS_SHOWN)
-    return tuple(
-        first.to_csv(index=False, header=False, date_format="%Y-%m-%dT%H:%MZ", float_format="%.7g").splitlines()
-    )
+    text = first.to_csv(index=False, header=False, date_format="%Y-%m-%dT%H:%MZ", float_format="%.7g")
+    return tuple(text.splitlines())

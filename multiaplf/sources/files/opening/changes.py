@@ -9,9 +9,10 @@ import pandas as pd
 
 from multiaplf import clock
 from multiaplf.sources.base import Span
-from multiaplf.sources.files.columns.counts import COUNT
+from multiaplf.sources.files.columns.counts import holds_counts
 from multiaplf.sources.files.reading import Integers, Mask, Reading
-from multiaplf.sources.files.stamps.intervals import HOUR, hour_of
+from multiaplf.sources.files.stamps.dates import HOUR
+from multiaplf.sources.files.stamps.intervals import hour_of
 
 UNREAD = "unread"
 """In place of the digest of a file that had a problem, which is then read again."""
@@ -29,7 +30,7 @@ class Hours:
         """The whole hours on which those readings bear. A count bears on the intervals on both its sides."""
         hours = cls()
         for part in parts:
-            reach = HOUR * ("length" in part and bool((part["length"] == COUNT).any()))
+            reach = HOUR if holds_counts(part) else 0
             first, last = hour_of(part["at"].agg(["min", "max"]).to_numpy(), timezone).tolist()
             hours |= cls(first - reach, last + HOUR + reach)
         return hours
@@ -81,7 +82,8 @@ class Record:
 def records(fingerprints: frozenset[str]) -> dict[str, Record]:
     """By name. Fingerprints without hours are an earlier release's, and say too little."""
     found = {}
-    for name, _, rest in (fingerprint.rpartition(" ") for fingerprint in fingerprints):
+    for fingerprint in fingerprints:
+        name, _, rest = fingerprint.rpartition(" ")
         digest, *hours = rest.split(":")
         if hours:
             found[name] = Record(digest, Hours(*map(int, hours)))

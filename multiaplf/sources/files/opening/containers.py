@@ -5,10 +5,9 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -17,7 +16,8 @@ import pyarrow as pa
 
 from multiaplf.errors import InputError, Question
 from multiaplf.sources.files.limits import check_limit
-from multiaplf.sources.files.opening.header import HEAD_ROWS, find_header, finished_sheet
+from multiaplf.sources.files.opening.body import finished_sheet
+from multiaplf.sources.files.opening.header import HEAD_ROWS, find_header
 from multiaplf.sources.files.opening.nem12 import is_nem12, nem12_sheet
 from multiaplf.sources.files.opening.text import as_utf8, text_sheet
 from multiaplf.sources.files.reading import NoTableError, Reading, listed, quoted
@@ -62,11 +62,11 @@ class Unpacker:
         if content.startswith(b"PAR1"):
             rows = replace(reading, row_word="row")
             self._visit(frame_sheet(_parquet_frame(content, rows), rows), rows)
-        elif content.startswith(b"\x1f\x8b"):
+        elif content.startswith(b"\x1f\x8b"):  # gzip
             self.open(self._gunzipped(content, reading), reading, depth + 1)
         elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             self._open_zip(content, reading, depth)
-        elif content.startswith(b"\xd0\xcf\x11\xe0"):
+        elif content.startswith(b"\xd0\xcf\x11\xe0"):  # .xls
             self._open_workbook(content, reading)
         else:
             text, encoding = as_utf8(content, reading)
@@ -94,7 +94,7 @@ class Unpacker:
         self._bytes += sum(member.file_size for member in archive.infolist())
         check_limit("packed files", self._files, reading)
         check_limit("unpacked bytes", self._bytes, reading)
-        if "[Content_Types].xml" in names or "mimetype" in names:
+        if "[Content_Types].xml" in names or "mimetype" in names:  # .xlsx or .ods
             for name in names:
                 if name.startswith("xl/worksheets/"):
                     check_limit("spreadsheet cells", _cells_spanned(_member(archive, name, reading)), reading)
@@ -105,30 +105,33 @@ class Unpacker:
         def open_member(name: str, part: Reading) -> None:
             self.open(_member(archive, name, part), part, depth + 1)
 
-        parts = ((name, reading.within(quoted(name), title_of(name), alone=len(members) == 1)) for name in members)
-        _open_parts(((part, partial(open_member, name, part)) for name, part in parts), reading)
+        parts = {name: reading.within(quoted(name), title_of(name), alone=len(members) == 1) for name in members}
+        _open_parts(parts, open_member, reading)
 
     def _open_workbook(self, content: bytes, reading: Reading) -> None:
         sheets = _workbook_rows(content, reading)
 
-        def open_sheet(rows: list[list[str]], part: Reading) -> None:
-            self._visit(_grid_sheet(rows, part), part)
+        def open_sheet(name: str, part: Reading) -> None:
+            self._visit(_grid_sheet(sheets[name], part), part)
 
-        parts = []
-        for name, rows in sheets.items():
+        parts = {}
+        for name in sheets:
             unnamed = len(sheets) == 1 or re.fullmatch(r"(sheet|tabelle|feuil|hoja|blad|data)\s*\d*", name, re.I)
-            part = replace(reading.within(f"sheet {quoted(name)}", reading.title if unnamed else name), row_word="row")
-            parts.append((part, partial(open_sheet, rows, part)))
-        remedy = f" To read one sheet, {reading.spelling({'sheet': 'NAME'})}."
-        _open_parts(iter(parts), reading, remedy if len(parts) > 1 else "")
+            title = reading.title if unnamed else name
+            parts[name] = replace(reading.within(f"sheet {quoted(name)}", title), row_word="row")
+        remedy = f" To read one sheet, {reading.spelling({'sheet': 'NAME'})}." if len(parts) > 1 else ""
+        _open_parts(parts, open_sheet, reading, remedy)
 
 
-def _open_parts(parts: Iterator[tuple[Reading, Callable[[], None]]], whole: Reading, remedy: str = "") -> None:
-    tables = 0
+def _open_parts(
+    parts: dict[str, Reading], open_part: Callable[[str, Reading], None], whole: Reading, remedy: str = ""
+) -> None:
+    """A part without a table is skipped, as long as another has one."""
+    has_table = False
     last = NoTableError(f"{whole.name}: it holds no table of readings. Check the download.")
-    for part, open_part in parts:
+    for name, part in parts.items():
         try:
-            open_part()
+            open_part(name, part)
         except NoTableError as error:
             part.notes.append(f"{error} It is skipped.")
             last = error
@@ -138,8 +141,8 @@ def _open_parts(parts: Iterator[tuple[Reading, Callable[[], None]]], whole: Read
             if whole.strict:
                 raise error if isinstance(error, Question) else InputError(f"{error}{remedy}") from None
             whole.problems.append(f"{error}{remedy}")
-        tables += 1
-    if not tables:
+        has_table = True
+    if not has_table:
         raise last
 
 
@@ -177,8 +180,15 @@ def _cells_spanned(sheet_xml: bytes) -> int:
     """One stray cell in a far corner makes a tiny workbook span billions."""
     letters = set(re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})', sheet_xml))
     rows = re.findall(rb'<(?:\w+:)?row [^>]*?r="(\d{1,9})"', sheet_xml)
-    widths = (sum((letter - 64) * 26**place for place, letter in enumerate(name[::-1])) for name in letters)
-    return max(widths, default=0) * max(map(int, rows), default=0)
+    return max(map(_column_number, letters), default=0) * max(map(int, rows), default=0)
+
+
+def _column_number(letters: bytes) -> int:
+    """A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _workbook_rows(content: bytes, reading: Reading) -> dict[str, list[list[str]]]:

@@ -2,8 +2,6 @@
 
 import glob
 import os
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,7 +23,8 @@ class Folder:
     """
 
     def __init__(self, path: Path, home: Path | None, seen: frozenset[str], source: Reading) -> None:
-        self._source, self._home = source, home
+        self._source = source
+        self._home = home
         self._files, self._alone = _files(path, source)
         self._before = changes.records(seen)
         self._parts: dict[str, list[pd.DataFrame]] = {}
@@ -39,9 +38,9 @@ class Folder:
         self.changed = changes.joined([*earlier, *(record.hours for record in self.records.values())])
         self.is_whole = not self._before
         self.has_unchanged = bool(self._files.keys() - self.records.keys())
-        for name in [name for name in self._files if name not in self.records]:
-            if any(map(self._before[name].hours.overlaps, self.changed)):
-                self._read(name, self._files[name], again=True)
+        for name, file in self._files.items():
+            if name not in self.records and any(map(self._before[name].hours.overlaps, self.changed)):
+                self._read(name, file, again=True)
 
     @property
     def parts(self) -> list[pd.DataFrame]:
@@ -49,9 +48,12 @@ class Folder:
         return [part for name in self._files for part in self._parts.get(name, ())]
 
     def _read(self, name: str, file: Path, *, again: bool = False) -> None:
-        source, before = self._source, self._before.get(name, Record())
+        source = self._source
+        before = self._before.get(name, Record())
         reading = replace(source, name=shown_path(file, self._home), title=title_of(file.name), alone=self._alone)
-        problems, unsure, digest = len(source.problems), len(source.unsure), UNREAD
+        problems_before = len(source.problems)
+        unsure_before = len(source.unsure)
+        digest = UNREAD
         try:
             content = _content(file, reading)
             digest = changes.digest_of(content, reading)
@@ -63,10 +65,10 @@ class Folder:
                 raise
             source.problems.append(f"{error} The file is set aside.")
         hours = Hours.of(self._parts.get(name, []), source.timezone)
-        if len(source.unsure) > unsure or not hours:
+        if len(source.unsure) > unsure_before or not hours:
             hours |= before.hours
             self.unsure.append(hours)
-        if len(source.problems) > problems:
+        if len(source.problems) > problems_before:
             self.records[name] = Record(UNREAD, hours)
         elif not again:
             self.records[name] = Record(digest, hours)
@@ -74,8 +76,8 @@ class Folder:
 
 def shown_path(path: Path, home: Path | None) -> str:
     """Within a workspace, as its settings name it."""
-    with suppress(ValueError):
-        return str(path.relative_to(home)) if home else str(path)
+    if home and path.is_relative_to(home):
+        path = path.relative_to(home)
     return str(path)
 
 
@@ -88,10 +90,10 @@ def parts_of(content: bytes, reading: Reading) -> list[pd.DataFrame]:
 
 def _files(path: Path, source: Reading) -> tuple[dict[str, Path], bool]:
     """The files in order, by their paths within the source; and whether the path names just one."""
-    found: Sequence[Path]
     try:
         if path.is_dir():
-            root, found = path, [file for file in path.rglob("*") if is_data_file(file.relative_to(path).as_posix())]
+            root = path
+            found = [file for file in path.rglob("*") if is_data_file(file.relative_to(path).as_posix())]
             missing = f"the folder has no data files. Add files that end in {', '.join(SUFFIXES)}."
         elif path.exists():
             return {ascii(path.name): path}, True

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
+from typing import Any
 
 import pandas as pd
 
@@ -22,19 +23,7 @@ def is_nem12(text: bytes) -> bool:
 
 def nem12_sheet(text: bytes, reading: Reading) -> Sheet:
     """The energy that each connection point (NMI) draws: its E channels, added up."""
-    from nemreader import NEMFile
-
-    lines = [re.sub(r"\s*,\s*", ",", line) if line.strip(", \t") else "" for line in text.decode().strip().splitlines()]
-    with _complaints() as complaints:
-        try:
-            points = NEMFile(reading.name).parse_nem_file(lines).readings
-        except (ValueError, AttributeError, IndexError, ZeroDivisionError) as error:
-            raise reading.error(f"it is not valid NEM12 ({error}). Download it again.") from None
-    for complaint in (record.getMessage() for record in complaints):
-        if not re.search("header|multiple", complaint):  # retailers drop the first record, and join files
-            reading.unsure.append(reading.name)
-            cause = f"this NEM12 file is damaged or cut off: {complaint.rstrip('.')}."
-            reading.doubt(reading.error(f"{cause} Download it again."))
+    points = _connection_points(text, reading)
     readings = [
         (nmi, channel, each.t_start, None if each.quality_method == _NO_READING else each.read_value, each.uom.lower())
         for nmi, channels in points.items()
@@ -55,10 +44,29 @@ def nem12_sheet(text: bytes, reading: Reading) -> Sheet:
     return frame_sheet(frame.assign(start=frame["start"].dt.tz_localize(_MARKET_TIME)), reading)
 
 
+def _connection_points(text: bytes, reading: Reading) -> dict[str, dict[str, list[Any]]]:
+    """The readings by NMI and channel."""
+    from nemreader import NEMFile
+
+    lines = [re.sub(r"\s*,\s*", ",", line) if line.strip(", \t") else "" for line in text.decode().strip().splitlines()]
+    with _complaints() as complaints:
+        try:
+            points = NEMFile(reading.name).parse_nem_file(lines).readings
+        except (ValueError, AttributeError, IndexError, ZeroDivisionError) as error:
+            raise reading.error(f"it is not valid NEM12 ({error}). Download it again.") from None
+    for complaint in (record.getMessage() for record in complaints):
+        if not re.search("header|multiple", complaint):  # retailers drop the first record, and join files
+            reading.unsure.append(reading.name)
+            cause = f"this NEM12 file is damaged or cut off: {complaint.rstrip('.')}."
+            reading.doubt(reading.error(f"{cause} Download it again."))
+    return points
+
+
 @contextmanager
 def _complaints() -> Iterator[list[logging.LogRecord]]:
     """nemreader skips a faulty record, and tells only its log."""
-    log, handler = logging.getLogger("nemreader"), BufferingHandler(capacity=10**9)
+    log = logging.getLogger("nemreader")
+    handler = BufferingHandler(capacity=10**9)
     handler.setLevel(logging.WARNING)
     log.addHandler(handler)
     try:

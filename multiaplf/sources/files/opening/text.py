@@ -3,8 +3,9 @@
 import codecs
 import csv
 import re
-from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,8 @@ from pyarrow import csv as arrow_csv
 
 from multiaplf.sources.files.columns.numbers import is_number
 from multiaplf.sources.files.limits import check_limit
-from multiaplf.sources.files.opening.header import HEAD_ROWS, find_header, finished_sheet
+from multiaplf.sources.files.opening.body import finished_sheet
+from multiaplf.sources.files.opening.header import HEAD_ROWS, find_header
 from multiaplf.sources.files.reading import Integers, Reading
 from multiaplf.sources.files.sheet import Sheet
 from multiaplf.sources.files.stamps.dates import is_date
@@ -31,8 +33,10 @@ def as_utf8(content: bytes, reading: Reading) -> tuple[bytes, str | None]:
     shown = None
     if not reading.options.encoding:
         found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=_DETECTED_BYTES, compat_names=False)
-        shown = None if found["encoding"] in (None, "ascii") else str(found["encoding"]).removesuffix("-sig")
-    encoding, remedy = reading.options.encoding or shown or "utf-8", reading.spelling({"encoding": "NAME"})
+        if found["encoding"] not in (None, "ascii"):
+            shown = str(found["encoding"]).removesuffix("-sig")
+    encoding = reading.options.encoding or shown or "utf-8"
+    remedy = reading.spelling({"encoding": "NAME"})
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -41,7 +45,8 @@ def as_utf8(content: bytes, reading: Reading) -> tuple[bytes, str | None]:
         raise reading.error(f"{cause} Correct the line, or {remedy}.") from None
     if shown == "cp1252":
         reading.note(f"the text is not UTF-8 and is read as cp1252. If names look wrong, {remedy}.")
-    content = content if encoding == "utf-8" else text.encode(errors="replace")
+    if encoding != "utf-8":
+        content = text.encode(errors="replace")
     return content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00"), shown
 
 
@@ -56,14 +61,15 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
     header = find_header(rows, reading)
     skipped = ends[header.body - 1] if header.body else 0
     body = pa.py_buffer(content)[sum(map(len, head[:skipped])) :]
-    width = Counter(len(row) for row in rows[header.body :] if len(row) > 1).most_common(1)[0][0]
+    width = mode(len(row) for row in rows[header.body :] if len(row) > 1)
+    types = _cell_types(rows[header.body :], width)
     has_quotes = b'"' in content
     try:
-        table, widths = _parse(body, separator, _cell_types(rows[header.body :], width), len(header.names), has_quotes)
+        table, widths = _parse(body, separator, types, len(header.names), has_quotes)
     except (pa.ArrowInvalid, csv.Error):
         raise reading.error("a quotation mark is never closed, or a line is megabytes long. Correct it.") from None
     lines = np.arange(len(table)) + skipped + 1
-    if has_quotes and content.count(b"\n") > skipped + len(table) - (not content.endswith(b"\n")):
+    if has_quotes and content.count(b"\n", 0, -1) >= skipped + len(table):  # more lines than rows
         lines += _lines_inside_cells(table, lines, separator, reading)
     cells = [column.to_pandas() for column in table.columns]
     sheet = finished_sheet(header, cells, lines, reading, separator, widths)
@@ -73,13 +79,13 @@ def text_sheet(content: bytes, reading: Reading) -> Sheet:
 def _split(texts: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
     """The rows, and the line on which each ends."""
     reader = csv.reader(texts, delimiter=separator)
-    rows, ends = [], []
-    try:
+    rows = []
+    ends = []
+    # At an overlong field, the rows before it show the header, and the full parse reports it.
+    with suppress(csv.Error):
         for row in reader:
             rows.append(row)
             ends.append(reader.line_num)
-    except csv.Error:
-        pass  # an overlong field: the rows before it show the header, and the full parse reports it
     return rows, ends
 
 
@@ -96,7 +102,9 @@ def _cell_types(rows: list[list[str]], width: int) -> list[pa.DataType]:
     types = [pa.large_string()] * width
     full_rows = (row[:10] for row in rows if len(row) == width)
     for position, cells in enumerate(zip(*full_rows, strict=True)):
-        if cells[0] and not is_number(cells[0]) and (not is_date(cells[0]) or 2 * len(set(cells)) < len(cells)):
+        first = cells[0]
+        repeats = 2 * len(set(cells)) < len(cells)
+        if first and not is_number(first) and (repeats or not is_date(first)):
             types[position] = pa.dictionary(pa.int32(), pa.string())
     return types
 
@@ -106,7 +114,7 @@ def _parse(
 ) -> tuple[pa.Table, Integers | None]:
     """Every row's cells as text, and each row's count of fields if not all have one for each type."""
     width = len(types)
-    odd: dict[int, str] = {}
+    odd: dict[int, str] = {}  # the rows of another width, by position
     names = [str(position) for position in range(width)]
 
     def keep(row: arrow_csv.InvalidRow) -> str:
@@ -127,24 +135,32 @@ def _parse(
             arrow_csv.ConvertOptions(column_types=dict(zip(names, types, strict=True)), check_utf8=False),
         )
 
-    try:
+    with suppress(pa.ArrowInvalid):
         return read(ragged=False), None
-    except pa.ArrowInvalid:
-        even = read(ragged=True)
-    rows = [next(csv.reader([text], delimiter=separator), []) for text in odd.values()]
-    # Fields beyond the header are joined into one column, to be reported.
-    full = max(width, named) + 1
-    padded = [[*row[: full - 1], *[""] * (full - 1 - len(row)), "".join(row[full - 1 :])] for row in rows]
-    blank = pa.chunked_array([pa.repeat(pa.scalar("", pa.large_string()), len(even))])
-    columns = [*(column.cast(pa.large_string()) for column in even.columns), *[blank] * (full - width)]
-    extras = (pa.array([row[position] for row in padded], pa.large_string()) for position in range(full))
-    joined = [pa.chunked_array([*column.chunks, extra]) for column, extra in zip(columns, extras, strict=True)]
+    even = read(ragged=True)
+    odd_rows = {position: next(csv.reader([text], delimiter=separator), []) for position, text in odd.items()}
+    widths = np.full(len(even) + len(odd), width)
+    widths[list(odd)] = [len(row) for row in odd_rows.values()]
+    return _with_odd_rows(even, odd_rows, max(width, named)), widths
+
+
+def _with_odd_rows(even: pa.Table, odd: dict[int, list[str]], width: int) -> pa.Table:
+    """All rows in their places, padded to that width. Any further fields are joined in one more column."""
+    text = pa.large_string()
+    padded = []
+    for row in odd.values():
+        padding = [""] * (width - len(row))
+        padded.append([*row[:width], *padding, "".join(row[width:])])
+    blank = pa.chunked_array([pa.repeat(pa.scalar("", text), len(even))])
+    columns = {}
+    for position in range(width + 1):
+        of_even = even.column(position).cast(text) if position < even.num_columns else blank
+        of_odd = pa.array([row[position] for row in padded], text)
+        columns[str(position)] = pa.chunked_array([*of_even.chunks, of_odd])
     is_odd = np.zeros(len(even) + len(odd), dtype=bool)
     is_odd[list(odd)] = True
     order = np.where(is_odd, len(even) + is_odd.cumsum(), (~is_odd).cumsum()) - 1
-    widths = np.full(len(is_odd), width)
-    widths[is_odd] = [len(row) for row in rows]
-    return pa.table(joined, names=[str(position) for position in range(full)]).take(order), widths
+    return pa.table(columns).take(order)
 
 
 def _lines_inside_cells(table: pa.Table, lines: Integers, separator: str, reading: Reading) -> Integers:

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files.merging import keys_of, values_of
+from multiaplf.sources.files.merging import keys_of, main_values, values_of
 from multiaplf.sources.files.reading import Integers, Mask, Reading, counted
 from multiaplf.sources.files.stamps.dates import DAY, HOUR, MINUTE, NO_TIME
 from multiaplf.sources.files.stamps.shapes import clock_by_shape
@@ -39,11 +39,14 @@ def _passes(wall: Integers, zone: tzinfo) -> _Passes:
     def offsets(at: Integers) -> Integers:
         return pd.DatetimeIndex(at.view("datetime64[us]"), tz=UTC).tz_convert(zone).tz_localize(None).asi8 - at
 
-    before, after = wall - offsets(wall - DAY), wall - offsets(wall + DAY)
-    fits_before, fits_after = before + offsets(before) == wall, after + offsets(after) == wall
-    return _Passes(
-        wall, np.where(fits_after & ~fits_before, after, before), np.where(fits_before & ~fits_after, before, after)
-    )
+    # By the offsets of the day before and of the day after.
+    before = wall - offsets(wall - DAY)
+    after = wall - offsets(wall + DAY)
+    fits_before = before + offsets(before) == wall
+    fits_after = after + offsets(after) == wall
+    first = np.where(fits_after & ~fits_before, after, before)
+    second = np.where(fits_before & ~fits_after, before, after)
+    return _Passes(wall, first, second)
 
 
 def winter_and_summer(zone: tzinfo, wall: Integers) -> list[timedelta]:
@@ -67,7 +70,8 @@ def as_utc(times: Times, layout: Layout, reading: Reading) -> Integers:
     wall = np.where(times.unreadable, 0, times.wall)
     offsets = np.full(len(wall), NO_TIME) if times.offsets is None else times.offsets
     at = wall - offsets
-    if (local := (offsets == NO_TIME) & ~times.unreadable).any():
+    local = (offsets == NO_TIME) & ~times.unreadable
+    if local.any():
         passes = _passes(wall[local], _zone(times, wall, layout, reading))
         at[local] = np.maximum(passes.first, passes.second)
     return np.where(times.unreadable, NO_TIME, at)
@@ -84,14 +88,7 @@ def to_utc(rows: pd.DataFrame, times: Times, are_ends: bool, layout: Layout, rea
     zone = _zone(times, local["wall"].to_numpy(), layout, reading)
     reading.note(f"times are in {zone}{', as the file says' if times.zone else ''}.")
     if times.numbering:
-        are_elapsed, midnights, lengths = _elapsed(local, times, zone)
-        clock = (local["wall"] - local["day"]).to_numpy()
-        beyond = clock >= (lengths if are_elapsed else DAY)
-        remedy = f"Correct it, or {reading.spelling({'timezone': 'ZONE'})}."
-        cause = f"this day has no such hour or period in {zone}. {remedy}"
-        reading.set_aside(beyond & _filled(local), local["line"].to_numpy(), lambda _: cause)
-        placed = local.assign(at=midnights + clock)[~beyond]
-        placed = placed if are_elapsed else _LocalRows(placed, zone, False, reading).in_utc()
+        placed = _numbered_in_utc(local, times, zone, reading)
     else:
         placed = _LocalRows(local, zone, are_ends, reading).in_utc()
     if len(local) == len(rows):
@@ -100,9 +97,20 @@ def to_utc(rows: pd.DataFrame, times: Times, are_ends: bool, layout: Layout, rea
     return pd.concat([placed, stated.assign(at=stated["wall"] - stated["offset"])]).sort_index()
 
 
+def _numbered_in_utc(rows: pd.DataFrame, times: Times, zone: tzinfo, reading: Reading) -> pd.DataFrame:
+    are_elapsed, midnights, lengths = _elapsed(rows, times, zone)
+    clock = (rows["wall"] - rows["day"]).to_numpy()
+    beyond = clock >= (lengths if are_elapsed else DAY)
+    cause = f"this day has no such hour or period in {zone}. Correct it, or {reading.spelling({'timezone': 'ZONE'})}."
+    reading.set_aside(beyond & _filled(rows), rows["line"].to_numpy(), lambda _: cause)
+    placed = rows.assign(at=midnights + clock)[~beyond]
+    return placed if are_elapsed else _LocalRows(placed, zone, are_ends=False, reading=reading).in_utc()
+
+
 def shown_clock(rows: pd.DataFrame, times: Times, are_ends: bool, is_known: bool, reading: Reading) -> str | None:
     """Whether the stamps follow daylight saving. Once that `is_known`, only proof counts, and nothing is asked."""
-    rows, zone = without_offsets(rows), file_zone(times.zone, reading)
+    rows = without_offsets(rows)
+    zone = file_zone(times.zone, reading)
     if rows.empty:
         return None
     if times.numbering:
@@ -113,7 +121,7 @@ def shown_clock(rows: pd.DataFrame, times: Times, are_ends: bool, is_known: bool
 
 
 def _filled(rows: pd.DataFrame) -> Mask:
-    return rows[values_of(rows)[0]].notna().to_numpy()
+    return main_values(rows).notna().to_numpy()
 
 
 def fits_better_as_ends(rows: pd.DataFrame, zone: tzinfo) -> int:
@@ -124,7 +132,8 @@ def fits_better_as_ends(rows: pd.DataFrame, zone: tzinfo) -> int:
         codes, wall = pd.factorize(rows["wall"].to_numpy() - nudge)
         passes = _passes(wall, zone)
         repeated = rows[passes.repeated[codes]]
-        return int(passes.skipped.sum()) - repeated.loc[repeated.duplicated(["wall", *keys_of(rows)]), "wall"].nunique()
+        twice = repeated["wall"][repeated.duplicated(["wall", *keys_of(rows)])]
+        return int(passes.skipped.sum()) - twice.nunique()
 
     return misfits(0) - misfits(1)
 
@@ -137,8 +146,9 @@ def _elapsed(rows: pd.DataFrame, times: Times, zone: tzinfo) -> tuple[bool, Inte
     codes, days = pd.factorize(rows["day"].to_numpy())
     starts = _passes(days, zone).first
     lengths = _passes(days + DAY, zone).first - starts
-    clock, filled = (rows["wall"] - rows["day"]).to_numpy(), _filled(rows)
-    reach = np.zeros(len(days), dtype=np.int64)
+    clock = (rows["wall"] - rows["day"]).to_numpy()
+    filled = _filled(rows)
+    reach = np.zeros(len(days), dtype=np.int64)  # the end of each day's last reading
     np.maximum.at(reach, codes[filled], clock[filled] + times.step)
     changes = lengths != DAY
     elapsed = not (reach[changes] == DAY).any() and (times.numbering == "period" or (reach == lengths)[changes].any())
@@ -152,10 +162,13 @@ class _LocalRows:
         # Some files write an end on the clock that the interval ran on (02:00, then 04:00), others on the new one.
         self._nudge = int(are_ends and fits_better_as_ends(rows, zone) >= 0)
         rows = _with_second_pass_restamped(rows.assign(wall=rows["wall"] - self._nudge), zone)
-        self._rows, self._zone, self._reading = rows, zone, reading
+        self._rows = rows
+        self._zone = zone
+        self._reading = reading
         self._codes, wall = pd.factorize(rows["wall"].to_numpy())
         self._passes = _passes(wall, zone)
-        skipped, self._repeated = self._passes.skipped[self._codes], self._passes.repeated[self._codes]
+        skipped = self._passes.skipped[self._codes]
+        self._repeated = self._passes.repeated[self._codes]
         self._padding = _padding(rows, skipped, reading)
         real = wall[np.unique(self._codes[skipped & ~self._padding])]
         self._crowded = real[np.isin(real + HOUR, wall)]  # readings in the skipped hour, and in the one after it too
@@ -163,52 +176,58 @@ class _LocalRows:
         self._again = _second_pass(rows[self._repeated], descending=bool(is_descending))
 
     def in_utc(self) -> pd.DataFrame:
-        at, second = self._passes.first[self._codes], np.flatnonzero(self._repeated)[self._again]
+        at = self._passes.first[self._codes]
+        second = np.flatnonzero(self._repeated)[self._again]
         at[second] = self._passes.second[self._codes[second]]
         rows = self._rows.assign(at=at + self._nudge)
-        if not (unreal := self._padding | np.isin(self._passes.wall, self._crowded)[self._codes]).any():
+        unreal = self._padding | np.isin(self._passes.wall, self._crowded)[self._codes]
+        if not unreal.any():
             return rows
         self._reading.note(f"left out {counted(int(unreal.sum()), 'reading')} in the hour that the clocks skip.")
         return rows[~unreal]
 
     def clock(self, is_known: bool) -> str | None:
-        passes, wall, crowded, zone = self._passes, self._passes.wall, self._crowded, self._zone
-        after_skip = wall[_passes(wall - HOUR, zone).skipped]
-        once = wall[passes.repeated & np.isin(wall - HOUR, wall) & np.isin(wall + HOUR, wall)]
-        skips = not len(crowded) and np.isin(after_skip - 2 * HOUR, wall).any()
+        wall = self._passes.wall
+        after_skip = wall[_passes(wall - HOUR, self._zone).skipped]
+        is_crowded = len(self._crowded) > 0
+        skips = not is_crowded and np.isin(after_skip - 2 * HOUR, wall).any()
         is_padded = np.isin(after_skip - HOUR, wall).any()  # which a load that is often zero only seems to be
         if self._again.any() or (skips and not is_padded):
             return "local"
         if is_known:
             return None
-        if skips or (passes.skipped.any() and not len(crowded)):
+        if skips or (self._passes.skipped.any() and not is_crowded):
             return "local"
-        if not (len(crowded) or len(once)):
-            return None
+        once = wall[self._passes.repeated & np.isin(wall - HOUR, wall) & np.isin(wall + HOUR, wall)]
+        return self._clock_of_even_days(once) if is_crowded or len(once) else None
+
+    def _clock_of_even_days(self, once: Integers) -> str:
+        """Of a file that has 24 hours on the day of a change. `once` are the repeated times that it doesn't repeat."""
+        crowded = self._crowded
         is_weather = self._reading.table == "weather"
         if shown := clock_by_shape(self._rows, crowded, once, follows_sun=is_weather):
             return shown
-        if len(crowded) and is_weather:
+        if not len(crowded):
+            sign = f"{_shown(once.min())} occurs once, though {self._zone} repeats it"
+            ways = answers("clock", "local", "standard")
+        elif is_weather:
             return "standard"  # as weather archives keep it
-        if len(crowded):
-            sign, ways = f"it has {_shown(crowded.min())}, which {zone} skipped", answers("clock", "standard", "local")
         else:
-            sign, ways = (
-                f"{_shown(once.min())} occurs once, though {zone} repeats it",
-                answers("clock", "local", "standard"),
-            )
-        raise self._reading.question(
-            f"{sign}. Its daily shape doesn't show which clock it keeps.", ways, ways[0].options
-        )
+            sign = f"it has {_shown(crowded.min())}, which {self._zone} skipped"
+            ways = answers("clock", "standard", "local")
+        cause = f"{sign}. Its daily shape doesn't show which clock it keeps."
+        raise self._reading.question(cause, ways, ways[0].options)
 
 
 def _with_second_pass_restamped(rows: pd.DataFrame, zone: tzinfo) -> pd.DataFrame:
     """Some write the moment of the change on the old clock: 01:45, 02:00, 01:15 ... 01:45, 02:00."""
     passes = _passes(pd.unique(rows["wall"].to_numpy()), zone)
     repeated = passes.wall[passes.repeated]
-    wall, keys = rows["wall"].to_numpy().copy(), ["wall", *keys_of(rows)]
+    wall = rows["wall"].to_numpy().copy()
+    keys = ["wall", *keys_of(rows)]
     for start in repeated[~_passes(repeated - MINUTE, zone).repeated & (repeated % HOUR == 0)]:
-        at_start, at_end = rows[wall == start], rows[wall == start + HOUR]
+        at_start = rows[wall == start]
+        at_end = rows[wall == start + HOUR]
         twice = at_end.drop_duplicates([*keys, *values_of(rows)]).duplicated(keys, keep="last")
         if twice.any() and not at_start.duplicated(keys).any():
             wall[rows.index.isin(twice.index[twice])] = start
@@ -219,12 +238,13 @@ def _padding(rows: pd.DataFrame, skipped: Mask, reading: Reading) -> Mask:
     """A file with 24 rows in every day pads the skipped hour with nothing, zero, or a load unlike any near it."""
     if not skipped.any():
         return skipped
-    sizes, wall = rows[values_of(rows)[0]].abs(), rows["wall"].to_numpy()
+    sizes = main_values(rows).abs()
+    wall = rows["wall"].to_numpy()
     padding = skipped & ~(sizes > 0).to_numpy()
     if reading.table == "loads":
         days = np.unique(wall[skipped] // DAY)
         near = np.isin(wall // DAY, [days - 1, days, days + 1]) & ~skipped
-        lowest = sizes.where(near).groupby(rows["entity"], observed=True).transform("min")
+        lowest = sizes.where(near).groupby(rows["entity"]).transform("min")
         if (padding | (sizes < lowest / 2))[skipped].all():
             return skipped
     return padding
@@ -238,7 +258,7 @@ def _second_pass(rows: pd.DataFrame, descending: bool) -> Mask:
     rows = rows[order]
     keys = [rows[key] for key in ("wall", *keys_of(rows))]
     hashes = pd.util.hash_pandas_object(rows[values_of(rows)], index=False)
-    content = hashes.groupby(keys, observed=True)
+    content = hashes.groupby(keys)
     # Equal values are the two passes in turn; among unequal ones, an exact repeat stays with its like.
     differs = hashes != content.transform("first")
     return np.where(content.transform("nunique") > 1, differs, content.cumcount() % 2 == 1)[order]

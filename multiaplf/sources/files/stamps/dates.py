@@ -17,7 +17,10 @@ SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+NEARLY_A_DAY = 20 * HOUR  # any load both rises and falls within so long
 NO_TIME = np.iinfo(np.int64).min  # NaT
+
+_SERIAL_OF_1970 = 25569  # spreadsheets count days from 1899-12-30
 
 _MONTH_NAMES = (
     "jan|ene|gen",
@@ -37,8 +40,11 @@ _MONTH = f"(?:{'|'.join(_MONTH_NAMES)})[a-z]*"
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"
 _GAP = r"(?:[-/.,] ?| de | |\., )"
 _DATE = (
-    rf"(?:(?P<a>\d{{1,4}}|{_MONTH})(?:st|nd|rd|th)?{_GAP}(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?{_GAP}"
-    rf"(?P<c>\d{{4}}|\d{{1,2}})\.?|(?P<d>\d{{1,2}})(?P<m>{_MONTH})(?P<y>\d{{4}}|\d\d)|(?P<packed>(?:19|20)\d{{6}}))"
+    rf"(?:(?P<left>\d{{1,4}}|{_MONTH})(?:st|nd|rd|th)?{_GAP}"
+    rf"(?P<middle>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?{_GAP}"
+    rf"(?P<right>\d{{4}}|\d{{1,2}})\.?"  # 2024-01-31, 31.01.24 or Jan 31st, 2024
+    rf"|(?P<day>\d{{1,2}})(?P<month>{_MONTH})(?P<year>\d{{4}}|\d\d)"  # 31jan2024
+    rf"|(?P<packed>(?:19|20)\d{{6}}))"  # 20240131
 )
 _CLOCK = (
     r"(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
@@ -48,7 +54,6 @@ _ZONE = r"(?: ?\(?(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|[a-z]{1,5}|\*)\)?)
 _RANGE_END = r"(?:(?: - | to | bis |/|-)(?P<until>[^:\";|]*\d[:h]\d[^\",;|]*))?"
 _STAMP = rf"^{_DATE}(?:(?:[t_:]|,? | - | at )?{_CLOCK})?{_ZONE}{_RANGE_END}$"
 _TIME_OF_DAY = rf"^(?:(?:1899|1900|1970)-\d\d-\d\d |0 days )?{_CLOCK}{_ZONE}{_RANGE_END}$"
-_ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # where year, month and day stand
 _RESPELLINGS = (("[–—~]", "-"), ("[年月]", "-"), ("日", " "), (r"\s+", " "), (_WEEKDAY, ""), (r"(\d)[ab]:", r"\1:"))
 
 
@@ -79,9 +84,9 @@ def is_date(cell: str) -> bool:
 
 
 def is_time_of_day(cell: str) -> bool:
-    return len(cell) < 60 and bool(
-        re.search(r"\d[:h]\d\d|[ap]m$", cell, re.I) and re.match(_TIME_OF_DAY, _respelled(cell))
-    )
+    if len(cell) >= 60 or not re.search(r"\d[:h]\d\d|[ap]m$", cell, re.I):
+        return False
+    return bool(re.match(_TIME_OF_DAY, _respelled(cell)))
 
 
 def _fields(texts: pd.Series, pattern: str) -> pd.DataFrame:
@@ -116,11 +121,17 @@ def midnights(year: Floats, month: Floats, day: Floats) -> Integers:
     valid = (year >= 1900) & (year < 2200) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(np.int64)
-    return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(np.int64) * DAY, NO_TIME)
+    valid &= days.astype("datetime64[M]") == months  # 31 April would spill into May
+    return np.where(valid, days.astype(np.int64) * DAY, NO_TIME)
 
 
 def added(days: Integers, times: Integers) -> Integers:
     return np.where((days == NO_TIME) | (times == NO_TIME), NO_TIME, days + times)
+
+
+def to_the_minute(at: Integers) -> Integers:
+    """Loggers stamp a few seconds late or early."""
+    return (at + MINUTE // 2) // MINUTE * MINUTE
 
 
 def parse_times_of_day(texts: pd.Series) -> Parsed:
@@ -150,13 +161,17 @@ def _counted_time(texts: pd.Series) -> Parsed | None:
         return None
     counts = texts.where(is_count).str.replace(",", ".").astype(float).to_numpy()
     typical = np.nanmedian(counts)
-    serial = typical < 1e5
-    seconds = (counts - 25569) * 86400 if serial else counts / 1000 ** int((np.log10(typical) - 8) // 3)
+    is_serial = typical < 1e5
+    if is_serial:
+        seconds = (counts - _SERIAL_OF_1970) * 86400
+        precision = 60  # they are often saved with too few decimals to give the second
+    else:
+        seconds = counts / 1000 ** int((np.log10(typical) - 8) // 3)  # seconds have 9 or 10 digits
+        precision = 1
     valid = (seconds > 0) & (seconds < 7e9)
-    # Serial numbers are often saved with too few decimals to give the second.
-    unit = 60 if serial else 1
-    wall = np.where(valid, np.where(valid, seconds / unit, 0).round().astype(np.int64) * unit * SECOND, NO_TIME)
-    if serial:
+    rounded = np.where(valid, seconds / precision, 0).round().astype(np.int64) * precision
+    wall = np.where(valid, rounded * SECOND, NO_TIME)
+    if is_serial:
         return Parsed(wall, has_clock=bool((wall[valid] % DAY).any()))
     return Parsed(wall, pd.Series("utc", index=texts.index))
 
@@ -176,36 +191,47 @@ def _clocks(fields: pd.DataFrame, *, is_bare: bool) -> Parsed:
     if zones[dashed].nunique() > 1 or (dashed.any() and is_bare):
         ends = _numbers(zones[dashed].str[1:-3]) * HOUR + _numbers(zones[dashed].str[-2:]) * MINUTE
         if ((ends - times[dashed] - 1) % DAY < HOUR).all():
-            zones, is_range = zones.where(~dashed, ""), True
-    has_clock = bool((fields["hour"] != "").any())
-    return Parsed(wall, zones if (zones != "").any() else None, has_clock, is_range, bool((times == DAY).any()))
+            zones = zones.mask(dashed, "")
+            is_range = True
+    return Parsed(
+        wall,
+        zones=zones if (zones != "").any() else None,
+        has_clock=bool((fields["hour"] != "").any()),
+        is_range=is_range,
+        has_24=DAY in times,
+    )
 
 
 def _with_dates(fields: pd.DataFrame, texts: pd.Series) -> Parsed:
-    packed = fields["packed"]
-    spelled = {
-        "a": fields["a"] + fields["d"] + packed.str[:4],
-        "b": fields["b"] + fields["m"] + packed.str[4:6],
-        "c": fields["c"] + fields["y"] + packed.str[6:],
+    """A date whose spelling shows its order is read so. The others are read in each order."""
+    packed = fields["packed"].str
+    left_text = fields["left"] + fields["day"] + packed[:4]
+    middle_text = fields["middle"] + fields["month"] + packed[4:6]
+    right_text = fields["right"] + fields["year"] + packed[6:]
+    left, middle, right = map(_numbers, (left_text, middle_text, right_text))
+    days = {
+        "year-first": midnights(left, middle, right),
+        "month-first": midnights(right, left, middle),
+        "day-first": midnights(right, middle, left),
     }
-    part = {key: _numbers(text) for key, text in spelled.items()}
-    named_first, named_second = (spelled[key].str.contains("[a-z]").to_numpy() for key in "ab")
-    year_first, year_last = part["a"] > 31, part["c"] > 31
-    readings = {order: midnights(*(part[key] for key in keys)) for order, keys in _ORDERS.items()}
-    fixed = [year_first, named_first, named_second & year_last]
-    settled = [readings["year-first"], readings["month-first"], readings["day-first"]]
+    names_left = left_text.str.contains("[a-z]").to_numpy()
+    names_middle = middle_text.str.contains("[a-z]").to_numpy()
+    has_year_last = right > 31
+    shows_order = [left > 31, names_left, names_middle & has_year_last]  # for each of the `days`
     clocks = _clocks(fields, is_bare=False)
-    walls = {order: added(np.select(fixed, settled, days), clocks.wall) for order, days in readings.items()}
-    is_open = ~np.any(fixed, axis=0) & ~np.isnan(part["a"])
+    walls = {order: added(np.select(shows_order, list(days.values()), own), clocks.wall) for order, own in days.items()}
+    parsed = replace(clocks, wall=walls["day-first"])
+    is_open = ~np.any(shows_order, axis=0) & ~np.isnan(left)
     if not is_open.any():
-        return replace(clocks, wall=walls["day-first"])
-    example, orders = texts[is_open].iloc[0], ["day-first"]
-    is_dotted = re.match(r"\s*\d+\.", example) and not (part["b"] > 12).any()
-    if not (is_dotted or named_second[is_open].any()):
+        return parsed
+    example = texts[is_open].iloc[0]
+    orders = ["day-first"]
+    is_dotted = re.match(r"\s*\d+\.", example) and not (middle > 12).any()
+    if not (is_dotted or names_middle[is_open].any()):
         orders.append("month-first")
-    if not year_last[is_open].any():
+    if not has_year_last[is_open].any():
         orders.append("year-first")
-    return replace(clocks, wall=walls["day-first"], by_order=walls, orders=tuple(orders), example=example)
+    return replace(parsed, by_order=walls, orders=tuple(orders), example=example)
 
 
 def likeliest_orders(parsed: Parsed, title: str) -> tuple[list[str], bool]:
@@ -218,7 +244,8 @@ def likeliest_orders(parsed: Parsed, title: str) -> tuple[list[str], bool]:
     months = {month_number(word) for word in re.findall(r"[a-z]+", title.lower()) if word in named}
 
     def merit(order: str) -> tuple[int, int, bool, bool]:
-        valid = parsed.by_order[order][parsed.by_order[order] != NO_TIME]
+        wall = parsed.by_order[order]
+        valid = wall[wall != NO_TIME]
         days = np.unique(valid // DAY)
         first = pd.Timestamp(days[0] if len(days) else 0, unit="D")
         is_named = f"{first:%Y%m}" in digits or first.month in months

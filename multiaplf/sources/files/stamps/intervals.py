@@ -8,10 +8,9 @@ import pandas as pd
 from multiaplf import clock
 from multiaplf.sources.files.merging import keys_of, values_of
 from multiaplf.sources.files.reading import Integers, Reading, counted
-from multiaplf.sources.files.stamps.dates import DAY, MINUTE, SECOND
+from multiaplf.sources.files.stamps.dates import DAY, HOUR, MINUTE, SECOND, to_the_minute
 from multiaplf.sources.resampling import finer_resolution, step_means, too_coarse
 
-HOUR = clock.HOUR_MICROSECONDS
 _SETTLED_HOURS = 6  # longer readings must go on this long to be a change of length, and not a gap
 
 
@@ -20,41 +19,55 @@ def hour_of(at: Integers, timezone: str) -> Integers:
     return (at - offset) // HOUR * HOUR + offset
 
 
-def with_lengths(rows: pd.DataFrame, ending: bool, known_step: int, reading: Reading) -> pd.DataFrame:
+def with_lengths(rows: pd.DataFrame, are_ends: bool, known_step: int, reading: Reading) -> pd.DataFrame:
     """Rows whose `at` is their start. Those finer than an hour gain their `length`."""
     at = rows["at"].to_numpy()
     distinct = np.sort(pd.unique(at))
     if reading.grid.per_hour > 1 and _is_short_run(distinct, known_step):
-        return rows.assign(at=at - known_step * ending, length=known_step)
+        return rows.assign(at=at - known_step if are_ends else at, length=known_step)
     if (distinct == hour_of(distinct, reading.timezone)).all():
         _check_not_coarse(distinct, reading)
-        return rows.assign(at=at - HOUR) if ending else rows
-    # Loggers stamp a few seconds late, and some ends are inclusive: 00:14:59, 00:59.
-    if len(distinct) > 1 and np.median(np.diff(distinct)) >= 5 * MINUTE - 10 * SECOND:
-        at = (at + MINUTE // 2) // MINUTE * MINUTE
-        if ending and ((at + MINUTE) % (5 * MINUTE) == 0).all():
-            at = at + MINUTE
-    keys = keys_of(rows)
-    rows = rows.assign(at=at, hour=hour_of(at - ending, reading.timezone)).sort_values([*keys, "at"])
-    # Half-hourly values may stand in a table of quarters, every other row empty.
+        return rows.assign(at=at - HOUR) if are_ends else rows
+    spacing = np.median(np.diff(distinct)) if len(distinct) > 1 else 0
+    if spacing >= 5 * MINUTE - 10 * SECOND:
+        at = to_the_minute(at)
+        if are_ends and not ((at + MINUTE) % (5 * MINUTE)).any():
+            at += MINUTE  # these ends are inclusive: 00:14, 00:59
+    # An end on the hour belongs to the hour before.
+    rows = rows.assign(at=at, hour=hour_of(at - 1 if are_ends else at, reading.timezone))
+    rows = _without_spacers(rows.sort_values([*keys_of(rows), "at"]))
+    return _measured(rows, are_ends, spacing, reading).drop(columns="hour")
+
+
+def _without_spacers(rows: pd.DataFrame) -> pd.DataFrame:
+    """Half-hourly values may stand in a table of quarters, every other row empty."""
     filled = rows[values_of(rows)].notna().any(axis=1)
-    if not filled.all():
-        rows = rows[filled | ~filled.groupby([rows[key] for key in ("hour", *keys)], observed=True).transform("any")]
-    at, hour = rows["at"].to_numpy(), rows["hour"].to_numpy()
-    series = rows.groupby(keys, observed=True, sort=False).ngroup().to_numpy() if keys else np.zeros(len(rows), int)
-    gaps = pd.Series(np.diff(at)[(np.diff(series) == 0) & (np.diff(at) > 0)]).value_counts(normalize=True)
-    usual = int(gaps.index[0]) if len(gaps) else 0
-    if reading.table == "weather" and (usual >= HOUR or not usual or gaps.iloc[0] < 0.8):
+    if filled.all():
+        return rows
+    hour_is_filled = filled.groupby([rows[key] for key in ("hour", *keys_of(rows))]).transform("any")
+    return rows[filled | ~hour_is_filled]
+
+
+def _measured(rows: pd.DataFrame, are_ends: bool, spacing: float, reading: Reading) -> pd.DataFrame:
+    """`with_lengths`, by the gaps within each series. `spacing` is the usual gap between the stamps of all."""
+    at = rows["at"].to_numpy()
+    hour = rows["hour"].to_numpy()
+    past = at - hour
+    keys = keys_of(rows)
+    series = rows.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(rows), int)
+    gaps = np.diff(at)
+    shares = pd.Series(gaps[(np.diff(series) == 0) & (gaps > 0)]).value_counts(normalize=True)
+    usual = int(shares.index[0]) if len(shares) else 0
+    if reading.table == "weather" and (usual >= HOUR or not usual or shares.iloc[0] < 0.8):
         return _observations(rows, reading)
-    if usual >= HOUR and np.median(np.diff(distinct)) > HOUR / 2 and (at != hour + ending * HOUR).mean() > 0.5:
+    if usual >= HOUR and spacing > HOUR / 2 and (past % HOUR != 0).mean() > 0.5:
         raise reading.error(
-            f"its hourly readings straddle the hours of {reading.timezone}, starting {(at - hour)[0] // MINUTE % 60} "
+            f"its hourly readings straddle the hours of {reading.timezone}, starting {past[0] // MINUTE % 60} "
             f"minutes past. Use a workspace zone whose hours match, or {reading.spelling({'timezone': 'ZONE'})}."
         )
-    lengths = [int(gap) for gap in gaps.index if HOUR % gap == 0 and gap >= min(usual, 5 * MINUTE)]
-    length = _lengths(series, hour, at - hour, min(lengths, default=SECOND))
-    rows = rows.assign(at=np.maximum(at - length, hour) if ending else at, length=length)
-    return rows.drop(columns="hour")
+    steps = [int(gap) for gap in shares.index if HOUR % gap == 0 and gap >= min(usual, 5 * MINUTE)]
+    length = _lengths(series, hour, past, min(steps, default=SECOND))
+    return rows.assign(at=np.maximum(at - length, hour) if are_ends else at, length=length)
 
 
 def _is_short_run(distinct: Integers, step: int) -> bool:
@@ -79,12 +92,12 @@ def _observations(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     nearest = rows.iloc[np.argsort((past - routine).abs().to_numpy(), kind="stable")]
     reading.note(f"each hour takes its report nearest to {routine // MINUTE} minutes past.")
     kept = nearest.drop_duplicates(["hour", *keys_of(rows)]).sort_index()
-    return kept.assign(at=kept["hour"]).drop(columns="hour")
+    return kept.assign(at=kept["hour"])
 
 
 def _lengths(series: Integers, hour: Integers, past: Integers, finest: int) -> Integers:
     """Readings are as long as their hour's stamps show, unless the hours around it show that some are missing."""
-    opens = np.r_[True, (np.diff(hour) != 0) | (np.diff(series) != 0)]
+    opens = np.r_[True, (np.diff(hour) != 0) | (np.diff(series) != 0)]  # the first row of a series in an hour
     firsts = np.flatnonzero(opens)
     own = pd.Series(np.maximum(np.gcd(np.gcd.reduceat(past, firsts), HOUR), finest))
     owner = series[firsts]
@@ -121,7 +134,8 @@ def at_resolution(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             return rows
         rows = rows.assign(length=HOUR)
     steps = step_means(rows, grid, keys_of(rows), values_of(rows))
-    if (partial := steps["partial"]).any():
+    partial = steps["partial"]
+    if partial.any():
         reading.note(
             f"{counted(int(partial.sum()), f'partial {grid.noun}')}, from "
             f"{clock.stamp(steps['at'][partial].min()):%Y-%m-%dT%H:%MZ}: readings are missing, "

@@ -4,12 +4,10 @@ People get up by the local clock. On that clock the morning's rise stays where i
 an hour earlier in summer. With temperature, which follows the sun, it is the other way round.
 """
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
-from multiaplf.sources.files.merging import values_of
+from multiaplf.sources.files.merging import main_values
 from multiaplf.sources.files.reading import Floats, Integers
 from multiaplf.sources.files.stamps.dates import DAY, HOUR
 
@@ -26,16 +24,17 @@ def clock_by_shape(rows: pd.DataFrame, springs: Integers, autumns: Integers, *, 
     """'local' or 'standard', if the series agree. `springs` and `autumns` are wall times at the changes."""
     if "entity" in rows:
         rows = rows[rows["entity"].cat.codes < _MOST_SERIES]
-    votes: Counter[bool | None] = Counter()
-    for changes, summer_follows in ((springs, True), (autumns, False)):
-        for day in np.unique(changes // DAY):
-            for before, after in _weekdays_around(rows, int(day)):
-                winter, summer = (before, after) if summer_follows else (after, before)
-                votes[_moves(winter, summer, 1 if follows_sun else -1)] += 1
-    del votes[None]
-    if not votes or max(votes.values()) < _AGREEMENT * votes.total():
-        return None
-    return "local" if votes.most_common(1)[0][0] == follows_sun else "standard"
+    shift = 1 if follows_sun else -1
+    verdicts = []
+    for day in np.unique(springs // DAY):
+        verdicts += [_moves(winter, summer, shift) for winter, summer in _weekdays_around(rows, day)]
+    for day in np.unique(autumns // DAY):
+        verdicts += [_moves(winter, summer, shift) for summer, winter in _weekdays_around(rows, day)]
+    votes = [verdict for verdict in verdicts if verdict is not None]
+    for has_moved in set(votes):
+        if votes.count(has_moved) >= _AGREEMENT * len(votes):
+            return "local" if has_moved == follows_sun else "standard"
+    return None
 
 
 def _weekdays_around(rows: pd.DataFrame, change: int) -> list[tuple[Floats, Floats]]:
@@ -43,12 +42,14 @@ def _weekdays_around(rows: pd.DataFrame, change: int) -> list[tuple[Floats, Floa
     days = rows["wall"] // DAY
     is_weekday = np.is_busday(days.to_numpy().astype("datetime64[D]"))
     near = rows[is_weekday & (days - change).abs().between(1, _DAYS)]
-    series = near["entity"].cat.codes if "entity" in near else near["wall"] * 0
-    keys = [series.rename("series"), (near["wall"] // DAY).rename("day"), (near["wall"] % DAY // HOUR).rename("hour")]
-    table = near[values_of(near)[0]].groupby(keys).mean().unstack().reindex(columns=range(24)).dropna()
+    wall = near["wall"]
+    series = near["entity"].cat.codes if "entity" in near else wall * 0
+    keys = [series.rename("series"), (wall // DAY).rename("day"), (wall % DAY // HOUR).rename("hour")]
+    table = main_values(near).groupby(keys).mean().unstack().reindex(columns=range(24)).dropna()
     found = []
     for _, own in table.groupby(level="series"):
-        rises, is_before = np.diff(own.to_numpy()), own.index.get_level_values("day") < change
+        rises = np.diff(own.to_numpy())
+        is_before = own.index.get_level_values("day") < change
         found.append((rises[is_before], rises[~is_before]))
     return found
 

@@ -14,15 +14,10 @@ from multiaplf.sources.files.reading import Reading, listed, quoted
 from multiaplf.sources.files.sheet import Column, Sheet
 from multiaplf.sources.files.stamps.clocks import as_utc
 from multiaplf.sources.files.stamps.dates import DAY, HOUR, MINUTE, NO_TIME, likeliest_orders
-from multiaplf.sources.files.stamps.times import (
-    NUMBERED,
-    Times,
-    is_clock_column,
-    is_issue_column,
-    is_stamp_column,
-    read_times,
-)
+from multiaplf.sources.files.stamps.times import NUMBERED, is_clock_column, is_issue_column, is_stamp_column, read_times
 from multiaplf.sources.layouts import Layout
+
+_IN_NAMES_OF_TIMES = (words.KNOWN | {"opr"}) - words.LOAD - words.UNITS - words.OTHER_MEASURE - {"week"}
 
 
 def time_columns(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[list[Column], Column | None]:
@@ -43,7 +38,7 @@ def time_columns(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[list[C
         )
     if len(ways) == 1:
         return ways[0], None
-    return _agreed([_tentative(columns, sheet, layout, reading) for columns in ways], ways, layout, reading)
+    return _agreed([_Rival(columns, sheet, layout, reading) for columns in ways], layout, reading)
 
 
 def _ways(sheet: Sheet, columns: list[Column]) -> list[list[Column]]:
@@ -52,8 +47,9 @@ def _ways(sheet: Sheet, columns: list[Column]) -> list[list[Column]]:
     others = [column for column in columns if column not in stamps]
     within_day = _within_day(others)
     ways = [way for column in stamps for way in _ways_by(column, within_day)]
-    year, month, day = (_named(others, names) for names in (words.YEAR, words.MONTH, words.DAY))
-    month, day = month or sheet.find("m"), day or sheet.find("d")
+    year = _named(others, words.YEAR)
+    month = _named(others, words.MONTH) or sheet.find("m")
+    day = _named(others, words.DAY) or sheet.find("d")
     if year and month and day:
         ways += [[year, month, day, *rest] for rest in within_day if rest or not stamps]
     return ways
@@ -76,8 +72,8 @@ def _has_only_dates(column: Column) -> bool:
 
 
 def _named(columns: list[Column], names: frozenset[str]) -> Column | None:
-    fitting = [c for c in columns if c.words & names and c.words <= words.KNOWN | {"opr"}]
-    fitting = [c for c in fitting if not c.words & (words.LOAD | words.UNITS | words.OTHER_MEASURE | {"week"})]
+    """The most plainly named of those that have one of the `names`, a start rather than an end."""
+    fitting = [column for column in columns if column.words & names and column.words <= _IN_NAMES_OF_TIMES]
     return min(fitting, key=lambda column: (bool(column.words & words.END), len(column.words)), default=None)
 
 
@@ -87,37 +83,50 @@ def _within_day(columns: list[Column]) -> list[list[Column]]:
         return [[clock] for clock in clocks]
     named = (column for column in columns if column.words & (words.TIME | words.MINUTE) and not is_stamp_column(column))
     numbered = [column for column in named if column.mostly(lambda cell: is_number(cell) or re.match(NUMBERED, cell))]
-    hours, periods = _named(numbered, words.HOUR), _named(numbered, words.PERIOD)
-    column = hours or periods or _named(numbered, words.STAMP)
+    periods = _named(numbered, words.PERIOD)
+    column = _named(numbered, words.HOUR) or periods or _named(numbered, words.STAMP)
+    if not column:
+        return [[]]
     finer = _named(numbered, words.MINUTE) or periods
-    return [list(dict.fromkeys(filter(None, [column, column and finer])))]
+    return [[column, finer] if finer and finer is not column else [column]]
 
 
-def _tentative(columns: list[Column], sheet: Sheet, layout: Layout, reading: Reading) -> Times:
-    """Read by the likeliest date order, which is settled only for the columns that are chosen."""
-    if not (layout.date_order or columns[0].holds_datetimes) and columns[0].stamps.orders:
-        layout = layout.assuming(date_order=likeliest_orders(columns[0].stamps, reading.title)[0][0])
-    return read_times(columns, sheet, replace(layout, stamps=None), reading)
+class _Rival:
+    """One of several ways to tell the time, read by its likeliest date order. Only the chosen one's is settled."""
+
+    def __init__(self, columns: list[Column], sheet: Sheet, layout: Layout, reading: Reading) -> None:
+        dates = columns[0]
+        if not (layout.date_order or dates.holds_datetimes) and dates.stamps.orders:
+            orders, _ = likeliest_orders(dates.stamps, reading.title)
+            layout = layout.assuming(date_order=orders[0])
+        self.columns = columns
+        self.times = read_times(columns, sheet, replace(layout, stamps=None), reading)
+        self.distinct = np.sort(pd.unique(self.times.wall[~self.times.unreadable]))
 
 
-def _agreed(
-    each: list[Times], ways: list[list[Column]], layout: Layout, reading: Reading
-) -> tuple[list[Column], Column | None]:
+def _serving(rivals: list[_Rival]) -> list[_Rival]:
     """A stamp of a revision or an upload tells fewer rows apart than the readings' own, or keeps to no regular step."""
-    distinct = [np.sort(pd.unique(times.wall[~times.unreadable])) for times in each]
-    serving = [n for n, wall in enumerate(distinct) if 2 * len(wall) > max(map(len, distinct))] or [0]
-    serving = [n for n in serving if not (np.diff(distinct[n]) % (5 * MINUTE)).any()] or serving
-    first = as_utc(each[serving[0]], layout, reading)
-    later = {n: float(np.median(as_utc(each[n], layout, reading) - first)) for n in serving}
-    best = min(serving, key=lambda n: (later[n], not each[n].states_zone))
-    step = np.median(np.diff(distinct[best])) if len(distinct[best]) > 1 else HOUR
-    lags = {n: later[n] - later[best] for n in serving}
+    most = max(len(rival.distinct) for rival in rivals)
+    telling = [rival for rival in rivals if 2 * len(rival.distinct) > most] or rivals[:1]
+    return [rival for rival in telling if not (np.diff(rival.distinct) % (5 * MINUTE)).any()] or telling
+
+
+def _agreed(rivals: list[_Rival], layout: Layout, reading: Reading) -> tuple[list[Column], Column | None]:
+    """The earliest that serves, and any column of ends. The others must tell the same time."""
+    rivals = _serving(rivals)
+    first = as_utc(rivals[0].times, layout, reading)
+    later = {rival: np.median(as_utc(rival.times, layout, reading) - first) for rival in rivals}
+    best = min(rivals, key=lambda rival: (later[rival], not rival.times.states_zone))
+    step = np.median(np.diff(best.distinct)) if len(best.distinct) > 1 else HOUR
+    lags = {rival: later[rival] - later[best] for rival in rivals if later[rival] > later[best]}
     # An interval's end may be written as its last minute.
-    ends = [n for n, lag in lags.items() if lag and step - MINUTE <= lag <= step and each[n].marks != "start"]
-    if any(lag for n, lag in lags.items() if n not in ends):
-        uses = Counter(column for n in serving for column in ways[n])
-        names = list(dict.fromkeys(min(ways[n], key=uses.__getitem__).name for n in serving))
+    ends = [
+        rival.columns for rival, lag in lags.items() if step - MINUTE <= lag <= step and rival.times.marks != "start"
+    ]
+    if len(ends) < len(lags):
+        uses = Counter(column for rival in rivals for column in rival.columns)
+        names = dict.fromkeys(min(rival.columns, key=uses.__getitem__).name for rival in rivals)
         answers = [Answer(f"the time is in {quoted(name)}", {"time_column": name}) for name in names]
         cause = f"{listed(names)} may each tell the time, and lie {max(lags.values()) / HOUR:g} hours apart."
         raise reading.question(cause, answers)
-    return ways[best], next((ways[n][0] for n in ends if len(ways[n]) == len(ways[best]) == 1), None)
+    return best.columns, next((end[0] for end in ends if len(end) == len(best.columns) == 1), None)

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from multiaplf.sources.files.columns import words
 from multiaplf.sources.files.reading import Floats, Integers, Mask, Reading, quoted
-from multiaplf.sources.files.sheet import Column, Sheet
+from multiaplf.sources.files.sheet import Column, Sheet, names_of
 from multiaplf.sources.files.stamps.dates import (
     DAY,
     HOUR,
@@ -28,7 +29,8 @@ from multiaplf.sources.layouts import Layout
 
 NUMBERED = r"(?i)^\s*(?:[a-z]{1,4}[ _]?)?(\d{1,4})(?:\.0+|\s?[a-z*]{1,3}|\s?-\s?\d\d?)?\s*$"
 _COUNTED_TIME = r"[2-6]\d{4}([.,]\d+)?|(19|20)\d{6}(\d\d){0,3}|\d{9,10}(\d{3}){0,3}(\.\d+)?"
-EARLIEST, _LATEST = -25567 * DAY, 84006 * DAY  # the years 1900 and 2200
+EARLIEST = -25567 * DAY  # the year 1900
+_LATEST = 84006 * DAY  # 2200
 
 
 @dataclass
@@ -82,31 +84,42 @@ def read_times(columns: list[Column], sheet: Sheet, layout: Layout, reading: Rea
         months = np.fmin(_whole_numbers(month), np.array([month_number(text.strip()) for text in texts])[codes])
         times = Times(columns, midnights(_whole_numbers(year), months, _whole_numbers(day)))
     else:
-        times, within_day = replace(_read_stamps(columns[0], layout, reading), columns=columns), columns[1:]
+        stamps, *within_day = columns
+        times = replace(_read_stamps(stamps, layout, reading), columns=columns)
     if within_day and is_clock_column(within_day[0]):
         times = _with_clock(times, within_day[0], reading)
     elif within_day:
         times = _with_numbers(times, within_day, layout, reading)
-    labels = (c for c in sheet.columns if c.words & {"zone", "timezone", "tz", "offset"} and c.mostly(is_zone_label))
-    if times.offsets is None and (label := next((c for c in labels if not c.holds_numbers), None)):
-        times.offsets, times.columns = _offsets(label.distinct[1], label, reading), [*columns, label]
-    return replace(times, zone=stated_zone([column.name for column in columns], sheet.preamble))
+    if times.offsets is None and (zones := next(filter(_is_zone_column, sheet.columns), None)):
+        times.offsets = _offsets(zones.distinct.texts, zones, reading)
+        times.columns = [*columns, zones]
+    return replace(times, zone=stated_zone(names_of(columns), sheet.preamble))
+
+
+def _is_zone_column(column: Column) -> bool:
+    is_named = bool(column.words & {"zone", "timezone", "tz", "offset"})
+    return is_named and not column.holds_numbers and column.mostly(is_zone_label)
 
 
 def _offsets(labels: pd.Series | None, column: Column, reading: Reading) -> Integers | None:
     """Each row's, from a label for each of the column's distinct texts."""
-    offsets, codes = None if labels is None else label_offsets(labels, reading), column.distinct[0]
+    offsets = None if labels is None else label_offsets(labels, reading)
     if offsets is None:
         return None
+    codes = column.distinct.codes
     return np.broadcast_to(offsets[0], codes.shape) if (offsets == offsets[0]).all() else offsets[codes]
 
 
 def _named_marks(column: Column) -> str | None:
-    return "start" if column.words & words.START else "end" if column.words & words.END else None
+    if column.words & words.START:
+        return "start"
+    return "end" if column.words & words.END else None
 
 
 def _shown_marks(parsed: Parsed, column: Column) -> str | None:
-    return "start" if parsed.is_range else _named_marks(column) or ("end" if parsed.has_24 else None)
+    if parsed.is_range:
+        return "start"
+    return _named_marks(column) or ("end" if parsed.has_24 else None)
 
 
 def _read_stamps(column: Column, layout: Layout, reading: Reading) -> Times:
@@ -115,10 +128,13 @@ def _read_stamps(column: Column, layout: Layout, reading: Reading) -> Times:
         offsets = None if index.tz is None else np.broadcast_to(np.int64(0), len(index))
         return Times([column], _plausible(index.asi8), offsets, marks=_named_marks(column))
     parsed = column.stamps
-    wall, marks = parsed.by_order.get(layout.date_order or "", parsed.wall), _shown_marks(parsed, column)
+    wall = parsed.by_order.get(layout.date_order or "", parsed.wall)
+    marks = _shown_marks(parsed, column)
     if not marks and parsed.has_clock and {"settlement", "date"} == column.words:
         marks = "end"  # an interval is settled when it ends
-    return Times([column], _plausible(wall)[column.distinct[0]], _offsets(parsed.zones, column, reading), marks=marks)
+    return Times(
+        [column], _plausible(wall)[column.distinct.codes], _offsets(parsed.zones, column, reading), marks=marks
+    )
 
 
 def _plausible(wall: Integers) -> Integers:
@@ -136,57 +152,70 @@ def _whole_numbers(column: Column) -> Floats:
 def _with_clock(dates: Times, column: Column, reading: Reading) -> Times:
     codes, texts = column.distinct
     parsed = parse_times_of_day(texts)
-    clock, marks = parsed.wall[codes], _shown_marks(parsed, column)
+    clock = parsed.wall[codes]
+    marks = _shown_marks(parsed, column)
     wall = added(dates.wall, clock)
     # A day whose readings run from 00:30 to 00:00 has its midnight last.
-    follows = (clock[1:] == 0) & (clock[:-1] >= 23 * HOUR) & (dates.wall[1:] == dates.wall[:-1])
-    if follows.any() and clock[0] > 0 and marks != "start":
-        wall, marks = np.where((clock == 0) & (wall != NO_TIME), wall + DAY, wall), "end"
+    is_same_date = dates.wall[1:] == dates.wall[:-1]
+    wraps_to_midnight = (clock[:-1] >= 23 * HOUR) & (clock[1:] == 0)
+    if (is_same_date & wraps_to_midnight).any() and clock[0] > 0 and marks != "start":
+        wall[(clock == 0) & (wall != NO_TIME)] += DAY
+        marks = "end"
     return Times(dates.columns, wall, _offsets(parsed.zones, column, reading), marks=marks)
 
 
 def _with_numbers(dates: Times, columns: list[Column], layout: Layout, reading: Reading) -> Times:
     """Hours, periods or HHMM; after hours, perhaps their minutes or parts. Numbers from 1 count the steps' ends."""
     column, *finer = columns
-    numbers, marks = _whole_numbers(column), _named_marks(column)
+    numbers = _whole_numbers(column)
     known = numbers[~np.isnan(numbers)]
     if not len(known):
-        return replace(dates, wall=_after(dates.wall, numbers))
+        return _after(dates, numbers)
+    marks = _named_marks(column)
     are_periods = bool(column.words & words.PERIOD) and not column.words & words.HOUR
-    top = np.quantile(known, 0.995, method="higher") if len(known) > 400 else known.max()
-    if top >= 100 and (known % 100 < 60).all() and not are_periods:
-        clock = np.where(numbers <= 2400, numbers // 100 * HOUR + numbers % 100 * MINUTE, np.nan)
-        return replace(dates, wall=_after(dates.wall, clock), marks=marks or ("end" if top == 2400 else None))
-    step = _period_length(top, column, dates, layout, reading) if are_periods or top > 25 else HOUR
-    said = marks or layout.stamps or ("end" if known.min() == 1 else "start")
-    from_one = known.min() > 0 and (top >= 24 or said == "end" or (are_periods and not layout.stamps))
-    clock = (numbers - from_one) * step
-    clock = np.where((clock >= 0) & (clock < DAY + HOUR), clock, np.nan)
+    lowest = known.min()
+    # In a long column, a few wrong numbers don't set the highest.
+    highest = np.quantile(known, 0.995, method="higher") if len(known) > 400 else known.max()
+    if highest >= 100 and (known % 100 < 60).all() and not are_periods:
+        return _after(dates, _from_hhmm(numbers), marks=marks or ("end" if highest == 2400 else None))
+    step = _period_length(highest, column, dates, layout, reading) if are_periods or highest > 25 else HOUR
+    said = marks or layout.stamps or ("end" if lowest == 1 else "start")
+    from_one = lowest > 0 and (highest >= 24 or said == "end" or (are_periods and not layout.stamps))
+    clock = (numbers - 1 if from_one else numbers) * step
+    clock[(clock < 0) | (clock >= DAY + HOUR)] = np.nan
     if finer and step == HOUR:
         parts = _whole_numbers(finer[0])
         if finer[0].words & words.MINUTE:
-            wall = _after(dates.wall, clock + np.where(parts <= 60, parts, np.nan) * MINUTE)
-            return replace(dates, wall=wall, marks=_named_marks(finer[0]))
-        if (count := np.nanmax(parts, initial=0)) in (2, 4, 6, 12):
-            step = HOUR // int(count)
-            clock = clock + (parts - 1) * step
-    marks, numbering = "end" if from_one else "start", "period" if are_periods else "hour"
-    return replace(dates, wall=_after(dates.wall, clock), marks=marks, numbering=numbering, step=step, days=dates.wall)
+            minutes = np.where(parts <= 60, parts, np.nan)
+            return _after(dates, clock + minutes * MINUTE, marks=_named_marks(finer[0]))
+        parts_per_hour = int(np.nanmax(parts, initial=0))
+        if parts_per_hour in (2, 4, 6, 12):
+            step = HOUR // parts_per_hour
+            clock += (parts - 1) * step
+    numbering = "period" if are_periods else "hour"
+    return _after(dates, clock, marks="end" if from_one else "start", numbering=numbering, step=step, days=dates.wall)
 
 
-def _after(days: Integers, clock: Floats) -> Integers:
-    return added(days, np.where(np.isnan(clock), NO_TIME, np.nan_to_num(clock).astype(np.int64)))
+def _from_hhmm(numbers: Floats) -> Floats:
+    hours, minutes = divmod(numbers, 100)
+    return np.where(numbers <= 2400, hours * HOUR + minutes * MINUTE, np.nan)
 
 
-def _period_length(top: float, column: Column, dates: Times, layout: Layout, reading: Reading) -> int:
-    if layout.step and (dates.wall == dates.wall[0]).all() and top * layout.step <= DAY + HOUR:
+def _after(dates: Times, clock: Floats, **fields: Any) -> Times:
+    """So many microseconds after each date, and unreadable where that is NaN."""
+    times = np.where(np.isnan(clock), NO_TIME, np.nan_to_num(clock).astype(np.int64))
+    return replace(dates, wall=added(dates.wall, times), **fields)
+
+
+def _period_length(highest: float, column: Column, dates: Times, layout: Layout, reading: Reading) -> int:
+    if layout.step and (dates.wall == dates.wall[0]).all() and highest * layout.step <= DAY + HOUR:
         return layout.step  # part of one day may end at any number
-    if "settlement" in column.words and top <= 50:
+    if "settlement" in column.words and highest <= 50:
         return 30 * MINUTE
     for minutes in (60, 30, 15, 10, 5):
-        if 23 * 60 <= top * minutes <= 25 * 60:
+        if 23 * 60 <= highest * minutes <= 25 * 60:
             return minutes * MINUTE
     raise reading.error(
-        f"{quoted(column.name)} counts up to {top:.0f}, which doesn't show how long a period is. "
+        f"{quoted(column.name)} counts up to {highest:.0f}, which doesn't show how long a period is. "
         "Supply a whole day, or a column of times."
     )

@@ -11,18 +11,19 @@ from multiaplf.sources.files.reading import Integers, Reading, quoted
 from multiaplf.sources.files.stamps.dates import HOUR, MINUTE, NO_TIME, SECOND
 
 _HOURS_EAST = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
-    **{"eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10},
-    **{"aedt": 11, "nzst": 12, "nzdt": 13, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5},
-    **{"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10},
-}
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1,
+    "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9,
+    "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+    "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5,
+    "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10,
+}  # fmt: skip
 # Headers use these for the prevailing time, summer included.
 _PREVAILING = {
-    **{"cet": "Europe/Brussels", "cest": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki"},
-    **{"wet": "Europe/Lisbon", "bst": "Europe/London", "ept": "America/New_York", "edt": "America/New_York"},
-    **{"cpt": "America/Chicago", "cdt": "America/Chicago", "mpt": "America/Denver", "mdt": "America/Denver"},
-    **{"ppt": "America/Los_Angeles", "pdt": "America/Los_Angeles", "aedt": "Australia/Sydney"},
-}
+    "cet": "Europe/Brussels", "cest": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki",
+    "wet": "Europe/Lisbon", "bst": "Europe/London", "ept": "America/New_York", "edt": "America/New_York",
+    "cpt": "America/Chicago", "cdt": "America/Chicago", "mpt": "America/Denver", "mdt": "America/Denver",
+    "ppt": "America/Los_Angeles", "pdt": "America/Los_Angeles", "aedt": "Australia/Sydney",
+}  # fmt: skip
 # They mark a season or a pass of the repeated hour, and state no offset.
 _REPEAT_MARKS = ("", "dst", "std", "*", "a", "b", "x", "d", "s", "w", "sz", "wz", "et", "ct", "mt", "pt", "local")
 _OFFSET = r"(?:utc|gmt)? ?([-+])(\d\d?):?(\d\d)?"
@@ -30,8 +31,11 @@ _OFFSET = r"(?:utc|gmt)? ?([-+])(\d\d?):?(\d\d)?"
 
 def _offset(label: str) -> int | None:
     if found := re.fullmatch(_OFFSET, label):
-        size = int(found[2]) * HOUR + int(found[3] or 0) * MINUTE
-        return None if size > 14 * HOUR else -size if found[1] == "-" else size
+        sign, hours, minutes = found.groups("0")
+        size = int(hours) * HOUR + int(minutes) * MINUTE
+        if size > 14 * HOUR:
+            return None
+        return -size if sign == "-" else size
     return int(_HOURS_EAST[label] * HOUR) if label in _HOURS_EAST else None
 
 
@@ -69,8 +73,9 @@ def stated_zone(names: list[str], preamble: list[list[str]]) -> str | None:
             below = ("".join(later[position : position + 1]) for later in preamble[number + 1 : number + 3])
             under = next((text for text in below if text.strip("-")), "")
             if re.fullmatch(r"(?i)utc.offset.seconds", cell) and re.fullmatch(r"-?\d{1,5}", under):
-                minutes = abs(int(under)) // 60
-                statements.insert(len(names), f"utc{'-' if under[0] == '-' else '+'}{minutes // 60}:{minutes % 60:02}")
+                sign = "-" if under.startswith("-") else "+"
+                hours, minutes = divmod(abs(int(under)) // 60, 60)
+                statements.insert(len(names), f"utc{sign}{hours}:{minutes:02}")  # ahead of the zone's name
             elif found := re.search(r"(?i)(time.?zone|zeitzone|times? (are )?in)\b(.*)", cell):
                 stated = (found[3], *row[position + 1 : position + 2], under)
                 statements += [re.sub(r"^[: ]*(?=[-+]\d)", "utc", text) for text in stated]
@@ -84,11 +89,14 @@ def states_standard_time(names: list[str], preamble: list[list[str]]) -> bool:
 
 
 def _zone_in(text: str) -> str | None:
-    if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_/]+", text)) and name[0] in available_timezones():
+    name = re.search(r"[A-Z][a-z]+/[A-Za-z_/]+", text)
+    if name and name[0] in available_timezones():
         return name[0]
-    if (offset := re.search(r"(utc|gmt) ?[-+]\d\d?(:?\d\d)?", text.casefold())) and _offset(offset[0]) is not None:
+    offset = re.search(r"(utc|gmt) ?[-+]\d\d?(:?\d\d)?", text.casefold())
+    if offset and _offset(offset[0]) is not None:
         return offset[0].upper()
-    found = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text).casefold())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text)  # TimeUTC, CETTime
+    found = re.findall(r"[a-z]+", spaced.casefold())
     prevailing = [_PREVAILING[word] for word in found if word in _PREVAILING]
     fixed = [word.upper() for word in found if word in _HOURS_EAST and word not in ("z", "west")]
     return next(iter(prevailing + fixed), None)
