@@ -11,6 +11,7 @@ from openpyxl import Workbook
 from pyarrow import parquet
 
 from multiaplf.errors import InputError
+from multiaplf.sources.files import read_path
 from multiaplf.sources.files.limits import LIMITS
 
 HEADER = "timestamp,entity,load\n"
@@ -138,3 +139,18 @@ def test_a_last_value_that_has_lost_digits_is_refused(read):
     assert len(read(text.rstrip()).rows) == 24
     with pytest.raises(InputError, match="line 25: the file seems cut off"):
         read(text[:-5])
+
+
+@pytest.mark.parametrize(("table", "name"), [("loads", "kWh"), ("forecasts", "MW"), ("weather", "Temp")])
+def test_two_columns_of_one_name_beside_the_entities_are_refused(read, table, name):
+    text = f"time,site,{name},{name}\n" + "".join(f"2024-01-31 0{h}:00,{s},1,2\n" for h in range(4) for s in "AB")
+    with pytest.raises(InputError, match=f"it has '{name}', '{name}'. Rename or remove"):
+        read(text, table=table)
+
+
+def test_a_later_file_that_fills_a_second_column_of_loads_is_refused(tmp_path):
+    for day, values in ((1, "1,"), (2, "1,2")):
+        rows = "".join(f"2024-01-0{day} 0{hour}:00,{site},{values}\n" for hour in range(4) for site in "AB")
+        (tmp_path / f"{day}.csv").write_text("time,site,Hall kW,Hall demand\n" + rows)
+    with pytest.raises(InputError, match=r"2\.csv: 'site' names the entities.*'Hall kW', 'Hall demand'"):
+        read_path(tmp_path, "loads", timezone="UTC")

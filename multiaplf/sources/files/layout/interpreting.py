@@ -277,6 +277,11 @@ class View:
 
     def _labels_in(self, entity: Column) -> pd.Categorical | None:
         reading = self.reading
+        if self.is_wide and len(self.value_columns) > 1:
+            raise reading.error(
+                f"{quoted(entity.name)} names the entities, so just one column can hold the {self.value}, "
+                f"but it has {listed(names_of(self.value_columns))}. Rename or remove the others."
+            )
         renamed = reading.options.entity_name
         labels = entities.entity_labels(entity, self.moments, bool(self.sheet.separator), reading)
         is_lone = len(labels.categories) == 1
