@@ -41,6 +41,8 @@ SELECT d.* REPLACE (
 FROM journal.deliveries AS d ANTI JOIN deliveries AS kept USING (made_at, run_id, name)
 ORDER BY d.delivery_id;
 
+INSERT INTO holds FROM journal.holds EXCEPT FROM holds ORDER BY made_at;
+
 INSERT INTO homes FROM journal.homes EXCEPT FROM homes ORDER BY made_at;
 
 INSERT INTO blind_restores FROM journal.blind_restores EXCEPT FROM blind_restores;

@@ -10,7 +10,9 @@ from workspaces import day, origin
 
 import multiaplf
 from multiaplf import Desk
+from multiaplf.jobs import daily
 from multiaplf.jobs.entering import rulings
+from multiaplf.jobs.sending import delivering
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations.judging.status import read_status
 from multiaplf.operations.recovering.backups import backup, restore
@@ -71,6 +73,30 @@ def test_an_old_undelivered_forecast_overwrites_no_later_one(workspace, outbox, 
     assert ("receipts from after the backup are unknown" in caplog.text) != is_readable
     assert list(multiaplf.deliver(workspace.folder)["outcome"]) == ["superseded" if is_readable else "unknown"]
     assert files(outbox) == sent
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_backed_up", [True, False])
+@pytest.mark.parametrize("release", ["deliver", "reissue", "reissue at once"])
+def test_a_forecast_stays_held_back_through_a_restore(workspace, outbox, tmp_path, is_backed_up, release):
+    if is_backed_up:
+        ws.run(workspace, day(19))
+    workspace = ws.reconfigure(workspace, deliveries=[{"path": f"{outbox}/{{day}}.csv"}])
+    backup(workspace, tmp_path / "backup.zip")
+    daily.run(workspace, origin(19), deliver=False)
+
+    restore(tmp_path / "backup.zip", workspace.folder, replace=True)
+
+    workspace = Workspace(workspace.folder)
+    if release != "reissue at once":
+        assert "is held back from its receivers" in watched_run(workspace, day(19)).message
+    assert not files(outbox)
+    if release == "deliver":
+        multiaplf.deliver(workspace.folder)
+    else:
+        ws.run(workspace, day(19), reissue=True)
+    assert set(files(outbox)) == {f"{day(19)}.csv"}
+    assert not delivering.held_back(workspace)
 
 
 @pytest.fixture

@@ -77,8 +77,11 @@ def deliver(
 
     A receiver's trouble is in the receipts, and is never raised.
     """
+    if reissued and reissued not in wanted:  # it stands in for one that was held back before a restore
+        wanted = [*wanted, reissued]
     copies.settle(workspace)
-    receipts, original = [], copies.original(workspace)
+    original = copies.original(workspace)
+    receipts = []
     for delivery in workspace.settings.deliveries:
         owed = [version for version, _ in _failures(workspace, delivery)] if retry else []
         queue = [*wanted, *(version for version in owed if version not in wanted)]

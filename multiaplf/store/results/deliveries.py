@@ -32,8 +32,8 @@ def hold(connection: Connection, version: Version) -> None:
 
 def is_held(connection: Connection, version: Version) -> bool:
     """Held back, and not sent since."""
-    query = "SELECT true FROM holds ANTI JOIN deliveries USING (run_id, origin) WHERE run_id = ? AND origin = ?"
-    return bool(sql.value(connection, query, [version.run_id, version.origin]))
+    parameters = {"run_id": version.run_id, "cycle": version.cycle, "day": version.day}
+    return bool(sql.value(connection, sql.statement("is_held"), parameters))
 
 
 def latest(connection: Connection, version: Version, name: str, settings: str) -> Attempt | None:
