@@ -249,7 +249,7 @@ def described(adjustment: Adjustment, settings: Settings) -> str:
     """Such as: event on AE: add 200 MW from 2027-03-01 00:00 EST until withdrawn."""
 
     def local(moment: int) -> str:
-        return f"{clock.stamp(moment).tz_convert(settings.timezone):%Y-%m-%d %H:%M %Z}"
+        return clock.local_text(clock.stamp(moment), settings.timezone)
 
     unit = settings.entity(adjustment.entity).unit or ""
     forms = {

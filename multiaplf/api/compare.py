@@ -14,10 +14,21 @@ from multiaplf.api.backtest import Backtest
 from multiaplf.api.study import Study
 from multiaplf.engine.flags import Flag
 from multiaplf.engine.issued.tables import Outputs
-from multiaplf.engine.known.variables import Mask
 from multiaplf.engine.memory import Engine, Progress, silently
 from multiaplf.errors import InputError
-from multiaplf.models.base import Explaining, Floats, Forecast, Model, Parts, Shaping, State, Steps, Waiting, Window
+from multiaplf.models.base import (
+    Explaining,
+    Floats,
+    Forecast,
+    Mask,
+    Model,
+    Parts,
+    Shaping,
+    State,
+    Steps,
+    Waiting,
+    Window,
+)
 from multiaplf.models.registry import Builder, build_model
 from multiaplf.peers import build_contender, check_installed
 from multiaplf.scorecard import caveats

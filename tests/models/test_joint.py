@@ -122,8 +122,7 @@ def test_covariance_is_positive_and_agrees_with_the_stds(days):
     assert np.linalg.eigvalsh(covariance).min() > -1e-9
     np.testing.assert_array_equal(np.einsum("hkk->kh", covariance), forecast.std**2)
     np.testing.assert_allclose(covariance.sum(axis=(1, 2)), sums.std[0] ** 2, rtol=1e-5)
-    np.testing.assert_allclose(joint.covariance(forecast, some), covariance[:, some[:, None], some])
-    np.testing.assert_allclose(joint.covariance(forecast, some).sum(axis=(1, 2)), sums.std[1] ** 2, rtol=1e-5)
+    np.testing.assert_allclose(covariance[:, some[:, None], some].sum(axis=(1, 2)), sums.std[1] ** 2, rtol=1e-5)
     assert (np.diff(sums.quantiles) >= 0).all()
 
 

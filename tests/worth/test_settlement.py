@@ -37,6 +37,13 @@ def test_the_models_wait_for_the_loads_and_so_learn_from_them(settings, monkeypa
 
 
 @pytest.mark.slow
+def test_the_bands_hold_most_loads_of_a_first_spring_and_summer():
+    loads, weather = ws.data(days=220)
+    result = backtest(loads, weather, timezone=ZONE, country="US", start=day(30), load_delay=336)
+    assert result.metrics.query("model == 'adaptive' and entity != 'total'")["coverage90"].between(0.8, 0.95).all()
+
+
+@pytest.mark.slow
 def test_daily_runs_ask_far_enough_back_and_equal_a_backtest(tmp_path):
     (tmp_path / "settled.py").write_text(SOURCE)
     workspace = ws.make(tmp_path, LOADS, WEATHER, load_delay=336)

@@ -14,9 +14,8 @@ from multiaplf.engine.issued.joint_forecast import JointForecast
 from multiaplf.engine.issued.local_days import LocalDay, local_days, published_stamps
 from multiaplf.engine.issued.tables import quantile_column
 from multiaplf.engine.issuing.adjusting import events_of
-from multiaplf.engine.known.variables import Mask
 from multiaplf.errors import InputError
-from multiaplf.models.base import Floats
+from multiaplf.models.base import Floats, Mask
 from multiaplf.models.chances.period_peaks import FEWEST_DAYS, knows_seasons, peak_paths, top_chances
 from multiaplf.settings.base import suggestion
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from multiaplf import clock
 from multiaplf.domain import Cycle, Hierarchy
-from multiaplf.engine.known.variables import Rows
 from multiaplf.engine.stages import Draft, PortfolioOrigin
-from multiaplf.models.base import PAST, Floats, Forecast
+from multiaplf.models.base import PAST, Floats, Forecast, Indices
 from multiaplf.models.combining.reconciler import Reconciler
 
 _SATURDAY = 5
@@ -20,7 +19,7 @@ _SATURDAY = 5
 @dataclass(frozen=True)
 class _Family:
     parent: int
-    children: Rows  # by name, so that their order can't affect even the rounding
+    children: Indices  # by name, so that their order can't affect even the rounding
     depth: int
     name: str  # changes with its members
 
@@ -96,7 +95,7 @@ class Reconcile:
             self._families = families
         return self._families
 
-    def _slots(self, day: date) -> Rows:
+    def _slots(self, day: date) -> Indices:
         """Each step's place in its local day, from PAST hours back to the horizon's end; a weekend's come after."""
         grid = self._cycle.grid
         numbers = self._cycle.hour(day) * grid.per_hour + np.arange(-PAST * grid.per_hour, self._cycle.steps_ahead)

@@ -15,9 +15,9 @@ from multiaplf.domain.variable import MARK
 from multiaplf.engine.issuing.adjusting import givers, less_events
 from multiaplf.engine.known.inputs import Inputs, unmarked
 from multiaplf.engine.known.timeline import Timeline
-from multiaplf.engine.known.variables import Mask, Rows, Variables
+from multiaplf.engine.known.variables import Variables
 from multiaplf.engine.known.vendors import KnownWeather, Weather
-from multiaplf.models.base import INPUT_PREFIX, PAST, Floats
+from multiaplf.models.base import INPUT_PREFIX, PAST, Floats, Indices, Mask
 from multiaplf.quality.variables import faulty_inputs, faulty_weather
 from multiaplf.schemas import TEMPERATURE_RANGE
 from multiaplf.settings import Settings
@@ -44,7 +44,7 @@ class Loads:
         has_load = ~np.isnan(self.hourly)
         return has_load if self.is_set is None else has_load | self.is_set
 
-    def take(self, rows: Rows) -> "Loads":
+    def take(self, rows: Indices) -> "Loads":
         return Loads(**{name: array[rows] for name, array in vars(self).items() if array is not None})
 
 
@@ -140,23 +140,23 @@ class History:
         steps[set_aside] = np.nan
         return steps, set_aside[:, :-1] & ~self._not_due
 
-    def known_after(self, rows: Rows, moment: pd.Timestamp) -> Mask:
+    def known_after(self, rows: Indices, moment: pd.Timestamp) -> Mask:
         """(K, PAST): some of the hour's load came later than that."""
         ranks = self._by_hour(self._loads.rank[0])[rows, self._past]
         return (self._load_known[ranks] > clock.moment(moment)).any(axis=-1)
 
-    def rulings(self, rows: Rows) -> NDArray[np.int8]:
+    def rulings(self, rows: Indices) -> NDArray[np.int8]:
         if not self._rulings.arrived:
             return np.zeros((len(rows), PAST), np.int8)
         return np.nan_to_num(self._rulings.values[0, rows, self._past]).astype(np.int8)
 
-    def outside(self, rows: Rows) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    def outside(self, rows: Indices) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """Each outside forecast as hourly means (K, H), and as steps (K, H, N)."""
         layers = self._by_hour(self._outside.values)
         steps = {name: layers[layer, rows, self._ahead] for layer, name in enumerate(self._outside_names)}
         return {name: _hourly_means(values)[0] for name, values in steps.items()}, steps
 
-    def own_quantiles(self, rows: Rows) -> dict[str, dict[float, Floats]]:
+    def own_quantiles(self, rows: Indices) -> dict[str, dict[float, Floats]]:
         """Of the outside forecasts that have any, by level: (K, steps ahead) each."""
         if not self._quantile_names:
             return {}
@@ -172,7 +172,7 @@ class History:
             found.setdefault(name, {})[round(float(level) / 100, 6)] = own.reshape(len(rows), -1)
         return found
 
-    def events_in_outside(self, rows: Rows) -> dict[str, Floats]:
+    def events_in_outside(self, rows: Indices) -> dict[str, Floats]:
         """How much of each outside forecast (K, H) is due to the known events, supposing that it includes them."""
         if not self._events:
             return {}
@@ -186,10 +186,10 @@ class History:
             shares[name] = _hourly_means(self._by_hour(given - without))[0][rows]
         return shares
 
-    def weather(self, rows: Rows) -> KnownWeather:
+    def weather(self, rows: Indices) -> KnownWeather:
         return self._weather.known(rows, slice(self._past.start, self._ahead.stop))
 
-    def scheduled(self, rows: Rows) -> dict[str, Floats]:
+    def scheduled(self, rows: Indices) -> dict[str, Floats]:
         """The user's inputs, (K, PAST + H) each."""
         if not self._scheduled:
             return {}

@@ -11,11 +11,8 @@ from numpy.typing import NDArray
 
 from multiaplf.domain import ALWAYS, Grid
 from multiaplf.engine.known.timeline import Timeline
-from multiaplf.models.base import PAST, Floats
+from multiaplf.models.base import PAST, Floats, Indices, Mask
 from multiaplf.schemas import SHARED
-
-Rows = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 _NEVER_ISSUED = np.iinfo(np.int64).max
 
@@ -65,7 +62,7 @@ class Variables:
         self._observed.advance(moment)
         self._vintages.advance(moment)
 
-    def known(self, rows: Rows, span: slice) -> Known:
+    def known(self, rows: Indices, span: slice) -> Known:
         """Past hours prefer observations. These stand in for the horizon only where a variable has no vintage of it."""
         sites = self._sites_read[rows]
         observations = self._observed.values[:, sites, span]  # (variables, K, stations, hours)
@@ -100,7 +97,7 @@ class Variables:
             values[faulty] = np.nan
         return {name: own.any(axis=1) for name, own in zip(self._names, faulty, strict=True) if own.any()}
 
-    def _averaged(self, stations: Floats, rows: Rows) -> Floats:
+    def _averaged(self, stations: Floats, rows: Indices) -> Floats:
         """(variables, K, hours)."""
         own = stations[:, :, : self._sites.shape[1]]
         if self._sites.shape[1] == 1:
@@ -111,7 +108,7 @@ class Variables:
             mean = np.nansum(weights * own, axis=2) / np.where(total > 0, total, np.nan)
         return _first_known([mean, stations[:, :, -1]]) if self._any_shared else mean
 
-    def _oldest_issue(self, rows: Rows, span: slice) -> NDArray[np.int64]:
+    def _oldest_issue(self, rows: Indices, span: slice) -> NDArray[np.int64]:
         ranks = self._vintages.rank
         own = self._issued[ranks[:, self._sites[rows], span]].min(axis=2)
         return np.where(own == _NEVER_ISSUED, self._issued[ranks[:, :1, span]], own).min(axis=0)

@@ -14,8 +14,8 @@ from multiaplf.domain import ALWAYS, Cycle
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.variable import MARK
 from multiaplf.engine.known.inputs import unmarked
-from multiaplf.engine.known.variables import Known, Mask, Rows, Variables
-from multiaplf.models.base import PAST, Floats
+from multiaplf.engine.known.variables import Known, Variables
+from multiaplf.models.base import PAST, Floats, Indices, Mask
 from multiaplf.quality import vendors
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
@@ -109,7 +109,7 @@ class Weather:
         for part in self._parts:
             part.advance(moment)
 
-    def known(self, rows: Rows, span: slice) -> KnownWeather:
+    def known(self, rows: Indices, span: slice) -> KnownWeather:
         found = KnownWeather(**vars(self._as_one.known(rows, span)))
         if len(self._vendors) < 2:
             return found

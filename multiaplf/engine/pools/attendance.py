@@ -4,8 +4,8 @@ import numpy as np
 
 from multiaplf.clock import HOUR_MICROSECONDS, HOURS_PER_DAY
 from multiaplf.engine.flags import NEW_DAYS, OLD_WEATHER_HOURS, Flag, Flags, raised
-from multiaplf.engine.known.variables import Known, Mask, Rows
-from multiaplf.models.base import PAST, Floats, State
+from multiaplf.engine.known.variables import Known
+from multiaplf.models.base import PAST, Floats, Indices, Mask, State
 
 _REMEMBERED_FOR = 366 * HOURS_PER_DAY  # without a reading, so that a meter that returns is no newcomer
 _WEATHER_MISSED_FOR = 366 * HOURS_PER_DAY
@@ -35,7 +35,7 @@ class Attendance:
         for name, values in vars(self).items():
             setattr(self, name, np.append(values, np.full(count - len(values), _NEVER)))
 
-    def active(self, in_service: Mask, present: Mask, longest_silence: Rows, origin: int) -> Rows:
+    def active(self, in_service: Mask, present: Mask, longest_silence: Indices, origin: int) -> Indices:
         """Note the readings that are `present` (K, PAST). An entity that is not active starts anew if it returns."""
         seen = present.any(axis=1)
         self.last_reading[seen] = origin - present[seen, ::-1].argmax(axis=1)
@@ -43,7 +43,7 @@ class Attendance:
         self.first_usable[~is_active] = _NEVER
         return np.flatnonzero(is_active)
 
-    def started(self, rows: Rows, loads: Floats, origin: int) -> Rows:
+    def started(self, rows: Indices, loads: Floats, origin: int) -> Indices:
         """The places among the rows of the entities that have ever had a usable load."""
         waiting = self.first_usable[rows] == _NEVER
         if waiting.any():
@@ -52,15 +52,15 @@ class Attendance:
             self.first_usable[rows[starting]] = origin - PAST + usable[starting].argmax(axis=1)
         return np.flatnonzero(self.first_usable[rows] != _NEVER)
 
-    def is_new(self, rows: Rows, origin: int) -> Mask:
+    def is_new(self, rows: Indices, origin: int) -> Mask:
         return origin - self.first_usable[rows] < NEW_DAYS * HOURS_PER_DAY
 
-    def standing(self, longest_silence: Rows, origin: int) -> tuple[Mask, Mask]:
+    def standing(self, longest_silence: Indices, origin: int) -> tuple[Mask, Mask]:
         """Which entities are forecast, and which have retired."""
         is_retired = (self.last_reading != _NEVER) & (origin - self.last_reading >= longest_silence)
         return (self.first_usable != _NEVER) & ~is_retired, is_retired
 
-    def weather_flags(self, rows: Rows, weather: Known, origin: int) -> Flags:
+    def weather_flags(self, rows: Indices, weather: Known, origin: int) -> Flags:
         """(K, H). It also notes which weather has come."""
         self.last_weather[rows[weather.covered.any(axis=1)]] = origin
         expected = origin - self.last_weather[rows, None] < _WEATHER_MISSED_FOR

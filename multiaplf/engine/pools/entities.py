@@ -11,10 +11,10 @@ from multiaplf.domain import Cycle
 from multiaplf.domain.adjustment import Ledger
 from multiaplf.engine.known.history import History, Loads, hours_read
 from multiaplf.engine.known.inputs import Inputs
-from multiaplf.engine.known.variables import Known, Mask, Rows
+from multiaplf.engine.known.variables import Known
 from multiaplf.engine.pools.plants import total
 from multiaplf.engine.stages import Scope
-from multiaplf.models.base import PAST, Floats, Parts, Steps, Window
+from multiaplf.models.base import PAST, Floats, Indices, Mask, Parts, Steps, Window
 from multiaplf.models.bounds import Bounds, Range
 from multiaplf.settings import Settings
 
@@ -53,7 +53,7 @@ class Entities:
         first, last = self._cycle.days_forecast(day)
         return (self.first_day <= last.toordinal()) & (first.toordinal() <= self.last_day)
 
-    def window(self, rows: Rows, loads: Floats, steps: Floats, weather: Known, day: date, wanted: bool) -> Window:
+    def window(self, rows: Indices, loads: Floats, steps: Floats, weather: Known, day: date, wanted: bool) -> Window:
         origin = self._cycle.hour(day)
         outside, outside_steps = self.history.outside(rows)
         span = origin - PAST, origin + self._cycle.hours_ahead
@@ -69,7 +69,7 @@ class Entities:
             scheduled=self.history.scheduled(rows) | self.calendars.named(rows, *span),
         )
 
-    def scope(self, known_for: Range, known: Loads, outputs: Parts, rows: Rows, day: date) -> tuple[Bounds, Scope]:
+    def scope(self, known_for: Range, known: Loads, outputs: Parts, rows: Indices, day: date) -> tuple[Bounds, Scope]:
         """The bounds of the models' forecasts, and the scope of what is published."""
         minimum = self.minimum[rows]
         maximum = self.maximum[rows]
@@ -89,7 +89,7 @@ class Entities:
         scope = Scope(stated.replaced(is_idle, _NOTHING), plausible, largest[:, None])
         return known_for.bounds(minimum, maximum).replaced(is_idle, _NOTHING), scope
 
-    def _steps_in_service(self, rows: Rows, day: date) -> Mask:
+    def _steps_in_service(self, rows: Indices, day: date) -> Mask:
         """(K, steps ahead). In a forecast of several days, an entity's active dates may leave some out."""
         first, last = self._cycle.days_forecast(day)
         if first == last:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.domain import Grid, remedies
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.models.base import PAST, Floats
@@ -94,4 +95,4 @@ class JudgedLoads:
         return first, last
 
     def _local(self, stamp: pd.Timestamp) -> str:
-        return f"{stamp.tz_convert(self.grid.timezone):%Y-%m-%d %H:%M %Z}"
+        return clock.local_text(stamp, self.grid.timezone)

@@ -8,11 +8,10 @@ import numpy as np
 from multiaplf import clock
 from multiaplf.domain.finding import Finding, Kind
 from multiaplf.domain.weather import DRIVERS, usual_column
-from multiaplf.engine.known.variables import Rows
 from multiaplf.engine.stages import Draft
 from multiaplf.models import generation
 from multiaplf.models.adaptive.gaps import fill
-from multiaplf.models.base import GENERATION_PART, PAST, Floats, Steps, Window
+from multiaplf.models.base import GENERATION_PART, PAST, Floats, Indices, Steps, Window
 from multiaplf.models.bounds import Bounds
 from multiaplf.models.learning.learned import Learner
 from multiaplf.models.learning.revisions import Revisions
@@ -66,7 +65,7 @@ class Plants:
             shapes.append(declared)
         return [shape[..., :PAST] for shape in shapes]
 
-    def outputs(self, window: Window, rows: Rows) -> dict[str, Floats]:
+    def outputs(self, window: Window, rows: Indices) -> dict[str, Floats]:
         """By kind, for a window of net loads that has those of the rows. NaN for an entity without a plant."""
         if not self._plants:
             return {}

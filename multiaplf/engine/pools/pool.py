@@ -15,7 +15,6 @@ from multiaplf.engine.flags import NEW_LEVEL_DAYS, Flag, Flags, WeatherKind, rai
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.known.history import Loads
 from multiaplf.engine.known.inputs import Inputs
-from multiaplf.engine.known.variables import Rows
 from multiaplf.engine.known.vendors import KnownWeather
 from multiaplf.engine.pools.attendance import Attendance
 from multiaplf.engine.pools.entities import Entities
@@ -26,7 +25,7 @@ from multiaplf.engine.pools.plants import Generating, Plants, as_gross, lacking_
 from multiaplf.engine.pools.pool_day import PoolDay, VerdictChange
 from multiaplf.engine.pools.pool_stages import PoolOrigin
 from multiaplf.engine.pools.weather_findings import inputs_missing, lacking_input, weather_set_aside
-from multiaplf.models.base import PAST, Floats, Parts, State, latest_arrival
+from multiaplf.models.base import PAST, Floats, Indices, Parts, State, latest_arrival
 from multiaplf.models.bounds import Extremes, Range
 from multiaplf.models.guard import Readings
 from multiaplf.models.learning import states
@@ -42,13 +41,13 @@ _FEWEST_GAPS = 3  # hours of a day, to be flagged
 class _Screened:
     """Some entities' loads after the screen."""
 
-    rows: Rows  # among the pool's entities
-    places: Rows  # among the active ones, which the screen and the plants go by
+    rows: Indices  # among the pool's entities
+    places: Indices  # among the active ones, which the screen and the plants go by
     known: Loads  # with the doubtful hours' steps blank
     verdicts: Codes  # (K, PAST)
     sound: Floats  # (K, PAST): the hourly loads, with the doubtful ones blank
 
-    def take(self, places: Rows) -> "_Screened":
+    def take(self, places: Indices) -> "_Screened":
         return _Screened(self.rows[places], places, self.known.take(places), self.verdicts[places], self.sound[places])
 
     def for_guard(self, outputs: Parts) -> Floats:
@@ -137,7 +136,7 @@ class Pool:
         return share
 
     def _judge(
-        self, entities: Entities, rows: Rows, known: Loads, day: date, plants: Plants
+        self, entities: Entities, rows: Indices, known: Loads, day: date, plants: Plants
     ) -> tuple[_Screened, list[VerdictChange]]:
         """The screen judges whole hours, and an hour's verdict goes for each of its steps."""
         origin = self._cycle.hour(day)
@@ -231,7 +230,7 @@ class Pool:
                 findings.append(lacking_input(name, lacking))
         return flags, findings
 
-    def _load_flags(self, loads: _Screened, delay: Rows, origin: int) -> Flags:
+    def _load_flags(self, loads: _Screened, delay: Indices, origin: int) -> Flags:
         """(K,), going by the latest 24 hours that are due."""
         due_hours = PAST - delay[:, None] - np.arange(clock.HOURS_PER_DAY, 0, -1)
         latest_day = np.arange(len(delay))[:, None], due_hours

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from multiaplf import clock
 from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.domain.finding import Finding, Kind
-from multiaplf.engine.known.variables import Mask
 from multiaplf.engine.pools.pool_stages import PoolOrigin
-from multiaplf.models.base import INPUT_PREFIX, PAST, Window
+from multiaplf.models.base import INPUT_PREFIX, PAST, Mask, Window
 
 
 def weather_set_aside(set_aside: Mapping[str, Mask], origin: PoolOrigin) -> Iterator[Finding]:
@@ -20,9 +20,8 @@ def weather_set_aside(set_aside: Mapping[str, Mask], origin: PoolOrigin) -> Iter
         for row in np.flatnonzero(lately.any(axis=1)):
             hours = since + np.flatnonzero(lately[row])
             first, last = grid.stamps(hours[[0, -1]])
-            local = first.tz_convert(grid.timezone)
             text = (
-                f"{len(hours)} hour(s) of the weather's '{name}' from {local:%Y-%m-%d %H:%M %Z} "
+                f"{len(hours)} hour(s) of the weather's '{name}' from {clock.local_text(first, grid.timezone)} "
                 "leap or stand still as weather doesn't, so they count as missing. Check the source."
             )
             evidence: dict[str, float | str] = {"variable": name, "hours": len(hours)}

@@ -105,14 +105,13 @@ class JointErrors:
         """The distribution of each group's sum, as (G, H), where all their members are here."""
         return forecast_of(list(self.subtotals(forecast, groups, levels, None).values()), levels, self.days_alike)
 
-    def covariance(self, forecast: Forecast, rows: Indices | None = None, leads: slice = ALL) -> Floats:
-        """(H, K, K) between entities at each lead, or between those in `rows`."""
-        rows = np.arange(len(self._rows)) if rows is None else np.asarray(rows)
+    def covariance(self, forecast: Forecast, leads: slice = ALL) -> Floats:
+        """(H, K, K) between entities at each lead."""
         if forecast.covariance is not None:
-            return forecast.covariance[:, rows[:, None], rows]
-        factors = fit_factors(self._record).take(self._rows[rows], leads)
-        stds = forecast.std[rows].T
-        covariance = np.empty((len(stds), len(rows), len(rows)))
+            return forecast.covariance
+        factors = fit_factors(self._record).take(self._rows, leads)
+        stds = forecast.std.T
+        covariance = np.empty((len(stds), len(self._rows), len(self._rows)))
         for lead, std in enumerate(stds):
             loadings = factors.loadings(lead)
             loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1)  # rounding can pass 1

@@ -198,7 +198,8 @@ def _workbook_rows(content: bytes, reading: Reading) -> dict[str, list[list[str]
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [name for name in workbook.sheet_names if not wanted or name.casefold() == wanted.casefold()]
-        grids = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        sheets = (workbook.get_sheet_by_name(name, load_merged_cells=False) for name in names)
+        grids = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
     except (CalamineError, *_DAMAGE) as error:
         raise _damaged("workbook", error, reading) from None
     if wanted and not grids:
