@@ -34,7 +34,8 @@ def _as_cells(frame: pd.DataFrame) -> pd.DataFrame:
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             codes, distinct = pd.factorize(column)
-            column = pd.Series([*map(_cell, distinct), None], dtype="str").take(codes).set_axis(frame.index)
+            texts = pd.Series([*map(_cell, distinct), None], dtype="str")  # a missing value has the code -1
+            column = texts.take(codes).set_axis(frame.index)
         cells[_cell(name)] = column
     return pd.DataFrame(cells)
 

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,8 @@ class _File:
     def read(self, reader: Reader, entities: Collection[str], ask: Ask | None) -> pd.DataFrame:
         """The user's answers become its options."""
         while True:
-            options, self.layouts = validated(ReadOptions, self.options, "flags"), Layouts()
+            options = validated(ReadOptions, self.options, "flags")
+            self.layouts = Layouts()
             try:
                 rows = reader.table(self.path, self.table, entities, options, self.layouts)
             except Question as question:
@@ -102,8 +103,10 @@ def from_files(
     """
     _refuse_existing(folder)
     settings = _checked(given, outside)
-    reader, flags = Reader(settings), options_by_table(reading)
-    of_loads, of_weather = _files("loads", loads, flags["loads"]), _files("weather", weather, flags["weather"])
+    reader = Reader(settings)
+    flags = options_by_table(reading)
+    of_loads = _files("loads", loads, flags["loads"])
+    of_weather = _files("weather", weather, flags["weather"])
     rows = pd.concat(file.read(reader, (), ask) for file in of_loads).dropna(subset="load")
     if rows.empty:
         raise InputError(f"{of_loads[0].path}: every load is empty. Supply some readings.")
@@ -111,21 +114,26 @@ def from_files(
     refuse_if_too_dense(settings, len(entities))
     for file in of_weather:
         file.read(reader, entities, ask)
-    sources = {"loads": of_loads} | ({"weather": of_weather} if weather else {})
-    values = given | {table: [file.as_setting(folder) for file in files] for table, files in sources.items()}
+
+    values = given | {"loads": [file.as_setting(folder) for file in of_loads]}
+    if weather:
+        values["weather"] = [file.as_setting(folder) for file in of_weather]
     workspace = _with_outside(folder, values, outside, entities, ask)
-    for files in sources.values():
-        _keep_layouts(workspace, files)
+    _keep_layouts(workspace, of_loads)
+    _keep_layouts(workspace, of_weather)
+
     first = clock.local_day(rows["timestamp"].min(), settings.timezone)
     last = settings.main.day_of(rows["timestamp"].max() + settings.grid.step)
     log.info("Read %d loads of %d entities, from %s to %s.", len(rows), len(entities), first, last)
-    start = max(first + (last - first) // 10, last - timedelta(days=365))
-    advice = (
-        f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T{settings.main.at:%H:%M}"
-    )
     if "horizon" not in given:
         log.info('It forecasts the next 24 hours. For the whole of tomorrow, set horizon = "next-day".')
-    return workspace, advice
+    return workspace, _commands_to_try(settings, first, last)
+
+
+def _commands_to_try(settings: Settings, first: date, last: date) -> str:
+    """The backfill is of a year at most, and leaves a tenth of the loads to learn from first."""
+    start = max(first + (last - first) // 10, last - timedelta(days=365))
+    return f"  multiaplf backfill --start {start} --end {last}\n  multiaplf run --as-of {last}T{settings.main.at:%H:%M}"
 
 
 def from_preset(
@@ -139,7 +147,9 @@ def from_preset(
 
 
 def _files(table: Table, paths: Paths | None, options: dict[str, Any]) -> list[_File]:
-    return [_File(table, path, dict(options)) for path in ([paths] if isinstance(paths, str) else paths or ())]
+    if isinstance(paths, str):
+        paths = [paths]
+    return [_File(table, path, dict(options)) for path in paths or ()]
 
 
 def _checked(values: dict[str, Any], outside: Sequence[tuple[str, str]]) -> Settings:
@@ -151,10 +161,12 @@ def _with_outside(
     folder: Path, values: dict[str, Any], outside: Sequence[tuple[str, str]], entities: Collection[str], ask: Ask | None
 ) -> Workspace:
     """The workspace, once its files of outside forecasts have been read."""
-    reader, files = Reader(_checked(values, outside)), _files("forecasts", [path for _, path in outside], {})
+    reader = Reader(_checked(values, outside))
+    files = _files("forecasts", [path for _, path in outside], {})
     for file in files:
         file.read(reader, entities, ask)
-    if tables := [{"name": name, **file.as_setting(folder)} for (name, _), file in zip(outside, files, strict=True)]:
+    if outside:
+        tables = [{"name": name, **file.as_setting(folder)} for (name, _), file in zip(outside, files, strict=True)]
         values = values | {"outside_forecasts": [*values.get("outside_forecasts", ()), *tables]}
     workspace = create(folder, values, len(entities))
     _keep_layouts(workspace, files)
@@ -169,25 +181,33 @@ def _keep_layouts(workspace: Workspace, files: Sequence[_File]) -> None:
 
 def create(folder: Path, values: dict[str, Any], entity_count: int) -> Workspace:
     _refuse_existing(folder)
+    write_text(folder / SETTINGS_FILE, _settings_text(values, entity_count))
+    workspace = Workspace(folder)
+    workspace.refuse_newer_formats()  # this makes the journal and the warehouse
+    return workspace
+
+
+def _settings_text(values: dict[str, Any], entity_count: int) -> str:
+    """The usual keys, each with a comment, and then whatever else is given."""
     settings = validated(Settings, values, "flags")
-    challenged = entity_count <= MOST_ENTITIES_WITH_CHALLENGER and settings.model != "multi-aplf"
-    challenged &= settings.combine is not True  # or it would be a member, which it is not in a backtest
+    is_challenged = (
+        entity_count <= MOST_ENTITIES_WITH_CHALLENGER
+        and settings.model != "multi-aplf"
+        and settings.combine is not True  # or it would be a member, which it is not in a backtest
+    )
     dumped = settings.model_dump(mode="json", exclude_none=True)
+    dumped["challengers"] = ["multi-aplf"] if is_challenged else []
     if "origin" not in values:
         dumped["origin_hour"] = int(dumped.pop("origin")[:2])
-    shown = {key: value for key, value in dumped.items() if key in _COMMENTS}
-    shown["challengers"] = ["multi-aplf"] if challenged else []
+    shown = [key for key in _COMMENTS if key in dumped]
     document = tomlkit.document()
-    for key in (key for key in _COMMENTS if key in shown):
-        item = tomlkit.item(shown[key])
+    for key in shown:
+        item = tomlkit.item(dumped[key])
         item.comment(_COMMENTS[key])
         item.trivia.comment_ws = "  "
         document.add(key, item)
     rest = tomlkit.dumps({key: value for key, value in values.items() if key not in shown})
-    write_text(folder / SETTINGS_FILE, f"{tomlkit.dumps(document)}\n{rest}")
-    workspace = Workspace(folder)
-    workspace.refuse_newer_formats()  # this makes the journal and the warehouse
-    return workspace
+    return f"{tomlkit.dumps(document)}\n{rest}"
 
 
 def _refuse_existing(folder: Path) -> None:

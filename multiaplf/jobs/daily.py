@@ -71,15 +71,15 @@ def run(
             if other.is_main:
                 with _not_holding_up(other, findings):
                     _ensure_main(workspace, other, its_day, runner)
+
         standing = _live_version(workspace, cycle, day)
         pulls = _pull(workspace, cycle, day, runner) if reissue or mend or not standing else []
-        reissue = reissue or bool(mend and standing and _is_outdated(workspace, standing, pulls))
-        if is_new := reissue or not standing:
+        if mend and standing and not reissue:
+            reissue = _is_outdated(workspace, standing, pulls)
+        is_new = reissue or not standing
+        if is_new:
             findings += vanished
-            for other, its_day in earlier:
-                if not other.is_main:
-                    with _not_holding_up(other, findings):
-                        _catch_up(workspace, other, its_day, day, runner)
+            _catch_up_updates(workspace, earlier, day, runner, findings)
             if reissue:
                 with workspace.journal.writing() as connection:
                     rulings.bring_forward(connection, cycle.origin(day))
@@ -88,6 +88,7 @@ def run(
             Job(workspace, cycle, plan, runner).run()
         else:
             workspace.sweep()  # the run that issued it may have been killed before it could
+
         version = _live_version(workspace, cycle, day)
         assert version
         if not deliver:
@@ -95,7 +96,8 @@ def run(
         try:
             file = _publish(workspace, version, runner)
         finally:  # receivers don't depend on exports/
-            receipts = _deliver(workspace, day, runner, findings, version if reissue else None) if deliver else []
+            reissued = version if reissue else None
+            receipts = _deliver(workspace, day, runner, findings, reissued) if deliver else []
         workspace.store.record()
         published = RunResult(version, file, is_new, tuple(findings), tuple(receipts))
         announce(published)
@@ -128,7 +130,8 @@ def _deliver(
 
 def _ensure_main(workspace: Workspace, main: Cycle, day: date, runner: Runner) -> None:
     """Others wait for the main forecast's files, so even a late one is live and exported."""
-    if is_new := not _live_version(workspace, main, day):
+    is_new = not _live_version(workspace, main, day)
+    if is_new:
         plan = plans.daily(workspace, main, day, _pull(workspace, main, day, runner))
         Job(workspace, main, plan, runner).run()
     version = _live_version(workspace, main, day)
@@ -137,12 +140,21 @@ def _ensure_main(workspace: Workspace, main: Cycle, day: date, runner: Runner) -
         _publish(workspace, version, runner)
 
 
-def _catch_up(workspace: Workspace, update: Cycle, day: date, today: date, runner: Runner) -> None:
-    """Record an update that was missed. One that has never run starts with today's."""
+def _catch_up_updates(
+    workspace: Workspace, due: list[tuple[Cycle, date]], today: date, runner: Runner, findings: list[Finding]
+) -> None:
+    for cycle, day in due:
+        with _not_holding_up(cycle, findings):
+            if not cycle.is_main and _was_missed(workspace, cycle, day, today):
+                plan = plans.daily(workspace, cycle, day, [], "catch-up")
+                Job(workspace, cycle, plan, runner).run()
+
+
+def _was_missed(workspace: Workspace, update: Cycle, day: date, today: date) -> bool:
+    """An update that has never run starts with today's."""
     with workspace.journal.reading() as connection:
         last = runs.last_day_issued(connection, update.name, before=update.origin(day) + update.grid.step)
-    if last != day and (last or day == today):
-        Job(workspace, update, plans.daily(workspace, update, day, [], "catch-up"), runner).run()
+    return last != day if last else day == today
 
 
 def _live_version(workspace: Workspace, cycle: Cycle, day: date) -> issued.Version | None:
@@ -163,10 +175,11 @@ def _is_outdated(workspace: Workspace, version: issued.Version, pulls: list[Pull
 
 def _pull(workspace: Workspace, cycle: Cycle, day: date, runner: Runner) -> list[Pull]:
     """Pull, validate and store."""
-    start, budget = time.monotonic(), workspace.settings.operations.pull_seconds
-    # Loads get half the budget at most, so that a slow source of them leaves time for the weather.
+    start = time.monotonic()
+    budget = workspace.settings.operations.pull_seconds
     pulls = []
     for table in listed_sources.tables(workspace.settings):
+        # Loads get half the budget at most, so that a slow source of them leaves time for the weather.
         deadline = start + (budget / 2 if table == "loads" else budget)
         pulls += runner.stage("pull", partial(pulling.pull_for_run, workspace, table, cycle, day, deadline), table)
     return pulling.validate_and_store(workspace, pulls, runner)

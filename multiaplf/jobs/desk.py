@@ -16,7 +16,7 @@ from multiaplf.jobs.asking.what_if import what_if
 from multiaplf.jobs.entering import adjustments
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import By
-from multiaplf.settings.times import as_day
+from multiaplf.settings.times import optional_day
 
 
 class Desk:
@@ -96,7 +96,7 @@ class Desk:
 
     def review(self, day: date | str | None = None, entity: str | None = None, *, cycle: str = MAIN) -> DayReview:
         """A past day's miss, split by cause. The result has `steps`, `means` and `sentences`."""
-        return day_review.review(self._workspace, as_day(day, "day") if day else None, entity, cycle)
+        return day_review.review(self._workspace, optional_day(day, "day"), entity, cycle)
 
     def scorecard(
         self,

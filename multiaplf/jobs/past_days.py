@@ -2,9 +2,10 @@
 
 import logging
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.domain import Cycle
 from multiaplf.errors import InputError
 from multiaplf.jobs import retention
@@ -16,6 +17,7 @@ from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.store import rulings
 from multiaplf.store.databases.locks import lock
+from multiaplf.store.inputs.ingest import Pull
 from multiaplf.store.results import runs
 from multiaplf.store.results.scores import LATEST
 from multiaplf.store.state import snapshots
@@ -34,14 +36,14 @@ def backfill(workspace: Workspace, start: date, end: date, runner: Runner | None
     Returns what there was to do.
     """
     refuse_backwards(start, end)
-    runner, findings, done = runner or Runner(), [], []
+    runner = runner or Runner()
+    findings = []
+    done = []
     with lock(workspace.folder, "backfill", "another backfill in this workspace to finish"):
         with workspace.changing():
             retention.refuse_pruned(workspace, start)
         for pull in pulling.pull_for_backfill(workspace, start, end):
-            with workspace.lock():
-                [stored] = pulling.validate_and_store(workspace, [pull], runner)
-            findings += stored.findings
+            findings += _store(workspace, pull, runner).findings
         for cycle in workspace.settings.cycles:
             if plan := plans.backfill(workspace, cycle, start, end, findings):
                 # The lock is let go at each checkpoint, so that the daily run can come in between.
@@ -60,36 +62,28 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
 
     Until the last day is reached the old state stays live, so a daily run that comes in between is as quick as ever.
     """
-    settings, runner, problems = workspace.settings, runner or Runner(), []
-    since = clock.local_time(start, 0, settings.timezone)
+    runner = runner or Runner()
+    problems = []
+    since = clock.local_time(start, 0, workspace.settings.timezone)
     with lock(workspace.folder, "relearn", "another relearn in this workspace to finish"):
         with workspace.changing():
             retention.refuse_pruned(workspace, start)
             last_days = _last_days(workspace, start)
-        if settings.main not in last_days:
+        if workspace.settings.main not in last_days:
             raise InputError(f"Nothing has been learned from {start} on. Choose an earlier day, or run a backfill.")
         for pull in pulling.pull_for_backfill(workspace, start, max(last_days.values()), again=True):
-            with workspace.lock():
-                [stored] = pulling.validate_and_store(workspace, [replace(pull, corrected_from=start)], runner)
-            problems += stored.batch.problems
+            problems += _store(workspace, replace(pull, corrected_from=start), runner).batch.problems
+
         with workspace.lock():
             last_days = _last_days(workspace, start)
-            eves = {cycle: last - timedelta(days=1) for cycle, last in last_days.items() if last > start}
-            # Daily runs and reissues go on from the last two days' snapshots.
-            spared_from = {cycle.name: cycle.origin(last - timedelta(days=1)) for cycle, last in last_days.items()}
-            with workspace.journal.writing() as connection:
-                first_run_id = runs.next_id(connection)
-                rulings.add_relearn(connection, since, settings.main.origin(last_days[settings.main]))
-                old = [each for each in snapshots.kept(connection) if each.origin >= since]
-                unneeded = [each for each in old if each.origin < spared_from.get(each.cycle, LATEST)]
-                snapshots.drop(connection, unneeded, "relearned")
-        for cycle, eve in eves.items():
-            Job(workspace, cycle, Plan("relearn", eve, eve), runner).run(workspace.lock)
+            first_run_id = _begin_relearn(workspace, since, last_days)
+        for cycle, last in last_days.items():
+            if last > start:
+                eve = last - DAY
+                Job(workspace, cycle, Plan("relearn", eve, eve), runner).run(workspace.lock)
+
         with workspace.lock():
-            with workspace.journal.writing() as connection:
-                later = [each for each in snapshots.kept(connection) if each.origin >= since]
-                old = [each for each in later if each.job != "relearn" or each.run_id < first_run_id]
-                snapshots.drop(connection, old, "relearned")
+            _drop_old_state(workspace, since, first_run_id)
             last_days = _last_days(workspace, start)
             for cycle, last in last_days.items():
                 Job(workspace, cycle, Plan("relearn", last, last), runner).run()
@@ -99,6 +93,34 @@ def relearn(workspace: Workspace, start: date, runner: Runner | None = None) -> 
             "Where a source had a problem, the stored values were learned again. Mend it, and relearn once more."
         )
     return list(dict.fromkeys(problems))
+
+
+def _store(workspace: Workspace, pull: Pull, runner: Runner) -> Pull:
+    with workspace.lock():
+        [stored] = pulling.validate_and_store(workspace, [pull], runner)
+    return stored
+
+
+def _begin_relearn(workspace: Workspace, since: datetime, last_days: dict[Cycle, date]) -> int:
+    """Backdate the corrections, and drop the snapshots that no run needs meanwhile. Returns the next run's id."""
+    main = workspace.settings.main
+    # Daily runs and reissues go on from the last two days' snapshots.
+    spared_from = {cycle.name: cycle.origin(last - DAY) for cycle, last in last_days.items()}
+    with workspace.journal.writing() as connection:
+        first_run_id = runs.next_id(connection)
+        rulings.add_relearn(connection, since, main.origin(last_days[main]))
+        kept = snapshots.kept(connection)
+        unneeded = [each for each in kept if since <= each.origin < spared_from.get(each.cycle, LATEST)]
+        snapshots.drop(connection, unneeded, "relearned")
+    return first_run_id
+
+
+def _drop_old_state(workspace: Workspace, since: datetime, first_run_id: int) -> None:
+    """Every snapshot since then that this relearn has not made."""
+    with workspace.journal.writing() as connection:
+        later = [each for each in snapshots.kept(connection) if each.origin >= since]
+        old = [each for each in later if each.job != "relearn" or each.run_id < first_run_id]
+        snapshots.drop(connection, old, "relearned")
 
 
 def _last_days(workspace: Workspace, start: date) -> dict[Cycle, date]:

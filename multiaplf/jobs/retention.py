@@ -40,22 +40,23 @@ def apply(workspace: Workspace, today: date) -> None:
 
 def last_day_pruned(workspace: Workspace) -> date | None:
     with workspace.journal.reading() as connection:
-        pruning = prunings.latest(connection)
-    return clock.local_day(pruning.last_origin, workspace.settings.timezone) if pruning else None
+        return prunings.last_day(connection, workspace.settings.timezone)
 
 
 def refuse_pruned(workspace: Workspace, day: date) -> None:
     """Without its history, that day would be forecast or learned worse than it was."""
-    if (last := last_day_pruned(workspace)) and day <= last:
+    last = last_day_pruned(workspace)
+    if last and day <= last:
         raise InputError(
             f"{workspace.folder}: operations.keep_days has deleted the history up to {last}, so {day} can't be taken "
-            f"again. Choose {last + timedelta(days=1)} or later, or restore an older backup into another folder."
+            f"again. Choose {last + clock.DAY} or later, or restore an older backup into another folder."
         )
 
 
 def _prune_warehouse(workspace: Workspace, before: pd.Timestamp) -> None:
     with workspace.journal.reading() as connection:
-        kept, earlier = snapshots.kept(connection), prunings.latest(connection)
+        kept = snapshots.kept(connection)
+        earlier = prunings.latest(connection)
     old = sorted((each for each in kept if each.origin < before), key=lambda each: each.origin, reverse=True)
     if not old or (earlier and old[0].origin <= earlier.last_origin):
         return
@@ -63,7 +64,8 @@ def _prune_warehouse(workspace: Workspace, before: pd.Timestamp) -> None:
     if MAIN not in bases:
         return
     origins = [base.origin for base in bases.values()]
-    pruning = Pruning(max(origins), workspace.settings.grid.hourly.floor_stamp(min(origins)) - PAST * clock.HOUR)
+    first_input = workspace.settings.grid.hourly.floor_stamp(min(origins)) - PAST * clock.HOUR
+    pruning = Pruning(max(origins), first_input)
     if earlier and pruning.last_origin <= earlier.last_origin:
         return
     with workspace.journal.writing() as connection:

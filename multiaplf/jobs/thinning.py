@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from operator import attrgetter
 
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.operations import Operations
 from multiaplf.store.state.snapshots import Snapshot
 
 _MONTHLY_DAYS = 366  # before those, one a year is kept
+_GIGABYTE = 1e9
+_BY_AGE = attrgetter("origin", "run_id")
 
 log = logging.getLogger("multiaplf")
 
@@ -17,7 +20,7 @@ def surplus(workspace: Workspace, kept: Sequence[Snapshot], newest_run_id: int) 
     needed = {newest_run_id}  # its job goes on from it
     wanted: list[Snapshot] = []
     for cycle in workspace.settings.cycles:
-        own = sorted((each for each in kept if each.cycle == cycle.name), key=lambda each: (each.origin, each.run_id))
+        own = sorted((each for each in kept if each.cycle == cycle.name), key=_BY_AGE)
         needed |= {each.run_id for each in _needed(own, operations)}
         wanted += _wanted(own, operations)
     spare = [each for each in wanted if each.run_id not in needed]
@@ -59,15 +62,17 @@ def _first_of_periods(oldest_first: list[Snapshot], operations: Operations) -> l
 def _within_budget(workspace: Workspace, needed: list[Snapshot], spare: list[Snapshot]) -> list[Snapshot]:
     """The latest of the spare ones that fit beside those needed."""
     budget = workspace.settings.operations.snapshot_gigabytes or 0
-    used = sum(each.size(workspace.state_folder) for each in needed) / 1e9
+    used = sum(each.size(workspace.state_folder) for each in needed) / _GIGABYTE
     if used > budget:
         log.warning(
             "The %d snapshots that must stay take %.3g GB. Raise operations.snapshot_gigabytes, which is %g.",
-            *(len(needed), used, budget),
+            len(needed),
+            used,
+            budget,
         )
     fitting = []
-    for each in sorted(spare, key=lambda each: (each.origin, each.run_id), reverse=True):
-        used += each.size(workspace.state_folder) / 1e9
+    for each in sorted(spare, key=_BY_AGE, reverse=True):
+        used += each.size(workspace.state_folder) / _GIGABYTE
         if used <= budget:
             fitting.append(each)
     return fitting

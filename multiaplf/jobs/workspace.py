@@ -3,7 +3,7 @@
 import logging
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from multiaplf.domain.finding import Finding
@@ -30,7 +30,8 @@ class Workspace:
             )
         self.settings = load_settings(self.folder / SETTINGS_FILE)
         self.store = Store(self.folder)
-        self.journal, self.warehouse = self.store.journal, self.store.warehouse
+        self.journal = self.store.journal
+        self.warehouse = self.store.warehouse
         self.state_folder = self.folder / "state"
         self.exports_folder = self.folder / "exports"
         self.report_folder = self.folder / "report"
@@ -66,13 +67,11 @@ class Workspace:
     def refuse_newer_formats(self) -> None:
         """Call before any change, so that a newer release's workspace stays untouched."""
         with self.journal.reading() as connection:
-            kept = snapshots.kept(connection)
-        for snapshot in (snapshot for snapshot in kept if snapshot.is_live):
+            live = [snapshot for snapshot in snapshots.kept(connection) if snapshot.is_live]
+        for snapshot in live:
             for name in snapshot.checksums:
-                try:
+                with suppress(DamagedStateError):  # rebuilt when the state is loaded
                     state_files.check_format(self.state_folder / snapshot.folder / name)
-                except DamagedStateError:
-                    continue  # rebuilt when the state is loaded
 
     def sweep(self) -> None:
         """Delete snapshots that were struck off, and whatever a killed job left half written. Needs the lock."""

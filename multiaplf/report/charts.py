@@ -1,7 +1,7 @@
 """The numbers from which the page draws its charts. In every array, the first axis is the entity."""
 
+from collections import defaultdict
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,23 +12,25 @@ from multiaplf.engine.issued.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
 from multiaplf.report import desk, notes
 from multiaplf.report.days import BAND, day_data
-from multiaplf.report.packing import dense, pack, pack_exactly
+from multiaplf.report.packing import Json, dense, pack, pack_exactly
 from multiaplf.report.reviews import WeatherParts, review_data
 from multiaplf.settings import Settings
 from multiaplf.store.results.report_data import ReportData
 
 _BESIDES = ("bid", "gross", "solar", "wind")  # the columns that only some forecasts have, each drawn as a line
+_INNER_BAND = ("inner_low", "inner_high")
 _MOST_CORRELATED = 25
 _SHORTEST_CORRELATED = timedelta(days=1)
 _MEASURES = ("mape", "mae", "coverage")
 _SCORES = ("hours", "left_out", "observed", "mape", "mae", "rmse", "bias", "crps", "coverage", "skill")
 
 
-def chart_data(data: ReportData, settings: Settings, weather_parts: WeatherParts) -> dict[str, Any]:
+def chart_data(data: ReportData, settings: Settings, weather_parts: WeatherParts) -> Json:
     detailed = _totals_first(data, settings)
-    names = [*detailed, *sorted({*data.latest["entity"].unique(), *data.scores["entity"].unique()} - {*detailed})]
+    others = {*data.latest["entity"].unique(), *data.scores["entity"].unique()}.difference(detailed)
+    names = [*detailed, *sorted(others)]
     models = list(dict.fromkeys([data.model, *sorted(data.scores["model"].unique())]))
-    stamps = pd.date_range(data.steps_since, data.latest["timestamp"].max(), freq=data.step)
+    stamps = pd.date_range(data.steps_since, data.last_step, freq=data.step)
     return {
         "name": data.cycle,
         "label": "main forecast" if data.cycle == MAIN else f"{data.cycle} update",
@@ -47,13 +49,15 @@ def chart_data(data: ReportData, settings: Settings, weather_parts: WeatherParts
 
 def _totals_first(data: ReportData, settings: Settings) -> list[str]:
     """The detailed names: current totals, other current sums, former sums, then entities."""
-    others, current = {*settings.groups, *settings.hierarchy.parents}, set(data.latest["entity"].unique())
+    others = {*settings.groups, *settings.hierarchy.parents}
+    current = set(data.latest["entity"].unique())
     sums = sorted(data.members, key=lambda name: (name not in current, name in others))
     return [*sums, *data.detailed[len(sums) :]]
 
 
-def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[str, Any]:
-    late, places = notes.late(data, settings), {name: place for place, name in enumerate(names)}
+def _entities(data: ReportData, settings: Settings, names: list[str]) -> Json:
+    late = notes.late(data, settings)
+    places = {name: place for place, name in enumerate(names)}
     return {
         "names": names,
         "units": [desk.unit_of(name, data, settings) for name in names],
@@ -67,22 +71,19 @@ def _entities(data: ReportData, settings: Settings, names: list[str]) -> dict[st
 
 def _latest(
     data: ReportData, settings: Settings, names: list[str], detailed: list[str], stamps: pd.DatetimeIndex
-) -> dict[str, Any]:
+) -> Json:
     """The latest forecast, from its first step."""
     rows = data.latest
-    ahead, inner = stamps[stamps >= rows["timestamp"].min()], ("inner_low", "inner_high")
+    ahead = stamps[stamps >= data.first_step]
+    band = pack_exactly(dense(rows, BAND, entity=names, timestamp=ahead), BAND)
+    inner_band = pack(dense(rows, _INNER_BAND, entity=names, timestamp=ahead), _INNER_BAND)
     parts = dense(rows, PART_COLUMNS, entity=detailed, timestamp=ahead)
-    codes: dict[str, set[str]] = {}
-    flagged = rows.loc[rows["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
-    for name, quality in flagged.itertuples(index=False):
-        codes.setdefault(name, set()).update(quality.split(";"))
     besides = [column for column in _BESIDES if rows[column].notna().any()]
     adjusted = dense(rows, ["adjustment"], entity=names, timestamp=ahead)
     return {
         "origin": stamps.get_loc(data.origin),
-        "flags": [", ".join(sorted(codes.get(name, ()))) for name in names],
-        "latest": pack_exactly(dense(rows, BAND, entity=names, timestamp=ahead), BAND)
-        | pack(dense(rows, inner, entity=names, timestamp=ahead), inner),
+        "flags": _flags(data, names),
+        "latest": band | inner_band,
         "parts": None if np.isnan(parts).all() else pack(parts, PARTS),
         "further": desk.mapped(rows, "further_parts", entity=detailed, timestamp=ahead),
         "weights": desk.mapped(rows, "weights", entity=detailed, timestamp=ahead),
@@ -93,15 +94,24 @@ def _latest(
     }
 
 
+def _flags(data: ReportData, names: list[str]) -> list[str]:
+    codes = defaultdict(set)
+    for name, code in notes.flag_codes(data).itertuples(index=False):
+        codes[name].add(code)
+    return [", ".join(sorted(codes[name])) for name in names]
+
+
 def _series(
     data: ReportData, settings: Settings, names: list[str], detailed: list[str], stamps: pd.DatetimeIndex
-) -> dict[str, Any]:
+) -> Json:
     """Every series ends with the latest forecast's last step."""
     local = stamps.tz_convert(settings.timezone)
-    charted, ahead = stamps[stamps >= data.chart_since], stamps[stamps >= data.latest["timestamp"].min()]
+    charted = stamps[stamps >= data.chart_since]
+    earlier = charted[charted < data.first_step]
     load, error = np.moveaxis(dense(data.errors, ["load", "error"], entity=names, timestamp=stamps), -1, 0)
+    readings = dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0]
     # A scored load comes first: it sums the members that a group had when that step was forecast.
-    load = np.where(np.isnan(load), dense(data.loads, ["load"], entity=names, timestamp=stamps)[..., 0], load)
+    load = np.where(np.isnan(load), readings, load)
     return {
         "stamps": np.datetime_as_string(local.tz_localize(None).to_numpy(), "m").tolist(),
         "minutes": data.step // timedelta(minutes=1),
@@ -110,16 +120,17 @@ def _series(
         "end": f"{(stamps[-1] + data.step).tz_convert(settings.timezone):%Y-%m-%dT%H:%M}",
         **day_data(data, settings, names, stamps),
         "innerBand": round(100 * (data.inner_band[1] - data.inner_band[0]), 2),
-        "earlier": pack(dense(data.earlier, BAND, entity=names, timestamp=charted[: -len(ahead)]), BAND),
+        "earlier": pack(dense(data.earlier, BAND, entity=names, timestamp=earlier), BAND),
         "charted": pack(load[:, -len(charted) :, None], ["load"]),
         "steps": pack(np.stack([load[: len(detailed)], error[: len(detailed)]], axis=-1), ["load", "error"]),
     }
 
 
-def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models: list[str]) -> dict[str, Any]:
+def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models: list[str]) -> Json:
     runs_back = range(max(data.trend["runs_back"].unique(), default=0), -1, -1)
     last_day = clock.local_day(data.origin, settings.timezone)
-    leads, levels = sorted(data.leads["lead"].unique().tolist()), sorted(data.calibration["level"].unique().tolist())
+    leads = sorted(data.leads["lead"].unique().tolist())
+    levels = sorted(data.calibration["level"].unique().tolist())
     return {
         "trendDays": data.trend_days,
         "days": [str(last_day - timedelta(days=back * data.trend_days)) for back in runs_back],
@@ -131,13 +142,13 @@ def _accuracy(data: ReportData, settings: Settings, detailed: list[str], models:
     }
 
 
-def _gains(data: ReportData, detailed: list[str]) -> dict[str, Any] | None:
+def _gains(data: ReportData, detailed: list[str]) -> Json | None:
     if data.cycle == MAIN:
         return None
     return pack_exactly(dense(data.gains, ("hours", "mae", "main_mae"), entity=detailed)[..., None], ["figures"])
 
 
-def _correlation(data: ReportData) -> dict[str, Any] | None:
+def _correlation(data: ReportData) -> Json | None:
     """Between the errors of the entities with the largest errors, which matter most to a sum."""
     errors = data.errors[~data.errors["entity"].isin(data.members)]
     sizes = errors["error"].abs().groupby(errors["entity"]).mean()

@@ -1,7 +1,6 @@
 """What the page needs to open one day: its forecast and explanation, the temperature, and the quarantine."""
 
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from multiaplf.engine.issued.tables import PART_COLUMNS
 from multiaplf.models.base import PARTS
 from multiaplf.report.desk import mapped
-from multiaplf.report.packing import dense, pack
+from multiaplf.report.packing import Json, dense, pack
 from multiaplf.schemas import SHARED
 from multiaplf.settings import Settings
 from multiaplf.store.results.report_data import ReportData
@@ -19,7 +18,7 @@ BAND = ("mean", "low", "high")
 _TEMPERATURES = ("observed", "forecast")
 
 
-def day_data(data: ReportData, settings: Settings, names: list[str], stamps: pd.DatetimeIndex) -> dict[str, Any]:
+def day_data(data: ReportData, settings: Settings, names: list[str], stamps: pd.DatetimeIndex) -> Json:
     places = {name: place for place, name in enumerate(names)}
     axes = {"entity": data.explained, "timestamp": stamps}
     return {
@@ -44,7 +43,8 @@ def _temperatures(
     # A step that nothing forecast takes the sizes of the next that was.
     origins = data.past.groupby("timestamp")["origin"].max().reindex(stamps).bfill().ffill()
     places, distinct = pd.factorize(origins)
-    sizes = np.nan_to_num(dense(data.sizes, ["size"], entity=entities, origin=distinct))[:, places] + 1e-30
+    by_origin = np.nan_to_num(dense(data.sizes, ["size"], entity=entities, origin=distinct))
+    sizes = by_origin[:, places] + 1e-30  # all may be 0
     for place, members in enumerate(counted):
         rows = entities.get_indexer(members)
         found[place] = _weighted_mean(own[rows], sizes[rows])
@@ -65,9 +65,11 @@ def _own_temperatures(
     shared = by_site[sites.get_loc(SHARED)] if SHARED in sites else np.nan
     own = np.full((len(entities), *by_site.shape[1:]), np.nan)
     for place, name in enumerate(entities):
-        if stations := {site: share for site, share in settings.entity(name).stations(name).items() if site in sites}:
+        stations = {site: share for site, share in settings.entity(name).stations(name).items() if site in sites}
+        if stations:
             values = by_site[[sites.get_loc(site) for site in stations]]
-            own[place] = _weighted_mean(values, np.array([*stations.values()], float)[:, None, None])
+            shares = np.array([*stations.values()], float)
+            own[place] = _weighted_mean(values, shares[:, None, None])
     return np.where(np.isnan(own), shared, own)
 
 

@@ -31,6 +31,7 @@ def decisions(data: ReportData, settings: Settings, folder: Path | None) -> list
 
 
 def _row(finding: Finding, data: ReportData, settings: Settings, folder: Path | None) -> dict[str, Any]:
+    commands = finding.remedies or _look(finding, data)
     return {
         "kind": finding.kind,
         "names": finding.entities,
@@ -38,15 +39,17 @@ def _row(finding: Finding, data: ReportData, settings: Settings, folder: Path | 
         **_when(finding, data, settings),
         **dict.fromkeys(("chance", "limit", "unit")),
         "text": finding.text,
-        "commands": [(each.label, each.line(folder)) for each in finding.remedies or _look(finding, data) if folder],
+        "commands": [(each.label, each.line(folder)) for each in commands] if folder else [],
     }
 
 
 def _look(finding: Finding, data: ReportData) -> list[Command]:
     """For a trouble that no command mends, the one that tells more."""
-    words = (f"--entity={finding.entities[0]}", *(() if data.cycle == MAIN else ("--cycle", data.cycle)))
     if len(finding.entities) > 1:
         return []
+    words = [f"--entity={finding.entities[0]}"]
+    if data.cycle != MAIN:
+        words += ["--cycle", data.cycle]
     if finding.kind is Kind.LIMIT:
         return [Command("What drives it", ("explain", *words))] if data.is_explained else []
     return [Command("How it missed", ("review", *words))] if finding.kind in _MISSES else []
@@ -64,7 +67,7 @@ def _of_limit(finding: Finding, data: ReportData, settings: Settings) -> dict[st
 
 def _when(finding: Finding, data: ReportData, settings: Settings) -> dict[str, str | None]:
     """Without a span of its own, it concerns the whole forecast."""
-    span = finding.span or data.first_and_last_step
+    span = finding.span or (data.first_step, data.last_step)
     first, last = (pd.Timestamp(step).tz_convert(settings.timezone) for step in span)
     until = f" until {last + data.step:%H:%M}" if finding.kind is Kind.LIMIT else ""
     return {"day": f"{first:%Y-%m-%d}", "hours": f"from {first:%H:%M}{until}"}

@@ -48,14 +48,10 @@ def _cell(value: Any) -> str:
     return f"{value:,}" if pd.api.types.is_integer(value) else str(value)
 
 
-def local(stamp: pd.Timestamp, settings: Settings) -> str:
-    return stamp.tz_convert(settings.timezone).strftime(_STAMP)
-
-
 def span(data: ReportData, settings: Settings) -> str:
-    first, last = data.first_and_last_step
+    hours = (data.last_step + data.step - data.first_step) / clock.HOUR
     what = "forecast" if data.cycle == MAIN else "update"
-    return f"The {(last + data.step - first) / clock.HOUR:g}-hour {what} from {local(first, settings)}"
+    return f"The {hours:g}-hour {what} from {clock.local_text(data.first_step, settings.timezone)}"
 
 
 def flagged(data: ReportData) -> list[str]:
@@ -82,8 +78,7 @@ def caveats(data: ReportData) -> list[str]:
         return []
     said = []
     if observed := own["observed"].sum():
-        share = observed / own["hours"].sum()
-        many = "all" if share == 1 else f"{share:.0%}" if share >= 0.01 else "under 1%"
+        many = _share(observed / own["hours"].sum())
         said.append(
             f"In {many} of the hours scored, observed weather stood in for a weather forecast. "
             "Expect larger errors on forecast weather."
@@ -96,19 +91,24 @@ def caveats(data: ReportData) -> list[str]:
     return said
 
 
+def _share(share: float) -> str:
+    if share == 1:
+        return "all"
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
 def quality_tables(data: ReportData, settings: Settings) -> list[Table]:
     found = {
         "Flags on the latest forecast": _flags(data),
         "Quarantined loads": _quarantined(data, settings),
         "Missing loads": _missing(data, settings),
     }
-    return [
-        table(
-            title, rows[:_MOST_ROWS], f"The first {_MOST_ROWS} of {len(rows):,} rows." if len(rows) > _MOST_ROWS else ""
-        )
-        for title, rows in found.items()
-        if len(rows)
-    ]
+    return [_first_rows(title, rows) for title, rows in found.items() if len(rows)]
+
+
+def _first_rows(title: str, rows: pd.DataFrame) -> Table:
+    note = f"The first {_MOST_ROWS} of {len(rows):,} rows." if len(rows) > _MOST_ROWS else ""
+    return table(title, rows[:_MOST_ROWS], note)
 
 
 def remedies(data: ReportData, settings: Settings, folder: Path | None) -> dict[str, str]:
@@ -117,7 +117,8 @@ def remedies(data: ReportData, settings: Settings, folder: Path | None) -> dict[
     for span in data.quarantine[:_MOST_ROWS].itertuples():
         finding = quarantined_span(span.entity, span.reason, (span.first_hour, span.last_hour), settings.timezone)
         if folder:
-            said[f"{span.entity}, {span.reason} from {local(span.first_hour, settings)}"] = finding.told(folder)
+            first = clock.local_text(span.first_hour, settings.timezone)
+            said[f"{span.entity}, {span.reason} from {first}"] = finding.told(folder)
         else:
             said[span.reason] = finding.text
     return said
@@ -130,12 +131,9 @@ def late(data: ReportData, settings: Settings) -> dict[str, str]:
     ends = (loads.groupby("entity")["timestamp"].max() + data.step).to_dict()
 
     def since(names: list[str]) -> str:
-        known = all(name in ends for name in names)
-        return (
-            local(min(map(ends.__getitem__, names)), settings)
-            if known
-            else f"before {local(data.steps_since, settings)}"
-        )
+        if all(name in ends for name in names):
+            return clock.local_text(min(ends[name] for name in names), settings.timezone)
+        return f"before {clock.local_text(data.steps_since, settings.timezone)}"
 
     said = {
         name: f"It has had no usable load since {since([name])}, so the forecast rests on older ones." for name in stale
@@ -154,12 +152,18 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
-def _flags(data: ReportData) -> pd.DataFrame:
+def flag_codes(data: ReportData) -> pd.DataFrame:
+    """entity and code, for each flag on the latest forecast."""
     pairs = data.latest.loc[data.latest["quality"] != "ok", ["entity", "quality"]].drop_duplicates()
-    pairs = pairs.assign(code=pairs["quality"].str.split(";")).explode("code")
+    pairs["code"] = pairs.pop("quality").str.split(";")
+    return pairs.explode("code")
+
+
+def _flags(data: ReportData) -> pd.DataFrame:
     rows = []
-    for code, flagged in pairs.groupby("code"):
-        rows.append((code, MEANING[Flag[code.upper()]], _listed(sorted(flagged["entity"].unique()))))
+    for code, flagged in flag_codes(data).groupby("code"):
+        names = sorted(flagged["entity"].unique())
+        rows.append((code, MEANING[Flag[code.upper()]], _listed(names)))
     return pd.DataFrame(rows, columns=["Flag", "Meaning", "Where"])
 
 
@@ -180,12 +184,17 @@ def _missing(data: ReportData, settings: Settings) -> pd.DataFrame:
     for span in data.quarantine[data.quarantine["entity"].isin(names)].itertuples():
         read[names.get_loc(span.entity), stamps.slice_indexer(span.first_hour, span.last_hour)] = True
     per_hour = clock.HOUR // data.step
-    due = np.arange(len(stamps), 0, -1) > per_hour * np.array([settings.delay(name) for name in names])[:, None]
+    steps_ago = np.arange(len(stamps), 0, -1)
+    delays = np.array([settings.delay(name) for name in names])
+    due = steps_ago > per_hour * delays[:, None]
+
     # An entity that joined during the period has missed nothing before its first reading.
     scored_before = names.isin(data.scores.loc[data.scores["first_origin"] <= stamps[0], "entity"])
-    begun = np.logical_or.accumulate(read, axis=1) | (scored_before | ~read.any(axis=1))[:, None]
+    was_there = scored_before | ~read.any(axis=1)
+    begun = np.logical_or.accumulate(read, axis=1) | was_there[:, None]
+
     missing = due & begun & ~read
-    last = stamps[len(stamps) - 1 - missing[:, ::-1].argmax(axis=1)].tz_convert(settings.timezone)
+    last = stamps[::-1][missing[:, ::-1].argmax(axis=1)].tz_convert(settings.timezone)
     rows = pd.DataFrame(
         {"Entity": names, "Hours": missing.sum(axis=1) / per_hour, "Last hour missing": last.strftime(_STAMP)}
     )

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_MISSING = 65535
+Json = dict[str, Any]
+"""An object in the page's data."""
+
+_MISSING = 65535  # the largest code of 16 bits
 
 
 def dense(frame: pd.DataFrame, columns: Sequence[str], **axes: Any) -> NDArray[np.float64]:
@@ -20,12 +23,12 @@ def dense(frame: pd.DataFrame, columns: Sequence[str], **axes: Any) -> NDArray[n
     return array
 
 
-def pack(array: NDArray[np.float64], names: Sequence[str]) -> dict[str, Any]:
+def pack(array: NDArray[np.float64], names: Sequence[str]) -> Json:
     """By name, each slice along the last axis, as 16 bits a value between its row's lowest and highest."""
     return {name: _quantised(array[..., number]) for number, name in enumerate(names)}
 
 
-def pack_exactly(array: NDArray[np.float64], names: Sequence[str]) -> dict[str, Any]:
+def pack_exactly(array: NDArray[np.float64], names: Sequence[str]) -> Json:
     """The same in 32-bit floats, for figures that are read as well as drawn."""
     return {
         name: {"shape": array.shape[:-1], "floats": _text(array[..., number], "<f4")}
@@ -33,10 +36,11 @@ def pack_exactly(array: NDArray[np.float64], names: Sequence[str]) -> dict[str, 
     }
 
 
-def _quantised(array: NDArray[np.float64]) -> dict[str, Any]:
+def _quantised(array: NDArray[np.float64]) -> Json:
     rows = array.reshape(len(array), -1)
     known = np.isfinite(rows)
-    low, high = rows.min(1, where=known, initial=np.inf), rows.max(1, where=known, initial=-np.inf)
+    low = rows.min(1, where=known, initial=np.inf)
+    high = rows.max(1, where=known, initial=-np.inf)
     low, high = (np.where(known.any(1), end, 0) for end in (low, high))
     step = np.where(high > low, (high - low) / (_MISSING - 1), 1)
     codes = np.where(known, np.rint((rows - low[:, None]) / step[:, None]), _MISSING)

@@ -63,29 +63,32 @@ def render(
 
     `folder` is the workspace, for commands. Once the forecast that is `due` is overdue, the page says that it is old.
     """
-    now, grace = pd.Timestamp.now("UTC"), timedelta(minutes=settings.operations.grace_minutes)
-    return (
-        _environment()
-        .get_template("page.html")
-        .render(
-            title=title,
-            age=due
-            and {
-                "written": now.isoformat(timespec="seconds"),
-                "expires": (due + grace).isoformat(),
-                "due": notes.local(due, settings),
-            },
-            age_script=_asset("age.js"),
-            attention=attention or (notes.flagged(data) if data else []),
-            answered=answered,
-            tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
-            timezone=settings.timezone,
-            written=notes.local(now, settings),
-            version=__version__,
-            open_meteo=any(source.kind == "open-meteo" for source in settings.weather),
-            style=_asset("page.css"),
-            report=data and _report(data, settings, folder, weather_parts or {}),
-        )
+    zone = settings.timezone
+    now = pd.Timestamp.now("UTC")
+    age = None
+    if due:
+        expires = due + timedelta(minutes=settings.operations.grace_minutes)
+        age = {
+            "written": now.isoformat(timespec="seconds"),
+            "expires": expires.isoformat(),
+            "due": clock.local_text(due, zone),
+        }
+    if data and not attention:
+        attention = notes.flagged(data)
+    template = _environment().get_template("page.html")
+    return template.render(
+        title=title,
+        age=age,
+        age_script=_asset("age.js"),
+        attention=attention,
+        answered=answered,
+        tables=[notes.table(heading, frame) for heading, frame in (tables or {}).items()],
+        timezone=zone,
+        written=clock.local_text(now, zone),
+        version=__version__,
+        open_meteo=any(source.kind == "open-meteo" for source in settings.weather),
+        style=_asset("page.css"),
+        report=_report(data, settings, folder, weather_parts or {}) if data else None,
     )
 
 
@@ -110,9 +113,13 @@ def _report(data: ReportData, settings: Settings, folder: Path | None, weather_p
     cycles = [data, *data.updates]
     newest = max(cycles, key=lambda cycle: cycle.origin)
     drawn = [
-        chart_data(cycle, settings, weather_parts if cycle is data else {})
-        | {"isNewest": cycle is newest, "decisions": decisions(cycle, settings, folder), **_commands(cycle, folder)}
-        | {"scorecard": list(readable(cycle.scorecard).to_dict("list").items())}
+        {
+            **chart_data(cycle, settings, weather_parts if cycle is data else {}),
+            "isNewest": cycle is newest,
+            "decisions": decisions(cycle, settings, folder),
+            **_commands(cycle, folder),
+            "scorecard": list(readable(cycle.scorecard).to_dict("list").items()),
+        }
         for cycle in cycles
     ]
     return {
@@ -138,26 +145,27 @@ def _commands(data: ReportData, folder: Path | None) -> dict[str, str]:
 
 def _words(data: ReportData, drawn: dict[str, Any], settings: Settings, folder: Path | None) -> dict[str, Any]:
     """What the template says of one cycle."""
-    first_origin, zone = data.origins["origin"].min(), settings.timezone
+    zone = settings.timezone
+    first_origin = data.origins["origin"].min()
+    scores_since = clock.local_day(first_origin, zone)
+    errors_since = clock.local_day(max(data.steps_since + clock.HOUR, first_origin), zone)
     return {
         "name": data.cycle,
         "label": drawn["label"],
         "span": notes.span(data, settings),
         "model": data.model,
         "kind": data.origins["kind"].iloc[-1],
-        "origin": notes.local(data.origin, settings),
+        "origin": clock.local_text(data.origin, zone),
         "entities": data.entity_count,
         "correlated": len(drawn["correlation"]["names"]) if drawn["correlation"] else 0,
-        "scores_since": clock.local_day(first_origin, zone),
+        "scores_since": scores_since,
         "steps_since": clock.local_day(data.steps_since, zone),
-        "errors_since": clock.local_day(max(data.steps_since + clock.HOUR, first_origin), zone),
+        "errors_since": errors_since,
         "trend_days": data.trend_days,
         "left_out": notes.left_out(data),
         "caveats": notes.caveats(data),
         "verdicts": verdicts(data.scorecard, data.model) + caveats(data.scorecard) if len(data.scorecard) else [],
-        "scorecard_since": clock.local_day(
-            max(data.steps_since + clock.HOUR, first_origin) if folder else first_origin, zone
-        ),
+        "scorecard_since": errors_since if folder else scores_since,
         "quality": notes.quality_tables(data, settings),
         "advice": notes.remedies(data, settings, folder),
     }

@@ -1,13 +1,12 @@
 """Each forecast's miss split into weather, adjustments and model: the means that `multiaplf review` gives."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from multiaplf.report import desk
-from multiaplf.report.packing import dense, pack_exactly
+from multiaplf.report.packing import Json, dense, pack_exactly
 from multiaplf.settings import Settings
 from multiaplf.store.results.report_data import ReportData
 
@@ -18,11 +17,12 @@ _MEANS = ("miss", "weather", "adjustments", "mae", "mae_before")
 
 def review_data(
     data: ReportData, settings: Settings, weather_parts: WeatherParts, detailed: list[str], stamps: pd.DatetimeIndex
-) -> dict[str, Any] | None:
+) -> Json | None:
     """The weather's part is missing where it needs a replay that has not been made."""
     if data.misses.empty:
         return None
-    spans, steps = data.spans[data.spans["origin"].isin(data.misses["origin"])], data.misses.assign(weather=0.0)
+    spans = data.spans[data.spans["origin"].isin(data.misses["origin"])]
+    steps = data.misses.assign(weather=0.0)
     if replayed := [part.assign(origin=origin) for origin, part in weather_parts.items() if len(part)]:
         steps = data.misses.merge(pd.concat(replayed), how="left").fillna({"weather": 0.0})
     steps = steps.assign(mae=steps["miss"].abs(), mae_before=(steps["miss"] - steps["adjustments"]).abs())

@@ -1,6 +1,6 @@
 """The ledger of adjustments. Entries are appended, and never changed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,7 +11,7 @@ from multiaplf.domain import ALWAYS
 from multiaplf.domain.adjustment import NEVER, Adjustment, Ledger
 from multiaplf.store import sql
 from multiaplf.store.results.scores import LATEST
-from multiaplf.store.sql import Connection
+from multiaplf.store.sql import Connection, Row
 
 
 def last_entry_id(connection: Connection) -> int:
@@ -21,13 +21,9 @@ def last_entry_id(connection: Connection) -> int:
 def add(connection: Connection, adjustment: Adjustment, as_of: datetime | None, author: str, reason: str) -> int:
     """Returns its id."""
     adjustment_id = sql.last_id(connection, "ledger", "adjustment_id") + 1
-    what = {
-        "entity": adjustment.entity,
+    span = {  # quoted for SQL
         '"start"': clock.stamp(adjustment.start),
         '"end"': None if adjustment.end == NEVER else clock.stamp(adjustment.end),
-        "amount": adjustment.amount,
-        "is_override": adjustment.is_override,
-        "onto": adjustment.onto,
     }
     _enter(
         connection,
@@ -36,7 +32,11 @@ def add(connection: Connection, adjustment: Adjustment, as_of: datetime | None, 
         action=adjustment.operation,
         author=author,
         reason=reason,
-        **what,
+        entity=adjustment.entity,
+        amount=adjustment.amount,
+        is_override=adjustment.is_override,
+        onto=adjustment.onto,
+        **span,
     )
     return adjustment_id
 
@@ -63,7 +63,7 @@ def bring_forward(connection: Connection, origin: datetime) -> None:
     )
 
 
-def as_of(connection: Connection, last_id: int, relearns: Sequence[Mapping[str, Any]]) -> Ledger:
+def as_of(connection: Connection, last_id: int, relearns: Sequence[Row]) -> Ledger:
     """Up to that entry, as a job that sees those relearns knows it."""
     if not last_id:
         return ()
@@ -76,7 +76,7 @@ def as_of(connection: Connection, last_id: int, relearns: Sequence[Mapping[str, 
     return [Adjustment(**row) for row in sql.records(connection, sql.statement("read_ledger"), parameters)]
 
 
-def adjustments(connection: Connection) -> dict[int, dict[str, Any]]:
+def adjustments(connection: Connection) -> dict[int, Row]:
     """By id."""
     return {row["id"]: row for row in sql.records(connection, "FROM adjustments ORDER BY id")}
 

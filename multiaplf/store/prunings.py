@@ -1,9 +1,11 @@
 """Deleting old forecasts and inputs, and the record of how far that has gone."""
 
 from dataclasses import asdict, dataclass
+from datetime import date
 
 import pandas as pd
 
+from multiaplf import clock
 from multiaplf.domain import Role
 from multiaplf.store import sql
 from multiaplf.store.sql import Connection
@@ -21,7 +23,15 @@ class Pruning:
 def latest(connection: Connection) -> Pruning | None:
     query = "SELECT max(last_origin) AS last_origin, max(first_input) AS first_input FROM prunings"
     [row] = sql.records(connection, query)
-    return row["last_origin"] and Pruning(pd.Timestamp(row["last_origin"]), pd.Timestamp(row["first_input"]))
+    if row["last_origin"] is None:
+        return None
+    return Pruning(pd.Timestamp(row["last_origin"]), pd.Timestamp(row["first_input"]))
+
+
+def last_day(connection: Connection, timezone: str) -> date | None:
+    """Whose forecast is gone."""
+    pruning = latest(connection)
+    return clock.local_day(pruning.last_origin, timezone) if pruning else None
 
 
 def prune(connection: Connection, pruning: Pruning) -> None:

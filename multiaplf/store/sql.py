@@ -11,7 +11,8 @@ import duckdb
 import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
-Relation = duckdb.DuckDBPyRelation
+Row = dict[str, Any]
+"""By column."""
 
 STORAGE_VERSION = "v1.4.0"
 """The oldest DuckDB that can read a new warehouse, so that analysts' tools need not be the newest."""
@@ -56,7 +57,8 @@ class Instances:
             instance.execute("SET temp_directory = ?", [f"{path}.tmp"])
         try:
             with attached(instance, path, "warehouse", read_only=read_only), instance.cursor() as connection:
-                connection.execute(f"USE warehouse; {_SESSION}; {_FRUGAL if self.is_frugal else 'RESET memory_limit'}")
+                memory = _FRUGAL if self.is_frugal else "RESET memory_limit"
+                connection.execute(f"USE warehouse; {_SESSION}; {memory}")
                 yield connection
         except BaseException:
             instance.close()  # an error may have left it unusable
@@ -87,7 +89,7 @@ def value(connection: Connection, query: str, parameters: Any = None) -> Any:
     return rows[0][0].as_py() if rows.num_rows else None
 
 
-def records(connection: Connection, query: str, parameters: Any = None) -> list[dict[str, Any]]:
+def records(connection: Connection, query: str, parameters: Any = None) -> list[Row]:
     return arrow(connection, query, parameters).to_pylist()
 
 
@@ -96,7 +98,9 @@ def arrow(connection: Connection, query: str, parameters: Any = None) -> pa.Tabl
 
 
 def insert(connection: Connection, table: str, **row: Any) -> None:
-    connection.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()])
+    columns = ", ".join(row)
+    placeholders = ", ".join("?" for _ in row)
+    connection.execute(f"INSERT INTO {table} ({columns}) VALUES ({placeholders})", [*row.values()])
 
 
 def append(connection: Connection, table: str, rows: pa.Table, **constants: Any) -> None:

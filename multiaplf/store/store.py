@@ -42,9 +42,9 @@ def delay(folder: Path) -> Finding | None:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self._instances = instances = sql.Instances()
-        self.warehouse = Warehouse(folder, self._catch_up, instances)
-        self.journal = Journal(folder, self.warehouse, instances)
+        self._instances = sql.Instances()
+        self.warehouse = Warehouse(folder, self._catch_up, self._instances)
+        self.journal = Journal(folder, self.warehouse, self._instances)
         self._folder = folder
         self._told: Finding | None = None
 
@@ -55,7 +55,8 @@ class Store:
     def frugally(self, work: Callable[[], Result]) -> Result:
         """In memory that doesn't grow with the portfolio. If DuckDB can't do with so little, the work is repeated."""
         pa.default_memory_pool().release_unused()  # or what earlier work has freed would add to DuckDB's
-        was_frugal, self._instances.is_frugal = self._instances.is_frugal, True
+        was_frugal = self._instances.is_frugal
+        self._instances.is_frugal = True
         try:
             return work()
         except duckdb.OutOfMemoryException:
@@ -75,13 +76,17 @@ class Store:
                 raise
             self.warehouse.bring_up_to_date()  # or there is nothing to make another from
             return [self._new_journal(f"{self.journal.path} was damaged")]
+        return self._compare_with_warehouse()
+
+    def _compare_with_warehouse(self) -> list[Finding]:
         try:
             with (
                 self.warehouse.patience(0),
                 self.warehouse.opened(read_only=True) as connection,
                 self.journal.beside(connection),
             ):
-                gap, was_behind = copying.gap(connection), self.is_behind
+                gap = copying.gap(connection)
+                was_behind = self.is_behind
                 if gap.counts:
                     self.journal.mark.touch()
         except NewerFormatError:
@@ -125,20 +130,22 @@ class Store:
     def _record(self) -> None:
         self.journal.bring_up_to_date()
         with self.warehouse.opened(read_only=False) as connection, self.journal.beside(connection):
-            gap, last_run_id = copying.gap(connection), sql.last_id(connection, "runs", "run_id")
+            gap = copying.gap(connection)
+            recorded_before = sql.last_id(connection, "runs", "run_id")
             if gap.is_foreign:
                 raise MultiaplfError(f"{self.warehouse.path} was replaced, or changed by another program.")
             with transaction(connection):
                 copying.fill_warehouse(connection, gap)
-                scoring.update_metrics(connection, last_run_id)
+                scoring.update_metrics(connection, recorded_before)
                 if "prunings" in gap.counts and (pruning := prunings.latest(connection)):
                     prunings.delete(connection, pruning)
-            lost, is_bulky = copying.lost_issues(connection, last_run_id), copying.is_bulky(connection)
-            last_run_id = sql.last_id(connection, "runs", "run_id")
+            lost = copying.lost_issues(connection, recorded_before)
+            is_bulky = copying.is_bulky(connection)
+            last_recorded = sql.last_id(connection, "runs", "run_id")
             self.journal.mark.unlink(missing_ok=True)
         if lost or is_bulky:
             with self.journal.opened(read_only=False) as connection, transaction(connection):
-                copying.trim(connection, last_run_id, lost)
+                copying.trim(connection, last_recorded, lost)
 
     def _catch_up(self) -> None:
         """For a reader. A job that is under way records by itself."""

@@ -1,15 +1,16 @@
 """Why a past day's forecast missed: the weather, the adjustments or the model."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.domain import MAIN, Cycle, WholeDays
 from multiaplf.engine.issued.joint_forecast import check_entity
 from multiaplf.engine.issued.tables import forecast_frame
@@ -24,8 +25,6 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.base import PAST
 from multiaplf.store.results import issued, scores
 from multiaplf.store.results.issued import Version
-
-_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -61,11 +60,14 @@ class DayReview:
         return json.dumps(head | body | {"steps": json.loads(steps)}, indent=2, ensure_ascii=False)
 
     def _amount(self, value: float, *, signed: bool = False) -> str:
-        sign = "-" if value < 0 else "+"
-        return f"{sign if signed and value else ''}{rounded(abs(value))} {self.unit or ''}".rstrip()
+        sign = ""
+        if signed and value:
+            sign = "-" if value < 0 else "+"
+        return f"{sign}{rounded(abs(value))} {self.unit or ''}".rstrip()
 
     def _how_far(self) -> str:
-        means, scored = self.means, self.steps["load"].count()
+        means = self.means
+        scored = self.steps["load"].count()
         share = f" ({abs(means['miss'] / means['load']):.1%})" if means["load"] else ""
         partly = f", over the {scored} of {len(self.steps)} steps with a load" if scored < len(self.steps) else ""
         miss = f"{self._amount(means['miss'])}{share} too {'high' if means['miss'] > 0 else 'low'}"
@@ -75,20 +77,12 @@ class DayReview:
         )
 
     def _why(self) -> str:
-        means, steps = self.means, self.steps.dropna(subset="load")
+        means = self.means
+        steps = self.steps.dropna(subset="load")
         weather, adjusted, model = (
             self._amount(means[part], signed=True) for part in ("weather", "adjustments", "model")
         )
-        warmer = (steps["real_temperature"] - steps["forecast_temperature"]).mean()
-        if steps["weather"].any():
-            turned_out = f" (it was {abs(warmer):.1f} °C {'warmer' if warmer > 0 else 'colder'} than forecast)"
-            causes = [f"the weather forecast accounts for {weather}{turned_out if abs(warmer) >= 0.05 else ''}"]
-        elif steps["forecast_temperature"].isna().all():
-            causes = ["it used no temperature"]
-        elif steps["real_temperature"].isna().all():
-            causes = ["no real weather is stored, so its part is unknown"]
-        else:
-            causes = ["the weather was just what the forecast was given"]
+        causes = [_weather_clause(steps, weather)]
         if steps["adjustments"].any():
             without = (steps["miss"] - steps["adjustments"]).abs().mean()
             effect = "cut" if means["mae"] < without else "raised"
@@ -97,44 +91,73 @@ class DayReview:
         return sentence[0].upper() + sentence[1:]
 
 
+def _weather_clause(steps: pd.DataFrame, amount: str) -> str:
+    if steps["weather"].any():
+        clause = f"the weather forecast accounts for {amount}"
+        warmer = (steps["real_temperature"] - steps["forecast_temperature"]).mean()
+        if abs(warmer) >= 0.05:  # or it would be shown as 0.0
+            clause += f" (it was {abs(warmer):.1f} °C {'warmer' if warmer > 0 else 'colder'} than forecast)"
+        return clause
+    if steps["forecast_temperature"].isna().all():
+        return "it used no temperature"
+    if steps["real_temperature"].isna().all():
+        return "no real weather is stored, so its part is unknown"
+    return "the weather was just what the forecast was given"
+
+
 def review(
     workspace: Workspace, day: date | None = None, entity: str | None = None, cycle_name: str = MAIN
 ) -> DayReview:
     """Of the cycle's forecast whose first day that is; by default the latest that is over, and the total."""
     replay = Replay.of(workspace, _version(workspace, day, cycle_name))
-    version, cycle = replay.version, replay.cycle
+    version = replay.version
     with workspace.store.holding([version]) as connection:
-        rows, sums = issued.forecast_rows(connection, [version]), issued.members(connection, version)
+        rows = issued.forecast_rows(connection, [version])
+        sums = issued.members(connection, version)
         name = workspace.settings.aliases.get(entity, entity) if entity else next(iter(sums))
         check_entity(name, rows["entity"].unique().to_pylist())
         loads = scores.loads_scored(connection, version.origin, version.origin, version.cycle)
-    members, day = sums.get(name, [name]), cycle.days_forecast(version.day)[0]
-    rows = rows.filter(pc.field("timestamp") < _end(cycle, version.day))
+    rows = rows.filter(pc.field("timestamp") < _end(replay.cycle, replay.day))
     published = forecast_frame(rows, version.levels, filled=["adjustment"])
-    own = published[published["entity"] == name].set_index("timestamp")
+
+    own = _rows_of(name, published)
     steps = pd.DataFrame({"forecast": own["mean"]})
-    steps["load"] = loads[loads["entity"] == name].set_index("timestamp")["load"]
+    steps["load"] = _rows_of(name, loads)["load"]
+    day = _first_day(replay)
     if steps["load"].isna().all():
         raise InputError(f"No usable load of '{name}' has arrived for {day}. Review it after the next run.")
 
-    entities = [each for each in published["entity"].unique() if each not in sums]
-    used, real = _used_and_real_weather(replay, entities)
-    part = _weather_part(replay, used, real)
-    steps["miss"] = steps["forecast"] - steps["load"]
-    steps["weather"] = part[part["entity"] == name].set_index("timestamp")["weather"].reindex(own.index, fill_value=0.0)
-    steps["adjustments"] = own["adjustment"]
-    steps["model"] = steps["miss"] - steps["weather"] - steps["adjustments"]
+    used, real = _used_and_real_weather(replay, published["entity"].unique(), sums)
+    _split_miss(steps, _rows_of(name, _weather_part(replay, used, real))["weather"], own["adjustment"])
+
+    members = sums.get(name, [name])
     sizes = published["mean"].abs().groupby(published["entity"]).mean()[members]
-    for column, weather in {"forecast_temperature": used, "real_temperature": real}.items():
-        steps[column] = _temperatures(replay, weather, sizes)[cycle.published(version.day)][: len(steps)]
+    steps["forecast_temperature"] = _temperatures(replay, used, sizes)[: len(steps)]
+    steps["real_temperature"] = _temperatures(replay, real, sizes)[: len(steps)]
     return DayReview(day, name, version.origin, replay.settings.entity(members[0]).unit, steps.reset_index())
+
+
+def _rows_of(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame[frame["entity"] == name].set_index("timestamp")
+
+
+def _split_miss(steps: pd.DataFrame, weather: pd.Series, adjustments: pd.Series) -> None:
+    steps["miss"] = steps["forecast"] - steps["load"]
+    steps["weather"] = weather.reindex(steps.index, fill_value=0.0)
+    steps["adjustments"] = adjustments
+    steps["model"] = steps["miss"] - steps["weather"] - steps["adjustments"]
+
+
+def _first_day(replay: Replay) -> date:
+    """That it forecasts."""
+    return replay.cycle.days_forecast(replay.day)[0]
 
 
 def _end(cycle: Cycle, day: date) -> pd.Timestamp:
     """Of the first day that is forecast. A horizon in hours is reviewed for 24 of them."""
     if isinstance(cycle.horizon, WholeDays):
-        return clock.local_time(day + 2 * _DAY, 0, cycle.grid.timezone)
-    return cycle.origin(day) + min(cycle.horizon, _DAY)
+        return clock.local_time(day + 2 * DAY, 0, cycle.grid.timezone)
+    return cycle.origin(day) + min(cycle.horizon, DAY)
 
 
 def _version(workspace: Workspace, day: date | None, cycle_name: str) -> Version:
@@ -144,9 +167,8 @@ def _version(workspace: Workspace, day: date | None, cycle_name: str) -> Version
         loads_reach = versions[-1].origin - workspace.settings.load_delay * clock.HOUR
         return next((each for each in versions[::-1] if _end(cycle, each.day) <= loads_reach), versions[0])
     # The horizon may have been another then.
-    near: Sequence[Version] = [each for each in versions if day - _DAY <= each.day <= day]
-    for each in near:
-        if Replay.of(workspace, each).cycle.days_forecast(each.day)[0] == day:
+    for each in versions:
+        if day - DAY <= each.day <= day and _first_day(Replay.of(workspace, each)) == day:
             return each
     first, last = (cycle.days_forecast(each.day)[0] for each in (versions[0], versions[-1]))
     raise InputError(
@@ -159,18 +181,22 @@ def weather_part(replay: Replay) -> pd.DataFrame:
     with replay.workspace.store.holding([replay.version]) as connection:
         sums = issued.members(connection, replay.version)
         names = issued.bands(connection, replay.version)["entity"].unique()
-    return _weather_part(replay, *_used_and_real_weather(replay, [name for name in names if name not in sums]))
+    return _weather_part(replay, *_used_and_real_weather(replay, names, sums))
 
 
-def _used_and_real_weather(replay: Replay, entities: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    cycle, day = replay.cycle, replay.version.day
-    real = supposing.in_hindsight(replay.weather(entities, in_hindsight=True), cycle, day)
-    return replay.weather(entities), real[real["start"] < clock.moment(_end(cycle, day))]
+def _used_and_real_weather(
+    replay: Replay, names: Iterable[str], sums: Container[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    entities = [name for name in names if name not in sums]
+    real = supposing.in_hindsight(replay.weather(entities, in_hindsight=True), replay.cycle, replay.day)
+    end = clock.moment(_end(replay.cycle, replay.day))
+    return replay.weather(entities), real[real["start"] < end]
 
 
 def _weather_part(replay: Replay, used: pd.DataFrame, real: pd.DataFrame) -> pd.DataFrame:
     """The model's mean less what it would have been under the real weather. Both are made now, by one release."""
-    cycle, day = replay.cycle, replay.version.day
+    cycle = replay.cycle
+    day = replay.day
     if not supposing.is_news(real, used, cycle, day):
         return pd.DataFrame({"entity": [], "timestamp": pd.DatetimeIndex([], tz="UTC"), "weather": []})
 
@@ -183,12 +209,14 @@ def _weather_part(replay: Replay, used: pd.DataFrame, real: pd.DataFrame) -> pd.
 
 
 def _temperatures(replay: Replay, weather: pd.DataFrame, sizes: pd.Series) -> np.ndarray:
-    """For each step ahead: the mean over those entities, weighted by their sizes."""
-    cycle, day = replay.cycle, replay.version.day
+    """For each published step: the mean over those entities, weighted by their sizes."""
+    cycle = replay.cycle
+    day = replay.day
     history = History(Inputs(weather=weather), replay.settings, cycle, list(sizes.index), hours_read(cycle, [day]))
     history.advance(day)
     known = history.weather(np.arange(len(sizes))).variables.get("temperature")
     if known is None:
-        return np.full(cycle.steps_ahead, np.nan)
-    mean = np.ma.average(np.ma.masked_invalid(known[:, PAST:]), axis=0, weights=sizes.to_numpy() + 1e-30)
-    return np.ma.filled(mean, np.nan).repeat(cycle.grid.per_hour)
+        known = np.full((len(sizes), PAST + cycle.hours_ahead), np.nan)
+    weights = sizes.to_numpy() + 1e-30  # all may be 0
+    hourly = np.ma.average(np.ma.masked_invalid(known[:, PAST:]), axis=0, weights=weights)
+    return np.ma.filled(hourly, np.nan).repeat(cycle.grid.per_hour)[cycle.published(day)]

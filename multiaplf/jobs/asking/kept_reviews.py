@@ -20,7 +20,8 @@ from multiaplf.store.results.report_data import ReportData
 from multiaplf.store.state import snapshots
 
 _MOST_IN_A_RUN = 50  # entities; with more, one day's replays take several seconds
-_SECONDS_IN_A_RUN, _SECONDS_BY_HAND = 2.0, 30.0  # after so long, no further day is replayed
+_SECONDS_IN_A_RUN = 2.0  # after so long, no further day is replayed
+_SECONDS_BY_HAND = 30.0
 _WORST_DAYS = 5  # as many as the page names
 
 log = logging.getLogger("multiaplf")
@@ -48,7 +49,8 @@ def weather_parts(workspace: Workspace, data: ReportData, *, by_hand: bool) -> d
 
 def sweep(workspace: Workspace, data: ReportData) -> None:
     """Delete those of other days, and those that newer weather or a newer forecast has replaced."""
-    if (folder := _folder(workspace)).is_dir():
+    folder = _folder(workspace)
+    if folder.is_dir():
         with lock(workspace.folder, "reviews"):
             clear_scratch(folder)
             for path in set(folder.glob("*.parquet")).difference(_paths(workspace, data).values()):
@@ -80,11 +82,11 @@ def _paths(workspace: Workspace, data: ReportData) -> dict[pd.Timestamp, Path]:
     spans = spans[spans["until"] <= data.misses["timestamp"].max() + data.step][::-1]
     worst = _origins_of_worst_days(data, workspace.settings.timezone)
     is_first = spans["origin"].isin([*spans["origin"][:1], *worst])
-    return {
-        span.origin: _folder(workspace)
-        / f"{span.day}-issued{span.created_at:%Y%m%dT%H%M%S%f}-pull{span.weather_pull_id}-v{__version__}.parquet"
-        for span in pd.concat([spans[is_first], spans[~is_first]]).itertuples()
-    }
+    paths = {}
+    for span in pd.concat([spans[is_first], spans[~is_first]]).itertuples():
+        name = f"{span.day}-issued{span.created_at:%Y%m%dT%H%M%S%f}-pull{span.weather_pull_id}-v{__version__}.parquet"
+        paths[span.origin] = _folder(workspace) / name
+    return paths
 
 
 def _origins_of_worst_days(data: ReportData, timezone: str) -> Collection[pd.Timestamp]:

@@ -24,7 +24,8 @@ from multiaplf.store.results.report_data import ReportData
 from multiaplf.store.results.scores import LATEST
 
 # Bounded, so that a run's cost doesn't grow with the years stored.
-_SCORE_DAYS, _STEP_DAYS = 90, 28
+_SCORE_DAYS = 90
+_STEP_DAYS = 28
 _INDEX = "report/index.html"
 
 
@@ -61,7 +62,8 @@ def of_period(workspace: Workspace, start: date | None, end: date | None, path: 
     if start and end and start > end:
         raise InputError(f"--start {start} is after --end {end}. Swap them.")
     last = results.versions(workspace, start, end)[-1]
-    target = path or workspace.report_folder / f"{f'{start}-' if start else ''}to-{last.day}.html"
+    prefix = f"{start}-" if start else ""
+    target = path or workspace.report_folder / f"{prefix}to-{last.day}.html"
     report.check_path(target)
     # A day more, for the forecast that was made for the first day.
     days = (clock.local_day(last.origin, workspace.settings.timezone) - start).days + 1 if start else None
@@ -81,7 +83,8 @@ def _read(
         card = scorecard(connection, workspace.settings, Sample(data.steps_since, data.origin, data.cycle, costs))
         return replace(data, scorecard=card, updates=[with_scorecard(update) for update in data.updates])
 
-    score_days, step_days = days or _SCORE_DAYS, days or _STEP_DAYS
+    score_days = days or _SCORE_DAYS
+    step_days = days or _STEP_DAYS
     data = report_data.read(connection, until=until, score_days=score_days, step_days=step_days, of_workspace=True)
     if data and (by_hand or is_worth_a_runs_time(workspace.settings, data.entity_count)):
         return with_scorecard(data)
@@ -106,9 +109,11 @@ def _render(
 
 def update_attention(folder: Path, attention: Sequence[str], answered: Sequence[Subject] = ()) -> None:
     """In the report as it stands. That needs neither settings nor a warehouse, which may be what has failed."""
-    if not (path := folder / _INDEX).is_file():
+    path = folder / _INDEX
+    if not path.is_file():
         return
     with lock(folder, "report"):
         before = path.read_text(encoding="utf-8")
-        if (page := report.with_attention(before, attention, answered)) != before:
+        page = report.with_attention(before, attention, answered)
+        if page != before:
             write_text(path, page)

@@ -25,8 +25,11 @@ log = logging.getLogger("multiaplf")
 
 def cycle_named(workspace: Workspace, given: str) -> str | None:
     """The cycle that a user means, of those set or once issued; None for all."""
-    if (word := given.strip().lower()) in (MAIN, "all"):
-        return None if word == "all" else MAIN
+    word = given.strip().lower()
+    if word == "all":
+        return None
+    if word == MAIN:
+        return MAIN
     with workspace.journal.reading() as connection:
         updates = sorted({*workspace.settings.updates, *runs.newest_origins(connection)} - {MAIN})
     by_time = {f"{workspace.settings.main.at:%H:%M}": MAIN} | {name: name for name in updates}
@@ -34,6 +37,11 @@ def cycle_named(workspace: Workspace, given: str) -> str | None:
         return by_time[time_of_day(word)]
     except (KeyError, ValueError):
         raise InputError(f"--cycle: there is no cycle '{given}'. Give one of: {', '.join([MAIN, *updates])}.") from None
+
+
+def cycles_of(found: Sequence[Version]) -> list[str]:
+    """The main one first."""
+    return sorted({version.cycle for version in found}, key=lambda name: (name != MAIN, name))
 
 
 def _pruned(last: date) -> str:
@@ -45,7 +53,8 @@ def _pruned(last: date) -> str:
 
 def warn_if_pruned(workspace: Workspace, start: date | None) -> None:
     """Lest an export from `start` be taken for the whole record."""
-    if (pruned := retention.last_day_pruned(workspace)) and (start or date.min) <= pruned:
+    pruned = retention.last_day_pruned(workspace)
+    if pruned and (start is None or start <= pruned):
         log.warning(_pruned(pruned))
 
 
@@ -53,7 +62,7 @@ def _span(workspace: Workspace, start: date | None, end: date | None) -> tuple[p
     # Whole local days, since the origin may have moved over the years.
     zone = workspace.settings.timezone
     since = clock.local_time(start, 0, zone) if start else scores.EARLIEST
-    until = clock.local_time(end + timedelta(days=1), 0, zone) - timedelta(minutes=1) if end else scores.LATEST
+    until = clock.local_time(end + clock.DAY, 0, zone) - timedelta(minutes=1) if end else scores.LATEST
     return since, until
 
 
@@ -105,7 +114,9 @@ def in_parts(workspace: Workspace, version: Version, *, with_cycle: bool) -> Gen
 
 
 def _beside_provenance(frame: pd.DataFrame, rows: pa.Table, with_cycle: bool) -> pd.DataFrame:
-    provenance = ["kind", "version", "run_id", *(["cycle"] if with_cycle else [])]
+    provenance = ["kind", "version", "run_id"]
+    if with_cycle:
+        provenance.append("cycle")
     return pd.concat([frame, rows.select(provenance).to_pandas()], axis=1)
 
 
@@ -113,16 +124,18 @@ def metrics(
     workspace: Workspace, start: date | None, end: date | None, by: str | None, cycle: str | None = MAIN
 ) -> pd.DataFrame:
     """By "entity", "lead" or "origin"; by default, the first two in one table. Each cycle is scored apart."""
-    issued_cycles = {version.cycle for version in versions(workspace, start, end, cycle=cycle)}
+    names = cycles_of(versions(workspace, start, end, cycle=cycle))
     warn_if_pruned(workspace, start)
-    span, frames = _span(workspace, start, end), []
-    for name in sorted(issued_cycles, key=lambda name: (name != MAIN, name)):
+    span = _span(workspace, start, end)
+    frames = []
+    for name in names:
         with workspace.warehouse.reading() as connection:
             if by is None:
                 frame = scores.scores_by_entity_and_lead(connection, *span, cycle=name)
             else:
                 frame = scores.scores(connection, *span, by_origin=by == "origin", by_lead=by == "lead", cycle=name)
-                frame = frame.drop(columns=[] if by == "lead" else "lead")
+                if by != "lead":
+                    frame = frame.drop(columns="lead")
         main_model_first = (frame["model"] != workspace.settings.published_model).argsort(kind="stable")
         frame = frame.iloc[main_model_first]
         frames.append(frame if cycle == MAIN else frame.assign(cycle=name))

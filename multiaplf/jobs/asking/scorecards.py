@@ -8,7 +8,7 @@ from multiaplf.domain import MAIN
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.scorecard import scorecard
-from multiaplf.settings.times import as_day
+from multiaplf.settings.times import optional_day
 from multiaplf.sources.costs import cost_table
 from multiaplf.store.results import contests
 from multiaplf.store.results.contests import Sample
@@ -23,30 +23,30 @@ def of_workspace(
     end: date | str | None = None,
 ) -> pd.DataFrame:
     """Of the origins from `start` to `end`. With the cycle "all", each is scored apart."""
-    first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
-    wanted, cards = results.cycle_named(workspace, cycle), {}
+    first = optional_day(start, "start")
+    last = optional_day(end, "end")
+    wanted = results.cycle_named(workspace, cycle)
     issued = results.versions(workspace, first, last, cycle=wanted)
     results.warn_if_pruned(workspace, first)
     costs = cost_table(workspace.settings, workspace.folder)
-    for name in sorted({version.cycle for version in issued}, key=lambda name: (name != MAIN, name)):
+    cards = {}
+    for name in results.cycles_of(issued):
         with workspace.warehouse.reading() as connection:
             sample = Sample(issued[0].origin, issued[-1].origin, name, costs)
             cards[name] = scorecard(connection, workspace.settings, sample, against, by)
-    return cards[wanted] if wanted else pd.concat(cards, names=["cycle"]).reset_index("cycle").reset_index(drop=True)
+    if wanted:
+        return cards[wanted]
+    return pd.concat(cards, names=["cycle"]).reset_index("cycle").reset_index(drop=True)
 
 
-def of_vendors(
-    workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
-) -> pd.DataFrame:
+def of_vendors(workspace: Workspace, cycle: str, start: date | str | None, end: date | str | None) -> pd.DataFrame:
     """Each weather vendor's errors."""
     sample = _sample(workspace, cycle, start, end)
     with workspace.warehouse.reading() as connection:
         return contests.vendor_scores(connection, sample, workspace.settings.vendors)
 
 
-def of_limits(
-    workspace: Workspace, cycle: str = MAIN, start: date | str | None = None, end: date | str | None = None
-) -> pd.DataFrame:
+def of_limits(workspace: Workspace, cycle: str, start: date | str | None, end: date | str | None) -> pd.DataFrame:
     """The hits, misses and false alarms of the warnings."""
     sample = _sample(workspace, cycle, start, end)
     with workspace.warehouse.reading() as connection:
@@ -55,7 +55,8 @@ def of_limits(
 
 def _sample(workspace: Workspace, cycle: str, start: date | str | None, end: date | str | None) -> Sample:
     """With the cycle "all", of the main origins."""
-    first, last = as_day(start, "start") if start else None, as_day(end, "end") if end else None
+    first = optional_day(start, "start")
+    last = optional_day(end, "end")
     name = results.cycle_named(workspace, cycle) or MAIN
     issued = results.versions(workspace, first, last, cycle=name)
     return Sample(issued[0].origin, issued[-1].origin, name)

@@ -1,23 +1,21 @@
 """A workspace's own history, as it was known, replayed under other settings. Nothing is stored or sent."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from multiaplf import clock
-from multiaplf.domain import MAIN
 from multiaplf.engine.issued.tables import Outputs
 from multiaplf.errors import InputError
 from multiaplf.jobs.asking import results
 from multiaplf.jobs.folding.job import DryRun, Job
 from multiaplf.jobs.folding.plans import Plan
-from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.workspace import SETTINGS_FILE, Workspace
 from multiaplf.scorecard import scorecard
 from multiaplf.scorecard.card import check_split
@@ -28,22 +26,19 @@ from multiaplf.store import ledger
 from multiaplf.store.inputs.as_of import Cutoff
 from multiaplf.store.results.contests import ISSUED, TrialSample
 
-Result = TypeVar("Result")
-
-USUAL_DAYS = 90
 _STORED_AS_THEY_ARE = ("timezone", "resolution", "loads", "inputs")
 _NO_PART_OF_A_FORECAST = ("deliveries", "operations", "revision_days", "format")
 
 
-def trial(
-    workspace: Workspace, changes: Mapping[str, Any], days: int = USUAL_DAYS, by: str | None = None, cycle: str = MAIN
-) -> pd.DataFrame:
+def trial(workspace: Workspace, changes: Mapping[str, Any], days: int, by: str | None, cycle: str) -> pd.DataFrame:
     """The scorecard of the replay against what was issued, in so many days up to the latest forecast."""
-    settings, name = _tried(workspace, changes), results.cycle_named(workspace, cycle)
+    settings = _tried(workspace, changes)
+    name = results.cycle_named(workspace, cycle)
     check_split(by)
     if days < 1 or name is None:
         raise InputError("A trial takes one cycle, and one day or more. Correct --cycle or --days.")
-    costs, versions = cost_table(settings, workspace.folder), results.versions(workspace, cycle=name)
+    costs = cost_table(settings, workspace.folder)
+    versions = results.versions(workspace, cycle=name)
     versions = [version for version in versions if (versions[-1].day - version.day).days < days]
     with TemporaryDirectory(prefix="multiaplf-trial-") as scratch:
         forecasts, members = _replayed(workspace, settings, name, versions[0].day, versions[-1].day, Path(scratch))
@@ -62,7 +57,8 @@ def trial(
 
 def _tried(workspace: Workspace, changes: Mapping[str, Any]) -> Settings:
     """Sources may be left out, but none is asked for anything."""
-    before, after = workspace.settings, changed(workspace.folder / SETTINGS_FILE, changes)
+    before = workspace.settings
+    after = changed(workspace.folder / SETTINGS_FILE, changes)
     other = [key for key in _STORED_AS_THEY_ARE if getattr(before, key) != getattr(after, key)]
     other += [key for key in ("weather", "outside_forecasts") if _adds(getattr(before, key), getattr(after, key))]
     if other:
@@ -83,29 +79,24 @@ def _replayed(
     workspace: Workspace, settings: Settings, name: str, first: date, last: date, scratch: Path
 ) -> tuple[ds.Dataset, ds.Dataset]:
     """The published forecasts, and the members of their sums."""
-    cycle, keeping = settings.cycle(name), _Keeping(scratch)
+    forecasts: list[Path] = []
+    members: list[Path] = []
+
+    def keep(outputs: Outputs) -> None:
+        """In files, since a large portfolio's don't fit in memory."""
+        if outputs.issues:
+            forecasts.append(scratch / f"forecasts-{len(forecasts)}")
+            members.append(scratch / f"members-{len(members)}")
+            pq.write_table(outputs.forecasts(settings.published_model), forecasts[-1])
+            pq.write_table(outputs.members(), members[-1])
+
+    cycle = settings.cycle(name)
     with workspace.journal.reading() as connection:
-        cutoff, last_entry_id = Cutoff.now(connection, cycle.origin(first)), ledger.last_entry_id(connection)
+        cutoff = Cutoff.now(connection, cycle.origin(first))
+        last_entry_id = ledger.last_entry_id(connection)
     plan = Plan("backfill", first, last, dict.fromkeys(clock.days_between(first, last), "backfill"))
-    Job(workspace, cycle, plan, keeping, DryRun(settings, cutoff, scratch, last_entry_id=last_entry_id)).run()
-    if not keeping.files:
+    dry_run = DryRun(settings, cutoff, scratch, last_entry_id=last_entry_id, keep=keep)
+    Job(workspace, cycle, plan, dry_run=dry_run).run()
+    if not forecasts:
         raise InputError(f"Under these settings, no entity has a usable load by {last}. Check the active dates.")
-    forecasts, members = (ds.dataset(files) for files in zip(*keeping.files, strict=True))
-    return forecasts, members
-
-
-class _Keeping(Runner):
-    """Writes each chunk's forecasts to files, since a large portfolio's don't fit in memory."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.files: list[tuple[Path, Path]] = []
-
-    def stage(self, name: str, work: Callable[[], Result], subject: str = "") -> Result:
-        done = work()
-        if isinstance(done, Outputs) and done.issues:
-            paths = self._folder / f"forecasts-{len(self.files)}", self._folder / f"members-{len(self.files)}"
-            for rows, path in zip((done.forecasts(done.settings.published_model), done.members()), paths, strict=True):
-                pq.write_table(rows, path)
-            self.files.append(paths)
-        return done
+    return ds.dataset(forecasts), ds.dataset(members)

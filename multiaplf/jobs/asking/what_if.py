@@ -16,10 +16,15 @@ def what_if(
     workspace: Workspace, version: Version, degrees: float | None, weather: Data | None, entity: str | None = None
 ) -> pd.DataFrame:
     """Its rows, each with its `base_mean` under the weather that it had, and the `change` from that."""
-    replay, reader, day = Replay.of(workspace, version), Reader(workspace.settings), version.day
+    replay = Replay.of(workspace, version)
+    reader = Reader(workspace.settings)
+    day = version.day
     with workspace.journal.reading() as connection:
         entities = inventory.entities(connection)
-    rows = None if weather is None else reader.inputs(None, reader.table(weather, "weather", entities), {}).weather
+    rows = None
+    if weather is not None:
+        table = reader.table(weather, "weather", entities)
+        rows = reader.inputs(None, table, {}).weather
     supposing.check(rows, degrees, replay.weather(entities), replay.cycle, day)
     other = replay.forecast(lambda inputs: supposing.supposed(inputs, rows, degrees, replay.cycle, day))
     frame = beside_base(other, replay.forecast())

@@ -3,7 +3,6 @@
 import getpass
 import logging
 from collections.abc import Mapping
-from itertools import takewhile
 
 import pandas as pd
 
@@ -67,9 +66,8 @@ def transfer(
 ) -> int:
     """Returns the adjustment's id."""
     checker = Checker(workspace.settings, set(_largest_loads(workspace)), in_shell)
-    return _enter(
-        workspace, checker.transfer(entity, onto, share, start, end), _known_at(checker, as_of), author, reason
-    )
+    adjustment = checker.transfer(entity, onto, share, start, end)
+    return _enter(workspace, adjustment, _known_at(checker, as_of), author, reason)
 
 
 def _enter(
@@ -117,16 +115,17 @@ def _largest_loads(workspace: Workspace) -> dict[str, float]:
     with workspace.journal.reading() as connection:
         if stored := inventory.entities(connection):
             return dict.fromkeys(stored, 0.0) | ledger.largest_loads(connection)
-    today, aliases = workspace.settings.main.day_of(pd.Timestamp.now("UTC")), workspace.settings.aliases
-    pulls = takewhile(
-        lambda pull: pull.role is Role.LOAD, pulling.pull_for_backfill(workspace, today, today, again=True)
-    )
-    tables = [pull.batch.rows for pull in pulls if len(pull.batch.rows)]
-    return {
-        aliases.get(str(name), str(name)): size
-        for rows in tables
-        for name, size in rows["load"].abs().groupby(rows["entity"], observed=True).max().fillna(0).items()
-    }
+    settings = workspace.settings
+    today = settings.main.day_of(pd.Timestamp.now("UTC"))
+    largest: dict[str, float] = {}
+    for pull in pulling.pull_for_backfill(workspace, today, today, again=True):
+        if pull.role is not Role.LOAD:
+            break  # the loads come first
+        rows = pull.batch.rows
+        if len(rows):
+            sizes = rows["load"].abs().groupby(rows["entity"], observed=True).max().fillna(0)
+            largest |= {settings.aliases.get(str(name), str(name)): size for name, size in sizes.items()}
+    return largest
 
 
 def _known_at(checker: Checker, as_of: When | None) -> pd.Timestamp | None:
@@ -142,7 +141,8 @@ def _advise(workspace: Workspace, adjustment: Adjustment) -> None:
         newest = max(runs.newest_origins(connection).values(), default=None)
     if newest is None:
         return
-    origin, main = clock.moment(newest), workspace.settings.main
+    origin = clock.moment(newest)
+    main = workspace.settings.main
     if adjustment.end > origin and adjustment.start < clock.moment(main.reach(main.day_of(newest))):
         log.info("`multiaplf run --reissue` applies that to today's forecast.")
     if adjustment.start < origin and not adjustment.is_override:

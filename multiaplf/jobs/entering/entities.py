@@ -29,8 +29,9 @@ def members(workspace: Workspace, version: issued.Version, of: str | None = None
 
 def joined_on(workspace: Workspace, day: date) -> list[str]:
     with workspace.journal.reading() as connection:
-        if not (names := findings.joined_on(connection, day)):
-            raise InputError(f"No run has told of an entity that joined on {day}. Name each with --entity.")
+        names = findings.joined_on(connection, day)
+    if not names:
+        raise InputError(f"No run has told of an entity that joined on {day}. Name each with --entity.")
     return names
 
 

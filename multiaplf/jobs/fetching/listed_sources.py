@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from hashlib import sha256
 
+from multiaplf.clock import HOURS_PER_DAY
 from multiaplf.errors import InputError
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.settings.read_options import ReadOptions
@@ -37,16 +38,20 @@ class ListedSource:
 
     @property
     def revisions(self) -> timedelta:
-        is_load = self.table == "loads"
-        usual = SETTLEMENT if is_load and isinstance(self.config, SqlSource | PythonSource) else REVISIONS
-        days = getattr(self.config, "revision_days", None) or (is_load and self.settings.revision_days)
+        days = getattr(self.config, "revision_days", None)
+        usual = REVISIONS
+        if self.table == "loads":
+            days = days or self.settings.revision_days
+            if isinstance(self.config, SqlSource | PythonSource):
+                usual = SETTLEMENT
         # A load can't be revised before it is out.
         return (timedelta(days=days) if days else usual) + self.delay
 
     @property
     def delay(self) -> timedelta:
         """The whole days by which its rows may be late."""
-        return timedelta(days=timedelta(hours=self.settings.longest_delay).days if self.table == "loads" else 0)
+        hours = self.settings.longest_delay if self.table == "loads" else 0
+        return timedelta(days=hours // HOURS_PER_DAY)
 
 
 def tables(settings: Settings) -> list[Table]:
@@ -59,15 +64,22 @@ def listed(workspace: Workspace, table: Table) -> list[ListedSource]:
     if table == "loads" and not settings.loads:
         raise InputError(f"{workspace.folder}: the settings name no source of loads. Add a [[loads]] table.")
     configs = getattr(settings, ROLES[table])
-    given = [_name(config, settings) for config in configs]
-    # One file may be listed twice, with other options.
-    names = [f"{name} ({n + 1})" if (n := given[:place].count(name)) else name for place, name in enumerate(given)]
+    names = _numbered([_name(config, settings) for config in configs])
     sources = tuple(names) if table == "loads" else ()
     vendors = settings.vendors if table == "weather" else [None] * len(configs)
     return [
         ListedSource(config, table, name, sources, settings, vendor)
         for config, name, vendor in zip(configs, names, vendors, strict=True)
     ]
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """One file may be listed twice, with other options. The second is then "NAME (2)"."""
+    numbered = []
+    for place, name in enumerate(names):
+        before = names[:place].count(name)
+        numbered.append(f"{name} ({before + 1})" if before else name)
+    return numbered
 
 
 def _name(config: registry.Config, settings: Settings) -> str:

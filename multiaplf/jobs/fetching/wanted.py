@@ -24,7 +24,8 @@ def by_run(
     oldest = floor(origin - max(FIRST_PULL, revisions))
     reached = [min(until, origin) for since, until in covered if since < origin]
     revised = floor(max(reached) - revisions) if reached else oldest
-    start = floor(min([revised, *(since for since, _ in spans.without((oldest, revised), covered))]))
+    holes = spans.without((oldest, revised), covered)
+    start = floor(min([revised, *(since for since, _ in holes)]))
     return start, tuple(spans.within((start, revised), covered))
 
 
@@ -32,8 +33,8 @@ def by_backfill(config: registry.Config, whole: Span, covered: Sequence[Span], g
     """What is not covered, a year at a time."""
     if isinstance(config, FileSource):
         return [whole]
-    years = [gaps for year in spans.cut(*whole, _SLICE_DAYS) if (gaps := spans.without(year, covered))]
+    gaps_by_year = [spans.without(year, covered) for year in spans.cut(*whole, _SLICE_DAYS)]
     if isinstance(config, SqlSource | PythonSource):
-        return [gap for gaps in years for gap in gaps]
+        return [gap for gaps in gaps_by_year for gap in gaps]
     # A service skips what is stored between its holes.
-    return [(grid.hourly.floor_stamp(gaps[0][0]), gaps[-1][1]) for gaps in years]
+    return [(grid.hourly.floor_stamp(gaps[0][0]), gaps[-1][1]) for gaps in gaps_by_year if gaps]

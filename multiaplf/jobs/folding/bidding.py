@@ -26,11 +26,14 @@ def table_or_finding(settings: Settings, folder: Path) -> tuple[pd.DataFrame | N
 
 def unpriced(settings: Settings, table: pd.DataFrame | None, cycle: Cycle, day: date) -> list[Finding]:
     """About the steps of that forecast that have no costs."""
-    if not (costs := settings.costs):
+    costs = settings.costs
+    if not costs:
         return []
-    stamps, origin = published_stamps(cycle, day), clock.moment(cycle.origin(day))
+    stamps = published_stamps(cycle, day)
+    origin = clock.moment(cycle.origin(day))
     short, _ = costs_at(costs, table, np.full(len(stamps), origin), clock.microseconds(stamps.to_series()))
-    if not len(lacking := stamps[np.isnan(short)]):
+    lacking = stamps[np.isnan(short)]
+    if lacking.empty:
         return []
     text = f"{costs.path} has no costs for {len(lacking)} step(s) ahead, so their bid is the median. Add them."
     return [Finding(Kind.SOURCE_PROBLEM, text, span=(lacking[0], lacking[-1]), remedies=(REISSUE,))]

@@ -43,13 +43,11 @@ class Checkpoint:
         """Empty for a pool that had no forecast."""
 
         def read(folder: Path) -> State:
-            return read_state(path) if (path := folder / snapshots.errors_file(pool)).exists() else {}
+            path = folder / snapshots.errors_file(pool)
+            return read_state(path) if path.exists() else {}
 
-        return (
-            states.with_models(read(self.folder), read(self.retrained), self.lacking)
-            if self.retrained
-            else read(self.folder)
-        )
+        state = read(self.folder)
+        return states.with_models(state, read(self.retrained), self.lacking) if self.retrained else state
 
 
 def latest(
@@ -80,7 +78,13 @@ def latest(
         except DamagedStateError as error:
             on_damage(snapshot, error)
             continue
-        folder, pool_count = workspace.state_folder / snapshot.folder, snapshot.pool_count
-        lacking = wanted.models_not_in(stored)
-        return Checkpoint(day, folder, pool_count, recorded.models, cycle.grid, snapshot.run_id, lacking)
+        return Checkpoint(
+            day,
+            workspace.state_folder / snapshot.folder,
+            snapshot.pool_count,
+            recorded.models,
+            cycle.grid,
+            snapshot.run_id,
+            lacking=wanted.models_not_in(stored),
+        )
     return None

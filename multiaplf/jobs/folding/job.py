@@ -5,32 +5,32 @@ import shutil
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from pathlib import Path
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.domain import Cycle, Role
-from multiaplf.domain.finding import Finding, Kind, foremost
-from multiaplf.domain.remedies import relearn
+from multiaplf.domain.finding import Finding, Kind
 from multiaplf.engine.issue_schedule import IssueSchedule
 from multiaplf.engine.issued.origin_forecast import OriginForecast
 from multiaplf.engine.issued.tables import Outputs
 from multiaplf.engine.issuing.adjusting import entered_too_late, events_of
 from multiaplf.engine.known.history import hours_read
 from multiaplf.engine.known.inputs import Inputs
-from multiaplf.engine.pools import membership
 from multiaplf.engine.pools.pool_day import PoolDay
 from multiaplf.engine.portfolio import MOST_ENTITIES_WITH_STORED_COVARIANCE, Portfolio, chunk_days, spooled_chunk_days
 from multiaplf.errors import DamagedStateError
 from multiaplf.jobs.folding import bidding, checkpoints
 from multiaplf.jobs.folding.checkpoints import Checkpoint
 from multiaplf.jobs.folding.plans import Plan
-from multiaplf.jobs.folding.pool_job import PoolJob, PoolJobs, PoolResult, names_read
+from multiaplf.jobs.folding.pool_job import PoolJob, PoolJobs, PoolResult, Supposing, names_read
 from multiaplf.jobs.folding.runner import Runner
 from multiaplf.jobs.folding.shelves import Files, Shelf
 from multiaplf.jobs.folding.spool import Spool
-from multiaplf.jobs.folding.write_back import Chunk, write_back
+from multiaplf.jobs.folding.telling import Teller
+from multiaplf.jobs.folding.write_back import Chunk, ChunkResult, write_back
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.models.registry import BASELINE
 from multiaplf.settings import Settings
@@ -40,11 +40,9 @@ from multiaplf.store.inputs import inventory, pool_rows
 from multiaplf.store.inputs.as_of import AsOfReader, Cutoff
 from multiaplf.store.inputs.pool_rows import PoolRows
 from multiaplf.store.results import runs
-from multiaplf.store.state import snapshots, state_files
+from multiaplf.store.state import snapshots
 from multiaplf.store.state.snapshots import PORTFOLIO_FILE, Snapshot, errors_file, pool_file
-
-_DAY = timedelta(days=1)
-_RELEARNED = 35 * _DAY  # a window's worth, in which a bad value may have upset a model
+from multiaplf.store.state.state_files import write_state
 
 log = logging.getLogger("multiaplf")
 
@@ -58,7 +56,8 @@ class DryRun:
     folder: Path  # for its states
     roster: Sequence[str] = ()  # entities whose places in the pools are already taken
     last_entry_id: int = 0  # of the ledger
-    supposing: Callable[[Inputs], Inputs] | None = None  # what each pool is shown, in place of what is stored
+    supposing: Supposing | None = None
+    keep: Callable[[Outputs], None] | None = None  # is given each chunk's
 
 
 class Job:
@@ -72,22 +71,29 @@ class Job:
         runner: Runner | None = None,
         dry_run: DryRun | None = None,
     ) -> None:
-        self._workspace, self._cycle, self._plan = workspace, cycle, plan
-        self._runner, self._dry_run = runner or Runner(), dry_run
+        self._workspace = workspace
+        self._cycle = cycle
+        self._plan = plan
+        self._runner = runner or Runner()
+        self._dry_run = dry_run
         self._is_in_memory = bool(dry_run and plan.kinds)  # its caller wants the forecasts
         self._settings = dry_run.settings if dry_run else workspace.settings
         self._cost_table, unreadable = bidding.table_or_finding(self._settings, workspace.folder)
-        self._findings = list(plan.findings)
-        for finding in unreadable if plan.kinds else ():
-            self._note(finding)
+        self._teller = Teller(workspace.folder, plan.findings)
+        if plan.kinds:
+            self._teller.tell(*unreadable)
         self._first_day = self._next_day = plan.first
         self.checkpoint: Checkpoint | None = None
         self.portfolio = Portfolio(self._settings, cycle)
         with workspace.journal.reading() as connection:
-            first_issued = cycle.origin(min(plan.kinds)) if plan.kinds else None
-            self._cutoff = dry_run.cutoff if dry_run else Cutoff.now(connection, first_issued)
+            if dry_run:
+                self._cutoff = dry_run.cutoff
+                self._last_entry_id = dry_run.last_entry_id
+            else:
+                first_issued = cycle.origin(min(plan.kinds)) if plan.kinds else None
+                self._cutoff = Cutoff.now(connection, first_issued)
+                self._last_entry_id = ledger.last_entry_id(connection)
             self._entities = set(inventory.entities_as_of(connection, self._settings, self._cutoff.last_pull_id))
-            self._last_entry_id = dry_run.last_entry_id if dry_run else ledger.last_entry_id(connection)
             self._ledger = ledger.as_of(connection, self._last_entry_id, self._cutoff.relearns)
 
     def run(self, lock: Callable[[], AbstractContextManager[None]] = nullcontext) -> Outputs:
@@ -106,34 +112,44 @@ class Job:
         return outputs
 
     def _show_progress(self) -> None:
-        self._runner.progress((self._next_day - self._first_day).days, (self._plan.last - self._first_day).days + 1)
+        done = self._next_day - self._first_day
+        in_all = self._plan.last + DAY - self._first_day
+        self._runner.progress(done.days, in_all.days)
 
     def _find_start(self) -> None:
         """The latest snapshot that will do, or else the data's beginning."""
         before = max(self._plan.first, self._next_day)
-        self.checkpoint = start = checkpoints.latest(
-            self._workspace, self._settings, self._cycle, before - _DAY, self._cutoff, self._set_aside
+        self.checkpoint = checkpoints.latest(
+            self._workspace, self._settings, self._cycle, before - DAY, self._cutoff, self._set_aside
         )
-        if start:
-            self._first_day = self._next_day = start.day + _DAY
-            if not start.lacking:
-                self.portfolio = Portfolio(self._settings, self._cycle, start.read(PORTFOLIO_FILE))
+        if not self.checkpoint:
+            self._start_afresh(before)
             return
+        self._first_day = self._next_day = self.checkpoint.day + DAY
+        if not self.checkpoint.lacking:
+            self._load_portfolio(self.checkpoint)
+
+    def _load_portfolio(self, checkpoint: Checkpoint) -> None:
+        self.portfolio = Portfolio(self._settings, self._cycle, checkpoint.read(PORTFOLIO_FILE))
+
+    def _start_afresh(self, at_the_latest: date) -> None:
         with self._workspace.journal.reading() as connection:
-            span, pruning = inventory.load_span(connection), prunings.latest(connection)
+            span = inventory.load_span(connection)
+            pruning = prunings.latest(connection)
         if pruning:
             text = (
                 f"No snapshot will do, and operations.keep_days has deleted the inputs before "
                 f"{pruning.first_input:%Y-%m-%d}, so the models learn from less history than before."
             )
-            self._note(Finding(Kind.RUN_PROBLEM, text))
+            self._teller.tell(Finding(Kind.RUN_PROBLEM, text))
         self.portfolio = Portfolio(self._settings, self._cycle)
         self.portfolio.roster = list(self._dry_run.roster if self._dry_run else ())
-        earliest = self._cycle.first_day_from(span[0] + self._cycle.grid.step) if span else before
-        self._first_day = self._next_day = min(earliest, before)
+        earliest = self._cycle.first_day_from(span[0] + self._cycle.grid.step) if span else date.max
+        self._first_day = self._next_day = min(earliest, at_the_latest)
 
     def _set_aside(self, snapshot: Snapshot, error: DamagedStateError) -> None:
-        self._note(Finding(Kind.RUN_PROBLEM, f"{error} The state is rebuilt from the warehouse; check the disk."))
+        text = f"{error} The state is rebuilt from the warehouse; check the disk."
+        self._teller.tell(Finding(Kind.RUN_PROBLEM, text))
         if not self._dry_run:
             with self._workspace.journal.writing() as connection:
                 snapshots.drop(connection, [snapshot], "damaged")
@@ -144,7 +160,7 @@ class Job:
             self._find_start()
         if self.checkpoint and self.checkpoint.lacking:
             self.checkpoint = self._with_lacking_models(self.checkpoint)
-            self.portfolio = Portfolio(self._settings, self._cycle, self.checkpoint.read(PORTFOLIO_FILE))
+            self._load_portfolio(self.checkpoint)
         chunk, pools = self._next_chunk()
         results = self._learn(chunk, pools)
         spool = Spool(Outputs(self._settings, self._cycle, cost_table=self._cost_table), chunk.scratch)
@@ -154,7 +170,7 @@ class Job:
         self.checkpoint = Checkpoint(
             chunk.days[-1], chunk.folder, len(pools), self._settings.models, self._cycle.grid, run_id
         )
-        self._next_day = chunk.days[-1] + _DAY
+        self._next_day = chunk.days[-1] + DAY
         return outputs
 
     def _start_was_struck_off(self) -> bool:
@@ -167,25 +183,15 @@ class Job:
     def _with_lacking_models(self, start: Checkpoint) -> Checkpoint:
         """Teach those models alone, from the data's beginning. The others keep what they have learned."""
         log.info("Teaching %s from the stored history; the other models keep their state.", ", ".join(start.lacking))
-        settings = self._settings
-        combine = settings.combine if settings.published_model in start.lacking else False
-        needed = {*start.lacking, *(settings.components if combine else ())}
-        only_those = {
-            "model": settings.model if settings.model in needed else BASELINE,
-            "challengers": tuple(name for name in settings.challengers if name in needed),
-            "outside_forecasts": tuple(each for each in settings.outside_forecasts if each.name in needed),
-            "combine": combine,
-        }
         dry_run = DryRun(
-            settings.model_copy(update=only_those),
+            _with_only(self._settings, start.lacking),
             replace(self._cutoff, last_run_id=0),
             folder=self._new_folder(f"{start.day}-run{start.run_id}-teaching"),
             roster=start.read(PORTFOLIO_FILE)["roster"].tolist(),
             last_entry_id=self._last_entry_id,
         )
-        teaching = Job(
-            self._workspace, self._cycle, Plan("relearn", self._plan.first, start.day), self._runner, dry_run
-        )
+        plan = Plan("relearn", self._plan.first, start.day)
+        teaching = Job(self._workspace, self._cycle, plan, self._runner, dry_run)
         teaching.run()
         return replace(start, retrained=teaching.checkpoint.folder if teaching.checkpoint else None)
 
@@ -199,7 +205,8 @@ class Job:
         """With each pool's entities."""
         longest = chunk_days if self._is_in_memory else spooled_chunk_days
         length = longest(self._settings, self._cycle, len(self._entities))
-        days = clock.days_between(self._next_day, min(self._next_day + (length - 1) * _DAY, self._plan.last))
+        last = min(self._next_day + (length - 1) * DAY, self._plan.last)
+        days = clock.days_between(self._next_day, last)
         newcomers = sorted(self._entities.difference(self.portfolio.roster))
         with self._workspace.journal.reading() as connection:
             run_id = runs.next_id(connection)
@@ -251,12 +258,9 @@ class Job:
 
     def _combine(self, chunk: Chunk, results: Sequence[PoolResult], spool: Spool) -> Outputs:
         """Add the total, the groups and the covariances. Unless a dry run wants them, the numbers go to the spool."""
-        outputs, roster = Outputs(self._settings, self._cycle, cost_table=self._cost_table), self.portfolio.roster
+        outputs = Outputs(self._settings, self._cycle, cost_table=self._cost_table)
         if self._settings.outside_forecasts:
-            with self._workspace.journal.reading() as connection:
-                sums = sorted(self._settings.hierarchy.sums_over(roster))
-                of_sums = self._reader(connection, chunk.days).variables(Role.OUTSIDE, sums)
-            self.portfolio.outside_sums.show(Inputs(outside=of_sums), chunk.days, roster)
+            self._show_outside_sums(chunk.days)
         stored = self.checkpoint.errors if self.checkpoint else lambda pool: {}
         self.portfolio.recall_errors(stored, dict if self._is_in_memory else partial(Shelf, chunk.scratch))
         for place, day in enumerate(chunk.days):
@@ -273,48 +277,59 @@ class Job:
             outputs.add(day, pool_days, issue)
         return outputs
 
+    def _show_outside_sums(self, days: list[date]) -> None:
+        roster = self.portfolio.roster
+        sums = sorted(self._settings.hierarchy.sums_over(roster))
+        with self._workspace.journal.reading() as connection:
+            rows = self._reader(connection, days).variables(Role.OUTSIDE, sums)
+        self.portfolio.outside_sums.show(Inputs(outside=rows), days, roster)
+
     def _keep(self, chunk: Chunk, results: Sequence[PoolResult], outputs: Outputs, spool: Spool) -> None:
-        checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
-        checksums[PORTFOLIO_FILE] = state_files.write_state(chunk.folder / PORTFOLIO_FILE, self.portfolio.state())
-        for number, errors in self.portfolio.errors.items():
-            checksums[errors_file(number)] = state_files.write_state(chunk.folder / errors_file(number), errors.state())
-        if failures := outputs.failures:
-            text, remedy = f"{failures[-1]} ({len(failures)} time(s)).", relearn("Try", chunk.days[0] - _RELEARNED)
-            self._note(replace(failures[-1], text=text, remedies=(remedy,)))
-        if self._dry_run:
-            shutil.rmtree(chunk.scratch)
-            if self.checkpoint and self.checkpoint.run_id is None:
-                shutil.rmtree(self.checkpoint.folder)
+        checksums = self._finish_snapshot(chunk.folder, results)
+        self._teller.of_failures(outputs.failures, chunk.days[0])
+        if not self._dry_run:
+            self._tell_of(outputs.issues)
+            write_back(self._workspace, chunk, ChunkResult(checksums, outputs, spool, self._teller.findings))
             return
-        self._tell_of_past_days(outputs)
-        if outputs.issues and self._plan.kinds[outputs.issues[-1].day] == "live":
-            self._tell_of(outputs.issues[-1])
-            for finding in bidding.unpriced(self._settings, self._cost_table, self._cycle, outputs.issues[-1].day):
-                self._note(finding)
-        write_back(self._workspace, chunk, checksums, outputs, spool, self._findings)
+        if self._dry_run.keep:
+            self._dry_run.keep(outputs)
+        shutil.rmtree(chunk.scratch)
+        if self.checkpoint and self.checkpoint.run_id is None:
+            shutil.rmtree(self.checkpoint.folder)
 
-    def _tell_of_past_days(self, outputs: Outputs) -> None:
-        """Who joined or retired on a day that was missed is news with today's forecast."""
-        for issue in outputs.issues:
-            for event in (finding for finding in issue.findings if finding.kind in membership.EVENTS):
-                if self._plan.kinds[issue.day] == "catch-up":
-                    self._note(event)
-                elif self._plan.kinds[issue.day] == "backfill":
-                    log.info("%s", event)
+    def _finish_snapshot(self, folder: Path, results: Sequence[PoolResult]) -> dict[str, str]:
+        """Write the portfolio's files beside the pools', and return the checksums of all."""
+        checksums = {pool_file(number): result.checksum for number, result in enumerate(results)}
+        checksums[PORTFOLIO_FILE] = write_state(folder / PORTFOLIO_FILE, self.portfolio.state())
+        for number, errors in self.portfolio.errors.items():
+            name = errors_file(number)
+            checksums[name] = write_state(folder / name, errors.state())
+        return checksums
 
-    def _tell_of(self, live: OriginForecast) -> None:
-        # Loads that are held back are not late.
-        held = {name for each in self._findings if each.kind is Kind.REWRITTEN for name in each.entities}
-        late = (Kind.STALE, Kind.SILENT)
-        own = [each for each in live.findings if not (each.kind in late and held.issuperset(each.entities))]
-        self._findings += [*own, *live.plain_findings()]
-        for finding in foremost(own):
-            log.warning(finding.told(self._workspace.folder))
-        if count := entered_too_late(self._ledger, self._cycle, live.day):
-            log.warning(
-                "%d change(s) to the ledger came after this origin. `multiaplf run --reissue` applies them.", count
-            )
+    def _tell_of(self, issues: list[OriginForecast]) -> None:
+        for issue in issues:
+            kind = self._plan.kinds[issue.day]
+            if kind != "live":
+                self._teller.of_past_day(issue, kind)
+                continue
+            self._teller.of_live(issue)
+            if count := entered_too_late(self._ledger, self._cycle, issue.day):
+                log.warning(
+                    "%d change(s) to the ledger came after this origin. `multiaplf run --reissue` applies them.", count
+                )
+            self._teller.tell(*bidding.unpriced(self._settings, self._cost_table, self._cycle, issue.day))
 
-    def _note(self, finding: Finding) -> None:
-        self._findings.append(finding)
-        log.warning(finding.told(self._workspace.folder))
+
+def _with_only(settings: Settings, models: Sequence[str]) -> Settings:
+    """Those models and, if the combination is among them, its members."""
+    combine = settings.combine if settings.published_model in models else False
+    needed = set(models)
+    if combine:
+        needed.update(settings.components)
+    changes = {
+        "model": settings.model if settings.model in needed else BASELINE,
+        "challengers": tuple(name for name in settings.challengers if name in needed),
+        "outside_forecasts": tuple(each for each in settings.outside_forecasts if each.name in needed),
+        "combine": combine,
+    }
+    return settings.model_copy(update=changes)

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
 import pandas as pd
 
 from multiaplf import clock
+from multiaplf.clock import DAY
 from multiaplf.domain import LOAD, Cycle
 from multiaplf.domain.finding import Command, Finding, Kind
 from multiaplf.errors import InputError, NothingToForecastError
@@ -19,8 +20,6 @@ from multiaplf.store import Connection
 from multiaplf.store.inputs import inventory
 from multiaplf.store.inputs.ingest import Pull, Span
 from multiaplf.store.results import runs
-
-_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -47,20 +46,23 @@ def daily(workspace: Workspace, cycle: Cycle, day: date, pulls: Sequence[Pull], 
         findings.append(_no_recent_loads(workspace.settings, day, span))
         if newest is None:
             raise NothingToForecastError("\n".join(finding.told(workspace.folder) for finding in findings))
-    first = min(previous + _DAY, day) if previous else day
+    first = min(previous + DAY, day) if previous else day
     kinds = dict.fromkeys(clock.days_between(first, day), "catch-up") | {day: kind}
     return Plan("daily", first, day, kinds, tuple(findings))
 
 
 def backfill(workspace: Workspace, cycle: Cycle, start: date, end: date, findings: list[Finding]) -> Plan | None:
     """The days of the span that the loads reach and that no backfill has yet done on the same inputs and settings."""
-    settings, grid = workspace.settings, cycle.grid
+    settings = workspace.settings
+    grid = cycle.grid
     with workspace.journal.reading() as connection:
         first_load, last_load = _load_span(workspace, connection, findings)
         done = runs.backfilled_days(connection, settings, cycle.name)
-    first_known = LOAD.known_at(grid, clock.moment(first_load), delays=settings.load_delay)
-    first = max(start, cycle.first_day_from(clock.stamp(first_known.item())))
-    last = min(end, cycle.day_of(last_load + grid.step) + _DAY, cycle.day_of(pd.Timestamp.now("UTC")))
+    first_known = LOAD.known_at(grid, clock.moment(first_load), delays=settings.load_delay).item()
+    first = max(start, cycle.first_day_from(clock.stamp(first_known)))
+    after_loads = cycle.day_of(last_load + grid.step) + DAY
+    today = cycle.day_of(pd.Timestamp.now("UTC"))
+    last = min(end, after_loads, today)
     if first > last and cycle.is_main:
         covered = " to ".join(str(clock.local_day(load, settings.timezone)) for load in (first_load, last_load))
         raise InputError(f"The loads run from {covered}, so {start} to {end} has no origin. Choose days within them.")
@@ -78,11 +80,13 @@ def _load_span(workspace: Workspace, connection: Connection, findings: list[Find
 
 
 def _no_recent_loads(settings: Settings, day: date, span: Span) -> Finding:
-    first, last = clock.local_day(span[0], settings.timezone), settings.main.day_of(span[1] + settings.grid.step)
+    first = clock.local_day(span[0], settings.timezone)
+    last = settings.main.day_of(span[1] + settings.grid.step)
     text = (
         f"The loads run from {first} to {clock.local_day(span[1], settings.timezone)}, with none near the origin of "
         f"{day}. Supply newer loads."
     )
     run = Command("Or forecast from their end", ("run", "--as-of", f"{last}T{settings.main.at:%H:%M}"))
-    backfill = Command("or backfill", ("backfill", "--start", str(max(first, last - 364 * _DAY)), "--end", str(last)))
+    start = max(first, last - 364 * DAY)  # a year at most
+    backfill = Command("or backfill", ("backfill", "--start", str(start), "--end", str(last)))
     return Finding(Kind.RUN_PROBLEM, text, span=span, remedies=(run, backfill))

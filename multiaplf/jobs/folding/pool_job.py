@@ -19,6 +19,9 @@ from multiaplf.store.inputs.as_of import Subject
 from multiaplf.store.inputs.pool_rows import PoolRows
 from multiaplf.store.state.state_files import write_state
 
+Supposing = Callable[[Inputs], Inputs]
+"""Gives what a pool is shown, in place of what is stored."""
+
 
 @dataclass(frozen=True)
 class PoolResult:
@@ -37,7 +40,7 @@ class PoolJob:
     start: Checkpoint | None  # None for a pool that has learned nothing yet
     state_after: Path
     events: Ledger
-    supposing: Callable[[Inputs], Inputs] | None  # what the pool is shown, in place of what is stored
+    supposing: Supposing | None
 
     def run(self) -> PoolResult:
         """Safe to repeat: the same job writes the same files."""

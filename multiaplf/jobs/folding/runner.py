@@ -29,7 +29,8 @@ class Runner:
 
 
 def _on_this_machine(chunk: PoolJobs) -> list[PoolResult]:
-    if (workers := Workers(chunk)).count == 1:
+    workers = Workers(chunk)
+    if workers.count == 1:
         return [job.run() for job in chunk.jobs]
     with ThreadPoolExecutor(workers.count) as threads, workers:
         return list(threads.map(workers.run, chunk.jobs))

@@ -55,7 +55,8 @@ class Files(Sequence[Item]):
     """Items that were `put` there, each read when it is wanted."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
-        self._paths, self._get = paths, lru_cache(_IN_MEMORY)(get)
+        self._paths = paths
+        self._get = lru_cache(_IN_MEMORY)(get)
 
     def __getitem__(self, number: Any) -> Any:
         return self._get(self._paths[number])

@@ -17,20 +17,26 @@ _ROWS_IN_A_BATCH = 10_000  # from larger ones DuckDB makes uneven row groups, an
 
 class Spool:
     def __init__(self, blank: Outputs, folder: Path) -> None:
-        self._blank, self._folder = blank, folder
+        self._blank = blank
+        self._folder = folder
         self._pieces: list[OriginForecast] = []
         self._rows = self._batches = 0
 
     def keep(self, piece: OriginForecast) -> OriginForecast:
         """Take its numbers, and return its outline."""
         if self._rows >= _ROWS_AT_ONCE:
-            batch = replace(self._blank, issues=self._pieces)
-            for place, model in enumerate(batch.settings.models):
-                shelves.put(self._file(place, self._batches), batch.forecasts(model))
-            self._pieces, self._rows, self._batches = [], 0, self._batches + 1
+            self._shelve()
         self._pieces.append(piece)
         self._rows += piece.weather.size
         return piece.outline()
+
+    def _shelve(self) -> None:
+        batch = replace(self._blank, issues=self._pieces)
+        for place, model in enumerate(batch.settings.models):
+            shelves.put(self._file(place, self._batches), batch.forecasts(model))
+        self._pieces = []
+        self._rows = 0
+        self._batches += 1
 
     def rows(self) -> pa.RecordBatchReader:
         """Model by model. Something must have been kept."""

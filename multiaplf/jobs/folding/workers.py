@@ -68,7 +68,8 @@ class Workers:
                     "operations.processes.",
                     type(error).__name__,
                 )
-            self.count, self._processes = 1, None
+            self.count = 1
+            self._processes = None
 
 
 def _affordable() -> int:

@@ -48,37 +48,27 @@ class Chunk:
         return self.folder / SCRATCH_FOLDER
 
     @property
-    def first_origin(self) -> pd.Timestamp:
-        return self.cycle.origin(self.days[0])
-
-    @property
     def last_origin(self) -> pd.Timestamp:
         return self.cycle.origin(self.days[-1])
 
 
-def write_back(
-    workspace: Workspace,
-    chunk: Chunk,
-    checksums: Mapping[str, str],
-    outputs: Outputs,
-    spool: Spool,
-    found: Sequence[Finding],
-) -> None:
+@dataclass(frozen=True)
+class ChunkResult:
+    checksums: Mapping[str, str]  # of its snapshot's files
+    outputs: Outputs
+    spool: Spool  # has the forecasts' numbers
+    findings: Sequence[Finding]
+
+
+def write_back(workspace: Workspace, chunk: Chunk, result: ChunkResult) -> None:
     """The state's files are complete before the transaction names them, so a crash leaves only litter."""
-    _check_issued(chunk, outputs, found)
+    _check_issued(chunk, result)
     flush(chunk.folder.parent)
-    workspace.store.frugally(lambda: _record(workspace, chunk, checksums, outputs, spool, found))
+    workspace.store.frugally(lambda: _record(workspace, chunk, result))
     workspace.sweep()
 
 
-def _record(
-    workspace: Workspace,
-    chunk: Chunk,
-    checksums: Mapping[str, str],
-    outputs: Outputs,
-    spool: Spool,
-    found: Sequence[Finding],
-) -> None:
+def _record(workspace: Workspace, chunk: Chunk, result: ChunkResult) -> None:
     with workspace.journal.writing() as connection:
         if runs.next_id(connection) > chunk.run_id:
             return  # the first try ran out of memory only after its commit
@@ -90,32 +80,32 @@ def _record(
             cycle=chunk.cycle.name,
             flow_run_id=chunk.flow_run_id,
             package_version=__version__,
-            first_origin=chunk.first_origin,
+            first_origin=chunk.cycle.origin(chunk.days[0]),
             last_origin=chunk.last_origin,
             last_pull_id=chunk.cutoff.last_pull_id,
             last_ruling_id=chunk.cutoff.last_ruling_id,
             last_entry_id=chunk.last_entry_id,
-            problems=[finding.told(workspace.folder) for finding in foremost(found)],
+            problems=[finding.told(workspace.folder) for finding in foremost(result.findings)],
         )
-        findings.add(connection, chunk.run_id, found)
-        _record_snapshot(connection, workspace, chunk, checksums)
-        _record_outputs(connection, workspace.settings, chunk, outputs)
-        if outputs.issues:
-            runs.add_forecasts(connection, chunk.run_id, spool.rows(), workspace.settings.grid.minutes)
+        findings.add(connection, chunk.run_id, result.findings)
+        _record_snapshot(connection, workspace, chunk, result.checksums)
+        _record_outputs(connection, workspace.settings, chunk, result)
 
 
-def _check_issued(chunk: Chunk, outputs: Outputs, found: Sequence[Finding]) -> None:
+def _check_issued(chunk: Chunk, result: ChunkResult) -> None:
     plan = chunk.plan
-    lacking = sorted((plan.kinds.keys() & chunk.days) - {issue.day for issue in outputs.issues})
+    issued = {issue.day for issue in result.outputs.issues}
+    lacking = [day for day in chunk.days if day in plan.kinds and day not in issued]
     if plan.job == "daily" and plan.last in lacking:
         cause = f"No active entity has a usable load for {plan.last}. See `multiaplf quality` and the active dates."
-        raise NothingToForecastError("\n".join([*map(str, found), cause]))
+        raise NothingToForecastError("\n".join([*map(str, result.findings), cause]))
     if lacking:
         log.warning("%d day(s) from %s have no forecast: no active entity has a usable load.", len(lacking), lacking[0])
 
 
 def _record_snapshot(connection: Connection, workspace: Workspace, chunk: Chunk, checksums: Mapping[str, str]) -> None:
-    settings, cycle = workspace.settings, chunk.cycle.name
+    settings = workspace.settings
+    cycle = chunk.cycle.name
     live = next((snapshot for snapshot in snapshots.kept(connection, cycle) if snapshot.is_live), None)
     snapshots.add(
         connection,
@@ -140,11 +130,14 @@ def _replaces_live(connection: Connection, chunk: Chunk, live_origin: pd.Timesta
     return chunk.last_origin > live_origin and len(chunk.cutoff.relearns) == rulings.relearn_count(connection)
 
 
-def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, outputs: Outputs) -> None:
+def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, result: ChunkResult) -> None:
+    outputs = result.outputs
     runs.add_results(connection, chunk.run_id, "verdicts", outputs.verdicts())
     if not outputs.issues:
         return
-    issues = outputs.origins().append_column("kind", [[chunk.plan.kinds[issue.day] for issue in outputs.issues]])
+    kinds = [chunk.plan.kinds[issue.day] for issue in outputs.issues]
+    issues = outputs.origins().append_column("kind", [kinds])
     runs.add_results(connection, chunk.run_id, "issues", issues, timezone=settings.timezone)
     runs.add_results(connection, chunk.run_id, "members", outputs.members())
     runs.add_results(connection, chunk.run_id, "covariances", outputs.covariances())
+    runs.add_forecasts(connection, chunk.run_id, result.spool.rows(), settings.grid.minutes)

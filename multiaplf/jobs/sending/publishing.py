@@ -2,7 +2,6 @@
 
 import shutil
 from contextlib import closing
-from itertools import product
 from pathlib import Path
 
 from multiaplf.domain import MAIN
@@ -13,25 +12,25 @@ from multiaplf.jobs.workspace import Workspace
 from multiaplf.store.results import issued
 from multiaplf.store.results.issued import Live, Version
 
-_SUFFIXES = (".parquet", ".csv")
-
 
 def publish(workspace: Workspace, version: Version) -> Path:
     """Write it under its day and, if no later one is live, as `latest`. Needs the lock."""
-    folder, (dated, *copies) = workspace.exports_folder, _stems(workspace, version)
-    clear_scratch(folder)
-    parquet, csv = (folder / f"{dated}{suffix}" for suffix in _SUFFIXES)
+    live = _live_since(workspace, version)
+    csv = _csv_file(workspace, live, version)
+    parquet = csv.with_suffix(".parquet")
+    clear_scratch(workspace.exports_folder)
     with closing(results.in_parts(workspace, version, with_cycle=bool(workspace.settings.updates))) as parts:
         write_table(parts, parquet)
     copy_as_csv(parquet, csv)
-    for stem, suffix in product(copies, _SUFFIXES):
-        with replacing(folder / f"{stem}{suffix}") as scratch:
-            shutil.copyfile(folder / f"{dated}{suffix}", scratch)
+    if _is_latest(live, version):
+        for file in (parquet, csv):
+            with replacing(file.with_stem("latest")) as scratch:
+                shutil.copyfile(file, scratch)
     return csv
 
 
 def is_published(workspace: Workspace, version: Version) -> bool:
-    return (workspace.exports_folder / f"{_stems(workspace, version)[0]}{_SUFFIXES[-1]}").exists()
+    return _csv_file(workspace, _live_since(workspace, version), version).exists()
 
 
 def number(workspace: Workspace, version: Version) -> int:
@@ -51,11 +50,16 @@ def _runs_of_day(live: list[Live], version: Version) -> list[int]:
     return [other.run_id for other in live if (other.cycle, other.day) == (version.cycle, version.day)]
 
 
-def _stems(workspace: Workspace, version: Version) -> list[str]:
-    live = _live_since(workspace, version)
+def _csv_file(workspace: Workspace, live: list[Live], version: Version) -> Path:
+    stem = f"forecast-{version.day}"
+    if version.cycle != MAIN:
+        stem += f"-{version.cycle.replace(':', '')}"
+    if earlier := _runs_of_day(live, version).index(version.run_id):
+        stem += f"-v{earlier + 1}"
+    return workspace.exports_folder / f"{stem}.csv"
+
+
+def _is_latest(live: list[Live], version: Version) -> bool:
     run_ids = _runs_of_day(live, version)
-    number = run_ids.index(version.run_id) + 1
-    update = "" if version.cycle == MAIN else f"-{version.cycle.replace(':', '')}"
-    stem = f"forecast-{version.day}{update}" + (f"-v{number}" if number > 1 else "")
-    later = [other for other in live if other.origin > version.origin and other.run_id not in run_ids]
-    return [stem] if later or number < len(run_ids) else [stem, "latest"]
+    has_later = any(other.origin > version.origin and other.run_id not in run_ids for other in live)
+    return version.run_id == run_ids[-1] and not has_later

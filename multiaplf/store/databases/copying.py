@@ -41,13 +41,16 @@ def gap(connection: Connection) -> Gap:
         f"(SELECT {stamp} FROM {table} EXCEPT SELECT {stamp} FROM journal.{table})" for table, stamp in _STAMPS.items()
     )
     is_foreign = any(row["has"] > row["wants"] for row in rows) or sql.arrow(connection, strangers).num_rows > 0
-    return Gap({row["name"]: row["has"] for row in rows if row["has"] < row["wants"]}, is_foreign)
+    counts = {row["name"]: row["has"] for row in rows if row["has"] < row["wants"]}
+    return Gap(counts, is_foreign)
 
 
 def fill_warehouse(connection: Connection, lacking: Gap) -> None:
     for register, key, tables in (("pulls", "pull_id", _OF_PULLS), ("runs", "run_id", _OF_RUNS)):
+        if register not in lacking.counts:
+            continue
         last = sql.last_id(connection, register, key)
-        for table in tables if register in lacking.counts else ():
+        for table in tables:
             # A forecast that went with a lost warehouse no longer counts as issued, so a backfill can make it again.
             kept = _HAS_FORECAST if table == "issues" else "true"
             query = f"INSERT INTO {table} BY NAME FROM journal.{table} WHERE {key} > $last AND {kept}"
@@ -66,9 +69,8 @@ def fill_journal(connection: Connection) -> None:
     """An empty one."""
     recent = f"origin > (SELECT max(last_origin) FROM runs) - INTERVAL {KEPT.days} DAY"
     for table in _tables(connection):
-        connection.execute(
-            f"INSERT INTO journal.{table} BY NAME FROM {table} WHERE {recent if table in _RESULTS else 'true'}"
-        )
+        wanted = recent if table in _RESULTS else "true"
+        connection.execute(f"INSERT INTO journal.{table} BY NAME FROM {table} WHERE {wanted}")
 
 
 def is_bulky(connection: Connection) -> bool:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 
@@ -35,22 +35,24 @@ class Database:
         self.timeout = 5.0
         """Seconds to keep trying while another program holds the file."""
         self.on_busy: Callable[[str], None] = log.warning
-        self._folder, self._name, self._if_damaged = folder, name, if_damaged
+        self._folder = folder
+        self._name = name
+        self._if_damaged = if_damaged
         self._is_current = False
-        self._queue_seconds = -1.0
+        self._queue_seconds = -1.0  # for ever
         self._instances = instances
         self._write_request = folder / ".locks" / "knock"
 
-    @contextmanager
-    def reading(self) -> Iterator[Connection]:
-        with self.opened(read_only=True) as connection:
-            yield connection
+    def reading(self) -> AbstractContextManager[Connection]:
+        return self.opened(read_only=True)
 
     @contextmanager
     def patience(self, seconds: float) -> Iterator[None]:
         """Another timeout, for a caller that can go on without the file, and so needs no warning."""
         before = self.timeout, self.on_busy, self._queue_seconds
-        self.timeout, self.on_busy, self._queue_seconds = seconds, log.debug, seconds and _OWN_READ_SECONDS
+        self.timeout = seconds
+        self.on_busy = log.debug
+        self._queue_seconds = _OWN_READ_SECONDS if seconds else 0
         try:
             yield
         finally:
@@ -63,7 +65,7 @@ class Database:
 
     @contextmanager
     def opened(self, *, read_only: bool) -> Iterator[Connection]:
-        try:
+        with self._telling_if_unusable():
             if not (self._is_current and self.path.exists()):
                 self._make_if_missing()
                 with self._connected(read_only=True) as connection:
@@ -74,6 +76,11 @@ class Database:
                 self._migrate_if_stale()
             with self._connected(read_only=read_only) as connection:
                 yield connection
+
+    @contextmanager
+    def _telling_if_unusable(self) -> Iterator[None]:
+        try:
+            yield
         except duckdb.Error as error:
             if "newer version of DuckDB" in str(error):
                 raise NewerFormatError(

@@ -40,8 +40,8 @@ class Journal(Database):
         with self._queueing(), sql.attached(warehouse, self.path, "journal", read_only=True):
             yield
 
-    def set_aside(self) -> Path:
-        """The next use makes another from the warehouse. Returns where it has gone."""
+    def set_aside(self) -> None:
+        """The next use makes another from the warehouse."""
         aside = self.path.with_stem("set-aside")
         with self._queueing():
             for suffix in (".wal", ""):
@@ -49,7 +49,6 @@ class Journal(Database):
                 if (file := Path(f"{self.path}{suffix}")).exists():
                     file.replace(f"{aside}{suffix}")
             self.mark.unlink(missing_ok=True)
-        return aside
 
     def _make_if_missing(self) -> None:
         if self.path.exists():

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
+
+_POLL_SECONDS = 0.02
+_QUIET_SECONDS = 1  # of waiting, before the user is told
 
 log = logging.getLogger("multiaplf")
 
@@ -16,16 +19,14 @@ def lock(folder: Path, name: str, waiting_for: str | None = None, timeout: float
 
     With a `timeout` in seconds, it raises filelock's `Timeout`.
     """
-    locks = folder / ".locks"
-    locks.mkdir(exist_ok=True)
-    queue, held = FileLock(locks / f"{name}.queue"), FileLock(locks / name)
-    with queue.acquire(timeout, poll_interval=0.02):
+    held = _file_lock(folder, name)
+    with _file_lock(folder, f"{name}.queue").acquire(timeout, _POLL_SECONDS):
         try:
-            held.acquire(timeout=1 if timeout else 0, poll_interval=0.02)
+            held.acquire(_QUIET_SECONDS if timeout else 0, _POLL_SECONDS)
         except Timeout:
             if waiting_for:
                 log.info("Waiting for %s.", waiting_for)
-            held.acquire(timeout, poll_interval=0.02)
+            held.acquire(timeout, _POLL_SECONDS)
     try:
         yield
     finally:
@@ -35,11 +36,16 @@ def lock(folder: Path, name: str, waiting_for: str | None = None, timeout: float
 @contextmanager
 def lock_if_free(folder: Path, name: str) -> Iterator[bool]:
     """Hold the named lock, unless another does. Says whether it is ours."""
-    (folder / ".locks").mkdir(exist_ok=True)
-    held = FileLock(folder / ".locks" / name)
+    held = _file_lock(folder, name)
     with suppress(Timeout):
         held.acquire(blocking=False)
     try:
         yield held.is_locked
     finally:
         held.release()
+
+
+def _file_lock(folder: Path, name: str) -> BaseFileLock:
+    locks = folder / ".locks"
+    locks.mkdir(exist_ok=True)
+    return FileLock(locks / name)

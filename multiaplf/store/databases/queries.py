@@ -37,10 +37,10 @@ def as_plain_frame(warehouse: Warehouse, query: str) -> pd.DataFrame | None:
     """Numbers and timestamps as they are, and all else, such as lists and dates, as text."""
 
     def plain(rows: duckdb.DuckDBPyRelation) -> pd.DataFrame:
-        columns = [
-            duckdb.SQLExpression(f"#{place}" if _PLAIN_TYPE.fullmatch(str(kind)) else f"#{place}::VARCHAR").alias(name)
-            for place, (name, kind) in enumerate(zip(rows.columns, rows.types, strict=True), start=1)
-        ]
+        columns = []
+        for place, (name, kind) in enumerate(zip(rows.columns, rows.types, strict=True), start=1):
+            cast = "" if _PLAIN_TYPE.fullmatch(str(kind)) else "::VARCHAR"
+            columns.append(duckdb.SQLExpression(f"#{place}{cast}").alias(name))
         return rows.select(*columns).df()
 
     return _answer(warehouse, query, plain)

@@ -14,7 +14,7 @@ from multiaplf.domain.variable import MARK
 from multiaplf.settings import Settings
 from multiaplf.store import sql
 from multiaplf.store.inputs import aliases
-from multiaplf.store.sql import Connection
+from multiaplf.store.sql import Connection, Row
 
 Subject = Role | Literal["rulings"]
 
@@ -41,7 +41,7 @@ class Cutoff:
 
     last_pull_id: int
     last_ruling_id: int
-    relearns: Sequence[dict[str, Any]]
+    relearns: Sequence[Row]
     last_run_id: int | None = None  # of the snapshots to start from
 
     @classmethod
@@ -78,7 +78,9 @@ class AsOfReader:
     """Reads one span of hours, for the engine's `Inputs`."""
 
     def __init__(self, connection: Connection, settings: Settings, hours: range, cutoff: Cutoff) -> None:
-        self._connection, self._settings, self._cutoff = connection, settings, cutoff
+        self._connection = connection
+        self._settings = settings
+        self._cutoff = cutoff
         since, until = settings.grid.hourly.stamps(np.array([hours.start, hours.stop]))
         self._span = {"since": since, "until": until, "always": ALWAYS}
         self._aliases = aliases.as_of(connection, settings, cutoff.last_pull_id)
@@ -106,7 +108,8 @@ class AsOfReader:
         if subject == "rulings":
             query = sql.statement("read_rulings").format(relearned=self._cutoff.relearned("ruling_id"))
             return query, self._span | {"last_id": self._cutoff.last_ruling_id}
-        relearned, parameters = self._cutoff.relearned("pull_id"), self._span | {"last_id": self._cutoff.last_pull_id}
+        relearned = self._cutoff.relearned("pull_id")
+        parameters = self._span | {"last_id": self._cutoff.last_pull_id}
         if subject is Role.LOAD:
             coarsest = sql.value(self._connection, "SELECT max(minutes) FROM pulls WHERE target = 'loads'") or 0
             was_coarser = coarsest > self._settings.grid.minutes
@@ -118,7 +121,8 @@ class AsOfReader:
 
     def _vendor_marks(self) -> dict[int, str]:
         """By pull, for the vendors in the settings; none while there has only ever been one."""
-        last_id, listed = self._cutoff.last_pull_id, set(self._settings.vendors)
+        last_id = self._cutoff.last_pull_id
+        listed = set(self._settings.vendors)
         pulls = sql.records(self._connection, "FROM pull_vendors(?)", [last_id])
         if len({pull["vendor"] for pull in pulls}) < 2:
             return {}
@@ -128,7 +132,8 @@ class AsOfReader:
         """A row for each name and alias in each pool, with the name's number there."""
         places = [(name, pool, number) for pool, names in enumerate(pools) for number, name in enumerate(names)]
         own = pd.DataFrame(places, columns=["name", "pool", "number"]).astype({"name": "str"})
-        own["wait"] = LOAD.known_at(self._settings.grid, 0, delays=[self._settings.delay(name) for name in own["name"]])
+        delays = [self._settings.delay(name) for name in own["name"]]
+        own["wait"] = LOAD.known_at(self._settings.grid, 0, delays=delays)
         others = own.merge(pd.DataFrame(self._aliases.items(), columns=["entity", "name"], dtype="str"))
         wanted = pd.concat([own.assign(entity=own["name"], is_own=1), others.assign(is_own=0)])
         return pa.Table.from_pandas(wanted, _WANTED, preserve_index=False)

@@ -36,7 +36,9 @@ def load_span(connection: Connection) -> tuple[pd.Timestamp, pd.Timestamp] | Non
     """The start of the first load and of the last."""
     query = "SELECT min(timestamp) AS first, max(timestamp) AS last FROM loads WHERE load IS NOT NULL"
     [span] = sql.records(connection, query)
-    return span["first"] and (pd.Timestamp(span["first"]), pd.Timestamp(span["last"]))
+    if span["first"] is None:
+        return None
+    return pd.Timestamp(span["first"]), pd.Timestamp(span["last"])
 
 
 def newest_load(connection: Connection, since: datetime, before: datetime) -> datetime | None:

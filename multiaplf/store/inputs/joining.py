@@ -25,7 +25,8 @@ def objections(
     query = sql.statement("compare_feeds").format(offers=sql.statement("read_offers"))
     compared = sql.records(connection, query, parameters | {"first": ALL_TIME[0], "last": ALL_TIME[1]})
     connection.unregister("incoming")
-    found, least = {}, LEAST_HOURS * settings.grid.per_hour
+    found = {}
+    least = LEAST_HOURS * settings.grid.per_hour
     for row in compared:
         if row["steps"] < least:
             found[row["entity"]] = (

@@ -20,7 +20,8 @@ def kept(connection: Connection, key: Key) -> Kept | None:
         "SELECT layouts AS json, options <> ? AS is_outdated FROM layouts WHERE target = ? AND source = ? "
         "ORDER BY is_outdated, layout_id DESC LIMIT 1"
     )
-    return next((Kept(**row) for row in sql.records(connection, query, [key.options, key.role, key.source])), None)
+    rows = sql.records(connection, query, [key.options, key.role, key.source])
+    return Kept(**rows[0]) if rows else None
 
 
 def keep(connection: Connection, key: Key, layouts: str | None) -> None:

@@ -1,7 +1,7 @@
 """What a pull does to loads that were already learned: a revision is told of, and a rewrite is held."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import pandas as pd
 
@@ -14,7 +14,10 @@ from multiaplf.store.results.scores import LATEST
 from multiaplf.store.sql import Connection
 
 _LEAST_HOURS = 72  # feeds revise their last day or two as a matter of course
-_WORTH_TELLING, _REWRITE = 0.01, 0.5  # the median change, as a share of the mean |load|
+# The median change, as a share of the mean |load|.
+_WORTH_TELLING = 0.01
+_REWRITE = 0.5
+
 _NOTHING = "SELECT timestamp, entity FROM loads LIMIT 0"
 _QUARANTINED = "SELECT timestamp, entity FROM doubtful_loads WHERE timestamp BETWEEN $first AND $last"
 
@@ -113,5 +116,5 @@ def _span(revisions: list[Revision]) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 
 def _first_day_kept(connection: Connection, settings: Settings) -> date:
-    pruning = prunings.latest(connection)
-    return clock.local_day(pruning.last_origin, settings.timezone) + timedelta(days=1) if pruning else date.min
+    last_pruned = prunings.last_day(connection, settings.timezone)
+    return last_pruned + clock.DAY if last_pruned else date.min

@@ -29,16 +29,19 @@ class Sample:
     cycle: str = MAIN
     cost_table: pd.DataFrame | None = None  # for those that were issued without costs
 
+    @property
+    def parameters(self) -> dict[str, object]:
+        return {"since": self.since, "until": self.until, "cycle": self.cycle}
+
     def entrants(self, connection: Connection) -> tuple[str, dict[str, object]]:
         """A query of their rows, and its parameters."""
-        return _OF_CYCLE, {"since": self.since, "until": self.until, "cycle": self.cycle}
+        return _OF_CYCLE, self.parameters
 
     def rivals(self, connection: Connection) -> list[str]:
         """The forecasts that ran beside ours."""
         entrants, parameters = self.entrants(connection)
-        return (
-            sql.value(connection, f"SELECT list(DISTINCT model) FROM ({entrants}) WHERE NOT is_main", parameters) or []
-        )
+        query = f"SELECT list(DISTINCT model) FROM ({entrants}) WHERE NOT is_main"
+        return sql.value(connection, query, parameters) or []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +55,9 @@ class TrialSample(Sample):
     def entrants(self, connection: Connection) -> tuple[str, dict[str, object]]:
         connection.register("trial_forecasts", self.forecasts)
         connection.register("trial_members", self.members)
-        settings, (_, parameters) = self.settings, super().entrants(connection)
+        settings = self.settings
         own = {"levels": list(settings.quantiles), "timezone": settings.timezone, "minutes": settings.grid.minutes}
-        return sql.statement("trial_entrants"), parameters | own
+        return sql.statement("trial_entrants"), self.parameters | own
 
     def rivals(self, connection: Connection) -> list[str]:
         return [ISSUED]
@@ -62,7 +65,8 @@ class TrialSample(Sample):
 
 def contests(connection: Connection, settings: Settings, sample: Sample, names: list[str], by: str) -> pd.DataFrame:
     """A row for each of those rivals and each scope; `by` month or lead for each `part` too."""
-    table, costs = sample.cost_table, settings.costs
+    table = sample.cost_table
+    costs = settings.costs
     connection.register("cost_table", _COSTS.empty_table() if table is None else pa.Table.from_pandas(table, _COSTS))
     entrants, parameters = sample.entrants(connection)
     parameters |= {
@@ -70,17 +74,16 @@ def contests(connection: Connection, settings: Settings, sample: Sample, names: 
         "by": by,
         "total": settings.total_name,
         "outside": [source.name for source in settings.outside_forecasts],
-        "short": costs and costs.short,
-        "long": costs and costs.long,
+        "short": costs.short if costs else None,
+        "long": costs.long if costs else None,
     }
     return sql.arrow(connection, sql.statement("scorecard").format(entrants=entrants), parameters).to_pandas()
 
 
 def vendor_scores(connection: Connection, sample: Sample, vendors: list[str]) -> pd.DataFrame:
     """A row for each variable and each of those vendors of weather, the best first."""
-    _, parameters = sample.entrants(connection)
-    return sql.arrow(connection, sql.statement("vendor_scores"), parameters | {"vendors": vendors}).to_pandas()
+    return sql.arrow(connection, sql.statement("vendor_scores"), sample.parameters | {"vendors": vendors}).to_pandas()
 
 
 def limit_warnings(connection: Connection, sample: Sample) -> pd.DataFrame:
-    return sql.arrow(connection, sql.statement("limit_warnings"), sample.entrants(connection)[1]).to_pandas()
+    return sql.arrow(connection, sql.statement("limit_warnings"), sample.parameters).to_pandas()

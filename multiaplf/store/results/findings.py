@@ -18,8 +18,8 @@ def add(connection: Connection, run_id: int, findings: Sequence[Finding]) -> Non
             "kind": finding.kind.value,
             "text": finding.text,
             "entities": finding.entities,
-            "first_step": finding.span and finding.span[0],
-            "last_step": finding.span and finding.span[1],
+            "first_step": finding.span[0] if finding.span else None,
+            "last_step": finding.span[1] if finding.span else None,
             "evidence": json.dumps(finding.evidence),
             "remedies": [asdict(remedy) for remedy in finding.remedies],
         }
@@ -35,7 +35,7 @@ def of_run(connection: Connection, run_id: int) -> list[Finding]:
             Kind(row["kind"]),
             row["text"],
             tuple(row["entities"]),
-            row["first_step"] and (row["first_step"], row["last_step"]),
+            (row["first_step"], row["last_step"]) if row["first_step"] else None,
             json.loads(row["evidence"]),
             tuple(Command(remedy["label"], tuple(remedy["words"])) for remedy in row["remedies"]),
         )

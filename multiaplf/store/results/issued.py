@@ -56,12 +56,11 @@ class Live:
     origin: datetime
     cycle: str
     day: date
-    is_undone: bool
 
 
 def live_since(connection: Connection, day: date) -> list[Live]:
     """In the order issued."""
-    query = "SELECT * EXCLUDE (kind) FROM all_issues WHERE kind = 'live' AND day >= ? ORDER BY run_id"
+    query = "SELECT run_id, origin, cycle, day FROM all_issues WHERE kind = 'live' AND day >= ? ORDER BY run_id"
     return [Live(**row) for row in sql.records(connection, query, [day])]
 
 

@@ -22,7 +22,8 @@ def scores(
 ) -> pd.DataFrame:
     """A row for each model and entity, and for each origin or lead if asked. Adjustments, if any, are scored apart."""
     query = "FROM scores($1::TIMESTAMPTZ, $2::TIMESTAMPTZ, $3, $4, of_cycle := $5) ORDER BY model, entity, origin, lead"
-    parameters, unused = [since, until, by_origin, by_lead, cycle], [] if by_origin else ["origin"]
+    parameters = [since, until, by_origin, by_lead, cycle]
+    unused = [] if by_origin else ["origin"]
     frame = connection.execute(query, parameters).df().astype({"lead": "Int64"}).drop(columns=unused)
     if frame["cost"].isna().all():
         frame = frame.drop(columns="cost")
@@ -33,13 +34,11 @@ def scores(
     return frame.merge(apart.drop(columns=unused), how="left")
 
 
-def scores_by_entity_and_lead(
-    connection: Connection, since: datetime = EARLIEST, until: datetime = LATEST, *, cycle: str = MAIN
-) -> pd.DataFrame:
+def scores_by_entity_and_lead(connection: Connection, since: datetime, until: datetime, *, cycle: str) -> pd.DataFrame:
     """Each entity over all leads, where `lead` is empty, and then lead by lead."""
-    return pd.concat(
-        [scores(connection, since, until, by_lead=by_lead, cycle=cycle) for by_lead in (False, True)], ignore_index=True
-    )
+    overall = scores(connection, since, until, cycle=cycle)
+    by_lead = scores(connection, since, until, by_lead=True, cycle=cycle)
+    return pd.concat([overall, by_lead], ignore_index=True)
 
 
 def loads_scored(

@@ -22,7 +22,8 @@ def upgraded(state: State, models: Sequence[str], grid: Grid) -> State:
 
     A state in a later format passes unchanged.
     """
-    converted, prefixes = {}, {}
+    converted = {}
+    prefixes = {}
     for key, array in state.items():
         if found := _POSITIONAL.match(key):
             prefixes[found[0].rstrip("/")] = found
@@ -32,7 +33,8 @@ def upgraded(state: State, models: Sequence[str], grid: Grid) -> State:
             converted[key] = array
     for prefix, found in prefixes.items():
         convert = _joint if found["kind"] == "joint" else _model
-        home = f"{found['home']}{states.model_key(models[int(found['number'])])}/{found['kind']}"
+        model = models[int(found["number"])]
+        home = f"{found['home']}{states.model_key(model)}/{found['kind']}"
         converted |= states.nest({home: convert(states.part(state, prefix))})
     return converted
 
@@ -40,7 +42,8 @@ def upgraded(state: State, models: Sequence[str], grid: Grid) -> State:
 def _model(old: State) -> State:
     new = {_adaptive_key(key): array for key, array in old.items()}
     if "origins" in old:  # the blend, or an outside forecast
-        origins, waiting = new.pop("origins"), new.pop("waiting")
+        origins = new.pop("origins")
+        waiting = new.pop("waiting")
         new |= _queue(origins, waiting if waiting.ndim == 4 else waiting[..., None])
     return new
 
@@ -55,8 +58,13 @@ def _adaptive_key(key: str) -> str:
 def _joint(old: State) -> State:
     # These were (K, H, slots), the newest first.
     waiting = np.stack([old["waiting_means"], old["waiting_stds"]], axis=-1).swapaxes(1, 2)[:, ::-1]
-    names = {"order": old["entities"], "entities": np.array(sorted(old["entities"].tolist()), dtype=str)}
-    return {"errors": old["errors"], "stds": old["stds"]} | names | _queue(old["waiting_origins"][::-1], waiting)
+    return {
+        "errors": old["errors"],
+        "stds": old["stds"],
+        "order": old["entities"],
+        "entities": np.array(sorted(old["entities"].tolist()), dtype=str),
+        **_queue(old["waiting_origins"][::-1], waiting),
+    }
 
 
 def _queue(origins: NDArray[np.int64], waiting: NDArray) -> State:

@@ -1,7 +1,7 @@
 """The register of state snapshots, and the pointer to the live one."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,9 +68,9 @@ def kept(connection: Connection, cycle: str | None = None) -> list[Snapshot]:
         [cycle],
     )
     for row in rows:
-        row |= {"origin": pd.Timestamp(row["origin"])} | {
-            key: json.loads(row[key]) for key in ("versions", "checksums")
-        }
+        row["origin"] = pd.Timestamp(row["origin"])
+        row["versions"] = json.loads(row["versions"])
+        row["checksums"] = json.loads(row["checksums"])
     return [Snapshot(**row) for row in rows]
 
 
@@ -83,10 +83,11 @@ def point_to(connection: Connection, cycle: str, run_id: int | None) -> None:
     sql.insert(connection, "pointer_moves", move_id=move_id, cycle=cycle, run_id=run_id)
 
 
-def drop(connection: Connection, snapshots: Iterable[Snapshot], reason: str) -> None:
+def drop(connection: Connection, snapshots: Sequence[Snapshot], reason: str) -> None:
     """Strike snapshots off. If a live one goes, the latest that is left of its cycle takes its place."""
-    dropped = list(snapshots)
-    for snapshot in dropped:
+    for snapshot in snapshots:
         sql.insert(connection, "dropped_snapshots", run_id=snapshot.run_id, reason=reason)
-    for cycle in (snapshot.cycle for snapshot in dropped if snapshot.is_live):
-        point_to(connection, cycle, next((snapshot.run_id for snapshot in kept(connection, cycle)), None))
+    for snapshot in snapshots:
+        if snapshot.is_live:
+            left = kept(connection, snapshot.cycle)
+            point_to(connection, snapshot.cycle, left[0].run_id if left else None)

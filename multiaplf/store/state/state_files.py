@@ -20,7 +20,8 @@ from multiaplf.models.base import State
 
 STATE_FORMAT = 2
 _FORMAT_KEY = b"multiaplf.format"
-_ROW_BYTES, _GROUP_ROWS = 2**19, 64
+_ROW_BYTES = 2**19
+_GROUP_ROWS = 64
 _SCHEMA = pa.schema(
     [("name", pa.string()), ("dtype", pa.string()), ("shape", pa.list_(pa.int64())), ("data", pa.large_binary())],
     metadata={_FORMAT_KEY: str(STATE_FORMAT)},
@@ -72,13 +73,15 @@ def _arrays(file: pq.ParquetFile) -> State:
     filled = Counter[str]()
     for group in range(file.num_row_groups):
         table = file.read_row_group(group)
-        names, dtypes, shapes = (table[column].to_pylist() for column in ("name", "dtype", "shape"))
-        for name, dtype, shape, data in zip(names, dtypes, shapes, table["data"], strict=True):
+        rows = table.drop_columns("data").to_pylist()
+        for row, data in zip(rows, table["data"], strict=True):
+            name = row["name"]
             if name not in state:
-                state[name] = np.empty(shape, dtype)
+                state[name] = np.empty(row["shape"], row["dtype"])
             piece = np.frombuffer(data.as_buffer(), np.uint8)
-            _bytes_of(state[name])[filled[name] :][: len(piece)] = piece
+            start = filled[name]
             filled[name] += len(piece)
+            _bytes_of(state[name])[start : filled[name]] = piece
     if uneven := [name for name, array in state.items() if filled[name] != array.nbytes]:
         raise ValueError(f"the bytes of {uneven[0]} don't fit its shape")
     return state
