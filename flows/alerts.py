@@ -12,5 +12,5 @@ def emit(folder: Path, day: date | None, alert: Alert) -> None:
     emit_event(
         f"multiaplf.alert.{alert.kind}",
         {"prefect.resource.id": f"multiaplf.workspace.{folder.as_posix()}", "prefect.resource.name": folder.name},
-        payload={"message": alert.message, "day": day and day.isoformat()},
+        payload={"message": alert.message, "day": day.isoformat() if day else None},
     )

@@ -42,4 +42,5 @@ def show_backfill(folder: Path, account: BackfillAccount, settings: Settings) ->
 
 def _key(name: str, folder: Path, *when: object) -> str:
     """Prefect shows the artifacts of one key as versions of one thing."""
-    return re.sub(r"[^a-z0-9]+", "-", "-".join(map(str, (name, workspace_label(folder), *when))).lower())
+    words = "-".join(map(str, (name, workspace_label(folder), *when)))
+    return re.sub(r"[^a-z0-9]+", "-", words.lower())

@@ -41,9 +41,8 @@ def backfill(workspace: str, start: date, end: date) -> State:
     artifacts.show_backfill(place.folder, account, place.settings)
     labels.mark({"degraded": bool(account.findings), "partial": account.is_partial})
     said = [*map(str, account.findings[:_MOST_PROBLEMS]), *account.sentences]
-    return Completed(
-        name="Degraded" if account.findings or account.is_partial else "Completed", message="\n".join(said)
-    )
+    is_degraded = account.findings or account.is_partial
+    return Completed(name="Degraded" if is_degraded else "Completed", message="\n".join(said))
 
 
 @flow(

@@ -27,7 +27,8 @@ class ClusterError(MultiaplfError):
 
 class Cluster:
     def __init__(self, runner: "DaskTaskRunner", folder: Path) -> None:
-        self.runner, self._client = runner, runner.client
+        self.runner = runner
+        self._client = runner.client
         self._client.wait_for_workers(1, timeout=TIMEOUT_SECONDS)
         for version, sees_folder in self._client.run(_fitness, folder).values():
             if version != __version__:
@@ -76,7 +77,8 @@ def connected(address: str, folder: Path) -> Iterator[Cluster]:
     except ClusterError:
         raise
     except Exception as error:
-        cause = (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+        message = str(error).strip() or type(error).__name__
+        cause = message.splitlines()[0].rstrip(".")
         raise ClusterError(
             f"The Dask cluster at {address} failed: {cause}. Check operations.dask_scheduler and the workers."
         ) from None

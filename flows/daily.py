@@ -26,13 +26,15 @@ _HOW_TO_MEND = (
 
 def _run_name() -> str:
     given = flow_run.parameters
-    words = ["reissue" if given["reissue"] else "forecast", Path(given["workspace"]).resolve().name]
+    action = "reissue" if given["reissue"] else "forecast"
+    name = f"{action} {Path(given['workspace']).resolve().name}"
     try:
         settings = Workspace(given["workspace"]).settings
-        cycle, day = settings.due(clock.as_utc(given["as_of"] or flow_run.scheduled_start_time, settings.timezone))[-1]
+        as_of = clock.as_utc(given["as_of"] or flow_run.scheduled_start_time, settings.timezone)
+        cycle, day = settings.due(as_of)[-1]
     except Exception:  # the run itself reports what is wrong
-        return " ".join(words)
-    return " ".join([*words, str(day), *([] if cycle.is_main else [cycle.name])])
+        return name
+    return f"{name} {day}" if cycle.is_main else f"{name} {day} {cycle.name}"
 
 
 @flow(
@@ -67,5 +69,7 @@ def daily(workspace: str, as_of: LocalTime | None = None, reissue: bool = False,
     is_degraded = outcome.name == "Degraded"
     labels.mark({"degraded": is_degraded, "limit at risk": outcome.has_limit_at_risk, "repeat": outcome.is_repeat})
     # The UI shows only a message's first words.
-    said = [*outcome.troubles, outcome.issued, *([_HOW_TO_MEND] if is_degraded else [])]
+    said = [*outcome.troubles, outcome.issued]
+    if is_degraded:
+        said.append(_HOW_TO_MEND)
     return Completed(name=outcome.name, message="\n".join(said))

@@ -75,11 +75,18 @@ class LocalServer:
 
     def __init__(self, host: str, port: int, password: str, settings: Mapping[str, str]) -> None:
         reachable = _WILDCARDS.get(host, host)
-        self.url = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/api"
+        if ":" in reachable:  # IPv6
+            reachable = f"[{reachable}]"
+        self.url = f"http://{reachable}:{port}/api"
         self.password = password
         self._arguments = ["server", "start", "--host", host, "--port", str(port)]
-        self._settings = {"PREFECT_API_URL": self.url, "PREFECT_SERVER_API_BASE_PATH": "/api", **settings}
-        self._settings |= dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), password)
+        self._settings = {
+            "PREFECT_API_URL": self.url,
+            "PREFECT_SERVER_API_BASE_PATH": "/api",
+            **settings,
+            "PREFECT_SERVER_API_AUTH_STRING": password,
+            "PREFECT_API_AUTH_STRING": password,
+        }
 
     @classmethod
     def temporary(cls) -> Self:

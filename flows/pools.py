@@ -47,7 +47,8 @@ class PoolMapper:
 
 def _locally(chunk: PoolJobs, first: int) -> list[PoolResult]:
     jobs = chunk.jobs[first:]
-    if (workers := Workers(replace(chunk, jobs=jobs))).count == 1:
+    workers = Workers(replace(chunk, jobs=jobs))
+    if workers.count == 1:
         return [learn(**_parameters(job, chunk, PoolJob.run)) for job in jobs]
     with ThreadPoolTaskRunner[Any](max_workers=workers.count) as threads, workers:
         futures = [threads.submit(learn, _parameters(job, chunk, workers.run)) for job in jobs]

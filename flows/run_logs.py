@@ -16,7 +16,9 @@ class _RunLogs(APILogHandler):
 def _without_traceback(record: logging.LogRecord) -> bool:
     """For an expected failure, whose message says all."""
     if record.exc_info and isinstance(error := record.exc_info[1], MultiaplfError):
-        record.msg, record.args, record.exc_text = "Stopped:", (), str(error)
+        record.msg = "Stopped:"
+        record.args = ()
+        record.exc_text = str(error)
     return True
 
 

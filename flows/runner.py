@@ -121,8 +121,9 @@ class FlowRunner(Runner):
     def _state(self, result: object, warnings: list[str]) -> State | None:
         """Each trouble shows on the first stage that meets it. A source that gave nothing has failed."""
         pulls = [each for each in result if isinstance(each, Pull)] if isinstance(result, list) else []
-        troubles = dict.fromkeys([*(problem for pull in pulls for problem in pull.batch.problems), *warnings])
-        if not (news := [trouble for trouble in troubles if trouble not in self._shown]):
+        problems = [problem for pull in pulls for problem in pull.batch.problems]
+        news = [trouble for trouble in dict.fromkeys(problems + warnings) if trouble not in self._shown]
+        if not news:
             return None
         lost = any(pull.batch.rows.empty and set(pull.batch.problems) - self._shown for pull in pulls)
         self._shown.update(news)

@@ -59,7 +59,8 @@ def run_recorded(as_flow: Callable[[], object], unrecorded: Callable[[], object]
 def emit_if_running(folder: Path, alert: Alert) -> str | None:
     """Emit it outside any run, and return the address of the server that took it."""
     console.quieten()
-    if not (server := _running_server()):
+    server = _running_server()
+    if not server:
         return None
     from multiaplf.flows import alerts
 
@@ -77,7 +78,8 @@ class Address:
 @contextmanager
 def announced(address: Address) -> Iterator[None]:
     """Let this user's commands find the server that `multiaplf serve` is running."""
-    write_text(record := private_file(_SERVING), json.dumps(asdict(address)))
+    record = private_file(_SERVING)
+    write_text(record, json.dumps(asdict(address)))
     try:
         yield
     finally:
@@ -86,11 +88,14 @@ def announced(address: Address) -> Iterator[None]:
 
 def _running_server() -> Address | None:
     if named := named_url():
-        address = Address(named, served.password if (served := _served()) and served.url == named else None)
-        if not (fault := health_check(named, address.password)):
+        served = _served()
+        address = served if served and served.url == named else Address(named)
+        fault = health_check(named, address.password)
+        if not fault:
             return address
         log.warning("%s This run is recorded on this machine instead.", fault)
-    return served if (served := _served()) and not health_check(served.url, served.password) else None
+    served = _served()
+    return served if served and not health_check(served.url, served.password) else None
 
 
 def _served() -> Address | None:
@@ -127,7 +132,8 @@ def _await_record() -> None:
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while last_task_run and time.monotonic() < deadline:
             with suppress(ObjectNotFound):
-                if (state := client.read_task_run(last_task_run[0]).state) and state.is_final():
+                state = client.read_task_run(last_task_run[0]).state
+                if state and state.is_final():
                     return
             time.sleep(0.1)
 
@@ -208,7 +214,8 @@ def exit_if_undelivered(code: int) -> None:
 
 def _bypass_proxy(url: str) -> None:
     with suppress(ValueError):
-        if (host := urlsplit(url).hostname) in ("127.0.0.1", "localhost", "::1"):
+        host = urlsplit(url).hostname
+        if host in ("127.0.0.1", "localhost", "::1"):
             listed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
             if host not in listed and listed != ["*"]:
                 os.environ["no_proxy"] = ",".join(filter(None, [*listed, host]))

@@ -12,8 +12,6 @@ from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING
 
-from filelock import FileLock, Timeout
-
 from multiaplf.deployments.schedule import FLOW, UNSCHEDULED_FLOWS, daily_schedule
 from multiaplf.errors import InputError, MultiaplfError
 from multiaplf.flows import console
@@ -22,6 +20,7 @@ from multiaplf.flows.server import Address, announced, health_check, named_url, 
 from multiaplf.jobs.folding.runner import Runner as PlainRunner
 from multiaplf.jobs.workspace import Workspace
 from multiaplf.operations import daily_run
+from multiaplf.store.databases.locks import lock_if_free
 
 if TYPE_CHECKING:
     from prefect.runner import Runner
@@ -39,13 +38,14 @@ def serve(workspace: Workspace, host: str | None, port: int | None) -> None:
         raise InputError("PREFECT_API_URL names a server, so --host and --port have no use. Drop them, or unset it.")
     host = host or LOOPBACK
     _password()  # a slip is told at once
-    with ExitStack() as stack:
-        stack.enter_context(_sole_right(workspace.folder))
+    with lock_if_free(workspace.folder, "serve") as is_free:
+        if not is_free:
+            raise InputError(f"{workspace.folder} is already being served. Stop that `multiaplf serve` first.")
         # Prefect's runner prints its retries, with tracebacks.
-        stack.enter_context(redirect_stdout(stack.enter_context(Path(os.devnull).open("w"))))
-        while not _serve_until_lost(workspace, host, port):
-            log.warning("The Prefect server is busy or gone. Starting again.")
-            time.sleep(_POLL_SECONDS)
+        with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):
+            while not _serve_until_lost(workspace, host, port):
+                log.warning("The Prefect server is busy or gone. Starting again.")
+                time.sleep(_POLL_SECONDS)
     log.info("Stopped. No forecast is made until `multiaplf serve` runs again.")
 
 
@@ -63,26 +63,19 @@ def _password() -> tuple[str, str]:
     from prefect.settings import get_current_settings
 
     secret = get_current_settings().server.api.auth_string
-    if not (secret and (given := secret.get_secret_value())):
+    given = secret.get_secret_value() if secret else ""
+    if not given:
         return kept_password().read_text(encoding="utf-8").strip(), f"the line in {kept_password()}"
     if not given.partition(":")[2]:
         raise InputError("PREFECT_SERVER_API_AUTH_STRING has no password. Set it to USER:PASSWORD, or unset it.")
     return given, "what PREFECT_SERVER_API_AUTH_STRING holds"
 
 
-def _sole_right(folder: Path) -> ExitStack:
-    (folder / ".locks").mkdir(exist_ok=True)
-    held = ExitStack()
-    try:
-        held.enter_context(FileLock(folder / ".locks" / "serve", timeout=0))
-    except Timeout:
-        raise InputError(f"{folder} is already being served. Stop that `multiaplf serve` first.") from None
-    return held
-
-
 def _serve_until_lost(workspace: Workspace, host: str, port: int | None) -> bool:
     """True if told to stop."""
-    url, server, sign_in = named_url(), None, ""
+    url = named_url()
+    server = None
+    sign_in = ""
     if url and (fault := health_check(url)):
         log.warning("%s Until `multiaplf serve` is restarted, runs are recorded on this machine instead.", fault)
         url = None
@@ -92,7 +85,8 @@ def _serve_until_lost(workspace: Workspace, host: str, port: int | None) -> bool
             password, place = _password()
             server = stack.enter_context(LocalServer.lasting(host, free_port(host, port), password))
             _wait_or_issue_unrecorded(server, workspace)
-            url, sign_in = server.url, f"\nTo sign in, paste {place}"
+            url = server.url
+            sign_in = f"\nTo sign in, paste {place}"
             stack.enter_context(announced(Address(url, password)))
         stack.enter_context(reporting_to(url, server.password if server else None))
         runners = _register(workspace, url, sign_in)
@@ -173,11 +167,14 @@ async def _poll(runners: list["Runner"], server: LocalServer | None) -> bool:
         while running := [poll for poll in polls if not poll.done()]:
             _, left = await asyncio.wait(running, timeout=1, return_when=asyncio.FIRST_COMPLETED)
             # A signal reaches only one of them.
-            if stopping := stopping or any(runner.stopping for runner in runners):
+            stopping = stopping or any(runner.stopping for runner in runners)
+            if stopping:
                 for runner in runners:
                     if runner.started and not runner.stopping:
                         await runner.astop()
-            if (server and not server.alive) or (len(left) < len(polls) and not stopping):
+            is_server_gone = server and not server.alive
+            has_runner_failed = len(left) < len(polls) and not stopping
+            if is_server_gone or has_runner_failed:
                 for runner, poll in zip(runners, polls, strict=True):
                     runner.pause_on_shutdown = False  # nobody is there to tell, or the schedule is about to go on
                     poll.cancel()
