@@ -4,7 +4,7 @@
                                [--beside PYTHON]
 
 Each figure is a whole command on generated loads, against a Prefect server that is already running. The workers have
-one thread each and share this machine with the command. The daily part needs about 1.1 MB of temporary disk for each
+one thread each and share this machine with the command. The daily part needs about 0.7 MB of temporary disk for each
 entity. `--beside` names the Python of another release, for the smaller daily run. Exits with 1 if a target is missed.
 """
 
@@ -28,7 +28,7 @@ from multiaplf.models.base import PAST
 from multiaplf.store import sql
 
 WARM_UP_DAYS, WINDOW_DAYS = 30, PAST // HOURS_PER_DAY
-QUICK_DAYS = 6  # a state is as large after these as after years
+QUICK_DAYS = 6  # a state has all its arrays after these, though they still compress better
 DISK_ENTITIES, DISK_DAYS = 1000, 30
 
 
