@@ -1,7 +1,6 @@
 """CSV as DuckDB writes it: like pandas', in a quarter of the time."""
 
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 
 import duckdb
@@ -14,9 +13,7 @@ from multiaplf.store import sql
 
 def write(parts: Iterator[pd.DataFrame], path: Path) -> None:
     """The parts have the same columns, of numbers or text."""
-    batches = (pa.RecordBatch.from_pandas(part, preserve_index=False) for part in parts)
-    first = next(batches)
-    rows = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
+    rows = sql.streamed(pa.Table.from_pandas(part, preserve_index=False) for part in parts)
     with sql.connect() as connection:
         connection.execute("SET threads = 1")  # more would hold rows back in memory, to keep their order
         try:

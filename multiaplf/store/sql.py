@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ Row = dict[str, Any]
 STORAGE_VERSION = "v1.4.0"
 """The oldest DuckDB that can read a new warehouse, so that analysts' tools need not be the newest."""
 
+_ROWS_IN_A_BATCH = 10_000  # from larger ones DuckDB makes uneven row groups, and then writes them all again
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 _FRUGAL = "SET memory_limit = format('{}MB', greatest(600, 250 * current_setting('threads')))"
 
@@ -95,6 +97,13 @@ def records(connection: Connection, query: str, parameters: Any = None) -> list[
 
 def arrow(connection: Connection, query: str, parameters: Any = None) -> pa.Table:
     return connection.sql(query, params=parameters).to_arrow_table()
+
+
+def streamed(tables: Iterator[pa.Table]) -> pa.RecordBatchReader:
+    """For one statement to read in turn. There is at least one, and all have the same columns."""
+    first = next(tables)
+    batches = (batch for table in chain([first], tables) for batch in table.to_batches(_ROWS_IN_A_BATCH))
+    return pa.RecordBatchReader.from_batches(first.schema, batches)
 
 
 def insert(connection: Connection, table: str, **row: Any) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,7 +11,6 @@ from multiaplf.engine.issued.tables import Outputs
 from multiaplf.jobs.folding import shelves
 
 _ROWS_AT_ONCE = 125_000  # of each model
-_ROWS_IN_A_BATCH = 10_000  # from larger ones DuckDB makes uneven row groups, and then writes them all again
 
 
 class Spool:
@@ -38,14 +36,8 @@ class Spool:
         self._rows = 0
         self._batches += 1
 
-    def rows(self) -> pa.RecordBatchReader:
+    def tables(self) -> Iterator[pa.Table]:
         """Model by model. Something must have been kept."""
-        tables = self._tables()
-        first = next(tables)
-        batches = (batch for table in chain([first], tables) for batch in table.to_batches(_ROWS_IN_A_BATCH))
-        return pa.RecordBatchReader.from_batches(first.schema, batches)
-
-    def _tables(self) -> Iterator[pa.Table]:
         last = replace(self._blank, issues=self._pieces)
         for place, model in enumerate(last.settings.models):
             yield from (shelves.get(self._file(place, batch)) for batch in range(self._batches))

@@ -140,4 +140,4 @@ def _record_outputs(connection: Connection, settings: Settings, chunk: Chunk, re
     runs.add_results(connection, chunk.run_id, "issues", issues, timezone=settings.timezone)
     runs.add_results(connection, chunk.run_id, "members", outputs.members())
     runs.add_results(connection, chunk.run_id, "covariances", outputs.covariances())
-    runs.add_forecasts(connection, chunk.run_id, result.spool.rows(), settings.grid.minutes)
+    runs.add_forecasts(connection, chunk.run_id, result.spool.tables(), settings.grid.minutes)

@@ -1,6 +1,6 @@
 """The register of runs, and what each of them writes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -34,9 +34,9 @@ def add_results(connection: Connection, run_id: int, table: str, rows: pa.Table 
         sql.append(connection, table, rows, run_id=run_id, **constants)
 
 
-def add_forecasts(connection: Connection, run_id: int, rows: pa.RecordBatchReader, minutes: int) -> None:
+def add_forecasts(connection: Connection, run_id: int, tables: Iterator[pa.Table], minutes: int) -> None:
     """In one statement, so that DuckDB writes them out as they come, and doesn't hold them until the commit."""
-    connection.register("issued", rows)
+    connection.register("issued", sql.streamed(tables))
     connection.execute(sql.statement("append_forecasts"), {"run_id": run_id, "minutes": minutes})
     connection.unregister("issued")
 
